@@ -1,0 +1,28 @@
+"""Fixtures for the tests and for the examples in docstrings."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from hypothesis import settings
+
+import pandas_netmig as nm
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _example_names(doctest_namespace):
+    doctest_namespace.update(nm=nm, pd=pd)
+    with pd.option_context("display.width", 200, "display.max_columns", 30):
+        yield
+
+
+@pytest.fixture(scope="session")
+def real():
+    """The folder of agency files, which is not part of the project."""
+    folder = Path(__file__).resolve().parent.parent / "shared" / "real"
+    if not folder.is_dir():
+        pytest.skip("the agency files in ../shared/real are not here")
+    return folder

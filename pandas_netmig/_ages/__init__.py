@@ -1,0 +1,1 @@
+"""Verbs that reshape or judge a population before any estimate."""

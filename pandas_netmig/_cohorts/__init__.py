@@ -1,0 +1,1 @@
+"""Cohorts: lining censuses up, reading cohort frames back, and joining side tables."""

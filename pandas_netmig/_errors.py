@@ -1,0 +1,104 @@
+"""The package's one error and one warning, and the shape of their messages."""
+
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from itertools import islice
+from types import FrameType
+from typing import Any
+
+import pandas as pd
+
+MESSAGE_LIMIT = 1900
+SHOWN = 5
+
+
+class NetmigError(ValueError):
+    """The data cannot give a trustworthy answer; the message names the cause and the fix.
+
+    Attributes
+    ----------
+    failure_cases : DataFrame
+        Every offending key. The message shows the first few.
+    """
+
+    def __init__(self, message: str, failure_cases: pd.DataFrame | None = None) -> None:
+        super().__init__(shorten(message, MESSAGE_LIMIT))
+        self.failure_cases = pd.DataFrame() if failure_cases is None else failure_cases
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (str(self), self.failure_cases)
+
+
+class NetmigWarning(UserWarning):
+    """Something was dropped, prorated or assumed."""
+
+
+def shorten(text: str, limit: int) -> str:
+    """Cut the middle of a long text, since a message starts with the cause and ends in the fix."""
+    if len(text) <= limit:
+        return text
+    half = (limit - 5) // 2
+    return f"{text[:half]} ... {text[-half:]}"
+
+
+def some(values: Collection[Any]) -> str:
+    """List the first few values, and count the rest."""
+    shown = [repr(str(v)) if isinstance(v, str) else str(v) for v in islice(values, SHOWN)]
+    return _with_rest(", ".join(shorten(text, 60) for text in shown), len(values))
+
+
+def some_rows(cases: pd.DataFrame) -> str:
+    """List the first few rows as ``(region=A, age=0-4)``, and count the rest."""
+    rows = (
+        ", ".join(f"{name}={shorten(str(value), 40)}" for name, value in row.items())
+        for row in cases.head(SHOWN).astype(object).to_dict("records")
+    )
+    return _with_rest(", ".join(f"({shorten(row, 200)})" for row in rows), len(cases))
+
+
+def _with_rest(shown: str, count: int) -> str:
+    return f"{shown} and {count - SHOWN:,} more" if count > SHOWN else shown
+
+
+def refusal(cause: str, cases: pd.DataFrame, fix: str) -> NetmigError:
+    """Build the error for offending rows: the cause, the first few keys, then the fix."""
+    where = "" if cases.empty else f": {some_rows(cases)}"
+    return NetmigError(f"{cause}{where}. {fix}", pd.DataFrame(cases).reset_index(drop=True))
+
+
+def raise_all(problems: Iterable[NetmigError | None]) -> None:
+    """Raise one error that holds every problem, if there is any."""
+    found = [problem for problem in problems if problem is not None]
+    if len(found) == 1:
+        raise found[0]
+    if found:
+        room = MESSAGE_LIMIT // len(found) - 20
+        lines = [f"{i}. {shorten(str(problem), room)}" for i, problem in enumerate(found, 1)]
+        cases = [p.failure_cases.astype(object).assign(problem=i) for i, p in enumerate(found, 1)]
+        raise NetmigError(
+            "\n".join([f"{len(found)} problems:", *lines]),
+            pd.concat([case for case in cases if len(case)] or cases[:1], ignore_index=True),
+        )
+
+
+def check_choice(name: str, value: object, choices: Collection[object]) -> None:
+    """Refuse an option that is not one of its choices."""
+    if not isinstance(value, str | None) or value not in choices:
+        listed = ", ".join(repr(choice) for choice in choices if choice is not None)
+        raise NetmigError(f"{name}={shorten(repr(value), 60)} is not known. Use one of {listed}.")
+
+
+def check_frame(name: str, value: object) -> None:
+    """Refuse an argument that should be a DataFrame."""
+    if not isinstance(value, pd.DataFrame):
+        raise NetmigError(f"{name} must be a long DataFrame, not a {type(value).__name__}.")
+
+
+def warn(message: str) -> None:
+    """Give a NetmigWarning that points at the user's line."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("pandas_netmig."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(shorten(message, MESSAGE_LIMIT), NetmigWarning, stacklevel=level)

@@ -1,0 +1,1 @@
+"""Estimators, and the steps that complete or constrain their estimates."""

@@ -1,0 +1,1 @@
+"""The formulas, as pure array functions that know nothing of pandas."""

@@ -1,0 +1,94 @@
+"""Key columns as integer codes, so that grouping and joining are array operations."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._types import Floats, Ints, Names
+
+Coded = tuple[Ints, int]
+
+
+def as_names(names: Names) -> list[str]:
+    """Read an argument that takes one column name, several or none."""
+    if names is None:
+        return []
+    return list(dict.fromkeys(names)) if pd.api.types.is_list_like(names) else [names]  # type: ignore[list-item]
+
+
+def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """Return codes and the labels that occur, in order where they sort; missing is a label too."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, labels = column.array.codes, column.cat.categories
+        if len(codes) and codes.min() >= 0:
+            used = np.zeros(len(labels), dtype=bool)
+            used[codes] = True
+            return (codes, labels) if used.all() else ((used.cumsum() - 1)[codes], labels[used])
+    try:
+        codes, labels = pd.factorize(column, sort=True, use_na_sentinel=False)
+    except TypeError:
+        codes, labels = pd.factorize(column, use_na_sentinel=False)
+    return codes, pd.Index(np.asarray(labels)) if labels.dtype == "category" else labels
+
+
+def combine(parts: Iterable[Coded], rows: int) -> Coded:
+    """Number the combinations of several codes that occur, in their lexical order."""
+    combined: Ints = np.zeros(rows, dtype=np.int64)
+    size = 1
+    for codes, count in parts:
+        if count <= 1:
+            continue
+        if size * count >= 2**62:
+            combined, size = _renumber(combined, size)
+        combined *= count
+        combined += codes
+        size *= count
+    return _renumber(combined, size)
+
+
+def _renumber(codes: Ints, size: int) -> Coded:
+    if size > 4 * len(codes):
+        codes, distinct = pd.factorize(codes, sort=True)
+        return codes, len(distinct)
+    used = np.zeros(size, dtype=bool)
+    used[codes] = True
+    return (codes, size) if used.all() else ((used.cumsum() - 1)[codes], int(used.sum()))
+
+
+def group_rows(frame: pd.DataFrame, names: Sequence[str]) -> Coded:
+    """Number the groups that the named columns form."""
+    coded = (factorize(frame[name]) for name in names)
+    return combine(((codes, len(labels)) for codes, labels in coded), len(frame))
+
+
+def first_rows(groups: Coded) -> Ints:
+    """Return the position of the first row of each group."""
+    codes, count = groups
+    first = np.zeros(count, dtype=np.int64)
+    first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
+    return first
+
+
+def sum_rows(values: Floats, groups: Coded) -> Floats:
+    """Sum a vector, or the rows of a matrix, within groups; NaN spreads to its group's sum."""
+    codes, count = groups
+    if values.ndim == 1:
+        return np.bincount(codes, values, count).astype(float, copy=False)
+    width = values.shape[1]
+    cells = (codes.astype(np.int64)[:, None] * width + np.arange(width)).ravel()
+    return sum_rows(values.ravel(), (cells, count * width)).reshape(count, width)
+
+
+def match_rows(rows: pd.DataFrame, table: pd.DataFrame, names: Sequence[str]) -> Ints:
+    """Find each row in a table that is unique on the named columns; -1 where it is not there."""
+    parts = []
+    for name in names:
+        codes, labels = factorize(rows[name])
+        table_codes, table_labels = factorize(table[name])
+        found = table_labels.get_indexer(labels) + 1
+        parts.append((np.concatenate([found[codes], table_codes + 1]), len(table_labels) + 1))
+    combined, count = combine(parts, len(rows) + len(table))
+    position = np.full(count, -1)
+    position[combined[len(rows) :]] = np.arange(len(table))
+    return position[combined[: len(rows)]]

@@ -1,0 +1,1 @@
+"""Column names, age, sex and time labels, and numbers written as text."""

@@ -1,0 +1,1 @@
+"""Life tables: checking, completing, building and interpolating."""

@@ -1,0 +1,1 @@
+"""Files as agencies publish them and people save them."""

@@ -1,0 +1,38 @@
+"""Rules: checks that serve both a pandera schema and the package's own messages."""
+
+from collections.abc import Callable
+
+import pandas as pd
+import pandera.pandas as pa
+
+from pandas_netmig._errors import NetmigError, raise_all
+
+Rule = Callable[[pd.DataFrame], NetmigError | None]
+
+_RULES: dict[str | None, Rule] = {}
+
+
+def as_check(rule: Rule) -> pa.Check:
+    """Make a frame-wide pandera check of a rule, described by its docstring's first line.
+
+    The check gives one verdict for the frame, because pandera takes minutes to format a verdict
+    for each of a million rows.
+    """
+    _RULES[rule.__name__] = rule
+    summary = (rule.__doc__ or rule.__name__).strip().partition("\n")[0]
+    return pa.Check(lambda frame: rule(frame) is None, name=rule.__name__, error=summary)
+
+
+def problems(schema: pa.DataFrameSchema, frame: pd.DataFrame) -> list[NetmigError]:
+    """Run a schema's frame-wide checks, and return what each one that fails has to say.
+
+    They run even where pandera's configuration turns validation off: an estimate from unchecked
+    data would be a plausible wrong number.
+    """
+    found = (_RULES[check.name](frame) for check in schema.checks)
+    return [problem for problem in found if problem is not None]
+
+
+def enforce(schema: pa.DataFrameSchema, frame: pd.DataFrame) -> None:
+    """Raise one NetmigError with every problem that the schema's frame-wide checks find."""
+    raise_all(problems(schema, frame))

@@ -1,0 +1,1 @@
+"""Intervals, and the covariance that totals need."""
