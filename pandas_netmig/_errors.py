@@ -1,9 +1,13 @@
 """The package's one error and one warning, and the shape of their messages."""
 
+import math
 import sys
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
+from numbers import Real
 from types import FrameType
 from typing import Any
 
@@ -22,6 +26,8 @@ class NetmigError(ValueError):
         Every offending key. The message shows the first few.
     """
 
+    __module__ = "pandas_netmig"
+
     def __init__(self, message: str, failure_cases: pd.DataFrame | None = None) -> None:
         super().__init__(shorten(message, MESSAGE_LIMIT))
         self.failure_cases = pd.DataFrame() if failure_cases is None else failure_cases
@@ -32,6 +38,8 @@ class NetmigError(ValueError):
 
 class NetmigWarning(UserWarning):
     """Something was dropped, prorated or assumed."""
+
+    __module__ = "pandas_netmig"
 
 
 def shorten(text: str, limit: int) -> str:
@@ -89,14 +97,40 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
         raise NetmigError(f"{name}={shorten(repr(value), 60)} is not known. Use one of {listed}.")
 
 
+def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
+    """Refuse an option that is not a finite number within its range."""
+    if isinstance(value, bool) or not (
+        isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high
+    ):
+        wanted = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
+        raise NetmigError(f"{name}={shorten(repr(value), 60)} must be a number {wanted}.")
+
+
 def check_frame(name: str, value: object) -> None:
     """Refuse an argument that should be a DataFrame."""
     if not isinstance(value, pd.DataFrame):
         raise NetmigError(f"{name} must be a long DataFrame, not a {type(value).__name__}.")
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's warnings in a list, for a caller that will say each once."""
+    messages: list[str] = []
+    token = _collected.set(messages)
+    try:
+        yield messages
+    finally:
+        _collected.reset(token)
+
+
 def warn(message: str) -> None:
     """Give a NetmigWarning that points at the user's line."""
+    if (messages := _collected.get()) is not None:
+        messages.append(message)
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pandas_netmig."):

@@ -17,19 +17,31 @@ def as_names(names: Names) -> list[str]:
     return list(dict.fromkeys(names)) if pd.api.types.is_list_like(names) else [names]  # type: ignore[list-item]
 
 
-def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
-    """Return codes and the labels that occur, in order where they sort; missing is a label too."""
+def raw_codes(column: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]:
+    """Return codes and the labels that occur; missing is a label too."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        codes, labels = column.array.codes, column.cat.categories
-        if len(codes) and codes.min() >= 0:
-            used = np.zeros(len(labels), dtype=bool)
-            used[codes] = True
-            return (codes, labels) if used.all() else ((used.cumsum() - 1)[codes], labels[used])
+        codes, labels = column.array.codes, column.dtype.categories
+        if len(codes) and codes.min() < 0:
+            codes = np.where(codes < 0, len(labels), codes.astype(np.int64))
+            labels = pd.Index([*labels, np.nan], dtype=object)
+        codes, count = _renumber(codes, len(labels)) if len(labels) > 1 else (codes, len(labels))
+        if count < len(labels):
+            labels = pd.Index(np.asarray(column.iloc[first_rows((codes, count))]))
+        return codes, labels
     try:
-        codes, labels = pd.factorize(column, sort=True, use_na_sentinel=False)
+        codes, labels = pd.factorize(column, sort=sort)
     except TypeError:
-        codes, labels = pd.factorize(column, use_na_sentinel=False)
-    return codes, pd.Index(np.asarray(labels)) if labels.dtype == "category" else labels
+        codes, labels = pd.factorize(column.map(repr))
+        labels = pd.Index(column.iloc[first_rows((codes, len(labels)))])
+    if len(codes) and codes.min() < 0:
+        codes[codes < 0] = len(labels)
+        labels = pd.Index([*labels, np.nan], dtype=object)
+    return codes, labels
+
+
+def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
+    """As ``raw_codes``, with the labels in order where they sort."""
+    return raw_codes(column, sort=True)
 
 
 def combine(parts: Iterable[Coded], rows: int) -> Coded:

@@ -19,6 +19,11 @@ class Census:
     se: Floats | None = None
     """Standard errors of the counts, for survey data."""
 
+    @property
+    def has_ages(self) -> bool:
+        """False where the one group is everybody."""
+        return list(self.edges) != [0, float("inf")]
+
 
 @dataclass(frozen=True)
 class Panel:
@@ -35,3 +40,5 @@ class Panel:
     has_age: bool = True
     has_time: bool = True
     """False for a frame without a time column, whose one census has time 0."""
+    keep_total: bool = False
+    """Whether the user asked to keep a region that is the sum of the others."""

@@ -13,14 +13,18 @@ _RULES: dict[str | None, Rule] = {}
 
 
 def as_check(rule: Rule) -> pa.Check:
-    """Make a frame-wide pandera check of a rule, described by its docstring's first line.
+    """Make a frame-wide pandera check of a rule, described by its docstring.
 
-    The check gives one verdict for the frame, because pandera takes minutes to format a verdict
+    The check raises the rule's short message, because pandera takes minutes to format a verdict
     for each of a million rows.
     """
     _RULES[rule.__name__] = rule
-    summary = (rule.__doc__ or rule.__name__).strip().partition("\n")[0]
-    return pa.Check(lambda frame: rule(frame) is None, name=rule.__name__, error=summary)
+
+    def check(frame: pd.DataFrame) -> bool:
+        raise_all([rule(frame)])
+        return True
+
+    return pa.Check(check, name=rule.__name__, description=rule.__doc__)
 
 
 def problems(schema: pa.DataFrameSchema, frame: pd.DataFrame) -> list[NetmigError]:

@@ -1,0 +1,140 @@
+"""The ``.netmig`` accessor and the result frame, which only forward to the verbs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, Concatenate, ParamSpec, TypeVar
+
+import pandas as pd
+
+from pandas_netmig._ages.harmonize import harmonize_regions
+from pandas_netmig._ages.misstatement import correct_ages, misstate_ages
+from pandas_netmig._ages.quality import age_quality
+from pandas_netmig._ages.regroup import regroup_ages
+from pandas_netmig._ages.smooth import smooth_ages
+from pandas_netmig._cohorts.validate import validate
+from pandas_netmig._diagnosis.bias import misstatement_bias
+from pandas_netmig._diagnosis.compare import compare
+from pandas_netmig._estimates.children import with_children
+from pandas_netmig._estimates.constrain import balance, scale_to
+from pandas_netmig._estimates.kripalani import kripalani
+from pandas_netmig._estimates.lifetime import lifetime_migrants
+from pandas_netmig._estimates.rates import rates
+from pandas_netmig._estimates.residual import average, forward, reverse
+from pandas_netmig._estimates.short import overall_survival
+from pandas_netmig._estimates.vital import vital_statistics
+from pandas_netmig._plots import ages, regions
+from pandas_netmig._population.prepare import prepare
+from pandas_netmig._ratios.mortality import adjust_mortality
+from pandas_netmig._ratios.survival import survival_ratios
+from pandas_netmig._totals.total import total
+from pandas_netmig._uncertainty.borrowed import adjust_borrowed
+from pandas_netmig._uncertainty.intervals import with_ci
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def as_result(frame: pd.DataFrame) -> NetmigFrame:
+    """Give a frame that the package made the chain's verbs."""
+    result = NetmigFrame(frame, copy=False)
+    result.attrs = frame.attrs
+    return result
+
+
+def returning_result(function: Callable[P, pd.DataFrame]) -> Callable[P, NetmigFrame]:
+    """Wrap a function so that its frame has the chain's verbs."""
+
+    @wraps(function)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> NetmigFrame:
+        return as_result(function(*args, **kwargs))
+
+    return wrapper
+
+
+def _method(
+    function: Callable[Concatenate[pd.DataFrame, P], T],
+) -> Callable[Concatenate[Any, P], T]:
+    @wraps(function)
+    def method(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return function(self if isinstance(self, pd.DataFrame) else self._frame, *args, **kwargs)
+
+    return method
+
+
+def _verb(
+    function: Callable[Concatenate[pd.DataFrame, P], pd.DataFrame],
+) -> Callable[Concatenate[Any, P], NetmigFrame]:
+    return _method(returning_result(function))
+
+
+class _Verbs:
+    prepare = _verb(prepare)
+    validate = _verb(validate)
+    regroup_ages = _verb(regroup_ages)
+    smooth_ages = _verb(smooth_ages)
+    harmonize_regions = _verb(harmonize_regions)
+    age_quality = _verb(age_quality)
+    misstate_ages = _verb(misstate_ages)
+    correct_ages = _verb(correct_ages)
+    misstatement_bias = _verb(misstatement_bias)
+    survival_ratios = _verb(survival_ratios)
+    vital_statistics = _verb(vital_statistics)
+    overall_survival = _verb(overall_survival)
+    lifetime_migrants = _verb(lifetime_migrants)
+    compare = _verb(compare)
+    adjust_mortality = _verb(adjust_mortality)
+    forward = _verb(forward)
+    reverse = _verb(reverse)
+    average = _verb(average)
+    kripalani = _verb(kripalani)
+    with_children = _verb(with_children)
+    balance = _verb(balance)
+    scale_to = _verb(scale_to)
+    with_ci = _verb(with_ci)
+    adjust_borrowed = _verb(adjust_borrowed)
+    rates = _verb(rates)
+    total = _verb(total)
+
+
+class NetmigFrame(_Verbs, pd.DataFrame):
+    """An ordinary DataFrame that also has the verbs of ``.netmig``."""
+
+    @property
+    def _constructor(self) -> type[NetmigFrame]:
+        return NetmigFrame
+
+    @wraps(compare)
+    def compare(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+        # pandas has a compare too, and it is the one that takes another frame.
+        owner = pd.DataFrame if args or "other" in kwargs else _Verbs
+        return owner.compare(self, *args, **kwargs)
+
+
+class _Holder:
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame
+
+
+class Plots(_Holder):
+    """Plots of a result. Each takes and returns a Matplotlib Axes."""
+
+    age_profile = _method(ages.age_profile)
+    survival_ratios = _method(ages.survival_ratios)
+    ranked_regions = _method(regions.ranked_regions)
+    heatmap = _method(regions.heatmap)
+    comparison = _method(regions.comparison)
+
+
+@pd.api.extensions.register_dataframe_accessor("netmig")
+class NetmigAccessor(_Verbs, _Holder):
+    """Net migration from a long frame of region, sex, age, time and population.
+
+    The usual chain is ``survival_ratios().forward().with_ci(method="calibrated").total(by=...)``.
+    """
+
+    @property
+    def plot(self) -> Plots:
+        """Plots of a result."""
+        return Plots(self._frame)

@@ -1,0 +1,212 @@
+"""Lining two censuses up into cohorts, as arrays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._formulas.alignment import (
+    birth_edges,
+    cohort_edges,
+    common_edges,
+    interpolated_cohort_edges,
+    sum_groups,
+)
+from pandas_netmig._formulas.arithmetic import divide, overlap, weigh
+from pandas_netmig._formulas.graduation import single_edges, split_to_single_ages
+from pandas_netmig._keys import first_rows, group_rows, sum_rows
+from pandas_netmig._labels.ages import age_label
+from pandas_netmig._labels.times import decimal_year
+from pandas_netmig._population.panel import Census, Panel
+from pandas_netmig._schemas.alignment import (
+    age_layout,
+    alignment_schema,
+    elapsed,
+    period_name,
+    whole_years,
+)
+from pandas_netmig._schemas.rules import enforce
+from pandas_netmig._types import Floats
+
+BIRTHS = "births"
+ONE_MONTH = 31.5 / 365
+
+
+@dataclass(frozen=True)
+class Period:
+    """The cohorts between two censuses, by their age boundaries at the second."""
+
+    start: Any
+    end: Any
+    years: float
+    born: Floats
+    """Boundaries of the birth cohorts; one boundary or none means no cohort."""
+    aged: Floats
+    """Boundaries of the cohorts that both censuses counted."""
+
+    @property
+    def births(self) -> int:
+        """The number of birth cohorts, which come first."""
+        return max(len(self.born) - 1, 0)
+
+    @property
+    def dates(self) -> tuple[float, float]:
+        """The two censuses as decimal years."""
+        return decimal_year(self.start), decimal_year(self.end)
+
+    def bounds_for(self, column: str | None) -> tuple[Floats, Floats]:
+        """The cohorts' ages at the second census, or with births at -1 to 0, at the first."""
+        lower, upper = np.array(self.bounds).T
+        if column != "age_start":
+            return lower, upper
+        born = np.arange(len(lower)) < self.births
+        return np.where(born, -1, lower - self.years), np.where(born, 0, upper - self.years)
+
+    @property
+    def bounds(self) -> list[tuple[float, float]]:
+        """Each cohort's exact ages at the second census."""
+        return [*pairwise(self.born), *pairwise(self.aged)]
+
+
+@dataclass(frozen=True)
+class Cohorts:
+    """A period's counts, series by cohort. Births stand in for a birth cohort's first count."""
+
+    keys: pd.DataFrame
+    period: Period
+    start: Floats
+    end: Floats
+    start_se: Floats | None = None
+    end_se: Floats | None = None
+
+
+def plan_period(pairs: Sequence[tuple[Census, Census]], align: str = "exact") -> Period:
+    """Check that two censuses line up, and find their cohorts.
+
+    Further pairs, such as the nation's, must form the same cohorts.
+    """
+    start, end = (census.time for census in pairs[0])
+    first = common_edges(*(pair[0].edges for pair in pairs))
+    second = common_edges(*(pair[1].edges for pair in pairs))
+    if min(len(first), len(second)) < 2:
+        raise NetmigError(
+            "The frame and reference= have no age group in common. Give them the same groups, "
+            "for example with regroup_ages()."
+        )
+    if align == "exact":
+        enforce(alignment_schema, age_layout([(start, first), (end, second)]))
+        years = float(whole_years(start, end) or 0)
+        aged = cohort_edges(first, second, years)
+        born = second[second <= years]
+    else:
+        years = round(elapsed(start, end), 2)
+        aged = interpolated_cohort_edges(first, second, years)
+        top = second[np.isfinite(second)][-1]
+        born = birth_edges(second, years) if years <= top else second[second <= years]
+        if len(aged) < 2 or years == 0:
+            raise NetmigError(
+                f"No cohort of {period_name(start, end)} can be followed, even by interpolation: "
+                "the second census needs age groups above the length of the interval."
+            )
+    period = Period(start, end, years, born, aged)
+    _report_assumptions(period, *pairs[0])
+    return period
+
+
+def _report_assumptions(period: Period, first: Census, second: Census) -> None:
+    name = period_name(period.start, period.end)
+    exact = elapsed(period.start, period.end)
+    if abs(exact - period.years) > ONE_MONTH:
+        warn(
+            f"The censuses of {name} are {exact:.2f} years apart, and are taken as "
+            f'{period.years:g}. Pass align="interpolate" to use the exact interval.'
+        )
+    if not _has_edges(second, np.concatenate([period.born, period.aged])):
+        warn(
+            f"For {name}, the second census was split with Sprague's multipliers to follow "
+            f"cohorts over {period.years:g} years. Intervals do not cover the error of the split."
+        )
+    followed = period.aged - period.years
+    youngest = period.born[-1] if len(period.born) else second.edges[0]
+    unmatched = [
+        f"{age_label(lower, upper)} at the {which} census"
+        for which, lower, upper in [
+            ("first", first.edges[0], followed[0]),
+            ("first", followed[-1], first.edges[-1]),
+            ("second", youngest, period.aged[0]),
+            ("second", period.aged[-1], second.edges[-1]),
+        ]
+        if lower + 1e-6 < upper
+    ]
+    if unmatched:
+        warn(
+            f"For {name}, these ages match no group of the other census and are left out: "
+            f"{', '.join(unmatched)}."
+        )
+
+
+def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -> Cohorts:
+    """Count each series's cohorts at both censuses. Birth cohorts start as NaN."""
+    unborn = np.full((len(keys), period.births), np.nan)
+    start, start_variance = _recount(first, period.aged - period.years)
+    born, born_variance = _recount(second, period.born)
+    end, end_variance = _recount(second, period.aged)
+    cohorts = Cohorts(keys, period, np.hstack([unborn, start]), np.hstack([born, end]))
+    if start_variance is None or born_variance is None or end_variance is None:
+        return cohorts
+    return replace(
+        cohorts,
+        start_se=np.sqrt(np.hstack([np.zeros_like(unborn), start_variance])),
+        end_se=np.sqrt(np.hstack([born_variance, end_variance])),
+    )
+
+
+def _has_edges(census: Census, wanted: Floats) -> bool:
+    return bool(np.isin(np.round(wanted, 6), np.round(census.edges, 6)).all())
+
+
+def _recount(census: Census, wanted: Floats) -> tuple[Floats, Floats | None]:
+    """The counts between the wanted boundaries, and their variances where the census has any."""
+    variances = None if census.se is None else census.se**2
+    if _has_edges(census, wanted):
+        counts = sum_groups(census.counts, census.edges, wanted)
+        return counts, None if variances is None else sum_groups(variances, census.edges, wanted)
+    singles = single_edges(census.edges)
+    counts = weigh(split_to_single_ages(census.counts, census.edges), _shares(singles, wanted))
+    return counts, None if variances is None else weigh(variances, _shares(census.edges, wanted))
+
+
+def _shares(edges: Floats, wanted: Floats) -> Floats:
+    """The share of each group that falls in each wanted group, for evenly spread ages."""
+    beyond = edges[np.isfinite(edges)][-1] + 1
+    edges, wanted = np.minimum(edges, beyond), np.minimum(wanted, beyond)
+    return divide(overlap(edges[:-1], edges[1:], wanted[:-1], wanted[1:]), np.diff(edges)[:, None])
+
+
+def sum_over(panel: Panel, names: Sequence[str]) -> Panel:
+    """Add a panel's series up over some of its keys."""
+    kept = [name for name in panel.keys.columns if name not in names]
+    if len(kept) == panel.keys.shape[1]:
+        return panel
+    groups = group_rows(panel.keys, kept)
+    first = first_rows(groups)
+    censuses = tuple(
+        replace(
+            census,
+            counts=sum_rows(census.counts, groups),
+            se=None if census.se is None else np.sqrt(sum_rows(census.se**2, groups)),
+        )
+        for census in panel.censuses
+    )
+    carried = panel.carried.iloc[first] if "region" in kept else panel.carried.iloc[first, :0]
+    return replace(
+        panel,
+        keys=panel.keys.iloc[first][kept].reset_index(drop=True),
+        censuses=censuses,
+        carried=carried.reset_index(drop=True),
+        by=tuple(name for name in panel.by if name in kept),
+    )

@@ -1,0 +1,1 @@
+"""The chain on Dask frames, as the pandas code run on each partition."""

@@ -1,0 +1,188 @@
+"""The verb that runs every method that the inputs allow."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig._cohorts.columns import present
+from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times
+from pandas_netmig._diagnosis import findings
+from pandas_netmig._errors import NetmigError, check_choice, collecting, warn
+from pandas_netmig._estimates.kripalani import kripalani
+from pandas_netmig._estimates.lifetime import lifetime_migrants
+from pandas_netmig._estimates.residual import average, forward, reverse
+from pandas_netmig._estimates.short import overall_survival
+from pandas_netmig._estimates.vital import vital_statistics
+from pandas_netmig._population.build import build_panel
+from pandas_netmig._population.frames import panel_to_frame
+from pandas_netmig._ratios.mortality import adjust_mortality
+from pandas_netmig._ratios.survival import survival_ratios
+from pandas_netmig._record import write_record
+from pandas_netmig._totals.total import total
+from pandas_netmig._types import Names
+from pandas_netmig._uncertainty.intervals import with_ci
+
+Estimate = Callable[[], pd.DataFrame]
+_SHOWN = ["ages", "method", "population_end", "net_migration", "se", "ci_low", "ci_high"]
+
+
+def compare(
+    frame: pd.DataFrame,
+    *,
+    life_table: pd.DataFrame | None = None,
+    births: pd.DataFrame | None = None,
+    deaths: pd.DataFrame | None = None,
+    reference: pd.DataFrame | None = None,
+    by: Names = None,
+    periods: Periods = None,
+    align: str = "exact",
+    detail: str = "region",
+) -> pd.DataFrame:
+    """Run every method that the inputs allow, and check their assumptions.
+
+    Each finding (a nation that does not look closed, life-table estimates that do not sum to zero,
+    a ragged age curve, heaped ages) is a warning that names the step to mend it, and stands in the
+    ``findings`` column of the methods it concerns. A method that cannot run is named in a warning.
+
+    Parameters
+    ----------
+    life_table, births, reference, by, periods, align
+        As in ``survival_ratios``.
+    deaths : DataFrame, optional
+        Each area's deaths between the censuses, for the vital statistics method and for ratios
+        controlled to them.
+    detail : {"region", "cohort"}
+        Totals by region, or a row for each sex and cohort.
+
+    Returns
+    -------
+    DataFrame
+        A row for each region, period and ``method``, with the ``ages`` covered, ``net_migration``
+        and, where one is defined, its calibrated 95% interval.
+
+    Raises
+    ------
+    NetmigError
+        For a population that fails its checks, or if no method can run.
+
+    Examples
+    --------
+    >>> methods = nm.datasets.load("korea").netmig.compare()
+    >>> methods.query("region == 'E'")[["method", "net_migration"]].round()
+                  method  net_migration
+    4     census_forward        24583.0
+    9     census_reverse        26284.0
+    14    census_average        25434.0
+    19  overall_survival        23913.0
+    """
+    check_choice("detail", detail, ["region", "cohort"])
+    panel = build_panel(frame, by=by, times=asked_times(asked_pairs(periods)))
+    population, keys = panel_to_frame(panel), [*panel.by, "region"]
+    if detail == "cohort":
+        keys += ["sex", "age_end"]
+    shared = {"periods": periods, "align": align}
+    with collecting() as said:
+        results, refused = _run(_methods(population, life_table, births, deaths, reference, shared))
+        if not results:
+            raise next(iter(refused.values()))
+        found = _findings(population, results, whole=reference is None)
+        parts = []
+        for name, estimates in results.items():
+            totals = total(estimates, by=present(estimates, keys)).assign(method=name)
+            about = [text for text, methods in found.items() if name.startswith(methods)]
+            shown = present(totals, [*keys, "start", "end", *_SHOWN])
+            parts.append(totals[shown].assign(findings=" ".join(about)))
+    reasons = {str(problem): name for name, problem in reversed(refused.items())}
+    left_out = [f"{name} and methods like it are left out. {why}" for why, name in reasons.items()]
+    for message in dict.fromkeys([*said, *left_out, *found]):
+        warn(message)
+    table = pd.concat(parts, ignore_index=True)
+    table = table[present(table, [*keys, "start", "end", *_SHOWN, "findings"])]
+    ordered = table.assign(method=pd.Categorical(table["method"], categories=list(results)))
+    return write_record(ordered, by=list(panel.by))
+
+
+def _methods(
+    population: pd.DataFrame,
+    life_table: pd.DataFrame | None,
+    births: pd.DataFrame | None,
+    deaths: pd.DataFrame | None,
+    reference: pd.DataFrame | None,
+    shared: dict[str, Any],
+) -> Iterator[tuple[str, Estimate]]:
+    sources: dict[str, dict[str, Any]] = {"census": {"reference": reference}}
+    if life_table is not None:
+        sources["life_table"] = {"life_table": life_table}
+    if "birthplace" in population.columns:
+        sources |= {m: {"reference": reference, "method": m} for m in ("birthplace", "combined")}
+    made: dict[str, pd.DataFrame] = {}
+
+    def estimate(source: str, *steps: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
+        if source not in made:
+            made[source] = survival_ratios(population, births=births, **shared, **sources[source])
+        result = made[source]
+        for step in steps:
+            result = step(result)
+        return with_ci(result, method="calibrated")
+
+    for source in sources:
+        for step in (
+            (forward, reverse, average) if source in ("census", "life_table") else [forward]
+        ):
+            yield f"{source}_{step.__name__}", partial(estimate, source, step)
+        if deaths is not None and source in ("census", "life_table"):
+            control = partial(adjust_mortality, deaths=deaths)
+            yield f"{source}_local_deaths", partial(estimate, source, control, average)
+    if life_table is not None:
+        yield (
+            "kripalani",
+            partial(estimate, "census", partial(kripalani, reference_life_table=life_table)),
+        )
+    if deaths is not None:
+        yield (
+            "vital_statistics",
+            partial(vital_statistics, population, births=births, deaths=deaths, **shared),
+        )
+    if "birthplace" in population.columns:
+        yield "lifetime_migrants", partial(lifetime_migrants, population, **shared)
+    periods = shared["periods"]
+    yield (
+        "overall_survival",
+        partial(overall_survival, population, reference=reference, periods=periods),
+    )
+
+
+def _run(
+    methods: Iterator[tuple[str, Estimate]],
+) -> tuple[dict[str, pd.DataFrame], dict[str, NetmigError]]:
+    results, refused = {}, {}
+    for name, estimate in methods:
+        try:
+            results[name] = estimate()
+        except NetmigError as problem:
+            refused[name] = problem
+    return results, refused
+
+
+def _findings(
+    population: pd.DataFrame, results: dict[str, pd.DataFrame], *, whole: bool
+) -> dict[str, tuple[str, ...]]:
+    """Each finding, with the beginnings of the names of the methods that it concerns."""
+    found: list[tuple[str | None, tuple[str, ...]]] = []
+    census, table = results.get("census_forward"), results.get("life_table_forward")
+    if census is not None:
+        found.append((findings.not_closed(census), ("census", "kripalani", "overall")))
+        found.append((findings.ragged(census), ("census", "kripalani")))
+    if table is not None:
+        found.append((findings.ragged(table), ("life_table",)))
+        if whole and census is not None:
+            found.append((findings.not_balanced(table), ("life_table",)))
+    if census is not None or table is not None:
+        found.append((findings.heaped(population), ("",)))
+    merged: dict[str, tuple[str, ...]] = {}
+    for text, methods in found:
+        if text is not None:
+            merged[text] = merged.get(text, ()) + methods
+    return merged

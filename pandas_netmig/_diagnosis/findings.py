@@ -1,0 +1,94 @@
+"""UN Manual VI's checks on the methods' assumptions. Each names the step that mends it."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._ages.quality import age_quality
+from pandas_netmig._cohorts.columns import counts_and_ratio, key_names, numbers, pools
+from pandas_netmig._cohorts.spans import read_spans
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._keys import group_rows, sum_rows
+
+MOBILE_AGES = (10, 45)
+"""Ages at the first census at which migration is high, mortality low and enumeration fair."""
+SHORTFALL_A_YEAR = 0.005
+IMBALANCE = 0.005
+SETTLED_AGES = (30, 75)
+ZIGZAG = 0.015
+WHIPPLE = 110
+AGE_SEX_ACCURACY = 40
+
+
+def not_closed(census: pd.DataFrame) -> str | None:
+    """Young adult cohorts that grew, or shrank far faster than older ages' mortality allows."""
+    spans = read_spans(census, "compare()")
+    mobile = (spans.lower_at_start >= MOBILE_AGES[0]) & (spans.upper_at_start <= MOBILE_AGES[1])
+    start, _, ratio = counts_and_ratio(census)
+    weight = np.where(mobile[spans.of_row] & ~np.isnan(start + ratio), start, 0)
+    nations = group_rows(census, [n for n in ("sex", "start", "end") if n in census.columns])
+    observed, modelled, years = (
+        divide(sum_rows(weight * np.nan_to_num(values), nations), sum_rows(weight, nations))
+        for values in (ratio, numbers(census, "life_table_ratio"), spans.years[spans.of_row])
+    )
+    odd = np.flatnonzero((observed > 1) | (observed < modelled - SHORTFALL_A_YEAR * years))
+    if not len(odd):
+        return None
+    worst = odd[np.abs(observed - modelled)[odd].argmax()]
+    return (
+        f"The nation does not look closed: its cohorts aged 10-44 have a census ratio of "
+        f"{observed[worst]:.3f}, where deaths alone would leave about {modelled[worst]:.3f}. Take "
+        "international migration out with survival_ratios(international=...)."
+    )
+
+
+def not_balanced(estimates: pd.DataFrame) -> str | None:
+    """Life-table estimates whose cohorts do not sum to zero over the areas."""
+    net = numbers(estimates, "net_migration")
+    off = np.abs(sum_rows(np.nan_to_num(net), pools(estimates))).sum()
+    people = numbers(estimates, "population_end")[~np.isnan(net)].sum()
+    if off <= IMBALANCE * people:
+        return None
+    return (
+        f"The life-table estimates do not sum to zero over the areas: the cohorts' sums come to "
+        f"{off / people:.1%} of the population. If the frame is a closed nation, the table or the "
+        "counts are off: use balance(), or census ratios."
+    )
+
+
+def ragged(estimates: pd.DataFrame) -> str | None:
+    """Rates that zigzag from one age to the next, at ages where real migration changes slowly."""
+    spans = read_spans(estimates, "compare()")
+    series = group_rows(estimates, [n for n in key_names(estimates) if not n.startswith("age_")])[0]
+    settled = (spans.lower >= SETTLED_AGES[0]) & (spans.upper <= SETTLED_AGES[1])
+    rows = np.flatnonzero(settled[spans.of_row])
+    rows = rows[np.lexsort((spans.lower[spans.of_row[rows]], series[rows]))]
+    people = numbers(estimates, "population_end")[rows]
+    change = np.diff(divide(numbers(estimates, "net_migration")[rows], people))
+    turn = np.where(change[1:] * change[:-1] < 0, np.minimum(abs(change[1:]), abs(change[:-1])), 0)
+    weight = np.nan_to_num(people[1:-1]) * (series[rows[2:]] == series[rows[:-2]])
+    depth = float(divide((turn * weight).sum(), weight.sum(), empty=0))
+    if depth <= ZIGZAG:
+        return None
+    return (
+        "The age curve is ragged: from age 30 the rates zigzag between neighbouring cohorts, which "
+        "points to misstated ages or small counts. Use smooth_ages() or regroup_ages() first."
+    )
+
+
+def heaped(population: pd.DataFrame) -> str | None:
+    """Ages that pile up on favourite digits or groups, in the areas taken together."""
+    quality = age_quality(population, national=True)
+    whipple, accuracy = (
+        np.nan_to_num(numbers(quality, name, np.nan)).max()
+        for name in ("whipple", "age_sex_accuracy")
+    )
+    if whipple > WHIPPLE:
+        evidence = f"Whipple's index reaches {whipple:.0f}"
+    elif accuracy > AGE_SEX_ACCURACY:
+        evidence = f"the age-sex accuracy index reaches {accuracy:.0f}"
+    else:
+        return None
+    return (
+        f"The ages look heaped: {evidence}. Use regroup_ages(), smooth_ages() or correct_ages() "
+        "first, and prefer census ratios."
+    )

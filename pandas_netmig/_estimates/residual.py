@@ -1,0 +1,116 @@
+"""The forward, reverse and average estimators."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.columns import (
+    AFTER_RATIOS,
+    checked_cohorts,
+    counts_and_ratio,
+    derive,
+    keys_of,
+    label_column,
+)
+from pandas_netmig._errors import check_number, some_rows, warn
+from pandas_netmig._formulas import estimators
+from pandas_netmig._types import Floats
+
+
+def forward(frame: pd.DataFrame) -> pd.DataFrame:
+    """Estimate net migration as the second count less the first count's survivors.
+
+    It is net migration among those alive at the second census; positive means in-migration.
+    Adds ``method``, ``expected`` (the survivors) and ``net_migration``.
+
+    Raises
+    ------
+    NetmigError
+        Without valid ``population_start``, ``population_end`` and ``survival_ratio`` columns.
+
+    Examples
+    --------
+    >>> bombay = nm.datasets.load("bombay_cohorts").netmig.forward()
+    >>> bombay.net_migration.round().head(3).tolist()
+    [62777.0, 88441.0, 188975.0]
+    """
+    frame = checked_cohorts(frame)
+    start, end, ratio = counts_and_ratio(frame)
+    expected = estimators.survivors(start, end, ratio)
+    return with_estimate(frame, "forward", expected, end - expected)
+
+
+def reverse(frame: pd.DataFrame) -> pd.DataFrame:
+    """Estimate net migration as the second count survived backward, less the first count.
+
+    It includes migrants who died, as if all had moved at the start. Adds ``method``,
+    ``expected`` (the number expected at the first census) and ``net_migration``.
+
+    Raises
+    ------
+    NetmigError
+        Without valid ``population_start``, ``population_end`` and ``survival_ratio`` columns.
+
+    Examples
+    --------
+    >>> fairbanks = nm.datasets.load("fairbanks_cohorts").netmig.reverse()
+    >>> fairbanks.net_migration.round().head(3).tolist()
+    [-80.0, -1287.0, -399.0]
+    """
+    frame = checked_cohorts(frame)
+    start, end, ratio = counts_and_ratio(frame)
+    expected = estimators.revived(start, end, ratio)
+    return with_estimate(frame, "reverse", expected, expected - start)
+
+
+def average(frame: pd.DataFrame, *, weight: float = 0.5) -> pd.DataFrame:
+    """Estimate net migration as the mean of the forward and reverse estimates.
+
+    It includes migrants who died, as if moves were spread over the period, and so comes closest
+    to the vital statistics method. Adds ``method``, ``expected`` (the first count's survivors),
+    ``net_migration`` and ``forward_weight``.
+
+    Parameters
+    ----------
+    weight : float
+        The weight of the forward estimate, from 0 to 1.
+
+    Raises
+    ------
+    NetmigError
+        For a weight outside 0 to 1, or a frame that holds no cohorts.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("puerto_rico_cohorts").netmig.average()
+    >>> round(result.net_migration.sum())
+    -262199
+    """
+    check_number("weight", weight, 0, 1)
+    frame = checked_cohorts(frame)
+    cohorts = counts_and_ratio(frame)
+    return with_estimate(
+        frame,
+        "average",
+        estimators.survivors(*cohorts),
+        estimators.average(*cohorts, weight),
+        forward_weight=np.full(len(frame), float(weight)),
+    )
+
+
+def with_estimate(
+    frame: pd.DataFrame, method: str, expected: Floats, net: Floats, **further: Any
+) -> pd.DataFrame:
+    """Put an estimate in place of any earlier one and of all that came from it."""
+    undefined = np.isnan(net)
+    rows = np.flatnonzero(undefined)
+    start, end, _ = counts_and_ratio(frame)
+    undefined[rows] = start[rows] + end[rows] > 0
+    if undefined.any():
+        warn(
+            "These cohorts have people but no usable survival ratio, so their estimate is NaN: "
+            f"{some_rows(keys_of(frame, undefined))}. Wider age groups usually mend that."
+        )
+    columns = {"method": label_column(method, len(frame)), "expected": expected}
+    return derive(frame, columns | {"net_migration": net} | further, stale=AFTER_RATIOS)

@@ -1,0 +1,66 @@
+"""Residual estimates of net migration (UN Manual VI, chapter II).
+
+``start`` and ``end`` are a cohort's counts at the two censuses and ``ratio`` its survival ratio.
+``weight`` is the weight of the forward estimate: 1 is forward, 0 reverse, 0.5 their average.
+"""
+
+import numpy as np
+
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._types import Floats
+
+Weight = float | Floats
+
+
+def survivors(start: Floats, end: Floats, ratio: Floats) -> Floats:
+    """Survive a cohort forward; one that is empty at both censuses needs no ratio."""
+    expected = ratio * start
+    expected[(start == 0) & (end == 0)] = 0
+    return expected
+
+
+def revived(start: Floats, end: Floats, ratio: Floats) -> Floats:
+    """Survive a cohort backward; where none could survive and none did, it is the first count."""
+    return np.where((end == 0) & ((ratio == 0) | (start == 0)), start, divide(end, ratio))
+
+
+def blend(forward: Floats, reverse: Floats, weight: Weight) -> Floats:
+    """Weigh a forward and a reverse quantity; one with no weight may be undefined."""
+    return np.where(weight == 1, forward, weight * forward + (1 - weight) * reverse)
+
+
+def average(start: Floats, end: Floats, ratio: Floats, weight: Weight) -> Floats:
+    """Equation 9, from equations 6 and 7."""
+    return blend(end - survivors(start, end, ratio), revived(start, end, ratio) - start, weight)
+
+
+def slope(start: Floats, end: Floats, ratio: Floats, weight: Weight) -> Floats:
+    """How far the estimate falls for a unit rise in the logarithm of the ratio."""
+    return blend(survivors(start, end, ratio), revived(start, end, ratio), weight)
+
+
+def gain(ratio: Floats, weight: Weight) -> Floats:
+    """How far the estimate rises for one more person at the second census."""
+    return weight + (1 - weight) * divide(1, np.nan_to_num(ratio, nan=1), empty=1)
+
+
+def balancing_equation(
+    start: Floats, end: Floats, births: Floats | float, deaths: Floats
+) -> Floats:
+    """Equations 4 and 5."""
+    return end - start - (births - deaths)
+
+
+def child_woman(children: Floats, women: Floats, net_women: Floats, born_before: float) -> Floats:
+    """Equations 19 and 20; ``born_before`` is the share born before their mothers moved."""
+    return born_before * np.where(children == 0, 0, divide(children, women)) * net_women
+
+
+def spread_gap(net: Floats, weight: Floats, gap: Floats, total_weight: Floats) -> Floats:
+    """Give each estimate its share of a gap; with absolute estimates, the plus-minus method."""
+    return net + gap * divide(weight, total_weight, empty=0)
+
+
+def mortality_level(observed: Floats, implied: Floats, prior_deaths: float) -> Floats:
+    """Observed over implied deaths, drawn toward 1 where there are few."""
+    return divide(observed + prior_deaths, implied + prior_deaths, empty=1)

@@ -1,0 +1,87 @@
+"""Life-table functions. Arrays are tables by age groups; ``edges`` bound the groups."""
+
+import numpy as np
+
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._types import Floats
+
+GOMPERTZ_SLOPE = 0.095
+"""How fast the logarithm of the death rate rises with a year of adult age."""
+HIGHEST_RATE = 0.8
+"""Death rates level off at the oldest ages."""
+
+
+def years_before_death(mx: Floats, edges: Floats) -> Floats:
+    """``ax`` of closed groups: Greville's, but for infancy and for rates too high for it."""
+    n = np.diff(edges)
+    greville = n / 2 - n**2 / 12 * (mx - GOMPERTZ_SLOPE)
+    high = np.maximum(mx, 1 / n)
+    ax = np.where(n * mx > 2, 1 / high - n / np.expm1(np.minimum(n * high, 500)), greville)
+    ax = np.where(edges[:-1] == 1, np.where(n == 4, 1.5, ax), ax)
+    ax = np.where((edges[:-1] == 5) & (n > 1), n / 2, ax)
+    if edges[0] == 0:
+        ax[:, 0] = np.minimum(0.07 + 1.7 * mx[:, 0], 0.35) if n[0] == 1 else 0.18 * n[0]
+    return np.minimum(ax, 0.75 * n)
+
+
+def dying_from_rates(mx: Floats, edges: Floats) -> Floats:
+    """``qx`` of closed groups."""
+    n = np.diff(edges)
+    return np.minimum(n * mx / (1 + (n - years_before_death(mx, edges)) * mx), 1)
+
+
+def survivors_from_dying(qx: Floats) -> Floats:
+    """``lx`` at every boundary of closed groups, on a radix of 1."""
+    return np.hstack([np.ones((len(qx), 1)), np.cumprod(1 - qx, axis=1)])
+
+
+def years_from_survivors(lx: Floats, edges: Floats, mx: Floats | None = None) -> Floats:
+    """``Lx`` of closed groups, from ``lx`` at every boundary."""
+    n = np.diff(edges)
+    if mx is None:
+        mx = -np.log(np.maximum(divide(lx[:, 1:], lx[:, :-1], empty=0), 1e-9)) / n
+    return n * lx[:, 1:] - years_before_death(mx, edges) * np.diff(lx, axis=1)
+
+
+def survivors_from_years(lived: Floats, edges: Floats, radix: Floats) -> Floats:
+    """``lx`` at every boundary, between the mean survivors of the closed groups on either side."""
+    n = np.diff(edges)
+    mean = lived / n
+    inner = (mean[:, :-1] * n[1:] + mean[:, 1:] * n[:-1]) / (n[:-1] + n[1:])
+    lx = np.hstack([radix[:, None], inner])
+    if edges[0] == 0 and len(n) > 1:
+        lx[:, 1] = np.maximum(mean[:, 1], mean[:, 0] - 0.25 * (radix - mean[:, 0]))
+    return np.hstack([lx, np.clip(2 * mean[:, -1:] - lx[:, -1:], 0, mean[:, -1:])])
+
+
+def gompertz_survivors(rate: Floats, years: Floats) -> Floats:
+    """The share alive after some years, for a death rate that rises and then levels off."""
+    rate = np.clip(rate, 1e-6, HIGHEST_RATE)[:, None]
+    rising = np.minimum(years, np.log(HIGHEST_RATE / rate) / GOMPERTZ_SLOPE)
+    hazard = rate * np.expm1(GOMPERTZ_SLOPE * rising) / GOMPERTZ_SLOPE
+    return np.exp(-hazard - HIGHEST_RATE * (years - rising))
+
+
+def open_expectancy(last_rate: Floats, last_width: float) -> Floats:
+    """Life expectancy in the open group, from the death rate of the last closed one."""
+    rates = np.geomspace(1e-4, HIGHEST_RATE, 200)
+    expectancy = gompertz_survivors(rates, np.arange(0.05, 120, 0.1)).sum(axis=1) / 10
+    return np.interp(last_rate * np.exp(GOMPERTZ_SLOPE * last_width / 2), rates, expectancy)
+
+
+def within_group(part: Floats, dead_share: Floats) -> tuple[Floats, Floats]:
+    """The share of a group's deaths that have happened ``part`` of the way in, and its integral.
+
+    ``dead_share`` is the mean of that share, which ``Lx`` fixes. Deaths follow a straight line
+    where they can, and otherwise, as in infancy, a power of age.
+    """
+    bend, power = 6 * (dead_share - 0.5), 1 / dead_share - 1
+    straight = np.abs(bend) <= 1
+    dead = np.where(straight, part + bend * part * (1 - part), part**power)
+    area = part**2 / 2 + bend * (part**2 / 2 - part**3 / 3)
+    return dead, np.where(straight, area, part ** (power + 1) / (power + 1))
+
+
+def brass_shift(lx: Floats, alpha: Floats) -> Floats:
+    """Add ``alpha`` to Brass's logit, ``log((1 - lx) / lx) / 2``; positive is higher mortality."""
+    return lx / (lx + np.exp(2 * alpha)[:, None] * (1 - lx))

@@ -1,0 +1,156 @@
+"""One age label, read without its neighbours."""
+
+import datetime
+import math
+import re
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._labels.text import TOTAL, fold, is_blank, is_unknown, vocabulary, words
+from pandas_netmig._labels.times import month_number
+
+_FILLER = vocabulary(
+    """age ages aged agegroup group groups grp year years yr yrs y yo old of pop population persons
+    people sp a x p t m f fe ma male males female females from to and or between the
+    an ans annee annees de d et ou entre jahr jahre jahren jahrige jahriger j alter von bis und oder
+    ano anos edad edades idade idades e o anni anno eta da di ed jaar jarigen leeftijd en tot t van
+    ar aar alder aldrar och og eller lat lata rok roku wiek i do od let roky vek az v vuotta ja ev eves
+    es ani si yas ve лет год года от до и ετων και ils les las los le l as"""
+)
+_OPEN = vocabulary(
+    """over older above more plus up upwards ov ge gte gt greater mas mais mehr uber piu oltre ouder
+    meer aldre mer eldre derover wiecej powyzej vice viac yli felett tobb peste uzeri старше более ανω"""
+)
+_UNDER = vocabulary(
+    """under less below lt younger unter weniger moins menos menor menores meno jonger onder minder
+    yngre ponizej mene alle alatt sub младше моложе κατω"""
+)
+_UP_TO = re.compile(
+    r"^(up to|bis( zu)?|ate|hasta|jusqu.?a|fino a|tot en met|do|y?_?le(?=\d)|<=|-)\s*\d"
+)
+_THAN = vocabulary("than als que dan an nez")
+_SUMMARY = vocabulary("median mean average mediana media moyen durchschnittsalter ratio dependency")
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a label says.
+
+    ``kind`` is "bare" (one number), "range" (whose end may yet prove exclusive), "exact", "over"
+    (a number that may or may not be included), "rest" (open, from wherever the others end),
+    "date", "total", "unknown", "other" or "blank".
+    """
+
+    kind: str
+    lower: float = math.nan
+    upper: float = math.nan
+    pairs: tuple[tuple[int, int], ...] = ()
+    """For a date, the ranges that a spreadsheet could have made it from."""
+
+
+def read_age(label: object) -> Reading | None:
+    """Read one label; None if it is no age."""
+    if is_blank(label):
+        return Reading("blank")
+    if isinstance(label, bool | np.bool_):
+        return None
+    if isinstance(label, Real):
+        return Reading("bare", float(label)) if abs(label) < 1e9 else None  # type: ignore[operator]
+    if isinstance(label, pd.Interval):
+        numeric = isinstance(label.left, Real)
+        return (
+            _interval(label.left, label.right, label.closed_left, label.closed_right)
+            if numeric
+            else None
+        )
+    if isinstance(label, datetime.date | np.datetime64):
+        date = pd.Timestamp(label)
+        return _date(date.month, date.day, date.year)
+    text = fold(str(label).rpartition("!!")[2]).strip("'\"=: ")
+    if re.fullmatch(r"-[19]", text):
+        return Reading("bare", float(text))
+    return _bracketed(text) or _date_text(text) or _phrase(text)
+
+
+def _interval(left: float, right: float, has_left: bool, has_right: bool) -> Reading | None:
+    if left == math.inf:
+        return None
+    lower = 0 if left < 0 else math.ceil(left) if has_left else math.floor(left) + 1
+    upper = right if math.isinf(right) else math.floor(right) + 1 if has_right else math.ceil(right)
+    return Reading("exact", lower, upper) if lower < upper else None
+
+
+def _bracketed(text: str) -> Reading | None:
+    found = re.fullmatch(r"([\[(])\s*(-?\d+\.?\d*)\s*[,;]\s*(\d+\.?\d*|inf)\s*([\])\[])", text)
+    if found is None:
+        return None
+    return _interval(float(found[2]), float(found[3]), found[1] == "[", found[4] == "]")
+
+
+def _date(month: int, day: int, year: int) -> Reading:
+    pairs = {(min(month, day), max(month, day))}
+    if min(month, day) == 1:
+        pairs.add((max(month, day), year % 100))
+    return Reading("date", pairs=tuple(sorted(pair for pair in pairs if pair[0] < pair[1])))
+
+
+def _date_text(text: str) -> Reading | None:
+    if found := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)([ t]00:00.*)?", text):
+        return _date(int(found[2]), int(found[3]), int(found[1]))
+    if found := re.fullmatch(r"(\d\d?)[./-](\d\d?)[./-](\d{4})( 0?0:00.*)?", text):
+        return _date(int(found[1]), int(found[2]), int(found[3]))
+    names, numbers = words(text), re.findall(r"\d+", text)
+    if len(names) != 1 or len(numbers) != 1 or names[0] in _FILLER:
+        return None
+    month, number = month_number(names[0]), int(numbers[0]) % 100
+    return (
+        None
+        if month is None
+        else Reading("date", pairs=((min(month, number), max(month, number)),))
+    )
+
+
+def _phrase(text: str) -> Reading | None:
+    if is_unknown(text):
+        return Reading("unknown")
+    text = re.sub(r"(?<=[a-z+])\s*(\(\w{1,2}\)|\[\w{1,2}\]|\*+)$", "", text)
+    text = re.sub(r"\b(und|oder) alter\b", "+", re.sub(r"^ab (?=\d)", ">=", text))
+    said, numbers = set(words(text)), [float(number) for number in _NUMBER.findall(text)]
+    if said & _SUMMARY:
+        return Reading("other")
+    if not numbers:
+        if "open" in said:
+            return Reading("rest")
+        return Reading("total") if said & TOTAL and not said - TOTAL - _FILLER else None
+    if said - _FILLER - _OPEN - _UNDER - _THAN - _UP_TO_WORDS or re.search(
+        r"[^\w\s.,:'<>=+&/()-]", text
+    ):
+        return None
+    under = bool(said & _UNDER) or "<" in text
+    if len(numbers) == 2:
+        lower, upper = numbers
+        if said & _OPEN - {"up"} or "+" in text or upper < lower + under:
+            return None
+        return Reading("exact", lower, upper) if under else Reading("range", lower, upper + 1)
+    return _one_number(text, said, numbers[0], under) if len(numbers) == 1 else None
+
+
+_UP_TO_WORDS = vocabulary("zu ate hasta jusqu fino met")
+
+
+def _one_number(text: str, said: set[str], age: float, under: bool) -> Reading | None:
+    first = _NUMBER.search(text).start()  # type: ignore[union-attr]
+    before = set(words(text[:first]))
+    if under and "<=" not in text and (before & _UNDER or "<" in text[:first]):
+        return Reading("exact", 0, age) if age else None
+    if under or _UP_TO.match(text):
+        return Reading("exact", 0, age + 1)
+    if before & _OPEN - {"ge", "gte"} or re.match(r">\s*\d", text):
+        return Reading("over", age, math.inf)
+    if said & _OPEN or "+" in text or ">" in text or re.search(r"\d\s*(-|p)$", text):
+        return Reading("exact", age, math.inf)
+    return Reading("bare", age)

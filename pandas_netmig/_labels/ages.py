@@ -1,0 +1,232 @@
+"""The age labels of one census or table, settled by their neighbours."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._labels.age_words import Reading, read_age
+from pandas_netmig._labels.text import Relabel, relabelled
+from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._types import Bools, Floats
+
+_MAP = (
+    'Say what they mean with prepare(age_labels={label: "0-4", ...}); "total" and "unknown" do too.'
+)
+_CODES = (-9, -1, 998, 999, 9999)
+
+
+@dataclass(frozen=True)
+class AgeLabels:
+    """Each label's exact ages (NaN unless it is a group), and its kind.
+
+    Beside the kinds "total", "unknown", "other" and "blank" there is "code", a number such as 999
+    that only the counts can explain.
+    """
+
+    lower: Floats
+    upper: Floats
+    kind: np.ndarray
+
+    @property
+    def unknown(self) -> Bools:
+        """Mark the labels for people of unknown age."""
+        return self.kind == "unknown"
+
+
+def age_label(lower: float, upper: float) -> str:
+    """Write exact ages, the upper one not included, as ``7``, ``0-4`` or ``85+``."""
+    if math.isinf(upper):
+        return f"{lower:g}+"
+    return f"{lower:g}" if abs(upper - lower - 1) < 1e-6 else f"{lower:g}-{upper - 1:g}"
+
+
+def age_dtype(bounds: Sequence[tuple[float, float]]) -> pd.CategoricalDtype:
+    """The ordered categories of some age groups."""
+    return pd.CategoricalDtype([age_label(*pair) for pair in sorted(set(bounds))], ordered=True)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def _read(label: Any) -> Reading | None:
+    return read_age(label)
+
+
+def age_bounds(label: object) -> tuple[float, float] | None:
+    """The exact ages of a label that stands on its own, a bare number being a single year."""
+    # The youngest of the cohorts that interpolation makes may be under a year wide.
+    if isinstance(label, str) and (found := re.fullmatch(r"(\d+)-(-?\d+\.\d+)", label)):
+        return float(found[1]), round(float(found[2]) + 1, 6)
+    reading = _read(label)
+    if reading is None or math.isnan(reading.lower):
+        return None
+    return reading.lower, round(reading.lower + 1 if reading.kind == "bare" else reading.upper, 6)
+
+
+def parse_ages(
+    labels: Sequence[Any], *, mapping: Relabel = None, may_be_codes: bool = False
+) -> AgeLabels:
+    """Read the distinct labels of one census or table.
+
+    With ``may_be_codes``, a short run such as 1..18 is asked about and not taken as ages.
+    """
+    mapped = _unpacked(relabelled(labels, mapping, "age_labels"))
+    found = [_read(label) for label in mapped]
+    _refuse(labels, [one is None for one in found], "These labels are not understood as ages")
+    readings = _with_codes([one for one in found if one is not None])
+    whole = [
+        not (one.lower % 1 > 0 or one.lower < 0 or math.isfinite(one.upper) and one.upper % 1)
+        for one in readings
+    ]
+    _refuse(labels, [not one for one in whole], "Ages must be whole years, zero or more")
+    _refuse(
+        labels, [one.lower > OLDEST_AGE for one in readings], f"Ages over {OLDEST_AGE} are refused"
+    )
+    if may_be_codes and mapping is None:
+        _ask_about_codes(readings)
+    readings = _settle_bare(_settle_tops(_settle_dates(labels, _settle_ranges(readings))))
+    lower, upper = np.array([(one.lower, one.upper) for one in readings], float).reshape(-1, 2).T
+    upper[upper > OLDEST_AGE] = np.inf
+    return AgeLabels(lower, upper, np.array([one.kind for one in readings], dtype=str))
+
+
+def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
+    if any(wrong):
+        cases = [label for label, bad in zip(labels, wrong, strict=True) if bad]
+        raise refusal(cause, pd.DataFrame({"age": pd.Series(cases, dtype=object)}), _MAP)
+
+
+def _unpacked(labels: list[Any]) -> list[Any]:
+    """Part ranges written as four digits, such as ``0004`` and ``0509``."""
+    if not any(re.search(r"(?<!\d)(0004|0509)(?!\d)", str(label)) for label in labels):
+        return labels
+    return [re.sub(r"(?<!\d)(\d\d)(\d\d)(?!\d)", r" \1-\2 ", str(label)) for label in labels]
+
+
+def _with_codes(readings: list[Reading]) -> list[Reading]:
+    ages = {one.lower for one in readings if one.lower not in _CODES and one.lower >= 0}
+    lone_99 = max(ages, default=0) == 99 and not ages & {95, 96, 97, 98} and len(ages) > 1
+    codes = [*_CODES, 99] if lone_99 else _CODES
+    return [
+        Reading("code") if one.kind == "bare" and one.lower in codes else one for one in readings
+    ]
+
+
+def _ask_about_codes(readings: list[Reading]) -> None:
+    groups = [one for one in readings if one.lower >= 0]
+    ages = sorted({one.lower for one in groups})
+    if len(ages) < 2 or any(one.kind != "bare" for one in groups):
+        return
+    first, last = ages[0], ages[-1]
+    if len(ages) == last - first + 1 and (
+        first == 1 and last <= 25 or first == 0 and 16 <= last <= 19
+    ):
+        raise NetmigError(
+            f"The ages run from {first:g} to {last:g}, which could be single years or the codes of "
+            'age groups. Say which with prepare(age_labels={1: "0-4", 2: "5-9", ...}), or for '
+            "single years, age_labels=int.",
+            pd.DataFrame({"age": ages}),
+        )
+    if first > 0 and last < 65:
+        warn(
+            f"The highest age, {last:g}, is taken as {last:g}+. If it is not open, write it as a range."
+        )
+
+
+def _settle_ranges(readings: list[Reading]) -> list[Reading]:
+    """Read 0-5, 5-10, ... as ranges that stop short of their second number."""
+    ends = sorted(
+        {one.upper - 1 for one in readings if one.kind == "range" and one.upper > one.lower + 1}
+    )
+    starts = {one.lower for one in readings if one.kind != "bare"}
+    touching = [end in starts for end in ends]
+    if not (any(touching) and all(touching[:-1])) or len(ends) > 1 and not touching[0]:
+        return readings
+    if not touching[-1] and ends[-1] + 1 in starts:
+        return readings
+    return [
+        replace(one, upper=one.upper - 1)
+        if one.kind == "range" and one.upper > one.lower + 1
+        else one
+        for one in readings
+    ]
+
+
+def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Reading]:
+    """Give back the ranges that a spreadsheet turned into dates, where just one fits the rest."""
+    dates = [i for i, one in enumerate(readings) if one.kind == "date"]
+    if not dates:
+        return readings
+    fixed = [one for one in readings if one.lower >= 0]
+    starts = {one.lower for one in fixed} | {a for i in dates for a, _ in readings[i].pairs}
+    ends = {one.lower + 1 if one.kind == "bare" else one.upper for one in fixed}
+    ends |= {b + 1 for i in dates for _, b in readings[i].pairs} | {min(starts, default=0)}
+    settled = list(readings)
+    for i in dates:
+        fitting = [(a, b) for a, b in readings[i].pairs if a < b and a in ends and b + 1 in starts]
+        if fixed and len(fitting) == 1:
+            settled[i] = Reading("exact", fitting[0][0], fitting[0][1] + 1)
+    cause = "These ages are dates, and the other groups do not show which ranges they were"
+    _refuse(labels, [one.kind == "date" for one in settled], cause)
+    restored = some(
+        [f"{labels[i]} as {age_label(settled[i].lower, settled[i].upper)}" for i in dates]
+    )
+    warn(f"Ages that a spreadsheet turned into dates were read back: {restored}.")
+    return settled
+
+
+def _settle_tops(readings: list[Reading]) -> list[Reading]:
+    """Start "over 85" and "the open class" where the other groups end."""
+    ends = {
+        one.lower + 1 if one.kind == "bare" else one.upper for one in readings if one.lower >= 0
+    }
+    ends -= {math.inf}
+    settled = []
+    for one in readings:
+        if one.kind == "over" and one.lower + 1 in ends:
+            one = replace(one, lower=one.lower + 1)
+        elif one.kind == "rest":
+            one = Reading("exact", max(ends, default=0), math.inf)
+        settled.append(one)
+    return settled
+
+
+def _settle_bare(readings: list[Reading]) -> list[Reading]:
+    """A bare age runs to the next group, or is one year inside a wider group; the highest is open."""
+    bare = {one.lower for one in readings if one.kind == "bare"}
+    spans = [one for one in readings if one.lower >= 0 and one.kind != "bare"]
+    starts = np.array(sorted(bare | {one.lower for one in spans}))
+    steps = np.diff(starts)
+    singles = any(age + 1 in bare for age in bare if age) or sum(map(bool, spans)) > max(
+        len(bare), 2
+    )
+    uppers = {}
+    for i, age in enumerate(starts):
+        if age not in bare:
+            continue
+        if i == len(steps):
+            uppers[age] = age + 1 if any(one.upper > age for one in spans) else math.inf
+        else:
+            uppers[age] = age + _width(steps, i, singles and (age, steps[i]) != (1, 4))
+    return [
+        replace(one, upper=uppers[one.lower]) if one.kind == "bare" else one for one in readings
+    ]
+
+
+def _width(steps: Floats, i: int, singles: bool) -> float:
+    """The step to the next age, unless it looks like a label left out of a regular run."""
+    before = steps[i - 1] if i else None
+    after = steps[i + 1] if i + 1 < len(steps) else None
+    usual = before if after is None else after if before is None or before == after else None
+    if singles and 1 in (before, after) and steps[i] > 1 and after in (1, None):
+        return 1
+    if usual is None or steps[i] <= usual or steps[i] % usual:
+        return steps[i]
+    if after is None and (len(steps) < 3 or steps[i - 2] != usual):
+        return steps[i]
+    return usual

@@ -1,0 +1,137 @@
+"""Column names: which column plays which role."""
+
+import re
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, some, warn
+from pandas_netmig._labels.text import fold, vocabulary
+
+ROLES = ["region", "birthplace", "sex", "age", "time", "population", "population_se"]
+_SYNONYMS = {
+    "region": vocabulary(
+        """region regions area geo geography geoid geoname geocode location name areaname areacode
+        regionname regioncode regionid state statename stname county countyname ctyname fips province
+        district municipality country countryorarea countryname place residence placeofresidence nuts
+        tract block cell zone city division bundesland land kreis gemeinde gebiet departement commune
+        provincia provincias municipio municipios estado entidad entidadfederativa comunidad uf regiao
+        territorio regione comune regio regios gemeente provincie kommun kommune lan fylke omrade alue
+        wojewodztwo powiat kraj judet регион"""
+    ),
+    "birthplace": vocabulary(
+        """birthplace placeofbirth pob born bornin birthregion regionofbirth stateofbirth
+        countryofbirth geburtsort lieudenaissance lugardenacimiento naturalidade"""
+    ),
+    "sex": vocabulary(
+        "sex sexes gender sexe sexo sesso geschlecht geslacht kon kjonn plec pohlavi sukupuoli nem пол"
+    ),
+    "age": vocabulary(
+        """age ages agegroup agegroups agegrp ageband ageclass agerange agecategory ageyears
+        ageinterval alter altersgruppe altersgruppen altersjahre edad edades grupodeedad gruposdeedad
+        idade faixaetaria grupoetario grupodeidade eta classedieta groupedage classedage trancheage
+        tranchedage leeftijd alder wiek vek ika eletkor varsta возраст"""
+    ),
+    "time": vocabulary(
+        """time year yr date period census censusyear censusdate timeperiod refdate referencedate jahr
+        stichtag datum zeit annee an ano anio fecha periodo anno data jaar perioden periode ar aar tid
+        rok vuosi ev год"""
+    ),
+    "population": vocabulary(
+        """population pop count counts value values obsvalue persons people number n inhabitants
+        residents estimate popestimate poptotal totalpopulation totpop bevolkerung bevoelkerung einwohner
+        anzahl wert poblacion habitantes valor populacao popolazione valore effectif valeur bevolking
+        aantal befolkning folkmangd ludnosc vaesto население"""
+    ),
+    "population_se": vocabulary("populationse popse"),
+}
+_AGE_PREFIXES = (
+    "agegroup",
+    "faixaetaria",
+    "grupodeedad",
+    "gruposdeedad",
+    "edadquinq",
+    "groupedage",
+)
+
+
+def role_of(name: object) -> str | None:
+    """The role that a column's name suggests, in any letter case and several languages."""
+    text = re.sub(r"\(.*\)|\[.*\]|( \d)+$", "", fold(name))
+    key = re.sub(r"[\W_]", "", text)
+    role = next((role for role, names in _SYNONYMS.items() if key in names), None)
+    return role or ("age" if key.startswith(_AGE_PREFIXES) and key.isalpha() else None)
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with any keys in its index as columns."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
+
+
+def name_columns(
+    frame: pd.DataFrame, roles: Sequence[str], *, keep: Sequence[Any] = (), **given: Any
+) -> pd.DataFrame:
+    """Return a shallow copy whose columns are named for their roles; ``keep`` are left as they are."""
+    frame = flat(frame).copy(deep=False)
+    if frame.columns.has_duplicates:
+        repeated = some(frame.columns[frame.columns.duplicated()])
+        raise NetmigError(f"The columns {repeated} appear twice. Keep one of each.")
+    chosen = {role: _given(frame, role, name) for role, name in given.items() if name is not None}
+    for role in roles:
+        if role not in chosen:
+            free = [name for name in frame.columns if name not in [*chosen.values(), *keep]]
+            if (name := _likely(frame, role, free)) is not None:
+                chosen[role] = name
+    if len(set(chosen.values())) < len(chosen):
+        raise NetmigError(f"One column is named for two roles: {chosen}. Give each its own.")
+    names = {role: f"{role}_original" for role in chosen} | {v: k for k, v in chosen.items()}
+    frame.columns = [names.get(name, name) for name in frame.columns]
+    return _with_sex_from_indicator(frame) if "sex" in roles else frame
+
+
+def _given(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
+    if isinstance(name, list):
+        parts = [frame[_given(frame, role, one)].astype("string").str.strip() for one in name]
+        frame[joined := " / ".join(map(str, name))] = parts[0].str.cat(parts[1:], sep=" / ")
+        return joined
+    alike = [column for column in frame.columns if fold(column) == fold(name)]
+    if name not in frame.columns and len(alike) != 1:
+        columns = ", ".join(map(str, frame.columns))
+        raise NetmigError(f"{role}={name!r} names no column. Choose among: {columns}.")
+    return name if name in frame.columns else alike[0]
+
+
+def _likely(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> Hashable | None:
+    if role in free:
+        return role
+    named = [name for name in free if role_of(name) == role]
+    if len(named) < 2:
+        return next(iter(named), None)
+    if role == "region":
+        name = max(named, key=lambda one: (frame[one].nunique(), _is_text(frame[one])))
+        warn(f"Of {some(named)}, the region is taken to be {name!r}. Otherwise pass region=.")
+        return name
+    exact = [name for name in named if fold(name) == role]
+    if len(exact) != 1:
+        raise NetmigError(f"Any of {some(named)} could be the {role} column. Name it with {role}=.")
+    return exact[0]
+
+
+def _is_text(column: pd.Series) -> bool:
+    return any(re.search(r"[^\W\d]", str(cell)) for cell in column.head(20))
+
+
+def _with_sex_from_indicator(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn a column such as ``male``, holding 0 and 1, into the sex."""
+    named = [name for name in frame.columns if fold(name) in ("male", "female")]
+    if "sex" in frame.columns or len(named) != 1:
+        return frame
+    sex = fold(named[0])
+    other = "male" if sex == "female" else "female"
+    meaning = dict.fromkeys(["1", "1.0", "true"], sex) | dict.fromkeys(["0", "0.0", "false"], other)
+    labels = {label: meaning.get(fold(label)) for label in frame[named[0]].unique()[:3]}
+    if None in labels.values():
+        return frame
+    return frame.assign(sex=frame[named[0]].map(labels)).drop(columns=named)

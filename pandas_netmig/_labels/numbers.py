@@ -1,0 +1,134 @@
+"""Numbers written as text."""
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import check_choice, refusal, warn
+from pandas_netmig._labels.text import fold, is_blank
+from pandas_netmig._types import Floats
+
+_FLAG = r"(?: ?[bepru]{1,2}| [a-fnprsuz]{1,3}| ?\([a-z\d]{1,2}\)| ?\[[a-z\d]{1,2}\]| ?[*†‡]+)?"
+_NUMBER = re.compile(rf"([-+]?[.,]?[0-9][0-9.,' ’]*?(?:e[-+]?[0-9]{{1,3}})?){_FLAG}")
+_MISSING = re.compile(
+    rf"(:|\.+|-+|/|\*+|\?|x|\([a-z]{{1,2}}\)|\[[a-z]\]|n/?a|n\.[ad]\.?|nd|nan|<na>|#n/a|null|none){_FLAG}"
+)
+_FIX = 'Pass decimal="." or decimal="," to say which is the decimal mark.'
+
+
+def parse_numbers(column: pd.Series, *, decimal: str | None = None) -> Floats:
+    """Read a column as floats. Missing marks become NaN, and agencies' flags are dropped."""
+    check_choice("decimal", decimal, [None, ".", ","])
+    if column.dtype.kind in "iuf":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    codes, labels = pd.factorize(column)
+    cells = np.asarray(labels, dtype=object)
+    values = np.full(len(cells) + 1, np.nan)
+    plain = np.array(
+        [type(c) is str and c.isascii() and c.isdigit() and len(c) < 99 for c in cells], bool
+    )
+    values[:-1][plain] = cells[plain].astype(float)
+    others = np.flatnonzero(~plain)
+    texts = {i: digits for i in others if (digits := _digits(cells[i])) is not None}
+    decimal = decimal or _decimal_mark(texts.values(), values[:-1][plain], column.name)
+    wrong = np.zeros(len(values), dtype=bool)
+    for i in others:
+        value = _from_text(texts[i], decimal) if i in texts else _from_object(cells[i])
+        values[i], wrong[i] = (math.nan, True) if value is None else (value, False)
+    if wrong.any():
+        raise refusal(
+            f"{column.name or 'A column'} has values that are not numbers",
+            pd.DataFrame(
+                {"row": column.index[wrong[codes]].to_list(), "value": cells[codes[wrong[codes]]]}
+            ),
+            "Correct them, or leave them empty if they are not known.",
+        )
+    return values[codes]
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a cell holds a number, in any of the spellings that ``parse_numbers`` reads."""
+    return _digits(cell) is not None or not is_blank(cell) and _is_real(cell)
+
+
+def is_missing_mark(cell: Any) -> bool:
+    """Whether a cell says that its number is not known."""
+    return isinstance(cell, str) and _MISSING.fullmatch(fold(cell)) is not None
+
+
+def decimal_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark that some of the cells prove, if any do."""
+    marks = {_proof(text) for cell in cells if (text := _digits(cell)) is not None} - {None}
+    return marks.pop() if len(marks) == 1 else None
+
+
+def _is_real(cell: Any) -> bool:
+    return isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.bool_)
+
+
+def _digits(cell: Any) -> str | None:
+    if not isinstance(cell, str):
+        return None
+    found = _NUMBER.fullmatch(fold(re.sub("[¹²³⁰-⁹]+$", "", cell)).strip("'\"=").strip())
+    return found and found[1].strip()
+
+
+def _proof(text: str) -> str | None:
+    """The decimal mark that this number alone proves."""
+    marks = re.findall("[.,]", text)
+    if not marks:
+        return None
+    if len(marks) > 1:
+        return marks[-1] if marks[-1] != marks[0] else "," if marks[0] == "." else "."
+    return None if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", text) else marks[0]
+
+
+def _decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> str:
+    marked = [text for text in texts if "." in text or "," in text]
+    proofs = {proof: text for text in marked if (proof := _proof(text))}
+    seen = {"." if "." in text else "," for text in marked}
+    if len(proofs) == 1 or not marked:
+        return next(iter(proofs), ".")
+    if len(seen) == 1 and not proofs:
+        mark = seen.pop()
+        other = "," if mark == "." else "."
+        # Counts under a thousand have no mark, and decimals would not all be three long.
+        if len(marked) >= 8 and len(plain) and plain.max() < 1000:
+            return other
+        if mark == "," and not (plain >= 1000).any():
+            warn(
+                f'In {name}, {marked[0]} was read as a whole number. If it is not, pass decimal=",".'
+            )
+            return other
+    cases = pd.DataFrame({"value": list(proofs.values()) or marked})
+    raise refusal(f"In {name}, the marks could part thousands or decimals", cases, _FIX)
+
+
+def _from_text(text: str, decimal: str) -> float | None:
+    whole, _, fraction = text.partition(decimal)
+    whole, _, exponent = whole.partition("e")
+    groups = re.split("[.,' ’]", whole.lstrip("+-"))
+    if len(groups) > 1 and not (
+        1 <= len(groups[0]) <= 3
+        and len(groups[-1]) == 3
+        and all(len(g) in (2, 3) for g in groups[1:])
+    ):
+        return None
+    try:
+        return float(
+            f"{'-' * whole.startswith('-')}{''.join(groups)}.{fraction}{exponent and 'e' + exponent}"
+        )
+    except ValueError:
+        return None
+
+
+def _from_object(cell: Any) -> float | None:
+    if is_blank(cell) or is_missing_mark(cell):
+        return math.nan
+    return float(cell) if _is_real(cell) and not 1e300 < abs(cell) < math.inf else None

@@ -1,0 +1,88 @@
+"""Sex labels."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig._errors import refusal, warn
+from pandas_netmig._keys import factorize
+from pandas_netmig._labels.text import (
+    TOTAL,
+    Relabel,
+    fold,
+    is_unknown,
+    relabelled,
+    vocabulary,
+    words,
+)
+
+_FEMALE = vocabulary(
+    """female females woman women girl girls fem femme femmes feminin feminine filles weiblich frau
+    frauen mujer mujeres femenino femenina mulher mulheres feminino femmina femmine femminile donna
+    donne vrouw vrouwen kvinna kvinnor kvinne kvinner kvinde kvinder kobieta kobiety zena zeny zene
+    zenske nainen naiset naised no nok femei kadin moterys sievietes женщины женскии жени θηλεις γυναικες"""
+)
+_MALE = vocabulary(
+    """male males man men boy boys masc homme hommes masculin masculine garcons mannlich maennlich mann
+    manner maenner hombre hombres varon varones masculino homem homens maschio maschi maschile uomo uomini
+    mannen menn mand maend mezczyzna mezczyzni muz muzi muskarci moski mies miehet mehed ferfi ferfiak
+    barbati erkek vyrai viriesi мужчины мужскои мъже αρρενες ανδρες"""
+)
+_BOTH = TOTAL | vocabulary("persons people personnes beide bada begge оба")
+_LETTERS = (
+    dict.fromkeys(["f", "w", "k", "z", "n", "ж", "fe"], "female")
+    | dict.fromkeys(["m", "h", "м", "ma"], "male")
+    | dict.fromkeys(["t", "b", "p", "mf", "bt", "i"], "total")
+    | dict.fromkeys(["u", "x"], "unknown")
+)
+_CODES = {"1": "male", "2": "female", "0": "total", "3": "total", "9": "unknown"}
+_MAP = (
+    'Say what they mean with prepare(sex_labels={label: "female", ...}); "male" and "total" do too.'
+)
+
+
+def sex_in_words(label: object) -> str | None:
+    """The sex that a label spells out, among whatever else it says."""
+    said = set(words(label))
+    if is_unknown(label):
+        return "unknown"
+    female, male = bool(said & _FEMALE), bool(said & _MALE)
+    if female != male:
+        return "female" if female else "male"
+    return "total" if female or said & _BOTH else None
+
+
+def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
+    """Read the distinct labels of a sex column as female, male, total or unknown."""
+    texts = [
+        re.sub(r"^0*(\d)(\.0)?$", r"\1", fold(one)).strip("._")
+        for one in relabelled(labels, mapping, "sex_labels")
+    ]
+    known = dict(_LETTERS)
+    if "h" in texts and "f" not in texts:
+        known["m"] = "female"
+    if "v" in texts and "m" in texts:
+        raise _unclear(labels, "M and V are men and women in Dutch, but the reverse in Spanish")
+    codes = sorted(set(texts) & set(_CODES))
+    if codes and "0" in codes and "2" not in codes and len(codes) == len(set(texts)):
+        raise _unclear(labels, "Sex is coded 0 and 1, and either could be the women")
+    sexes = [(known | _CODES).get(text) or sex_in_words(text) for text in texts]
+    if None in sexes:
+        unread = [label for label, sex in zip(labels, sexes, strict=True) if sex is None]
+        raise _unclear(unread, "These labels are not understood as sexes")
+    if codes:
+        reading = ", ".join(f"{code} as {_CODES[code]}" for code in codes)
+        warn(f"The sex codes were read {reading}. If that is wrong, pass sex_labels=.")
+    return [sex for sex in sexes if sex is not None]
+
+
+def sex_column(column: pd.Series) -> pd.Categorical:
+    """Read a whole column of sexes."""
+    codes, labels = factorize(column)
+    return pd.Categorical(parse_sexes(list(labels))).take(codes)
+
+
+def _unclear(labels: Sequence[Any], cause: str) -> Exception:
+    return refusal(cause, pd.DataFrame({"sex": pd.Series(list(labels), dtype=object)}), _MAP)

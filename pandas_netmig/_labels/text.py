@@ -1,0 +1,75 @@
+"""Labels as plain lower-case text, and the words that mean the same in any column."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError
+
+Relabel = Mapping[Any, Any] | Callable[[Any], Any] | None
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("‐‑‒–—―−~", "-")
+    | {"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i", "≥": ">=", "≤": "<="}
+    | dict.fromkeys("\u200b\ufeff\u00ad", "")
+)
+
+
+def fold(label: object) -> str:
+    """Lower case, without accents, with one kind of dash and single spaces."""
+    text = unicodedata.normalize("NFKD", str(label)[:200]).casefold().translate(_PLAIN)
+    return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
+
+
+def words(label: object) -> list[str]:
+    """The runs of letters in a label."""
+    return re.findall(r"[^\W\d_]+", fold(label))
+
+
+def vocabulary(text: str) -> frozenset[str]:
+    """A set of words, which must be written as ``fold`` leaves them."""
+    return frozenset(text.split())
+
+
+def is_blank(label: Any) -> bool:
+    """Whether a label is missing or only spaces."""
+    return not label.strip() if isinstance(label, str) else pd.isna(label) is True
+
+
+def relabelled(labels: Sequence[Any], mapping: Relabel, name: str) -> list[Any]:
+    """Apply a user's mapping, whose keys may be numbers where the labels are text, or the reverse."""
+    if mapping is None:
+        return list(labels)
+    if callable(mapping):
+        return [mapping(label) for label in labels]
+    if not hasattr(mapping, "items"):
+        raise NetmigError(f"{name}= must be a dict from your labels to ours, or a function.")
+    known = {_code(key): value for key, value in mapping.items()}
+    return [known.get(_code(label), label) for label in labels]
+
+
+def _code(label: object) -> str:
+    return re.sub(r"^0*(\d+)(\.0)?$", r"\1", fold(label))
+
+
+TOTAL = vocabulary(
+    """total totals totale totales totais totaal totalt totalen tot all overall both ensemble tous
+    toutes tout todos todas ambos ambas tutti tutte insgesamt gesamt zusammen alle alla ialt samtliga
+    ogolem razem celkem spolu yhteensa osszesen egyutt ukupno skupaj kokku toplam всего итого
+    все συνολο sum summe subtotal"""
+)
+_UNKNOWN = re.compile(
+    r"^(unk|ns|nk|nd|na|n/a|n\.a\.|\?)$|unknown|not (stated|known|specified|reported|available)"
+    r"|unspecified|unstated|missing|unbekannt|ohne angabe|inconnu|non (declar|precis|indic|specif)"
+    r"|desconoc|no (especific|declarad|consta)|ignorad|nao (declarad|informad)|sconosciut|ignot"
+    r"|onbekend|okand|ukjent|uoppgitt|ukendt|uoplyst|nieznan|nieustal|nezjist|tuntematon|ismeretlen"
+    r"|necunoscut|nedeclarat|неизвест|не указан"
+)
+
+
+def is_unknown(label: object) -> bool:
+    """Whether a label says that the value was not stated."""
+    return _UNKNOWN.search(fold(label).replace("_", " ")) is not None

@@ -1,0 +1,152 @@
+"""Census years and dates."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import refusal
+from pandas_netmig._keys import factorize
+from pandas_netmig._labels.text import fold, is_blank, words
+
+Time = int | float | pd.Timestamp
+
+_MONTHS = [
+    "january janvier januar janner enero janeiro gennaio januari stycznia",
+    "february fevrier februar febrero fevereiro febbraio februari lutego",
+    "march mars marz mrz marzo marco maart mrt marts marca",
+    "april avril abril aprile kwietnia",
+    "may mai mayo maio maggio mei maj maja",
+    "june juin juni junio junho giugno czerwca",
+    "july juillet juli julio julho luglio lipca",
+    "august aout agosto augustus augusti sierpnia",
+    "september septembre septiembre setembro settembre wrzesnia",
+    "october octobre oktober octubre outubro ottobre pazdziernika",
+    "november novembre noviembre novembro listopada",
+    "december decembre dezember diciembre dezembro dicembre desember grudnia",
+]
+
+
+def month_number(word: str) -> int | None:
+    """The month that a name, or its first three letters or more, stands for."""
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def decimal_year(time: Time) -> float:
+    """A time in years, in which months are equal and a bare year is its 1 January."""
+    if isinstance(time, pd.Timestamp):
+        return time.year + (time.month - 1 + (time.day - 1) / time.days_in_month) / 12
+    return float(time)
+
+
+def same_time(one: Time, other: Time) -> bool:
+    """Whether two times agree, a bare year standing for any date in it."""
+    if isinstance(one, int) or isinstance(other, int):
+        return int(decimal_year(one)) == int(decimal_year(other))
+    return decimal_year(one) == decimal_year(other)
+
+
+def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[Time]:
+    """Read the distinct labels of a time column; years stay integers."""
+    if dayfirst is None:
+        dayfirst = _day_comes_first(labels)
+    times = [read_time(label, dayfirst) for label in labels]
+    if any(time is None for time in times):
+        unread = [label for label, time in zip(labels, times, strict=True) if time is None]
+        raise refusal(
+            "These times are not understood",
+            pd.DataFrame({"time": pd.Series(unread, dtype=object)}),
+            "Write each as a year (2010) or a date with its century (2010-04-01).",
+        )
+    return [time for time in times if time is not None]
+
+
+def time_column(column: pd.Series, *, midpoints: bool = False) -> pd.Index:
+    """Read a whole column of times; with ``midpoints``, 1990-1994 is its middle year."""
+    codes, labels = factorize(column)
+    spans = [
+        re.fullmatch(r"(\d{4}) ?[-/] ?(\d{4})", fold(label)) if midpoints else None
+        for label in labels
+    ]
+    cells = [
+        (int(s[1]) + int(s[2])) / 2 if s else label for s, label in zip(spans, labels, strict=True)
+    ]
+    return pd.Index(parse_times(cells)).take(codes)
+
+
+_DAY_AND_MONTH = re.compile(r"(\d\d?) ?([./-]) ?(\d\d?) ?[./-] ?(\d{4})( \d\d?:\d\d.*)?")
+
+
+def _day_comes_first(labels: Sequence[Any]) -> bool:
+    dates = [
+        m for one in labels if isinstance(one, str) and (m := _DAY_AND_MONTH.fullmatch(fold(one)))
+    ]
+    if any(int(date[3]) > 12 for date in dates):
+        return False
+    unclear = [date[0] for date in dates if int(date[1]) != int(date[3]) and date[2] != "."]
+    if unclear and not any(int(date[1]) > 12 for date in dates):
+        raise refusal(
+            "These dates could have the day or the month first",
+            pd.DataFrame({"time": unclear}),
+            "Pass dayfirst=True or dayfirst=False to prepare(), or write them as 2010-04-01.",
+        )
+    return True
+
+
+def read_time(label: Any, dayfirst: bool = True) -> Time | None:
+    """Read one label; None if it is no year or date."""
+    if is_blank(label) or isinstance(label, bool | np.bool_):
+        return None
+    try:
+        if isinstance(label, pd.Period):
+            return label.year if label.freqstr[0] in "YA" else label.start_time
+        if isinstance(label, datetime.date | np.datetime64):
+            date = pd.Timestamp(label)
+            return _date(date.year, date.month, date.day)
+        if isinstance(label, Real):
+            return _number(float(label))
+        return _text(fold(label).strip("'\"="), dayfirst)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _date(year: int | str, month: int | str, day: int | str = 1) -> pd.Timestamp:
+    return pd.Timestamp(datetime.date(int(year), int(month), int(day))).as_unit("us")
+
+
+def _number(value: float) -> Time | None:
+    if 1e7 < value < 3e7:
+        return _date(int(value // 10000), int(value // 100 % 100), int(value % 100))
+    if not 0 <= value < 3000:
+        return None
+    return int(value) if value.is_integer() else value
+
+
+def _text(text: str, dayfirst: bool) -> Time | None:
+    if re.fullmatch(r"\d+([.,]\d+)?", text):
+        return _number(float(text.replace(",", ".")))
+    if found := re.fullmatch(
+        r"(\d{4})(?:[-/.]|m)(\d\d?)(?:[-/.d](\d\d?))?\.?([ t]\d\d?:\d\d.*)?", text
+    ):
+        return _date(found[1], found[2], found[3] or 1)
+    if found := _DAY_AND_MONTH.fullmatch(text):
+        day, month = (found[1], found[3]) if dayfirst else (found[3], found[1])
+        return _date(found[4], month, day)
+    if found := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
+        return _date(found[1], 3 * int(found[2]) - 2)
+    numbers = re.findall(r"\d+", re.sub(r"\(\d\)|\[\d\]", "", text))
+    years = {number for number in numbers if len(number) == 4 and number[0] in "12"}
+    days = [number for number in numbers if number not in years]
+    months = {month_number(word) for word in words(text)} - {None}
+    if len(years) != 1 or len(months) > 1 or len(days) > len(months):
+        return None
+    return _date(years.pop(), months.pop() or 1, *days) if months else int(years.pop())

@@ -1,0 +1,167 @@
+"""Checking a life table, and completing it from whichever functions it has."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from pandas_netmig._errors import NetmigError, collecting, refusal, warn
+from pandas_netmig._formulas import life_table as formulas
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._life_tables.columns import Matrices, read_matrices
+from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._schemas.rules import as_check
+from pandas_netmig._types import Bools, Floats
+
+
+def as_life_tables(
+    frame: pd.DataFrame, *, by: Sequence[str] = (), name: str = "life_table"
+) -> LifeTables:
+    """Read and check a frame of life tables."""
+    return completed(read_matrices(frame, by, name), name)
+
+
+def completed(given: Matrices, name: str) -> LifeTables:
+    """Derive ``lx`` and ``Lx``. Where they are given, they are used as they are."""
+    closed = given.edges[np.isfinite(given.edges)]
+    count, columns = len(closed) - 1, dict(given.columns)
+    if count < 1:
+        raise NetmigError(f"{name}= has a single open age group. Give it at least two groups.")
+    if (
+        "deaths" in columns
+        and "exposure" in columns
+        and not {"Lx", "lx", "qx", "mx"} & set(columns)
+    ):
+        empty = (columns["exposure"] == 0) | np.isnan(columns["exposure"])
+        _refuse(
+            given, empty, f"{name}= has no exposure at", "Merge these ages with their neighbours."
+        )
+        columns["mx"] = columns["deaths"] / columns["exposure"]
+    if "Tx" in columns:
+        columns["Lx"] = columns.get("Lx", -np.diff(columns["Tx"], axis=1, append=0)).copy()
+        columns["Lx"][:, count:] = columns["Tx"][:, count:]
+    source = next((one for one in ("lx", "qx", "mx", "Lx") if one in columns), None)
+    if source is None:
+        raise NetmigError(f"{name}= needs any of Lx, lx, qx and mx, or deaths with exposure.")
+    for column in {source, "Lx"} & set(columns):
+        empty = np.isnan(columns[column][:, : count if column in ("qx", "mx") else None])
+        _refuse(given, empty, f"{name}= has no {column} for", "Fill it in.")
+    lx, knows_radix = _survivors(given, columns, source, closed, name)
+    if "Lx" in columns:
+        lived = columns["Lx"]
+    else:
+        lived = formulas.years_from_survivors(
+            lx, closed, columns["mx"][:, :count] if source == "mx" else None
+        )
+        if count < len(given.edges) - 1:
+            lived = np.column_stack(
+                [lived, lx[:, -1] * _open_expectancy(columns, lx, lived, closed, name)]
+            )
+    _check_shape(given, lx, lived[:, :count] / np.diff(closed), name)
+    lx = np.pad(lx, ((0, 0), (0, len(given.edges) - len(closed))))
+    return LifeTables(
+        given.keys,
+        given.edges,
+        lx / lx[:, :1],
+        lived / lx[:, :1],
+        columns.get("deaths"),
+        knows_radix,
+    )
+
+
+def _refuse(given: Matrices, marked: Bools, cause: str, fix: str) -> None:
+    if marked.any():
+        raise refusal(cause, given.cells(marked), fix)
+
+
+def _survivors(
+    given: Matrices, columns: dict[str, Floats], source: str, closed: Floats, name: str
+) -> tuple[Floats, bool]:
+    """``lx`` at the boundaries of the closed groups, on the radix of any ``Lx``."""
+    count, values = len(closed) - 1, columns[source]
+    if source == "lx":
+        if values.shape[1] == count:
+            before = values[:, max(count - 2, 0)]
+            last = (
+                1 - columns["qx"][:, -1]
+                if "qx" in columns
+                else divide(values[:, -1], before, empty=0) ** 1.5
+            )
+            values = np.column_stack([values, values[:, -1] * np.clip(np.nan_to_num(last), 0, 1)])
+        return values, True
+    if source == "Lx":
+        mean = np.maximum(values[:, 0] / (closed[1] - closed[0]), 1e-300)
+        radix = 10 ** np.ceil(np.log10(mean) - 1e-12)
+        known = bool((mean >= 0.85 * radix).all())
+        return formulas.survivors_from_years(
+            values[:, :count], closed, radix if known else mean
+        ), known
+    limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
+    cause = f"{name}= has {source} that is too high to be right at"
+    _refuse(given, values[:, :count] > limit, cause, "If it is per 1,000, divide it by 1,000.")
+    qx = (
+        values[:, :count]
+        if source == "qx"
+        else formulas.dying_from_rates(values[:, :count], closed)
+    )
+    lx = formulas.survivors_from_dying(qx)
+    if "Lx" in columns:
+        radix = divide(columns["Lx"][:, 0], formulas.years_from_survivors(lx, closed)[:, 0])
+        round_radix = 10 ** np.round(np.log10(np.maximum(radix, 1e-300)))
+        lx = lx * np.where(np.abs(radix / round_radix - 1) < 0.03, round_radix, radix)[:, None]
+    return lx, True
+
+
+def _open_expectancy(
+    columns: dict[str, Floats], lx: Floats, lived: Floats, closed: Floats, name: str
+) -> Floats:
+    expectancy = np.full(len(lx), np.nan)
+    if "mx" in columns:
+        expectancy = divide(1, columns["mx"][:, -1])
+    elif "ex" in columns:
+        expectancy = columns["ex"][:, -1]
+    if (np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])).any():
+        warn(
+            f"{name}= does not say how long people live past {closed[-1]:g}, so that is extrapolated "
+            "with Gompertz's law. To avoid it, give Lx, mx or ex for the open group."
+        )
+    last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
+    return np.where(
+        np.isnan(expectancy),
+        formulas.open_expectancy(last_rate, closed[-1] - closed[-2]),
+        expectancy,
+    )
+
+
+def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: str) -> None:
+    """Survivors may not rise, beyond rounding, and ``Lx`` must be on the radix of ``lx``."""
+    _refuse(given, ~(lx[:, :1] > 0), f"{name}= has nobody alive at", "Give it a radix above zero.")
+    slack = 2e-5 * lx[:, :1]
+    rising = np.pad(np.diff(mean, axis=1) > slack, ((0, 0), (1, 0)))
+    if "lx" in given.columns:
+        rising = np.pad(np.diff(lx, axis=1) > 0, ((0, 0), (1, 0))) | np.pad(
+            rising, ((0, 0), (0, 1))
+        )
+    cause = f"{name}= rises with age, where survivors can only fall, at"
+    _refuse(
+        given, rising, cause, "Check these values, the age labels, and which of lx and Lx it is."
+    )
+    outside = (mean > 1.03 * lx[:, :-1] + slack) | (mean < 0.97 * lx[:, 1:] - slack)
+    cause = f"In {name}=, Lx does not fit lx and the width of the age group at"
+    _refuse(given, outside, cause, "Put both on one radix, or keep only one of them.")
+
+
+def life_table_is_sound(frame: pd.DataFrame) -> NetmigError | None:
+    """Each table has every age once and any of Lx, lx, qx and mx, and does not rise with age."""
+    try:
+        with collecting():
+            as_life_tables(frame)
+    except NetmigError as problem:
+        return problem
+    return None
+
+
+life_table_schema = pa.DataFrameSchema(
+    {"age": pa.Column()}, checks=[as_check(life_table_is_sound)], name="life_table"
+)

@@ -1,0 +1,168 @@
+"""Plots with age along the bottom."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.columns import (
+    checked_cohorts,
+    checked_estimates,
+    labelled,
+    numbers,
+    present,
+    require_columns,
+)
+from pandas_netmig._cohorts.spans import read_bounds, unborn_rows
+from pandas_netmig._keys import factorize
+from pandas_netmig._plots import style
+from pandas_netmig._totals.total import total
+from pandas_netmig._types import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_LINES = 6
+AGE_LABEL = "Age at second census (years)"
+
+
+def age_profile(
+    frame: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    region: Any = None,
+    rate: bool | None = None,
+    end: Any = None,
+) -> Axes:
+    """Plot net migration by age: a line for each sex, with its interval as a band.
+
+    Up to six regions are drawn one by one. More are summed up by their median rate, with a band
+    that holds the middle 80% of them.
+
+    Parameters
+    ----------
+    ax : Axes, optional
+        Where to draw; by default a new figure.
+    region : label or list, optional
+        The regions to show.
+    rate : bool, optional
+        Show percentages of the count at the second census. The default for over six regions.
+    end : year or date, optional
+        The second census of the period to show; by default the last.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, or for an unknown region or period.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("korea").netmig.survival_ratios().forward().with_ci()
+    >>> result.netmig.plot.age_profile(region="A").get_ylabel()
+    'Net migration (persons)'
+    """
+    frame, period = style.one_period(checked_estimates(frame, "age_profile"), end)
+    frame = style.some_regions(frame, region)
+    require_columns(frame, ["age_end"], "age_profile()")
+    cells = total(frame[~unborn_rows(frame)], by=present(frame, ["region", "sex", "age_end"]))
+    regions = list(cells["region"].unique()) if "region" in cells.columns else []
+    many = len(regions) > MOST_LINES
+    rate = many if rate is None else rate
+    cells = style.measured(cells, rate).assign(age=mid_ages(cells["age_end"]))
+    ax = style.axes(ax)
+    if many:
+        cells = _across_regions(cells)
+        note = f"median and middle 80% of {len(regions):,} regions"
+    else:
+        note = style.interval_note(cells)
+    _lines(ax, cells, regions if 1 < len(regions) <= MOST_LINES else [])
+    ax.set(xlabel=AGE_LABEL, ylabel=style.value_label(rate))
+    place = f", {style.names(regions)[0]}" if len(regions) == 1 else ""
+    return style.finish(ax, f"Net migration by age{place}", [period, note], "y")
+
+
+def survival_ratios(frame: pd.DataFrame, ax: Axes | None = None, *, end: Any = None) -> Axes:
+    """Plot the survival ratios by age, a line for each sex.
+
+    Ratios that differ between areas are shown by their median and middle 80%. Beside census ratios,
+    a dotted line shows the smooth life table that was fitted to them for the intervals.
+
+    Parameters
+    ----------
+    ax, end
+        As in ``age_profile``.
+
+    Raises
+    ------
+    NetmigError
+        For a frame that holds no cohorts.
+
+    Examples
+    --------
+    >>> nm.datasets.load("korea").netmig.survival_ratios().netmig.plot.survival_ratios().get_ylabel()
+    'Survival ratio'
+    """
+    frame, period = style.one_period(checked_cohorts(frame), end)
+    require_columns(frame, ["age_end"], "survival_ratios()")
+    frame = frame[~np.isnan(numbers(frame, "survival_ratio"))]
+    keys = frame[present(frame, ["sex"])].assign(age=mid_ages(frame["age_end"]))
+    cells = _across_regions(keys.assign(value=numbers(frame, "survival_ratio")))
+    ax = style.axes(ax)
+    if labelled(frame, "ratio_source", "census").all() and "life_table_ratio" in frame.columns:
+        fitted = _across_regions(keys.assign(value=numbers(frame, "life_table_ratio")))
+        for i, (sex, line) in enumerate(_by_sex(fitted)):
+            colour, label = style.SEX_COLOURS.get(sex, style.COLOURS[0]), "fitted life table"
+            ax.plot(line["age"], line["value"], ":", color=colour, label=None if i else label)
+    _lines(ax, cells, [])
+    ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)
+    ax.set(xlabel=AGE_LABEL, ylabel="Survival ratio")
+    varied = (cells["high"] - cells["low"] > 1e-9).any()
+    return style.finish(
+        ax, "Survival ratios", [period, "median and middle 80%" * bool(varied)], None
+    )
+
+
+def mid_ages(labels: pd.Series) -> Floats:
+    """The middle of each age group; an open one is drawn as wide as the widest other."""
+    codes, distinct = factorize(labels)
+    lower, upper = read_bounds(pd.Series(distinct, name="age_end"))
+    closed = (upper - lower)[np.isfinite(upper)]
+    return np.where(np.isinf(upper), lower + closed.max(initial=1) / 2, (lower + upper) / 2)[codes]
+
+
+def _across_regions(cells: pd.DataFrame) -> pd.DataFrame:
+    values = cells.groupby(present(cells, ["sex", "age"]), observed=True)["value"]
+    spread = {"value": values.median(), "low": values.quantile(0.1), "high": values.quantile(0.9)}
+    return pd.DataFrame(spread).reset_index()
+
+
+def _by_sex(cells: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
+    cells = cells.sort_values("age")
+    return list(iter(cells.groupby("sex", observed=True))) if "sex" in cells else [(None, cells)]
+
+
+def _lines(ax: Axes, cells: pd.DataFrame, regions: list[Any]) -> None:
+    """Draw a line and band for each sex, in a colour for each region if there are several."""
+    sexes = len(_by_sex(cells))
+    parts = [cells[cells["region"] == name] for name in regions] or [cells]
+    for i, part in enumerate(parts):
+        for sex, line in _by_sex(part):
+            colour = style.COLOURS[i] if regions else style.SEX_COLOURS.get(sex, style.COLOURS[0])
+            label = [*style.names(regions[i : i + 1]), *([sex] if sexes > 1 or not regions else [])]
+            ax.plot(
+                line["age"],
+                line["value"],
+                color=colour,
+                linestyle=style.SEX_LINES.get(sex, "-") if sexes > 1 else "-",
+                marker="o" if len(line) <= 25 else None,
+                markersize=3,
+                label=", ".join(filter(None, label)) or None,
+            )
+            if line["low"].notna().any():
+                ax.fill_between(
+                    line["age"], line["low"], line["high"], color=colour, alpha=0.18, lw=0
+                )
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, ncols=1 + (len(regions) * sexes > 6))

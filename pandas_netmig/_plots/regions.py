@@ -1,0 +1,209 @@
+"""Plots with regions down the side."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.columns import checked_estimates, require_columns
+from pandas_netmig._cohorts.spans import unborn_rows
+from pandas_netmig._extras import require
+from pandas_netmig._plots import style
+from pandas_netmig._plots.ages import AGE_LABEL, mid_ages
+from pandas_netmig._totals.total import total
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MARKERS = "osD^vP*X<>hp"
+
+
+def ranked_regions(
+    frame: pd.DataFrame, ax: Axes | None = None, *, rate: bool = False, end: Any = None
+) -> Axes:
+    """Plot the regions' totals from largest gain to largest loss, with their intervals.
+
+    Where there is no room to name all regions, those at the two ends are shown.
+
+    Parameters
+    ----------
+    ax, rate, end
+        As in ``age_profile``.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, or without a region column.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("korea").netmig.survival_ratios().forward().with_ci()
+    >>> [label.get_text() for label in result.netmig.plot.ranked_regions().get_yticklabels()]
+    ['E', 'B', 'C', 'D', 'A']
+    """
+    frame, period = _regions_of(frame, "ranked_regions", end)
+    summed = "ages" in frame.columns and frame["region"].is_unique
+    totals = style.measured(frame if summed else total(frame, by="region"), rate)
+    ranked = totals.dropna(subset="value").sort_values("value", ascending=False)
+    ax, room = style.row_axes(ax, len(ranked))
+    shown, place = ranked, np.arange(len(ranked))
+    cut = room < len(ranked)
+    if cut:
+        half = max((room - 1) // 2, 1)
+        shown, place = ranked.iloc[np.r_[:half, -half:0]], np.r_[:half, half + 1 : 2 * half + 1]
+        ax.axhline(half, color=style.GREY, linestyle=":", linewidth=0.8)
+    for gains, colour in ((True, style.COLOURS[0]), (False, style.COLOURS[1])):
+        rows = (shown["value"] >= 0).to_numpy() == gains
+        _dots(ax, shown[rows], place[rows], color=colour, fmt="o")
+    _name_rows(ax, place, shown["region"])
+    ax.set_xlabel(style.value_label(rate))
+    title = f"Net migration by region{_ages(totals)}"
+    count = f"the {len(shown)} at the ends of {len(ranked):,}" * cut
+    unknown = f"{len(totals) - len(ranked):,} without an estimate" * (len(ranked) < len(totals))
+    return style.finish(ax, title, [period, style.interval_note(totals), count, unknown], "x")
+
+
+def heatmap(
+    frame: pd.DataFrame, ax: Axes | None = None, *, rate: bool = True, end: Any = None
+) -> Axes:
+    """Plot net migration by region and age, gains in blue and losses in red.
+
+    Regions run from largest gain to largest loss, and as many are named as there is room for. The
+    scale is centred on zero and leaves the most extreme 2% of cells beyond its ends. Cells without
+    an estimate are grey.
+
+    Parameters
+    ----------
+    ax, rate, end
+        As in ``age_profile``.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, or without regions and ages.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("korea").netmig.survival_ratios().forward()
+    >>> result.netmig.plot.heatmap().images[0].get_array().shape
+    (5, 16)
+    """
+    frame, period = _regions_of(frame, "heatmap", end)
+    require_columns(frame, ["age_end"], "heatmap()")
+    frame = frame[~unborn_rows(frame)].drop(columns="se", errors="ignore")
+    cells = style.measured(total(frame, by=["region", "age_end"]), rate)
+    sums = cells.groupby("region", observed=True)[["net_migration", "population_end"]].sum()
+    order = style.measured(sums, rate)["value"].sort_values(ascending=False).index
+    labels = pd.Series(cells["age_end"].unique())
+    labels = labels.iloc[np.argsort(mid_ages(labels))]
+    grid = cells.pivot(index="region", columns="age_end", values="value").loc[order, labels]
+    sizes = np.abs(grid.to_numpy()[grid.notna().to_numpy()])
+    limit = (np.quantile(sizes, 0.98) if len(sizes) else 0) or sizes.max(initial=0) or 1
+    ax, room = style.row_axes(ax, len(grid))
+    colours = require("matplotlib", "plot").colormaps["RdBu"].with_extremes(bad="#999999")
+    image = ax.imshow(
+        grid.to_numpy(),
+        aspect="auto",
+        cmap=colours,
+        vmin=-limit,
+        vmax=limit,
+        interpolation="nearest",
+    )
+    label = style.value_label(rate).replace(" (", "\n(")
+    ax.figure.colorbar(image, ax=ax, extend="both", label=label, format="{x:,.10g}", aspect=30)
+    named = np.unique(np.linspace(0, len(grid) - 1, room).round().astype(int))
+    ax.set_yticks(named, style.names(grid.index[named]), fontsize=8)
+    ticks = np.arange(0, grid.shape[1], 1 if grid.shape[1] <= 22 else 5)
+    ax.set_xticks(ticks, style.names(grid.columns[ticks]), rotation=90 * (len(ticks) > 8))
+    ax.set(xlabel=AGE_LABEL, ylabel="Region")
+    count = f"{len(named)} of {len(grid):,} regions named" * (len(named) < len(grid))
+    return style.finish(ax, "Net migration by region and age", [period, count], None)
+
+
+def comparison(
+    frame: pd.DataFrame,
+    ax: Axes | None = None,
+    *,
+    region: Any = None,
+    rate: bool = False,
+    end: Any = None,
+) -> Axes:
+    """Plot the result of ``compare``: each region's estimate by every method.
+
+    Where there is no room for all regions, those on which the methods differ most are shown.
+
+    Parameters
+    ----------
+    ax, region, rate, end
+        As in ``age_profile``.
+
+    Raises
+    ------
+    NetmigError
+        For a frame without estimates by region and method.
+
+    Examples
+    --------
+    >>> ax = nm.datasets.load("korea").netmig.compare().netmig.plot.comparison()
+    >>> ax.get_legend().get_texts()[0].get_text()
+    'census forward'
+    """
+    frame, period = _regions_of(frame, "comparison", end)
+    require_columns(frame, ["method"], "comparison()")
+    frame = style.some_regions(frame, region)
+    if frame.duplicated(["region", "method"]).any():
+        sums = ["net_migration", "population_end"]
+        known = frame.dropna(subset="net_migration")
+        frame = known.groupby(["region", "method"], observed=True)[sums].sum().reset_index()
+    totals = style.measured(frame, rate)
+    methods = [name for name, _ in totals.groupby("method", observed=True)]
+    values = totals.groupby("region", observed=True)["value"]
+    ax, room = style.row_axes(ax, values.ngroups, points=max(4.5 * len(methods) + 8, 20))
+    chosen = (values.max() - values.min()).fillna(0).nlargest(room).index
+    order = values.median().loc[chosen].sort_values(ascending=False).index
+    mixed = "ages" in totals.columns and totals["ages"].nunique() > 1
+    for i, method in enumerate(methods):
+        rows = totals[(totals["method"] == method) & totals["region"].isin(order)]
+        place = order.get_indexer(rows["region"]) + 0.8 * ((i + 0.5) / len(methods) - 0.5)
+        label = str(method).replace("_", " ") + _ages(rows) * mixed
+        colour, marker = style.COLOURS[i % len(style.COLOURS)], MARKERS[i % len(MARKERS)]
+        _dots(ax, rows, place, color=colour, fmt=marker, label=label)
+    for row in range(0, len(order), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color="#f3f3f3", zorder=0)
+    _name_rows(ax, np.arange(len(order)), order)
+    ax.set_xlabel(style.value_label(rate))
+    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    count = f"the {len(order)} of {values.ngroups:,} that differ most" * (room < values.ngroups)
+    bars = "95% intervals" * bool(totals["low"].notna().any())
+    title = "Net migration by method" + _ages(totals) * (not mixed)
+    return style.finish(ax, title, [period, bars, count], "x")
+
+
+def _regions_of(frame: pd.DataFrame, name: str, end: Any) -> tuple[pd.DataFrame, str]:
+    frame = checked_estimates(frame, name)
+    require_columns(frame, ["region"], f"{name}()")
+    return style.one_period(frame, end)
+
+
+def _ages(totals: pd.DataFrame) -> str:
+    one = "ages" in totals.columns and totals["ages"].nunique() == 1
+    return f", ages {totals['ages'].iloc[0]}" if one else ""
+
+
+def _dots(ax: Axes, rows: pd.DataFrame, place: np.ndarray, **look: Any) -> None:
+    reach = np.nan_to_num([rows["value"] - rows["low"], rows["high"] - rows["value"]])
+    ax.errorbar(
+        rows["value"],
+        place,
+        xerr=reach if reach.any() else None,
+        markersize=4,
+        elinewidth=1.2,
+        **look,
+    )
+
+
+def _name_rows(ax: Axes, place: np.ndarray, labels: Any) -> None:
+    ax.set_yticks(place, style.names(labels), fontsize=8 if len(place) > 12 else 10)
+    ax.set(ylim=(place.max(initial=0) + 0.6, -0.6), ylabel="Region")

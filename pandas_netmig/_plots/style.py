@@ -1,0 +1,115 @@
+"""What the plots share: colours, axes and the choice of rows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.columns import numbers, require_columns
+from pandas_netmig._errors import NetmigError, shorten, some
+from pandas_netmig._extras import require
+from pandas_netmig._labels.times import parse_times, same_time
+from pandas_netmig._schemas.alignment import period_name
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which the common kinds of colour blindness can tell apart.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
+SEX_COLOURS = {"female": COLOURS[1], "male": COLOURS[0]}
+SEX_LINES = {"female": "-", "male": "--"}
+GREY = "#666666"
+ROW_POINTS = 10.5
+"""The height that a labelled row needs."""
+
+
+def axes(ax: Axes | None, height: float = 4.5) -> Axes:
+    """Return the user's Axes, or a new figure's."""
+    if ax is not None:
+        return ax
+    return require("matplotlib.pyplot", "plot").subplots(figsize=(8, height), layout="constrained")[
+        1
+    ]
+
+
+def row_axes(ax: Axes | None, rows: int, *, points: float = ROW_POINTS) -> tuple[Axes, int]:
+    """Return Axes for a list, and how many labelled rows it has room for."""
+    if ax is None:
+        rows = min(rows, int(55 * ROW_POINTS / points))
+        return axes(None, max(3.2, 1.3 + rows * points / 72)), rows
+    inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
+    return ax, min(rows, max(int(inches * 72 / points), 2))
+
+
+def one_period(frame: pd.DataFrame, end: Any) -> tuple[pd.DataFrame, str]:
+    """The rows of the period that ends at ``end``, by default the last, and its name."""
+    if not {"start", "end"} <= set(frame.columns):
+        return frame, ""
+    labels = frame[["end", "start"]].drop_duplicates().to_numpy(dtype=object)
+    periods = sorted((tuple(parse_times(list(pair))), tuple(pair)) for pair in labels)
+    if end is not None:
+        periods = [one for one in periods if same_time(one[0][0], parse_times([end])[0])]
+        if not periods:
+            raise NetmigError(f"No period ends at {end}. The periods end at {some(labels[:, 0])}.")
+    (last, first), (last_label, first_label) = periods[-1]
+    rows = frame[(frame["end"] == last_label) & (frame["start"] == first_label)]
+    return rows, period_name(first, last)
+
+
+def some_regions(frame: pd.DataFrame, region: Any) -> pd.DataFrame:
+    """The rows of one region or several; by default all."""
+    if region is None:
+        return frame
+    require_columns(frame, ["region"], "region=")
+    wanted = pd.Index(list(region) if pd.api.types.is_list_like(region) else [region])
+    unknown = wanted[~wanted.isin(frame["region"].unique())]
+    if len(unknown):
+        raise NetmigError(
+            f"{some(unknown)} is no region; there are {some(frame['region'].unique())}."
+        )
+    return frame[frame["region"].isin(wanted)]
+
+
+def measured(totals: pd.DataFrame, rate: bool) -> pd.DataFrame:
+    """Add ``value``, ``low`` and ``high``, in persons or per hundred at the second census."""
+    people = numbers(totals, "population_end")
+    scale = 100 / np.where(people > 0, people, np.nan) if rate else 1
+    names = {"value": "net_migration", "low": "ci_low", "high": "ci_high"}
+    return totals.assign(
+        **{new: numbers(totals, old, np.nan) * scale for new, old in names.items()}
+    )
+
+
+def value_label(rate: bool) -> str:
+    """The label of the axis of net migration."""
+    return "Net migration (% of population at second census)" if rate else "Net migration (persons)"
+
+
+def interval_note(totals: pd.DataFrame) -> str:
+    """Name the interval, if there is one."""
+    if "ci_level" not in totals.columns or totals["se"].isna().all():
+        return ""
+    row = totals[totals["se"].notna()].iloc[0]
+    return f"{row['ci_level'] * 100:g}% {str(row['ci_method']).replace('_', ' ')} intervals"
+
+
+def names(labels: Any) -> list[str]:
+    """Labels short enough for an axis, and safe from Matplotlib's maths."""
+    return [shorten(str(label), 36).replace("$", r"\$") for label in labels]
+
+
+def finish(ax: Axes, title: str, notes: list[str], values: str | None) -> Axes:
+    """Add the title and, on the axis ``values``, a zero line and thousands separators."""
+    ax.set_title(
+        "\n".join(filter(None, [title, "; ".join(filter(None, notes))])), loc="left", fontsize=10
+    )
+    ax.spines[["top", "right"]].set_visible(False)
+    if values is not None:
+        (ax.axhline if values == "y" else ax.axvline)(0, color=GREY, linewidth=0.8, zorder=1)
+        (ax.yaxis if values == "y" else ax.xaxis).set_major_formatter("{x:,.10g}")
+        ax.locator_params(axis=values, nbins=6)
+        ax.grid(axis="y" if values == "y" else "x", color="#e5e5e5", linewidth=0.6)
+        ax.set_axisbelow(True)
+    return ax

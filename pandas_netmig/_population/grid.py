@@ -1,0 +1,201 @@
+"""Scattering a long frame's rows into a grid of series by census and age label."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, refusal, some
+from pandas_netmig._keys import combine, first_rows, raw_codes
+from pandas_netmig._labels.age_words import read_age
+from pandas_netmig._labels.ages import parse_ages
+from pandas_netmig._labels.regions import label_array, sorted_labels
+from pandas_netmig._labels.sexes import parse_sexes
+from pandas_netmig._labels.text import Relabel, is_blank
+from pandas_netmig._labels.times import Time, decimal_year, parse_times, same_time
+from pandas_netmig._limits import MOST_CELLS
+from pandas_netmig._types import Floats, Ints
+
+SEXES = ["female", "male", "total", "unknown"]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A column of the grid: an age label of one census."""
+
+    time: Time
+    kind: str
+    lower: float
+    upper: float
+    label: str
+    """Tells apart the labels that are no age group."""
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where each row belongs in a grid of units by sexes by slots."""
+
+    units: pd.DataFrame
+    """The combinations of strata, region and birthplace that occur."""
+    sexes: list[str]
+    slots: list[Slot]
+    cell: Ints
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """The size of the grid."""
+        return len(self.units), len(self.sexes), len(self.slots)
+
+    def scatter(self, values: Any, empty: Any) -> np.ndarray:
+        """Put the rows' values in their cells."""
+        grid = np.full(np.prod(self.shape), empty)
+        grid[self.cell] = values
+        return grid.reshape(self.shape)
+
+
+def census_times(column: pd.Series, dayfirst: bool | None = None) -> tuple[Ints, list[Time]]:
+    """Return each row's code and each code's time."""
+    codes, labels = raw_codes(column)
+    _refuse_blanks(column, codes, [is_blank(label) for label in labels])
+    times = parse_times(list(labels), dayfirst=dayfirst)
+    if len({isinstance(time, pd.Timestamp) for time in times}) > 1:
+        raise NetmigError(f"The times mix years and dates ({some(times)}). Use one or the other.")
+    return codes, times
+
+
+def at_times(frame: pd.DataFrame, wanted: Sequence[Time], dayfirst: bool | None) -> pd.DataFrame:
+    """Keep the rows of some censuses."""
+    codes, times = census_times(frame["time"], dayfirst)
+    absent = [one for one in wanted if not any(same_time(one, time) for time in times)]
+    if absent:
+        raise refusal(
+            "There is no census at",
+            pd.DataFrame({"time": pd.Series(absent, dtype=object)}),
+            f"Choose among {', '.join(map(str, sorted(set(times))))} with periods=.",
+        )
+    kept = np.array([any(same_time(one, time) for one in wanted) for time in times])
+    return frame if kept.all() else frame[kept[codes]]
+
+
+def lay_out(
+    frame: pd.DataFrame,
+    by: Sequence[str],
+    values: Floats,
+    age_labels: Relabel,
+    sex_labels: Relabel,
+    dayfirst: bool | None,
+) -> Layout:
+    """Factorize each key once, read its distinct labels, and find each row's cell."""
+    slot, slots = _slots(frame, values, age_labels, dayfirst)
+    sexes = ["total"]
+    if "sex" in frame.columns:
+        codes, labels = raw_codes(frame["sex"])
+        _refuse_blanks(frame["sex"], codes, [is_blank(label) for label in labels])
+        read = parse_sexes(list(labels), mapping=sex_labels)
+        sexes = [sex for sex in SEXES if sex in read]
+        slot += np.array([sexes.index(sex) * len(slots) for sex in read]).take(codes)
+    names = [name for name in dict.fromkeys([*by, "region", "birthplace"]) if name in frame.columns]
+    unit, units = _units(frame, names)
+    size = len(units) * len(sexes) * len(slots)
+    if size > max(MOST_CELLS, 20 * len(frame)):
+        raise NetmigError(
+            f"{len(frame):,} rows would fill a grid of {size:,} cells ({len(units):,} areas, "
+            f"{len(slots):,} ages and times), over the limit of {MOST_CELLS:,}. Check that the "
+            "region, age and time columns are the right ones, and that all areas share the dates."
+        )
+    unit *= len(sexes) * len(slots)
+    unit += slot
+    return Layout(units, sexes, slots, unit)
+
+
+def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.ndarray) -> None:
+    if np.any(blank):
+        raise refusal(
+            f"{column.name} is empty in some rows",
+            pd.DataFrame({"row": column.index[np.asarray(blank)[codes]].to_list()}),
+            "Fill it in, or remove those rows.",
+        )
+
+
+def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFrame]:
+    coded = {}
+    for name in names:
+        codes, labels = raw_codes(frame[name])
+        place, labels = sorted_labels(labels)
+        _refuse_blanks(frame[name], codes, place < 0)
+        coded[name] = place.take(codes), labels
+    if len(names) == 1:
+        unit, labels = coded[names[0]]
+        return unit, pd.DataFrame({names[0]: label_array(np.arange(len(labels)), labels)})
+    groups = combine([(codes, len(labels)) for codes, labels in coded.values()], len(frame))
+    first = first_rows(groups)
+    units = {name: label_array(codes[first], labels) for name, (codes, labels) in coded.items()}
+    return groups[0], pd.DataFrame(units, index=pd.RangeIndex(groups[1]))
+
+
+def _slots(
+    frame: pd.DataFrame, values: Floats, mapping: Relabel, dayfirst: bool | None
+) -> tuple[Ints, list[Slot]]:
+    """Each row's slot. Ages are read census by census, since each may have groups of its own."""
+    none = np.zeros(len(frame), dtype=np.int64)
+    pair, times = census_times(frame["time"], dayfirst) if "time" in frame.columns else (none, [0])
+    ages, labels = (
+        raw_codes(frame["age"]) if "age" in frame.columns else (none, pd.Index(["total"]))
+    )
+    if len(times) * len(labels) > MOST_CELLS // 100 or len(labels) > 2000:
+        raise NetmigError(
+            f"There are {len(times):,} times and {len(labels):,} age labels, far more than censuses "
+            "have. Check that the time and age columns are the right ones."
+        )
+    pair = pair.astype(np.int64) * len(labels)
+    pair += ages
+    used = np.zeros(len(times) * len(labels), dtype=bool)
+    used[pair] = True
+    if any((found := read_age(label)) and found.kind == "rest" for label in labels):
+        used = _without_empty_tops(used, pair, values, labels)
+    slot_of: dict[int, Slot] = {}
+    for time in set(times):
+        pairs = [
+            p
+            for t, one in enumerate(times)
+            if one == time
+            for p in t * len(labels) + np.flatnonzero(used[t * len(labels) : (t + 1) * len(labels)])
+        ]
+        texts = [labels[p % len(labels)] for p in pairs]
+        read = parse_ages(texts, mapping=mapping, may_be_codes=True)
+        if "blank" in read.kind and len(set(read.kind)) > 1:
+            _refuse_blanks(
+                frame["age"],
+                pair,
+                np.isin(np.arange(len(used)), np.array(pairs)[read.kind == "blank"]),
+            )
+        for p, text, kind, lower, upper in zip(
+            pairs, texts, read.kind, read.lower, read.upper, strict=True
+        ):
+            group = not np.isnan(lower)
+            kind = "total" if kind == "blank" else str(kind)
+            slot_of[p] = (
+                Slot(time, "group", lower, upper, "")
+                if group
+                else Slot(time, kind, -1, -1, str(text))
+            )
+    for p in np.setdiff1d(pd.unique(pair), list(slot_of)) if not used.all() else []:
+        slot_of[p] = Slot(times[p // len(labels)], "empty", -1, -1, str(labels[p % len(labels)]))
+    slots = sorted(
+        set(slot_of.values()), key=lambda s: (decimal_year(s.time), s.lower, s.upper, s.label)
+    )
+    place, lookup = {slot: i for i, slot in enumerate(slots)}, np.zeros(len(used), dtype=np.int64)
+    lookup[list(slot_of)] = [place[slot] for slot in slot_of.values()]
+    return lookup.take(pair), slots
+
+
+def _without_empty_tops(
+    used: np.ndarray, pair: Ints, values: Floats, labels: pd.Index
+) -> np.ndarray:
+    """An open class with no stated age starts after the last age that has counts."""
+    filled = (np.bincount(pair, ~np.isnan(values), len(used)) > 0).reshape(-1, len(labels))
+    age = np.array([found.lower if (found := read_age(label)) else np.nan for label in labels])
+    oldest = np.where(filled & ~np.isnan(age), age, -1).max(axis=1, keepdims=True)
+    return used & ~((age > oldest) & (oldest >= 0)).ravel()

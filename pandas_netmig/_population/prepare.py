@@ -1,0 +1,99 @@
+"""The verb that cleans and checks a population."""
+
+from collections.abc import Hashable
+
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._keys import as_names
+from pandas_netmig._labels.text import Relabel
+from pandas_netmig._population.build import Options, build_panel
+from pandas_netmig._population.frames import panel_to_frame
+from pandas_netmig._record import write_record
+from pandas_netmig._types import Names
+
+
+def prepare(
+    frame: pd.DataFrame,
+    *,
+    region: Hashable | list[str] = None,
+    sex: Hashable = None,
+    age: Hashable = None,
+    time: Hashable = None,
+    population: Hashable = None,
+    population_se: Hashable = None,
+    birthplace: Hashable = None,
+    by: Names = None,
+    missing: str = "raise",
+    unknown_age: str = "prorate",
+    total_region: str | None = None,
+    age_labels: Relabel = None,
+    sex_labels: Relabel = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Name the columns, clean the labels, drop totals, and check the population.
+
+    Every other verb on a population does this with the defaults. On cohorts that have lost their
+    record, it only notes the ``by`` columns again.
+
+    Parameters
+    ----------
+    region, sex, age, time, population, population_se, birthplace : column name, optional
+        Needed only where the name is not a usual one. ``region`` may be a list, such as
+        ``["state", "county"]``.
+    by : str or list of str, optional
+        Further columns that split the rows, such as race.
+    missing : {"raise", "zero", "nan"}
+        What an absent row means.
+    unknown_age : {"prorate", "drop", "raise"}
+        What to do with people whose age was not stated.
+    total_region : {"drop", "keep"}, optional
+        What to do with a region that is the sum of the others. The default is to drop it.
+    age_labels, sex_labels : dict or function, optional
+        From your labels or codes to ours, such as ``{1: "0-4"}`` or ``{0: "female"}``.
+    decimal : {".", ","}, optional
+        The decimal mark of counts written as text, where they do not show it.
+    dayfirst : bool, optional
+        Whether 01/04/2010 is in April, where the dates do not show it.
+
+    Returns
+    -------
+    DataFrame
+        The ``by`` columns, ``region``, ``sex``, ``age``, ``time`` and ``population``, then any
+        column that is constant within a region.
+
+    Raises
+    ------
+    NetmigError
+        For labels or counts that cannot be read, duplicate or absent rows, gaps or overlaps in the
+        ages, or a region that some census lacks.
+
+    Examples
+    --------
+    >>> raw = pd.DataFrame(
+    ...     {"Alter": ["unter 5", "5 und mehr"], "Jahr": "2010", "Anzahl": ["1 200", "34 567"]}
+    ... )
+    >>> raw.netmig.prepare()
+       age  time  population
+    0  0-4  2010      1200.0
+    1   5+  2010     34567.0
+    """
+    if "population_end" in frame.columns and population is None and "population" not in frame:
+        absent = [name for name in as_names(by) if name not in frame.columns]
+        if absent:
+            raise NetmigError(f"by= names {some(absent)}, which is no column of the frame.")
+        return frame.copy() if by is None else write_record(frame.copy(), by=as_names(by))
+    columns = {
+        "region": region,
+        "sex": sex,
+        "age": age,
+        "time": time,
+        "population": population,
+        "population_se": population_se,
+        "birthplace": birthplace,
+    }
+    options = Options(
+        columns, missing, unknown_age, total_region, age_labels, sex_labels, decimal, dayfirst
+    )
+    return panel_to_frame(build_panel(frame, by=by, options=options))

@@ -1,0 +1,92 @@
+"""Census ratios by place of birth (Eldridge and Kim; Mazurkewycz)."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.align import Cohorts
+from pandas_netmig._cohorts.bands import cohort_values, side_for_cohorts
+from pandas_netmig._cohorts.columns import derive, numbers, relabel
+from pandas_netmig._cohorts.spans import read_spans
+from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._keys import factorize, match_rows
+from pandas_netmig._labels.ages import age_label
+from pandas_netmig._ratios.national import Nation, census_columns, national_sums
+from pandas_netmig._types import Bools, Floats
+
+STRAY = 0.05
+
+
+def require_birthplaces(keys: pd.DataFrame, purpose: str) -> None:
+    """Ask for the two columns that place people."""
+    absent = [name for name in ("region", "birthplace") if name not in keys.columns]
+    if absent:
+        raise NetmigError(
+            f"{purpose} needs counts by region of residence and by birthplace, and the frame has "
+            f"no {' or '.join(absent)} column. Add it, or name it in prepare()."
+        )
+
+
+def born_outside(keys: pd.DataFrame, regions: pd.Series) -> Bools:
+    """Mark the rows whose birthplace is none of the regions."""
+    codes, labels = factorize(keys["birthplace"])
+    return ~labels.isin(factorize(regions)[1])[codes]
+
+
+def not_closed(keys: pd.DataFrame, outside: Bools, fix: str) -> NetmigError:
+    """The error for birthplaces whose people come and go from outside the areas."""
+    return refusal(
+        "These birthplaces are no area of residence, so those born there are not a closed "
+        "population and their census ratio would count immigration as survival",
+        keys.loc[outside, ["birthplace"]].drop_duplicates(),
+        fix,
+    )
+
+
+def with_given_ratios(frame: pd.DataFrame, outside: Bools, table: pd.DataFrame) -> pd.DataFrame:
+    """Give the rows born outside the areas the user's ratios."""
+    side = side_for_cohorts(table, "survival_ratio", "birthplace_ratios", frame)
+    given = cohort_values(side, frame, read_spans(frame, "birthplace_ratios="), outside)
+    columns = {
+        "survival_ratio": np.where(outside, given, numbers(frame, "survival_ratio")),
+        "national_start": np.where(outside, np.nan, numbers(frame, "national_start")),
+        "ratio_source": relabel(frame["ratio_source"], outside, "given"),
+    }
+    return derive(frame, columns)
+
+
+def combined_columns(cohorts: Cohorts, country: Cohorts, nation: Nation) -> dict[str, Floats]:
+    """The mean of the birthplace's ratio and ``C`` times that of the area of residence.
+
+    ``country`` holds every area's counts by birthplace, and ``nation`` their sums by birthplace.
+    """
+    names = [name for name in nation.keys.columns if name != "birthplace"]
+    whole = nation.sum_to(names)
+    ratios = divide(nation.end, nation.start)
+
+    def ratio_of(keys: pd.DataFrame, place: str) -> Floats:
+        """A place where nobody in the cohort was born takes the ratio of all places."""
+        at = match_rows(keys.assign(birthplace=keys[place]), nation.keys, [*names, "birthplace"])
+        found = np.where(at[:, None] >= 0, ratios[at], np.nan)
+        return np.where(np.isnan(found), divide(whole.end, whole.start)[whole.find(keys)], found)
+
+    by_residence = Cohorts(
+        country.keys, country.period, country.start * ratio_of(country.keys, "region"), country.end
+    )
+    constant = divide(whole.end, national_sums(by_residence, names).start)
+    _report_strays(constant, cohorts)
+    constant = constant[whole.find(cohorts.keys)]
+    ratio = (ratio_of(cohorts.keys, "birthplace") + constant * ratio_of(cohorts.keys, "region")) / 2
+    pooled = census_columns(cohorts, national_sums(cohorts, names), whole)
+    return pooled | {"survival_ratio": ratio, "C": constant}
+
+
+def _report_strays(constant: Floats, cohorts: Cohorts) -> None:
+    stray = (np.abs(constant - 1) > STRAY).any(axis=0)
+    if stray.any():
+        ages = [age_label(*cohorts.period.bounds[i]) for i in np.flatnonzero(stray)]
+        furthest = constant.flat[np.nanargmax(np.abs(constant - 1))]
+        warn(
+            f"The constant C is more than {STRAY} from 1 (as far as {furthest:.3f}) for the cohorts "
+            f'aged {some(ages)} at the second census. Prefer method="birthplace" for them.'
+        )

@@ -1,0 +1,138 @@
+"""Life-table survival ratios, and which table serves which row."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.columns import keys_of
+from pandas_netmig._cohorts.spans import Spans, decimal_years
+from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._keys import match_rows
+from pandas_netmig._labels.ages import age_label
+from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._types import Bools, Floats, Ints
+
+
+def years_lived(tables: LifeTables, lower: Floats, upper: Floats) -> Floats:
+    """``L`` between exact ages, or ``T`` where the upper one is infinite: tables by groups."""
+    ages, at = np.unique(np.round(np.concatenate([lower, upper]), 6), return_inverse=True)
+    above = tables.years_above(ages)
+    return np.maximum(above[:, at[: len(lower)]] - above[:, at[len(lower) :]], 0)
+
+
+def stationary_counts(
+    tables: LifeTables, lower: Floats, upper: Floats, years: Floats
+) -> tuple[Floats, Floats]:
+    """The table's own population of each cohort at both dates; ``years`` is NaN for births."""
+    born, aged = np.isnan(years), np.nan_to_num(years)
+    first = years_lived(tables, lower - aged, upper - aged)
+    first[:, born] = (
+        (upper - lower)[born] if tables.knows_radix and tables.edges[0] == 0 else np.nan
+    )
+    return first, years_lived(tables, lower, upper)
+
+
+def table_ratios(tables: LifeTables, lower: Floats, upper: Floats, years: Floats) -> Floats:
+    """Equations 11 and 12, tables by cohorts; NaN where the table does not cover the ages."""
+    first, second = stationary_counts(tables, lower, upper, years)
+    return np.where(np.isnan(second), np.nan, divide(second, first, empty=0))
+
+
+@dataclass(frozen=True)
+class Use:
+    """Some rows, the table of each, and that table's weight in their mean."""
+
+    rows: Ints | slice
+    table: Ints
+    cohort: Ints
+    weight: float = 1.0
+    date: float = np.nan
+    period: tuple[float, float] = (np.nan, np.nan)
+
+
+def table_uses(frame: pd.DataFrame, tables: LifeTables, spans: Spans, name: str) -> list[Use]:
+    """Match rows to tables by their shared keys, and periods to dated tables."""
+    keys = [key for key in tables.keys.columns if key != "time"]
+    unshared = [k for k in keys if k not in frame.columns and tables.keys[k].nunique() > 1]
+    if unshared:
+        raise NetmigError(
+            f"{name}= has a table for each {some(unshared)}, which the data does not have. "
+            "Keep the one table that applies, or add that column to the data."
+        )
+    keys = [key for key in keys if key in frame.columns]
+    dates = decimal_years(tables.keys, "time")
+    uses, periods = [], spans.periods()
+    for cohorts in periods:
+        rows = slice(None) if len(periods) == 1 else np.flatnonzero(np.isin(spans.of_row, cohorts))
+        period = (spans.start[cohorts[0]], spans.end[cohorts[0]])
+        chosen = _dates_for(np.unique(dates), *period, name)
+        for date in chosen:
+            among = np.flatnonzero((dates == date) | np.isnan(dates))
+            table = _match(frame[keys].iloc[rows], tables.keys.iloc[among], name, date)
+            uses.append(Use(rows, among[table], spans.of_row[rows], 1 / len(chosen), date, period))
+    return uses
+
+
+def _match(rows: pd.DataFrame, keys: pd.DataFrame, name: str, date: float) -> Ints:
+    names = list(rows.columns)
+    table = match_rows(rows, keys, names)
+    if (table < 0).any():
+        has = "; ".join(f"{key} {some(keys[key].unique())}" for key in names)
+        raise refusal(
+            f"{name}= does not cover{'' if np.isnan(date) else f', at {date:g},'} these keys",
+            rows[table < 0].drop_duplicates(),
+            f"It has {has}. Add their tables or, to lend one table to all, drop that key column.",
+        )
+    return table
+
+
+def _dates_for(dates: Floats, start: float, end: float, name: str) -> Floats:
+    """The tables dated within a period, or else the nearest on each side."""
+    if np.isnan(start + end):
+        if len(dates) > 1:
+            raise NetmigError(f"{name}= has several dates, so the frame needs start and end.")
+        return dates
+    if np.isnan(dates).all():
+        return dates
+    inside = dates[(dates >= np.floor(start)) & (dates < np.floor(end) + 1)]
+    before, after = dates[dates < np.floor(start)][-1:], dates[dates >= np.floor(end) + 1][:1]
+    reach = (end - start) / 4
+    if len(inside):
+        before = before[(before >= start - reach) & (inside[0] > end - reach)]
+        after = after[(after <= end + reach) & (inside[-1] < start + reach)]
+        return np.concatenate([before, inside, after])
+    nearest = np.concatenate([before, after])
+    listed = " and ".join(f"{date:g}" for date in nearest)
+    warn(f"{name}= has no table dated from {start:g} to {end:g}. That of {listed} is used.")
+    return nearest
+
+
+def mean_over(uses: Sequence[Use], rows: int, value: Callable[[Use], Floats]) -> Floats:
+    """Average a quantity over each row's tables."""
+    mean = np.zeros(rows)
+    for use in uses:
+        mean[use.rows] += use.weight * value(use)
+    return mean
+
+
+def life_table_ratios(
+    frame: pd.DataFrame, tables: LifeTables, spans: Spans, name: str, needed: Bools
+) -> Floats:
+    """Each row's ratio, as the mean over its period's tables. The needed rows must be covered."""
+    ratios = table_ratios(tables, spans.lower, spans.upper, spans.years)
+    uses = table_uses(frame, tables, spans, name)
+    ratio = mean_over(uses, len(frame), lambda use: ratios[use.table, use.cohort])
+    lacking = np.isnan(ratio) & needed
+    if not lacking.any():
+        return ratio
+    fix = (
+        f"Its ages run from {age_label(*tables.edges[:2])} to {age_label(*tables.edges[-2:])}. "
+        "Extend it, or lower the population's open age with regroup_ages(open_age=)."
+    )
+    if not tables.knows_radix and spans.born[spans.of_row[lacking]].all():
+        fix = "Birth cohorts need the table's radix: add its lx column."
+    cases = keys_of(frame, lacking).drop(columns="region", errors="ignore").drop_duplicates()
+    raise refusal(f"{name}= does not cover the ages of these cohorts", cases, fix)

@@ -1,0 +1,78 @@
+"""Labels for totals: the ages that each covers, and the methods behind it."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.bands import containing
+from pandas_netmig._cohorts.columns import require_columns
+from pandas_netmig._cohorts.spans import read_bounds
+from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._keys import Coded, combine, factorize, first_rows
+from pandas_netmig._labels.ages import age_bounds, age_label
+from pandas_netmig._types import Bools
+
+
+def describe_groups(
+    column: pd.Series, used: Bools, groups: Coded, describe: Callable[[list[Any]], str | None]
+) -> pd.Categorical:
+    """Describe the labels in each group's used rows, once for each distinct set of them."""
+    codes, labels = factorize(column)
+    group, codes = groups[0][used], codes[used]
+    pairs = first_rows(combine([(group, groups[1]), (codes, len(labels))], len(group)))
+    group, codes = group[pairs], codes[pairs]
+    signature = np.zeros(groups[1], dtype=np.uint64)
+    np.add.at(signature, group, pd.util.hash_array(np.arange(1, len(labels) + 1))[codes])
+    kinds, distinct = pd.factorize(signature)
+    examples = first_rows((kinds, len(distinct)))
+    spans = zip(
+        *(np.searchsorted(group, examples, side) for side in ("left", "right")), strict=True
+    )
+    return pd.Categorical([describe(list(labels[codes[a:b]])) for a, b in spans]).take(kinds)
+
+
+def joined(labels: list[Any]) -> str | None:
+    """Write several methods as one label."""
+    return " + ".join(sorted(str(label) for label in labels if not pd.isna(label))) or None
+
+
+def age_ranges(labels: list[Any]) -> str:
+    """Write age groups as the fewest ranges, such as ``10-19, 65+``."""
+    bounds = [age_bounds(label) for label in labels]
+    if None in bounds:
+        return ", ".join(sorted(map(str, labels)))
+    ranges: list[list[float]] = []
+    for lower, upper in sorted(filter(None, bounds)):
+        if ranges and lower <= ranges[-1][1] + 1e-6:
+            ranges[-1][1] = max(upper, ranges[-1][1])
+        else:
+            ranges.append([lower, upper])
+    return ", ".join(age_label(*pair) for pair in ranges) or "none"
+
+
+def in_age_order(ages: pd.Categorical) -> pd.Categorical:
+    """Order the labels of ``age_ranges`` by their youngest age."""
+    order = sorted(ages.categories, key=lambda text: age_bounds(text.split(",")[0]) or (np.inf,))
+    return ages.reorder_categories(order, ordered=True)
+
+
+def band_numbers(frame: pd.DataFrame, lower_bounds: Sequence[float]) -> np.ndarray:
+    """The band of ages at the second census that holds each cohort."""
+    require_columns(frame, ["age_end"], "age_bands=")
+    bounds = pd.to_numeric(pd.Series(lower_bounds), errors="coerce").to_numpy(dtype=float)
+    if not (np.isfinite(bounds).all() and all(a < b for a, b in pairwise(bounds))):
+        raise NetmigError("age_bands= takes rising lower bounds, as in age_bands=[15, 30, 65].")
+    codes, labels = factorize(frame["age_end"])
+    band = containing(
+        np.union1d(bounds, [0, np.inf]), *read_bounds(pd.Series(labels, name="age_end"))
+    )
+    if (band < 0).any():
+        raise refusal(
+            "age_bands= cuts through these cohorts",
+            pd.DataFrame({"age_end": labels[band < 0]}),
+            "Use lower bounds of the cohorts' ages at the second census.",
+        )
+    return band[codes]

@@ -1,0 +1,92 @@
+"""The worked examples of the source papers, as the long frames that a user would hold."""
+
+from importlib import resources as _resources
+
+import pandas as _pd
+
+from pandas_netmig._errors import check_choice as _check_choice
+
+__all__ = ["describe", "load", "names"]
+
+_MANUAL = "United Nations (1970), Manual VI: Methods of Measuring Internal Migration"
+_PAPER = (
+    "Kintner and Swanson, Towards Measuring Uncertainty in Estimates of Intercensal Net Migration"
+)
+_AREAS = {
+    "bombay": ("Greater Bombay's males, 1941 and 1951", f"{_MANUAL}, table 24"),
+    "puerto_rico": ("Puerto Rico's males, 1950 and 1960", f"{_PAPER}, table 1"),
+    "new_jersey": ("New Jersey's males, 1960 and 1970", f"{_PAPER}, table 3"),
+    "fairbanks": ("Fairbanks North Star Borough, 1970 and 1980", f"{_PAPER}, table 4"),
+}
+_DATASETS = {
+    "korea": ("Korea's males in five hypothetical regions, 1930 and 1935", f"{_MANUAL}, table 25"),
+    "korea_mortality_factors": (
+        "Factors for the Korean regions' mortality",
+        f"{_MANUAL}, table 30",
+    ),
+    **_AREAS,
+    **{
+        f"{name}_cohorts": (f"{about}, as printed cohorts with their ratios", source)
+        for name, (about, source) in _AREAS.items()
+    },
+    **{
+        f"{name}_births": (f"{about}: births between them, by age at the second", source)
+        for name, (about, source) in _AREAS.items()
+        if name != "bombay"
+    },
+    "mid_atlantic_life_table": (
+        "Males of the US Mid-Atlantic Division, 1970",
+        f"{_PAPER}, table 2",
+    ),
+    "mid_atlantic_deaths": ("One year's deaths behind that life table", f"{_PAPER}, table 3"),
+    "new_jersey_deaths": ("One year's male deaths in New Jersey", f"{_PAPER}, table 3"),
+    "alaska_deaths": ("One year's deaths behind Alaska's 1970 life table", f"{_PAPER}, table 4"),
+    "fairbanks_deaths": ("One year's estimated deaths in Fairbanks", f"{_PAPER}, table 4"),
+}
+
+
+def names() -> list[str]:
+    """List the bundled datasets.
+
+    Examples
+    --------
+    >>> nm.datasets.names()[:3]
+    ['korea', 'korea_mortality_factors', 'bombay']
+    """
+    return list(_DATASETS)
+
+
+def describe(name: str) -> str:
+    """Say what a dataset holds and where it comes from.
+
+    Examples
+    --------
+    >>> nm.datasets.describe("bombay")
+    "Greater Bombay's males, 1941 and 1951. Source: United Nations (1970), Manual VI: ..., table 24."
+    """
+    _check_choice("name", name, _DATASETS)
+    return "{}. Source: {}.".format(*_DATASETS[name])
+
+
+def load(name: str) -> _pd.DataFrame:
+    """Return a dataset as a plain frame, with its description in ``attrs["source"]``.
+
+    Misprints that the tables' own margins reveal are corrected.
+
+    Raises
+    ------
+    NetmigError
+        For a name that ``names`` does not list.
+
+    Examples
+    --------
+    >>> nm.datasets.load("korea").head(2)
+      region   sex  age  time  population
+    0      A  male  0-4  1930      387341
+    1      A  male  5-9  1930      319916
+    """
+    source = describe(name)
+    with (_resources.files(__name__) / "data" / f"{name}.csv").open(encoding="utf-8") as file:
+        frame = _pd.read_csv(file)
+    frame.attrs["source"] = source
+    return frame
