@@ -106,7 +106,7 @@ class NetmigFrame(_Verbs, pd.DataFrame):
         return NetmigFrame
 
     @wraps(compare)
-    def compare(self, *args: Any, **kwargs: Any) -> pd.DataFrame:
+    def compare(self, *args: Any, **kwargs: Any) -> pd.DataFrame:  # type: ignore[override]
         # pandas has a compare too, and it is the one that takes another frame.
         owner = pd.DataFrame if args or "other" in kwargs else _Verbs
         return owner.compare(self, *args, **kwargs)

@@ -1,20 +1,21 @@
 """Key columns as integer codes, so that grouping and joining are array operations."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._types import Floats, Ints, Names
+from pandas_netmig._types import Bools, Floats, Ints
 
 Coded = tuple[Ints, int]
 
 
-def as_names(names: Names) -> list[str]:
-    """Read an argument that takes one column name, several or none."""
+def as_names(names: Any) -> list[Any]:
+    """Read an argument that takes one name or label, several or none."""
     if names is None:
         return []
-    return list(dict.fromkeys(names)) if pd.api.types.is_list_like(names) else [names]  # type: ignore[list-item]
+    return list(dict.fromkeys(names)) if pd.api.types.is_list_like(names) else [names]
 
 
 def raw_codes(column: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]:
@@ -80,6 +81,11 @@ def first_rows(groups: Coded) -> Ints:
     first = np.zeros(count, dtype=np.int64)
     first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
     return first
+
+
+def any_rows(marks: Bools | np.bool_, groups: Coded) -> Bools:
+    """Mark the groups that have a marked row."""
+    return np.bincount(groups[0][marks], minlength=groups[1]) > 0
 
 
 def sum_rows(values: Floats, groups: Coded) -> Floats:

@@ -20,7 +20,8 @@ def read_record(frame: pd.DataFrame) -> dict[str, Any]:
         return {}
     if version > FORMAT:
         raise NetmigError(
-            f"This frame was saved in format {version}, by a newer pandas_netmig. Upgrade to use it."
+            f"This frame was saved in format {version}, by a newer pandas_netmig. Upgrade to "
+            "use it."
         )
     return record
 

@@ -135,16 +135,16 @@ def _group_of(labels: pd.Series, census: Census) -> Ints:
     groups = []
     for label in distinct:
         age = read_age(label)
-        found = [] if age is None else np.flatnonzero(census.edges[:-1] == age.lower)
-        if (
-            age is None
-            or not len(found)
-            or age.kind != "bare"
-            and age.upper != census.edges[found[0] + 1]
-        ):
+        lower, upper = (np.nan, np.nan) if age is None else (age.lower, age.upper)
+        found = np.flatnonzero(
+            (census.edges[:-1] == lower) & ((census.edges[1:] == upper) | np.isnan(upper))
+        )
+        if not len(found):
             raise NetmigError(
-                f"In transfers, {label!r} is no age group of the census of {census.time}, whose groups "
-                f"run from {age_label(*census.edges[:2])} to {age_label(*census.edges[-2:])}. Use its labels."
+                f"In transfers, {label!r} is no age group of the census of {census.time}, whose "
+                "groups "
+                f"run from {age_label(*census.edges[:2])} to {age_label(*census.edges[-2:])}. "
+                "Use its labels."
             )
         groups.append(found[0])
     return np.array(groups, dtype=int)[codes]

@@ -42,7 +42,8 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
 
     Examples
     --------
-    >>> heaped = pd.DataFrame({"age": range(91), "population": [150, 100, 100, 100, 100] * 18 + [9]})
+    >>> counts = [150, 100, 100, 100, 100] * 18
+    >>> heaped = pd.DataFrame({"age": range(90), "population": counts})
     >>> heaped.netmig.age_quality()[["whipple", "whipple_grade"]].round()
        whipple whipple_grade
     0    136.0         rough
@@ -72,7 +73,7 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
 
 
 def _groups(census: Census, lower: int, upper: int, width: int) -> Floats:
-    """Groups of a width, each in the column of its first age; NaN where the census has none such."""
+    """Groups of a width, each in the column of its first age; NaN if there are none such."""
     edges = np.arange(lower, upper + 1, width, dtype=float)
     counts = np.full((len(census.counts), upper), np.nan)
     if np.isin(edges, census.edges).all():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -53,7 +54,7 @@ def regroup_ages(
         raise NetmigError("regroup_ages() needs a width, or open_age=.")
     for number in [*np.ravel(np.array(width if width is not None else [], object)), open_age or 0]:
         check_number("width or open_age", number)
-        if number % 1 or np.ndim(width) == 0 and width == 0:
+        if number % 1 or np.array_equal(np.array(width), 0):
             raise NetmigError(
                 f"Widths and ages must be whole years, and a width at least 1: {number}."
             )
@@ -69,15 +70,16 @@ def regroup_ages(
     return panel_to_frame(replace(panel, censuses=tuple(censuses)))
 
 
-def _edges(census: Census, width: int | Sequence[int] | None, open_age: int | None) -> Floats:
+def _edges(census: Census, width: Any, open_age: int | None) -> Floats:
     old = census.edges
     if not census.has_ages:
         return old
     top = old[np.isfinite(old)][-1]
+    listed = pd.api.types.is_list_like(width)
     if width is None:
         new = old[np.isfinite(old)]
     else:
-        new = np.arange(0, top + 1, width) if np.ndim(width) == 0 else np.unique(width)  # type: ignore[arg-type]
+        new = np.unique(width) if listed else np.arange(0, top + 1, width)
     if open_age is not None:
         new = np.append(new[new < open_age], open_age)
     if new[-1] > top:
@@ -85,7 +87,7 @@ def _edges(census: Census, width: int | Sequence[int] | None, open_age: int | No
             f"The census of {census.time} ends in {age_label(*old[-2:])}, which cannot be split at "
             f"{new[-1]:g}. Choose an open age of {top:g} or less."
         )
-    if new[0] > old[0] and np.ndim(width):
+    if new[0] > old[0] and listed:
         warn(f"The ages under {new[0]:g} form one group, so that nobody is dropped.")
     return np.union1d(new[new > old[0]], old[[0, -1]])
 

@@ -1,5 +1,6 @@
 """The verb that smooths a population's ages."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -11,9 +12,10 @@ from pandas_netmig._formulas import smoothing
 from pandas_netmig._population.build import aged_panel
 from pandas_netmig._population.frames import panel_to_frame, without_errors
 from pandas_netmig._population.panel import Census
-from pandas_netmig._types import Names
+from pandas_netmig._types import Floats, Names
 
-_FIVE_YEAR = {
+Smoothers = dict[str, tuple[Callable[[Floats], Floats], int]]
+_FIVE_YEAR: Smoothers = {
     "moving_average": (partial(smoothing.moving_average, weights=smoothing.THREE_POINT), 3),
     "united_nations": (partial(smoothing.moving_average, weights=smoothing.UNITED_NATIONS), 5),
     "carrier_farrag": (smoothing.carrier_farrag, 6),
@@ -22,7 +24,7 @@ _FIVE_YEAR = {
     "strong": (smoothing.strong, 6),
 }
 """Each smoother, and the closed groups that it needs."""
-_SINGLE_YEAR = {
+_SINGLE_YEAR: Smoothers = {
     "moving_average": (partial(smoothing.moving_average, weights=smoothing.TEN_YEAR), 11)
 }
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some
-from pandas_netmig._keys import Coded, factorize, group_rows
+from pandas_netmig._keys import Coded, as_names, factorize, group_rows
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._record import recorded_strata
 from pandas_netmig._schemas.cohorts import KEYS, cohort_schema, cohort_values
@@ -86,6 +86,16 @@ def labelled(frame: pd.DataFrame, name: str, *labels: str) -> Bools:
     codes, found = factorize(frame[name])
     wanted = found.isin(labels)
     return np.full(len(frame), wanted[0]) if len(found) == 1 else wanted[codes]
+
+
+def in_regions(frame: pd.DataFrame, regions: Any, argument: str) -> Bools:
+    """Mark the rows of one region or several, each of which must exist."""
+    require_columns(frame, ["region"], f"{argument}=")
+    wanted, known = pd.Index(as_names(regions)), frame["region"].unique()
+    if not wanted.isin(known).all():
+        unknown = some(wanted[~wanted.isin(known)])
+        raise NetmigError(f"{argument}= names {unknown}, but the regions are {some(known)}.")
+    return frame["region"].isin(wanted).to_numpy()
 
 
 def label_column(text: str, rows: int) -> pd.Categorical:

@@ -1,7 +1,7 @@
 """Joining a side table to the rows of the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -82,11 +82,6 @@ class Side:
     def year_shares(self, start: float, end: float) -> Floats:
         """The share of each of the table's years that lies in a period."""
         return np.ones(1) if self.years is None else np.diff(self.dates(start, end))
-
-    def all_years(self) -> "Side":
-        """The table summed over its years."""
-        values, absent = self.values.sum(axis=1, keepdims=True), self.absent.any(1, keepdims=True)
-        return replace(self, years=None, values=values, absent=absent)
 
 
 def join_side(

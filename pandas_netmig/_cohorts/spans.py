@@ -79,7 +79,7 @@ def birth_rows(frame: pd.DataFrame) -> Bools:
 
 
 def unborn_rows(frame: pd.DataFrame) -> Bools:
-    """Mark the birth cohorts that have no estimate for want of births, their own or the nation's."""
+    """Mark the birth cohorts without an estimate for want of births, their own or the nation's."""
     unknown = np.isnan(numbers(frame, "population_start") + numbers(frame, "survival_ratio", 1))
     return birth_rows(frame) & unknown & np.isnan(numbers(frame, "net_migration"))
 

@@ -73,9 +73,9 @@ def compare(
     >>> methods.query("region == 'E'")[["method", "net_migration"]].round()
                   method  net_migration
     4     census_forward        24583.0
-    9     census_reverse        26284.0
-    14    census_average        25434.0
-    19  overall_survival        23913.0
+    9     census_reverse        26302.0
+    14    census_average        25442.0
+    19  overall_survival        23912.0
     """
     check_choice("detail", detail, ["region", "cohort"])
     panel = build_panel(frame, by=by, times=asked_times(asked_pairs(periods)))

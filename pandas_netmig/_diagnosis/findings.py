@@ -11,7 +11,8 @@ from pandas_netmig._keys import group_rows, sum_rows
 
 MOBILE_AGES = (10, 45)
 """Ages at the first census at which migration is high, mortality low and enumeration fair."""
-SHORTFALL_A_YEAR = 0.005
+SHORTFALL_A_YEAR = 0.01
+"""The fitted standard table can be this far from a high-mortality nation's young adults."""
 IMBALANCE = 0.005
 SETTLED_AGES = (30, 75)
 ZIGZAG = 0.015

@@ -34,11 +34,11 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
 
     Examples
     --------
-    >>> korea = nm.datasets.load("korea")
-    >>> result = korea.netmig.survival_ratios(life_table=nm.model_life_table(45)).forward()
-    >>> young = result.query("age_end == '10-14'").balance()
-    >>> bool(abs(young.net_migration.sum()) < 1e-6)
-    True
+    >>> cohorts = pd.DataFrame(
+    ...     {"region": ["A", "B"], "population_start": 1000, "population_end": [930, 890]}
+    ... )
+    >>> cohorts.assign(survival_ratio=0.9).netmig.forward().balance().net_migration.tolist()
+    [15.0, -15.0]
     """
     frame = checked_estimates(frame, "balance")
     check_unique(frame)

@@ -1,5 +1,7 @@
 """The lifetime-migrant method (UN Manual VI, equation 24)."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -89,13 +91,13 @@ def lifetime_migrants(
             blocks.append(Cohorts(areas.keys, cohorts.period, start, end))
             columns.append(found)
         return cohort_frame(areas, blocks, columns)
-    columns = []
+    totals: list[dict[str, Any]] = []
     for pair in pairs:
         start, end = (census.counts.sum(axis=1, keepdims=True) for census in pair)
-        columns.append({"ages": "0+", **_balances(panel, areas, start, end, survival_ratio)})
+        totals.append({"ages": "0+", **_balances(panel, areas, start, end, survival_ratio)})
     if survival_ratio is None:
-        _judge_overall(max(np.nanmax(found["survival_ratio"]) for found in columns))
-    return total_frame(areas, [(first.time, second.time) for first, second in pairs], columns)
+        _judge_overall(max(np.nanmax(found["survival_ratio"]) for found in totals))
+    return total_frame(areas, [(first.time, second.time) for first, second in pairs], totals)
 
 
 def _judge_overall(ratio: float) -> None:

@@ -61,7 +61,7 @@ def overall_survival(
     --------
     >>> korea = nm.datasets.load("korea")
     >>> korea.netmig.overall_survival().net_migration.round().tolist()
-    [-33333.0, 18493.0, -6243.0, -2829.0, 23913.0]
+    [-33333.0, 18493.0, -6243.0, -2829.0, 23912.0]
     """
     check_choice("method", method, [None, "forward", "reverse"])
     asked = asked_pairs(periods)

@@ -16,16 +16,14 @@ def chance_variance(start: Floats, end: Floats, ratio: Floats, p: Floats, weight
     So that no populated cohort has a zero-width interval, one that the estimator sees as empty
     is at risk at its mean size, and certain survival or death still leaves half a death in doubt.
     """
-    if np.all(weight == 1):
-        at_risk, carried = start, 1.0
-    else:
-        at_risk, carried = blend(start, revived(start, end, ratio), weight), gain(ratio, weight)
+    forward = np.all(weight == 1)
+    at_risk = start if forward else blend(start, revived(start, end, ratio), weight)
     variance = at_risk * p * (1 - p)
     odd = np.flatnonzero(~(variance > 0) & ~np.isnan(start))
     size = np.where(at_risk[odd] == 0, (start[odd] + end[odd]) / 2, at_risk[odd])
     spread = p[odd] * (1 - p[odd])
     variance[odd] = np.where(spread > 0, size * spread, HALF_A_DEATH * np.minimum(size, 0.5))
-    return variance * carried**2
+    return variance if forward else variance * gain(ratio, weight) ** 2
 
 
 def mortality_variance(
@@ -54,7 +52,7 @@ def normal_quantile(level: float) -> float:
     return NormalDist().inv_cdf(0.5 + level / 2)
 
 
-def poisson_reach(deaths: Floats, se: Floats, z: Floats) -> tuple[Floats, Floats]:
+def poisson_reach(deaths: Floats, se: Floats, z: Floats | float) -> tuple[Floats, Floats]:
     """How far the score limits of a Poisson count lie below and above the estimate.
 
     ``deaths`` is the part of the estimate that mortality accounts for. More deaths than the table

@@ -13,16 +13,17 @@ from pandas_netmig._labels.text import TOTAL, fold, is_blank, is_unknown, vocabu
 from pandas_netmig._labels.times import month_number
 
 _FILLER = vocabulary(
-    """age ages aged agegroup group groups grp year years yr yrs y yo old of pop population persons
-    people sp a x p t m f fe ma male males female females from to and or between the
-    an ans annee annees de d et ou entre jahr jahre jahren jahrige jahriger j alter von bis und oder
-    ano anos edad edades idade idades e o anni anno eta da di ed jaar jarigen leeftijd en tot t van
-    ar aar alder aldrar och og eller lat lata rok roku wiek i do od let roky vek az v vuotta ja ev eves
-    es ani si yas ve лет год года от до и ετων και ils les las los le l as"""
+    """age ages aged agegroup group groups grp year years yr yrs y yo old of pop population
+    persons people sp a x p t m f fe ma male males female females from to and or between the an
+    ans annee annees de d et ou entre jahr jahre jahren jahrige jahriger j alter von bis und oder
+    ano anos edad edades idade idades e o anni anno eta da di ed jaar jarigen leeftijd en tot t
+    van ar aar alder aldrar och og eller lat lata rok roku wiek i do od let roky vek az v vuotta
+    ja ev eves es ani si yas ve лет год года от до и ετων και ils les las los le l as"""
 )
 _OPEN = vocabulary(
-    """over older above more plus up upwards ov ge gte gt greater mas mais mehr uber piu oltre ouder
-    meer aldre mer eldre derover wiecej powyzej vice viac yli felett tobb peste uzeri старше более ανω"""
+    """over older above more plus up upwards ov ge gte gt greater mas mais mehr uber piu oltre
+    ouder meer aldre mer eldre derover wiecej powyzej vice viac yli felett tobb peste uzeri старше
+    более ανω"""
 )
 _UNDER = vocabulary(
     """under less below lt younger unter weniger moins menos menor menores meno jonger onder minder

@@ -134,7 +134,8 @@ def _ask_about_codes(readings: list[Reading]) -> None:
         )
     if first > 0 and last < 65:
         warn(
-            f"The highest age, {last:g}, is taken as {last:g}+. If it is not open, write it as a range."
+            f"The highest age, {last:g}, is taken as {last:g}+. If it is not open, write it as "
+            "a range."
         )
 
 
@@ -197,7 +198,7 @@ def _settle_tops(readings: list[Reading]) -> list[Reading]:
 
 
 def _settle_bare(readings: list[Reading]) -> list[Reading]:
-    """A bare age runs to the next group, or is one year inside a wider group; the highest is open."""
+    """A bare age runs to the next group, unless groups are single years; the highest is open."""
     bare = {one.lower for one in readings if one.kind == "bare"}
     spans = [one for one in readings if one.lower >= 0 and one.kind != "bare"]
     starts = np.array(sorted(bare | {one.lower for one in spans}))

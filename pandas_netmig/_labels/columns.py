@@ -13,36 +13,37 @@ ROLES = ["region", "birthplace", "sex", "age", "time", "population", "population
 _SYNONYMS = {
     "region": vocabulary(
         """region regions area geo geography geoid geoname geocode location name areaname areacode
-        regionname regioncode regionid state statename stname county countyname ctyname fips province
-        district municipality country countryorarea countryname place residence placeofresidence nuts
-        tract block cell zone city division bundesland land kreis gemeinde gebiet departement commune
-        provincia provincias municipio municipios estado entidad entidadfederativa comunidad uf regiao
-        territorio regione comune regio regios gemeente provincie kommun kommune lan fylke omrade alue
-        wojewodztwo powiat kraj judet регион"""
+        regionname regioncode regionid state statename stname county countyname ctyname fips
+        province district municipality country countryorarea countryname place residence
+        placeofresidence nuts tract block cell zone city division bundesland land kreis gemeinde
+        gebiet departement commune provincia provincias municipio municipios estado entidad
+        entidadfederativa comunidad uf regiao territorio regione comune regio regios gemeente
+        provincie kommun kommune lan fylke omrade alue wojewodztwo powiat kraj judet регион"""
     ),
     "birthplace": vocabulary(
         """birthplace placeofbirth pob born bornin birthregion regionofbirth stateofbirth
         countryofbirth geburtsort lieudenaissance lugardenacimiento naturalidade"""
     ),
     "sex": vocabulary(
-        "sex sexes gender sexe sexo sesso geschlecht geslacht kon kjonn plec pohlavi sukupuoli nem пол"
+        "sex sexes gender sexe sexo sesso geschlecht geslacht kon kjonn plec pohlavi sukupuoli "
+        "nem пол"
     ),
     "age": vocabulary(
         """age ages agegroup agegroups agegrp ageband ageclass agerange agecategory ageyears
-        ageinterval alter altersgruppe altersgruppen altersjahre edad edades grupodeedad gruposdeedad
-        idade faixaetaria grupoetario grupodeidade eta classedieta groupedage classedage trancheage
-        tranchedage leeftijd alder wiek vek ika eletkor varsta возраст"""
+        ageinterval alter altersgruppe altersgruppen altersjahre edad edades grupodeedad
+        gruposdeedad idade faixaetaria grupoetario grupodeidade eta classedieta groupedage
+        classedage trancheage tranchedage leeftijd alder wiek vek ika eletkor varsta возраст"""
     ),
     "time": vocabulary(
-        """time year yr date period census censusyear censusdate timeperiod refdate referencedate jahr
-        stichtag datum zeit annee an ano anio fecha periodo anno data jaar perioden periode ar aar tid
-        rok vuosi ev год"""
+        """time year yr date period census censusyear censusdate timeperiod refdate referencedate
+        jahr stichtag datum zeit annee an ano anio fecha periodo anno data jaar perioden periode
+        ar aar tid rok vuosi ev год"""
     ),
     "population": vocabulary(
         """population pop count counts value values obsvalue persons people number n inhabitants
-        residents estimate popestimate poptotal totalpopulation totpop bevolkerung bevoelkerung einwohner
-        anzahl wert poblacion habitantes valor populacao popolazione valore effectif valeur bevolking
-        aantal befolkning folkmangd ludnosc vaesto население"""
+        residents estimate popestimate poptotal totalpopulation totpop bevolkerung bevoelkerung
+        einwohner anzahl wert poblacion habitantes valor populacao popolazione valore effectif
+        valeur bevolking aantal befolkning folkmangd ludnosc vaesto население"""
     ),
     "population_se": vocabulary("populationse popse"),
 }
@@ -73,7 +74,7 @@ def flat(frame: pd.DataFrame) -> pd.DataFrame:
 def name_columns(
     frame: pd.DataFrame, roles: Sequence[str], *, keep: Sequence[Any] = (), **given: Any
 ) -> pd.DataFrame:
-    """Return a shallow copy whose columns are named for their roles; ``keep`` are left as they are."""
+    """Return a shallow copy with columns named for their roles, except those in ``keep``."""
     frame = flat(frame).copy(deep=False)
     if frame.columns.has_duplicates:
         repeated = some(frame.columns[frame.columns.duplicated()])

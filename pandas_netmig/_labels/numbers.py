@@ -17,7 +17,8 @@ from pandas_netmig._types import Floats
 _FLAG = r"(?: ?[bepru]{1,2}| [a-fnprsuz]{1,3}| ?\([a-z\d]{1,2}\)| ?\[[a-z\d]{1,2}\]| ?[*†‡]+)?"
 _NUMBER = re.compile(rf"([-+]?[.,]?[0-9][0-9.,' ’]*?(?:e[-+]?[0-9]{{1,3}})?){_FLAG}")
 _MISSING = re.compile(
-    rf"(:|\.+|-+|/|\*+|\?|x|\([a-z]{{1,2}}\)|\[[a-z]\]|n/?a|n\.[ad]\.?|nd|nan|<na>|#n/a|null|none){_FLAG}"
+    rf"(:|\.+|-+|/|\*+|\?|x|\([a-z]{{1,2}}\)|\[[a-z]\]"
+    rf"|n/?a|n\.[ad]\.?|nd|nan|<na>|#n/a|null|none){_FLAG}"
 )
 _FIX = 'Pass decimal="." or decimal="," to say which is the decimal mark.'
 
@@ -54,7 +55,12 @@ def parse_numbers(column: pd.Series, *, decimal: str | None = None) -> Floats:
 
 def is_number(cell: Any) -> bool:
     """Whether a cell holds a number, in any of the spellings that ``parse_numbers`` reads."""
-    return _digits(cell) is not None or not is_blank(cell) and _is_real(cell)
+    if not isinstance(cell, str):
+        return _is_real(cell) and not is_blank(cell)
+    if cell.isascii() and cell.isdigit():
+        return True
+    text = _digits(cell)
+    return text is not None and any(_from_text(text, mark) is not None for mark in ".,")
 
 
 def is_missing_mark(cell: Any) -> bool:
@@ -103,7 +109,8 @@ def _decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> str:
             return other
         if mark == "," and not (plain >= 1000).any():
             warn(
-                f'In {name}, {marked[0]} was read as a whole number. If it is not, pass decimal=",".'
+                f"In {name}, {marked[0]} was read as a whole number. If it is not, pass "
+                'decimal=",".'
             )
             return other
     cases = pd.DataFrame({"value": list(proofs.values()) or marked})
@@ -120,10 +127,9 @@ def _from_text(text: str, decimal: str) -> float | None:
         and all(len(g) in (2, 3) for g in groups[1:])
     ):
         return None
+    sign, power = "-" * whole.startswith("-"), exponent and f"e{exponent}"
     try:
-        return float(
-            f"{'-' * whole.startswith('-')}{''.join(groups)}.{fraction}{exponent and 'e' + exponent}"
-        )
+        return float(f"{sign}{''.join(groups)}.{fraction}{power}")
     except ValueError:
         return None
 

@@ -19,16 +19,17 @@ from pandas_netmig._labels.text import (
 )
 
 _FEMALE = vocabulary(
-    """female females woman women girl girls fem femme femmes feminin feminine filles weiblich frau
-    frauen mujer mujeres femenino femenina mulher mulheres feminino femmina femmine femminile donna
-    donne vrouw vrouwen kvinna kvinnor kvinne kvinner kvinde kvinder kobieta kobiety zena zeny zene
-    zenske nainen naiset naised no nok femei kadin moterys sievietes женщины женскии жени θηλεις γυναικες"""
+    """female females woman women girl girls fem femme femmes feminin feminine filles weiblich
+    frau frauen mujer mujeres femenino femenina mulher mulheres feminino femmina femmine femminile
+    donna donne vrouw vrouwen kvinna kvinnor kvinne kvinner kvinde kvinder kobieta kobiety zena
+    zeny zene zenske nainen naiset naised no nok femei kadin moterys sievietes женщины женскии
+    жени θηλεις γυναικες"""
 )
 _MALE = vocabulary(
-    """male males man men boy boys masc homme hommes masculin masculine garcons mannlich maennlich mann
-    manner maenner hombre hombres varon varones masculino homem homens maschio maschi maschile uomo uomini
-    mannen menn mand maend mezczyzna mezczyzni muz muzi muskarci moski mies miehet mehed ferfi ferfiak
-    barbati erkek vyrai viriesi мужчины мужскои мъже αρρενες ανδρες"""
+    """male males man men boy boys masc homme hommes masculin masculine garcons mannlich maennlich
+    mann manner maenner hombre hombres varon varones masculino homem homens maschio maschi
+    maschile uomo uomini mannen menn mand maend mezczyzna mezczyzni muz muzi muskarci moski mies
+    miehet mehed ferfi ferfiak barbati erkek vyrai viriesi мужчины мужскои мъже αρρενες ανδρες"""
 )
 _BOTH = TOTAL | vocabulary("persons people personnes beide bada begge оба")
 _LETTERS = (

@@ -40,7 +40,7 @@ def is_blank(label: Any) -> bool:
 
 
 def relabelled(labels: Sequence[Any], mapping: Relabel, name: str) -> list[Any]:
-    """Apply a user's mapping, whose keys may be numbers where the labels are text, or the reverse."""
+    """Apply a user's mapping, in which 1 and "01" are the same label."""
     if mapping is None:
         return list(labels)
     if callable(mapping):
@@ -57,9 +57,9 @@ def _code(label: object) -> str:
 
 TOTAL = vocabulary(
     """total totals totale totales totais totaal totalt totalen tot all overall both ensemble tous
-    toutes tout todos todas ambos ambas tutti tutte insgesamt gesamt zusammen alle alla ialt samtliga
-    ogolem razem celkem spolu yhteensa osszesen egyutt ukupno skupaj kokku toplam всего итого
-    все συνολο sum summe subtotal"""
+    toutes tout todos todas ambos ambas tutti tutte insgesamt gesamt zusammen alle alla ialt
+    samtliga ogolem razem celkem spolu yhteensa osszesen egyutt ukupno skupaj kokku toplam всего
+    итого все συνολο sum summe subtotal"""
 )
 _UNKNOWN = re.compile(
     r"^(unk|ns|nk|nd|na|n/a|n\.a\.|\?)$|unknown|not (stated|known|specified|reported|available)"

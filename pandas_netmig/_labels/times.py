@@ -4,7 +4,7 @@ import datetime
 import re
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from pandas_netmig._errors import refusal
 from pandas_netmig._keys import factorize
 from pandas_netmig._labels.text import fold, is_blank, words
 
-Time = int | float | pd.Timestamp
+Time: TypeAlias = int | float | pd.Timestamp
 
 _MONTHS = [
     "january janvier januar janner enero janeiro gennaio januari stycznia",

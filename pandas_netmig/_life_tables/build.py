@@ -46,8 +46,8 @@ def life_table(
     ... )
     >>> nm.life_table(counts)[["age", "qx", "ex"]].round(3)
        age     qx      ex
-    0    0  0.020  69.741
-    1  1-4  0.008  70.137
+    0    0  0.020  69.721
+    1  1-4  0.008  70.116
     2   5+  1.000  66.667
     """
     check_frame("life_table()'s frame", frame)

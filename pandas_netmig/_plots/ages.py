@@ -101,7 +101,8 @@ def survival_ratios(frame: pd.DataFrame, ax: Axes | None = None, *, end: Any = N
 
     Examples
     --------
-    >>> nm.datasets.load("korea").netmig.survival_ratios().netmig.plot.survival_ratios().get_ylabel()
+    >>> cohorts = nm.datasets.load("korea").netmig.survival_ratios()
+    >>> cohorts.netmig.plot.survival_ratios().get_ylabel()
     'Survival ratio'
     """
     frame, period = style.one_period(checked_cohorts(frame), end)

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import numbers, require_columns
+from pandas_netmig._cohorts.columns import in_regions, numbers
 from pandas_netmig._errors import NetmigError, shorten, some
 from pandas_netmig._extras import require
 from pandas_netmig._labels.times import parse_times, same_time
@@ -62,14 +62,7 @@ def some_regions(frame: pd.DataFrame, region: Any) -> pd.DataFrame:
     """The rows of one region or several; by default all."""
     if region is None:
         return frame
-    require_columns(frame, ["region"], "region=")
-    wanted = pd.Index(list(region) if pd.api.types.is_list_like(region) else [region])
-    unknown = wanted[~wanted.isin(frame["region"].unique())]
-    if len(unknown):
-        raise NetmigError(
-            f"{some(unknown)} is no region; there are {some(frame['region'].unique())}."
-        )
-    return frame[frame["region"].isin(wanted)]
+    return frame[in_regions(frame, region, "region")]
 
 
 def measured(totals: pd.DataFrame, rate: bool) -> pd.DataFrame:
@@ -100,7 +93,7 @@ def names(labels: Any) -> list[str]:
     return [shorten(str(label), 36).replace("$", r"\$") for label in labels]
 
 
-def finish(ax: Axes, title: str, notes: list[str], values: str | None) -> Axes:
+def finish(ax: Axes, title: str, notes: list[str], values: Literal["x", "y"] | None) -> Axes:
     """Add the title and, on the axis ``values``, a zero line and thousands separators."""
     ax.set_title(
         "\n".join(filter(None, [title, "; ".join(filter(None, notes))])), loc="left", fontsize=10
@@ -110,6 +103,6 @@ def finish(ax: Axes, title: str, notes: list[str], values: str | None) -> Axes:
         (ax.axhline if values == "y" else ax.axvline)(0, color=GREY, linewidth=0.8, zorder=1)
         (ax.yaxis if values == "y" else ax.xaxis).set_major_formatter("{x:,.10g}")
         ax.locator_params(axis=values, nbins=6)
-        ax.grid(axis="y" if values == "y" else "x", color="#e5e5e5", linewidth=0.6)
+        ax.grid(axis=values, color="#e5e5e5", linewidth=0.6)
         ax.set_axisbelow(True)
     return ax

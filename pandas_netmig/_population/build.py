@@ -16,7 +16,7 @@ from pandas_netmig._errors import (
     some_rows,
     warn,
 )
-from pandas_netmig._keys import as_names, first_rows, group_rows, raw_codes, sum_rows
+from pandas_netmig._keys import any_rows, as_names, first_rows, group_rows, raw_codes
 from pandas_netmig._labels.columns import ROLES, name_columns
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._labels.text import Relabel
@@ -179,7 +179,8 @@ def _by_series(
         aged = [slot.kind in ("group", "unknown") for slot in layout.slots]
         if people := np.nansum(grid[0, :, -1][:, aged]):
             warn(
-                f"{people:,.0f} people of unknown sex were dropped. To keep them, sum over sex first."
+                f"{people:,.0f} people of unknown sex were dropped. To keep them, sum over sex "
+                "first."
             )
     series = layout.units.iloc[np.repeat(np.arange(len(layout.units)), kept)].reset_index(drop=True)
     if sexes:
@@ -224,7 +225,7 @@ def _filled(series: pd.DataFrame, time: Time, groups: Groups, missing: str) -> C
     values = groups.values
     if not groups.seen.all() and (missing == "zero" or "birthplace" in series.columns):
         regions = group_rows(series, [name for name in series.columns if name == "region"])
-        counted = (sum_rows(1.0 * groups.seen.any(axis=1), regions) > 0)[regions[0]]
+        counted = any_rows(groups.seen.any(axis=1), regions)[regions[0]]
         values = np.where(groups.seen | ~counted[:, None], values, 0)
     return Census(time, groups.edges, values[0], np.sqrt(values[1]) if len(values) > 1 else None)
 
@@ -246,7 +247,8 @@ def _carried(
     dropped = [name for name in further if name not in carried.columns]
     if dropped:
         warn(
-            f"These columns vary within a region and are no keys, so they are dropped: {some(dropped)}."
+            "These columns vary within a region and are no keys, so they are dropped: "
+            f"{some(dropped)}."
         )
     return carried
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some
-from pandas_netmig._keys import combine, group_rows, raw_codes, sum_rows
+from pandas_netmig._keys import any_rows, combine, group_rows, raw_codes
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.grid import Layout
 from pandas_netmig._population.subtotals import Groups
@@ -55,7 +55,7 @@ def absent_rows(keys: pd.DataFrame, censuses: dict[Any, Groups], missing: str) -
     regions = group_rows(keys, [name for name in keys.columns if name == "region"])
     lost, cells = [], []
     for time, groups in censuses.items():
-        gone = (sum_rows(1.0 * groups.seen.any(axis=1), regions) == 0)[regions[0]]
+        gone = ~any_rows(groups.seen.any(axis=1), regions)[regions[0]]
         if gone.any() and "region" in keys.columns:
             lost.append(keys.loc[gone, ["region"]].drop_duplicates().assign(time=time))
         if missing == "raise" and "birthplace" not in keys.columns:

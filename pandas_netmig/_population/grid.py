@@ -16,7 +16,7 @@ from pandas_netmig._labels.sexes import parse_sexes
 from pandas_netmig._labels.text import Relabel, is_blank
 from pandas_netmig._labels.times import Time, decimal_year, parse_times, same_time
 from pandas_netmig._limits import MOST_CELLS
-from pandas_netmig._types import Floats, Ints
+from pandas_netmig._types import Bools, Floats, Ints
 
 SEXES = ["female", "male", "total", "unknown"]
 
@@ -140,62 +140,51 @@ def _slots(
 ) -> tuple[Ints, list[Slot]]:
     """Each row's slot. Ages are read census by census, since each may have groups of its own."""
     none = np.zeros(len(frame), dtype=np.int64)
-    pair, times = census_times(frame["time"], dayfirst) if "time" in frame.columns else (none, [0])
-    ages, labels = (
-        raw_codes(frame["age"]) if "age" in frame.columns else (none, pd.Index(["total"]))
-    )
+    dates, times = census_times(frame["time"], dayfirst) if "time" in frame else (none, [0])
+    ages, distinct = raw_codes(frame["age"]) if "age" in frame else (none, pd.Index(["total"]))
+    labels = distinct.tolist()
     if len(times) * len(labels) > MOST_CELLS // 100 or len(labels) > 2000:
         raise NetmigError(
-            f"There are {len(times):,} times and {len(labels):,} age labels, far more than censuses "
+            f"There are {len(times):,} times and {len(labels):,} age labels, far more than "
+            "censuses "
             "have. Check that the time and age columns are the right ones."
         )
-    pair = pair.astype(np.int64) * len(labels)
+    censuses = sorted(set(times), key=decimal_year)
+    place = {time: i * len(labels) for i, time in enumerate(censuses)}
+    pair = np.array([place[time] for time in times]).take(dates)
     pair += ages
-    used = np.zeros(len(times) * len(labels), dtype=bool)
-    used[pair] = True
-    if any((found := read_age(label)) and found.kind == "rest" for label in labels):
-        used = _without_empty_tops(used, pair, values, labels)
-    slot_of: dict[int, Slot] = {}
-    for time in set(times):
-        pairs = [
-            p
-            for t, one in enumerate(times)
-            if one == time
-            for p in t * len(labels) + np.flatnonzero(used[t * len(labels) : (t + 1) * len(labels)])
-        ]
-        texts = [labels[p % len(labels)] for p in pairs]
-        read = parse_ages(texts, mapping=mapping, may_be_codes=True)
-        if "blank" in read.kind and len(set(read.kind)) > 1:
-            _refuse_blanks(
-                frame["age"],
-                pair,
-                np.isin(np.arange(len(used)), np.array(pairs)[read.kind == "blank"]),
-            )
-        for p, text, kind, lower, upper in zip(
-            pairs, texts, read.kind, read.lower, read.upper, strict=True
-        ):
-            group = not np.isnan(lower)
-            kind = "total" if kind == "blank" else str(kind)
-            slot_of[p] = (
-                Slot(time, "group", lower, upper, "")
-                if group
-                else Slot(time, kind, -1, -1, str(text))
-            )
-    for p in np.setdiff1d(pd.unique(pair), list(slot_of)) if not used.all() else []:
-        slot_of[p] = Slot(times[p // len(labels)], "empty", -1, -1, str(labels[p % len(labels)]))
-    slots = sorted(
-        set(slot_of.values()), key=lambda s: (decimal_year(s.time), s.lower, s.upper, s.label)
-    )
-    place, lookup = {slot: i for i, slot in enumerate(slots)}, np.zeros(len(used), dtype=np.int64)
-    lookup[list(slot_of)] = [place[slot] for slot in slot_of.values()]
+    used = np.bincount(pair, minlength=len(censuses) * len(labels)).reshape(-1, len(labels)) > 0
+    idle = used & _empty_tops(used.shape, pair, values, labels)
+    blank = np.array([is_blank(label) for label in labels])
+    _refuse_blanks(frame.get("age"), pair, (used & blank & (used.sum(axis=1) > 1)[:, None]).ravel())
+    slots: list[Slot] = []
+    lookup = np.zeros(used.shape, dtype=np.int64)
+    for i, time in enumerate(censuses):
+        read = np.flatnonzero(used[i] & ~idle[i])
+        own = dict(zip(read, _census_slots(time, [labels[a] for a in read], mapping), strict=True))
+        own |= {a: Slot(time, "empty", -1, -1, str(labels[a])) for a in np.flatnonzero(idle[i])}
+        ordered = sorted(set(own.values()), key=lambda slot: (slot.lower, slot.upper, slot.label))
+        lookup[i, list(own)] = [len(slots) + ordered.index(slot) for slot in own.values()]
+        slots += ordered
     return lookup.take(pair), slots
 
 
-def _without_empty_tops(
-    used: np.ndarray, pair: Ints, values: Floats, labels: pd.Index
-) -> np.ndarray:
-    """An open class with no stated age starts after the last age that has counts."""
-    filled = (np.bincount(pair, ~np.isnan(values), len(used)) > 0).reshape(-1, len(labels))
-    age = np.array([found.lower if (found := read_age(label)) else np.nan for label in labels])
+def _census_slots(time: Time, labels: list[Any], mapping: Relabel) -> list[Slot]:
+    ages = parse_ages(labels, mapping=mapping, may_be_codes=True)
+    return [
+        Slot(time, "group", lower, upper, "")
+        if lower >= 0
+        else Slot(time, "total" if kind == "blank" else str(kind), -1, -1, str(label))
+        for label, kind, lower, upper in zip(labels, ages.kind, ages.lower, ages.upper, strict=True)
+    ]
+
+
+def _empty_tops(shape: tuple[int, ...], pair: Ints, values: Floats, labels: list[Any]) -> Bools:
+    """Mark each census's ages without counts that an open class of no stated age takes in."""
+    readings = [read_age(label) for label in labels]
+    if not any(found and found.kind == "rest" for found in readings):
+        return np.zeros(shape, dtype=bool)
+    filled = np.bincount(pair, ~np.isnan(values), shape[0] * shape[1]).reshape(shape) > 0
+    age = np.array([found.lower if found else np.nan for found in readings])
     oldest = np.where(filled & ~np.isnan(age), age, -1).max(axis=1, keepdims=True)
-    return used & ~((age > oldest) & (oldest >= 0)).ravel()
+    return (age > oldest) & (oldest >= 0)

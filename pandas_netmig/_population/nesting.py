@@ -34,7 +34,8 @@ def without_total_region(panel: Panel) -> Panel:
     )
     if named or (times == 1 and len(labels) > 2 and not _all_alike(panel, regions)):
         warn(
-            f"The region {str(labels[largest])!r} is the total of the others and was dropped, so that "
+            f"The region {str(labels[largest])!r} is the total of the others and was dropped, "
+            "so that "
             'nobody is counted twice. To keep it, pass prepare(total_region="keep").'
         )
         return _without(panel, codes == largest)

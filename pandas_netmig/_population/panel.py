@@ -13,7 +13,7 @@ class Census:
 
     time: int | float | pd.Timestamp
     edges: Floats
-    """Exact ages that bound the groups, one more than there are groups; ``inf`` ends an open one."""
+    """Exact ages that bound the groups, one more than the groups; ``inf`` ends an open one."""
     counts: Floats
     """Series by age group. NaN is a count that is not known."""
     se: Floats | None = None

@@ -68,7 +68,7 @@ def clean_ages(
     """Drop totals and subtotals and share out unknown ages; ``cases`` gives marked series' keys."""
     kinds = np.array([slot.kind for slot in slots])
     notes.others |= {slot.label for slot in slots if slot.kind == "other"}
-    totals = np.flatnonzero((kinds == "total") | (kinds == "code"))
+    totals = np.flatnonzero((kinds == "total") | (kinds == "code")).tolist()
     if "group" not in kinds:
         if len(totals) != 1:
             labels = pd.DataFrame({"age": [slot.label for slot in slots]})

@@ -12,18 +12,18 @@ from pandas_netmig._cohorts.columns import (
     checked_cohorts,
     counts_and_ratio,
     derive,
+    in_regions,
     key_names,
     keys_of,
     labelled,
     numbers,
     pools,
     present,
-    require_columns,
     survival_probability,
 )
 from pandas_netmig._cohorts.join import Side, require_keys
 from pandas_netmig._cohorts.spans import Spans, read_spans
-from pandas_netmig._errors import NetmigError, check_number, refusal, some, warn
+from pandas_netmig._errors import NetmigError, check_number, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import mortality_level, revived
 from pandas_netmig._keys import Coded, first_rows, group_rows, sum_rows
@@ -87,7 +87,7 @@ def adjust_mortality(
     >>> factors = nm.datasets.load("korea_mortality_factors")
     >>> result = cohorts.adjust_mortality(factors=factors, hold="C").forward()
     >>> result.query("age_end == '5-9'").net_migration.round().tolist()
-    [7987.0, 2470.0, -6008.0, -4084.0, -365.0]
+    [7986.0, 2470.0, -6008.0, -4084.0, -365.0]
     """
     frame = checked_cohorts(frame)
     sources = [factors, life_table, life_expectancy, deaths]
@@ -210,12 +210,7 @@ def _prorating(frame: pd.DataFrame, factor: Floats, hold: Hashable | Sequence[Ha
     """The further factor that brings each national cohort's expected survivors back."""
     held = np.zeros(len(frame), dtype=bool)
     if hold is not None:
-        require_columns(frame, ["region"], "hold=")
-        regions = pd.Index(list(hold) if pd.api.types.is_list_like(hold) else [hold])  # type: ignore[arg-type]
-        unknown = regions[~regions.isin(frame["region"].unique())]
-        if len(unknown):
-            raise NetmigError(f"hold= names {some(unknown)}, which is no region of the frame.")
-        held = frame["region"].isin(regions).to_numpy()
+        held = in_regions(frame, hold, "hold")
     national = numbers(frame, "national_start", np.nan)
     if np.isnan(national).all():
         if hold is not None:

@@ -179,9 +179,9 @@ def _years_of(deaths: Side, use: Use) -> Floats:
     given = ~deaths.absent.all(axis=(0, 2))
     own = given & (deaths.years == np.floor(use.date))
     if own.any() and use.weight < 1:
-        return 1.0 * own
+        return own.astype(float)
     inside = given & (deaths.years >= np.floor(use.period[0])) & (deaths.years <= use.period[1])
-    return use.weight * (inside if inside.any() else given)
+    return np.where(inside if inside.any() else given, use.weight, 0)
 
 
 def sampling_error(

@@ -8,7 +8,15 @@ import pandas as pd
 from pandas_netmig._cohorts.columns import VARIANCES, labelled, numbers, present
 from pandas_netmig._errors import NetmigError, some_rows, warn
 from pandas_netmig._estimates.rates import INDEPENDENT, with_rates
-from pandas_netmig._keys import Coded, combine, first_rows, group_rows, match_rows, sum_rows
+from pandas_netmig._keys import (
+    Coded,
+    any_rows,
+    combine,
+    first_rows,
+    group_rows,
+    match_rows,
+    sum_rows,
+)
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._record import recorded_strata, write_record
 from pandas_netmig._totals.labels import age_ranges, describe_groups, in_age_order, joined
@@ -65,7 +73,7 @@ def total(
     >>> totals[["region", "ages", "net_migration"]].round()
       region   ages  net_migration
     0      A   5-14        -3843.0
-    1      A  15-29       -30133.0
+    1      A  15-29       -30134.0
     2      A    30+          511.0
     """
     return totals_of(frame, Plan(by, age_bands, covariance, skip_missing))
@@ -86,7 +94,7 @@ def finish(terms: pd.DataFrame, area_parts: pd.DataFrame, plan: Plan) -> pd.Data
     groups = group_rows(terms, names)
     keys = terms.iloc[first_rows(groups)][names].reset_index(drop=True)
     counted = terms[STATE].to_numpy() == COUNTED
-    void = sum_rows(1.0 * counted, groups) == 0
+    void = ~any_rows(counted, groups)
     sums = {name: sum_rows(numbers(terms, name), groups) for name in present(terms, COUNTS)}
     partial = _partly_unborn(terms, groups, plan)
     sums = {name: np.where(void | partial, np.nan, values) for name, values in sums.items()}
@@ -119,8 +127,8 @@ def _partly_unborn(terms: pd.DataFrame, groups: Coded, plan: Plan) -> Bools:
     if plan.skip_missing or not (state == UNBORN).any():
         return np.zeros(groups[1], dtype=bool)
     cohorts = combine([groups, group_rows(terms, present(terms, ["age_end"]))], len(terms))
-    both = (sum_rows(1.0 * (state == UNBORN), cohorts) > 0)[cohorts[0]] & (state == COUNTED)
-    return sum_rows(1.0 * both, groups) > 0
+    both = any_rows(state == UNBORN, cohorts)[cohorts[0]] & (state == COUNTED)
+    return any_rows(both, groups)
 
 
 def _report_missing(terms: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:

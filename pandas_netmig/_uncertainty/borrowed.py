@@ -143,7 +143,8 @@ def _method(method: str | None, deaths: object, ratio: object) -> str:
         )
     if deaths is not None and method in ("survivorship", "both"):
         raise NetmigError(
-            f'method="{method}" has no use for deaths=. Leave them out, or use "size" or "shortcut".'
+            f'method="{method}" has no use for deaths=. Leave them out, or use "size" or '
+            '"shortcut".'
         )
     return method
 
@@ -194,7 +195,7 @@ def _years(table_years: float | None) -> float:
 
 
 def _stationary_variances(tables: LifeTables, spans: Spans, poisson: bool) -> Floats:
-    """The ratios' variances from a year's deaths in the table's own population, at one birth a year."""
+    """The ratios' variances from a year's deaths in a table's population of one birth a year."""
     deaths = _RADIX * -np.diff(tables.survivors(tables.edges), axis=1)
     return _RADIX * ratio_variances(Sampled(tables, tables.edges, deaths, poisson), spans)
 

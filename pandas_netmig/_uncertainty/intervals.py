@@ -1,5 +1,7 @@
 """The verb that gives estimates their intervals."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -166,7 +168,8 @@ def _check_use(
     census = labelled(frame, "ratio_source", *CENSUS_SOURCES).any()
     if census and (method in TABLE_ONLY or deaths is not None):
         raise NetmigError(
-            "Census ratios come from no life table, so they have no sampling error from its deaths. "
+            "Census ratios come from no life table, so they have no sampling error from its "
+            "deaths. "
             'Use method="calibrated" without deaths=, or pass life_table= to survival_ratios().'
         )
     if stated and method not in STATED:
@@ -262,8 +265,9 @@ def _area_variances(
         check_number("mortality_sd", mortality_sd, 0, 1)
         own["mortality"] = errors.mortality_variance(start, end, ratio, p, weight, mortality_sd)
     if census_error is not None:
-        pair = isinstance(census_error, tuple | list) and len(census_error) == 2
-        first, second = census_error if pair else (census_error, census_error)  # type: ignore[misc]
+        given: Any = census_error
+        pair = isinstance(given, tuple | list) and len(given) == 2
+        first, second = given if pair else (given, given)
         for error in (first, second):
             check_number("census_error", error, 0, 0.5)
         own["census"] = errors.count_variance(

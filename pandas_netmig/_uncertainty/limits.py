@@ -24,7 +24,7 @@ from pandas_netmig._keys import factorize
 from pandas_netmig._types import Floats
 
 FORWARD_WEIGHTS = {"forward": 1.0, "reverse": 0.0, "average": 0.5, "kripalani": 0.5}
-"""The estimators that have intervals. Kripalani's number moves with the ratio as the average does."""
+"""The estimators that have intervals. Kripalani's moves with the ratio as the average does."""
 
 
 def forward_weights(frame: pd.DataFrame) -> Weight:

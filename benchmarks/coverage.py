@@ -1,0 +1,133 @@
+"""How often the 95% intervals hold the truth: in simulations, and in England and Wales."""
+
+import warnings
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import pandas_netmig as nm
+from benchmarks.simulation import World, simulate, simulate_kripalani
+
+TIMING = {"forward": "end", "reverse": "start", "average": "middle"}
+GROUPINGS = {"by area": ["region"], "by age": ["age_end"], "all": []}
+
+
+@dataclass(frozen=True)
+class Case:
+    """An interval, and a world in which its own assumptions hold."""
+
+    world: World
+    options: dict[str, Any] = field(default_factory=dict)
+    census: bool = False
+
+
+_CALIBRATED = World(chance=True, mortality_sd=0.12)
+CASES = {
+    "kintner_swanson": Case(World(table_births=100_000), {"method": "kintner_swanson"}),
+    "poisson": Case(World(table_births=3000, poisson_table=True), {"method": "poisson"}),
+    "binomial, life table": Case(World(chance=True), {"method": "binomial"}),
+    "binomial, census": Case(World(chance=True), {"method": "binomial"}, census=True),
+    "calibrated, life table": Case(
+        replace(_CALIBRATED, table_births=30_000), {"method": "calibrated"}
+    ),
+    "calibrated, census": Case(_CALIBRATED, {"method": "calibrated"}, census=True),
+    "calibrated, census, miscounted": Case(
+        replace(_CALIBRATED, census_error=0.01),
+        {"method": "calibrated", "census_error": 0.01},
+        True,
+    ),
+    "calibrated, census, survey": Case(
+        replace(_CALIBRATED, survey_se=3), {"method": "calibrated"}, True
+    ),
+}
+
+
+def _held(result: pd.DataFrame, truth: pd.DataFrame, keys: list[str]) -> float:
+    sums = truth.groupby(keys, as_index=False)["truth"].sum()
+    rows = result.astype(dict.fromkeys(keys[1:], str)).merge(sums, on=keys)
+    return float(rows["truth"].between(rows["ci_low"], rows["ci_high"]).mean())
+
+
+def _coverage(result: pd.DataFrame, truth: pd.DataFrame, groupings: list[str]) -> dict[str, float]:
+    found = {"cells": _held(result, truth, ["rep", "region", "age_end"])}
+    for name in groupings:
+        keys = ["rep", *GROUPINGS[name]]
+        found[name] = _held(result.netmig.total(by=keys), truth, keys)
+    return found
+
+
+def simulated(name: str, estimator: str, reps: int, seed: int = 1) -> dict[str, float]:
+    """The share of cells, and of each kind of total, whose interval holds the truth."""
+    case = CASES[name]
+    country = simulate(replace(case.world, moves=TIMING[estimator]), reps, seed)
+    table = None if case.census else country.life_table
+    cohorts = country.population.netmig.survival_ratios(
+        by="rep", life_table=table, births=country.births
+    )
+    result = getattr(cohorts, estimator)().with_ci(**case.options)
+    if not case.census:
+        return _coverage(result, country.truth, list(GROUPINGS))
+    # Over all areas the estimates are zero by construction, so two areas stand for a total.
+    some = "region in ['B', 'E']"
+    part = _coverage(result.query(some), country.truth.query(some), ["by age", "all"])
+    return part | _coverage(result, country.truth, ["by area"])
+
+
+def simulated_kripalani(reps: int, method: str = "kripalani", seed: int = 1) -> dict[str, float]:
+    """As ``simulated``, for Kripalani's number and rate."""
+    country, nation = simulate_kripalani(reps, seed)
+    cohorts = country.population.netmig.survival_ratios(by="rep", reference=nation)
+    result = cohorts.kripalani(reference_life_table=country.life_table).with_ci(method=method)
+    result = result.dropna(subset="net_migration")
+    rates = result.astype({"region": str, "age_end": str}).merge(country.truth)
+    held = rates["true_rate"].between(rates["rate_low"], rates["rate_high"]).mean()
+    return _coverage(result, country.truth, list(GROUPINGS)) | {"rates": float(held)}
+
+
+def england_and_wales(folder: Path) -> pd.DataFrame:
+    """Coverage and error of ``average()`` against net migration from recorded deaths."""
+    population, table, deaths, recorded = (
+        pd.read_csv(folder / f"{name}.csv")
+        for name in ("population", "life_table", "deaths", "recorded")
+    )
+    cohorts = population.netmig.survival_ratios(life_table=table)
+    totals = deaths.groupby(["region", "sex"], as_index=False)["deaths"].sum()
+    estimates = cohorts.average()
+    results = {
+        "kintner_swanson": estimates.with_ci(),
+        "kintner_swanson, size-adjusted": estimates.with_ci().adjust_borrowed(deaths=deaths),
+        "binomial": estimates.with_ci(method="binomial"),
+        "calibrated": estimates.with_ci(method="calibrated"),
+        "calibrated, controlled to deaths": cohorts.adjust_mortality(deaths=totals)
+        .average()
+        .with_ci(method="calibrated"),
+    }
+    found = {}
+    for name, result in results.items():
+        rows = result.astype({"region": str, "sex": str, "age_end": str}).merge(recorded)
+        found[name] = {
+            "cells": len(rows),
+            "covered": rows["recorded"].between(rows["ci_low"], rows["ci_high"]).mean(),
+            "median se": rows["se"].median(),
+            "mean absolute error": (rows["net_migration"] - rows["recorded"]).abs().mean(),
+        }
+    return pd.DataFrame(found).T
+
+
+def main(reps: int, folder: Path) -> None:
+    """Print both tables."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", nm.NetmigWarning)
+        rows = {(name, one): simulated(name, one, reps) for name in CASES for one in TIMING}
+        rows |= {
+            (name, ""): simulated_kripalani(reps, name) for name in ("kripalani", "kripalani_eq32")
+        }
+    print(f"Coverage (%) in {reps:,} simulated countries")
+    print((100 * pd.DataFrame(rows).T).round(1).to_string(na_rep=""))
+    if folder.is_dir():
+        print("\nEngland and Wales, 2002 to 2012")
+        print(england_and_wales(folder).round(3).to_string())
+    else:
+        print(f"\nEngland and Wales is skipped: there is no folder {folder}.")

@@ -1,0 +1,92 @@
+"""Read, run the recommended chain, and print."""
+
+import os
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from pandas_netmig import datasets
+from pandas_netmig._cli.arguments import parser
+from pandas_netmig._cli.output import check_target, report, save
+from pandas_netmig._cohorts.columns import present
+from pandas_netmig._errors import NetmigError, collecting
+from pandas_netmig._labels.columns import ROLES
+from pandas_netmig._read.life_table import read_life_table
+from pandas_netmig._read.population import read_population
+from pandas_netmig._read.side import read_side_file
+
+_READING = (
+    "by missing unknown_age total_region age_labels sex_labels decimal dayfirst sheet encoding sep"
+)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    flags = parser().parse_args(argv)
+    failure = None
+    with collecting() as said:
+        try:
+            text = _run(flags)
+        except (NetmigError, OSError, ImportError) as error:
+            failure = error
+    for message in dict.fromkeys(said):
+        print(f"warning: {message}", file=sys.stderr)
+    if failure is not None:
+        print(f"error: {failure}", *_flag_hint(str(failure), flags), sep="\n", file=sys.stderr)
+        return 1
+    try:
+        encoding = sys.stdout.encoding or "utf-8"
+        print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def _flag_hint(message: str, flags: Namespace) -> list[str]:
+    """Name the flags for the arguments that a message suggests."""
+    named = dict.fromkeys(
+        re.findall(r"\b(\w+)=", re.sub(r"\([^()]*=[^()]*, [^()]*\)", "", message))
+    )
+    spelled = [f"{name}= is --{name.replace('_', '-')}" for name in named if name in vars(flags)]
+    return [f"On the command line, {', '.join(spelled)}."] if spelled else []
+
+
+def _run(flags: Namespace) -> str:
+    if flags.output:
+        inputs = [*flags.files, flags.life_table, flags.births, flags.reference]
+        check_target(Path(flags.output), filter(None, inputs))
+    periods = flags.periods and [
+        t for text in flags.periods for t in re.split(r"[,:]|(?<=^\d{4})-(?=\d{4}$)", text)
+    ]
+    cohorts = _population(flags, periods).netmig.survival_ratios(
+        life_table=read_life_table(flags.life_table) if flags.life_table else None,
+        births=read_side_file(flags.births) if flags.births else None,
+        reference=read_population(flags.reference, by=flags.by) if flags.reference else None,
+        by=flags.by,
+        periods=periods,
+        align=flags.align,
+    )
+    result = getattr(cohorts, flags.method)().with_ci(
+        level=flags.level, method="calibrated", census_error=flags.census_error
+    )
+    keys = present(result, [*(flags.by or []), "region"])
+    totals = result.total(by=keys)
+    if flags.output:
+        save(result if flags.cohorts else totals, Path(flags.output))
+    ratios = "life-table" if flags.life_table else "census"
+    return report(
+        totals, keys, f"{flags.method} estimates from {ratios} survival ratios", flags.level
+    )
+
+
+def _population(flags: Namespace, periods: list[str] | None) -> pd.DataFrame:
+    if not flags.files:
+        return datasets.load("korea")
+    options = {name: getattr(flags, name) for name in [*ROLES, *_READING.split()]}
+    if len(flags.files) == 1:
+        return read_population(flags.files[0], times=periods, **options)
+    return pd.concat([read_population(file, **options) for file in flags.files], ignore_index=True)

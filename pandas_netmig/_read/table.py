@@ -1,0 +1,180 @@
+"""Finding the table in a grid: what is title, header, body and footnote."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, refusal, some
+from pandas_netmig._labels.age_words import read_age
+from pandas_netmig._labels.columns import role_of
+from pandas_netmig._labels.numbers import is_missing_mark, is_number
+from pandas_netmig._labels.text import fold, is_blank
+from pandas_netmig._labels.times import read_time
+from pandas_netmig._read.cells import where
+
+HEAD = 200
+"""The rows in which the header is looked for, and from which the columns are judged."""
+KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
+
+
+@dataclass(frozen=True)
+class Table:
+    """A table whose columns are numbered from 0."""
+
+    titles: list[str]
+    header: list[list[Any]]
+    """The header rows, top first, with None for an empty cell."""
+    body: pd.DataFrame
+    """Everything below the header, labelled by line number."""
+
+    def name(self, column: int) -> Any:
+        """A column's lowest header cell, or one that names a role; None if it has none."""
+        cells = [row[column] for row in reversed(self.header) if row[column] is not None]
+        return next((cell for cell in cells if role_of(cell) in KEY_ROLES), next(iter(cells), None))
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether a column's first cells are mostly numbers or missing marks."""
+        cells = [cell for cell in self.body[column].head(HEAD) if not is_blank(cell)]
+        return 2 * sum(is_number(cell) or is_missing_mark(cell) for cell in cells) >= len(cells)
+
+
+def is_year(cell: Any) -> bool:
+    """Whether a cell is a bare year."""
+    time = read_time(cell) if is_number(cell) else None
+    return isinstance(time, int) and 1700 <= time <= 2150
+
+
+def find_table(grid: pd.DataFrame, names: Collection[Any] = ()) -> Table | None:
+    """Split a grid at its first row of data; None if it has none. ``names`` are known headers."""
+    rows = [[_cell(cell) for cell in row] for row in grid.head(HEAD).to_numpy(dtype=object)]
+    first = _first_data_row(rows, {fold(name) for name in names})
+    if first is None:
+        return None
+    filled = [sum(cell is not None for cell in row) for row in rows[:first]]
+    while first and filled[first - 1] < 2 and max(filled[:first]) >= 2:
+        first -= 1
+    top = first
+    while top and (filled[top - 1] >= 2 or any(cell is not None for cell in rows[top - 1][1:])):
+        top -= 1
+    if top == first:
+        raise NetmigError("The table has no header row. Add one that names the columns.")
+    titles = [str(cell) for row in rows[:top] for cell in row if cell is not None]
+    body = grid.iloc[first:].set_axis(range(first + 1, len(grid) + 1))
+    return _unpacked(Table(titles, rows[top:first], body.set_axis(range(grid.shape[1]), axis=1)))
+
+
+def only_tables(
+    grids: dict[str, pd.DataFrame], names: Collection[Any], chosen: bool
+) -> dict[str, Table]:
+    """The tables of the sheets that were chosen, or else of the one sheet that has a table."""
+    tables = {name: table for name, grid in grids.items() if (table := find_table(grid, names))}
+    if not tables:
+        raise NetmigError(
+            "No table of numbers was found in the file. Check that it is the right one, and if "
+            "its cells are parted in an unusual way, pass sep=."
+        )
+    if len(tables) > 1 and not chosen:
+        raise NetmigError(
+            f"The workbook has tables on several sheets: {some(tables)}. Choose with sheet=, which "
+            "takes a list too."
+        )
+    return tables
+
+
+def _cell(cell: Any) -> Any:
+    return None if is_blank(cell) else cell.strip() if isinstance(cell, str) else cell
+
+
+def _first_data_row(rows: list[list[Any]], names: set[str]) -> int | None:
+    sizes = [sum(cell is not None for cell in row) for row in rows]
+    numeric = [i for i, row in enumerate(rows) if sizes[i] >= 2 and any(map(is_number, row))]
+    if not numeric:
+        return None
+    usual, named = np.median([sizes[i] for i in numeric]), False
+    for i, row in enumerate(rows):
+        unique = [
+            c
+            for j, c in enumerate(row)
+            if c is not None and all(later[j] != c for later in rows[i + 1 : i + 4])
+        ]
+        has_name = any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in unique)
+        if sizes[i] < max(2, 0.6 * usual):
+            continue
+        if i in numeric and not (has_name and not named) and not _is_axis(row):
+            return i
+        if (
+            named
+            and any(map(is_missing_mark, row))
+            and any(read_age(c) for c in row if c is not None)
+        ):
+            return i
+        named |= has_name and sizes[i] >= usual
+    return None
+
+
+def _is_axis(row: list[Any]) -> bool:
+    """Whether a row's numbers are the years or ages that head the columns."""
+    numbers = [cell for cell in row if is_number(cell)]
+    if all(map(is_year, numbers)):
+        labels = [read_age(cell) for cell in row if cell is not None and not is_number(cell)]
+        is_data = sum(bool(age and age.lower >= 0) for age in labels) == 1
+        return not is_data and (len(numbers) > 1 or row[0] is None)
+    ages = [age.lower for cell in numbers if (age := read_age(cell))]
+    return len(ages) >= 6 and ages[0] == 0 and set(np.diff(ages[:6])) <= {1, 4, 5, 10}
+
+
+def _unpacked(table: Table) -> Table:
+    """Split Eurostat's first column, which packs several keys as ``sex,age,geo\\time``."""
+    packed = table.header[-1][0]
+    if not (isinstance(packed, str) and "\\" in packed):
+        return table
+    names = packed.partition("\\")[0].split(",")
+    keys = table.body[0].astype(object).fillna("").str.split(",", n=len(names) - 1, expand=True)
+    body = pd.concat(
+        [keys.reindex(columns=range(len(names))), table.body.iloc[:, 1:]], axis=1, ignore_index=True
+    )
+    return Table(table.titles, [[*names, *table.header[-1][1:]]], body)
+
+
+def data_rows(
+    table: Table, values: Sequence[int], age: int | None, keys: Sequence[int]
+) -> np.ndarray:
+    """Mark the rows of data, as against notes, section headings and repeated headers.
+
+    A row without a number still counts if its keys are filled in and it stands in the table.
+    """
+    body = table.body
+    _refuse_overflow(table)
+    counted = np.logical_or.reduce([where(body[column], is_number) for column in values])
+    rest = body[~counted]
+    blank = np.column_stack([where(rest[column], is_blank) for column in body.columns])
+    data = ~blank[:, list(keys)].any(axis=1)
+    if age is not None:
+        data &= where(rest[age], read_age)
+    repeated = [rest[c].to_numpy(dtype=object) == table.header[-1][c] for c in values]
+    data &= ~np.logical_and.reduce(repeated)
+    if counted.any():
+        after = np.flatnonzero(~counted) > np.flatnonzero(counted)[-1]
+        prose = np.logical_or.reduce(
+            [where(rest[c], lambda cell: len(str(cell)) > 30) for c in values]
+        )
+        data &= ~(after & np.logical_or.accumulate(after & (~data | prose)))
+    counted[~counted] = data
+    return counted
+
+
+def _refuse_overflow(table: Table) -> None:
+    """Refuse the few rows that run past the header, as an unquoted 1,234 does."""
+    named = max(j for row in table.header for j, cell in enumerate(row) if cell is not None)
+    if named + 1 == table.body.shape[1] or len(table.header) > 1:
+        return
+    beyond = where(table.body[named + 1], is_number) & where(table.body[named], is_number)
+    if beyond.any():
+        raise refusal(
+            "These lines have more cells than the header has names",
+            pd.DataFrame({"line": table.body.index[beyond]}),
+            "Name every column, and put quotes around any value that holds the separator.",
+        )
