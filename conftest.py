@@ -2,12 +2,14 @@
 
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from hypothesis import settings
 
 import pandas_netmig as nm
 
+plt.switch_backend("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
@@ -17,6 +19,7 @@ def _example_names(doctest_namespace):
     doctest_namespace.update(nm=nm, pd=pd)
     with pd.option_context("display.width", 200, "display.max_columns", 30):
         yield
+    plt.close("all")
 
 
 @pytest.fixture(scope="session")

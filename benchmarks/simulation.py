@@ -5,6 +5,7 @@ to 85+, the censuses are ten years apart, and the force of mortality is constant
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -70,10 +71,14 @@ def _life_table(world: World, reps: int, rng: np.random.Generator) -> pd.DataFra
         alive, lived = (world.table_births * one for one in stationary(RATES))
         deaths = rng.poisson(lived * RATES, rates.shape)
         rates = np.maximum(deaths, 0.01) / lived
-        if not world.poisson_table:
-            trials = alive[:-1].round().astype(int)
-            deaths[:, :-1] = rng.binomial(trials, -np.expm1(-5 * RATES[:-1]), (reps, 17))
-            rates[:, :-1] = -np.log1p(-np.maximum(deaths[:, :-1], 0.01) / trials) / 5
+        trials, dying = alive[:-1].round().astype(int), -np.expm1(-5 * RATES[:-1])
+        draw = (
+            partial(rng.poisson, trials * dying)
+            if world.poisson_table
+            else partial(rng.binomial, trials, dying)
+        )
+        deaths[:, :-1] = draw((reps, 17))
+        rates[:, :-1] = -np.log1p(-np.maximum(deaths[:, :-1], 0.01) / trials) / 5
         columns["deaths"] = deaths
     columns |= dict(zip(("lx", "Lx"), stationary(rates), strict=True))
     keys = _keys(rep=range(reps), age=AGES)

@@ -28,6 +28,7 @@ from pandas_netmig._plots import ages, regions
 from pandas_netmig._population.prepare import prepare
 from pandas_netmig._ratios.mortality import adjust_mortality
 from pandas_netmig._ratios.survival import survival_ratios
+from pandas_netmig._read import population
 from pandas_netmig._totals.total import total
 from pandas_netmig._uncertainty.borrowed import adjust_borrowed
 from pandas_netmig._uncertainty.intervals import with_ci
@@ -36,19 +37,19 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def as_result(frame: pd.DataFrame) -> NetmigFrame:
+def _as_result(frame: pd.DataFrame) -> NetmigFrame:
     """Give a frame that the package made the chain's verbs."""
     result = NetmigFrame(frame, copy=False)
     result.attrs = frame.attrs
     return result
 
 
-def returning_result(function: Callable[P, pd.DataFrame]) -> Callable[P, NetmigFrame]:
+def _returning_result(function: Callable[P, pd.DataFrame]) -> Callable[P, NetmigFrame]:
     """Wrap a function so that its frame has the chain's verbs."""
 
     @wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> NetmigFrame:
-        return as_result(function(*args, **kwargs))
+        return _as_result(function(*args, **kwargs))
 
     return wrapper
 
@@ -66,7 +67,7 @@ def _method(
 def _verb(
     function: Callable[Concatenate[pd.DataFrame, P], pd.DataFrame],
 ) -> Callable[Concatenate[Any, P], NetmigFrame]:
-    return _method(returning_result(function))
+    return _method(_returning_result(function))
 
 
 class _Verbs:
@@ -112,6 +113,9 @@ class NetmigFrame(_Verbs, pd.DataFrame):
         return owner.compare(self, *args, **kwargs)
 
 
+read_population = _returning_result(population.read_population)
+
+
 class _Holder:
     def __init__(self, frame: pd.DataFrame) -> None:
         self._frame = frame
@@ -127,7 +131,6 @@ class Plots(_Holder):
     comparison = _method(regions.comparison)
 
 
-@pd.api.extensions.register_dataframe_accessor("netmig")
 class NetmigAccessor(_Verbs, _Holder):
     """Net migration from a long frame of region, sex, age, time and population.
 

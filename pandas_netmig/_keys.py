@@ -9,6 +9,7 @@ import pandas as pd
 from pandas_netmig._types import Bools, Floats, Ints
 
 Coded = tuple[Ints, int]
+_SAMPLE = 2048
 
 
 def as_names(names: Any) -> list[Any]:
@@ -30,7 +31,7 @@ def raw_codes(column: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]
             labels = pd.Index(np.asarray(column.iloc[first_rows((codes, count))]))
         return codes, labels
     try:
-        codes, labels = pd.factorize(column, sort=sort)
+        codes, labels = _by_pattern(column, sort) or pd.factorize(column, sort=sort)
     except TypeError:
         codes, labels = pd.factorize(column.map(repr))
         labels = pd.Index(column.iloc[first_rows((codes, len(labels)))])
@@ -38,6 +39,32 @@ def raw_codes(column: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]
         codes[codes < 0] = len(labels)
         labels = pd.Index([*labels, np.nan], dtype=object)
     return codes, labels
+
+
+def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
+    """Factorize text that comes in runs or in a cycle, as the keys of a sorted frame do.
+
+    Comparing neighbours costs a quarter of what hashing every string does.
+    """
+    if len(column) < 10 * _SAMPLE or column.dtype.kind not in "OU":
+        return None
+    head, cells = pd.factorize(column.iloc[:_SAMPLE])[0], column.array
+    if getattr(column.dtype, "storage", "") != "pyarrow":
+        cells = np.asarray(cells)
+    again = np.flatnonzero((head[1:] == head[0]) & (head[:-1] != head[0]))[:1] + 1
+    try:
+        if len(again) and (head[again[0] :] == head[: -again[0]]).all():
+            if np.asarray(cells[again[0] :] == cells[: -again[0]], dtype=bool).all():
+                codes, labels = pd.factorize(column.iloc[: again[0]], sort=sort)
+                return np.tile(codes, len(column) // len(codes) + 1)[: len(column)], labels
+        elif (head[1:] == head[:-1]).mean() > 0.8:
+            same = np.asarray(cells[1:] == cells[:-1], dtype=bool)
+            starts = np.flatnonzero(np.append(True, ~same))
+            codes, labels = pd.factorize(column.iloc[starts], sort=sort)
+            return codes.repeat(np.diff(starts, append=len(column))), labels
+    except (TypeError, ValueError):
+        pass  # Missing values that will not compare.
+    return None
 
 
 def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
@@ -93,6 +120,10 @@ def sum_rows(values: Floats, groups: Coded) -> Floats:
     codes, count = groups
     if values.ndim == 1:
         return np.bincount(codes, values, count).astype(float, copy=False)
+    if count <= 8:
+        sums = (codes == np.arange(count)[:, None]).astype(float) @ values
+        if np.isfinite(sums).all():
+            return sums
     width = values.shape[1]
     cells = (codes.astype(np.int64)[:, None] * width + np.arange(width)).ravel()
     return sum_rows(values.ravel(), (cells, count * width)).reshape(count, width)

@@ -114,9 +114,11 @@ def derive(
     frame: pd.DataFrame, columns: Mapping[str, Any], *, stale: Sequence[str] = ()
 ) -> pd.DataFrame:
     """Return a new frame with columns added or replaced, and without the stale ones."""
+    bare = frame.copy(deep=False)
+    bare.attrs = {}  # Or every column taken from it would copy them.
     kept = {
         name: column if _COPY_ON_WRITE else column.copy()
-        for name, column in frame.items()
+        for name, column in bare.items()
         if name not in stale
     }
     result = pd.DataFrame(kept | dict(columns), index=frame.index, copy=False)

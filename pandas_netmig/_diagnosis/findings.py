@@ -8,11 +8,8 @@ from pandas_netmig._cohorts.columns import counts_and_ratio, key_names, numbers,
 from pandas_netmig._cohorts.spans import read_spans
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import group_rows, sum_rows
+from pandas_netmig._ratios.standard import MOBILE_AGES, SHORTFALL_A_YEAR
 
-MOBILE_AGES = (10, 45)
-"""Ages at the first census at which migration is high, mortality low and enumeration fair."""
-SHORTFALL_A_YEAR = 0.01
-"""The fitted standard table can be this far from a high-mortality nation's young adults."""
 IMBALANCE = 0.005
 SETTLED_AGES = (30, 75)
 ZIGZAG = 0.015

@@ -41,7 +41,7 @@ def birth_edges(second: Floats, years: float) -> Floats:
 def sum_groups(counts: Floats, edges: Floats, wanted: Floats) -> Floats:
     """Add age groups up between the wanted boundaries, each of which is among ``edges``."""
     at = np.searchsorted(np.round(edges, 6), np.round(wanted, 6))
-    sums = counts[:, at[:-1]]
+    sums = counts.take(at[:-1], axis=1)
     for group in np.flatnonzero(np.diff(at) > 1):
         sums[:, group] = counts[:, at[group] : at[group + 1]].sum(axis=1)
     return sums

@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
@@ -53,6 +54,7 @@ class Reading:
     """For a date, the ranges that a spreadsheet could have made it from."""
 
 
+@lru_cache(maxsize=4096, typed=True)
 def read_age(label: object) -> Reading | None:
     """Read one label; None if it is no age."""
     if is_blank(label):

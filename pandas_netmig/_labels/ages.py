@@ -4,7 +4,6 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,17 +51,12 @@ def age_dtype(bounds: Sequence[tuple[float, float]]) -> pd.CategoricalDtype:
     return pd.CategoricalDtype([age_label(*pair) for pair in sorted(set(bounds))], ordered=True)
 
 
-@lru_cache(maxsize=4096, typed=True)
-def _read(label: Any) -> Reading | None:
-    return read_age(label)
-
-
 def age_bounds(label: object) -> tuple[float, float] | None:
     """The exact ages of a label that stands on its own, a bare number being a single year."""
     # The youngest of the cohorts that interpolation makes may be under a year wide.
     if isinstance(label, str) and (found := re.fullmatch(r"(\d+)-(-?\d+\.\d+)", label)):
         return float(found[1]), round(float(found[2]) + 1, 6)
-    reading = _read(label)
+    reading = read_age(label)
     if reading is None or math.isnan(reading.lower):
         return None
     return reading.lower, round(reading.lower + 1 if reading.kind == "bare" else reading.upper, 6)
@@ -76,7 +70,7 @@ def parse_ages(
     With ``may_be_codes``, a short run such as 1..18 is asked about and not taken as ages.
     """
     mapped = _unpacked(relabelled(labels, mapping, "age_labels"))
-    found = [_read(label) for label in mapped]
+    found = [read_age(label) for label in mapped]
     _refuse(labels, [one is None for one in found], "These labels are not understood as ages")
     readings = _with_codes([one for one in found if one is not None])
     whole = [

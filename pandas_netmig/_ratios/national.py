@@ -54,9 +54,10 @@ class Nation:
 
 def sum_areas(keys: pd.DataFrame, start: Floats, end: Floats, names: Sequence[str]) -> Nation:
     """Sum two counts over everything but the named keys."""
-    known = ~np.isnan(start + end)
-    counted = np.where(np.isnan(end), 0, end)
-    start, end = np.where(known, start, 0), np.where(known, end, 0)
+    uncounted = np.isnan(end)
+    unknown = np.isnan(start) | uncounted
+    counted = np.where(uncounted, 0, end) if uncounted.any() else end
+    start, end = np.where(unknown, 0, start), np.where(unknown, 0, end)
     return Nation(keys, start, end, start**2, counted, np.ones(len(end))).sum_to(names)
 
 

@@ -8,10 +8,12 @@ from pandas_netmig._cohorts.align import Period
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._life_tables.standard import standard_tables
 from pandas_netmig._ratios.life_table import table_ratios
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Bools, Floats
 
-DEATHS_DOMINATE = 45
-"""From this age at the first census, a national ratio says more of deaths than of migration."""
+MOBILE_AGES = (10, 45)
+"""Ages at the first census at which a national ratio says more of migration than of deaths."""
+SHORTFALL_A_YEAR = 0.01
+"""How far below the fitted table those ratios can lie through mortality alone."""
 LEVELS = np.linspace(-1.5, 1.0, 26)
 """Brass's alpha, from lower mortality than any country's to higher."""
 
@@ -26,15 +28,30 @@ def _standard_ratios(bounds: tuple[tuple[float, float], ...], births: int, years
 def fitted_ratios(period: Period, start: Floats, end: Floats) -> Floats:
     """Ratios from the standard table, shifted until it gives the nation's older survivors.
 
-    A nation without older cohorts gets the standard as it is.
+    A nation without older cohorts gets the standard as it is. One whose ratios could be a life
+    table's keeps them, since no shift fits every age pattern.
     """
     ratios = _standard_ratios(tuple(period.bounds), period.births, period.years)
     lower, upper = np.array(period.bounds).T
-    old = (lower - period.years >= DEATHS_DOMINATE) | np.isinf(upper)
+    old = (lower - period.years >= MOBILE_AGES[1]) | np.isinf(upper)
     expected, survivors = start[:, old] @ ratios[:, old].T, end[:, old].sum(axis=1)
     level = np.clip((expected > survivors[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
     unfitted = expected[:, 0] == 0
     level[unfitted] = np.abs(LEVELS).argmin()
     more, fewer = (np.take_along_axis(expected, level[:, None] + i, axis=1) for i in (0, 1))
     part = np.clip(divide(more - survivors[:, None], more - fewer, empty=0), 0, 1)
-    return (1 - part) * ratios[level] + part * ratios[level + 1]
+    fitted = (1 - part) * ratios[level] + part * ratios[level + 1]
+    observed = divide(end, start)
+    own = _is_life_table(observed, fitted, period)[:, None] & ~np.isnan(observed)
+    return np.where(own, observed, fitted)
+
+
+def _is_life_table(observed: Floats, fitted: Floats, period: Period) -> Bools:
+    """Mark the nations whose ratios show no trace of migration or miscounting."""
+    age = np.array(period.bounds)[:, 0] - period.years
+    hazard, usual = (-np.log(np.maximum(one, 1e-9)) for one in (observed, fitted))
+    mobile = (age >= MOBILE_AGES[0]) & (age < MOBILE_AGES[1])
+    odd = (hazard < usual / 5) | (hazard > usual * 10) | (observed >= 1) | (observed == 0)
+    odd |= mobile & (observed < fitted - SHORTFALL_A_YEAR * period.years)
+    falling = np.diff(hazard[:, age >= 30], axis=1) < 0
+    return ~odd.any(axis=1) & ~falling.any(axis=1)

@@ -26,8 +26,8 @@ def bad_numbers(
             values = as_floats(frame[name])
         except NetmigError as problem:
             return problem
-        wrong = (values < lowest) | np.isinf(values)
-        if wrong.any():
+        if np.fmin.reduce(values) < max(lowest, -1e308) or np.fmax.reduce(values) == np.inf:
+            wrong = (values < lowest) | np.isinf(values)
             shown = [key for key in keys if key in frame.columns and key != name]
             return refusal(
                 f"{name} is {'negative or ' if lowest == 0 else ''}infinite",

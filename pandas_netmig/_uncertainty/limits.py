@@ -66,13 +66,13 @@ def with_limits(
     """Put an interval in place of any earlier one. A row without an estimate gets none."""
     net = numbers(frame, "net_migration")
     parts = {f"var_{name}": variances[name] for name in SOURCES if name in variances}
-    missing = np.isnan(net)
+    missing = np.flatnonzero(np.isnan(net))
     for variance in parts.values():
         variance[missing] = np.nan
     first, *others = parts.values()
     se = np.sqrt(sum(others, first))
     below = above = z * se
-    if "poisson" in pd.Categorical(method).categories and "survival_ratio" in frame.columns:
+    if "poisson" in getattr(method, "categories", method) and "survival_ratio" in frame.columns:
         cohorts = counts_and_ratio(frame)
         deaths = slope(*cohorts, forward_weights(frame)) * log_survival(cohorts[2])
         below, above = np.where(method == "poisson", poisson_reach(deaths, se, z), below)
