@@ -138,7 +138,7 @@ def _settle_ranges(readings: list[Reading]) -> list[Reading]:
     ends = sorted(
         {one.upper - 1 for one in readings if one.kind == "range" and one.upper > one.lower + 1}
     )
-    starts = {one.lower for one in readings if one.kind != "bare"}
+    starts = {one.lower for one in readings if one.kind not in ("bare", "over")}
     touching = [end in starts for end in ends]
     if not (any(touching) and all(touching[:-1])) or len(ends) > 1 and not touching[0]:
         return readings
@@ -218,7 +218,7 @@ def _width(steps: Floats, i: int, singles: bool) -> float:
     before = steps[i - 1] if i else None
     after = steps[i + 1] if i + 1 < len(steps) else None
     usual = before if after is None else after if before is None or before == after else None
-    if singles and 1 in (before, after) and steps[i] > 1 and after in (1, None):
+    if singles and {before, after} <= {1, None}:
         return 1
     if usual is None or steps[i] <= usual or steps[i] % usual:
         return steps[i]

@@ -1,0 +1,78 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pandas_netmig as nm
+from benchmarks.simulation import World, simulate
+from tests.support import AGES, cell, grid, quiet, table, warned
+
+CLEAN = simulate(World(chance=True), 1, 0)
+PEOPLE = CLEAN.population.drop(columns="rep")
+
+
+def test_a_clean_country_has_no_findings_and_each_method_is_its_chain():
+    methods = PEOPLE.netmig.compare(life_table=table())
+    assert (methods["findings"] == "").all()
+    assert methods["method"].nunique() == 8
+    direct = (
+        PEOPLE.netmig.survival_ratios(life_table=table())
+        .reverse()
+        .with_ci(method="calibrated")
+        .total(by="region")
+    )
+    columns = ["net_migration", "ci_low"]
+    np.testing.assert_allclose(
+        methods.query("method == 'life_table_reverse'")[columns], direct[columns]
+    )
+
+
+def test_deaths_add_methods_and_what_cannot_run_is_named():
+    deaths = grid(region=list("ABCDE")).assign(deaths=[1e4, 2e4, 4e4, 8e4, 15e4])
+    with warned("vital_statistics.*left out.*births="):
+        assert "census_local_deaths" in set(PEOPLE.netmig.compare(deaths=deaths)["method"])
+    with quiet():
+        methods = PEOPLE.netmig.compare(deaths=deaths, births=CLEAN.births.drop(columns="rep"))
+    change = PEOPLE.query("region == 'A'").groupby("time")["population"].sum().diff()[2010]
+    assert cell(methods, region="A", method="vital_statistics") == change
+
+
+def spoiled(rows, factor):
+    return PEOPLE.assign(population=PEOPLE["population"] * np.where(PEOPLE.eval(rows), factor, 1))
+
+
+@pytest.mark.parametrize(
+    ("frame", "life_table", "finding", "method"),
+    [
+        (
+            spoiled(f"time == 2010 and age in {AGES[4:9]}", 1.1),
+            None,
+            "not look closed.*international=",
+            "census_forward",
+        ),
+        (PEOPLE, table(level=1.5), "do not sum to zero.*balance\\(\\)", "life_table_forward"),
+        (
+            spoiled(f"time == 2010 and age in {AGES[6::2]}", 0.93),
+            table(),
+            "ragged.*smooth_ages",
+            "life_table_forward",
+        ),
+        (
+            grid(region=["A", "B"], time=[2000, 2010], age=range(91)).assign(
+                population=lambda f: (200 - 2 * f["age"]) * (1 + (f["age"] % 5 == 0))
+            ),
+            None,
+            "heaped.*Whipple.*regroup_ages",
+            "census_forward",
+        ),
+    ],
+)
+def test_findings_name_their_remedy(frame, life_table, finding, method):
+    with warned(finding):
+        methods = frame.netmig.compare(life_table=life_table)
+    assert methods[methods["method"] == method]["findings"].str.contains(finding).all()
+
+
+def test_a_result_keeps_the_compare_of_pandas():
+    prepared = nm.datasets.load("korea").netmig.prepare()
+    assert len(prepared.compare(prepared.assign(population=0.0))) == len(prepared)
+    pd.testing.assert_frame_equal(prepared.compare(), prepared.netmig.compare())

@@ -1,0 +1,118 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pandas_netmig as nm
+from tests.support import cell, load, quiet, refused, table, warned
+
+EDGES = np.array([0, 1, *range(5, 101, 5)])
+
+
+def exact(level=1.0):
+    """A Gompertz-Makeham table with an infant term, integrated on a fine grid."""
+    age = np.arange(0, 130, 0.001)
+    alive = np.exp(
+        -level * (0.03 * -np.expm1(-4 * age) + 0.001 * age + 0.0005 * np.expm1(0.092 * age))
+    )
+    lived = np.add.reduceat((alive[1:] + alive[:-1]) / 2000, EDGES * 1000)
+    lx = alive[EDGES * 1000]
+    dying = -np.diff(lx, append=0)
+    columns = {"lx": 1e5 * lx, "Lx": 1e5 * lived, "qx": dying / lx, "mx": dying / lived}
+    return pd.DataFrame({"age": EDGES, **columns}), alive
+
+
+@pytest.mark.parametrize("column", ["mx", "qx", "lx", "Lx"])
+def test_any_one_function_gives_the_table(column):
+    true = exact()[0]
+    with quiet():
+        built = nm.life_table(true[["age", column]])
+    np.testing.assert_allclose(built["Lx"][:18], true["Lx"][:18], rtol=0.005)
+    assert built["ex"][0] == pytest.approx(true["Lx"].sum() / 1e5, abs=0.05)
+
+
+def test_greville_for_many_regions_at_once():
+    rates = {name: exact(level)[0] for name, level in (("low", 1), ("high", 2))}
+    frame = pd.concat(
+        one[["age"]].assign(region=name, population=1e4, deaths=3e4 * one["mx"])
+        for name, one in rates.items()
+    )
+    built = nm.life_table(frame, years=3)
+    for name, one in rates.items():
+        m = one["mx"][13]
+        greville = m / (1 / 5 + m * (0.5 + 5 / 12 * (m - 0.095)))
+        assert cell(built, "qx", region=name, age="60-64") == pytest.approx(greville)
+        assert cell(built, "deaths", region=name, age="60-64") == pytest.approx(3e4 * m)
+
+
+def test_interpolation_keeps_the_groups_and_follows_the_curve():
+    true, alive = exact()
+    singles = nm.life_table(true, single_ages=True)
+    np.testing.assert_allclose(np.add.reduceat(singles["Lx"].to_numpy(), EDGES), true["Lx"])
+    np.testing.assert_allclose(singles["lx"][:86], 1e5 * alive[:86_000:1000], rtol=0.003)
+
+
+def test_given_person_years_are_used_as_they_are():
+    printed = load("mid_atlantic_life_table")
+    np.testing.assert_allclose(nm.life_table(printed)["Lx"], printed["Lx"])
+
+
+def test_an_open_group_of_unknown_length_is_said_to_be_extrapolated():
+    with warned("Gompertz"):
+        built = nm.life_table(load("mid_atlantic_life_table")[["age", "qx"]])
+    assert built["ex"].iloc[-1] == pytest.approx(6.5, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("frame", "match"),
+    [
+        (table().drop(index=4), "gap.*20-24"),
+        (pd.concat([table().assign(race=r) for r in "ab"]), "several rows.*'race'"),
+        (table().assign(lx=lambda t: t["lx"].mask(t.index == 4)), "no lx for"),
+        (table().assign(lx=lambda t: t["lx"] / 100), "does not fit lx"),
+        (table()[["age"]].assign(lx=range(1, 19)), "rises"),
+        (table()[["age"]].assign(qx=4.2), "per 1,000"),
+        (table()[["age"]].assign(deaths=1, exposure=0), "no exposure"),
+        (table()[["age"]], "any of Lx"),
+    ],
+)
+def test_refusals(frame, match):
+    with refused(match):
+        nm.life_table(frame)
+
+
+@pytest.mark.parametrize("standard", [None, table()])
+@pytest.mark.parametrize("e0", [25, 45.5, 85])
+def test_brass_tables_have_the_life_expectancy_and_a_constant_shift(e0, standard):
+    built = nm.model_life_table(e0, standard=standard)
+    assert built["Lx"].sum() / 1e5 == pytest.approx(e0)
+    base = (load("mid_atlantic_life_table") if standard is None else standard)["lx"].to_numpy()[
+        1:17
+    ]
+    lx = built["lx"].to_numpy()[1:17]
+    shift = np.log((1e5 - lx) / lx) - np.log((1e5 - base) / base)
+    assert np.ptp(shift) < 1e-3
+
+
+def test_a_family_is_interpolated():
+    levels = [exact(level)[0] for level in (1, 2)]
+    e0 = [one["Lx"].sum() / 1e5 for one in levels]
+    family = pd.concat(
+        one.assign(e0=e, sex=s, type=t)
+        for one, e in zip(levels, e0, strict=True)
+        for s in (1, 2)
+        for t in "ab"
+    )
+    built = nm.model_life_table(np.mean(e0), family=family, type="a", sex="female")
+    np.testing.assert_allclose(built["lx"], (levels[0]["lx"] + levels[1]["lx"]) / 2)
+    with refused("type=.*a, b"):
+        nm.model_life_table(60, family=family)
+    with refused("outside the model"):
+        nm.model_life_table(99, family=family, type="a")
+
+
+def test_the_un_families(real):
+    family = pd.read_csv(real / "life_tables" / "un_model_life_tables.csv")
+    built = nm.model_life_table(45, family=family, type="CD_West").query("sex == 'male'")
+    np.testing.assert_allclose(
+        built["lx"], family.query("type == 'CD_West' and sex == 1 and e0 == 45")["lx"], atol=50
+    )

@@ -1,0 +1,86 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pandas_netmig as nm
+from benchmarks.coverage import england_and_wales
+from tests.support import cell, country, grid, load, published, refused, table, warned
+
+
+def test_korea_with_region_c_held():
+    cohorts = load("korea").netmig.survival_ratios()
+    result = cohorts.adjust_mortality(factors=load("korea_mortality_factors"), hold="C").forward()
+    printed = published("korea_expected")["net_migration_mortality_adjusted"]
+    np.testing.assert_allclose(result["net_migration"].dropna(), printed, atol=2)
+    assert result.with_ci(method="calibrated").total()["se"].item() == 0
+
+
+def test_the_factor_from_life_tables_turns_one_table_into_the_other():
+    own = table(level=1.3)
+    expected = country().netmig.survival_ratios(life_table=own)["survival_ratio"]
+    cohorts = country().netmig.survival_ratios(life_table=table())
+    for reference in (table(), None):
+        adjusted = cohorts.adjust_mortality(life_table=own, reference_life_table=reference)
+        np.testing.assert_allclose(adjusted["survival_ratio"], expected)
+
+
+def test_life_expectancies_stand_for_model_tables():
+    e0 = pd.DataFrame({"region": list("ABCDE"), "e0": [40, 42.5, 45, 47.5, 50]})
+    cohorts = load("korea").netmig.survival_ratios()
+    adjusted = cohorts.adjust_mortality(life_expectancy=e0, reference_life_expectancy=45)
+    factors = adjusted.query("age_start == '40-44'")["mortality_factor"]
+    assert factors.is_monotonic_increasing and factors.iloc[0] < 1 < factors.iloc[-1]
+    assert adjusted.forward()["net_migration"].sum() == pytest.approx(0, abs=1e-6)
+    with refused("reference_life_table"):
+        cohorts.adjust_mortality(life_table=nm.model_life_table(e0))
+
+
+def stationary_area(size):
+    people = grid(time=[2000, 2010], age=table()["age"])
+    cohorts = people.assign(population=np.tile(size * table()["Lx"], 2)).netmig.survival_ratios(
+        life_table=table()
+    )
+    return cohorts, 10 * size * 1e5
+
+
+def test_total_deaths_raise_survival_to_a_power():
+    cohorts, implied = stationary_area(1)
+    adjusted = cohorts.adjust_mortality(
+        deaths=pd.DataFrame({"deaths": [1.2 * implied]}), prior_deaths=0
+    )
+    np.testing.assert_allclose(adjusted["survival_ratio"], cohorts["survival_ratio"] ** 1.2)
+
+
+def test_small_areas_are_drawn_toward_the_table():
+    cohorts, implied = stationary_area(5e-6)
+    adjusted = cohorts.adjust_mortality(deaths=pd.DataFrame({"deaths": [3 * implied]}))
+    np.testing.assert_allclose(adjusted["survival_ratio"], cohorts["survival_ratio"] ** (40 / 30))
+
+
+def test_deaths_that_cannot_be_the_periods():
+    cohorts, implied = stationary_area(1)
+    with warned("not one year's"):
+        cohorts.adjust_mortality(deaths=pd.DataFrame({"deaths": [implied / 10]}))
+    with refused("all ages"):
+        cohorts.iloc[3:].adjust_mortality(deaths=pd.DataFrame({"deaths": [implied]}))
+
+
+def test_nothing_goes_stale_and_a_part_is_not_prorated():
+    result = country().netmig.survival_ratios().forward().with_ci().rates()
+    factors = pd.DataFrame({"region": list("ABCD"), "factor": [0.9, 1, 1, 1]})
+    assert not {"net_migration", "se", "rate"} & set(
+        result.adjust_mortality(factors=factors).columns
+    )
+    with warned("not prorated"):
+        part = result.query("region != 'D'").adjust_mortality(factors=factors)
+    assert cell(part, "mortality_factor", region="A", sex="male", age_end="85+") == 0.9
+    with refused("hold= names 'Z'"):
+        result.adjust_mortality(factors=factors, hold="Z")
+
+
+def test_england_and_wales(real):
+    found = england_and_wales(real / "england_wales")
+    plain, controlled = found.loc["calibrated"], found.loc["calibrated, controlled to deaths"]
+    assert plain["covered"] >= 0.92 and plain["median se"] <= 390
+    assert controlled["mean absolute error"] <= plain["mean absolute error"] / 2
+    assert controlled["covered"] >= 0.92
