@@ -137,7 +137,7 @@ def _relinked(panel: Panel, name: str, links: pd.DataFrame) -> Panel:
     old = pd.DataFrame(
         {"region": panel.keys[name].astype(object), "row": np.arange(len(panel.keys))}
     )
-    pairs = old.merge(links[links["weight"] > 0], on="region", how="left")
+    pairs = old.merge(links, on="region", how="left")
     row, weight = pairs["row"].to_numpy(), pairs["weight"].fillna(1).to_numpy()[:, None]
     new = np.where(pairs["new_region"].isna(), pairs["region"], pairs["new_region"])
     keys = panel.keys.iloc[row].assign(**{name: clean_regions(pd.Series(new, dtype=object)).array})

@@ -117,8 +117,15 @@ def _refuse(frame: dd.DataFrame, request: Request, region: Any, examples: pd.Dat
             "The regions do not all have the same censuses, sexes and age groups. Give them the "
             "same, for example with prepare(missing=...) on the pandas frames that they come from."
         )
-    cases = pd.concat([problem.failure_cases.astype(object) for problem in problems])
-    cases = cases.drop_duplicates(ignore_index=True).infer_objects()
+    # A case that several partitions report is one case, but a partition's own duplicates all count.
+    own = [problem.failure_cases.astype(object) for problem in problems]
+    counted = [
+        one.assign(_nth=one.astype(str).groupby(list(one)).cumcount()) for one in own if len(one)
+    ]
     worst = max(problems, key=lambda problem: len(problem.failure_cases))
-    more = len(cases) > len(worst.failure_cases.drop_duplicates())
+    cases = worst.failure_cases
+    if counted:
+        cases = pd.concat(counted).drop_duplicates(ignore_index=True).drop(columns="_nth")
+    more = len(cases) > len(worst.failure_cases)
+    cases = cases.infer_objects() if more else worst.failure_cases
     raise NetmigError(str(worst) + " Other partitions have more; see failure_cases." * more, cases)

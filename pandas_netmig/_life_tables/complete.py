@@ -54,11 +54,10 @@ def completed(given: Matrices, name: str) -> LifeTables:
         lived = formulas.years_from_survivors(
             lx, closed, columns["mx"][:, :count] if source == "mx" else None
         )
-        if count < len(given.edges) - 1:
-            lived = np.column_stack(
-                [lived, lx[:, -1] * _open_expectancy(columns, lx, lived, closed, name)]
-            )
     _check_shape(given, lx, lived[:, :count] / np.diff(closed), name)
+    if lived.shape[1] < len(given.edges) - 1:
+        rest = lx[:, -1] * _open_expectancy(columns, lx, lived, closed, name)
+        lived = np.column_stack([lived, rest])
     lx = np.pad(lx, ((0, 0), (0, len(given.edges) - len(closed))))
     return LifeTables(
         given.keys,

@@ -7,6 +7,8 @@ import importlib.util
 import io
 import lzma
 import os
+import re
+import unicodedata
 import zipfile
 import zlib
 from pathlib import Path
@@ -129,23 +131,31 @@ def decode(data: bytes, encoding: str | None) -> str:
     return text.lstrip("\ufeff").rstrip("\x1a\x00")
 
 
+def _oddities(text: str) -> int:
+    """Count what the wrong code page does to names: signs and capitals inside, or mixed scripts."""
+    odd = 0
+    for word in set(re.findall(r"[A-Za-z\x80-\U0010ffff]+", re.sub("[\xa0–—’]", " ", text))):
+        scripts = {unicodedata.name(char, "").partition(" ")[0] for char in word}
+        if not word.isascii() and len(word) > 1:
+            odd += len(scripts) > 1 or not (word.islower() or word.isupper() or word.istitle())
+            odd += scripts == {"LATIN"} and len(word) > 2 and not any(map(str.isascii, word))
+    return odd
+
+
 def _in_code_page(data: bytes) -> str:
-    encoding = "cp1252"
-    sample = b"\n".join(
-        dict.fromkeys(line for line in data[: 2**22].splitlines() if not line.isascii())
-    )
+    encoding = _CODE_PAGES[0]
     if importlib.util.find_spec("charset_normalizer"):
-        found = list(
-            require("charset_normalizer", "io").from_bytes(sample, cp_isolation=_CODE_PAGES)
-        )
-        # A few accents fit many code pages equally well, and the Western one is the commonest.
-        tied = [
-            match
-            for match in found
-            if match.chaos <= found[0].chaos + 0.001 and match.coherence >= found[0].coherence - 0.2
-        ]
-        fitting = [name for match in tied for name in match.could_be_from_charset]
-        encoding = min(fitting, key=_CODE_PAGES.index, default=encoding)
+        lines = dict.fromkeys(line for line in data[: 2**22].splitlines() if not line.isascii())
+        sample = b"\n".join(list(lines)[:2000])
+        detect = require("charset_normalizer", "io").from_bytes
+        matches = detect(sample, cp_isolation=_CODE_PAGES, threshold=1.0)
+        ranked = [name for match in matches for name in match.could_be_from_charset]
+        # Names and numbers are too little for the detector alone, except in East Asian scripts.
+        if ranked and ranked[0] in _CODE_PAGES[8:] and _oddities(sample.decode("latin-1")):
+            encoding = ranked[0]
+        elif ranked:
+            ranked.sort(key=lambda name: (name != "cp1252", name in _CODE_PAGES[6:]))
+            encoding = min(ranked, key=lambda name: _oddities(sample.decode(name, "replace")))
     try:
         text = data.decode(encoding)
     except UnicodeError:

@@ -58,8 +58,8 @@ def test_given_person_years_are_used_as_they_are():
 
 def test_an_open_group_of_unknown_length_is_said_to_be_extrapolated():
     with warned("Gompertz"):
-        built = nm.life_table(load("mid_atlantic_life_table")[["age", "qx"]])
-    assert built["ex"].iloc[-1] == pytest.approx(6.5, rel=0.1)
+        built = nm.life_table(exact()[0][["age", "qx"]][:18])
+    assert built["Lx"].iloc[-1] == pytest.approx(exact()[0]["Lx"][17:].sum(), rel=0.05)
 
 
 @pytest.mark.parametrize(
