@@ -15,7 +15,7 @@ from pandas_netmig._types import Floats
 AGES = [f"{age}-{age + 4}" for age in range(0, 85, 5)] + ["85+"]
 RATES = np.append(0.0008 + 0.00006 * np.exp(0.092 * np.arange(2.5, 85, 5)), 0.24)
 RATES[0] = 0.006
-AREAS = np.array([1.0, 2.0, 4.0, 8.0, 15.0])
+AREAS = np.array([1.0, 2.0, 4.0, 8.0, 13.0])
 """The areas' sizes, in thousands of births a year."""
 
 

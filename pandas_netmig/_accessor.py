@@ -106,6 +106,11 @@ class NetmigFrame(_Verbs, pd.DataFrame):
     def _constructor(self) -> type[NetmigFrame]:
         return NetmigFrame
 
+    if pd.__version__ in ("2.2.0", "2.2.1"):
+        # These two releases warn of their own way of making a subclass, at every operation.
+        def _constructor_from_mgr(self, mgr: Any, axes: Any) -> NetmigFrame:
+            return NetmigFrame(pd.DataFrame._from_mgr(mgr, axes=axes))
+
     @wraps(compare)
     def compare(self, *args: Any, **kwargs: Any) -> pd.DataFrame:  # type: ignore[override]
         # pandas has a compare too, and it is the one that takes another frame.

@@ -4,8 +4,18 @@ import argparse
 
 from pandas_netmig._labels.columns import ROLES
 
+REPEATED = ("region", "time", "population")
+_ALSO = {
+    "region": ", or the label for a file without one; repeat it for columns that go together",
+    "sex": ", or the label for a file without one",
+    "time": ", or the census of a file without one; repeat it for each file",
+    "population": "; repeat it for a wide table, as COLUMN=YEAR if need be",
+}
 
-def _pairs(text: str) -> dict[str, str]:
+
+def _pairs(text: str) -> dict[str, str] | type[int]:
+    if text == "int":
+        return int
     pairs = [item.partition("=") for item in text.split(",")]
     if not all(equals for _, equals, _ in pairs):
         raise argparse.ArgumentTypeError("write pairs such as 1=male,2=female")
@@ -31,15 +41,20 @@ def parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("reading").add_argument
     for role in ROLES:
-        constant = ", or the label for a file without one" * (role in ("region", "sex", "time"))
-        add(f"--{role.replace('_', '-')}", metavar="COLUMN", help=f"the {role} column{constant}")
+        flag, about = f"--{role.replace('_', '-')}", f"the {role} column{_ALSO.get(role, '')}"
+        add(flag, action="append" if role in REPEATED else "store", metavar="COLUMN", help=about)
     add("--by", action="append", metavar="COLUMN", help="a further column that splits the rows")
     add(
         "--missing", choices=["raise", "zero", "nan"], default="raise", help="what absent rows mean"
     )
     add("--unknown-age", choices=["prorate", "drop", "raise"], default="prorate")
     add("--total-region", choices=["drop", "keep"], help="for a region that sums the others")
-    add("--age-labels", type=_pairs, metavar="PAIRS", help="such as 1=0-4,2=5-9")
+    add(
+        "--age-labels",
+        type=_pairs,
+        metavar="PAIRS",
+        help="such as 1=0-4,2=5-9; int for single years",
+    )
     add("--sex-labels", type=_pairs, metavar="PAIRS", help="such as 0=female,1=male")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/04/2010 is in April")

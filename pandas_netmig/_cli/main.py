@@ -5,6 +5,7 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from itertools import cycle
 from pathlib import Path
 
 import pandas as pd
@@ -13,7 +14,7 @@ from pandas_netmig import datasets
 from pandas_netmig._cli.arguments import parser
 from pandas_netmig._cli.output import check_target, report, save
 from pandas_netmig._cohorts.columns import present
-from pandas_netmig._errors import NetmigError, collecting
+from pandas_netmig._errors import NetmigError, collecting, some
 from pandas_netmig._labels.columns import ROLES
 from pandas_netmig._read.life_table import read_life_table
 from pandas_netmig._read.population import read_population
@@ -87,6 +88,27 @@ def _population(flags: Namespace, periods: list[str] | None) -> pd.DataFrame:
     if not flags.files:
         return datasets.load("korea")
     options = {name: getattr(flags, name) for name in [*ROLES, *_READING.split()]}
+    regions, times = flags.region or [None], flags.time or [None]
+    options["region"] = regions if len(regions) > 1 else regions[0]
+    options["population"] = _count_columns(flags.population)
+    if len(times) not in (1, len(flags.files)):
+        raise NetmigError("Give --time once, or once for each file.")
     if len(flags.files) == 1:
-        return read_population(flags.files[0], times=periods, **options)
-    return pd.concat([read_population(file, **options) for file in flags.files], ignore_index=True)
+        return read_population(flags.files[0], times=periods, **options | {"time": times[0]})
+    pairs = zip(flags.files, cycle(times))
+    frames = [read_population(file, **options | {"time": time}) for file, time in pairs]
+    if undated := [
+        file for file, frame in zip(flags.files, frames, strict=True) if "time" not in frame
+    ]:
+        raise NetmigError(
+            f"There is no time column in {some(undated)}. Give each file's census, in the files' "
+            "order: --time 2000 --time 2010."
+        )
+    return pd.concat(frames, ignore_index=True)
+
+
+def _count_columns(names: list[str] | None) -> str | list[str] | dict[str, str] | None:
+    if names is None or len(names) == 1:
+        return names[0] if names else None
+    dated = {name: time for name, equals, time in (one.rpartition("=") for one in names) if equals}
+    return dated if len(dated) == len(names) else names

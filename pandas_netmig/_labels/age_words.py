@@ -13,18 +13,19 @@ import pandas as pd
 from pandas_netmig._labels.text import TOTAL, fold, is_blank, is_unknown, vocabulary, words
 from pandas_netmig._labels.times import month_number
 
-_FILLER = vocabulary(
+FILLER = vocabulary(
     """age ages aged agegroup group groups grp year years yr yrs y yo old of pop population
     persons people sp a x p t m f fe ma male males female females from to and or between the an
     ans annee annees de d et ou entre jahr jahre jahren jahrige jahriger j alter von bis und oder
     ano anos edad edades idade idades e o anni anno eta da di ed jaar jarigen leeftijd en tot t
     van ar aar alder aldrar och og eller lat lata rok roku wiek i do od let roky vek az v vuotta
-    ja ev eves es ani si yas ve лет год года от до и ετων και ils les las los le l as"""
+    ja ev eves es ani si yas ve лет год года от до и ετων και ils les las los le l as
+    through thru til till rokov roka anys any godina godine leta aastat metu gadi fins"""
 )
 _OPEN = vocabulary(
     """over older above more plus up upwards ov ge gte gt greater mas mais mehr uber piu oltre
     ouder meer aldre mer eldre derover wiecej powyzej vice viac yli felett tobb peste uzeri старше
-    более ανω"""
+    более ανω vise vec mes darover daruber vanemad"""
 )
 _UNDER = vocabulary(
     """under less below lt younger unter weniger moins menos menor menores meno jonger onder minder
@@ -61,6 +62,8 @@ def read_age(label: object) -> Reading | None:
         return Reading("blank")
     if isinstance(label, bool | np.bool_):
         return None
+    if (day := _serial_day(label)) is not None:
+        label = day
     if isinstance(label, Real):
         return Reading("bare", float(label)) if abs(label) < 1e9 else None  # type: ignore[operator]
     if isinstance(label, pd.Interval):
@@ -77,6 +80,14 @@ def read_age(label: object) -> Reading | None:
     if re.fullmatch(r"-[19]", text):
         return Reading("bare", float(text))
     return _bracketed(text) or _date_text(text) or _phrase(text)
+
+
+def _serial_day(label: object) -> datetime.date | None:
+    """The date that a spreadsheet writes as its days since 1900, from 2000 to 2050."""
+    found = re.fullmatch(r"(\d{5})(\.0)?", str(label).strip())
+    if found is None or not 36526 <= int(found[1]) <= 54789:
+        return None
+    return datetime.date(1899, 12, 30) + datetime.timedelta(int(found[1]))
 
 
 def _interval(left: float, right: float, has_left: bool, has_right: bool) -> Reading | None:
@@ -104,10 +115,13 @@ def _date(month: int, day: int, year: int) -> Reading:
 def _date_text(text: str) -> Reading | None:
     if found := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)([ t]00:00.*)?", text):
         return _date(int(found[2]), int(found[3]), int(found[1]))
-    if found := re.fullmatch(r"(\d\d?)[./-](\d\d?)[./-](\d{4})( 0?0:00.*)?", text):
+    if found := re.fullmatch(r"(\d\d?)[./-](\d\d?)[./-](\d\d|\d{4})( 0?0:00.*)?", text):
         return _date(int(found[1]), int(found[2]), int(found[3]))
+    if found := re.fullmatch(r"(\d\d?)[ -]([a-z]{3,4})[ -](\d\d|\d{4})", text):
+        month = month_number(found[2])
+        return None if month is None else _date(month, int(found[1]), int(found[3]))
     names, numbers = words(text), re.findall(r"\d+", text)
-    if len(names) != 1 or len(numbers) != 1 or names[0] in _FILLER:
+    if len(names) != 1 or len(numbers) != 1 or names[0] in FILLER:
         return None
     month, number = month_number(names[0]), int(numbers[0]) % 100
     return (
@@ -128,8 +142,9 @@ def _phrase(text: str) -> Reading | None:
     if not numbers:
         if "open" in said:
             return Reading("rest")
-        return Reading("total") if said & TOTAL and not said - TOTAL - _FILLER else None
-    if said - _FILLER - _OPEN - _UNDER - _THAN - _UP_TO_WORDS or re.search(
+        total = text in ("_t", "t", "tt") or said & TOTAL and not said - TOTAL - FILLER
+        return Reading("total") if total else None
+    if said - FILLER - _OPEN - _UNDER - _THAN - _UP_TO_WORDS or re.search(
         r"[^\w\s.,:'<>=+&/()-]", text
     ):
         return None

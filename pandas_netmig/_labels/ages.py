@@ -11,7 +11,7 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._labels.age_words import Reading, read_age
-from pandas_netmig._labels.text import Relabel, relabelled
+from pandas_netmig._labels.text import Relabel, is_mapped, relabelled
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats
 
@@ -81,7 +81,7 @@ def parse_ages(
     _refuse(
         labels, [one.lower > OLDEST_AGE for one in readings], f"Ages over {OLDEST_AGE} are refused"
     )
-    if may_be_codes and mapping is None:
+    if may_be_codes and (mapping is None or not _maps_any_age(labels, readings, mapping)):
         _ask_about_codes(readings)
     readings = _settle_bare(_settle_tops(_settle_dates(labels, _settle_ranges(readings))))
     lower, upper = np.array([(one.lower, one.upper) for one in readings], float).reshape(-1, 2).T
@@ -111,6 +111,11 @@ def _with_codes(readings: list[Reading]) -> list[Reading]:
     ]
 
 
+def _maps_any_age(labels: Sequence[Any], readings: list[Reading], mapping: Relabel) -> bool:
+    pairs = zip(labels, readings, strict=True)
+    return any(one.lower >= 0 and is_mapped(label, mapping) for label, one in pairs)
+
+
 def _ask_about_codes(readings: list[Reading]) -> None:
     groups = [one for one in readings if one.lower >= 0]
     ages = sorted({one.lower for one in groups})
@@ -118,7 +123,7 @@ def _ask_about_codes(readings: list[Reading]) -> None:
         return
     first, last = ages[0], ages[-1]
     if len(ages) == last - first + 1 and (
-        first == 1 and last <= 25 or first == 0 and 16 <= last <= 19
+        first == 1 and last <= 25 or first == 0 and 14 <= last <= 22
     ):
         raise NetmigError(
             f"The ages run from {first:g} to {last:g}, which could be single years or the codes of "

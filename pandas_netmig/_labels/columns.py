@@ -18,7 +18,8 @@ _SYNONYMS = {
         placeofresidence nuts tract block cell zone city division bundesland land kreis gemeinde
         gebiet departement commune provincia provincias municipio municipios estado entidad
         entidadfederativa comunidad uf regiao territorio regione comune regio regios gemeente
-        provincie kommun kommune lan fylke omrade alue wojewodztwo powiat kraj judet регион"""
+        provincie kommun kommune lan fylke omrade alue wojewodztwo powiat kraj judet
+        refarea referencearea codgeo libgeo регион"""
     ),
     "birthplace": vocabulary(
         """birthplace placeofbirth pob born bornin birthregion regionofbirth stateofbirth
@@ -32,7 +33,8 @@ _SYNONYMS = {
         """age ages agegroup agegroups agegrp ageband ageclass agerange agecategory ageyears
         ageinterval alter altersgruppe altersgruppen altersjahre edad edades grupodeedad
         gruposdeedad idade faixaetaria grupoetario grupodeidade eta classedieta groupedage
-        classedage trancheage tranchedage leeftijd alder wiek vek ika eletkor varsta возраст"""
+        classedage trancheage tranchedage leeftijd alder wiek vek ika eletkor varsta
+        aged edat возраст"""
     ),
     "time": vocabulary(
         """time year yr date period census censusyear censusdate timeperiod refdate referencedate
@@ -43,7 +45,7 @@ _SYNONYMS = {
         """population pop count counts value values obsvalue persons people number n inhabitants
         residents estimate popestimate poptotal totalpopulation totpop bevolkerung bevoelkerung
         einwohner anzahl wert poblacion habitantes valor populacao popolazione valore effectif
-        valeur bevolking aantal befolkning folkmangd ludnosc vaesto население"""
+        valeur nb bevolking aantal befolkning folkmangd ludnosc vaesto население"""
     ),
     "population_se": vocabulary("populationse popse"),
 }
@@ -108,6 +110,8 @@ def _likely(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> Hashabl
     if role in free:
         return role
     named = [name for name in free if role_of(name) == role]
+    if len(named) > 1:
+        named = [name for name in named if frame[name].notna().any()]
     if len(named) < 2:
         return next(iter(named), None)
     if role == "region":
@@ -115,6 +119,12 @@ def _likely(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> Hashabl
         warn(f"Of {some(named)}, the region is taken to be {name!r}. Otherwise pass region=.")
         return name
     exact = [name for name in named if fold(name) == role]
+    if (
+        len(exact) != 1
+        and role in ("sex", "age")
+        and len(frame[named].drop_duplicates()) == frame[named].nunique().min()
+    ):
+        return named[-1]  # A code and its label, which say the same.
     if len(exact) != 1:
         raise NetmigError(f"Any of {some(named)} could be the {role} column. Name it with {role}=.")
     return exact[0]

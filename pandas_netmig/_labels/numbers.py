@@ -17,7 +17,7 @@ from pandas_netmig._types import Floats
 _FLAG = r"(?: ?[bepru]{1,2}| [a-fnprsuz]{1,3}| ?\([a-z\d]{1,2}\)| ?\[[a-z\d]{1,2}\]| ?[*†‡]+)?"
 _NUMBER = re.compile(rf"([-+]?[.,]?[0-9][0-9.,' ’]*?(?:e[-+]?[0-9]{{1,3}})?){_FLAG}")
 _MISSING = re.compile(
-    rf"(:|\.+|-+|/|\*+|\?|x|\([a-z]{{1,2}}\)|\[[a-z]\]"
+    rf"(:|\.+|-+|/|\*+|\?|x|[cdfsz]|n\.?p\.?|\([a-z]{{1,2}}\)|\[[a-z]\]"
     rf"|n/?a|n\.[ad]\.?|nd|nan|<na>|#n/a|null|none){_FLAG}"
 )
 _FIX = 'Pass decimal="." or decimal="," to say which is the decimal mark.'
@@ -81,7 +81,7 @@ def _is_real(cell: Any) -> bool:
 def _digits(cell: Any) -> str | None:
     if not isinstance(cell, str):
         return None
-    found = _NUMBER.fullmatch(fold(re.sub("[¹²³⁰-⁹]+$", "", cell)).strip("'\"=").strip())
+    found = _NUMBER.fullmatch(fold(cell).strip("'\"=").strip())
     return found and found[1].strip()
 
 
@@ -105,12 +105,12 @@ def _decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> str:
         mark = seen.pop()
         other = "," if mark == "." else "."
         # Counts under a thousand have no mark, and decimals would not all be three long.
-        if len(marked) >= 8 and len(plain) and plain.max() < 1000:
+        if len(marked) >= 8 and 0 < plain.max(initial=0) < 1000 and mark == ",":
             return other
-        if mark == "," and not (plain >= 1000).any():
+        small = len(marked) >= 8 and plain.any()
+        if (mark == "," or small) and not (plain >= 1000).any():
             warn(
-                f"In {name}, {marked[0]} was read as a whole number. If it is not, pass "
-                'decimal=",".'
+                f'In {name}, {marked[0]} was read as a whole number. If not, pass decimal="{mark}".'
             )
             return other
     cases = pd.DataFrame({"value": list(proofs.values()) or marked})

@@ -22,20 +22,21 @@ _FEMALE = vocabulary(
     """female females woman women girl girls fem femme femmes feminin feminine filles weiblich
     frau frauen mujer mujeres femenino femenina mulher mulheres feminino femmina femmine femminile
     donna donne vrouw vrouwen kvinna kvinnor kvinne kvinner kvinde kvinder kobieta kobiety zena
-    zeny zene zenske nainen naiset naised no nok femei kadin moterys sievietes женщины женскии
-    жени θηλεις γυναικες"""
+    zeny zene zenske nainen naiset naised nok femei kadin moterys sievietes женщины женскии
+    feminina dones жени θηλεις γυναικες"""
 )
 _MALE = vocabulary(
     """male males man men boy boys masc homme hommes masculin masculine garcons mannlich maennlich
     mann manner maenner hombre hombres varon varones masculino homem homens maschio maschi
     maschile uomo uomini mannen menn mand maend mezczyzna mezczyzni muz muzi muskarci moski mies
-    miehet mehed ferfi ferfiak barbati erkek vyrai viriesi мужчины мужскои мъже αρρενες ανδρες"""
+    miehet mehed ferfi ferfiak barbati erkek vyrai viriesi мужчины мужскои masculina
+    homes мъже αρρενες ανδρες"""
 )
 _BOTH = TOTAL | vocabulary("persons people personnes beide bada begge оба")
 _LETTERS = (
     dict.fromkeys(["f", "w", "k", "z", "n", "ж", "fe"], "female")
     | dict.fromkeys(["m", "h", "м", "ma"], "male")
-    | dict.fromkeys(["t", "b", "p", "mf", "bt", "i"], "total")
+    | dict.fromkeys(["t", "tt", "b", "p", "mf", "bt", "i"], "total")
     | dict.fromkeys(["u", "x"], "unknown")
 )
 _CODES = {"1": "male", "2": "female", "0": "total", "3": "total", "9": "unknown"}
@@ -46,13 +47,24 @@ _MAP = (
 
 def sex_in_words(label: object) -> str | None:
     """The sex that a label spells out, among whatever else it says."""
-    said = set(words(label))
+    # Without its accent, Hungarian for woman would be the English "no".
+    said = set(words(re.sub(r"(?i)isle of man", "", re.sub(r"(?i)\bnő\b", "nok", str(label)))))
     if is_unknown(label):
         return "unknown"
     female, male = bool(said & _FEMALE), bool(said & _MALE)
     if female != male:
         return "female" if female else "male"
     return "total" if female or said & _BOTH else None
+
+
+def without_sex(text: str, sex: str | None = None) -> str:
+    """A text less its words for one sex, or for any."""
+
+    def kept(word: re.Match[str]) -> str:
+        found = sex_in_words(word[0])
+        return "" if found and sex in (None, found) else word[0]
+
+    return re.sub(r"[^\W\d_]+", kept, text)
 
 
 def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
@@ -64,6 +76,8 @@ def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
     known = dict(_LETTERS)
     if "h" in texts and "f" not in texts:
         known["m"] = "female"
+    if "ferfi" in texts or {"f", "n"} <= set(texts) and "m" not in texts:  # Hungarian
+        known |= {"f": "male", "no": "female"}
     if "v" in texts and "m" in texts:
         raise _unclear(labels, "M and V are men and women in Dutch, but the reverse in Spanish")
     codes = sorted(set(texts) & set(_CODES))
@@ -77,6 +91,21 @@ def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
         reading = ", ".join(f"{code} as {_CODES[code]}" for code in codes)
         warn(f"The sex codes were read {reading}. If that is wrong, pass sex_labels=.")
     return [sex for sex in sexes if sex is not None]
+
+
+def sexes_in_ages(ages: pd.Series) -> pd.Categorical | None:
+    """The sexes, if age labels such as ``male_0_4`` or ``F85+`` give both."""
+    codes, labels = factorize(ages)
+    letters = [re.search(r"^([mf])[\W_]*\d|[\d+][\W_]*([mf]|ma|fe)$", fold(one)) for one in labels]
+    sexes = [
+        _LETTERS[letter[1] or letter[2]] if letter else sex_in_words(label)
+        for label, letter in zip(labels, letters, strict=True)
+    ]
+    if not {"female", "male"} <= set(sexes):
+        return None
+    return pd.Categorical([sex if sex in ("female", "male") else "total" for sex in sexes]).take(
+        codes
+    )
 
 
 def sex_column(column: pd.Series) -> pd.Categorical:

@@ -16,11 +16,13 @@ _PLAIN = str.maketrans(
     | {"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i", "≥": ">=", "≤": "<="}
     | dict.fromkeys("\u200b\ufeff\u00ad", "")
 )
+_FOOTNOTE = re.compile(r"[¹²³⁰⁴-⁹]+[)⁾]?")
 
 
 def fold(label: object) -> str:
-    """Lower case, without accents, with one kind of dash and single spaces."""
-    text = unicodedata.normalize("NFKD", str(label)[:200]).casefold().translate(_PLAIN)
+    """Lower case, without accents or footnote marks, with one kind of dash and single spaces."""
+    text = _FOOTNOTE.sub("", str(label)[:200])
+    text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
     return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
 
 
@@ -30,8 +32,8 @@ def words(label: object) -> list[str]:
 
 
 def vocabulary(text: str) -> frozenset[str]:
-    """A set of words, which must be written as ``fold`` leaves them."""
-    return frozenset(text.split())
+    """A set of words, as ``fold`` leaves them."""
+    return frozenset(map(fold, text.split()))
 
 
 def is_blank(label: Any) -> bool:
@@ -44,11 +46,24 @@ def relabelled(labels: Sequence[Any], mapping: Relabel, name: str) -> list[Any]:
     if mapping is None:
         return list(labels)
     if callable(mapping):
-        return [mapping(label) for label in labels]
+        return [_applied(mapping, label) for label in labels]
     if not hasattr(mapping, "items"):
         raise NetmigError(f"{name}= must be a dict from your labels to ours, or a function.")
     known = {_code(key): value for key, value in mapping.items()}
     return [known.get(_code(label), label) for label in labels]
+
+
+def is_mapped(label: object, mapping: Relabel) -> bool:
+    """Whether the user's mapping speaks for a label."""
+    return callable(mapping) or mapping is not None and _code(label) in map(_code, mapping.keys())
+
+
+def _applied(function: Callable[[Any], Any], label: Any) -> Any:
+    """A label that the function cannot take, as ``int`` cannot take "Total", stays as it is."""
+    try:
+        return function(label)
+    except (ValueError, KeyError):
+        return label
 
 
 def _code(label: object) -> str:
@@ -57,7 +72,7 @@ def _code(label: object) -> str:
 
 TOTAL = vocabulary(
     """total totals totale totales totais totaal totalt totalen tot all overall both ensemble tous
-    toutes tout todos todas ambos ambas tutti tutte insgesamt gesamt zusammen alle alla ialt
+    toutes tout todos todas ambos ambas tutti tutte insgesamt gesamt zusammen alle alla ialt alt
     samtliga ogolem razem celkem spolu yhteensa osszesen egyutt ukupno skupaj kokku toplam всего
     итого все συνολο sum summe subtotal"""
 )
@@ -68,6 +83,11 @@ _UNKNOWN = re.compile(
     r"|onbekend|okand|ukjent|uoppgitt|ukendt|uoplyst|nieznan|nieustal|nezjist|tuntematon|ismeretlen"
     r"|necunoscut|nedeclarat|неизвест|не указан"
 )
+
+
+def says_total(label: object) -> bool:
+    """Whether a region or stratum is called a total. Alle and Sum are names of places too."""
+    return bool(set(words(label)[:1]) & (TOTAL - {"alle", "alla", "alt", "sum", "tot"}))
 
 
 def is_unknown(label: object) -> bool:

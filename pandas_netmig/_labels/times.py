@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import refusal
+from pandas_netmig._errors import refusal, some, warn
 from pandas_netmig._keys import factorize
 from pandas_netmig._labels.text import fold, is_blank, words
 
@@ -102,6 +102,31 @@ def _day_comes_first(labels: Sequence[Any]) -> bool:
     return True
 
 
+_DATE_WITHIN = re.compile(
+    r"(?<!\d)(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
+    r"|(?:(?<![\d-])\d\d?(?:st|er|th|\.)? (?:de )?)?([a-z]{3,})\.? (?:de |\d\d?,? )?\d{4}(?!-))"
+    r"(?!\d)"
+)
+
+
+def date_within(text: str) -> str | None:
+    """The part of a folded text, such as ``males, 1 april 2010``, that is a date."""
+    dates = [m[0] for m in _DATE_WITHIN.finditer(text) if m[1] is None or month_number(m[1])]
+    return dates[0] if len(dates) == 1 else None
+
+
+def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
+    """Refuse two-digit years that straddle a century, and warn of other numbers too small."""
+    small = sorted({time for time in times if not isinstance(time, pd.Timestamp) and time < 1000})
+    if len(small) < 2:
+        return
+    if small[-1] < 100 and max(np.diff(small)) > 50:
+        cases = pd.DataFrame({"time": pd.Series(list(labels), dtype=object)})
+        raise refusal("These years seem to lack their century", cases, "Write them in full.")
+    if small[0] > 0:
+        warn(f"The times {some(small)} are taken as years. If they are codes, replace them.")
+
+
 def read_time(label: Any, dayfirst: bool = True) -> Time | None:
     """Read one label; None if it is no year or date."""
     if is_blank(label) or isinstance(label, bool | np.bool_):
@@ -124,6 +149,8 @@ def _date(year: int | str, month: int | str, day: int | str = 1) -> pd.Timestamp
 
 
 def _number(value: float) -> Time | None:
+    if 170000 < value < 220000 and value.is_integer():
+        return _date(int(value // 100), int(value % 100))
     if 1e7 < value < 3e7:
         return _date(int(value // 10000), int(value // 100 % 100), int(value % 100))
     if not 0 <= value < 3000:
@@ -135,14 +162,16 @@ def _text(text: str, dayfirst: bool) -> Time | None:
     if re.fullmatch(r"\d+([.,]\d+)?", text):
         return _number(float(text.replace(",", ".")))
     if found := re.fullmatch(
-        r"(\d{4})(?:[-/.]|m)(\d\d?)(?:[-/.d](\d\d?))?\.?([ t]\d\d?:\d\d.*)?", text
+        r"(\d{4})(?:[-/]|\. ?|mm?)(\d\d?)(?:(?:[-/d]|\. ?)(\d\d?))?\.?([ t]\d\d?:\d\d.*)?", text
     ):
         return _date(found[1], found[2], found[3] or 1)
     if found := _DAY_AND_MONTH.fullmatch(text):
         day, month = (found[1], found[3]) if dayfirst else (found[3], found[1])
         return _date(found[4], month, day)
-    if found := re.fullmatch(r"(\d{4})[ -]?q([1-4])", text):
+    if found := re.fullmatch(r"(\d{4})[ -]?(?:[qkt]|kw0)([1-4])", text):
         return _date(found[1], 3 * int(found[2]) - 2)
+    if found := re.fullmatch(r"(\d{4})jj00", text):
+        return int(found[1])
     numbers = re.findall(r"\d+", re.sub(r"\(\d\)|\[\d\]", "", text))
     years = {number for number in numbers if len(number) == 4 and number[0] in "12"}
     days = [number for number in numbers if number not in years]

@@ -26,11 +26,12 @@ _SPELLINGS = {
 
 
 def function_of(name: object) -> str | None:
-    """The life-table function that a column's name spells, as ``nLx``, ``l(x)`` and ``q`` do."""
+    """The life-table function that a column's name spells, as ``nLx`` and ``Alive, l(x)`` do."""
     text = re.sub(r"[\W_]|\(?[nx],[nx]\)?", lambda found: "x" * ("," in found[0]), str(name))
     if text.lower() in ("deaths", "exposure"):
         return text.lower()
     found = re.fullmatch(r"[n15]?([a-zA-Z])[xX]?", text)
+    found = found or re.search(r"\s[(\[]?n?([a-zA-Z])(?:x|\(x\))[)\]]?\s*$", str(name))
     return _SPELLINGS.get(found[1]) if found and text != "LX" else None
 
 

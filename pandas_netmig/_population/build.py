@@ -19,11 +19,12 @@ from pandas_netmig._errors import (
 from pandas_netmig._keys import any_rows, as_names, first_rows, group_rows, raw_codes
 from pandas_netmig._labels.columns import ROLES, name_columns
 from pandas_netmig._labels.numbers import parse_numbers
+from pandas_netmig._labels.sexes import sexes_in_ages
 from pandas_netmig._labels.text import Relabel
 from pandas_netmig._labels.times import Time
 from pandas_netmig._population.checks import absent_rows, cell_keys, repeated_rows
 from pandas_netmig._population.grid import Layout, at_times, lay_out
-from pandas_netmig._population.nesting import without_total_region
+from pandas_netmig._population.nesting import warn_of_named_totals, without_totals
 from pandas_netmig._population.panel import Census, Panel
 from pandas_netmig._population.subtotals import Groups, Notes, clean_ages, differs
 from pandas_netmig._record import read_record, recorded_strata
@@ -74,7 +75,9 @@ def build_panel(
             frame = at_times(frame, times, options.dayfirst)
         panel = _panel(frame, strata, options, keep_total)
         if not (partial or keep_total):
-            panel = without_total_region(panel)
+            panel = without_totals(panel)
+        elif not keep_total:
+            warn_of_named_totals(panel)
         _report_empty(panel)
     for message in dict.fromkeys(said):
         warn(message)
@@ -109,6 +112,9 @@ def named_population(
         frame = frame.dropna(how="all")
     if frame.empty:
         raise NetmigError("The population has no rows. Check the file, or the filter before this.")
+    if "age" in frame.columns and "sex" not in frame.columns:
+        sexes = sexes_in_ages(frame["age"])
+        frame = frame if sexes is None else frame.assign(sex=sexes)
     return frame, [name for name in strata if name not in ("region", "sex")]
 
 
@@ -173,6 +179,12 @@ def _by_series(
         notes.totals.add("both sexes")
         total = grid[0, :, layout.sexes.index("total")]
         counts = [slot.kind != "other" for slot in layout.slots]
+        part, whole = grid[0, :, : len(sexes)].max(axis=1)[:, counts], total[:, counts]
+        if (part > 1.01 * whole + 1).sum() > (whole > 0).sum() / 2:
+            raise NetmigError(
+                "The sex that was read as the total has fewer people than another, so the codes "
+                'mean something else. Say what with prepare(sex_labels={1: "total", ...}).'
+            )
         if len(sexes) == 2:
             notes.disagree += int(differs(total, grid[0].sum(axis=1) - total, 2)[:, counts].sum())
     if "unknown" in layout.sexes[kept:]:

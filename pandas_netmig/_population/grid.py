@@ -14,7 +14,7 @@ from pandas_netmig._labels.ages import parse_ages
 from pandas_netmig._labels.regions import label_array, sorted_labels
 from pandas_netmig._labels.sexes import parse_sexes
 from pandas_netmig._labels.text import Relabel, is_blank
-from pandas_netmig._labels.times import Time, decimal_year, parse_times, same_time
+from pandas_netmig._labels.times import Time, check_years, decimal_year, parse_times, same_time
 from pandas_netmig._limits import MOST_CELLS
 from pandas_netmig._types import Bools, Floats, Ints
 
@@ -60,6 +60,7 @@ def census_times(column: pd.Series, dayfirst: bool | None = None) -> tuple[Ints,
     codes, labels = raw_codes(column)
     _refuse_blanks(column, codes, [is_blank(label) for label in labels])
     times = parse_times(list(labels), dayfirst=dayfirst)
+    check_years(list(labels), times)
     if len({isinstance(time, pd.Timestamp) for time in times}) > 1:
         raise NetmigError(f"The times mix years and dates ({some(times)}). Use one or the other.")
     return codes, times
@@ -146,8 +147,7 @@ def _slots(
     if len(times) * len(labels) > MOST_CELLS // 100 or len(labels) > 2000:
         raise NetmigError(
             f"There are {len(times):,} times and {len(labels):,} age labels, far more than "
-            "censuses "
-            "have. Check that the time and age columns are the right ones."
+            "censuses have. Check that the time and age columns are the right ones."
         )
     censuses = sorted(set(times), key=decimal_year)
     place = {time: i * len(labels) for i, time in enumerate(censuses)}

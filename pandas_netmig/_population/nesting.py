@@ -1,5 +1,6 @@
-"""Regions that hold other regions."""
+"""Regions, birthplaces and strata that hold others."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,42 +8,54 @@ import pandas as pd
 
 from pandas_netmig._errors import some, warn
 from pandas_netmig._keys import Coded, factorize, group_rows, sum_rows
-from pandas_netmig._labels.text import TOTAL, words
+from pandas_netmig._labels.text import says_total
 from pandas_netmig._population.panel import Panel
-from pandas_netmig._types import Bools, Floats
+from pandas_netmig._types import Bools, Floats, Ints
 
-_TWICE = "Keep one level of regions before estimating, or people are counted twice."
+EXACT, NEAR = 0.001, 0.02
+"""Gaps between a whole and the sum of its parts: rounding, and a small part that is not listed."""
+
+_TWICE = "Keep one level before estimating, or people are counted twice."
 
 
-def without_total_region(panel: Panel) -> Panel:
-    """Drop a region that is the sum of the others, and warn of regions nested in others."""
-    if "region" not in panel.keys.columns:
-        return panel
-    codes, labels = factorize(panel.keys["region"])
+def without_totals(panel: Panel) -> Panel:
+    """Drop each key's label that is the sum of its others, and warn of regions nested in others."""
+    for name in panel.keys.columns.drop("sex", errors="ignore"):
+        panel = _without_total(panel, name)
+    return panel
+
+
+def warn_of_named_totals(panel: Panel) -> None:
+    """For one part of a larger frame, where sums show nothing: strata that are called totals."""
+    for name in panel.by:
+        labels = panel.keys[name].unique()
+        if named := [label for label in labels if says_total(label) and len(labels) > 1]:
+            warn(f"The {name} {some(named)} seems to hold the others. {_TWICE}")
+
+
+def _without_total(panel: Panel, name: str) -> Panel:
+    codes, labels = factorize(panel.keys[name])
     if len(labels) < 2:
         return panel
-    regions = (codes, len(labels))
-    people = sum(sum_rows(_known(census.counts).sum(axis=1), regions) for census in panel.censuses)
-    assert isinstance(people, np.ndarray)
+    groups = (codes, len(labels))
+    people = sum_rows(sum(_known(census.counts).sum(axis=1) for census in panel.censuses), groups)
     largest = int(people.argmax())
-    times = _times_held(panel, codes == largest, people, largest)
-    said = words(labels[largest])
-    named = (
-        bool(said)
-        and said[0] in TOTAL - {"alle", "alla", "sum", "tot"}
-        and people[largest] >= 0.98 * (people.sum() - people[largest])
-    )
-    if named or (times == 1 and len(labels) > 2 and not _all_alike(panel, regions)):
+    label, own = f"The {name} {str(labels[largest])!r}", codes == largest
+    times, gap = _times_held(panel, name, own, people[largest], people.sum())
+    named = says_total(labels[largest]) and 2 * people[largest] >= (1 - NEAR) * people.sum()
+    sums = gap <= NEAR and (named or len(labels) > 2 and not _all_alike(panel, groups))
+    if named and name == "region" or sums and times == 1 and (named or gap <= EXACT):
         warn(
-            f"The region {str(labels[largest])!r} is the total of the others and was dropped, "
-            "so that "
-            'nobody is counted twice. To keep it, pass prepare(total_region="keep").'
+            f"{label} is the total of the others and was dropped, so that nobody is counted twice. "
+            'To keep it, pass prepare(total_region="keep").'
         )
-        return _without(panel, codes == largest)
-    if times and people[largest] > np.partition(people, -2)[-2] and not _all_alike(panel, regions):
-        warn(f"The region {str(labels[largest])!r} holds the others, which are nested. {_TWICE}")
-    elif parents := _parents(labels, people):
-        warn(f"The regions are nested: {some(parents)} hold others. {_TWICE}")
+        return _without_total(_without(panel, name, own), name)
+    if named or sums and times == 1:
+        warn(f"{label} seems to hold the others, though it is not exactly their sum. {_TWICE}")
+    elif sums and gap <= EXACT and people[largest] > np.partition(people, -2)[-2]:
+        warn(f"{label} holds the others, which are nested. {_TWICE}")
+    elif name == "region" and (parents := _by_code(labels, people) or _by_counts(panel, groups)):
+        warn(f"The regions are nested: {some(labels[parents])} hold others. {_TWICE}")
     return panel
 
 
@@ -50,50 +63,100 @@ def _known(counts: Floats) -> Floats:
     return np.nan_to_num(counts) if np.isnan(counts.sum()) else counts
 
 
-def _times_held(panel: Panel, own: Bools, people: Floats, largest: int) -> int:
-    """How many times over the other regions add up to the largest, in every cell; else 0."""
-    times = (people.sum() - people[largest]) / max(people[largest], 1e-9)
-    if not 1 <= round(times) <= 5 or abs(times / round(times) - 1) > 0.01:
-        return 0
-    series = group_rows(panel.keys, [name for name in panel.keys.columns if name != "region"])
+def _times_held(
+    panel: Panel, name: str, own: Bools, size: float, everybody: float
+) -> tuple[int, float]:
+    """How many times over the other labels add up to one, and the relative gap over all cells."""
+    times = (everybody - size) / max(size, 1e-9)
+    if not 1 <= round(times) <= 5 or abs(times / round(times) - 1) > NEAR:
+        return 0, np.inf
+    series = group_rows(panel.keys, list(panel.keys.columns.drop(name)))
+    gap = 0.0
     for census in panel.censuses:
         whole = sum_rows(census.counts * own[:, None], series)
         parts = (sum_rows(census.counts, series) - whole) / round(times)
-        if np.nansum(np.abs(whole - parts)) > 0.001 * np.nansum(whole):
-            return 0
-    return round(times)
+        gap = max(gap, np.nansum(np.abs(whole - parts)) / max(np.nansum(whole), 1e-9))
+    return round(times), gap
 
 
-def _all_alike(panel: Panel, regions: Coded) -> bool:
-    """Whether a few regions are multiples of each other, as in an example, and add up by luck."""
-    if regions[1] > 6:
+def _profiles(panel: Panel, groups: Coded) -> Floats:
+    """Each group's counts by census and age."""
+    return np.hstack([sum_rows(census.counts, groups) for census in panel.censuses])
+
+
+def _all_alike(panel: Panel, groups: Coded) -> bool:
+    """Whether a few groups are multiples of each other, as in an example, and add up by luck."""
+    if groups[1] > 6:
         return False
-    counts = np.hstack([sum_rows(_known(census.counts), regions) for census in panel.censuses])
+    counts = _known(_profiles(panel, groups))
     return counts.shape[1] > 2 and np.linalg.matrix_rank(counts) <= 1
 
 
-def _parents(labels: pd.Index, people: Floats) -> list[str]:
-    """Codes that begin the next few in order, and have as many people as those together."""
-    running = np.cumsum(people)
-    last = np.minimum(np.searchsorted(running, running + people * (1 - 1e-7)), len(people) - 1)
-    matching = np.abs(running[last] - running - people) <= 1e-7 * people
-    candidates = np.flatnonzero(matching & (last > np.arange(len(people)) + 1))[:2000]
-    found = []
-    for i, code, first, final in zip(
-        candidates,
-        *(labels[at].astype(str) for at in (candidates, candidates + 1, last[candidates])),
-        strict=True,
-    ):
-        stem = code.rstrip("0") if len(code) == len(first) and code.endswith("00") else code
-        if stem and first.startswith(stem) and final.startswith(stem):
-            found.append(labels[i])
+def _by_code(labels: pd.Index, people: Floats) -> list[int]:
+    """Codes that begin other codes, as AT1 and 1000 do, and have about as many people as those."""
+    if len(labels) > 2000:  # The first of the sorted codes show the scheme.
+        labels, people = labels[:2000], people[:2000]
+    codes = np.array([re.sub(r"(?<=\d)\W.*|:.*", "", str(label)) for label in labels.tolist()])
+    stems = np.char.rstrip(codes, "0")
+    lengths = np.char.str_len(codes)
+    found: list[int] = []
+    # A parent's code is shorter than its parts', or as long and padded with zeros.
+    for length in np.unique(lengths):
+        own = np.flatnonzero(lengths == length)
+        own = own[np.argsort(codes[own])]
+        for parents, beginnings in (
+            (np.flatnonzero(lengths < length), codes),
+            (np.flatnonzero((lengths == length) & (stems != codes)), stems),
+        ):
+            found += _holding(parents, beginnings[parents], codes, own, people)
+    return sorted(set(found))
+
+
+def _holding(
+    parents: Ints, beginnings: np.ndarray, codes: np.ndarray, own: Ints, people: Floats
+) -> list[int]:
+    """The parents that are as large as the codes in ``own`` that begin with them."""
+    first = np.searchsorted(codes[own], beginnings)
+    last = np.searchsorted(codes[own], np.char.add(beginnings, "\uffff"))
+    running = np.append(0, people[own].cumsum())
+    itself = np.isin(parents, own)
+    parts = running[last] - running[first] - itself * people[parents]
+    tried = (last - first - itself >= 2) & (people[parents] > 0)
+    gap = np.abs(parts - people[parents]) / np.maximum(people[parents], 1e-9)
+    # Among many codes one matches by luck, so a loose match counts only where it is the rule.
+    near = tried & (gap <= 2.5 * NEAR)
+    return parents[near if 2 * near.sum() >= tried.sum() else tried & (gap <= 1e-7)].tolist()
+
+
+def _by_counts(panel: Panel, regions: Coded) -> list[int]:
+    """Regions that are the sum of smaller ones in every cell, whatever they are called.
+
+    This is linear algebra, so it needs more cells than regions.
+    """
+    if not 3 < regions[1] < 2 * sum(census.counts.shape[1] for census in panel.censuses):
+        return []
+    sexes, count = group_rows(panel.keys, list(panel.keys.columns.intersection(["sex"])))
+    counts = _profiles(panel, (regions[0].astype(np.int64) * count + sexes, regions[1] * count))
+    counts = counts.reshape(regions[1], -1)
+    counts = counts[:, ~np.isnan(counts).any(axis=0)]
+    if counts.shape[1] < regions[1] + 4:
+        return []
+    order = np.argsort(counts.sum(axis=1))
+    unexplained = np.abs(np.diag(np.linalg.qr(counts[order].T, mode="r")))
+    found: list[int] = []
+    for rank in np.flatnonzero(unexplained < EXACT * np.linalg.norm(counts[order], axis=1)):
+        whole, smaller = counts[order[rank]], counts[np.setdiff1d(order[:rank], found)]
+        parts = np.linalg.lstsq(smaller.T, whole, rcond=None)[0] > 0.75
+        gap = np.abs(whole - smaller[parts].sum(axis=0)).sum()
+        if parts.sum() >= 2 and gap <= EXACT * whole.sum():
+            found.append(order[rank])
     return found
 
 
-def _without(panel: Panel, series: Bools) -> Panel:
+def _without(panel: Panel, name: str, series: Bools) -> Panel:
     keys = panel.keys[~series].reset_index(drop=True)
-    if isinstance(keys["region"].dtype, pd.CategoricalDtype):
-        keys["region"] = keys["region"].cat.remove_unused_categories()
+    if isinstance(keys[name].dtype, pd.CategoricalDtype):
+        keys[name] = keys[name].cat.remove_unused_categories()
     censuses = tuple(
         replace(one, counts=one.counts[~series], se=None if one.se is None else one.se[~series])
         for one in panel.censuses

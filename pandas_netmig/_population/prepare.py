@@ -49,7 +49,7 @@ def prepare(
     unknown_age : {"prorate", "drop", "raise"}
         What to do with people whose age was not stated.
     total_region : {"drop", "keep"}, optional
-        What to do with a region that is the sum of the others. The default is to drop it.
+        For a region, birthplace or stratum that is the sum of the others; by default it goes.
     age_labels, sex_labels : dict or function, optional
         From your labels or codes to ours, such as ``{1: "0-4"}`` or ``{0: "female"}``.
     decimal : {".", ","}, optional

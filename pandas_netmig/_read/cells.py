@@ -139,6 +139,8 @@ def _text_grid(text: str, sep: str | None) -> pd.DataFrame:
         except pd.errors.ParserError:
             pass  # Some later line is wider, which the slower reader allows.
     rows = _rows(text, sep)
+    if sep == " " and len(rows) > 3 and not rows[1] and len(rows[0]) != len(rows[2]):
+        rows[0] = [" ".join(rows[0])]  # A title, whose spaces part words and not cells.
     width = max(map(len, rows), default=0)
     _check_cells(len(rows) * width // 10)
     return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)

@@ -37,9 +37,8 @@ def with_constants(
         if role in has:
             raise NetmigError(
                 f"{role}={value!r} names no column, and is not needed as a constant, because "
-                "the file "
-                f"has its own {role} ({has[role]!r}). Correct the name, or select rows after "
-                "reading."
+                f"the file has its own {role} ({has[role]!r}). Correct the name, or select rows "
+                "after reading."
             )
     if sheet is not None:
         facets = {role: label for role, label in cell_facets(sheet).items() if role != "age"}

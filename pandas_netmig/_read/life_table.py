@@ -10,8 +10,8 @@ from pandas_netmig._errors import NetmigError, collecting, some, warn
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.columns import flat, name_columns, role_of
 from pandas_netmig._labels.numbers import decimal_mark, parse_numbers
-from pandas_netmig._labels.sexes import sex_in_words
-from pandas_netmig._labels.text import Relabel, relabelled
+from pandas_netmig._labels.sexes import parse_sexes, sex_in_words, without_sex
+from pandas_netmig._labels.text import Relabel, relabelled, words
 from pandas_netmig._life_tables.columns import function_of, read_matrices
 from pandas_netmig._life_tables.complete import completed
 from pandas_netmig._read.cells import Sheets, parquet_frame, read_grids
@@ -96,41 +96,50 @@ def read_life_table(
 
 def _long(table: Table, age: Hashable) -> pd.DataFrame:
     """The table's rows, with the sexes stacked where they stand side by side."""
-    names, sexes, above = {}, {}, None
-    for j in table.body.columns:
-        upper = [sex for row in table.header[:-1] if row[j] and (sex := sex_in_words(row[j]))]
-        above = upper[-1] if upper else above
-        if (name := table.header[-1][j] or table.name(j)) is None:
-            continue
-        bare = re.sub(
-            r"[^\W\d_]+", lambda word: "" if sex_in_words(word[0]) else word[0], str(name)
-        )
-        names[j] = bare.strip(" _") if function_of(bare) else name
-        if function_of(names[j]):
-            sexes[j] = sex_in_words(name) or above
+    names, sexes = _columns(table)
     ages = [j for j, name in names.items() if name in (age, "x") or role_of(name) == "age"]
     if not sexes or not ages:
         raise NetmigError(
             f"A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
             f"{some(list(names.values()))}. Name the age with age=, or rename the columns."
         )
-    body = table.body[data_rows(table, list(sexes), ages[0], ages[:1])]
-    keys = {names[j]: body[j] for j in reversed(names) if j not in sexes}
-    blocks = [
-        pd.DataFrame(
-            keys
-            | {names[j]: body[j] for j in sexes if sexes[j] == sex}
-            | ({"sex": sex} if sex else {})
-        )
-        for sex in dict.fromkeys(sexes.values())
-    ]
-    if sum(
-        map(len, ({names[j] for j in sexes if sexes[j] == sex} for sex in set(sexes.values())))
-    ) < len(sexes):
+    if len({(names[j], sex) for j, sex in sexes.items()}) < len(sexes):
         raise NetmigError(
             "The file has several tables side by side. Keep one, or head each with its sex."
         )
+    body = table.body[data_rows(table, list(sexes), ages[0], ages[:1])]
+    keys = {names[j]: body[j] for j in reversed(names) if j not in sexes}
+    blocks = []
+    for sex in dict.fromkeys(sexes.values()):
+        functions = {names[j]: body[j] for j in sexes if sexes[j] == sex}
+        blocks.append(pd.DataFrame(keys | functions | ({"sex": sex} if sex else {})))
     return pd.concat(blocks, ignore_index=True)
+
+
+def _columns(table: Table) -> tuple[dict[int, Any], dict[int, str | None]]:
+    """Each column's name, and for those of life-table functions, the sex above or in the name."""
+    names, sexes, above = {}, {}, None
+    for j in table.body.columns:
+        cells = [row[j] for row in reversed(table.header) if row[j] is not None]
+        # A long heading that begins "Total number of" speaks of no sex.
+        said = [(sex_in_words(cell), len(words(cell))) for cell in cells[1:]]
+        above = next((sex for sex, size in said if sex in _SEXES or sex and size < 3), above)
+        functions = [found for cell in cells if (found := _function_and_sex(str(cell)))]
+        if functions:
+            names[j], sexes[j] = functions[0][0], functions[0][1] or above
+        elif cells:
+            names[j] = "x" if "x" in cells else table.name(j)
+    return names, sexes
+
+
+def _function_and_sex(name: str) -> tuple[str, str | None] | None:
+    """Part a header such as ``Male lx`` or ``qx_f``; None if it names no life-table function."""
+    if (found := re.fullmatch(r"(.+)[_ .]([mfMF])", name)) and function_of(found[1]):
+        return found[1], parse_sexes([found[2]])[0]
+    bare, sex = without_sex(name).strip(" _"), sex_in_words(name)
+    if not function_of(bare):
+        return None
+    return bare, sex if sex in _SEXES or len(words(bare)) < 2 else None
 
 
 def _with_keys(

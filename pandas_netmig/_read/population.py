@@ -1,18 +1,19 @@
 """Reading a population from a file."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import collecting, warn
+from pandas_netmig._errors import collecting, some, warn
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.columns import flat, role_of
 from pandas_netmig._labels.text import Relabel
 from pandas_netmig._labels.times import parse_times
 from pandas_netmig._population.build import Options, build_panel
 from pandas_netmig._population.frames import panel_to_frame
-from pandas_netmig._read.cells import Sheets, frame_grid, parquet_frame, read_grids
+from pandas_netmig._read.cells import Sheets, frame_grid, parquet_frame, read_grids, where
 from pandas_netmig._read.constants import split_arguments, with_constants
 from pandas_netmig._read.shape import long_frame
 from pandas_netmig._read.source import Source, read_bytes
@@ -127,15 +128,26 @@ def _raw(
     tables = only_tables(grids, [*names, *by], chosen=sheet is not None)
     parts = []
     for name, table in tables.items():
-        columns, constants = split_arguments(
-            arguments,
-            table.header[-1]
-            + [
-                table.name(j)
-                for j in table.body.columns
-                if len(table.header) == 1 or not table.is_numeric(j)
-            ],
-        )
+        labelling = [j for j in table.body.columns if not table.is_numeric(j)]
+        headers = table.header[-1] + [table.name(j) for j in labelling]
+        columns, constants = split_arguments(arguments, headers)
         part = long_frame(table, columns, by)
-        parts.append(with_constants(part, constants, name if len(tables) > 1 else None))
+        parts.append(
+            with_constants(_after_changes(part), constants, name if len(tables) > 1 else None)
+        )
     return parts[0] if len(parts) == 1 else pd.concat(parts), columns | {"population": "population"}
+
+
+def _after_changes(frame: pd.DataFrame) -> pd.DataFrame:
+    """Of a year counted before and after a change of territory (1935-, 1935+), keep the latter."""
+    name = next((name for name in frame.columns if role_of(name) == "time"), None)
+    if name is None or frame.columns.has_duplicates:
+        return frame
+    before = where(frame[name], lambda cell: re.fullmatch(r"\d{4}-", str(cell)))
+    if not before.any():
+        return frame
+    warn(
+        f"The territory changed, and the counts from before it are dropped: "
+        f"{some(frame[name][before].unique())}. Across a change, it would be taken for migration."
+    )
+    return frame[~before]

@@ -1,7 +1,6 @@
 """From a long or wide table to a long frame of raw labels and counts."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,14 +15,9 @@ from pandas_netmig._labels.sexes import sex_in_words
 from pandas_netmig._labels.text import TOTAL, fold, is_blank, words
 from pandas_netmig._labels.times import read_time
 from pandas_netmig._read.cells import where
-from pandas_netmig._read.facets import Facets, column_facets
-from pandas_netmig._read.table import HEAD, KEY_ROLES, Table, data_rows, is_year
-
-_SETTLE = (
-    'Say which columns hold the counts: population="name", a list of names, or a dict from each '
-    "name to its year."
-)
-_CODED = "For coded columns, melt the table yourself and call .netmig.prepare()."
+from pandas_netmig._read.counts import count_columns
+from pandas_netmig._read.facets import Facets
+from pandas_netmig._read.table import HEAD, Table, data_rows, is_year
 
 
 def long_frame(table: Table, given: dict[str, Any], by: Sequence[Any]) -> pd.DataFrame:
@@ -35,19 +29,20 @@ def long_frame(table: Table, given: dict[str, Any], by: Sequence[Any]) -> pd.Dat
     ]
     names = {j: table.name(j) for j in used}
     roles = _key_roles(table, names, given, by)
-    values = _counts(table, names, roles, given.get("population"))
-    last = next((j for j in table.body.columns if j > max(values) and j not in used), np.inf)
-    last = min(values) if len(table.header) > 1 else last
-    names = {j: name for j, name in names.items() if j < last or j in roles}
-    names = {j: name for j, name in names.items() if j not in values}
+    values = count_columns(table, names, roles, given.get("population"))
+    # Further columns stand left of several header rows, or else before the first empty column.
+    empty = [j for j in table.body.columns if j > max(values) and j not in used]
+    edge = min(values) if len(table.header) > 1 else min(empty, default=np.inf)
+    names = {j: name for j, name in names.items() if (j < edge or j in roles) and j not in values}
+    across = set(next(iter(values.values())))
     for j in [j for j in names if j not in roles and j < min(values)]:
-        lacking = set(KEY_ROLES) - set(roles.values()) - set(next(iter(values.values())))
-        if (role := _role_by_content(table.body[j], names[j] is None)) in lacking:
+        role = _role_by_content(table.body[j], names[j] is None)
+        if role is not None and role not in {*roles.values(), *across}:
             names[j] = roles[j] = role
     age = next((j for j, role in roles.items() if role == "age"), None)
     rows = data_rows(table, list(values), age, [age] if age is not None else list(roles)[:1])
     keys = _keys(table, rows, names, roles)
-    lacking = {"region", "sex", "time"} - set(roles.values()) - set(next(iter(values.values())))
+    lacking = {"region", "sex", "time"} - set(roles.values()) - across
     keys = keys.assign(**_sections(table, rows, lacking))
     return _stacked(keys, table.body.loc[keys.index], values)
 
@@ -65,107 +60,11 @@ def _key_roles(
     roles = {}
     for j, name in names.items():
         role = chosen.get(fold(name)) or role_of(name)
-        if name is not None and role not in (None, "population"):
-            heads_columns = (
-                len(table.header) > 1
-                and table.header[-1][j] != name
-                and table.header[-1][j] is not None
-            )
-            if not heads_columns:
-                roles[j] = role
+        # "Sex" above "Male" heads a column of counts, not of labels.
+        heads_counts = table.header[-1][j] not in (name, None) and table.is_numeric(j)
+        if name is not None and role not in (None, "population") and not heads_counts:
+            roles[j] = role
     return roles
-
-
-def _counts(
-    table: Table, names: dict[int, Any], roles: dict[int, str], wanted: Any
-) -> dict[int, Facets]:
-    """The columns of counts, each with what its header says of them."""
-    free = [j for j in names if j not in roles]
-    taken = set(roles.values())
-    if wanted is not None:
-        listed = {
-            fold(one): one
-            for one in (wanted if isinstance(wanted, list | tuple | dict) else [wanted])
-        }
-        columns = [j for j in names if fold(names[j]) in listed]
-        absent = set(listed) - {fold(names[j]) for j in columns}
-        if absent:
-            raise NetmigError(
-                f"population= names {some(absent)}, but the columns are "
-                f"{', '.join(map(str, names.values()))}."
-            )
-        if isinstance(wanted, dict):
-            return {j: {"time": wanted[listed[fold(names[j])]]} for j in columns}
-        return _distinct(column_facets(table, columns, taken), names)
-    numeric = [j for j in free if table.is_numeric(j) and not _is_stub(table, j)]
-    numeric = _first_block(table, numeric)
-    across = column_facets(table, numeric, taken) if numeric else {}
-    most = max(map(len, across.values()), default=0)
-    across = {j: facets for j, facets in across.items() if len(facets) == most > 0}
-    named = [j for j in free if role_of(names[j]) == "population"]
-    named = [j for j in named if j in numeric] or named
-    named = [j for j in named if fold(names[j]) == "population"] or named
-    if len(across) > 1 or across and not set(named) - set(across):
-        return _distinct(across, names)
-    named = named or [j for j in numeric if set(words(names[j])) & TOTAL]
-    if len(named) == 1:
-        return {named[0]: {}}
-    numeric = [j for j in numeric if names[j] is not None and j > min(roles, default=0)]
-    if len(numeric) == 1 and not named:
-        warn(
-            f"The column {names[numeric[0]]!r} is taken as the population. Otherwise pass "
-            "population=."
-        )
-        return {numeric[0]: {}}
-    if len(numeric) > 1 and not named and "age" in taken and "region" not in taken:
-        warn(f"The columns {some([names[j] for j in numeric])} are taken as regions. {_SETTLE}")
-        return {j: {"region": names[j]} for j in numeric}
-    raise NetmigError(
-        f"It is not clear which of the columns {some([names[j] for j in named or free])} are "
-        "counts, "
-        f"and of whom. {_SETTLE} {_CODED}"
-    )
-
-
-def _is_stub(table: Table, column: int) -> bool:
-    """Whether a column has no header, and only such columns to its left."""
-    return all(table.name(j) is None for j in range(column + 1))
-
-
-def _first_block(table: Table, numeric: list[int]) -> list[int]:
-    """Leave out a user's workings: columns past an empty one that only repeat the headers."""
-    gaps = [j for before, j in pairwise(numeric) if j > before + 1 and table.name(j - 1) is None]
-    if not gaps:
-        return numeric
-    first = [j for j in numeric if j < gaps[0]]
-    if any(row[first[0]] is not None for row in table.header[:-1]):
-        return numeric
-    beside = [table.name(j) for j in numeric[len(first) :]]
-    warn(f"The columns beside the table are left out: {some(beside)}.")
-    return first
-
-
-def _distinct(across: dict[int, Facets], names: dict[int, Any]) -> dict[int, Facets]:
-    """Keep one column for each set of labels: a census count rather than an estimate."""
-    alike: dict[str, list[int]] = {}
-    for j, facets in across.items():
-        alike.setdefault(repr(sorted(facets.items())), []).append(j)
-    kept, passed = {}, []
-    for columns in alike.values():
-        best = columns
-        for word in ("census", "base", "pop"):
-            if len(best) > 1:
-                best = [j for j in best if word in fold(names[j])] or best
-        if len(best) > 1:
-            raise NetmigError(
-                f"The columns {some([names[j] for j in columns])} seem to count the same people. "
-                f"{_SETTLE} {_CODED}"
-            )
-        kept[best[0]] = across[best[0]]
-        passed += [f"{names[best[0]]} and not {names[j]}" for j in columns if j != best[0]]
-    if passed:
-        warn(f"Where columns have the same year, these were read: {some(passed)}. {_SETTLE}")
-    return kept
 
 
 def _role_by_content(column: pd.Series, unnamed: bool) -> str | None:

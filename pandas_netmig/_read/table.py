@@ -54,8 +54,12 @@ def find_table(grid: pd.DataFrame, names: Collection[Any] = ()) -> Table | None:
     if first is None:
         return None
     filled = [sum(cell is not None for cell in row) for row in rows[:first]]
-    while first and filled[first - 1] < 2 and max(filled[:first]) >= 2:
-        first -= 1
+    # A lone cell above the data is a section's heading, unless it names the column of labels.
+    while first and filled[first - 1] < 2 <= max(filled[:first]):
+        if any(role_of(cell) in KEY_ROLES for cell in rows[first - 1]) and filled[first - 2] > 1:
+            filled[first - 1] = 2
+        else:
+            first -= 1
     top = first
     while top and (filled[top - 1] >= 2 or any(cell is not None for cell in rows[top - 1][1:])):
         top -= 1
@@ -103,7 +107,10 @@ def _first_data_row(rows: list[list[Any]], names: set[str]) -> int | None:
         has_name = any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in unique)
         if sizes[i] < max(2, 0.6 * usual):
             continue
-        if i in numeric and not (has_name and not named) and not _is_axis(row):
+        is_header = (
+            has_name and not named or _is_axis(row) and not (i and _follows(row, rows[i - 1]))
+        )
+        if i in numeric and not is_header:
             return i
         if (
             named
@@ -113,6 +120,14 @@ def _first_data_row(rows: list[list[Any]], names: set[str]) -> int | None:
             return i
         named |= has_name and sizes[i] >= usual
     return None
+
+
+def _follows(row: list[Any], above: list[Any]) -> bool:
+    """Whether a row has a label of its own under a header that names each of its columns."""
+    label = next(cell for cell in row if cell is not None)
+    heads = [head for head, cell in zip(above, row, strict=True) if cell is not None]
+    complete = None not in heads and len(set(heads)) == len(heads)
+    return complete and not is_number(label) and label != heads[0] and not role_of(label)
 
 
 def _is_axis(row: list[Any]) -> bool:

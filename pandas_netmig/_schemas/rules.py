@@ -1,6 +1,7 @@
 """Rules: checks that serve both a pandera schema and the package's own messages."""
 
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 import pandera.pandas as pa
@@ -12,19 +13,23 @@ Rule = Callable[[pd.DataFrame], NetmigError | None]
 _RULES: dict[str | None, Rule] = {}
 
 
-def as_check(rule: Rule) -> pa.Check:
-    """Make a frame-wide pandera check of a rule, described by its docstring.
+class _RuleCheck(pa.Check):
+    """A check whose failure reads as its rule's short message.
 
-    The check raises the rule's short message, because pandera takes minutes to format a verdict
-    for each of a million rows.
+    It gives one verdict for the frame, because pandera takes minutes to format one for each of a
+    million rows.
     """
+
+    def __call__(self, frame: Any, column: str | None = None) -> Any:
+        problem = _RULES[self.name](frame)
+        self.error = None if problem is None else str(problem)
+        return pa.Check(lambda _: problem is None)(frame)
+
+
+def as_check(rule: Rule) -> pa.Check:
+    """Make a frame-wide pandera check of a rule, described by its docstring."""
     _RULES[rule.__name__] = rule
-
-    def check(frame: pd.DataFrame) -> bool:
-        raise_all([rule(frame)])
-        return True
-
-    return pa.Check(check, name=rule.__name__, description=rule.__doc__)
+    return _RuleCheck(rule, name=rule.__name__, description=rule.__doc__)
 
 
 def problems(schema: pa.DataFrameSchema, frame: pd.DataFrame) -> list[NetmigError]:

@@ -62,8 +62,7 @@ def describe(name: str) -> str:
     Examples
     --------
     >>> nm.datasets.describe("bombay")
-    "Greater Bombay's males, 1941 and 1951. Source: United Nations (1970), Manual VI: ..., "
-    "table 24."
+    "Greater Bombay's males, 1941 and 1951. Source: United Nations (1970), ... table 24."
     """
     _check_choice("name", name, _DATASETS)
     return "{}. Source: {}.".format(*_DATASETS[name])

@@ -59,6 +59,23 @@ def test_errors_are_messages(korea, capsys, flags, message):
     assert captured.err.startswith("error: ") and message in captured.err and not captured.out
 
 
+def test_a_file_for_each_census_and_columns_without_years(korea, capsys):
+    assert main([]) == 0
+    expected = capsys.readouterr().out
+    for year, rows in load("korea").groupby("time"):
+        rows.drop(columns="time").to_csv(f"{year}.csv", index=False)
+    wide = load("korea").pivot_table("population", ["region", "sex", "age"], "time")
+    wide.set_axis(["before", "after"], axis=1).to_csv("wide.csv")
+    for flags in (
+        "1930.csv 1935.csv --time 1930 --time 1935",
+        "wide.csv --population before=1930 --population after=1935",
+    ):
+        assert main(flags.split()) == 0
+        assert capsys.readouterr().out == expected
+    assert main(["1930.csv", "1935.csv"]) == 1
+    assert "--time 2000 --time 2010" in capsys.readouterr().err
+
+
 def test_labels_stay_text_in_spreadsheets(korea):
     assert main([korea, "--cohorts", "-o", "out.xlsx"]) == main([korea, "-o", "out.csv"]) == 0
     cells = [cell for row in openpyxl.load_workbook("out.xlsx").active.iter_rows() for cell in row]

@@ -35,7 +35,7 @@ def scattered(frame, partitions=4):
     [
         ({}, "forward", {}),
         (
-            {"births": grid(region=REGIONS, sex=["F", "M"]).assign(births=9000)},
+            {"births": grid(region=REGIONS, sex=["F", "M"], age=[0, 5]).assign(births=9000)},
             "average",
             {"census_error": 0.01},
         ),
@@ -58,12 +58,8 @@ def test_rows_in_any_order_give_the_pandas_answers(ratios, estimator, interval):
 
 def test_a_frame_partitioned_by_region_is_not_shuffled_and_goes_to_parquet(tmp_path):
     def shuffles(frame):
-        return (
-            "shuffle"
-            in " ".join(
-                type(step).__name__ for step in frame.netmig.survival_ratios().expr.walk()
-            ).lower()
-        )
+        steps = frame.netmig.survival_ratios().expr.walk()
+        return any("Rearrange" in type(step).__name__ for step in steps)
 
     tidy = dd.from_pandas(FRAME, npartitions=4)
     assert shuffles(scattered(FRAME)) and not shuffles(tidy)

@@ -63,6 +63,7 @@ def test_spellings(labels):
         ["4-Jan", "9-May", "Oct-14"],
         ["01-Apr", "05-Sep", "Okt 14"],
         [pd.Timestamp("2024-01-04"), datetime.date(2024, 9, 5), pd.Timestamp("2014-10-01")],
+        ["1/4/24", "09-May-24", 41913],
         ["1/4/2024", "5/9/2024", "2024-10-14 00:00:00"],
     ],
 )
@@ -90,14 +91,28 @@ def test_bare_ages_run_to_the_next_but_a_skipped_one_leaves_a_gap():
     assert read([0, 5, 10, 15, 25])[3] == "15-19"
 
 
+def test_footnote_marks_and_agency_totals():
+    assert read(["0-4¹", "5 through 9", "10 i više", "I alt", "_T"]) == [
+        "0-4",
+        "5-9",
+        "10+",
+        "total",
+        "total",
+    ]
+
+
 def test_labels_that_are_no_groups():
     labels = ["0-4", "5+", "All ages", "UNK", "Age not stated", "Median age", 999]
     assert read(labels)[2:] == ["total", "unknown", "unknown", "other", "code"]
 
 
 def test_codes_are_asked_about_unless_mapped():
+    for codes in (range(1, 19), range(21), range(16)):
+        with refused("codes.*age_labels"):
+            read(list(codes))
     with refused("codes.*age_labels"):
-        read(list(range(1, 19)))
+        read(list(range(19)), mapping={0: "total"})
+    assert read(["1", "2", "Total"], mapping=int) == ["1", "2+", "total"]
     assert read([1, 2], mapping={"1": "0-4", 2: "5+"}) == ["0-4", "5+"]
     assert read(list(range(1, 19)), mapping=int)[:2] == ["1", "2"]
 

@@ -30,7 +30,7 @@ def numbers(cells, **options):
             ["12 p", "13e", "14 (r)", "15*", " 16 ", "17¹", "1e3", 8.5],
             [12, 13, 14, 15, 16, 17, 1e3, 8.5],
         ),
-        ([":", ": c", "..", "-", "", None, "N/A", "(X)"], [np.nan] * 8),
+        ([":", ": c", "..", "-", "", None, "N/A", "(X)", "c", "S", "np"], [np.nan] * 11),
     ],
 )
 def test_numbers(cells, expected):
@@ -44,6 +44,10 @@ def test_an_unproven_mark_is_never_settled_in_silence():
         numbers(["1.5", "2,5"])
     with warned("whole number"):
         assert numbers(["1,234"])[0] == 1234
+    with refused("decimal="):
+        numbers([f"12.{n}" for n in range(345, 360)] + ["0"])
+    with warned("whole number"):
+        assert numbers([f"12.{n}" for n in range(345, 360)] + ["870"])[0] == 12345
     assert numbers(["1.234"], decimal=",")[0] == 1234
 
 
@@ -59,6 +63,7 @@ def test_text_that_is_no_number(cell):
         ["F", "M"], ["Women", "men "], ["weiblich", "männlich"], ["Femmes", "Hommes"], ["M", "H"],
         ["Mujeres", "Varones"], ["Feminino", "Masculino"], ["Femmine", "Maschi"], ["K", "M"],
         ["Vrouwen", "Mannen"], ["kvinnor", "män"], ["Kobiety", "Mężczyźni"], ["Женщины", "Мужчины"],
+        ["Nő", "Férfi"], ["N", "F"], ["Dones", "Homes"], ["Γυναίκες", "Άνδρες"],
     ],
 )  # fmt: skip
 def test_sexes(labels):
@@ -77,15 +82,18 @@ def test_sex_codes():
 @pytest.mark.parametrize(
     "label",
     ["2010-04-01", "2010/4/1", "01.04.2010", "April 1, 2010", "1er avril 2010",
-     "1 de abril de 2010", 20100401, "2010-04-01T00:00:00", "2010Q2", np.datetime64("2010-04-01")],
+     "1 de abril de 2010", 20100401, "2010-04-01T00:00:00", "2010Q2", np.datetime64("2010-04-01"),
+     "2010K2", 201004, "2010. 4. 1.", "2010MM04"],
 )  # fmt: skip
 def test_dates(label):
     assert parse_times([label]) == [pd.Timestamp("2010-04-01")]
 
 
 def test_years_stay_integers():
-    times = parse_times([2010, 2010.0, " 2010 ", "Census 2010", "2010 [YR2010]"])
-    assert times == [2010] * 5
+    times = parse_times(
+        [2010, 2010.0, " 2010 ", "Census 2010", "2010 [YR2010]", "2010JJ00", "2010¹"]
+    )
+    assert times == [2010] * 7
     assert {type(time) for time in times} == {int}
 
 

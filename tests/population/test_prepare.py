@@ -4,7 +4,7 @@ import pandera.pandas as pa
 import pytest
 
 import pandas_netmig as nm
-from tests.support import assert_same, cell, country, grid, load, refused, table, warned
+from tests.support import AGES, assert_same, cell, country, grid, load, refused, table, warned
 
 KEYS = ["region", "sex", "age", "time"]
 
@@ -148,16 +148,70 @@ def test_regions_with_different_open_ages_meet_at_the_lower():
 
 @pytest.mark.parametrize(
     "codes",
-    [["X1", "X11", "X12", "X2", "X21", "X22"], ["1000", "1001", "1002", "2000", "2001", "2002"]],
+    [
+        ["X1", "X11", "X12", "X2", "X21", "X22"],
+        ["1000", "1001", "1002", "2000", "2001", "2002"],
+        [1, 11, 12, 2, 21, 22],
+        ["1 East", "11 Ash", "12 Elm", "2 West", "21 Fir", "22 Oak"],
+        ["East", "Oak", "Ash", "West", "Fir", "Yew"],
+    ],
 )
-def test_nested_codes_are_warned_about(codes):
-    frame = country(regions=[*codes[1:3], *codes[4:]])
-    parents = [
+@pytest.mark.parametrize("ages", [AGES, ["0+"]])
+def test_nested_regions_are_warned_about(codes, ages):
+    frame = country(regions=[*codes[1:3], *codes[4:]], ages=AGES if "East" in codes else ages)
+    parents = pd.concat(
         summed(frame[frame["region"].isin(codes[i + 1 : i + 3])], "region", codes[i])
         for i in (0, 3)
-    ]
+    )
     with warned("nested"):
-        pd.concat([frame, *parents]).netmig.prepare()
+        pd.concat([frame, parents.assign(population=parents["population"] + 1)]).netmig.prepare()
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_numbered_regions_are_not_taken_for_nested_ones(seed):
+    for count in (12, 60, 400):
+        assert country(seed, range(1, count + 1)).netmig.prepare()["region"].nunique() == count
+
+
+def test_a_nation_that_is_not_quite_the_sum_is_warned_about():
+    frame = country()
+    nation = summed(frame, "region", "Utopia").eval("population = 1.004 * population")
+    with warned("'Utopia' seems to hold the others"):
+        pd.concat([frame, nation]).netmig.prepare()
+
+
+@pytest.mark.parametrize(("name", "label"), [("race", "All races"), ("birthplace", "Total")])
+def test_the_total_of_a_further_key_is_not_counted_twice(name, label):
+    frame = country(**{name: ["x", "y"]})
+    whole = frame.groupby(KEYS, as_index=False)["population"].sum().assign(**{name: label})
+    with warned(f"{label}.*dropped"):
+        prepared = pd.concat([frame, whole]).netmig.prepare(by=name)
+    assert prepared["population"].sum() == frame["population"].sum()
+
+
+def test_sex_codes_that_the_counts_contradict():
+    frame = pd.DataFrame({"sex": [1, 2, 3], "age": "0+", "population": [300, 140, 160]})
+    with refused("fewer people.*sex_labels"):
+        frame.netmig.prepare()
+
+
+def test_melted_column_names_give_the_sex_too():
+    frame = country()
+    melted = frame.assign(age=frame["sex"] + "_" + frame["age"]).drop(columns="sex")
+    assert_same(melted.netmig.prepare(), frame.netmig.prepare())
+
+
+def test_times_that_are_no_full_years():
+    with refused("century"):
+        country(times=["95", "00"]).netmig.prepare()
+    with warned("If they are codes"):
+        country(times=[2, 12]).netmig.prepare()
+
+
+def test_a_schema_error_is_the_short_message():
+    with pytest.raises(pa.errors.SchemaError, match="fits no cohorts") as caught:
+        nm.schemas.population.validate(country(times=[2000, 2007]))
+    assert len(str(caught.value)) < 600
 
 
 def test_unknown_ages():

@@ -24,8 +24,22 @@ def read(text, **options):
         TABLE.to_csv(index=False, header=["Age", "nqx", "lx", "ndx", "nLx", "Tx"])
         + "\nSource: us\n",
         TABLE.assign(lx=[f"{n:,}" for n in TABLE["lx"]]).to_csv(index=False),
+        ",Chance of dying,Number alive,Number dying,Years lived,Total number of years above x\n"
+        + TABLE.to_csv(index=False),
+        TABLE.to_csv(index=False).replace("\n", "\nyears,rate,no.,no.,no.,no.\n", 1),
+        TABLE.to_csv(
+            index=False,
+            header=[
+                "Age",
+                "Dying (qx)",
+                "Number of survivors l(x)",
+                "dx",
+                "Years (Lx)",
+                "Total years (Tx)",
+            ],
+        ),
     ],
-    ids=range(5),
+    ids=range(8),
 )
 def test_layouts(text):
     columns = ["qx", "lx", "Lx"]
@@ -52,6 +66,16 @@ def test_sexes_side_by_side():
         "male": 1e5,
         "female": 2e5,
     }
+
+
+def test_sexes_as_letters_after_the_functions():
+    found = read(TABLE[["age"]].assign(lx_m=TABLE["lx"], lx_f=2 * TABLE["lx"]).to_csv(index=False))
+    assert cell(found, "lx", sex="female", age="0") == 2e5
+
+
+@pytest.mark.parametrize("title", ["Table No. 3", "Isle of Man life table"])
+def test_titles_that_name_no_sex(title):
+    assert "sex" not in read(f"{title}\n\n{TABLE.to_csv(index=False)}").columns
 
 
 def test_a_file_that_is_no_life_table():

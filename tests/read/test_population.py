@@ -36,7 +36,7 @@ def workbook(**sheets):
     with pd.ExcelWriter(file, engine="openpyxl") as book:
         for name, frame in sheets.items():
             frame.to_excel(
-                book, sheet_name=name, startrow=2, startcol=1, index=frame.index.nlevels > 1
+                book, sheet_name=name, startrow=2, startcol=1, index=any(frame.index.names)
             )
             book.sheets[name]["A1"] = "Population of Korea"
     return file.getvalue()
@@ -69,6 +69,26 @@ def spelled(pattern, **marks):
     return KOREA.assign(
         population=[format(n, pattern).translate(str.maketrans(marks)) for n in KOREA["population"]]
     )
+
+
+def survey():
+    table = wide("sex", "age")
+    labels = [f"!!Total:!!{sex.title()}:!!{age} years" for sex, age in table.columns]
+    table = table.set_axis(["Estimate" + label for label in labels], axis=1)
+    table = table.assign(**{"Margin of Error" + label: 9 for label in labels}).reset_index()
+    codes = ["GEO_ID", "YEAR", *(f"B01001_{i:03d}E" for i in range(2 * len(labels)))]
+    return ",".join(codes) + "\n" + text(table)
+
+
+def series_codes():
+    ages = (
+        KOREA["age"].replace({"0-4": "00-04", "5-9": "05-09", "80+": "80UP"}).str.replace("-", "")
+    )
+    return KOREA.assign(age="SP.POP." + ages + "." + KOREA["sex"].str[:2].str.upper())
+
+
+def series_names():
+    return KOREA.assign(**{"Series Name": "Population ages " + KOREA["age"] + ", " + KOREA["sex"]})
 
 
 DATES = {"5-9": pd.Timestamp("2024-05-09"), "10-14": pd.Timestamp("2014-10-01")}
@@ -114,6 +134,42 @@ FORMS = {
     "two header rows": lambda: wide("time", "sex").to_csv(),
     "packed key": eurostat,
     "sections": sections,
+    "words run together": lambda: (
+        wide("sex")
+        .rename(columns=lambda sex: f"Pop{sex.title()}")
+        .assign(PopTotal=lambda t: t.sum(axis=1))
+        .to_csv()
+    ),
+    "M and K across": lambda: wide("sex").rename(columns={"male": "M", "female": "K"}).to_csv(),
+    "Spanish adjectives": lambda: (
+        wide("sex").set_axis(["Población masculina", "Población femenina"], axis=1).to_csv()
+    ),
+    "footnoted ages across": lambda: (
+        wide("age").rename(columns={"0-4": "0-4¹", "80+": "80+²⁾"}).to_csv()
+    ),
+    "regions across with their total": lambda: (
+        wide("region").assign(Total=lambda t: t.sum(axis=1)).to_csv()
+    ),
+    "shares across": lambda: wide("sex").assign(**{"% male": 50.5, "Sex ratio 2010": 99}).to_csv(),
+    "shares beside": lambda: text(
+        KOREA.drop(columns="sex").assign(Sex=KOREA["sex"], pct_2000=1, pct_2010=2)
+    ),
+    "survey headers": survey,
+    "series codes across": lambda: (
+        series_codes().pivot_table("population", ["region", "time"], "age").to_csv()
+    ),
+    "series in rows": lambda: (
+        series_names()
+        .pivot_table("population", ["region", "Series Name"], "time")
+        .rename(columns="{0} [YR{0}]".format)
+        .to_csv()
+    ),
+    "codes beside labels": lambda: text(
+        KOREA.rename(columns={"sex": "Sex", "age": "Age", "time": "TIME_PERIOD"}).assign(
+            SEX=KOREA["sex"].str[0], AGE="Y" + KOREA["age"], Time=None
+        )
+    ),
+    "three header rows": lambda: workbook(Data=wide("time", "sex", "region").sort_index(axis=1)),
     "Excel": lambda: workbook(Data=KOREA),
     "Excel, ages as dates": lambda: workbook(
         Data=KOREA.assign(age=[DATES.get(age, age) for age in KOREA["age"]])
@@ -150,6 +206,60 @@ def test_other_code_pages(names, encoding):
     frame = KOREA.replace({"region": dict(zip(NAMES.values(), [*names, "x", "y"], strict=True))})
     with warned(encoding):
         assert set(read(text(frame).encode(encoding))["region"]) == set(frame["region"])
+
+
+@pytest.mark.parametrize(
+    "further",
+    [
+        ("pct_male", "pct_female"),
+        ("SA2_CODE_2016", "SA2_CODE_2021"),
+        ("male graduates", "female graduates"),
+    ],
+)
+def test_other_numbers_beside_a_population_column_are_no_counts(further):
+    rows = MEN.query("time == 1930")[["region", "age", "population"]]
+    assert_same(read(text(rows.assign(**dict.fromkeys(further, 7))))[rows.columns], rows)
+
+
+@pytest.mark.parametrize("date", ["{}-04-01", "1 April {}", "April 1, {}", "01.04.{}"])
+def test_dates_among_other_words_in_headers_stay_dates(date):
+    found = read(joined("time", "sex", pattern="{1} " + date.replace("{}", "{0}")))
+    assert_same(
+        found[KOREA.columns],
+        KOREA.assign(time=pd.to_datetime(KOREA["time"].astype(str) + "-04-01")),
+    )
+
+
+def test_counts_that_look_like_years_are_no_header():
+    found = read("Name,0-4,5+\nNorth,1800,1950\nSouth,10,20\n")
+    assert found["population"].tolist() == [1800, 1950, 10, 20]
+
+
+def test_state_codes_across_are_no_sexes():
+    with warned("taken as regions"):
+        found = read("age,AL,MA,ID\n0-4,1,2,4\n5+,8,16,32\n")
+    assert found.groupby("region", observed=True)["population"].sum().tolist() == [9, 36, 18]
+
+
+@pytest.mark.parametrize(
+    "data",
+    ["age,Males,Fmls\n0-4,1,2\n5+,3,4\n", "region,0-4,5-9,10 or so\nA,1,2,3\nB,4,5,6\n"],
+)
+def test_a_column_of_people_is_never_left_out(data):
+    with refused("among the counts"):
+        read(data)
+
+
+def test_mortality_database_text_with_a_change_of_territory():
+    rows = [
+        f" {year} {age} 10.00 11.00 21.00"
+        for year in ("1930", "1935-", "1935+")
+        for age in ("0-4", "5+")
+    ]
+    title = "Utopia, Population size (abridged)\tModified: 3 Feb 2020;  Protocol: v6 (2017)"
+    with warned("territory changed"):
+        found = read("\n".join([title, "", "Year Age Female Male Total", *rows]))
+    assert found.groupby("time")["population"].sum().to_dict() == {1930: 42, 1935: 42}
 
 
 def test_a_large_file_reads_as_a_small_one_does():

@@ -38,7 +38,8 @@ def test_new_jersey_half_widths():
 def test_new_jersey_total_carries_the_shared_steps():
     result = intervals()[CLOSED]
     assert half_width(result.total()) == pytest.approx(1032, rel=0.02)
-    assert half_width(result.total(covariance=False)) == pytest.approx(777, abs=1)
+    added = np.linalg.norm(published("new_jersey_1960_1970")["formula_half_width"][CLOSED])
+    assert half_width(result.total(covariance=False)) == pytest.approx(added, abs=0.5)
 
 
 def test_puerto_rico_follows_from_its_forward_half_widths():
