@@ -79,7 +79,7 @@ def harmonize_regions(
         applies = np.ones((len(panels), len(links)), dtype=bool)
     moved = [_moved(one, links[own], unlisted) for one, own in zip(panels, applies, strict=True)]
     whole = pd.concat([panel_to_frame(panel) for panel in moved], ignore_index=True)
-    return panel_to_frame(build_panel(whole, by=strata))
+    return panel_to_frame(build_panel(whole, by=strata, partial=True))
 
 
 def _read(crosswalk: pd.DataFrame) -> pd.DataFrame:

@@ -53,16 +53,14 @@ def with_births(blocks: Sequence[Cohorts], table: pd.DataFrame, name: str) -> li
     by_birthplace = {"region", "birthplace"} <= set(keys.columns)
     born_here = natives(keys) if by_birthplace else np.ones(len(keys), dtype=bool)
     rows = keys[born_here]
-    share = share_of_births(side, rows.drop(columns="birthplace") if by_birthplace else rows)[
-        :, None
-    ]
+    share = share_of_births(side, rows.drop(columns="birthplace") if by_birthplace else rows)
     filled = []
     for block in blocks:
         period, start = block.period, block.start.copy()
         if period.births:
             position = side.find(rows.assign(start=period.start, end=period.end))
             start[:, : period.births] = 0
-            start[born_here, : period.births] = share * side.combine(
+            start[born_here, : period.births] = share[:, None] * side.combine(
                 position, _weights(side, period)
             )
         filled.append(replace(block, start=start))

@@ -1,12 +1,12 @@
 """Joining a side table to the rows of the data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.side import COUNTS, read_side
+from pandas_netmig._cohorts.side import BOTH_SEXES, COUNTS, read_side
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import weigh
 from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows, sum_rows
@@ -27,6 +27,15 @@ class Side:
     edges: Floats
     values: Floats
     absent: Bools
+    both_sexes: bool = False
+    """Whether it is labelled as a count of both sexes together."""
+
+    def require_all_ages(self) -> None:
+        """Refuse counts that leave out the youngest or the oldest."""
+        if self.edges[0] > 0 or np.isfinite(self.edges[-1]):
+            raise NetmigError(
+                f"{self.name}= must cover all ages. Give totals, or end in an open group."
+            )
 
     def find(self, rows: pd.DataFrame) -> Ints:
         """Find each row's keys in the table."""
@@ -99,8 +108,11 @@ def join_side(
     that has ages is dated by its second census, not by calendar year.
     """
     clean, age = read_side(table, value, name, further=keys)
-    if "time" in clean.columns and (time_ends_period and age or value not in COUNTS):
-        clean = clean.rename(columns={"time": "end" if value in COUNTS else "start"})
+    both_sexes = BOTH_SEXES in clean.attrs and value in COUNTS
+    if "time" in clean.columns and value not in COUNTS:
+        clean = clean.rename(columns={"time": "start"})
+    elif "time" in clean.columns and time_ends_period and age:
+        clean, age = _dated_with_ages(clean, value, name, age, rows)
     for key in clean.columns.intersection(["start", "end"]).intersection(rows.columns):
         clean[key] = _spelled_as(clean[key], rows[key])
     named = [key for key in clean.columns if key not in (value, "time", "lower", "upper")]
@@ -112,7 +124,30 @@ def join_side(
         )
     if set(summed) - {"sex"}:
         warn(f"{name}= was summed over {some(summed)}, which is no key of the data here.")
-    return _to_array(clean, value, name, age, shared, named)
+    return replace(_to_array(clean, value, name, age, shared, named), both_sexes=both_sexes)
+
+
+def _dated_with_ages(
+    table: pd.DataFrame, value: str, name: str, age: str, rows: pd.DataFrame
+) -> tuple[pd.DataFrame, str | None]:
+    """Tell a table dated by the second census from one by calendar year."""
+    periods = rows[rows.columns.intersection(["start", "end"])].drop_duplicates()
+    spans = [
+        sorted(int(decimal_year(t)) for t in parse_times(list(pair)))
+        for pair in periods.to_numpy(dtype=object)
+        if len(pair) == 2
+    ]
+    years = {int(decimal_year(time)) for time in parse_times(list(table["time"].unique()))}
+    if not any(first < year < last for first, last in spans for year in years):
+        return table.rename(columns={"time": "end"}), age
+    if value == "births" and table["lower"].min() >= 10:
+        return table.rename(columns={"lower": "the mother's age"}).drop(columns="upper"), None
+    if value == "births" or age == "age":
+        raise NetmigError(
+            f"{name}= has ages, and times between the censuses, so its ages may not be those at "
+            "the second census. Sum it over the years, by age at that census, or over the ages."
+        )
+    return table, age
 
 
 def _spelled_as(column: pd.Series, like: pd.Series) -> pd.Series:
@@ -181,8 +216,23 @@ def _age_groups(table: pd.DataFrame, name: str) -> tuple[Ints, Floats]:
     return codes, edges
 
 
+def _check_one_sex(side: Side, rows: pd.DataFrame) -> None:
+    """Keep data of one sex from taking the counts of both."""
+    if "sex" in side.keys.columns or "sex" not in rows.columns or rows["sex"].nunique() > 1:
+        return
+    sex = rows["sex"].iloc[0]
+    if side.both_sexes:
+        raise NetmigError(
+            f"{side.name}= counts both sexes together, and the data is {sex} only. Give that "
+            "sex's counts, or select it after this step."
+        )
+    if len(getattr(rows["sex"].dtype, "categories", ())) > 1:
+        warn(f"{side.name}= has no sex column, so it is taken to count the {sex} sex alone.")
+
+
 def require_keys(side: Side, rows: pd.DataFrame, names: Sequence[str]) -> None:
     """Refuse counts that several rows would each take whole."""
+    _check_one_sex(side, rows)
     dated = side.years is not None or bool({"start", "end"} & set(side.keys.columns))
     for name in names:
         if name in side.keys.columns or name in ("start", "end") and dated:

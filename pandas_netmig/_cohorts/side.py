@@ -19,6 +19,8 @@ from pandas_netmig._schemas.side import side_table_schema
 
 AGE_COLUMNS = ["age_end", "age_start", "age"]
 COUNTS = ["births", "deaths", "net_migration"]
+BOTH_SEXES = "both_sexes"
+"""In a clean table's ``attrs``: it said that it counts both sexes together."""
 _ROLES = ["region", "birthplace", "sex", "age", "time"]
 
 
@@ -66,6 +68,7 @@ def clean_keys(table: pd.DataFrame, name: str) -> pd.DataFrame:
     table["sex"] = sex_column(table["sex"])
     total, unknown = table["sex"] == "total", table["sex"] == "unknown"
     if total.all():
+        table.attrs = {BOTH_SEXES: True}
         return table.drop(columns="sex")
     if total.any() or unknown.any():
         kinds = "both sexes together" if not unknown.any() else "unknown sex or both sexes together"

@@ -15,7 +15,8 @@ from pandas_netmig._dask.partitions import row_by_row
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._estimates.rates import rates
 from pandas_netmig._estimates.residual import average, forward, reverse
-from pandas_netmig._ratios.survival import Request, survival_ratios
+from pandas_netmig._ratios.request import Request
+from pandas_netmig._ratios.survival import survival_ratios
 from pandas_netmig._totals.terms import Plan
 from pandas_netmig._totals.total import total
 from pandas_netmig._uncertainty.intervals import with_ci

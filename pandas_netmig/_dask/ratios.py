@@ -14,8 +14,10 @@ from pandas_netmig._errors import NetmigError, collecting, refusal
 from pandas_netmig._keys import first_rows, group_rows, sum_rows
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.regions import clean_regions
+from pandas_netmig._ratios.follow import Followed, follow_cohorts
 from pandas_netmig._ratios.national import Nation, merge_nations
-from pandas_netmig._ratios.survival import Followed, Request, follow_cohorts, ratio_frame
+from pandas_netmig._ratios.request import Request
+from pandas_netmig._ratios.survival import ratio_frame
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,9 @@ from pandas_netmig._cohorts.bands import require_covered, shared_bands, side_for
 from pandas_netmig._cohorts.columns import (
     check_unique,
     checked_estimates,
+    counts_and_ratio,
     keys_of,
+    labelled,
     numbers,
     pools,
 )
@@ -16,7 +18,7 @@ from pandas_netmig._cohorts.spans import read_spans, unborn_rows
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some_rows, warn
 from pandas_netmig._estimates.revise import revised
 from pandas_netmig._formulas.estimators import spread_gap
-from pandas_netmig._keys import combine, sum_rows
+from pandas_netmig._keys import Coded, combine, sum_rows
 from pandas_netmig._types import Bools, Floats, Ints
 
 
@@ -24,8 +26,8 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
     """Make each cohort's gains and losses cancel over the areas, as internal migration must.
 
     Gains and losses move by the same proportion, in opposite directions, so no sign changes.
-    Cohorts that already balance are left alone. The others are marked in ``method`` and have no
-    interval.
+    Cohorts that already balance, and those born abroad, are left alone. The others are marked in
+    ``method`` and have no interval.
 
     Raises
     ------
@@ -43,7 +45,7 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
     frame = checked_estimates(frame, "balance")
     check_unique(frame)
     net, pool = numbers(frame, "net_migration"), pools(frame)
-    known = ~np.isnan(net)
+    known = ~np.isnan(net) & ~labelled(frame, "ratio_source", "given")
     start = np.where(known, numbers(frame, "population_start"), 0)
     partial = sum_rows(start, pool)[pool[0]] < 0.999 * numbers(frame, "national_start", np.nan)
     if partial.any() or "region" not in frame.columns or frame["region"].nunique() < 2:
@@ -51,12 +53,13 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
             "balance() needs every area of the nation, since only over all of them does internal "
             "migration cancel. For a part of it, use scale_to() with an outside total."
         )
-    if (~known & ~unborn_rows(frame)).any():
+    if (np.isnan(net) & ~unborn_rows(frame)).any():
         warn("Some estimates are missing, so the other areas are balanced without them.")
     net = np.where(known, net, 0)
     gap, volume = (sum_rows(values, pool)[pool[0]] for values in (-net, np.abs(net)))
     size = sum_rows(np.nan_to_num(numbers(frame, "population_end")), pool)[pool[0]]
     changed = known & (np.abs(gap) > 1e-12 * size)
+    _report_international(frame, changed, pool, size)
     one_sided = changed & (np.abs(gap) >= volume * (1 - 1e-12))
     if one_sided.any():
         cases = keys_of(frame, one_sided).drop(columns="region").drop_duplicates()
@@ -66,6 +69,20 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
         )
     balanced = np.where(one_sided, 0, spread_gap(net, np.abs(net), gap, volume))
     return revised(frame, balanced, changed, "{}, balanced", "balance")
+
+
+def _report_international(frame: pd.DataFrame, changed: Bools, pool: Coded, size: Floats) -> None:
+    """Census ratios leave a national gap only where ``international=`` put one."""
+    closed = changed & labelled(frame, "ratio_source", "census", "birthplace")
+    if not closed.any():
+        return
+    start, end, ratio = counts_and_ratio(frame)
+    gap = np.where(closed, np.nan_to_num(end - ratio * start), 0)
+    if (np.abs(sum_rows(gap, pool))[pool[0]] > 1e-6 * size).any():
+        warn(
+            f"balance() removes the net international migration ({gap.sum():+,.0f}) that the "
+            "estimates held. To keep it, leave this step out or use scale_to()."
+        )
 
 
 def scale_to(

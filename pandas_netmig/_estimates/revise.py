@@ -30,7 +30,8 @@ def revised(
     }
     if "expected" in frame.columns:
         expected = numbers(frame, "expected")
-        backward = labelled(frame, "method", "reverse")
+        methods = [name for name in frame["method"].unique() if str(name).startswith("reverse")]
+        backward = labelled(frame, "method", *methods)
         backcast, survivors = (
             numbers(frame, "population_start") + net,
             numbers(frame, "population_end") - net,

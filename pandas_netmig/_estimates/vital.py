@@ -164,6 +164,7 @@ def _all_ages(
         )
     times = [(first.time, second.time) for first, second in pairs]
     born = side_for_series(births, "births", "births", panel.keys, times, dated_by_end=True)
+    died.require_all_ages()
     share = share_of_births(born, panel.keys)
     columns = []
     for pair, whole in zip(pairs, everyone, strict=True):

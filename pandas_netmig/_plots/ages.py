@@ -38,8 +38,8 @@ def age_profile(
 ) -> Axes:
     """Plot net migration by age: a line for each sex, with its interval as a band.
 
-    Up to six regions are drawn one by one. More are summed up by their median rate, with a band
-    that holds the middle 80% of them.
+    The open age group is a triangle. Up to six regions are drawn one by one. More are summed up by
+    their median rate, with a band that holds the middle 80% of them.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def age_profile(
     regions = list(cells["region"].unique()) if "region" in cells.columns else []
     many = len(regions) > MOST_LINES
     rate = many if rate is None else rate
-    cells = style.measured(cells, rate).assign(age=mid_ages(cells["age_end"]))
+    cells = style.measured(cells, rate).assign(**_positions(cells["age_end"]))
     ax = style.axes(ax)
     if many:
         cells = _across_regions(cells)
@@ -108,12 +108,13 @@ def survival_ratios(frame: pd.DataFrame, ax: Axes | None = None, *, end: Any = N
     frame, period = style.one_period(checked_cohorts(frame), end)
     require_columns(frame, ["age_end"], "survival_ratios()")
     frame = frame[~np.isnan(numbers(frame, "survival_ratio"))]
-    keys = frame[present(frame, ["sex"])].assign(age=mid_ages(frame["age_end"]))
+    keys = frame[present(frame, ["sex"])].assign(**_positions(frame["age_end"]))
     cells = _across_regions(keys.assign(value=numbers(frame, "survival_ratio")))
     ax = style.axes(ax)
     if labelled(frame, "ratio_source", "census").all() and "life_table_ratio" in frame.columns:
         fitted = _across_regions(keys.assign(value=numbers(frame, "life_table_ratio")))
-        for i, (sex, line) in enumerate(_by_sex(fitted)):
+        same = np.allclose(fitted["value"], cells["value"])
+        for i, (sex, line) in enumerate([] if same else _by_sex(fitted[~fitted["open"]])):
             colour, label = style.SEX_COLOURS.get(sex, style.COLOURS[0]), "fitted life table"
             ax.plot(line["age"], line["value"], ":", color=colour, label=None if i else label)
     _lines(ax, cells, [])
@@ -133,8 +134,12 @@ def mid_ages(labels: pd.Series) -> Floats:
     return np.where(np.isinf(upper), lower + closed.max(initial=1) / 2, (lower + upper) / 2)[codes]
 
 
+def _positions(labels: pd.Series) -> dict[str, Any]:
+    return {"age": mid_ages(labels), "open": labels.astype(str).str.endswith("+").to_numpy()}
+
+
 def _across_regions(cells: pd.DataFrame) -> pd.DataFrame:
-    values = cells.groupby(present(cells, ["sex", "age"]), observed=True)["value"]
+    values = cells.groupby(present(cells, ["sex", "age", "open"]), observed=True)["value"]
     spread = {"value": values.median(), "low": values.quantile(0.1), "high": values.quantile(0.9)}
     return pd.DataFrame(spread).reset_index()
 
@@ -149,7 +154,8 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: list[Any]) -> None:
     sexes = len(_by_sex(cells))
     parts = [cells[cells["region"] == name] for name in regions] or [cells]
     for i, part in enumerate(parts):
-        for sex, line in _by_sex(part):
+        for sex, rows in _by_sex(part):
+            line, top = rows[~rows["open"]], rows[rows["open"]]
             colour = style.COLOURS[i] if regions else style.SEX_COLOURS.get(sex, style.COLOURS[0])
             label = [*style.names(regions[i : i + 1]), *([sex] if sexes > 1 or not regions else [])]
             ax.plot(
@@ -165,5 +171,8 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: list[Any]) -> None:
                 ax.fill_between(
                     line["age"], line["low"], line["high"], color=colour, alpha=0.18, lw=0
                 )
+            # The open group sums many ages, so it stands apart from the curve.
+            ax.vlines(top["age"], top["low"], top["high"], color=colour, alpha=0.3, lw=4)
+            ax.scatter(top["age"], top["value"], s=22, marker=">", color=colour, zorder=3)
     if ax.get_legend_handles_labels()[0]:
         ax.legend(frameon=False, ncols=1 + (len(regions) * sexes > 6))

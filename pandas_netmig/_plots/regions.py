@@ -109,7 +109,7 @@ def heatmap(
         cmap=colours,
         vmin=-limit,
         vmax=limit,
-        interpolation="nearest",
+        interpolation="nearest" if len(grid) < 300 else "antialiased",
     )
     label = style.value_label(rate).replace(" (", "\n(")
     ax.figure.colorbar(image, ax=ax, extend="both", label=label, format="{x:,.10g}", aspect=30)

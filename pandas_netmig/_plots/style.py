@@ -29,9 +29,8 @@ def axes(ax: Axes | None, height: float = 4.5) -> Axes:
     """Return the user's Axes, or a new figure's."""
     if ax is not None:
         return ax
-    return require("matplotlib.pyplot", "plot").subplots(figsize=(8, height), layout="constrained")[
-        1
-    ]
+    pyplot = require("matplotlib.pyplot", "plot")
+    return pyplot.figure(figsize=(8, height), layout="constrained").add_subplot()
 
 
 def row_axes(ax: Axes | None, rows: int, *, points: float = ROW_POINTS) -> tuple[Axes, int]:

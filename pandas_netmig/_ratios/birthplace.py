@@ -11,10 +11,14 @@ from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import factorize, match_rows
 from pandas_netmig._labels.ages import age_label
+from pandas_netmig._labels.text import vocabulary, words
 from pandas_netmig._ratios.national import Nation, census_columns, national_sums
 from pandas_netmig._types import Bools, Floats
 
 STRAY = 0.05
+_ABROAD = vocabulary(
+    "abroad foreign overseas ausland etranger extranjero estrangeiro exterior estero buitenland"
+)
 
 
 def require_birthplaces(keys: pd.DataFrame, purpose: str) -> None:
@@ -31,6 +35,12 @@ def born_outside(keys: pd.DataFrame, regions: pd.Series) -> Bools:
     """Mark the rows whose birthplace is none of the regions."""
     codes, labels = factorize(keys["birthplace"])
     return ~labels.isin(factorize(regions)[1])[codes]
+
+
+def born_abroad(keys: pd.DataFrame) -> Bools:
+    """Mark the rows whose birthplace is called abroad, for when the areas are not all known."""
+    codes, labels = factorize(keys["birthplace"])
+    return np.array([bool(_ABROAD & set(words(label))) for label in labels])[codes]
 
 
 def not_closed(keys: pd.DataFrame, outside: Bools, fix: str) -> NetmigError:
@@ -88,6 +98,5 @@ def _report_strays(constant: Floats, cohorts: Cohorts) -> None:
         furthest = constant.flat[np.nanargmax(np.abs(constant - 1))]
         warn(
             f"The constant C is more than {STRAY} from 1 (as far as {furthest:.3f}) for the "
-            "cohorts "
-            f'aged {some(ages)} at the second census. Prefer method="birthplace" for them.'
+            f'cohorts aged {some(ages)} at the second census. Prefer method="birthplace" for them.'
         )

@@ -28,6 +28,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import mortality_level, revived
 from pandas_netmig._keys import Coded, first_rows, group_rows, sum_rows
 from pandas_netmig._life_tables.model import model_life_table
+from pandas_netmig._ratios.from_table import with_table
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Floats
@@ -49,7 +50,7 @@ def adjust_mortality(
     """Fit the survival ratios to each area's own mortality, before an estimator.
 
     Give one of ``factors``, ``life_table``, ``life_expectancy`` and ``deaths``. Census ratios are
-    then prorated, so that the estimates still sum as they did.
+    then prorated, so that the estimates still sum as they did. Intervals take the factors as exact.
 
     Parameters
     ----------
@@ -57,7 +58,8 @@ def adjust_mortality(
         The ``factor`` on each ratio, by region and ``age`` at the start.
     life_table, reference_life_table : DataFrame, optional
         The areas' tables and the nation's. The factor is the ratio of their survival ratios. For
-        life-table ratios the reference defaults to the table that gave them.
+        life-table ratios the reference defaults to the table that gave them; areas' tables that
+        hold their deaths then replace it, sampling error and all, and leave no factor.
     life_expectancy, reference_life_expectancy : DataFrame, optional
         ``e0`` of the areas and of the nation (which may be a number), in place of tables.
     family : DataFrame, optional
@@ -109,6 +111,10 @@ def adjust_mortality(
     else:
         factor = _death_factors(frame, deaths, prior_deaths)
     factor = factor * _prorating(frame, factor, hold)
+    if life_table is not None and reference_life_table is None:
+        tables = read_tables(frame, life_table)
+        if tables.deaths is not None:
+            return with_table(derive(frame, {}, stale=[*AFTER_RATIOS, "mortality_factor"]), tables)
     columns = {name: numbers(frame, name) * factor for name in present(frame, _SCALED)}
     columns.setdefault("mortality_factor", factor)
     above_one = (columns["survival_ratio"] > 1) & labelled(frame, "ratio_source", "life_table")
@@ -181,8 +187,7 @@ def _death_factors(frame: pd.DataFrame, deaths: pd.DataFrame, prior_deaths: floa
 
 def _observed(frame: pd.DataFrame, side: Side, spans: Spans, areas: Coded) -> Floats:
     """Each area's deaths of all ages in its period."""
-    if side.edges[0] > 0 or np.isfinite(side.edges[-1]):
-        raise NetmigError("deaths= must cover all ages. Give totals, or end in an open group.")
+    side.require_all_ages()
     first = first_rows(areas)
     position = side.find(frame.iloc[first])
     observed = np.empty(len(first))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, Period
 from pandas_netmig._cohorts.bands import require_covered, shared_bands
-from pandas_netmig._cohorts.join import Side
+from pandas_netmig._cohorts.join import Side, require_keys
 from pandas_netmig._errors import refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import first_rows, group_rows, match_rows, sum_rows
@@ -89,6 +89,7 @@ def closed(nation: Nation, period: Period, international: Side) -> Nation:
     lower, upper = period.bounds_for(international.age)
     band, member = shared_bands(international, lower, upper)
     require_covered(international, (band < 0) & nation.start.any(axis=0), lower, upper)
+    require_keys(international, nation.keys, [])
     position = international.find(nation.keys.assign(start=period.start, end=period.end))
     years = international.year_shares(*period.dates)
     moved = international.combine(position, years[:, None, None] * member)[:, band]
@@ -115,8 +116,8 @@ def closed(nation: Nation, period: Period, international: Side) -> Nation:
 def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, Floats]:
     """Each series's census ratio (equation 13), with what its interval needs of the nation.
 
-    ``own`` holds the sums over the frame's areas. Where the nation has other areas too, they are
-    taken to be of like sizes.
+    ``own`` holds the sums over the frame's areas. Where the nation has others too and does not
+    list them, they are taken to be of like sizes.
     """
     at = nation.find(own.keys)
     start = np.where(nation.start == 0, np.nan, nation.start)[at]
@@ -129,11 +130,17 @@ def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, F
         start = np.full_like(start, np.nan)
     whole = nation.sum_to([name for name in nation.keys.columns if name != "birthplace"])
     fitted = fitted_ratios(cohorts.period, whole.start, whole.end)[whole.find(own.keys)]
+    listed = (nation.areas[at] > 1)[:, None]
+    concentration = np.where(
+        listed,
+        divide(nation.squares[at], start**2, empty=0),
+        divide(own.squares, start * own.start, empty=0),
+    )
     columns = {
         "survival_ratio": ratio,
         "life_table_ratio": fitted,
         "national_start": start,
-        "concentration": divide(own.squares, start * own.start, empty=0),
+        "concentration": concentration,
     }
     series = own.find(cohorts.keys)
     return {name: values.take(series, axis=0) for name, values in columns.items()}

@@ -178,7 +178,7 @@ def _years_of(deaths: Side, use: Use) -> Floats:
         return np.array([use.weight])
     given = ~deaths.absent.all(axis=(0, 2))
     own = given & (deaths.years == np.floor(use.date))
-    if own.any() and use.weight < 1:
+    if own.any():
         return own.astype(float)
     inside = given & (deaths.years >= np.floor(use.period[0])) & (deaths.years <= use.period[1])
     return np.where(inside if inside.any() else given, use.weight, 0)

@@ -47,7 +47,8 @@ def total(
 
     Birth cohorts without births are left out, and the column ``ages`` says which ages at the second
     census each total covers. The interval allows for the errors that cohorts and areas share, for
-    any grouping and any selection of rows.
+    any grouping and any selection of rows. It errs on the wide side for Kripalani's, and for
+    calibrated census ratios where a total takes different areas for different cohorts.
 
     Parameters
     ----------

@@ -50,7 +50,7 @@ def adjust_borrowed(
     table_years: float | None = None,
     life_table: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Widen intervals for a life table that belongs to a larger or different population.
+    """Adjust intervals for a life table that belongs to a larger or different population.
 
     The estimates do not change, and a second call replaces the first. The variance beyond the
     table's own goes in ``var_local``, less any chance that the interval already holds.

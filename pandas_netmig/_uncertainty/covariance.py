@@ -138,7 +138,9 @@ def shared_variances(terms: pd.DataFrame, groups: Coded, pools: Coded) -> dict[s
         name: sum_rows(numbers(terms, name), pools)
         for name in terms.columns.intersection(["share", "squares", *(f"var_{s}" for s in SOURCES)])
     }
-    nation = sums.pop("share"), sums.pop("squares"), concentrations(terms)[first_rows(pools)]
+    share = sums.pop("share")
+    weighted = sum_rows(concentrations(terms) * numbers(terms, "share"), pools)
+    nation = share, sums.pop("squares"), divide(weighted, share, empty=0)
     found = {}
     for name, summed in sums.items():
         source = name.removeprefix("var_")

@@ -116,3 +116,16 @@ def test_both_short_methods():
         short.with_ci()
     with refused("overall_survival"):
         ageless.netmig.survival_ratios()
+
+
+def test_balancing_says_when_it_removes_international_migration():
+    abroad = grid(sex=["F", "M"], age=AGES[2:]).assign(net_migration=100)
+    with warned(r"international migration \(\+3,200\)"):
+        country().netmig.survival_ratios(international=abroad).forward().balance()
+
+
+def test_a_revised_reverse_estimate_keeps_its_backcast():
+    with quiet():
+        balanced = country().netmig.survival_ratios(life_table=table()).reverse().balance()
+        scaled = balanced.scale_to(pd.DataFrame({"net_migration": [5000]}))
+    np.testing.assert_allclose(scaled["expected"], scaled.eval("population_start + net_migration"))

@@ -33,10 +33,10 @@ def test_the_age_profile_draws_each_sex_with_its_band():
     men = RESULT.query("region == 'B' and sex == 'male'").dropna(subset="se")
     female, male, zero = ax.lines
     assert (female.get_label(), male.get_label(), set(zero.get_ydata())) == ("female", "male", {0})
-    np.testing.assert_allclose(male.get_ydata(), men["net_migration"])
-    assert ax.collections[1].get_paths()[0].vertices[:, 1].max() == pytest.approx(
-        men["ci_high"].max()
-    )
+    np.testing.assert_allclose(male.get_ydata(), men["net_migration"][:-1])
+    band, _, open_group = ax.collections[3:]
+    assert band.get_paths()[0].vertices[:, 1].max() == pytest.approx(men["ci_high"][:-1].max())
+    assert open_group.get_offsets().tolist() == [[87.5, men["net_migration"].iloc[-1]]]
     with refused("region= names 'Z'"):
         RESULT.netmig.plot.age_profile(region="Z")
 

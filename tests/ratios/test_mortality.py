@@ -84,3 +84,16 @@ def test_england_and_wales(real):
     assert plain["covered"] >= 0.92 and plain["median se"] <= 390
     assert controlled["mean absolute error"] <= plain["mean absolute error"] / 2
     assert controlled["covered"] >= 0.92
+
+
+def test_an_areas_own_table_brings_its_own_sampling_error():
+    small = table(level=1.2).eval("deaths = deaths / 100")
+    swapped = (
+        country().netmig.survival_ratios(life_table=table()).adjust_mortality(life_table=small)
+    )
+    direct = country().netmig.survival_ratios(life_table=small)
+    for method in ("poisson", "calibrated"):
+        found, expected = (
+            one.forward().with_ci(method=method).total() for one in (swapped, direct)
+        )
+        pd.testing.assert_frame_equal(found, expected)

@@ -125,3 +125,19 @@ def test_refusals():
     ]:
         with refused(match):
             step()
+
+
+def test_areas_estimated_apart_total_as_they_do_together():
+    frame = country()
+
+    def run(regions, reference):
+        cohorts = frame[frame["region"].isin(regions)].netmig.survival_ratios(reference=reference)
+        return cohorts.forward().with_ci(method="calibrated")
+
+    together = run(list("ABCD"), None).query("region in ['A', 'B']").total()["se"].item()
+    assert pd.concat([run(["A"], frame), run(["B"], frame)]).total()["se"].item() == pytest.approx(
+        together
+    )
+    nation = frame.groupby(["sex", "age", "time"], as_index=False)["population"].sum()
+    parts = [run([name], nation) for name in "AB"]
+    assert_same(pd.concat(parts).total(), pd.concat(parts[::-1]).total())
