@@ -142,9 +142,8 @@ def _group_of(labels: pd.Series, census: Census) -> Ints:
         if not len(found):
             raise NetmigError(
                 f"In transfers, {label!r} is no age group of the census of {census.time}, whose "
-                "groups "
-                f"run from {age_label(*census.edges[:2])} to {age_label(*census.edges[-2:])}. "
-                "Use its labels."
+                f"groups run from {age_label(*census.edges[:2])} to "
+                f"{age_label(*census.edges[-2:])}. Use its labels."
             )
         groups.append(found[0])
     return np.array(groups, dtype=int)[codes]

@@ -159,7 +159,9 @@ def _number(value: float) -> Time | None:
 
 
 def _text(text: str, dayfirst: bool) -> Time | None:
-    if re.fullmatch(r"\d+([.,]\d+)?", text):
+    if re.fullmatch(r"[12][., ']\d{3}", text):  # A year that a spreadsheet formatted as a number.
+        return int(text[0] + text[2:])
+    if re.fullmatch(r"\d+([.,]\d+)?(e\+?0?3)?", text):
         return _number(float(text.replace(",", ".")))
     if found := re.fullmatch(
         r"(\d{4})(?:[-/]|\. ?|mm?)(\d\d?)(?:(?:[-/d]|\. ?)(\d\d?))?\.?([ t]\d\d?:\d\d.*)?", text

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, check_frame, refusal, some
+from pandas_netmig._errors import NetmigError, check_frame, refusal, some, warn
 from pandas_netmig._keys import factorize, first_rows, group_rows
 from pandas_netmig._labels.ages import age_dtype, age_label, parse_ages
 from pandas_netmig._labels.columns import name_columns
@@ -61,6 +61,8 @@ class Matrices:
 
 def _named(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     frame = name_columns(frame, ["region", "sex", "age", "time"], keep=by)
+    if any(re.fullmatch(r"[nN]?L\(?X\)?", str(name)) for name in frame.columns):
+        warn("A column LX could be lx or Lx, so it is left out. To use it, rename it.")
     names = {"x": "age"} if "age" not in frame.columns else {}
     spelled = [name for name in frame.columns if name not in by and function_of(name)]
     for function in FUNCTIONS:
@@ -90,6 +92,9 @@ def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: str) -> Matrices
         frame, keys = (frame[kept], keys[kept]) if kept.any() else (frame, keys.drop(columns="sex"))
     codes, labels = factorize(frame["age"])
     ages = parse_ages(list(labels))
+    if "total" in ages.kind and not np.isnan(ages.lower).all():
+        warn(f"The rows of totals in {name}= are left out.")
+        return read_matrices(frame[(ages.kind != "total")[codes]], by, name)
     if np.isnan(ages.lower).any():
         cases = pd.DataFrame({"age": labels[np.isnan(ages.lower)]})
         raise refusal(f"{name}= has rows that are no age group", cases, "Remove them.")

@@ -123,8 +123,7 @@ def _open_expectancy(
     if (np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])).any():
         warn(
             f"{name}= does not say how long people live past {closed[-1]:g}, so that is "
-            "extrapolated "
-            "with Gompertz's law. To avoid it, give Lx, mx or ex for the open group."
+            "extrapolated with Gompertz's law. To avoid it, give Lx, mx or ex for the open group."
         )
     last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
     return np.where(

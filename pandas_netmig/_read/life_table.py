@@ -88,9 +88,9 @@ def read_life_table(
     decimal = decimal or decimal_mark(frame[numeric].head(HEAD).to_numpy(dtype=object).ravel())
     frame = frame.assign(**{name: parse_numbers(frame[name], decimal=decimal) for name in numeric})
     keys = [*as_names(by), *(_MODEL_KEYS if "e0" in frame.columns else [])]
-    matrices = read_matrices(frame, keys, "The life table")
+    matrices = read_matrices(frame, keys, "life_table")
     with collecting():
-        completed(matrices, "The life table")
+        completed(matrices, "life_table")
     return matrices.to_frame()
 
 

@@ -128,7 +128,7 @@ def decode(data: bytes, encoding: str | None) -> str:
         text = _in_code_page(data)
     if "\x00" in text[:4096].rstrip("\x00"):
         raise NetmigError("The file is not text, Excel or Parquet. Save it as one of those.")
-    return text.lstrip("\ufeff").rstrip("\x1a\x00")
+    return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\x00"))
 
 
 def _oddities(text: str) -> int:

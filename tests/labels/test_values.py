@@ -91,9 +91,19 @@ def test_dates(label):
 
 def test_years_stay_integers():
     times = parse_times(
-        [2010, 2010.0, " 2010 ", "Census 2010", "2010 [YR2010]", "2010JJ00", "2010¹"]
+        [
+            2010,
+            2010.0,
+            " 2010 ",
+            "Census 2010",
+            "2010 [YR2010]",
+            "2010JJ00",
+            "2010¹",
+            "2,010",
+            "2.01E+03",
+        ]
     )
-    assert times == [2010] * 7
+    assert times == [2010] * 9
     assert {type(time) for time in times} == {int}
 
 

@@ -78,6 +78,13 @@ def test_titles_that_name_no_sex(title):
     assert "sex" not in read(f"{title}\n\n{TABLE.to_csv(index=False)}").columns
 
 
+def test_what_is_left_out_is_said():
+    with warned("LX could be"):
+        assert "lx" not in read(TABLE.rename(columns=str.upper).to_csv(index=False))
+    with warned("totals"):
+        assert len(read(TABLE.to_csv(index=False) + "Total,1,1,1,1,1\n")) == len(TABLE)
+
+
 def test_a_file_that_is_no_life_table():
     with refused("any of Lx"):
         read(load("korea").to_csv(index=False))

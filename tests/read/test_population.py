@@ -1,5 +1,6 @@
 import gzip
 import io
+import unicodedata
 import zipfile
 
 import numpy as np
@@ -101,6 +102,7 @@ FORMS = {
     "byte-order mark": lambda: text().encode("utf-8-sig"),
     "UTF-16": lambda: text(sep="\t").encode("utf-16"),
     "UTF-16 without a mark": lambda: text().encode("utf-16-le"),
+    "decomposed accents": lambda: unicodedata.normalize("NFD", text()),
     "Latin-1": lambda: text().encode("latin-1"),
     "gzip": lambda: gzip.compress(text().encode()),
     "zip": lambda: zipped(text()),
