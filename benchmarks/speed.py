@@ -152,15 +152,14 @@ def _verbs(frame: pd.DataFrame) -> Iterator[tuple[str, Job]]:
     yield "life_table", partial(nm.life_table, deaths)
 
 
-def import_milliseconds() -> float:
-    """What importing the package adds to importing pandas and pandera."""
+def import_milliseconds(statement: str) -> float:
+    """What a statement adds to importing pandas and pandera."""
     script = (
         "import time, pandas, pandera.pandas; begun = time.perf_counter(); "
-        "import pandas_netmig; print(time.perf_counter() - begun)"
+        f"{statement}; print(time.perf_counter() - begun)"
     )
-    return 1000 * min(
-        float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(7)
-    )
+    runs = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(7))
+    return 1000 * min(map(float, runs))
 
 
 def _show(title: str, table: pd.DataFrame) -> None:
@@ -171,7 +170,11 @@ def main(sizes: Sequence[int], parts: Sequence[str]) -> None:
     """Print the tables."""
     warnings.simplefilter("ignore", nm.NetmigWarning)
     print(f"Python {platform.python_version()}, pandas {pd.__version__}, NumPy {np.__version__}")
-    print(f"Importing adds {import_milliseconds():.0f} ms")
+    imported, used = (
+        import_milliseconds("import pandas_netmig" + use)
+        for use in ("", "; pandas.DataFrame.netmig")
+    )
+    print(f"Importing adds {imported:.0f} ms, and {used:.0f} ms with the first use of .netmig")
     if "baseline" in parts:
         _show("Against the baseline", pd.DataFrame({n: against_baseline(n) for n in sizes}).T)
     if "chains" in parts:

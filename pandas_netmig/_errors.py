@@ -72,7 +72,9 @@ def _with_rest(shown: str, count: int) -> str:
 def refusal(cause: str, cases: pd.DataFrame, fix: str) -> NetmigError:
     """Build the error for offending rows: the cause, the first few keys, then the fix."""
     where = "" if cases.empty else f": {some_rows(cases)}"
-    return NetmigError(f"{cause}{where}. {fix}", pd.DataFrame(cases).reset_index(drop=True))
+    cases = pd.DataFrame(cases).copy(deep=False)
+    cases.index = pd.RangeIndex(len(cases))
+    return NetmigError(f"{cause}{where}. {fix}", cases)
 
 
 def raise_all(problems: Iterable[NetmigError | None]) -> None:

@@ -163,7 +163,8 @@ def _values(
             problems.append(problem)
             column = np.full(len(frame), np.nan)
         if not (column.min() >= 0 and column.max() < np.inf):
-            problems.append(bad_numbers(frame[keys].assign(**{name: column}), [name], keys))
+            rows = pd.DataFrame({key: frame[key] for key in keys} | {name: column}, copy=False)
+            problems.append(bad_numbers(rows, [name], keys))
             column = np.where(np.isinf(column), np.nan, column)
         values.append(column if power == 1 else column**2)
     return values

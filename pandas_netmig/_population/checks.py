@@ -21,21 +21,22 @@ def repeated_rows(
     if np.count_nonzero(seen) == len(frame):
         return None
     repeated = (np.bincount(layout.cell) > 1)[layout.cell]
-    rows, cells = frame[repeated], (layout.cell[repeated], seen.size)
-    alone = combine([cells], len(rows))[1]
+    rows = pd.DataFrame({name: frame[name].array[repeated] for name in keys}, copy=False)
+    cells = (layout.cell[repeated], seen.size)
+    alone = combine([cells], len(rows))[1] if further else 0
     splits = {}
     for name in further:
-        codes, labels = raw_codes(rows[name])
+        codes, labels = raw_codes(frame[name][repeated])
         splits[name] = combine([cells, (codes, len(labels))], len(rows))[1] > alone, len(labels)
     splitting = sorted((name for name in further if splits[name][0]), key=lambda n: splits[n][1])
     if not splitting:
         fix = "Remove the duplicates, or add them up if they are parts of one count."
-        return refusal("There are duplicate rows, with the same keys", rows[keys], fix)
+        return refusal("There are duplicate rows, with the same keys", rows, fix)
     lacking = [role for role in ("region", "sex", "age", "time") if role not in keys]
     roles = f", or as {' or '.join(f'{role}=' for role in lacking)} in prepare()" * bool(lacking)
     return refusal(
         f"The column {some(splitting)} splits rows that would otherwise be duplicates",
-        rows[[*keys, *splitting]],
+        frame.loc[repeated, [*keys, *splitting]],
         f"Name it in by={splitting[0]!r}{roles}; or sum over it, or keep one of its values.",
     )
 

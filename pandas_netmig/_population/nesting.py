@@ -15,6 +15,8 @@ from pandas_netmig._types import Bools, Floats, Ints
 EXACT, NEAR = 0.001, 0.02
 """Gaps between a whole and the sum of its parts: rounding, and a small part that is not listed."""
 
+_NAME = re.compile(r"(?<=\d)\W.*|:.*")
+"""What follows the code in a label such as ``11 Burgenland``."""
 _TWICE = "Keep one level before estimating, or people are counted twice."
 
 
@@ -94,9 +96,9 @@ def _all_alike(panel: Panel, groups: Coded) -> bool:
 
 def _by_code(labels: pd.Index, people: Floats) -> list[int]:
     """Codes that begin other codes, as AT1 and 1000 do, and have about as many people as those."""
-    if len(labels) > 2000:  # The first of the sorted codes show the scheme.
-        labels, people = labels[:2000], people[:2000]
-    codes = np.array([re.sub(r"(?<=\d)\W.*|:.*", "", str(label)) for label in labels.tolist()])
+    people = people[:1000]  # The first of the sorted codes show the scheme.
+    texts = map(str, labels[:1000].tolist())
+    codes = np.array([text if text.isalnum() else _NAME.sub("", text) for text in texts])
     stems = np.char.rstrip(codes, "0")
     lengths = np.char.str_len(codes)
     found: list[int] = []

@@ -31,7 +31,7 @@ def bad_numbers(
             shown = [key for key in keys if key in frame.columns and key != name]
             return refusal(
                 f"{name} is {'negative or ' if lowest == 0 else ''}infinite",
-                frame.loc[wrong, [*shown, name]],
+                pd.DataFrame({key: frame[key].array[wrong] for key in [*shown, name]}, copy=False),
                 "Correct these values, or make them NaN if they are codes for missing.",
             )
     return None
