@@ -114,8 +114,9 @@ class NetmigFrame(_Verbs, pd.DataFrame):
     @wraps(compare)
     def compare(self, *args: Any, **kwargs: Any) -> pd.DataFrame:  # type: ignore[override]
         # pandas has a compare too, and it is the one that takes another frame.
-        owner = pd.DataFrame if args or "other" in kwargs else _Verbs
-        return owner.compare(self, *args, **kwargs)
+        if args or "other" in kwargs:
+            return pd.DataFrame(self).compare(*args, **kwargs)
+        return _Verbs.compare(self, **kwargs)
 
 
 read_population = _returning_result(population.read_population)

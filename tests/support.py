@@ -1,5 +1,6 @@
 """Frames and comparisons that many tests use."""
 
+import inspect
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -89,3 +90,15 @@ def quiet():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nm.NetmigWarning)
         yield
+
+
+def public_calls():
+    """Every verb, plot and function, by the name that the reference gives it."""
+    accessor = pd.DataFrame().netmig
+    owners = {"": accessor, "plot.": accessor.plot, "nm.": nm}
+    return {
+        prefix + name: getattr(owner, name)
+        for prefix, owner in owners.items()
+        for name in dir(owner)
+        if not name.startswith("_") and inspect.isroutine(getattr(owner, name))
+    }

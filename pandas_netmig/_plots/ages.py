@@ -16,6 +16,7 @@ from pandas_netmig._cohorts.columns import (
     require_columns,
 )
 from pandas_netmig._cohorts.spans import read_bounds, unborn_rows
+from pandas_netmig._extras import require
 from pandas_netmig._keys import factorize
 from pandas_netmig._plots import style
 from pandas_netmig._totals.total import total
@@ -38,8 +39,8 @@ def age_profile(
 ) -> Axes:
     """Plot net migration by age: a line for each sex, with its interval as a band.
 
-    The open age group is a triangle. Up to six regions are drawn one by one. More are summed up by
-    their median rate, with a band that holds the middle 80% of them.
+    The open age group is a triangle, whose bar may run off the plot. Up to six regions are drawn
+    one by one. More are summed up by their median rate, with a band that holds the middle 80%.
 
     Parameters
     ----------
@@ -172,7 +173,14 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: list[Any]) -> None:
                     line["age"], line["low"], line["high"], color=colour, alpha=0.18, lw=0
                 )
             # The open group sums many ages, so it stands apart from the curve.
-            ax.vlines(top["age"], top["low"], top["high"], color=colour, alpha=0.3, lw=4)
+            bars = [
+                [(age, low), (age, high)]
+                for age, low, high in top[["age", "low", "high"]].to_numpy()
+            ]
+            collections = require("matplotlib.collections", "plot")
+            ax.add_collection(
+                collections.LineCollection(bars, color=colour, alpha=0.3, lw=4), autolim=False
+            )
             ax.scatter(top["age"], top["value"], s=22, marker=">", color=colour, zorder=3)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, ncols=1 + (len(regions) * sexes > 6))
+        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))

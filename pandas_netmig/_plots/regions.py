@@ -17,6 +17,7 @@ from pandas_netmig._totals.total import total
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+MOST_STRIPES = 300
 MARKERS = "osD^vP*X<>hp"
 
 
@@ -72,7 +73,7 @@ def heatmap(
 
     Regions run from largest gain to largest loss, and as many are named as there is room for. The
     scale is centred on zero and leaves the most extreme 2% of cells beyond its ends. Cells without
-    an estimate are grey.
+    an estimate are grey. Past 300 regions, neighbours in that order are averaged.
 
     Parameters
     ----------
@@ -104,12 +105,13 @@ def heatmap(
     ax, room = style.row_axes(ax, len(grid))
     colours = require("matplotlib", "plot").colormaps["RdBu"].with_extremes(bad="#999999")
     image = ax.imshow(
-        grid.to_numpy(),
+        grid.groupby(np.arange(len(grid)) * MOST_STRIPES // len(grid)).mean().to_numpy(),
+        extent=(-0.5, grid.shape[1] - 0.5, len(grid) - 0.5, -0.5),
         aspect="auto",
         cmap=colours,
         vmin=-limit,
         vmax=limit,
-        interpolation="nearest" if len(grid) < 300 else "antialiased",
+        interpolation="nearest",
     )
     label = style.value_label(rate).replace(" (", "\n(")
     ax.figure.colorbar(image, ax=ax, extend="both", label=label, format="{x:,.10g}", aspect=30)

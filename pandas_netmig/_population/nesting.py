@@ -77,7 +77,10 @@ def _times_held(
     for census in panel.censuses:
         whole = sum_rows(census.counts * own[:, None], series)
         parts = (sum_rows(census.counts, series) - whole) / round(times)
-        gap = max(gap, np.nansum(np.abs(whole - parts)) / max(np.nansum(whole), 1e-9))
+        beyond = (whole - parts) / max(np.nansum(whole), 1e-9)
+        if np.nansum(beyond[beyond < 0]) < -EXACT:  # A whole is never less than its parts.
+            return 0, np.inf
+        gap = max(gap, np.nansum(np.abs(beyond)))
     return round(times), gap
 
 

@@ -1,0 +1,83 @@
+"""The README, the manual and the notebooks say what the package does."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from pandas_netmig._cli.arguments import parser
+from pandas_netmig._cli.main import main
+from tests.support import public_calls, quiet
+
+ROOT = Path(__file__).parents[2]
+PAGES = {
+    path: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+}
+
+
+def blocks(text, *languages):
+    found = re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S)
+    return [code for language, code in found if language in languages]
+
+
+@pytest.mark.parametrize(
+    "page",
+    [page for page, text in PAGES.items() if blocks(text, "python", "pycon")],
+    ids=lambda page: page.name,
+)
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE)
+    names = {}
+    for code in blocks(PAGES[page], "python", "pycon"):
+        with quiet():
+            if code.startswith(">>>"):
+                example = doctest.DocTestParser().get_doctest(code, names, page.name, None, 0)
+                assert runner.run(example, clear_globs=False).failed == 0
+                names = example.globs
+            else:
+                exec(code, names)
+
+
+def test_the_readme_shows_what_the_command_prints(capsys):
+    assert main([]) == 0
+    assert blocks(PAGES[ROOT / "README.md"], "text") == [capsys.readouterr().out]
+
+
+def test_the_manuals_commands_have_real_flags():
+    (commands,) = blocks(PAGES[ROOT / "docs/files.md"], "sh")
+    assert all(parser().parse_args(line.split()[3:]).files for line in commands.splitlines())
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text):
+            path = (page.parent / target).resolve() if target else page
+            assert path.exists(), target
+            if anchor:
+                assert f"# {anchor.replace('-', ' ')}\n" in PAGES[path].lower()
+
+
+def test_the_reference_lists_every_call_with_its_arguments():
+    rows = dict(re.findall(r"^\| `([\w.]+)` \|.*\|(.*)\|$", PAGES[ROOT / "docs/api.md"], re.M))
+    for name, call in public_calls().items():
+        assert re.findall(r"`(\w+)`", rows[name]) == list(inspect.signature(call).parameters), name
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run_and_are_saved_with_their_plots(path, tmp_path, monkeypatch):
+    def plots():
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.delenv("MPLBACKEND", raising=False)
+    notebook = nbformat.read(path, as_version=4)
+    saved = plots()
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert plots() == saved > 0

@@ -1,0 +1,88 @@
+"""What is public, and how the package is put together."""
+
+import ast
+import inspect
+import io
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import pandas_netmig as nm
+from tests.support import load, public_calls, published, refused
+
+PACKAGE = Path(nm.__file__).parent
+CALLS = public_calls()
+
+
+def test_nothing_is_public_by_accident():
+    modules = {path.stem for path in PACKAGE.iterdir() if not path.name.startswith(("_", "."))}
+    assert modules == {"dask", "datasets", "schemas", "py"}
+    for module in (nm, nm.datasets, nm.schemas):
+        assert {name for name in dir(module) if name[0] != "_"} - {"data"} == set(module.__all__)
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_each_call_shows_its_signature_and_an_example(name):
+    call = CALLS[name]
+    parameters = inspect.signature(call).parameters.values()
+    assert not any(one.kind in (one.VAR_KEYWORD, one.VAR_POSITIONAL) for one in parameters)
+    assert sum(one.kind == one.POSITIONAL_OR_KEYWORD for one in parameters) <= 1
+    assert ">>>" in call.__doc__ and "Raises" in call.__doc__
+    assert all(one.name in call.__doc__ for one in parameters)
+
+
+def test_results_have_the_same_verbs_and_display_as_frames():
+    result = load("korea").netmig.survival_ratios().query("region == 'A'")
+    for name in (name for name in CALLS if "." not in name):
+        assert name in dir(result)
+        assert inspect.signature(getattr(result, name)) == inspect.signature(CALLS[name])
+    plain = pd.DataFrame(result)
+    assert (repr(result), result._repr_html_()) == (repr(plain), plain._repr_html_())
+    assert result.compare(plain).empty
+
+
+def test_imports_point_one_way():
+    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
+    layers = re.findall(r"`(_\w+)`(?=[^|\n]* \| [A-Z`])", page.partition("## Rules")[0])
+    assert {path.name for path in PACKAGE.glob("_[a-z]*") if path.is_dir()} < set(layers)
+    for path in PACKAGE.glob("_[a-z]*/*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
+        used = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+        used |= {one.name for node in nodes if isinstance(node, ast.Import) for one in node.names}
+        parts = {part for name in used for part in name.split(".")[:2]}
+        assert not parts & set(layers[layers.index(path.parent.name) + 1 :]), path
+        assert path.parent.name != "_formulas" or "pandas" not in parts, path
+
+
+def test_the_main_job_loads_no_extra():
+    script = (
+        "import sys; from pandas_netmig._cli.main import main; main([]); "
+        "sys.exit(bool({'matplotlib', 'openpyxl', 'distributed'} & set(sys.modules)))"
+    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+def test_a_missing_extra_gives_its_install_command(monkeypatch):
+    parquet = io.BytesIO(load("korea").to_parquet())
+    result = load("korea").netmig.survival_ratios().forward()
+    monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
+    with pytest.raises(ImportError, match=r"pip install.*\[plot\]"):
+        result.netmig.plot.age_profile()
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    with pytest.raises(ImportError, match=r"pip install.*\[io\]"):
+        nm.read_population(parquet)
+
+
+def test_datasets_are_listed_and_say_where_they_come_from():
+    assert {path.stem for path in PACKAGE.glob("datasets/data/*")} == set(nm.datasets.names())
+    assert all(
+        "table" in load(name).attrs["source"].partition("Source:")[2]
+        for name in nm.datasets.names()
+    )
+    assert load("korea")["population"].sum() == published("korea_population")["population"].sum()
+    with refused("korea"):
+        load("corea")
