@@ -112,11 +112,11 @@ class NetmigFrame(_Verbs, pd.DataFrame):
             return NetmigFrame(pd.DataFrame._from_mgr(mgr, axes=axes))
 
     @wraps(compare)
-    def compare(self, *args: Any, **kwargs: Any) -> pd.DataFrame:  # type: ignore[override]
+    def compare(self, other: Any = None, *args: Any, **kwargs: Any) -> pd.DataFrame:  # type: ignore[override]
         # pandas has a compare too, and it is the one that takes another frame.
-        if args or "other" in kwargs:
-            return pd.DataFrame(self).compare(*args, **kwargs)
-        return _Verbs.compare(self, **kwargs)
+        if other is None:
+            return _Verbs.compare(self, **kwargs)
+        return pd.DataFrame(self).compare(pd.DataFrame(other), *args, **kwargs)
 
 
 read_population = _returning_result(population.read_population)

@@ -34,7 +34,7 @@ _SYNONYMS = {
         ageinterval alter altersgruppe altersgruppen altersjahre edad edades grupodeedad
         gruposdeedad idade faixaetaria grupoetario grupodeidade eta classedieta groupedage
         classedage trancheage tranchedage leeftijd alder wiek vek ika eletkor varsta
-        aged edat возраст"""
+        aged aged100 edat возраст"""
     ),
     "time": vocabulary(
         """time year yr date period census censusyear censusdate timeperiod refdate referencedate

@@ -24,8 +24,8 @@ _NO_COUNT = vocabulary(
 
 def cell_facets(cell: Any) -> Facets:
     """The time, sex and age that one header cell holds, such as ``male_0-4_2010``."""
-    if isinstance(cell, str) and "!!" in cell:
-        parts = [pair for part in cell.split("!!") for pair in cell_facets(part).items()]
+    if isinstance(cell, str) and re.search("!!|;.*;", cell):
+        parts = [pair for part in re.split("!!|;", cell) for pair in cell_facets(part).items()]
         return {role: label for role, label in parts if _shows(role, {role: label})}
     whole = read_age(cell)
     if whole and whole.kind == "date":
@@ -71,6 +71,7 @@ def is_no_count(table: Table, column: int, columns: list[int]) -> bool:
     cells = [table.header[-1][column]]
     cells += [_spread(table, row, columns).get(column) for row in table.header[1:-1]]
     texts = [_parted(cell) for cell in cells if cell not in (None, "ID")]  # Idaho
+    texts = [re.sub("(mean|average) population", "", text) for text in texts]
     return any("%" in text or _NO_COUNT & set(words(text)) for text in texts)
 
 

@@ -156,6 +156,8 @@ FORMS = {
     "shares beside": lambda: text(
         KOREA.drop(columns="sex").assign(Sex=KOREA["sex"], pct_2000=1, pct_2010=2)
     ),
+    "headers in parts": lambda: joined("sex", "age", "time", pattern="{};{};{};[osoba]"),
+    "mean population": lambda: wide("time").rename(columns="Mean population {}".format).to_csv(),
     "survey headers": survey,
     "series codes across": lambda: (
         series_codes().pivot_table("population", ["region", "time"], "age").to_csv()
@@ -358,7 +360,7 @@ def test_acs_after_the_users_own_melt(real):
     ]
     parts = legend[legend.str.startswith("Estimate")].str.split("!!", expand=True).dropna()
     years = [
-        pd.read_csv(folder / f"acs-acs1-{y}-GROUP_B01001_DATA.csv").assign(time=y)
+        pd.read_csv(folder / f"acs-acs1-{y}-GROUP_B01001_DATA.csv").copy().assign(time=y)
         for y in (2008, 2018)
     ]
     long = pd.concat(years).melt(["state", "time"], list(parts.index), value_name="population")

@@ -11,7 +11,7 @@ COHORT = pd.DataFrame(
 
 
 @pytest.mark.parametrize(
-    ("name", "estimator"), zip(CASES, ["reverse", "forward", "average"] * 3, strict=False)
+    ("name", "estimator"), list(zip(CASES, ["reverse", "forward", "average"] * 3, strict=False))
 )
 def test_intervals_hold_the_truth_under_their_own_assumptions(name, estimator):
     with quiet():
