@@ -115,6 +115,11 @@ def any_rows(marks: Bools | np.bool_, groups: Coded) -> Bools:
     return np.bincount(groups[0][marks], minlength=groups[1]) > 0
 
 
+def marked_rows(frame: pd.DataFrame, names: Sequence[str], marks: Bools) -> pd.DataFrame:
+    """Some columns of the marked rows, with a single copy of each."""
+    return pd.DataFrame({name: frame[name].array[marks] for name in names}, copy=False)
+
+
 def sum_rows(values: Floats, groups: Coded) -> Floats:
     """Sum a vector, or the rows of a matrix, within groups; NaN spreads to its group's sum."""
     codes, count = groups

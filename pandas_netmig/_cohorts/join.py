@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.side import BOTH_SEXES, COUNTS, read_side
+from pandas_netmig._cohorts.side import COUNTS, read_side
+from pandas_netmig._cohorts.spans import decimal_years
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import weigh
 from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows, sum_rows
@@ -107,8 +108,7 @@ def join_side(
     Counts are summed over the keys that the rows do not have. With ``time_ends_period``, a table
     that has ages is dated by its second census, not by calendar year.
     """
-    clean, age = read_side(table, value, name, further=keys)
-    both_sexes = BOTH_SEXES in clean.attrs and value in COUNTS
+    clean, age, both_sexes = read_side(table, value, name, further=keys)
     if "time" in clean.columns and value not in COUNTS:
         clean = clean.rename(columns={"time": "start"})
     elif "time" in clean.columns and time_ends_period and age:
@@ -132,13 +132,9 @@ def _dated_with_ages(
 ) -> tuple[pd.DataFrame, str | None]:
     """Tell a table dated by the second census from one by calendar year."""
     periods = rows[rows.columns.intersection(["start", "end"])].drop_duplicates()
-    spans = [
-        sorted(int(decimal_year(t)) for t in parse_times(list(pair)))
-        for pair in periods.to_numpy(dtype=object)
-        if len(pair) == 2
-    ]
-    years = {int(decimal_year(time)) for time in parse_times(list(table["time"].unique()))}
-    if not any(first < year < last for first, last in spans for year in years):
+    first, last = (np.floor(decimal_years(periods, key)) for key in ("start", "end"))
+    years = np.unique(np.floor(decimal_years(table, "time")))[:, None]
+    if not ((first < years) & (years < last)).any():
         return table.rename(columns={"time": "end"}), age
     if value == "births" and table["lower"].min() >= 10:
         return table.rename(columns={"lower": "the mother's age"}).drop(columns="upper"), None
@@ -216,7 +212,7 @@ def _age_groups(table: pd.DataFrame, name: str) -> tuple[Ints, Floats]:
     return codes, edges
 
 
-def _check_one_sex(side: Side, rows: pd.DataFrame) -> None:
+def check_one_sex(side: Side, rows: pd.DataFrame) -> None:
     """Keep data of one sex from taking the counts of both."""
     if "sex" in side.keys.columns or "sex" not in rows.columns or rows["sex"].nunique() > 1:
         return
@@ -232,7 +228,7 @@ def _check_one_sex(side: Side, rows: pd.DataFrame) -> None:
 
 def require_keys(side: Side, rows: pd.DataFrame, names: Sequence[str]) -> None:
     """Refuse counts that several rows would each take whole."""
-    _check_one_sex(side, rows)
+    check_one_sex(side, rows)
     dated = side.years is not None or bool({"start", "end"} & set(side.keys.columns))
     for name in names:
         if name in side.keys.columns or name in ("start", "end") and dated:

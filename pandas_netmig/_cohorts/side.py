@@ -19,15 +19,13 @@ from pandas_netmig._schemas.side import side_table_schema
 
 AGE_COLUMNS = ["age_end", "age_start", "age"]
 COUNTS = ["births", "deaths", "net_migration"]
-BOTH_SEXES = "both_sexes"
-"""In a clean table's ``attrs``: it said that it counts both sexes together."""
 _ROLES = ["region", "birthplace", "sex", "age", "time"]
 
 
 def read_side(
     table: pd.DataFrame, value: str, name: str, *, further: Sequence[str] = ()
-) -> tuple[pd.DataFrame, str | None]:
-    """Return a side table's clean keys and value, and the name of its age column.
+) -> tuple[pd.DataFrame, str | None, bool]:
+    """Return a side table's clean rows, its age column's name, and whether it sums the sexes.
 
     Ages come back as the columns ``lower`` and ``upper``. ``further`` names the data's own columns
     that may be keys as well.
@@ -54,7 +52,10 @@ def read_side(
     for problem in problems(side_table_schema, clean):
         raise NetmigError(f"In {name}=: {problem}", problem.failure_cases)
     clean = clean_keys(clean, name)
-    return (clean, None) if age is None else _clean_ages(clean, age, value, name)
+    both_sexes = value in COUNTS and "sex" in keys and "sex" not in clean.columns
+    if age is not None:
+        clean, age = _clean_ages(clean, age, value, name)
+    return clean, age, both_sexes
 
 
 def clean_keys(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -68,7 +69,6 @@ def clean_keys(table: pd.DataFrame, name: str) -> pd.DataFrame:
     table["sex"] = sex_column(table["sex"])
     total, unknown = table["sex"] == "total", table["sex"] == "unknown"
     if total.all():
-        table.attrs = {BOTH_SEXES: True}
         return table.drop(columns="sex")
     if total.any() or unknown.any():
         kinds = "both sexes together" if not unknown.any() else "unknown sex or both sexes together"

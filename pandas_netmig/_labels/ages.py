@@ -81,7 +81,7 @@ def parse_ages(
     _refuse(
         labels, [one.lower > OLDEST_AGE for one in readings], f"Ages over {OLDEST_AGE} are refused"
     )
-    if may_be_codes and (mapping is None or not _maps_any_age(labels, readings, mapping)):
+    if may_be_codes and not _maps_any_age(labels, readings, mapping):
         _ask_about_codes(readings)
     readings = _settle_bare(_settle_tops(_settle_dates(labels, _settle_ranges(readings))))
     lower, upper = np.array([(one.lower, one.upper) for one in readings], float).reshape(-1, 2).T

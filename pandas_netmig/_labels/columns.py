@@ -119,15 +119,14 @@ def _likely(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> Hashabl
         warn(f"Of {some(named)}, the region is taken to be {name!r}. Otherwise pass region=.")
         return name
     exact = [name for name in named if fold(name) == role]
+    if len(exact) == 1:
+        return exact[0]
     if (
-        len(exact) != 1
-        and role in ("sex", "age")
+        role in ("sex", "age")
         and len(frame[named].drop_duplicates()) == frame[named].nunique().min()
     ):
         return named[-1]  # A code and its label, which say the same.
-    if len(exact) != 1:
-        raise NetmigError(f"Any of {some(named)} could be the {role} column. Name it with {role}=.")
-    return exact[0]
+    raise NetmigError(f"Any of {some(named)} could be the {role} column. Name it with {role}=.")
 
 
 def _is_text(column: pd.Series) -> bool:

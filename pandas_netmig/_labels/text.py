@@ -85,6 +85,11 @@ _UNKNOWN = re.compile(
 )
 
 
+def mentions_total(label: object) -> bool:
+    """Whether any word of a label means a total."""
+    return bool(set(words(label)) & TOTAL)
+
+
 def says_total(label: object) -> bool:
     """Whether a region or stratum is called a total. Alle and Sum are names of places too."""
     return bool(set(words(label)[:1]) & (TOTAL - {"alle", "alla", "alt", "sum", "tot"}))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some
-from pandas_netmig._keys import any_rows, combine, group_rows, raw_codes
+from pandas_netmig._keys import any_rows, combine, group_rows, marked_rows, raw_codes
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.grid import Layout
 from pandas_netmig._population.subtotals import Groups
@@ -21,7 +21,7 @@ def repeated_rows(
     if np.count_nonzero(seen) == len(frame):
         return None
     repeated = (np.bincount(layout.cell) > 1)[layout.cell]
-    rows = pd.DataFrame({name: frame[name].array[repeated] for name in keys}, copy=False)
+    rows = marked_rows(frame, keys, repeated)
     cells = (layout.cell[repeated], seen.size)
     alone = combine([cells], len(rows))[1] if further else 0
     splits = {}

@@ -7,21 +7,14 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period, sum_over
 from pandas_netmig._cohorts.births import with_births
-from pandas_netmig._cohorts.periods import (
-    asked_times,
-    census_pairs,
-    same_censuses,
-)
+from pandas_netmig._cohorts.periods import asked_times, census_pairs, same_censuses
 from pandas_netmig._cohorts.reference import reference_panel
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel
 from pandas_netmig._ratios import birthplace
-from pandas_netmig._ratios.national import (
-    Nation,
-    national_sums,
-)
+from pandas_netmig._ratios.national import Nation, national_sums
 from pandas_netmig._ratios.request import Request
 
 

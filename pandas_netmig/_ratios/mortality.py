@@ -28,6 +28,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import mortality_level, revived
 from pandas_netmig._keys import Coded, first_rows, group_rows, sum_rows
 from pandas_netmig._life_tables.model import model_life_table
+from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.from_table import with_table
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.stored import read_tables
@@ -104,17 +105,16 @@ def adjust_mortality(
         reference_life_table = model_life_table(reference_life_expectancy, family=family)
     if life_table is None and reference_life_table is not None:
         raise NetmigError("A national table or life expectancy goes with the areas'. Pass both.")
+    tables = None if life_table is None else read_tables(frame, life_table)
     if factors is not None:
         factor = _listed_factors(frame, factors)
-    elif life_table is not None:
-        factor = _table_factors(frame, life_table, reference_life_table)
+    elif tables is not None:
+        factor = _table_factors(frame, tables, reference_life_table)
     else:
         factor = _death_factors(frame, deaths, prior_deaths)
     factor = factor * _prorating(frame, factor, hold)
-    if life_table is not None and reference_life_table is None:
-        tables = read_tables(frame, life_table)
-        if tables.deaths is not None:
-            return with_table(derive(frame, {}, stale=[*AFTER_RATIOS, "mortality_factor"]), tables)
+    if tables is not None and tables.deaths is not None and reference_life_table is None:
+        return with_table(derive(frame, {}, stale=[*AFTER_RATIOS, "mortality_factor"]), tables)
     columns = {name: numbers(frame, name) * factor for name in present(frame, _SCALED)}
     columns.setdefault("mortality_factor", factor)
     above_one = (columns["survival_ratio"] > 1) & labelled(frame, "ratio_source", "life_table")
@@ -137,12 +137,12 @@ def _listed_factors(frame: pd.DataFrame, factors: pd.DataFrame) -> Floats:
 
 
 def _table_factors(
-    frame: pd.DataFrame, life_table: pd.DataFrame, reference: pd.DataFrame | None
+    frame: pd.DataFrame, tables: LifeTables, reference: pd.DataFrame | None
 ) -> Floats:
     spans = read_spans(frame, "A life table")
     ratio = numbers(frame, "survival_ratio")
     needed = ~np.isnan(ratio)
-    area = life_table_ratios(frame, read_tables(frame, life_table), spans, "life_table", needed)
+    area = life_table_ratios(frame, tables, spans, "life_table", needed)
     if reference is not None:
         name = "reference_life_table"
         ratio = life_table_ratios(frame, read_tables(frame, reference, name), spans, name, needed)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, Period
 from pandas_netmig._cohorts.bands import require_covered, shared_bands
-from pandas_netmig._cohorts.join import Side, require_keys
+from pandas_netmig._cohorts.join import Side, check_one_sex
 from pandas_netmig._errors import refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import first_rows, group_rows, match_rows, sum_rows
@@ -89,7 +89,7 @@ def closed(nation: Nation, period: Period, international: Side) -> Nation:
     lower, upper = period.bounds_for(international.age)
     band, member = shared_bands(international, lower, upper)
     require_covered(international, (band < 0) & nation.start.any(axis=0), lower, upper)
-    require_keys(international, nation.keys, [])
+    check_one_sex(international, nation.keys)
     position = international.find(nation.keys.assign(start=period.start, end=period.end))
     years = international.year_shares(*period.dates)
     moved = international.combine(position, years[:, None, None] * member)[:, band]

@@ -10,9 +10,7 @@ from pandas_netmig._cohorts.align import Cohorts
 from pandas_netmig._cohorts.births import natives, side_for_series
 from pandas_netmig._cohorts.build import cohort_frame
 from pandas_netmig._cohorts.columns import label_column
-from pandas_netmig._cohorts.periods import (
-    Periods,
-)
+from pandas_netmig._cohorts.periods import Periods
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._life_tables.complete import as_life_tables

@@ -9,8 +9,8 @@ from pandas_netmig._errors import NetmigError, collecting, some, warn
 from pandas_netmig._labels.age_words import read_age
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.text import TOTAL, fold, words
-from pandas_netmig._read.facets import Facets, column_facets, is_no_count, says_more
+from pandas_netmig._labels.text import fold, mentions_total
+from pandas_netmig._read.facets import Facets, column_facets, possible_counts, says_more
 from pandas_netmig._read.table import Table
 
 _SETTLE = (
@@ -32,7 +32,7 @@ def count_columns(
         table, [j for j in free if table.is_numeric(j) and not _is_stub(table, j)]
     )
     across = column_facets(table, numeric, taken)
-    numeric = [j for j in numeric if not is_no_count(table, j, numeric)]
+    numeric = possible_counts(table, numeric)
     most = max((len(across[j]) for j in numeric), default=0)
     across = {j: across[j] for j in numeric if len(across[j]) == most > 0}
     named = [j for j in free if role_of(names[j]) == "population"]
@@ -43,10 +43,10 @@ def count_columns(
         across = {}
     if across:
         others = [j for j in numeric if j not in across and j not in named]
-        _check_unread(across, {j: names[j] for j in others if not _is_total(names[j])})
+        _check_unread(across, {j: names[j] for j in others if not mentions_total(names[j])})
         return _distinct(across, names)
     numeric = [j for j in numeric if names[j] is not None and j > min(roles, default=0)]
-    named = named or [j for j in numeric if _is_total(names[j])]
+    named = named or [j for j in numeric if mentions_total(names[j])]
     could_be_regions = len(numeric) > 1 and "age" in taken and "region" not in taken
     if could_be_regions and (not named or len(named) == 1 and _is_sum(table, named[0], numeric)):
         numeric = [j for j in numeric if j not in named]
@@ -81,10 +81,6 @@ def _chosen(table: Table, names: dict[int, Any], taken: set[str], wanted: Any) -
     if vague := [names[j] for j in columns if len(across[j]) < most]:
         raise NetmigError(f"The headers {some(vague)} do not say whom they count. {_CODED}")
     return _distinct(across, names)
-
-
-def _is_total(name: Any) -> bool:
-    return bool(set(words(name)) & TOTAL)
 
 
 def _is_sum(table: Table, total: int, columns: list[int]) -> bool:

@@ -66,13 +66,18 @@ def _is_date(cell: Any) -> bool:
     return read_time(cell) is not None and bool(_YEAR.search(str(cell)))
 
 
-def is_no_count(table: Table, column: int, columns: list[int]) -> bool:
-    """Whether a column is headed as a share, a code or the like, in any header row."""
-    cells = [table.header[-1][column]]
-    cells += [_spread(table, row, columns).get(column) for row in table.header[1:-1]]
-    texts = [_parted(cell) for cell in cells if cell not in (None, "ID")]  # Idaho
-    texts = [re.sub("(mean|average) population", "", text) for text in texts]
-    return any("%" in text or _NO_COUNT & set(words(text)) for text in texts)
+def possible_counts(table: Table, columns: list[int]) -> list[int]:
+    """The columns that are not headed as a share, a code or the like."""
+    upper = [_spread(table, row, columns) for row in table.header[1:-1]] if columns else []
+    headings = {j: [table.header[-1][j], *(cells.get(j) for cells in upper)] for j in columns}
+    return [j for j in columns if not any(map(_heads_no_count, headings[j]))]
+
+
+def _heads_no_count(cell: Any) -> bool:
+    if cell in (None, "ID"):  # Idaho
+        return False
+    text = re.sub("(mean|average) population", "", _parted(cell))
+    return "%" in text or bool(_NO_COUNT & set(words(text)))
 
 
 def says_more(cell: Any) -> bool:

@@ -12,7 +12,7 @@ from pandas_netmig._labels.age_words import read_age
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.numbers import is_number
 from pandas_netmig._labels.sexes import sex_in_words
-from pandas_netmig._labels.text import TOTAL, fold, is_blank, words
+from pandas_netmig._labels.text import fold, is_blank, mentions_total
 from pandas_netmig._labels.times import read_time
 from pandas_netmig._read.cells import where
 from pandas_netmig._read.counts import count_columns
@@ -98,9 +98,7 @@ def _keys(
     merged = [j for j in blank if roles[j] != "age" and blank[j].mean() >= 0.4 and not blank[j][0]]
     bare = [blank[j] for j in blank if j not in merged and not blank[j].all()]
     if bare and np.any(bare):
-        says_total = np.any(
-            [where(body[j], lambda cell: set(words(cell)) & TOTAL) for j in blank], axis=0
-        )
+        says_total = np.any([where(body[j], mentions_total) for j in blank], axis=0)
         if (totals := says_total & np.any(bare, axis=0)).any():
             warn(f"The lines of totals were dropped: {some(body.index[totals])}.")
             body, blank = body[~totals], {j: marks[~totals] for j, marks in blank.items()}

@@ -107,10 +107,12 @@ def _first_data_row(rows: list[list[Any]], names: set[str]) -> int | None:
         has_name = any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in unique)
         if sizes[i] < max(2, 0.6 * usual):
             continue
-        is_header = (
-            has_name and not named or _is_axis(row) and not (i and _follows(row, rows[i - 1]))
-        )
-        if i in numeric and not is_header:
+        names_keys = has_name and not named
+        if (
+            i in numeric
+            and not names_keys
+            and (not _is_axis(row) or i and _follows(row, rows[i - 1]))
+        ):
             return i
         if (
             named

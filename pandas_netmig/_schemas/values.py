@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._keys import marked_rows
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._types import Floats
 
@@ -31,7 +32,7 @@ def bad_numbers(
             shown = [key for key in keys if key in frame.columns and key != name]
             return refusal(
                 f"{name} is {'negative or ' if lowest == 0 else ''}infinite",
-                pd.DataFrame({key: frame[key].array[wrong] for key in [*shown, name]}, copy=False),
+                marked_rows(frame, [*shown, name], wrong),
                 "Correct these values, or make them NaN if they are codes for missing.",
             )
     return None

@@ -34,8 +34,9 @@ def table_error(
     """The ratios' relative variance, and the frame with the sampling error of any new deaths."""
     if labelled(frame, "ratio_source", *CENSUS_SOURCES).any():
         known = numbers(frame, "survival_ratio_se", np.nan)
-        relative = np.nan_to_num(relative_variance(frame, known))
-        return frame, None if np.isnan(known).all() else relative
+        if np.isnan(known).all():
+            return frame, None
+        return frame, np.nan_to_num(relative_variance(frame, known))
     has_table = life_table is not None or deaths is not None or "table_id" in frame.columns
     poisson = method == "poisson" and has_table
     ratio_se = numbers(frame, "survival_ratio_se") if "survival_ratio_se" in frame.columns else None

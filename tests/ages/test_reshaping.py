@@ -136,3 +136,10 @@ def test_crosswalks():
         frame.netmig.harmonize_regions(crosswalk.assign(weight=[0.9, 0.2, 1]))
     with refused("does not cover.*region=C"):
         country().netmig.harmonize_regions(crosswalk)
+
+
+def test_a_new_region_that_equals_the_others_together_is_kept():
+    frame = country(regions="AB")
+    halves = pd.DataFrame({"region": list("AABB"), "new_region": list("XYXZ"), "weight": 0.5})
+    common = frame.netmig.harmonize_regions(halves)
+    assert common["population"].sum() == pytest.approx(frame["population"].sum())
