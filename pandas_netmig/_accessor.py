@@ -8,30 +8,32 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
-from pandas_netmig._ages.harmonize import harmonize_regions
-from pandas_netmig._ages.misstatement import correct_ages, misstate_ages
-from pandas_netmig._ages.quality import age_quality
-from pandas_netmig._ages.regroup import regroup_ages
-from pandas_netmig._ages.smooth import smooth_ages
-from pandas_netmig._cohorts.validate import validate
-from pandas_netmig._diagnosis.bias import misstatement_bias
+from pandas_netmig._ages.age_quality import age_quality
+from pandas_netmig._ages.misstate_ages import correct_ages, misstate_ages
+from pandas_netmig._ages.regroup_ages import regroup_ages
+from pandas_netmig._ages.smooth_ages import smooth_ages
 from pandas_netmig._diagnosis.compare import compare
-from pandas_netmig._estimates.children import with_children
-from pandas_netmig._estimates.constrain import balance, scale_to
+from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
+from pandas_netmig._diagnosis.validate import validate
+from pandas_netmig._estimates.balance import balance
 from pandas_netmig._estimates.kripalani import kripalani
-from pandas_netmig._estimates.lifetime import lifetime_migrants
+from pandas_netmig._estimates.lifetime_migrants import lifetime_migrants
+from pandas_netmig._estimates.overall_survival import overall_survival
 from pandas_netmig._estimates.rates import rates
 from pandas_netmig._estimates.residual import average, forward, reverse
-from pandas_netmig._estimates.short import overall_survival
-from pandas_netmig._estimates.vital import vital_statistics
+from pandas_netmig._estimates.scale_to import scale_to
+from pandas_netmig._estimates.vital_statistics import vital_statistics
+from pandas_netmig._estimates.with_children import with_children
+from pandas_netmig._geometry import geometry_names, write_geoparquet
 from pandas_netmig._plots import ages, regions
+from pandas_netmig._population.harmonize_regions import harmonize_regions
 from pandas_netmig._population.prepare import prepare
-from pandas_netmig._ratios.mortality import adjust_mortality
-from pandas_netmig._ratios.survival import survival_ratios
+from pandas_netmig._ratios.adjust_mortality import adjust_mortality
+from pandas_netmig._ratios.survival_ratios import survival_ratios
 from pandas_netmig._read import population
 from pandas_netmig._totals.total import total
-from pandas_netmig._uncertainty.borrowed import adjust_borrowed
-from pandas_netmig._uncertainty.intervals import with_ci
+from pandas_netmig._uncertainty.adjust_borrowed import adjust_borrowed
+from pandas_netmig._uncertainty.with_ci import with_ci
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -111,6 +113,12 @@ class NetmigFrame(_Verbs, pd.DataFrame):
         def _constructor_from_mgr(self, mgr: Any, axes: Any) -> NetmigFrame:
             return NetmigFrame(pd.DataFrame._from_mgr(mgr, axes=axes))
 
+    @wraps(pd.DataFrame.to_parquet)
+    def to_parquet(self, path: Any = None, *args: Any, **kwargs: Any) -> bytes | None:  # type: ignore[override]
+        if not geometry_names(self):
+            return super().to_parquet(path, *args, **kwargs)
+        return write_geoparquet(self, path, **kwargs)
+
     @wraps(compare)
     def compare(self, other: Any = None, *args: Any, **kwargs: Any) -> pd.DataFrame:  # type: ignore[override]
         # pandas has a compare too, and it is the one that takes another frame.
@@ -137,6 +145,7 @@ class Plots(_Holder):
     comparison = _method(regions.comparison)
 
 
+@pd.api.extensions.register_dataframe_accessor("netmig")
 class NetmigAccessor(_Verbs, _Holder):
     """Net migration from a long frame of region, sex, age, time and population.
 

@@ -14,7 +14,9 @@ from typing import Any
 import pandas as pd
 
 MESSAGE_LIMIT = 1900
+"""Characters: about a screen, with room for the error's name."""
 SHOWN = 5
+"""Cases in a message: enough to show a pattern."""
 
 
 class NetmigError(ValueError):
@@ -58,11 +60,15 @@ def some(values: Collection[Any]) -> str:
 
 def some_rows(cases: pd.DataFrame) -> str:
     """List the first few rows as ``(region=A, age=0-4)``, and count the rest."""
-    rows = (
-        ", ".join(f"{name}={shorten(str(value), 40)}" for name, value in row.items())
-        for row in cases.head(SHOWN).astype(object).to_dict("records")
-    )
-    return _with_rest(", ".join(f"({shorten(row, 200)})" for row in rows), len(cases))
+    return _with_rest(", ".join(f"({row})" for row in row_texts(cases.head(SHOWN))), len(cases))
+
+
+def row_texts(cases: pd.DataFrame) -> list[str]:
+    """Write each row as ``region=A, age=0-4``."""
+    return [
+        shorten(", ".join(f"{key}={shorten(str(cell), 40)}" for key, cell in row.items()), 200)
+        for row in cases.astype(object).to_dict("records")
+    ]
 
 
 def _with_rest(shown: str, count: int) -> str:

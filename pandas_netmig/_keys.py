@@ -10,6 +10,7 @@ from pandas_netmig._types import Bools, Floats, Ints
 
 Coded = tuple[Ints, int]
 _SAMPLE = 2048
+"""Rows that show a sorted frame's pattern: several regions, even in single ages."""
 
 
 def as_names(names: Any) -> list[Any]:
@@ -57,6 +58,7 @@ def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
             if np.asarray(cells[again[0] :] == cells[: -again[0]], dtype=bool).all():
                 codes, labels = pd.factorize(column.iloc[: again[0]], sort=sort)
                 return np.tile(codes, len(column) // len(codes) + 1)[: len(column)], labels
+        # Runs of five or more repay the comparison.
         elif (head[1:] == head[:-1]).mean() > 0.8:
             same = np.asarray(cells[1:] == cells[:-1], dtype=bool)
             starts = np.flatnonzero(np.append(True, ~same))
@@ -88,6 +90,7 @@ def combine(parts: Iterable[Coded], rows: int) -> Coded:
 
 
 def _renumber(codes: Ints, size: int) -> Coded:
+    # A table of every possible code is quickest, until it outgrows the codes themselves.
     if size > 4 * len(codes):
         codes, distinct = pd.factorize(codes, sort=True)
         return codes, len(distinct)
@@ -125,6 +128,7 @@ def sum_rows(values: Floats, groups: Coded) -> Floats:
     codes, count = groups
     if values.ndim == 1:
         return np.bincount(codes, values, count).astype(float, copy=False)
+    # For a few groups, one matrix product beats counting cell by cell.
     if count <= 8:
         sums = (codes == np.arange(count)[:, None]).astype(float) @ values
         if np.isfinite(sums).all():

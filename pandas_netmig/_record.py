@@ -32,8 +32,3 @@ def write_record(frame: pd.DataFrame, **entries: Any) -> pd.DataFrame:
     kept = {name: value for name, value in record.items() if value is not None}
     frame.attrs = {**frame.attrs, KEY: json.dumps(kept, sort_keys=True)}
     return frame
-
-
-def recorded_strata(frame: pd.DataFrame) -> list[str]:
-    """Return the ``by`` columns that the record names and the frame still has."""
-    return [name for name in read_record(frame).get("by", []) if name in frame.columns]

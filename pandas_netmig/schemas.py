@@ -1,11 +1,15 @@
-"""The pandera schemas of the frames, for use in your own pipelines.
+"""The pandera schemas and models of the frames, for use in your own pipelines.
 
-Each is a ``pandera.DataFrameSchema`` that runs the checks that the verbs run.
+The ``DataFrameSchema`` objects accept what the verbs accept:
 
 - ``population``: sound counts, complete ages, and censuses that line up into cohorts.
 - ``life_table``: complete ages, and survivors that do not rise.
 - ``side_table``: births, deaths, factors or totals, valid and once for each key.
 - ``cohorts``: valid counts and ratios, and ages that line up.
+
+The ``DataFrameModel`` classes ``Population``, ``LifeTable``, ``Cohorts`` and ``Estimates`` describe
+what the package returns, for ``pandera.check_types`` and for subclassing. Changing or extending any
+of them leaves the verbs as they are.
 
 Examples
 --------
@@ -13,9 +17,123 @@ Examples
 170
 """
 
-from pandas_netmig._life_tables.complete import life_table_schema as life_table
-from pandas_netmig._population.schema import population_schema as population
-from pandas_netmig._schemas.cohorts import cohort_schema as cohorts
-from pandas_netmig._schemas.side import side_table_schema as side_table
+from collections.abc import Callable
+from typing import Any
 
-__all__ = ["cohorts", "life_table", "population", "side_table"]
+import pandas as pd
+
+from pandas_netmig import _accessor  # noqa: F401  The verbs declare their columns as they load.
+from pandas_netmig._columns.declared import Stage, is_reserved, names_at, stages_from
+from pandas_netmig._contracts.alignment import cohorts_align
+from pandas_netmig._contracts.cohorts import (
+    NUMBERS,
+    REQUIRED,
+    cohort_ages_line_up,
+    cohort_numbers_are_valid,
+    has_cohort_columns,
+)
+from pandas_netmig._contracts.public import model_of, open_schema
+from pandas_netmig._contracts.rules import registered
+from pandas_netmig._contracts.side_tables import SIDE_TABLE_RULES, VALUES
+from pandas_netmig._errors import NetmigError, collecting
+from pandas_netmig._life_tables.complete import as_life_tables
+from pandas_netmig._population.build import build_panel
+
+__all__ = [
+    "Cohorts",
+    "Estimates",
+    "LifeTable",
+    "Population",
+    "cohorts",
+    "life_table",
+    "population",
+    "side_table",
+]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _refusal_of(read: Callable[[pd.DataFrame], object], frame: pd.DataFrame) -> NetmigError | None:
+    try:
+        with collecting():
+            read(frame)
+    except NetmigError as problem:
+        return problem
+    return None
+
+
+@registered
+def counts_are_sound(frame: pd.DataFrame) -> NetmigError | None:
+    """Each area, sex, age and time has one valid count, and ages have no gap or overlap."""
+    return _refusal_of(build_panel, frame)
+
+
+@registered
+def life_table_is_sound(frame: pd.DataFrame) -> NetmigError | None:
+    """Each table has every age once and any of Lx, lx, qx and mx, and does not rise with age."""
+    return _refusal_of(as_life_tables, frame)
+
+
+def _chain_names(last: Stage) -> list[str]:
+    """The chain's columns up to a stage, less those whose names a user's own may keep."""
+    stages = [stage for stage in stages_from(Stage.COHORTS) if stage <= last]
+    return [*_KEYS, *filter(is_reserved, names_at(*stages))]
+
+
+_KEYS = names_at(Stage.KEY)
+_COUNTS = ["age", "time", "population"]
+_FUNCTIONS = [*names_at(Stage.LIFE_TABLE), "deaths"]
+
+population = open_schema(
+    "population",
+    ["region", "sex", *names_at(Stage.POPULATION)],
+    required=_COUNTS,
+    rules=[counts_are_sound, cohorts_align],
+)
+life_table = open_schema(
+    "life_table", ["age", *_FUNCTIONS], required=["age"], rules=[life_table_is_sound]
+)
+side_table = open_schema("side_table", VALUES, required=[], rules=SIDE_TABLE_RULES)
+cohorts = open_schema(
+    "cohorts",
+    NUMBERS,
+    required=REQUIRED,
+    rules=[has_cohort_columns, cohort_numbers_are_valid, cohort_ages_line_up],
+)
+
+_Population: Any = model_of([*_KEYS, *names_at(Stage.POPULATION)], required=_COUNTS)
+_LifeTable: Any = model_of([*_KEYS, "age", "time", *_FUNCTIONS], required=["age", "lx", "Lx"])
+_Cohorts: Any = model_of(_chain_names(Stage.ADJUSTMENT), required=REQUIRED)
+_Estimates: Any = model_of(_chain_names(Stage.TOTAL), required=["method", "net_migration"])
+
+
+class Population(_Population):
+    """A prepared population whose censuses line up into cohorts."""
+
+    class Config:
+        netmig_counts_are_sound = ()
+        netmig_cohorts_align = ()
+
+
+class LifeTable(_LifeTable):
+    """Complete life tables, as ``life_table`` and ``model_life_table`` return them."""
+
+    class Config:
+        netmig_life_table_is_sound = ()
+
+
+class Cohorts(_Cohorts):
+    """Cohorts with their survival ratios."""
+
+    class Config:
+        netmig_cohort_ages_line_up = ()
+        netmig_cohorts_are_unique = ()
+
+
+class Estimates(_Estimates):
+    """Estimates of cohorts or of totals, with any intervals and rates."""
+
+    class Config:
+        netmig_cohort_ages_line_up = ()

@@ -1,1 +1,1 @@
-"""Verbs that reshape or judge a population before any estimate."""
+"""Verbs that reshape or judge a population's ages before any estimate."""

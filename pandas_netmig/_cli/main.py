@@ -13,12 +13,12 @@ import pandas as pd
 from pandas_netmig import datasets
 from pandas_netmig._cli.arguments import parser
 from pandas_netmig._cli.output import check_target, report, save
-from pandas_netmig._cohorts.columns import present
+from pandas_netmig._columns.values import present
 from pandas_netmig._errors import NetmigError, collecting, some
 from pandas_netmig._labels.columns import ROLES
 from pandas_netmig._read.life_table import read_life_table
 from pandas_netmig._read.population import read_population
-from pandas_netmig._read.side import read_side_file
+from pandas_netmig._side_tables.read import read_side_table
 
 _READING = (
     "by missing unknown_age total_region age_labels sex_labels decimal dayfirst sheet encoding sep"
@@ -65,7 +65,7 @@ def _run(flags: Namespace) -> str:
     ]
     cohorts = _population(flags, periods).netmig.survival_ratios(
         life_table=read_life_table(flags.life_table) if flags.life_table else None,
-        births=read_side_file(flags.births) if flags.births else None,
+        births=read_side_table(flags.births) if flags.births else None,
         reference=read_population(flags.reference, by=flags.by) if flags.reference else None,
         by=flags.by,
         periods=periods,

@@ -9,10 +9,12 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._extras import require
-from pandas_netmig._schemas.alignment import period_name
+from pandas_netmig._labels.times import period_name
 
 _NEEDS = {".csv": None, ".tsv": None, ".xlsx": "openpyxl", ".parquet": "pyarrow"}
 _SHEET_ROWS = 2**20 - 1
+"""Excel's limit, less the header."""
+_FIGURES = ("net_migration", "ci_low", "ci_high")
 
 
 def report(totals: pd.DataFrame, keys: Sequence[str], method: str, level: float) -> str:
@@ -20,12 +22,12 @@ def report(totals: pd.DataFrame, keys: Sequence[str], method: str, level: float)
     tables = []
     for (start, end), rows in totals.groupby(["start", "end"]):
         one = rows["ages"].nunique() == 1
-        ages = f", ages {rows['ages'].iloc[0]} at the second census" * one
+        ages = f", ages {rows['ages'].iloc[0]} at the second census" if one else ""
         shown = {
             name: [_printable(label) for label in rows[name]]
-            for name in [*keys, *["ages"] * (not one)]
+            for name in (keys if one else [*keys, "ages"])
         }
-        for name in ("net_migration", "ci_low", "ci_high"):
+        for name in _FIGURES:
             shown[name] = ["missing" if pd.isna(x) else f"{round(x):+,}" for x in rows[name]]
         heading = f"Net migration, {period_name(start, end)}{ages}"
         about = f"{method.capitalize()}, with {level * 100:g}% calibrated intervals"
@@ -39,9 +41,9 @@ def _printable(label: object) -> str:
 
 def _aligned(columns: dict[str, list[str]]) -> list[str]:
     padded = []
-    for i, (name, cells) in enumerate(columns.items()):
+    for name, cells in columns.items():
         width = max(map(len, [name, *cells]))
-        pad = str.rjust if i >= len(columns) - 3 else str.ljust
+        pad = str.rjust if name in _FIGURES else str.ljust
         padded.append([pad(cell, width) for cell in [name, *cells]])
     return ["  ".join(line) for line in zip(*padded, strict=True)]
 

@@ -1,1 +1,1 @@
-"""Cohorts: lining censuses up, reading cohort frames back, and joining side tables."""
+"""Cohorts: lining censuses up, laying them out as a frame, and reading that frame back."""

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._contracts.alignment import age_layout, misaligned
+from pandas_netmig._errors import NetmigError, raise_all, warn
 from pandas_netmig._formulas.alignment import (
     birth_edges,
     cohort_edges,
@@ -18,22 +19,15 @@ from pandas_netmig._formulas.alignment import (
 )
 from pandas_netmig._formulas.arithmetic import divide, overlap, weigh
 from pandas_netmig._formulas.graduation import single_edges, split_to_single_ages
-from pandas_netmig._keys import first_rows, group_rows, sum_rows
+from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
 from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.times import decimal_year
-from pandas_netmig._population.panel import Census, Panel
-from pandas_netmig._schemas.alignment import (
-    age_layout,
-    alignment_schema,
-    elapsed,
-    period_name,
-    whole_years,
-)
-from pandas_netmig._schemas.rules import enforce
+from pandas_netmig._labels.times import decimal_year, elapsed, period_name, whole_years
+from pandas_netmig._population.panel import Census
 from pandas_netmig._types import Floats
 
 BIRTHS = "births"
 ONE_MONTH = 31.5 / 365
+"""An interval this near to whole years misplaces too few people to warn of."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +92,7 @@ def plan_period(pairs: Sequence[tuple[Census, Census]], align: str = "exact") ->
             "for example with regroup_ages()."
         )
     if align == "exact":
-        enforce(alignment_schema, age_layout([(start, first), (end, second)]))
+        raise_all([misaligned(age_layout([(start, first), (end, second)]))])
         years = float(whole_years(start, end) or 0)
         aged = cohort_edges(first, second, years)
         born = second[second <= years]
@@ -130,17 +124,17 @@ def _report_assumptions(period: Period, first: Census, second: Census) -> None:
             f"For {name}, the second census was split with Sprague's multipliers to follow "
             f"cohorts over {period.years:g} years. Intervals do not cover the error of the split."
         )
-    followed = period.aged - period.years
+    at_start = period.aged - period.years
     youngest = period.born[-1] if len(period.born) else second.edges[0]
     unmatched = [
         f"{age_label(lower, upper)} at the {which} census"
         for which, lower, upper in [
-            ("first", first.edges[0], followed[0]),
-            ("first", followed[-1], first.edges[-1]),
+            ("first", first.edges[0], at_start[0]),
+            ("first", at_start[-1], first.edges[-1]),
             ("second", youngest, period.aged[0]),
             ("second", period.aged[-1], second.edges[-1]),
         ]
-        if lower + 1e-6 < upper
+        if lower + AGE_SLACK < upper
     ]
     if unmatched:
         warn(
@@ -166,7 +160,7 @@ def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -
 
 
 def _has_edges(census: Census, wanted: Floats) -> bool:
-    return bool(np.isin(np.round(wanted, 6), np.round(census.edges, 6)).all())
+    return bool(np.isin(np.round(wanted, AGE_PLACES), np.round(census.edges, AGE_PLACES)).all())
 
 
 def _recount(census: Census, wanted: Floats) -> tuple[Floats, Floats | None]:
@@ -185,28 +179,3 @@ def _shares(edges: Floats, wanted: Floats) -> Floats:
     beyond = edges[np.isfinite(edges)][-1] + 1
     edges, wanted = np.minimum(edges, beyond), np.minimum(wanted, beyond)
     return divide(overlap(edges[:-1], edges[1:], wanted[:-1], wanted[1:]), np.diff(edges)[:, None])
-
-
-def sum_over(panel: Panel, names: Sequence[str]) -> Panel:
-    """Add a panel's series up over some of its keys."""
-    kept = [name for name in panel.keys.columns if name not in names]
-    if len(kept) == panel.keys.shape[1]:
-        return panel
-    groups = group_rows(panel.keys, kept)
-    first = first_rows(groups)
-    censuses = tuple(
-        replace(
-            census,
-            counts=sum_rows(census.counts, groups),
-            se=None if census.se is None else np.sqrt(sum_rows(census.se**2, groups)),
-        )
-        for census in panel.censuses
-    )
-    carried = panel.carried.iloc[first] if "region" in kept else panel.carried.iloc[first, :0]
-    return replace(
-        panel,
-        keys=panel.keys.iloc[first][kept].reset_index(drop=True),
-        censuses=censuses,
-        carried=carried.reset_index(drop=True),
-        by=tuple(name for name in panel.by if name in kept),
-    )

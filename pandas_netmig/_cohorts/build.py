@@ -7,14 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import BIRTHS, Cohorts, Period
-from pandas_netmig._cohorts.columns import label_column
+from pandas_netmig._columns.declared import is_reserved
+from pandas_netmig._columns.derive import label_column, set_aside
+from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.panel import Panel
 from pandas_netmig._record import write_record
 from pandas_netmig._types import Floats
 
 Columns = Mapping[str, Any]
-"""Further columns of one period: labels, or arrays that broadcast to series by cohort."""
+"""Further columns of one period: labels, or arrays that broadcast to series by cohort.
+None gives no column, and keeps a user's column from taking the name."""
 
 
 def cohort_frame(
@@ -40,8 +44,7 @@ def cohort_frame(
             "population_end_se": block.end_se,
         }
         for name, values in (counts | dict(extra)).items():
-            if values is not None:
-                columns[name] = _column(values, shape)
+            columns[name] = None if values is None else _column(values, shape)
         frames.append(pd.DataFrame(_with_carried(columns, panel, cohorts), copy=False))
     return _stack(frames, panel)
 
@@ -78,8 +81,12 @@ def _stack(frames: Sequence[pd.DataFrame], panel: Panel) -> pd.DataFrame:
 
 
 def _with_carried(columns: dict[str, Any], panel: Panel, times: int) -> dict[str, Any]:
-    carried = _repeated(panel.carried, times)
-    return columns | {name: values for name, values in carried.items() if name not in columns}
+    """Add the user's further columns, renaming any that would be taken for ours."""
+    if taken := [name for name in panel.by if is_reserved(name)]:
+        raise NetmigError(f"by= names {some(taken)}, which results use for their own. Rename it.")
+    clashing = [name for name in panel.carried.columns if name in columns or is_reserved(name)]
+    made = {name: values for name, values in columns.items() if values is not None}
+    return made | _repeated(set_aside(panel.further, clashing), times)
 
 
 def _repeated(frame: pd.DataFrame, times: int) -> dict[str, Any]:
@@ -98,7 +105,10 @@ def _end_ages(period: Period) -> list[Label]:
 
 
 def _start_ages(period: Period) -> list[Label]:
-    moved = [(round(a - period.years, 6), round(b - period.years, 6)) for a, b in period.bounds]
+    moved = [
+        (round(a - period.years, AGE_PLACES), round(b - period.years, AGE_PLACES))
+        for a, b in period.bounds
+    ]
     born = [((-1.0, 0.0), BIRTHS)] * period.births
     return born + [(bounds, age_label(*bounds)) for bounds in moved[period.births :]]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import pandas as pd
 
+from pandas_netmig._contracts.alignment import too_few_censuses
 from pandas_netmig._errors import NetmigError, raise_all, refusal, some
-from pandas_netmig._labels.times import decimal_year, parse_times, same_time
+from pandas_netmig._labels.times import decimal_year, parse_times, period_name, same_time
 from pandas_netmig._population.panel import Census, Panel
-from pandas_netmig._schemas.alignment import period_name, too_few_censuses
 
 Pair = tuple[Census, Census]
 Periods = Iterable[Any] | None

@@ -15,11 +15,11 @@ from pandas_netmig._dask.partitions import row_by_row
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._estimates.rates import rates
 from pandas_netmig._estimates.residual import average, forward, reverse
-from pandas_netmig._ratios.request import Request
-from pandas_netmig._ratios.survival import survival_ratios
-from pandas_netmig._totals.terms import Plan
+from pandas_netmig._ratios.options import RatioOptions
+from pandas_netmig._ratios.survival_ratios import survival_ratios
+from pandas_netmig._totals.summands import TotalOptions
 from pandas_netmig._totals.total import total
-from pandas_netmig._uncertainty.intervals import with_ci
+from pandas_netmig._uncertainty.with_ci import with_ci
 
 Verb = Callable[..., pd.DataFrame]
 
@@ -59,14 +59,15 @@ class DaskAccessor:
         self._frame = frame
 
     survival_ratios = _verb(
-        survival_ratios, lambda frame, options: ratios.survival_ratios(frame, Request(**options))
+        survival_ratios,
+        lambda frame, options: ratios.survival_ratios(frame, RatioOptions(**options)),
     )
     forward = _verb(forward)
     reverse = _verb(reverse)
     average = _verb(average)
     with_ci = _verb(with_ci)
     rates = _verb(rates)
-    total = _verb(total, lambda frame, options: totals.total(frame, Plan(**options)))
+    total = _verb(total, lambda frame, options: totals.total(frame, TotalOptions(**options)))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(NetmigAccessor, name):

@@ -9,20 +9,13 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._columns.declared import COLUMNS, is_reserved
 from pandas_netmig._errors import NetmigError, collecting, warn
 from pandas_netmig._keys import factorize
 from pandas_netmig._labels.regions import clean_regions
 
 Step = Callable[[pd.DataFrame], pd.DataFrame]
-SAME_EVERYWHERE = (
-    "sex",
-    "age_start",
-    "age_end",
-    "ratio_source",
-    "method",
-    "ci_method",
-    "rate_base",
-)
+SAME_EVERYWHERE = ["sex", *(name for name in COLUMNS if is_reserved(name))]
 """Columns whose categories do not depend on a partition's regions."""
 _AREA = "_netmig_area"
 
@@ -51,10 +44,12 @@ def say_once(messages: Iterable[str]) -> None:
     for message in messages:
         kinds.setdefault(_kind(message), []).append(message)
     for first, *others in kinds.values():
-        warn(first + " Other partitions have the like." * any(other != first for other in others))
+        alike = all(other == first for other in others)
+        warn(first if alike else f"{first} Other partitions have the like.")
 
 
 def _kind(message: str) -> str:
+    # The first few words tell one warning from another; digits and keys differ by partition.
     return "".join(char for char in message.partition(":")[0] if char.isalpha())[:40]
 
 
@@ -90,6 +85,7 @@ def sample_of(frame: dd.DataFrame) -> tuple[pd.DataFrame, bool]:
     if frame._name in _samples:
         return _samples[frame._name]
     for part in frame.partitions:
+        # Enough rows to hold every cohort of a region in single ages.
         rows = part.head(500, compute=False).compute()
         if len(rows):
             return rows, False
@@ -122,6 +118,7 @@ def mapped(
     task = _Task(step, meta, frozenset(map(_kind, said)), kept)
     lazy = frame.map_partitions(task, meta=meta, enforce_metadata=False, clear_divisions=True)
     _samples[lazy._name] = result, whole
+    # Twice the longest chain.
     while len(_samples) > 16:
         _samples.popitem(last=False)
     return lazy

@@ -1,1 +1,1 @@
-"""Judging methods: against each other, and under misstated ages."""
+"""Judging data and methods: by their contracts, against each other, and under misstated ages."""

@@ -6,23 +6,23 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import present
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times
+from pandas_netmig._columns.values import present
 from pandas_netmig._diagnosis import findings
 from pandas_netmig._errors import NetmigError, check_choice, collecting, warn
 from pandas_netmig._estimates.kripalani import kripalani
-from pandas_netmig._estimates.lifetime import lifetime_migrants
+from pandas_netmig._estimates.lifetime_migrants import lifetime_migrants
+from pandas_netmig._estimates.overall_survival import overall_survival
 from pandas_netmig._estimates.residual import average, forward, reverse
-from pandas_netmig._estimates.short import overall_survival
-from pandas_netmig._estimates.vital import vital_statistics
+from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
-from pandas_netmig._ratios.mortality import adjust_mortality
-from pandas_netmig._ratios.survival import survival_ratios
+from pandas_netmig._ratios.adjust_mortality import adjust_mortality
+from pandas_netmig._ratios.survival_ratios import survival_ratios
 from pandas_netmig._record import write_record
 from pandas_netmig._totals.total import total
 from pandas_netmig._types import Names
-from pandas_netmig._uncertainty.intervals import with_ci
+from pandas_netmig._uncertainty.with_ci import with_ci
 
 Estimate = Callable[[], pd.DataFrame]
 _SHOWN = ["ages", "method", "population_end", "net_migration", "se", "ci_low", "ci_high"]

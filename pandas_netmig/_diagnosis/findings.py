@@ -3,30 +3,42 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._ages.quality import age_quality
-from pandas_netmig._cohorts.columns import counts_and_ratio, key_names, numbers, pools
-from pandas_netmig._cohorts.spans import read_spans
+from pandas_netmig._ages.age_quality import age_quality
+from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._columns.keys import key_names, national_cohorts
+from pandas_netmig._columns.values import counts_and_ratio, numbers
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import group_rows, sum_rows
 from pandas_netmig._ratios.standard import MOBILE_AGES, SHORTFALL_A_YEAR
 
 IMBALANCE = 0.005
+"""Of the population: under this, a gap is within a good census's own error."""
 SETTLED_AGES = (30, 75)
+"""After the moves of youth, and before deaths make the residual unsteady."""
 ZIGZAG = 0.015
+"""The mean depth of the rates' turns. A smooth age curve has only one or two shallow ones."""
 WHIPPLE = 110
+"""Where the United Nations' grade falls to "approximate"."""
 AGE_SEX_ACCURACY = 40
+"""Where it falls to "highly inaccurate"."""
 
 
 def not_closed(census: pd.DataFrame) -> str | None:
     """Young adult cohorts that grew, or shrank far faster than older ages' mortality allows."""
-    spans = read_spans(census, "compare()")
-    mobile = (spans.lower_at_start >= MOBILE_AGES[0]) & (spans.upper_at_start <= MOBILE_AGES[1])
+    cohort_ages = read_cohort_ages(census, "compare()")
+    mobile = (cohort_ages.lower_at_start >= MOBILE_AGES[0]) & (
+        cohort_ages.upper_at_start <= MOBILE_AGES[1]
+    )
     start, _, ratio = counts_and_ratio(census)
-    weight = np.where(mobile[spans.of_row] & ~np.isnan(start + ratio), start, 0)
+    weight = np.where(mobile[cohort_ages.of_row] & ~np.isnan(start + ratio), start, 0)
     nations = group_rows(census, [n for n in ("sex", "start", "end") if n in census.columns])
     observed, modelled, years = (
         divide(sum_rows(weight * np.nan_to_num(values), nations), sum_rows(weight, nations))
-        for values in (ratio, numbers(census, "life_table_ratio"), spans.years[spans.of_row])
+        for values in (
+            ratio,
+            numbers(census, "life_table_ratio"),
+            cohort_ages.years[cohort_ages.of_row],
+        )
     )
     odd = np.flatnonzero((observed > 1) | (observed < modelled - SHORTFALL_A_YEAR * years))
     if not len(odd):
@@ -42,7 +54,7 @@ def not_closed(census: pd.DataFrame) -> str | None:
 def not_balanced(estimates: pd.DataFrame) -> str | None:
     """Life-table estimates whose cohorts do not sum to zero over the areas."""
     net = numbers(estimates, "net_migration")
-    off = np.abs(sum_rows(np.nan_to_num(net), pools(estimates))).sum()
+    off = np.abs(sum_rows(np.nan_to_num(net), national_cohorts(estimates))).sum()
     people = numbers(estimates, "population_end")[~np.isnan(net)].sum()
     if off <= IMBALANCE * people:
         return None
@@ -55,11 +67,11 @@ def not_balanced(estimates: pd.DataFrame) -> str | None:
 
 def ragged(estimates: pd.DataFrame) -> str | None:
     """Rates that zigzag from one age to the next, at ages where real migration changes slowly."""
-    spans = read_spans(estimates, "compare()")
+    cohort_ages = read_cohort_ages(estimates, "compare()")
     series = group_rows(estimates, [n for n in key_names(estimates) if not n.startswith("age_")])[0]
-    settled = (spans.lower >= SETTLED_AGES[0]) & (spans.upper <= SETTLED_AGES[1])
-    rows = np.flatnonzero(settled[spans.of_row])
-    rows = rows[np.lexsort((spans.lower[spans.of_row[rows]], series[rows]))]
+    settled = (cohort_ages.lower >= SETTLED_AGES[0]) & (cohort_ages.upper <= SETTLED_AGES[1])
+    rows = np.flatnonzero(settled[cohort_ages.of_row])
+    rows = rows[np.lexsort((cohort_ages.lower[cohort_ages.of_row[rows]], series[rows]))]
     people = numbers(estimates, "population_end")[rows]
     change = np.diff(divide(numbers(estimates, "net_migration")[rows], people))
     turn = np.where(change[1:] * change[:-1] < 0, np.minimum(abs(change[1:]), abs(change[:-1])), 0)

@@ -1,22 +1,26 @@
-"""Kripalani's estimator."""
+"""Kripalani's estimator, and the intervals of its number and its rate."""
+
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import (
-    checked_cohorts,
-    counts_and_ratio,
-    label_column,
-    labelled,
-)
-from pandas_netmig._cohorts.spans import read_spans
+from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._cohorts.checks import checked_cohorts
+from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
+from pandas_netmig._columns.derive import label_column
+from pandas_netmig._columns.keys import ratios_from
+from pandas_netmig._columns.values import counts_and_ratio, labelled, numbers, require_columns
 from pandas_netmig._errors import NetmigError
+from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._estimates.rates import INDEPENDENT
-from pandas_netmig._estimates.residual import with_estimate
+from pandas_netmig._formulas import kripalani as formulas
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.kripalani import migrants, migration_factor
+from pandas_netmig._ratios.factors import mortality_factors
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.stored import read_tables
+from pandas_netmig._types import Floats
 
 
 def kripalani(
@@ -53,31 +57,100 @@ def kripalani(
     frame = checked_cohorts(frame)
     if reference_life_table is None:
         raise NetmigError("kripalani() needs the nation's life table: pass reference_life_table=.")
-    if labelled(frame, "ratio_source", "life_table").any() or "mortality_factor" in frame.columns:
+    if ratios_from(frame, "life_table").any() or mortality_factors(frame) is not None:
         raise NetmigError(
             "kripalani() sets the national census ratio against the life tables itself. Start from "
             "survival_ratios() without life_table= and without adjust_mortality()."
         )
     start, end, ratio = counts_and_ratio(frame)
-    spans, needed = read_spans(frame, "kripalani()"), ~np.isnan(ratio)
+    cohort_ages, needed = read_cohort_ages(frame, "kripalani()"), ~np.isnan(ratio)
     nation = area = life_table_ratios(
         frame,
         read_tables(frame, reference_life_table, "reference_life_table"),
-        spans,
+        cohort_ages,
         "reference_life_table",
         needed,
     )
     if life_table is not None:
-        area = life_table_ratios(frame, read_tables(frame, life_table), spans, "life_table", needed)
+        area = life_table_ratios(
+            frame, read_tables(frame, life_table), cohort_ages, "life_table", needed
+        )
     factor = divide(ratio, nation)
     empty = (start == 0) & (end == 0)
     return with_estimate(
         frame,
         "kripalani",
         np.where(empty, 0, start * factor * area),
-        np.where(empty, 0, migrants(start, end, factor, area)),
+        _estimate(start, end, factor, area),
         enumeration_factor=factor,
         area_ratio=area,
-        rate=migration_factor(start, end, factor, area) - 1,
+        rate=formulas.migration_factor(start, end, factor, area) - 1,
         rate_base=label_column(INDEPENDENT, len(frame)),
     )
+
+
+def _estimate(start: Floats, end: Floats, k: Floats, p: Floats) -> Floats:
+    return np.where(start + end == 0, 0, formulas.migrants(start, end, k, p))
+
+
+def _symbols(frame: pd.DataFrame) -> formulas.Symbols:
+    require_columns(frame, ["enumeration_factor", "area_ratio", "national_start"], "This interval")
+    start, end, ratio = counts_and_ratio(frame)
+    k, p = numbers(frame, "enumeration_factor"), numbers(frame, "area_ratio")
+    return formulas.Symbols(
+        start=start,
+        w=formulas.migration_factor(start, end, k, p),
+        k=k,
+        p=p,
+        area=formulas.survival_variance(start, p),
+        nation=formulas.survival_variance(numbers(frame, "national_start"), divide(ratio, k)),
+    )
+
+
+def _variances(
+    formula: Callable[[formulas.Symbols], tuple[Floats, Floats]], frame: pd.DataFrame
+) -> dict[str, Floats]:
+    """The variance of the number of migrants, from the area's deaths and from the nation's."""
+    start, end, _ = counts_and_ratio(frame)
+    area, nation = np.where(start + end == 0, 0, formula(_symbols(frame)))
+    return {"chance": area, "national": nation}
+
+
+_INTERVALS = {
+    "kripalani": partial(_variances, formulas.number_variances),
+    "kripalani_eq32": partial(_variances, formulas.equation_32_variances),
+}
+
+
+def _with_rate_limits(frame: pd.DataFrame, z: float) -> pd.DataFrame:
+    """Set the limits of the independent rate, in a frame that the package made."""
+    independent = labelled(frame, "rate_base", INDEPENDENT)
+    if not independent.any():
+        return frame
+    start, w, k, p, area, nation = _symbols(frame)
+    se = np.where(
+        labelled(frame, "ci_method", *_INTERVALS),
+        w * np.sqrt(area + nation),
+        divide(numbers(frame, "se"), formulas.migrants_per_unit_rate(start, k, p)),
+    )
+    for name, limit in (("rate_low", w - 1 - z * se), ("rate_high", w - 1 + z * se)):
+        frame[name] = np.where(independent, limit, numbers(frame, name))
+    return frame
+
+
+_column = partial(Column, stage=Stage.ESTIMATE, values=AMOUNT, step="kripalani")
+declare(
+    _column("enumeration_factor", meaning="The national census ratio over the life table's"),
+    _column("area_ratio", meaning="The area's life-table ratio"),
+)
+declare_estimators(
+    Estimator(
+        "kripalani",
+        _estimate,
+        ["population_start", "population_end", "enumeration_factor", "area_ratio"],
+        expects=None,
+        forward_weight=0.5,  # It moves with the ratio as the average does.
+        own_intervals=_INTERVALS,
+        with_rate_limits=_with_rate_limits,
+    )
+)

@@ -3,22 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import (
-    RATE,
-    checked_estimates,
-    derive,
-    label_column,
-    labelled,
-    numbers,
-    require_columns,
-)
-from pandas_netmig._cohorts.spans import decimal_years
+from pandas_netmig._cohorts.ages import decimal_years
+from pandas_netmig._columns.declared import Stage
+from pandas_netmig._columns.derive import derive, label_column
+from pandas_netmig._columns.values import labelled, numbers, require_columns
 from pandas_netmig._errors import check_choice
+from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._types import Floats
 
 INDEPENDENT = "independent"
-"""The ``rate_base`` of Kripalani's rate, which is no quotient of the columns."""
+"""The ``rate_base`` of an estimator's own rate, which is no quotient of the columns."""
 _PER_YEAR = ", per year"
 _BASES = {
     "end": ["population_end"],
@@ -55,8 +50,10 @@ def rates(frame: pd.DataFrame, *, base: str = "end", per_year: bool = False) -> 
     """
     check_choice("base", base, _BASES)
     frame = checked_estimates(frame, "rates")
-    label = label_column(base + _PER_YEAR * bool(per_year), len(frame))
-    return with_rates(derive(frame, {"rate": np.nan, "rate_base": label}, stale=RATE))
+    label = label_column(base + _PER_YEAR if per_year else base, len(frame))
+    return with_rates(
+        derive(frame, {"rate": np.nan, "rate_base": label}, stale=[Stage.RATE, Stage.RATE_LIMITS])
+    )
 
 
 def with_rates(frame: pd.DataFrame) -> pd.DataFrame:
@@ -66,7 +63,7 @@ def with_rates(frame: pd.DataFrame) -> pd.DataFrame:
     independent = labelled(frame, "rate_base", INDEPENDENT)
     size = np.full(len(frame), np.nan)
     for label in frame["rate_base"].dropna().unique():
-        if label.removesuffix(_PER_YEAR) in _BASES:
+        if str(label).removesuffix(_PER_YEAR) in _BASES:
             size = np.where(labelled(frame, "rate_base", label), _base(frame, label), size)
     sources = {"rate": "net_migration", "rate_low": "ci_low", "rate_high": "ci_high"}
     for name, source in sources.items():

@@ -1,21 +1,15 @@
 """The forward, reverse and average estimators."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import (
-    AFTER_RATIOS,
-    checked_cohorts,
-    counts_and_ratio,
-    derive,
-    keys_of,
-    label_column,
-)
-from pandas_netmig._errors import check_number, some_rows, warn
+from pandas_netmig._cohorts.checks import checked_cohorts
+from pandas_netmig._columns.declared import WEIGHT, Column, Stage, declare
+from pandas_netmig._columns.values import counts_and_ratio
+from pandas_netmig._contracts.cohorts import REQUIRED
+from pandas_netmig._errors import check_number
+from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._formulas import estimators
-from pandas_netmig._types import Floats
 
 
 def forward(frame: pd.DataFrame) -> pd.DataFrame:
@@ -99,18 +93,17 @@ def average(frame: pd.DataFrame, *, weight: float = 0.5) -> pd.DataFrame:
     )
 
 
-def with_estimate(
-    frame: pd.DataFrame, method: str, expected: Floats, net: Floats, **further: Any
-) -> pd.DataFrame:
-    """Put an estimate in place of any earlier one and of all that came from it."""
-    undefined = np.isnan(net)
-    rows = np.flatnonzero(undefined)
-    start, end, _ = counts_and_ratio(frame)
-    undefined[rows] = start[rows] + end[rows] > 0
-    if undefined.any():
-        warn(
-            "These cohorts have people but no usable survival ratio, so their estimate is NaN: "
-            f"{some_rows(keys_of(frame, undefined))}. Wider age groups usually mend that."
-        )
-    columns = {"method": label_column(method, len(frame)), "expected": expected}
-    return derive(frame, columns | {"net_migration": net} | further, stale=AFTER_RATIOS)
+declare(
+    Column("forward_weight", Stage.ESTIMATE, WEIGHT, "The weight given", "average", carried=True)
+)
+declare_estimators(
+    Estimator("forward", estimators.forward, REQUIRED, forward_weight=1.0),
+    Estimator("reverse", estimators.reverse, REQUIRED, "population_start", forward_weight=0.0),
+    Estimator(
+        "average",
+        estimators.average,
+        [*REQUIRED, "forward_weight"],
+        expects=None,
+        forward_weight="forward_weight",
+    ),
+)

@@ -3,17 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import (
-    INTERVAL,
-    RATE,
-    RATE_INTERVAL,
-    derive,
-    labelled,
-    numbers,
-    relabel,
-    require_columns,
-)
+from pandas_netmig._columns.declared import Stage, names_at
+from pandas_netmig._columns.derive import derive, relabel
+from pandas_netmig._columns.values import labelled, numbers, present, require_columns
 from pandas_netmig._errors import warn
+from pandas_netmig._estimates.estimator import expected_count
 from pandas_netmig._estimates.rates import INDEPENDENT, with_rates
 from pandas_netmig._types import Bools, Floats
 
@@ -30,7 +24,7 @@ def revised(
     }
     if "expected" in frame.columns:
         expected = numbers(frame, "expected")
-        methods = [name for name in frame["method"].unique() if str(name).startswith("reverse")]
+        methods = [m for m in frame["method"].unique() if expected_count(m) == "population_start"]
         backward = labelled(frame, "method", *methods)
         backcast, survivors = (
             numbers(frame, "population_start") + net,
@@ -39,10 +33,12 @@ def revised(
         columns["expected"] = np.where(changed, np.where(backward, backcast, survivors), expected)
     if not changed.any():
         return derive(frame, columns)
-    if "se" in frame.columns:
+    if len(present(frame, names_at(Stage.INTERVAL))) > 1:
         warn(
             f"{step}() changes estimates, so the intervals are dropped. with_ci() gives them again "
             "for the rows that it left alone."
         )
-    rates = RATE if labelled(frame, "rate_base", INDEPENDENT).any() else RATE_INTERVAL
-    return with_rates(derive(frame, columns, stale=[*INTERVAL, *rates]))
+    stale = [Stage.INTERVAL, Stage.RATE_LIMITS]
+    if labelled(frame, "rate_base", INDEPENDENT).any():
+        stale.append(Stage.RATE)
+    return with_rates(derive(frame, columns, stale=stale))

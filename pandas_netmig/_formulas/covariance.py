@@ -2,14 +2,25 @@
 
 A census ratio spreads each area's error ``e`` over the nation, so a set of areas with a ``share``
 of the cohort is left with ``(1 - share) * its own e - share * the others' e``. The others' errors
-are taken to scale as its own do. ``squares`` is the sum of its areas' squared shares and
-``concentration`` the same over the nation. With life-table ratios all three are zero.
+are taken to scale as its own do. This follows from UN Manual VI's equation 13, and is in no paper.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._types import Floats, Ints
+
+
+class Share(NamedTuple):
+    """What a set of areas holds of a national cohort. With life-table ratios all are zero."""
+
+    share: Floats
+    squares: Floats
+    """The sum of its areas' squared shares."""
+    concentration: Floats
+    """The same over the nation."""
 
 
 def rest_of_nation(share: Floats) -> Floats:
@@ -18,19 +29,19 @@ def rest_of_nation(share: Floats) -> Floats:
     It is also what remains of a variance that grows in step with the population.
     """
     rest = 1 - share
-    rest[rest < 1e-10] = 0
+    rest[rest < 1e-10] = 0  # What adding all areas' shares as floats leaves over.
     return rest
 
 
-def others_squares(share: Floats, squares: Floats, concentration: Floats) -> Floats:
+def others_squares(held: Share) -> Floats:
     """The sum of the other areas' squared shares."""
-    return np.clip(concentration - squares, 0, rest_of_nation(share) ** 2)
+    return np.clip(held.concentration - held.squares, 0, rest_of_nation(held.share) ** 2)
 
 
-def remaining_relative(share: Floats, squares: Floats, concentration: Floats) -> Floats:
+def remaining_relative(held: Share) -> Floats:
     """What remains of a variance that grows with the square of each area's population."""
-    others = others_squares(share, squares, concentration)
-    return rest_of_nation(share) ** 2 + divide(share**2, squares, empty=1) * others
+    from_others = divide(held.share**2, held.squares, empty=1) * others_squares(held)
+    return rest_of_nation(held.share) ** 2 + from_others
 
 
 def path_variance(path: Ints, position: Floats, change: Floats, paths: int) -> Floats:

@@ -29,9 +29,19 @@ def blend(forward: Floats, reverse: Floats, weight: Weight) -> Floats:
     return np.where(weight == 1, forward, weight * forward + (1 - weight) * reverse)
 
 
+def forward(start: Floats, end: Floats, ratio: Floats) -> Floats:
+    """Equation 6."""
+    return end - survivors(start, end, ratio)
+
+
+def reverse(start: Floats, end: Floats, ratio: Floats) -> Floats:
+    """Equation 7."""
+    return revived(start, end, ratio) - start
+
+
 def average(start: Floats, end: Floats, ratio: Floats, weight: Weight) -> Floats:
-    """Equation 9, from equations 6 and 7."""
-    return blend(end - survivors(start, end, ratio), revived(start, end, ratio) - start, weight)
+    """Equation 9."""
+    return blend(forward(start, end, ratio), reverse(start, end, ratio), weight)
 
 
 def slope(start: Floats, end: Floats, ratio: Floats, weight: Weight) -> Floats:
@@ -45,9 +55,9 @@ def gain(ratio: Floats, weight: Weight) -> Floats:
 
 
 def balancing_equation(
-    start: Floats, end: Floats, births: Floats | float, deaths: Floats
+    start: Floats, end: Floats, deaths: Floats, births: Floats | float = 0
 ) -> Floats:
-    """Equations 4 and 5."""
+    """Equations 4 and 5. A cohort has no births."""
     return end - start - (births - deaths)
 
 
@@ -56,11 +66,19 @@ def child_woman(children: Floats, women: Floats, net_women: Floats, born_before:
     return born_before * np.where(children == 0, 0, divide(children, women)) * net_women
 
 
+def lifetime_change(
+    in_start: Floats, out_start: Floats, in_end: Floats, out_end: Floats, ratio: Floats
+) -> Floats:
+    """Equation 24."""
+    before = in_start - out_start
+    return in_end - out_end - np.where(before == 0, 0, ratio * before)
+
+
 def spread_gap(net: Floats, weight: Floats, gap: Floats, total_weight: Floats) -> Floats:
     """Give each estimate its share of a gap; with absolute estimates, the plus-minus method."""
     return net + gap * divide(weight, total_weight, empty=0)
 
 
 def mortality_level(observed: Floats, implied: Floats, prior_deaths: float) -> Floats:
-    """Observed over implied deaths, drawn toward 1 where there are few."""
+    """Observed over implied deaths, drawn toward 1 where there are few. Not in the manual."""
     return divide(observed + prior_deaths, implied + prior_deaths, empty=1)

@@ -1,4 +1,4 @@
-"""Splitting age groups into single years."""
+"""Splitting age groups into single years, with Sprague's and Beers' osculatory multipliers."""
 
 import numpy as np
 
@@ -64,6 +64,7 @@ def split_to_single_ages(counts: Floats, edges: Floats, method: str = "sprague")
     shape, fives = _linear_shape(known, edges), np.arange(edges[0], edges[-1] + 1, 5)
     on_grid = np.isin(fives, edges)
     groups = len(fives) - 1 if on_grid.all() else int(on_grid.argmin()) - 1
+    # The multipliers reach over five groups.
     if groups >= 5:
         bounds = np.searchsorted(edges, fives[: groups + 1])
         summed = np.add.reduceat(known[:, : bounds[-1]], bounds[:-1], axis=1)

@@ -10,12 +10,13 @@ from pandas_netmig._formulas.estimators import Weight, blend, revived, survivors
 from pandas_netmig._types import Floats
 
 HALF_A_DEATH = 0.5
+"""The usual stand-in for a count of zero, whose variance would otherwise be infinite or none."""
 SERIES_LIMIT = 0.2
 """The series behind the reverse variance holds for relative standard errors below this."""
 
 
 def step_variance(p: Floats, deaths: Floats, at_risk: Floats, *, poisson: bool = False) -> Floats:
-    """``q**2 / (p*D)``, or ``q**2 / (p**2 * D)`` for Poisson deaths.
+    """Kintner and Swanson's ``q**2 / (p*D)``, or ``q**2 / (p**2 * D)`` for Poisson deaths.
 
     A step without deaths counts half a death, and where the table shows no dying at all, ``q`` is
     the deaths over the number at risk.
@@ -46,6 +47,7 @@ def estimate_variance(
     """Carry a ratio's relative variance ``V`` to the forward, reverse or average estimate."""
     expected, backcast = survivors(start, end, ratio), revived(start, end, ratio)
     forward = expected**2 * variance
+    # V * (1 - V) peaks at a half, and beyond it the series would shrink and turn negative.
     reverse = backcast**2 * variance * (1 - np.minimum(variance, 0.5))
     covariance = start * end * variance
     return blend(blend(forward, covariance, weight), blend(covariance, reverse, weight), weight)

@@ -1,11 +1,28 @@
 """Kripalani's independent rate of migration, with in-migration positive.
 
-``w`` is survival against migration, ``k`` the enumeration factor, and ``p`` the area's life-table
-ratio. Variances come in two parts: chance in the area's deaths, and chance in the nation's.
+Variances come in two parts: chance in the area's deaths, and chance in the nation's.
 """
+
+from typing import NamedTuple
 
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._types import Floats
+
+
+class Symbols(NamedTuple):
+    """The paper's quantities for each cohort."""
+
+    start: Floats
+    w: Floats
+    """Survival against migration."""
+    k: Floats
+    """The enumeration factor."""
+    p: Floats
+    """The area's life-table ratio."""
+    area: Floats
+    """The relative variance of survival in the area."""
+    nation: Floats
+    """The same in the nation."""
 
 
 def migration_factor(start: Floats, end: Floats, k: Floats, p: Floats) -> Floats:
@@ -23,15 +40,14 @@ def migrants_per_unit_rate(start: Floats, k: Floats, p: Floats) -> Floats:
     return start / 6 * (2 + p + k + 2 * k * p)
 
 
-def relative_variance(count: Floats, ratio: Floats) -> Floats:
+def survival_variance(count: Floats, ratio: Floats) -> Floats:
     """Equations 12 and 14."""
     return divide(1 - ratio, count * ratio)
 
 
-def number_variances(
-    start: Floats, w: Floats, k: Floats, p: Floats, area: Floats, nation: Floats
-) -> tuple[Floats, Floats]:
-    """The variance of the number of migrants, with every covariance term."""
+def number_variances(symbols: Symbols) -> tuple[Floats, Floats]:
+    """The delta method on equation 27, with every covariance term."""
+    start, w, k, p, area, nation = symbols
     scale = start**2 / 36
     return (
         scale * area * (p * (1 + 2 * k) + w * (2 + k)) ** 2,
@@ -39,10 +55,9 @@ def number_variances(
     )
 
 
-def equation_32_variances(
-    start: Floats, w: Floats, k: Floats, p: Floats, area: Floats, nation: Floats
-) -> tuple[Floats, Floats]:
-    """The variance of the number as printed, which drops covariance terms."""
+def equation_32_variances(symbols: Symbols) -> tuple[Floats, Floats]:
+    """Equation 32 as printed, which drops covariance terms."""
+    start, w, k, p, area, nation = symbols
     scale = start**2 / 36
     return (
         scale * area * (p**2 * (1 + 2 * k) ** 2 + w**2 * (2 - k) ** 2),

@@ -1,7 +1,8 @@
-"""Sharing events out along the Lexis diagram."""
+"""Sharing events out along the Lexis diagram, for UN Manual VI's equation 5."""
 
 import numpy as np
 
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._types import Floats
 
 
@@ -19,7 +20,7 @@ def cohort_shares(dates: Floats, ages: Floats, end: float, cohorts: Floats) -> F
     younger = -np.diff(np.diff(triangle, axis=0), axis=1)
     area = np.diff(dates)[:, None, None] * np.diff(closed, axis=1)
     shares = np.diff(younger, axis=2) / np.where(area > 0, area, 1)
-    shares[np.abs(shares) < 1e-9] = 0
+    shares[np.abs(shares) < NEARLY_ZERO] = 0
     if np.isfinite(ages[-1]):
         return shares
     oldest = np.broadcast_to(np.isinf(cohorts[1:]), (len(dates) - 1, 1, len(cohorts) - 1))

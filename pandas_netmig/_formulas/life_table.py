@@ -3,12 +3,13 @@
 import numpy as np
 
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._types import Floats
 
 GOMPERTZ_SLOPE = 0.095
-"""How fast the logarithm of the death rate rises with a year of adult age."""
+"""How fast the logarithm of the death rate rises with a year of age: Greville's constant."""
 HIGHEST_RATE = 0.8
-"""Death rates level off at the oldest ages."""
+"""Death rates level off at the oldest ages, where about half die each year."""
 
 
 def years_before_death(mx: Floats, edges: Floats) -> Floats:
@@ -16,11 +17,14 @@ def years_before_death(mx: Floats, edges: Floats) -> Floats:
     n = np.diff(edges)
     greville = n / 2 - n**2 / 12 * (mx - GOMPERTZ_SLOPE)
     high = np.maximum(mx, 1 / n)
+    # Where Greville's series fails, deaths at a constant rate. The 500 keeps exp finite.
     ax = np.where(n * mx > 2, 1 / high - n / np.expm1(np.minimum(n * high, 500)), greville)
+    # Keyfitz and Flieger's rules of thumb for 1-4, 5-9 and infants, whose deaths come early.
     ax = np.where(edges[:-1] == 1, np.where(n == 4, 1.5, ax), ax)
     ax = np.where((edges[:-1] == 5) & (n > 1), n / 2, ax)
     if edges[0] == 0:
         ax[:, 0] = np.minimum(0.07 + 1.7 * mx[:, 0], 0.35) if n[0] == 1 else 0.18 * n[0]
+    # Deaths never crowd into the last quarter of a group; only a very wide one suggests it.
     return np.minimum(ax, 0.75 * n)
 
 
@@ -39,7 +43,7 @@ def years_from_survivors(lx: Floats, edges: Floats, mx: Floats | None = None) ->
     """``Lx`` of closed groups, from ``lx`` at every boundary."""
     n = np.diff(edges)
     if mx is None:
-        mx = -np.log(np.maximum(divide(lx[:, 1:], lx[:, :-1], empty=0), 1e-9)) / n
+        mx = -np.log(np.maximum(divide(lx[:, 1:], lx[:, :-1], empty=0), NEARLY_ZERO)) / n
     return n * lx[:, 1:] - years_before_death(mx, edges) * np.diff(lx, axis=1)
 
 
@@ -50,6 +54,7 @@ def survivors_from_years(lived: Floats, edges: Floats, radix: Floats) -> Floats:
     inner = (mean[:, :-1] * n[1:] + mean[:, 1:] * n[:-1]) / (n[:-1] + n[1:])
     lx = np.hstack([radix[:, None], inner])
     if edges[0] == 0 and len(n) > 1:
+        # Infants die early, so the first group's mean lies four fifths of the way to its end.
         lx[:, 1] = np.maximum(mean[:, 1], mean[:, 0] - 0.25 * (radix - mean[:, 0]))
     return np.hstack([lx, np.clip(2 * mean[:, -1:] - lx[:, -1:], 0, mean[:, -1:])])
 
@@ -64,6 +69,7 @@ def gompertz_survivors(rate: Floats, years: Floats) -> Floats:
 
 def open_expectancy(last_rate: Floats, last_width: float) -> Floats:
     """Life expectancy in the open group, from the death rate of the last closed one."""
+    # Sum survivors by tenths of a year on a grid of rates, and read the rate off the grid.
     rates = np.geomspace(1e-4, HIGHEST_RATE, 200)
     expectancy = gompertz_survivors(rates, np.arange(0.05, 120, 0.1)).sum(axis=1) / 10
     return np.interp(last_rate * np.exp(GOMPERTZ_SLOPE * last_width / 2), rates, expectancy)

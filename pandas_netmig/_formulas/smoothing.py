@@ -8,6 +8,7 @@ import numpy as np
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._types import Floats
 
+# The first two are UN Manual VI's; the third is the United Nations' five-point formula.
 THREE_POINT = (1, 1, 1)
 TEN_YEAR = (0.5, *[1] * 9, 0.5)
 UNITED_NATIONS = (-1, 4, 10, 4, -1)

@@ -65,6 +65,7 @@ def read_age(label: object) -> Reading | None:
     if (day := _serial_day(label)) is not None:
         label = day
     if isinstance(label, Real):
+        # No age or code is this large, and infinity is not a label.
         return Reading("bare", float(label)) if abs(label) < 1e9 else None  # type: ignore[operator]
     if isinstance(label, pd.Interval):
         numeric = isinstance(label.left, Real)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
 from pandas_netmig._labels.age_words import Reading, read_age
 from pandas_netmig._labels.text import Relabel, is_mapped, relabelled
 from pandas_netmig._limits import OLDEST_AGE
@@ -19,6 +20,7 @@ _MAP = (
     'Say what they mean with prepare(age_labels={label: "0-4", ...}); "total" and "unknown" do too.'
 )
 _CODES = (-9, -1, 998, 999, 9999)
+"""What agencies write for all ages or an unknown one."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def age_label(lower: float, upper: float) -> str:
     """Write exact ages, the upper one not included, as ``7``, ``0-4`` or ``85+``."""
     if math.isinf(upper):
         return f"{lower:g}+"
-    return f"{lower:g}" if abs(upper - lower - 1) < 1e-6 else f"{lower:g}-{upper - 1:g}"
+    return f"{lower:g}" if abs(upper - lower - 1) < AGE_SLACK else f"{lower:g}-{upper - 1:g}"
 
 
 def age_dtype(bounds: Sequence[tuple[float, float]]) -> pd.CategoricalDtype:
@@ -55,11 +57,13 @@ def age_bounds(label: object) -> tuple[float, float] | None:
     """The exact ages of a label that stands on its own, a bare number being a single year."""
     # The youngest of the cohorts that interpolation makes may be under a year wide.
     if isinstance(label, str) and (found := re.fullmatch(r"(\d+)-(-?\d+\.\d+)", label)):
-        return float(found[1]), round(float(found[2]) + 1, 6)
+        return float(found[1]), round(float(found[2]) + 1, AGE_PLACES)
     reading = read_age(label)
     if reading is None or math.isnan(reading.lower):
         return None
-    return reading.lower, round(reading.lower + 1 if reading.kind == "bare" else reading.upper, 6)
+    return reading.lower, round(
+        reading.lower + 1 if reading.kind == "bare" else reading.upper, AGE_PLACES
+    )
 
 
 def parse_ages(
@@ -122,6 +126,7 @@ def _ask_about_codes(readings: list[Reading]) -> None:
     if len(ages) < 2 or any(one.kind != "bare" for one in groups):
         return
     first, last = ages[0], ages[-1]
+    # Five-year groups up to between 70+ and 110+ take about this many codes, from 1 or from 0.
     if len(ages) == last - first + 1 and (
         first == 1 and last <= 25 or first == 0 and 14 <= last <= 22
     ):
@@ -131,6 +136,7 @@ def _ask_about_codes(readings: list[Reading]) -> None:
             "single years, age_labels=int.",
             pd.DataFrame({"age": ages}),
         )
+    # Few tables leave an open group below retirement age, so this may be a selection of ages.
     if first > 0 and last < 65:
         warn(
             f"The highest age, {last:g}, is taken as {last:g}+. If it is not open, write it as "
@@ -199,10 +205,10 @@ def _settle_tops(readings: list[Reading]) -> list[Reading]:
 def _settle_bare(readings: list[Reading]) -> list[Reading]:
     """A bare age runs to the next group, unless groups are single years; the highest is open."""
     bare = {one.lower for one in readings if one.kind == "bare"}
-    spans = [one for one in readings if one.lower >= 0 and one.kind != "bare"]
-    starts = np.array(sorted(bare | {one.lower for one in spans}))
+    ranges = [one for one in readings if one.lower >= 0 and one.kind != "bare"]
+    starts = np.array(sorted(bare | {one.lower for one in ranges}))
     steps = np.diff(starts)
-    singles = any(age + 1 in bare for age in bare if age) or sum(map(bool, spans)) > max(
+    singles = any(age + 1 in bare for age in bare if age) or sum(map(bool, ranges)) > max(
         len(bare), 2
     )
     uppers = {}
@@ -210,7 +216,7 @@ def _settle_bare(readings: list[Reading]) -> list[Reading]:
         if age not in bare:
             continue
         if i == len(steps):
-            uppers[age] = age + 1 if any(one.upper > age for one in spans) else math.inf
+            uppers[age] = age + 1 if any(one.upper > age for one in ranges) else math.inf
         else:
             uppers[age] = age + _width(steps, i, singles and (age, steps[i]) != (1, 4))
     return [

@@ -9,7 +9,8 @@ import pandas as pd
 from pandas_netmig._errors import NetmigError, some, warn
 from pandas_netmig._labels.text import fold, vocabulary
 
-ROLES = ["region", "birthplace", "sex", "age", "time", "population", "population_se"]
+KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
+ROLES = [*KEY_ROLES, "population", "population_se"]
 _SYNONYMS = {
     "region": vocabulary(
         """region regions area geo geography geoid geoname geocode location name areaname areacode

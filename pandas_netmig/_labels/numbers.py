@@ -31,6 +31,7 @@ def parse_numbers(column: pd.Series, *, decimal: str | None = None) -> Floats:
     codes, labels = pd.factorize(column)
     cells = np.asarray(labels, dtype=object)
     values = np.full(len(cells) + 1, np.nan)
+    # Digits alone, of a length that fits a float, need no further reading.
     plain = np.array(
         [type(c) is str and c.isascii() and c.isdigit() and len(c) < 99 for c in cells], bool
     )
@@ -101,6 +102,7 @@ def _decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> str:
     seen = {"." if "." in text else "," for text in marked}
     if len(proofs) == 1 or not marked:
         return next(iter(proofs), ".")
+    # Eight numbers that all end in three digits are a pattern and no accident.
     if len(seen) == 1 and not proofs:
         mark = seen.pop()
         other = "," if mark == "." else "."
@@ -127,7 +129,8 @@ def _from_text(text: str, decimal: str) -> float | None:
         and all(len(g) in (2, 3) for g in groups[1:])
     ):
         return None
-    sign, power = "-" * whole.startswith("-"), exponent and f"e{exponent}"
+    sign = "-" if whole.startswith("-") else ""
+    power = f"e{exponent}" if exponent else ""
     try:
         return float(f"{sign}{''.join(groups)}.{fraction}{power}")
     except ValueError:

@@ -21,6 +21,7 @@ _FOOTNOTE = re.compile(r"[¹²³⁰⁴-⁹]+[)⁾]?")
 
 def fold(label: object) -> str:
     """Lower case, without accents or footnote marks, with one kind of dash and single spaces."""
+    # No label needs more, and patterns are slow on a cell that holds a whole footnote.
     text = _FOOTNOTE.sub("", str(label)[:200])
     text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
     return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())

@@ -73,12 +73,12 @@ def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[
 def time_column(column: pd.Series, *, midpoints: bool = False) -> pd.Index:
     """Read a whole column of times; with ``midpoints``, 1990-1994 is its middle year."""
     codes, labels = factorize(column)
-    spans = [
+    ranges = [
         re.fullmatch(r"(\d{4}) ?[-/] ?(\d{4})", fold(label)) if midpoints else None
         for label in labels
     ]
     cells = [
-        (int(s[1]) + int(s[2])) / 2 if s else label for s, label in zip(spans, labels, strict=True)
+        (int(s[1]) + int(s[2])) / 2 if s else label for s, label in zip(ranges, labels, strict=True)
     ]
     return pd.Index(parse_times(cells)).take(codes)
 
@@ -120,6 +120,7 @@ def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
     small = sorted({time for time in times if not isinstance(time, pd.Timestamp) and time < 1000})
     if len(small) < 2:
         return
+    # No two censuses are half a century apart: 90 and 00 are ten years.
     if small[-1] < 100 and max(np.diff(small)) > 50:
         cases = pd.DataFrame({"time": pd.Series(list(labels), dtype=object)})
         raise refusal("These years seem to lack their century", cases, "Write them in full.")
@@ -149,6 +150,7 @@ def _date(year: int | str, month: int | str, day: int | str = 1) -> pd.Timestamp
 
 
 def _number(value: float) -> Time | None:
+    # A year and month as 201004, or a date as 20100401.
     if 170000 < value < 220000 and value.is_integer():
         return _date(int(value // 100), int(value % 100))
     if 1e7 < value < 3e7:
@@ -181,3 +183,23 @@ def _text(text: str, dayfirst: bool) -> Time | None:
     if len(years) != 1 or len(months) > 1 or len(days) > len(months):
         return None
     return _date(years.pop(), months.pop() or 1, *days) if months else int(years.pop())
+
+
+TOLERANCE = 93 / 365
+"""Census days move by up to three months, which misplaces a twentieth of a five-year group."""
+
+
+def elapsed(start: Any, end: Any) -> float:
+    """The years between two census dates."""
+    return decimal_year(end) - decimal_year(start)
+
+
+def whole_years(start: Any, end: Any) -> int | None:
+    """The whole number of years between two censuses, if there is one within the tolerance."""
+    years = elapsed(start, end)
+    return round(years) if round(years) and abs(years - round(years)) <= TOLERANCE else None
+
+
+def period_name(start: Any, end: Any) -> str:
+    """Write a period as ``2000 to 2010``."""
+    return " to ".join(str(t.date() if isinstance(t, pd.Timestamp) else t) for t in (start, end))

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pandera.pandas as pa
 
-from pandas_netmig._errors import NetmigError, collecting, refusal, warn
+from pandas_netmig._errors import NetmigError, refusal, warn
 from pandas_netmig._formulas import life_table as formulas
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._life_tables.columns import Matrices, read_matrices
+from pandas_netmig._life_tables.matrices import Matrices, read_matrices
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._schemas.rules import as_check
 from pandas_netmig._types import Bools, Floats
+
+FIT = 0.03
+"""How far ``Lx`` may stand from what ``lx`` implies: methods differ this much, radixes tenfold."""
 
 
 def as_life_tables(
@@ -81,6 +82,7 @@ def _survivors(
     count, values = len(closed) - 1, columns[source]
     if source == "lx":
         if values.shape[1] == count:
+            # Without qx, the last group's death rate is half as high again as the one before.
             before = values[:, max(count - 2, 0)]
             last = (
                 1 - columns["qx"][:, -1]
@@ -92,10 +94,12 @@ def _survivors(
     if source == "Lx":
         mean = np.maximum(values[:, 0] / (closed[1] - closed[0]), 1e-300)
         radix = 10 ** np.ceil(np.log10(mean) - 1e-12)
+        # A first group keeps most of its births, so the next power of ten is the radix.
         known = bool((mean >= 0.85 * radix).all())
         return formulas.survivors_from_years(
             values[:, :count], closed, radix if known else mean
         ), known
+    # No death rate is this high, unless it is per 1,000.
     limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
     cause = f"{name}= has {source} that is too high to be right at"
     _refuse(given, values[:, :count] > limit, cause, "If it is per 1,000, divide it by 1,000.")
@@ -108,7 +112,7 @@ def _survivors(
     if "Lx" in columns:
         radix = divide(columns["Lx"][:, 0], formulas.years_from_survivors(lx, closed)[:, 0])
         round_radix = 10 ** np.round(np.log10(np.maximum(radix, 1e-300)))
-        lx = lx * np.where(np.abs(radix / round_radix - 1) < 0.03, round_radix, radix)[:, None]
+        lx = lx * np.where(np.abs(radix / round_radix - 1) < FIT, round_radix, radix)[:, None]
     return lx, True
 
 
@@ -120,6 +124,7 @@ def _open_expectancy(
         expectancy = divide(1, columns["mx"][:, -1])
     elif "ex" in columns:
         expectancy = columns["ex"][:, -1]
+    # With under one in ten thousand left, the guess changes no ratio enough to mention.
     if (np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])).any():
         warn(
             f"{name}= does not say how long people live past {closed[-1]:g}, so that is "
@@ -136,6 +141,7 @@ def _open_expectancy(
 def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: str) -> None:
     """Survivors may not rise, beyond rounding, and ``Lx`` must be on the radix of ``lx``."""
     _refuse(given, ~(lx[:, :1] > 0), f"{name}= has nobody alive at", "Give it a radix above zero.")
+    # Two people in a printed table of 100,000.
     slack = 2e-5 * lx[:, :1]
     rising = np.pad(np.diff(mean, axis=1) > slack, ((0, 0), (1, 0)))
     if "lx" in given.columns:
@@ -146,21 +152,6 @@ def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: str) -> None:
     _refuse(
         given, rising, cause, "Check these values, the age labels, and which of lx and Lx it is."
     )
-    outside = (mean > 1.03 * lx[:, :-1] + slack) | (mean < 0.97 * lx[:, 1:] - slack)
+    outside = (mean > (1 + FIT) * lx[:, :-1] + slack) | (mean < (1 - FIT) * lx[:, 1:] - slack)
     cause = f"In {name}=, Lx does not fit lx and the width of the age group at"
     _refuse(given, outside, cause, "Put both on one radix, or keep only one of them.")
-
-
-def life_table_is_sound(frame: pd.DataFrame) -> NetmigError | None:
-    """Each table has every age once and any of Lx, lx, qx and mx, and does not rise with age."""
-    try:
-        with collecting():
-            as_life_tables(frame)
-    except NetmigError as problem:
-        return problem
-    return None
-
-
-life_table_schema = pa.DataFrameSchema(
-    {"age": pa.Column()}, checks=[as_check(life_table_is_sound)], name="life_table"
-)

@@ -23,6 +23,7 @@ def bundled_standard(open_age: int = OLDEST_AGE) -> LifeTables:
     rate = np.interp([table.Lx[0, -1] / alive], formulas.open_expectancy(rates, 0), rates)
     ages = np.arange(top, open_age + 1, 5)
     lx = alive * formulas.gompertz_survivors(rate, ages - top)
+    # The years lived, summed by tenths of a year.
     fine = alive * formulas.gompertz_survivors(rate, np.arange(0.05, 100, 0.1)) / 10
     lived = np.add.reduceat(fine, (10 * (ages - top)).astype(int), axis=1)
     return replace(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.life_table import within_group
-from pandas_netmig._life_tables.columns import Matrices
+from pandas_netmig._life_tables.matrices import Matrices
 from pandas_netmig._types import Floats, Ints
 
 RADIX = 100_000
@@ -50,6 +50,7 @@ class LifeTables:
         width = np.diff(self.edges)[group]
         part = (ages[inside] - self.edges[group]) / width
         first, dying = self.lx[:, group], self.lx[:, group] - self.lx[:, group + 1]
+        # A rounded Lx can put all of a group's deaths at one end, which no curve fits.
         share = np.clip(divide(first - self.Lx[:, group] / width, dying, empty=0.5), 0.05, 0.97)
         dead, area = within_group(part, share)
         lived = divide(first * part - dying * area, first - dying * share, empty=0)

@@ -7,16 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import (
-    checked_cohorts,
-    checked_estimates,
-    labelled,
-    numbers,
-    present,
-    require_columns,
-)
-from pandas_netmig._cohorts.spans import read_bounds, unborn_rows
+from pandas_netmig._cohorts.ages import read_bounds, unborn_rows
+from pandas_netmig._cohorts.checks import checked_cohorts
+from pandas_netmig._columns.keys import ratios_from
+from pandas_netmig._columns.values import numbers, present, require_columns
+from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._extras import require
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._keys import factorize
 from pandas_netmig._plots import style
 from pandas_netmig._totals.total import total
@@ -26,6 +23,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LINES = 6
+"""As many as the colours that can be told apart, black aside."""
 AGE_LABEL = "Age at second census (years)"
 
 
@@ -112,7 +110,7 @@ def survival_ratios(frame: pd.DataFrame, ax: Axes | None = None, *, end: Any = N
     keys = frame[present(frame, ["sex"])].assign(**_positions(frame["age_end"]))
     cells = _across_regions(keys.assign(value=numbers(frame, "survival_ratio")))
     ax = style.axes(ax)
-    if labelled(frame, "ratio_source", "census").all() and "life_table_ratio" in frame.columns:
+    if ratios_from(frame, "census").all() and "life_table_ratio" in frame.columns:
         fitted = _across_regions(keys.assign(value=numbers(frame, "life_table_ratio")))
         same = np.allclose(fitted["value"], cells["value"])
         for i, (sex, line) in enumerate([] if same else _by_sex(fitted[~fitted["open"]])):
@@ -121,9 +119,9 @@ def survival_ratios(frame: pd.DataFrame, ax: Axes | None = None, *, end: Any = N
     _lines(ax, cells, [])
     ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)
     ax.set(xlabel=AGE_LABEL, ylabel="Survival ratio")
-    varied = (cells["high"] - cells["low"] > 1e-9).any()
+    varied = (cells["high"] - cells["low"] > NEARLY_ZERO).any()
     return style.finish(
-        ax, "Survival ratios", [period, "median and middle 80%" * bool(varied)], None
+        ax, "Survival ratios", [period, "median and middle 80%" if varied else ""], None
     )
 
 

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import checked_estimates, require_columns
-from pandas_netmig._cohorts.spans import unborn_rows
+from pandas_netmig._cohorts.ages import unborn_rows
+from pandas_netmig._columns.values import require_columns
+from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._extras import require
 from pandas_netmig._plots import style
 from pandas_netmig._plots.ages import AGE_LABEL, mid_ages
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_STRIPES = 300
+"""About the pixels in a figure's height; thinner stripes would vanish at random."""
 MARKERS = "osD^vP*X<>hp"
 
 
@@ -61,8 +63,10 @@ def ranked_regions(
     _name_rows(ax, place, shown["region"])
     ax.set_xlabel(style.value_label(rate))
     title = f"Net migration by region{_ages(totals)}"
-    count = f"the {len(shown)} at the ends of {len(ranked):,}" * cut
-    unknown = f"{len(totals) - len(ranked):,} without an estimate" * (len(ranked) < len(totals))
+    count = f"the {len(shown)} at the ends of {len(ranked):,}" if cut else ""
+    unknown = (
+        f"{len(totals) - len(ranked):,} without an estimate" if len(ranked) < len(totals) else ""
+    )
     return style.finish(ax, title, [period, style.interval_note(totals), count, unknown], "x")
 
 
@@ -118,9 +122,9 @@ def heatmap(
     named = np.unique(np.linspace(0, len(grid) - 1, room).round().astype(int))
     ax.set_yticks(named, style.names(grid.index[named]), fontsize=8)
     ticks = np.arange(0, grid.shape[1], 1 if grid.shape[1] <= 22 else 5)
-    ax.set_xticks(ticks, style.names(grid.columns[ticks]), rotation=90 * (len(ticks) > 8))
+    ax.set_xticks(ticks, style.names(grid.columns[ticks]), rotation=90 if len(ticks) > 8 else 0)
     ax.set(xlabel=AGE_LABEL, ylabel="Region")
-    count = f"{len(named)} of {len(grid):,} regions named" * (len(named) < len(grid))
+    count = f"{len(named)} of {len(grid):,} regions named" if len(named) < len(grid) else ""
     return style.finish(ax, "Net migration by region and age", [period, count], None)
 
 
@@ -177,9 +181,11 @@ def comparison(
     _name_rows(ax, np.arange(len(order)), order)
     ax.set_xlabel(style.value_label(rate))
     ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    count = f"the {len(order)} of {values.ngroups:,} that differ most" * (room < values.ngroups)
-    bars = "95% intervals" * bool(totals["low"].notna().any())
-    title = "Net migration by method" + _ages(totals) * (not mixed)
+    count = (
+        f"the {len(order)} of {values.ngroups:,} that differ most" if room < values.ngroups else ""
+    )
+    bars = "95% intervals" if totals["low"].notna().any() else ""
+    title = "Net migration by method" + ("" if mixed else _ages(totals))
     return style.finish(ax, title, [period, bars, count], "x")
 
 

@@ -7,11 +7,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import in_regions, numbers
+from pandas_netmig._columns.values import in_regions, numbers
 from pandas_netmig._errors import NetmigError, shorten, some
 from pandas_netmig._extras import require
-from pandas_netmig._labels.times import parse_times, same_time
-from pandas_netmig._schemas.alignment import period_name
+from pandas_netmig._labels.times import parse_times, period_name, same_time
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._columns.strata import marker_names, recorded_strata, warn_of_lost_strata
+from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import (
     NetmigError,
     check_choice,
@@ -17,7 +19,7 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._keys import any_rows, as_names, first_rows, group_rows, raw_codes
-from pandas_netmig._labels.columns import ROLES, name_columns
+from pandas_netmig._labels.columns import KEY_ROLES, ROLES, flat, name_columns
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._labels.sexes import sexes_in_ages
 from pandas_netmig._labels.text import Relabel
@@ -27,8 +29,7 @@ from pandas_netmig._population.grid import Layout, at_times, lay_out
 from pandas_netmig._population.nesting import warn_of_named_totals, without_totals
 from pandas_netmig._population.panel import Census, Panel
 from pandas_netmig._population.subtotals import Groups, Notes, clean_ages, differs
-from pandas_netmig._record import read_record, recorded_strata
-from pandas_netmig._schemas.values import bad_numbers
+from pandas_netmig._record import read_record
 from pandas_netmig._types import Bools, Floats, Names
 
 _VALUES = ["population", "population_se"]
@@ -96,7 +97,12 @@ def named_population(
     frame: pd.DataFrame, by: Names, options: Options
 ) -> tuple[pd.DataFrame, list[str]]:
     """Name the columns for their roles, and find the strata."""
+    frame = flat(frame)
+    if by is None:
+        warn_of_lost_strata(frame)
     strata = recorded_strata(frame) if by is None else as_names(by)
+    if markers := marker_names(frame):
+        frame = frame.drop(columns=markers)
     frame = name_columns(frame, ROLES, keep=strata, **options.columns)
     if "population" not in frame.columns:
         raise NetmigError(
@@ -119,7 +125,7 @@ def named_population(
 
 
 def _panel(frame: pd.DataFrame, by: list[str], options: Options, keep_total: bool) -> Panel:
-    keys = [name for name in dict.fromkeys([*by, *ROLES[:5]]) if name in frame.columns]
+    keys = [name for name in dict.fromkeys([*by, *KEY_ROLES]) if name in frame.columns]
     further = [name for name in frame.columns if name not in (*keys, *_VALUES)]
     problems: list[NetmigError | None] = []
     values = _values(frame, keys, options, problems)
@@ -162,9 +168,9 @@ def _values(
         except NetmigError as problem:
             problems.append(problem)
             column = np.full(len(frame), np.nan)
-        if not (column.min() >= 0 and column.max() < np.inf):
-            rows = pd.DataFrame({key: frame[key] for key in keys} | {name: column}, copy=False)
-            problems.append(bad_numbers(rows, [name], keys))
+        rows = pd.DataFrame({key: frame[key].array for key in keys} | {name: column}, copy=False)
+        if outside := bad_numbers(rows, [name], keys):
+            problems.append(outside)
             column = np.where(np.isinf(column), np.nan, column)
         values.append(column if power == 1 else column**2)
     return values
@@ -179,8 +185,9 @@ def _by_series(
     if sexes and "total" in layout.sexes:
         notes.totals.add("both sexes")
         total = grid[0, :, layout.sexes.index("total")]
-        counts = [slot.kind != "other" for slot in layout.slots]
+        counts = [census_age.kind != "other" for census_age in layout.census_ages]
         part, whole = grid[0, :, : len(sexes)].max(axis=1)[:, counts], total[:, counts]
+        # Rounding can lift a part a little over its total, but not in most cells.
         if (part > 1.01 * whole + 1).sum() > (whole > 0).sum() / 2:
             raise NetmigError(
                 "The sex that was read as the total has fewer people than another, so the codes "
@@ -189,7 +196,7 @@ def _by_series(
         if len(sexes) == 2:
             notes.disagree += int(differs(total, grid[0].sum(axis=1) - total, 2)[:, counts].sum())
     if "unknown" in layout.sexes[kept:]:
-        aged = [slot.kind in ("group", "unknown") for slot in layout.slots]
+        aged = [census_age.kind in ("group", "unknown") for census_age in layout.census_ages]
         if people := np.nansum(grid[0, :, -1][:, aged]):
             warn(
                 f"{people:,.0f} people of unknown sex were dropped. To keep them, sum over sex "
@@ -199,7 +206,7 @@ def _by_series(
     if sexes:
         codes = np.tile(np.arange(kept, dtype=np.int8), len(layout.units))
         series["sex"] = pd.Categorical.from_codes(codes, sexes)
-    shape = (len(series), len(layout.slots))
+    shape = (len(series), len(layout.census_ages))
     return series, grid[:, :, :kept].reshape(len(grid), *shape), seen[:, :kept].reshape(shape)
 
 
@@ -213,8 +220,8 @@ def _by_census(
     problems: list[NetmigError | None],
 ) -> dict[Time, Groups]:
     censuses = {}
-    for time in dict.fromkeys(slot.time for slot in layout.slots):
-        own = [i for i, slot in enumerate(layout.slots) if slot.time == time]
+    for time in dict.fromkeys(census_age.time for census_age in layout.census_ages):
+        own = [i for i, census_age in enumerate(layout.census_ages) if census_age.time == time]
         span = slice(own[0], own[-1] + 1)
 
         def cases(marked: Bools, time: Time = time) -> pd.DataFrame:
@@ -222,7 +229,7 @@ def _by_census(
 
         try:
             censuses[time] = clean_ages(
-                layout.slots[span],
+                layout.census_ages[span],
                 grid[:, :, span],
                 seen[:, span],
                 options.unknown_age,
@@ -251,7 +258,7 @@ def _carried(
     if not further:
         return carried
     regions = group_rows(layout.units, [name for name in layout.units.columns if name == "region"])
-    region = regions[0][layout.cell // (len(layout.sexes) * len(layout.slots))]
+    region = regions[0][layout.cell // (len(layout.sexes) * len(layout.census_ages))]
     first = first_rows((region, regions[1]))
     for name in further:
         codes = raw_codes(frame[name])[0]

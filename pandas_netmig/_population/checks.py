@@ -33,7 +33,8 @@ def repeated_rows(
         fix = "Remove the duplicates, or add them up if they are parts of one count."
         return refusal("There are duplicate rows, with the same keys", rows, fix)
     lacking = [role for role in ("region", "sex", "age", "time") if role not in keys]
-    roles = f", or as {' or '.join(f'{role}=' for role in lacking)} in prepare()" * bool(lacking)
+    arguments = " or ".join(f"{role}=" for role in lacking)
+    roles = f", or as {arguments} in prepare()" if lacking else ""
     return refusal(
         f"The column {some(splitting)} splits rows that would otherwise be duplicates",
         frame.loc[repeated, [*keys, *splitting]],

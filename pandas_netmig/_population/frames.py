@@ -22,18 +22,18 @@ def without_errors(panel: Panel, what: str) -> Panel:
 def panel_to_frame(panel: Panel) -> pd.DataFrame:
     """Lay a panel out with a row for each series, census and age group."""
     bounds = [pair for census in panel.censuses for pair in pairwise(census.edges)]
-    slot = np.tile(np.arange(len(bounds)), len(panel.keys))
+    census_age = np.tile(np.arange(len(bounds)), len(panel.keys))
     columns = {name: column.array.repeat(len(bounds)) for name, column in panel.keys.items()}
     if panel.has_age:
         ages = pd.Categorical([age_label(*pair) for pair in bounds], dtype=age_dtype(bounds))
-        columns["age"] = ages.take(slot)
+        columns["age"] = ages.take(census_age)
     if panel.has_time:
         times = [census.time for census in panel.censuses for _ in census.edges[1:]]
-        columns["time"] = pd.Index(times).take(slot)
+        columns["time"] = pd.Index(times).take(census_age)
     columns["population"] = np.hstack([census.counts for census in panel.censuses]).ravel()
     errors = [census.se for census in panel.censuses if census.se is not None]
     if errors:
         columns["population_se"] = np.hstack(errors).ravel()
-    columns |= {name: column.array.repeat(len(bounds)) for name, column in panel.carried.items()}
+    columns |= {name: column.array.repeat(len(bounds)) for name, column in panel.further.items()}
     frame = pd.DataFrame(columns, copy=False)
     return write_record(frame, by=list(panel.by), total_region="keep" if panel.keep_total else None)

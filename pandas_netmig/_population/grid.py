@@ -22,7 +22,7 @@ SEXES = ["female", "male", "total", "unknown"]
 
 
 @dataclass(frozen=True)
-class Slot:
+class CensusAge:
     """A column of the grid: an age label of one census."""
 
     time: Time
@@ -35,18 +35,18 @@ class Slot:
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each row belongs in a grid of units by sexes by slots."""
+    """Where each row belongs in a grid of units by sexes by ages of each census."""
 
     units: pd.DataFrame
     """The combinations of strata, region and birthplace that occur."""
     sexes: list[str]
-    slots: list[Slot]
+    census_ages: list[CensusAge]
     cell: Ints
 
     @property
     def shape(self) -> tuple[int, int, int]:
         """The size of the grid."""
-        return len(self.units), len(self.sexes), len(self.slots)
+        return len(self.units), len(self.sexes), len(self.census_ages)
 
     def scatter(self, values: Any, empty: Any) -> np.ndarray:
         """Put the rows' values in their cells."""
@@ -89,26 +89,27 @@ def lay_out(
     dayfirst: bool | None,
 ) -> Layout:
     """Factorize each key once, read its distinct labels, and find each row's cell."""
-    slot, slots = _slots(frame, values, age_labels, dayfirst)
+    census_age, census_ages = _census_ages(frame, values, age_labels, dayfirst)
     sexes = ["total"]
     if "sex" in frame.columns:
         codes, labels = raw_codes(frame["sex"])
         _refuse_blanks(frame["sex"], codes, [is_blank(label) for label in labels])
         read = parse_sexes(list(labels), mapping=sex_labels)
         sexes = [sex for sex in SEXES if sex in read]
-        slot += np.array([sexes.index(sex) * len(slots) for sex in read]).take(codes)
+        census_age += np.array([sexes.index(sex) * len(census_ages) for sex in read]).take(codes)
     names = [name for name in dict.fromkeys([*by, "region", "birthplace"]) if name in frame.columns]
     unit, units = _units(frame, names)
-    size = len(units) * len(sexes) * len(slots)
+    size = len(units) * len(sexes) * len(census_ages)
     if size > max(MOST_CELLS, 20 * len(frame)):
         raise NetmigError(
             f"{len(frame):,} rows would fill a grid of {size:,} cells ({len(units):,} areas, "
-            f"{len(slots):,} ages and times), over the limit of {MOST_CELLS:,}. Check that the "
-            "region, age and time columns are the right ones, and that all areas share the dates."
+            f"{len(census_ages):,} ages and times), over the limit of {MOST_CELLS:,}. Check that "
+            "the region, age and time columns are the right ones, and that all areas share the "
+            "dates."
         )
-    unit *= len(sexes) * len(slots)
-    unit += slot
-    return Layout(units, sexes, slots, unit)
+    unit *= len(sexes) * len(census_ages)
+    unit += census_age
+    return Layout(units, sexes, census_ages, unit)
 
 
 def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.ndarray) -> None:
@@ -136,14 +137,15 @@ def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFram
     return groups[0], pd.DataFrame(units, index=pd.RangeIndex(groups[1]))
 
 
-def _slots(
+def _census_ages(
     frame: pd.DataFrame, values: Floats, mapping: Relabel, dayfirst: bool | None
-) -> tuple[Ints, list[Slot]]:
-    """Each row's slot. Ages are read census by census, since each may have groups of its own."""
+) -> tuple[Ints, list[CensusAge]]:
+    """Each row's column. Ages are read census by census, since each may have its own groups."""
     none = np.zeros(len(frame), dtype=np.int64)
     dates, times = census_times(frame["time"], dayfirst) if "time" in frame else (none, [0])
     ages, distinct = raw_codes(frame["age"]) if "age" in frame else (none, pd.Index(["total"]))
     labels = distinct.tolist()
+    # Single ages in ten spellings come to fewer labels than this.
     if len(times) * len(labels) > MOST_CELLS // 100 or len(labels) > 2000:
         raise NetmigError(
             f"There are {len(times):,} times and {len(labels):,} age labels, far more than "
@@ -157,24 +159,33 @@ def _slots(
     idle = used & _empty_tops(used.shape, pair, values, labels)
     blank = np.array([is_blank(label) for label in labels])
     _refuse_blanks(frame.get("age"), pair, (used & blank & (used.sum(axis=1) > 1)[:, None]).ravel())
-    slots: list[Slot] = []
+    census_ages: list[CensusAge] = []
     lookup = np.zeros(used.shape, dtype=np.int64)
     for i, time in enumerate(censuses):
         read = np.flatnonzero(used[i] & ~idle[i])
-        own = dict(zip(read, _census_slots(time, [labels[a] for a in read], mapping), strict=True))
-        own |= {a: Slot(time, "empty", -1, -1, str(labels[a])) for a in np.flatnonzero(idle[i])}
-        ordered = sorted(set(own.values()), key=lambda slot: (slot.lower, slot.upper, slot.label))
-        lookup[i, list(own)] = [len(slots) + ordered.index(slot) for slot in own.values()]
-        slots += ordered
-    return lookup.take(pair), slots
+        own = dict(
+            zip(read, _ages_of_census(time, [labels[a] for a in read], mapping), strict=True)
+        )
+        own |= {
+            a: CensusAge(time, "empty", -1, -1, str(labels[a])) for a in np.flatnonzero(idle[i])
+        }
+        ordered = sorted(
+            set(own.values()),
+            key=lambda census_age: (census_age.lower, census_age.upper, census_age.label),
+        )
+        lookup[i, list(own)] = [
+            len(census_ages) + ordered.index(census_age) for census_age in own.values()
+        ]
+        census_ages += ordered
+    return lookup.take(pair), census_ages
 
 
-def _census_slots(time: Time, labels: list[Any], mapping: Relabel) -> list[Slot]:
+def _ages_of_census(time: Time, labels: list[Any], mapping: Relabel) -> list[CensusAge]:
     ages = parse_ages(labels, mapping=mapping, may_be_codes=True)
     return [
-        Slot(time, "group", lower, upper, "")
+        CensusAge(time, "group", lower, upper, "")
         if lower >= 0
-        else Slot(time, "total" if kind == "blank" else str(kind), -1, -1, str(label))
+        else CensusAge(time, "total" if kind == "blank" else str(kind), -1, -1, str(label))
         for label, kind, lower, upper in zip(labels, ages.kind, ages.lower, ages.upper, strict=True)
     ]
 

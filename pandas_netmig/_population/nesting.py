@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import some, warn
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._keys import Coded, factorize, group_rows, sum_rows
 from pandas_netmig._labels.text import says_total
 from pandas_netmig._population.panel import Panel
@@ -69,7 +70,8 @@ def _times_held(
     panel: Panel, name: str, own: Bools, size: float, everybody: float
 ) -> tuple[int, float]:
     """How many times over the other labels add up to one, and the relative gap over all cells."""
-    times = (everybody - size) / max(size, 1e-9)
+    times = (everybody - size) / max(size, NEARLY_ZERO)
+    # Each level of geography holds everybody once, and no agency has more than five.
     if not 1 <= round(times) <= 5 or abs(times / round(times) - 1) > NEAR:
         return 0, np.inf
     series = group_rows(panel.keys, list(panel.keys.columns.drop(name)))
@@ -77,7 +79,7 @@ def _times_held(
     for census in panel.censuses:
         whole = sum_rows(census.counts * own[:, None], series)
         parts = (sum_rows(census.counts, series) - whole) / round(times)
-        beyond = (whole - parts) / max(np.nansum(whole), 1e-9)
+        beyond = (whole - parts) / max(np.nansum(whole), NEARLY_ZERO)
         if np.nansum(beyond[beyond < 0]) < -EXACT:  # A whole is never less than its parts.
             return 0, np.inf
         gap = max(gap, np.nansum(np.abs(beyond)))
@@ -91,6 +93,7 @@ def _profiles(panel: Panel, groups: Coded) -> Floats:
 
 def _all_alike(panel: Panel, groups: Coded) -> bool:
     """Whether a few groups are multiples of each other, as in an example, and add up by luck."""
+    # An invented example has a handful of areas.
     if groups[1] > 6:
         return False
     counts = _known(_profiles(panel, groups))
@@ -127,7 +130,7 @@ def _holding(
     itself = np.isin(parents, own)
     parts = running[last] - running[first] - itself * people[parents]
     tried = (last - first - itself >= 2) & (people[parents] > 0)
-    gap = np.abs(parts - people[parents]) / np.maximum(people[parents], 1e-9)
+    gap = np.abs(parts - people[parents]) / np.maximum(people[parents], NEARLY_ZERO)
     # Among many codes one matches by luck, so a loose match counts only where it is the rule.
     near = tried & (gap <= 2.5 * NEAR)
     return parents[near if 2 * near.sum() >= tried.sum() else tried & (gap <= 1e-7)].tolist()
@@ -138,12 +141,14 @@ def _by_counts(panel: Panel, regions: Coded) -> list[int]:
 
     This is linear algebra, so it needs more cells than regions.
     """
+    # Three regions or fewer were judged already, as a whole and its parts.
     if not 3 < regions[1] < 2 * sum(census.counts.shape[1] for census in panel.censuses):
         return []
     sexes, count = group_rows(panel.keys, list(panel.keys.columns.intersection(["sex"])))
     counts = _profiles(panel, (regions[0].astype(np.int64) * count + sexes, regions[1] * count))
     counts = counts.reshape(regions[1], -1)
     counts = counts[:, ~np.isnan(counts).any(axis=0)]
+    # With a few cells to spare, a sum does not match by luck.
     if counts.shape[1] < regions[1] + 4:
         return []
     order = np.argsort(counts.sum(axis=1))
@@ -151,6 +156,7 @@ def _by_counts(panel: Panel, regions: Coded) -> list[int]:
     found: list[int] = []
     for rank in np.flatnonzero(unexplained < EXACT * np.linalg.norm(counts[order], axis=1)):
         whole, smaller = counts[order[rank]], counts[np.setdiff1d(order[:rank], found)]
+        # A part's coefficient is near 1, and any other's near 0.
         parts = np.linalg.lstsq(smaller.T, whole, rcond=None)[0] > 0.75
         gap = np.abs(whole - smaller[parts].sum(axis=0)).sum()
         if parts.sum() >= 2 and gap <= EXACT * whole.sum():

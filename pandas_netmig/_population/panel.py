@@ -1,9 +1,13 @@
 """A checked population as arrays, which every population verb works on."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from pandas_netmig._columns.strata import markers_for
+from pandas_netmig._keys import first_rows, group_rows, sum_rows
 from pandas_netmig._types import Floats
 
 
@@ -42,3 +46,33 @@ class Panel:
     """False for a frame without a time column, whose one census has time 0."""
     keep_total: bool = False
     """Whether the user asked to keep a region that is the sum of the others."""
+
+    @property
+    def further(self) -> pd.DataFrame:
+        """The columns that follow a frame's own: those carried, and the strata's markers."""
+        return self.carried.join(markers_for(self.keys, self.by)) if self.by else self.carried
+
+
+def sum_over(panel: Panel, names: Sequence[str]) -> Panel:
+    """Add a panel's series up over some of its keys."""
+    kept = [name for name in panel.keys.columns if name not in names]
+    if len(kept) == panel.keys.shape[1]:
+        return panel
+    groups = group_rows(panel.keys, kept)
+    first = first_rows(groups)
+    censuses = tuple(
+        replace(
+            census,
+            counts=sum_rows(census.counts, groups),
+            se=None if census.se is None else np.sqrt(sum_rows(census.se**2, groups)),
+        )
+        for census in panel.censuses
+    )
+    carried = panel.carried.iloc[first] if "region" in kept else panel.carried.iloc[first, :0]
+    return replace(
+        panel,
+        keys=panel.keys.iloc[first][kept].reset_index(drop=True),
+        censuses=censuses,
+        carried=carried.reset_index(drop=True),
+        by=tuple(name for name in panel.by if name in kept),
+    )

@@ -4,6 +4,8 @@ from collections.abc import Hashable
 
 import pandas as pd
 
+from pandas_netmig._columns.derive import derive
+from pandas_netmig._columns.strata import marker_names, markers_for
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.text import Relabel
@@ -43,7 +45,7 @@ def prepare(
         Needed only where the name is not a usual one. ``region`` may be a list, such as
         ``["state", "county"]``.
     by : str or list of str, optional
-        Further columns that split the rows, such as race.
+        Further columns within whose groups ratios are formed, such as race or country.
     missing : {"raise", "zero", "nan"}
         What an absent row means.
     unknown_age : {"prorate", "drop", "raise"}
@@ -61,7 +63,8 @@ def prepare(
     -------
     DataFrame
         The ``by`` columns, ``region``, ``sex``, ``age``, ``time`` and ``population``, then any
-        column that is constant within a region.
+        column that is constant within a region. Strata that hold whole regions get a column such as
+        ``netmig_by_country``, by which they are still known after a merge or a CSV file.
 
     Raises
     ------
@@ -79,11 +82,8 @@ def prepare(
     0  0-4  2010      1200.0
     1   5+  2010     34567.0
     """
-    if "population_end" in frame.columns and population is None and "population" not in frame:
-        absent = [name for name in as_names(by) if name not in frame.columns]
-        if absent:
-            raise NetmigError(f"by= names {some(absent)}, which is no column of the frame.")
-        return frame.copy() if by is None else write_record(frame.copy(), by=as_names(by))
+    if population is None and holds_cohorts(frame):
+        return frame.copy() if by is None else _with_strata(frame, as_names(by))
     columns = {
         "region": region,
         "sex": sex,
@@ -94,6 +94,26 @@ def prepare(
         "birthplace": birthplace,
     }
     options = Options(
-        columns, missing, unknown_age, total_region, age_labels, sex_labels, decimal, dayfirst
+        columns=columns,
+        missing=missing,
+        unknown_age=unknown_age,
+        total_region=total_region,
+        age_labels=age_labels,
+        sex_labels=sex_labels,
+        decimal=decimal,
+        dayfirst=dayfirst,
     )
     return panel_to_frame(build_panel(frame, by=by, options=options))
+
+
+def holds_cohorts(frame: pd.DataFrame) -> bool:
+    """Tell cohorts, and what the chain makes of them, from a population."""
+    return "population_end" in frame.columns and "population" not in frame.columns
+
+
+def _with_strata(cohorts: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
+    if absent := [name for name in strata if name not in cohorts.columns]:
+        raise NetmigError(f"by= names {some(absent)}, which is no column of the frame.")
+    markers = markers_for(cohorts, [name for name in strata if name not in ("region", "sex")])
+    bare = cohorts.drop(columns=marker_names(cohorts))
+    return write_record(derive(bare, {n: one.array for n, one in markers.items()}), by=strata)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._errors import refusal, some, warn
 from pandas_netmig._labels.ages import age_label
-from pandas_netmig._population.grid import Slot
+from pandas_netmig._population.grid import CensusAge
 from pandas_netmig._types import Bools, Floats
 
 
@@ -54,11 +54,12 @@ class Groups:
 
 def differs(total: Floats, parts: Floats, count: int) -> Bools:
     """Mark totals that rounding cannot reconcile with the sum of their parts."""
+    # Half a person for each rounded part, and half a percent for agencies' perturbed cells.
     return np.abs(total - parts) > 0.005 * total + count / 2
 
 
 def clean_ages(
-    slots: Sequence[Slot],
+    census_ages: Sequence[CensusAge],
     values: Floats,
     seen: Bools,
     unknown_age: str,
@@ -66,27 +67,31 @@ def clean_ages(
     cases: Callable[[Bools], pd.DataFrame],
 ) -> Groups:
     """Drop totals and subtotals and share out unknown ages; ``cases`` gives marked series' keys."""
-    kinds = np.array([slot.kind for slot in slots])
-    notes.others |= {slot.label for slot in slots if slot.kind == "other"}
+    kinds = np.array([census_age.kind for census_age in census_ages])
+    notes.others |= {census_age.label for census_age in census_ages if census_age.kind == "other"}
     totals = np.flatnonzero((kinds == "total") | (kinds == "code")).tolist()
     if "group" not in kinds:
         if len(totals) != 1:
-            labels = pd.DataFrame({"age": [slot.label for slot in slots]})
-            raise refusal(f"The census of {slots[0].time} has no age groups", labels, "Add them.")
+            labels = pd.DataFrame({"age": [census_age.label for census_age in census_ages]})
+            raise refusal(
+                f"The census of {census_ages[0].time} has no age groups", labels, "Add them."
+            )
         return Groups(np.array([0, np.inf]), values[:, :, totals], seen[:, totals])
-    groups = _one_set(slots, values, seen, notes, cases)
+    groups = _one_set(census_ages, values, seen, notes, cases)
     if (kinds == "group").all():
         return groups
     unknown = np.nansum(values[0][:, kinds == "unknown"], axis=1)
     for i in totals:
-        wrong = differs(values[0, :, i], groups.values[0].sum(axis=1) + unknown, len(slots))
+        label = census_ages[i].label
+        wrong = differs(values[0, :, i], groups.values[0].sum(axis=1) + unknown, len(census_ages))
+        # A code for the total fits nearly every series.
         if kinds[i] == "code" and wrong.mean() > 0.1:
             raise refusal(
-                f"The age {slots[i].label} is no age, and is not the total of the others, for",
+                f"The age {label} is no age, and is not the total of the others, for",
                 cases(wrong),
-                f'Say what it means: prepare(age_labels={{{slots[i].label}: "unknown"}}).',
+                f'Say what it means: prepare(age_labels={{{label}: "unknown"}}).',
             )
-        notes.totals.add(f"age {slots[i].label}")
+        notes.totals.add(f"age {label}")
         notes.disagree += int(wrong.sum())
     if unknown.any():
         known = np.nansum(groups.values[0], axis=1)
@@ -125,16 +130,20 @@ def _finest(bounds: dict[int, tuple[float, float]], time: object) -> list[int]:
 
 
 def _one_set(
-    slots: Sequence[Slot],
+    census_ages: Sequence[CensusAge],
     values: Floats,
     seen: Bools,
     notes: Notes,
     cases: Callable[[Bools], pd.DataFrame],
 ) -> Groups:
-    bounds = {i: (slot.lower, slot.upper) for i, slot in enumerate(slots) if slot.kind == "group"}
-    kept = _finest(bounds, slots[0].time)
+    bounds = {
+        i: (census_age.lower, census_age.upper)
+        for i, census_age in enumerate(census_ages)
+        if census_age.kind == "group"
+    }
+    kept = _finest(bounds, census_ages[0].time)
     edges = np.array([bounds[kept[0]][0], *(bounds[i][1] for i in kept)])
-    if len(kept) == len(slots):
+    if len(kept) == len(census_ages):
         return Groups(edges, values, seen)
     groups = Groups(edges, values[:, :, kept], seen[:, kept])
     for i in sorted(set(bounds) - set(kept), key=lambda one: (bounds[one][1], -bounds[one][0])):
@@ -163,6 +172,7 @@ def _check_subtotal(
             "Correct the label, or remove its rows.",
         )
     only = ~np.isnan(given[0]) & np.isnan(groups.values[0][:, touched]).all(axis=1)
+    # Agencies merge neighbouring groups or the oldest ages. Any wider group is a subtotal.
     if not (only.any() and (inside == touched).all() and (upper - lower <= 10 or lower >= 60)):
         notes.subtotals.add(label)
         return

@@ -3,19 +3,21 @@
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._cohorts.align import Cohorts
-from pandas_netmig._cohorts.bands import cohort_values, side_for_cohorts
-from pandas_netmig._cohorts.columns import derive, numbers, relabel
-from pandas_netmig._cohorts.spans import read_spans
+from pandas_netmig._columns.derive import derive, relabel
+from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import factorize, match_rows
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._labels.text import vocabulary, words
 from pandas_netmig._ratios.national import Nation, census_columns, national_sums
+from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._types import Bools, Floats
 
 STRAY = 0.05
+"""``C`` is 1 where the two kinds of ratio agree. A twentieth is as much as most cohorts migrate."""
 _ABROAD = vocabulary(
     "abroad foreign overseas ausland etranger extranjero estrangeiro exterior estero buitenland"
 )
@@ -55,8 +57,10 @@ def not_closed(keys: pd.DataFrame, outside: Bools, fix: str) -> NetmigError:
 
 def with_given_ratios(frame: pd.DataFrame, outside: Bools, table: pd.DataFrame) -> pd.DataFrame:
     """Give the rows born outside the areas the user's ratios."""
-    side = side_for_cohorts(table, "survival_ratio", "birthplace_ratios", frame)
-    given = cohort_values(side, frame, read_spans(frame, "birthplace_ratios="), outside)
+    side_table = table_for_cohorts(table, "survival_ratio", "birthplace_ratios", frame)
+    given = values_for_cohorts(
+        side_table, frame, read_cohort_ages(frame, "birthplace_ratios="), outside
+    )
     columns = {
         "survival_ratio": np.where(outside, given, numbers(frame, "survival_ratio")),
         "national_start": np.where(outside, np.nan, numbers(frame, "national_start")),
@@ -66,7 +70,7 @@ def with_given_ratios(frame: pd.DataFrame, outside: Bools, table: pd.DataFrame) 
 
 
 def combined_columns(cohorts: Cohorts, country: Cohorts, nation: Nation) -> dict[str, Floats]:
-    """The mean of the birthplace's ratio and ``C`` times that of the area of residence.
+    """The mean of the birthplace's ratio and ``C`` times that of the residence (Mazurkewycz).
 
     ``country`` holds every area's counts by birthplace, and ``nation`` their sums by birthplace.
     """
@@ -87,8 +91,8 @@ def combined_columns(cohorts: Cohorts, country: Cohorts, nation: Nation) -> dict
     _report_strays(constant, cohorts)
     constant = constant[whole.find(cohorts.keys)]
     ratio = (ratio_of(cohorts.keys, "birthplace") + constant * ratio_of(cohorts.keys, "region")) / 2
-    pooled = census_columns(cohorts, national_sums(cohorts, names), whole)
-    return pooled | {"survival_ratio": ratio, "C": constant}
+    national = census_columns(cohorts, national_sums(cohorts, names), whole)
+    return national | {"survival_ratio": ratio, "C": constant}
 
 
 def _report_strays(constant: Floats, cohorts: Cohorts) -> None:

@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import derive, numbers
-from pandas_netmig._cohorts.spans import read_spans
+from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._columns.derive import derive
+from pandas_netmig._columns.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import life_table_ratios, table_uses
 from pandas_netmig._ratios.sampling import sampling_error
@@ -14,12 +15,12 @@ from pandas_netmig._record import write_record
 
 def with_table(frame: pd.DataFrame, tables: LifeTables) -> pd.DataFrame:
     """Set the ratios, their sampling error and the record of a frame that the package made."""
-    spans = read_spans(frame, "A life table")
-    unborn = spans.born[spans.of_row] & np.isnan(numbers(frame, "population_start"))
-    ratio = life_table_ratios(frame, tables, spans, "life_table", ~unborn)
+    cohort_ages = read_cohort_ages(frame, "A life table")
+    unborn = cohort_ages.born[cohort_ages.of_row] & np.isnan(numbers(frame, "population_start"))
+    ratio = life_table_ratios(frame, tables, cohort_ages, "life_table", ~unborn)
     frame["survival_ratio"] = np.where(unborn, np.nan, ratio)
     frame["life_table_ratio"] = ratio
     if tables.deaths is not None:
-        uses = table_uses(frame, tables, spans, "life_table")
-        frame = derive(frame, sampling_error(frame, tables, spans, uses))
+        uses = table_uses(frame, tables, cohort_ages, "life_table")
+        frame = derive(frame, sampling_error(frame, tables, cohort_ages, uses))
     return write_record(frame, life_table=to_record(tables))

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import keys_of
-from pandas_netmig._cohorts.spans import Spans, decimal_years
+from pandas_netmig._cohorts.ages import CohortAges, decimal_years
+from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._keys import match_rows
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._life_tables.tables import LifeTables
@@ -18,7 +19,7 @@ from pandas_netmig._types import Bools, Floats, Ints
 
 def years_lived(tables: LifeTables, lower: Floats, upper: Floats) -> Floats:
     """``L`` between exact ages, or ``T`` where the upper one is infinite: tables by groups."""
-    ages, at = np.unique(np.round(np.concatenate([lower, upper]), 6), return_inverse=True)
+    ages, at = np.unique(np.round(np.concatenate([lower, upper]), AGE_PLACES), return_inverse=True)
     above = tables.years_above(ages)
     return np.maximum(above[:, at[: len(lower)]] - above[:, at[len(lower) :]], 0)
 
@@ -36,7 +37,7 @@ def stationary_counts(
 
 
 def table_ratios(tables: LifeTables, lower: Floats, upper: Floats, years: Floats) -> Floats:
-    """Equations 11 and 12, tables by cohorts; NaN where the table does not cover the ages."""
+    """UN Manual VI, equations 11 and 12, tables by cohorts; NaN for ages that a table lacks."""
     first, second = stationary_counts(tables, lower, upper, years)
     return np.where(np.isnan(second), np.nan, divide(second, first, empty=0))
 
@@ -53,7 +54,9 @@ class Use:
     period: tuple[float, float] = (np.nan, np.nan)
 
 
-def table_uses(frame: pd.DataFrame, tables: LifeTables, spans: Spans, name: str) -> list[Use]:
+def table_uses(
+    frame: pd.DataFrame, tables: LifeTables, cohort_ages: CohortAges, name: str
+) -> list[Use]:
     """Match rows to tables by their shared keys, and periods to dated tables."""
     keys = [key for key in tables.keys.columns if key != "time"]
     unshared = [k for k in keys if k not in frame.columns and tables.keys[k].nunique() > 1]
@@ -64,15 +67,21 @@ def table_uses(frame: pd.DataFrame, tables: LifeTables, spans: Spans, name: str)
         )
     keys = [key for key in keys if key in frame.columns]
     dates = decimal_years(tables.keys, "time")
-    uses, periods = [], spans.periods()
+    uses, periods = [], cohort_ages.periods()
     for cohorts in periods:
-        rows = slice(None) if len(periods) == 1 else np.flatnonzero(np.isin(spans.of_row, cohorts))
-        period = (spans.start[cohorts[0]], spans.end[cohorts[0]])
+        rows = (
+            slice(None)
+            if len(periods) == 1
+            else np.flatnonzero(np.isin(cohort_ages.of_row, cohorts))
+        )
+        period = (cohort_ages.start[cohorts[0]], cohort_ages.end[cohorts[0]])
         chosen = _dates_for(np.unique(dates), *period, name)
         for date in chosen:
             among = np.flatnonzero((dates == date) | np.isnan(dates))
             table = _match(frame[keys].iloc[rows], tables.keys.iloc[among], name, date)
-            uses.append(Use(rows, among[table], spans.of_row[rows], 1 / len(chosen), date, period))
+            uses.append(
+                Use(rows, among[table], cohort_ages.of_row[rows], 1 / len(chosen), date, period)
+            )
     return uses
 
 
@@ -99,6 +108,7 @@ def _dates_for(dates: Floats, start: float, end: float, name: str) -> Floats:
         return dates
     inside = dates[(dates >= np.floor(start)) & (dates < np.floor(end) + 1)]
     before, after = dates[dates < np.floor(start)][-1:], dates[dates >= np.floor(end) + 1][:1]
+    # Where the tables inside all lie near one end, one just beyond the other end evens them out.
     reach = (end - start) / 4
     if len(inside):
         before = before[(before >= start - reach) & (inside[0] > end - reach)]
@@ -119,11 +129,11 @@ def mean_over(uses: Sequence[Use], rows: int, value: Callable[[Use], Floats]) ->
 
 
 def life_table_ratios(
-    frame: pd.DataFrame, tables: LifeTables, spans: Spans, name: str, needed: Bools
+    frame: pd.DataFrame, tables: LifeTables, cohort_ages: CohortAges, name: str, needed: Bools
 ) -> Floats:
     """Each row's ratio, as the mean over its period's tables. The needed rows must be covered."""
-    ratios = table_ratios(tables, spans.lower, spans.upper, spans.years)
-    uses = table_uses(frame, tables, spans, name)
+    ratios = table_ratios(tables, cohort_ages.lower, cohort_ages.upper, cohort_ages.years)
+    uses = table_uses(frame, tables, cohort_ages, name)
     ratio = mean_over(uses, len(frame), lambda use: ratios[use.table, use.cohort])
     lacking = np.isnan(ratio) & needed
     if not lacking.any():
@@ -132,7 +142,7 @@ def life_table_ratios(
         f"Its ages run from {age_label(*tables.edges[:2])} to {age_label(*tables.edges[-2:])}. "
         "Extend it, or lower the population's open age with regroup_ages(open_age=)."
     )
-    if not tables.knows_radix and spans.born[spans.of_row[lacking]].all():
+    if not tables.knows_radix and cohort_ages.born[cohort_ages.of_row[lacking]].all():
         fix = "Birth cohorts need the table's radix: add its lx column."
     cases = keys_of(frame, lacking).drop(columns="region", errors="ignore").drop_duplicates()
     raise refusal(f"{name}= does not cover the ages of these cohorts", cases, fix)

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, Period
-from pandas_netmig._cohorts.bands import require_covered, shared_bands
-from pandas_netmig._cohorts.join import Side, check_one_sex
+from pandas_netmig._cohorts.checks import NATIONAL_SLACK
 from pandas_netmig._errors import refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._ratios.standard import fitted_ratios
+from pandas_netmig._side_tables.age_groups import require_covered, shared_bands
+from pandas_netmig._side_tables.join import SideTable, check_one_sex
 from pandas_netmig._types import Floats, Ints
 
 _SUMS = ["start", "end", "squares", "counted", "areas"]
@@ -84,7 +85,7 @@ def require_several_areas(nation: Nation) -> None:
         )
 
 
-def closed(nation: Nation, period: Period, international: Side) -> Nation:
+def closed(nation: Nation, period: Period, international: SideTable) -> Nation:
     """Take net international migration out of the national counts at the second census."""
     lower, upper = period.bounds_for(international.age)
     band, member = shared_bands(international, lower, upper)
@@ -114,7 +115,7 @@ def closed(nation: Nation, period: Period, international: Side) -> Nation:
 
 
 def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, Floats]:
-    """Each series's census ratio (equation 13), with what its interval needs of the nation.
+    """Each series's census ratio (UN Manual VI, equation 13), and what its interval needs.
 
     ``own`` holds the sums over the frame's areas. Where the nation has others too and does not
     list them, they are taken to be of like sizes.
@@ -122,7 +123,7 @@ def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, F
     at = nation.find(own.keys)
     start = np.where(nation.start == 0, np.nan, nation.start)[at]
     ratio = nation.end[at] / start
-    if (own.start > 1.001 * start).any():
+    if (own.start > NATIONAL_SLACK * start).any():
         warn(
             "reference= has fewer people than the frame, so it is taken as a separate population "
             "that lends its ratios. For the usual method, give the nation that holds the areas."

@@ -6,16 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import keys_of, numbers
-from pandas_netmig._cohorts.join import Side
-from pandas_netmig._cohorts.spans import Spans
+from pandas_netmig._cohorts.ages import CohortAges
+from pandas_netmig._columns.keys import keys_of
+from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.kintner_swanson import person_year_slopes, step_variance
+from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes, step_variance
+from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK, NEARLY_ZERO
 from pandas_netmig._keys import combine, first_rows
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._ratios.life_table import Use, mean_over, years_lived
+from pandas_netmig._ratios.life_table import Use, years_lived
+from pandas_netmig._side_tables.join import SideTable
 from pandas_netmig._types import Floats
+
+LONGEST_STEP = 5.0
+"""Years: Kintner and Swanson's steps are the five-year groups of an abridged table."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,9 @@ class Sampled:
 
     def deaths_between(self, lower: Floats, upper: Floats) -> Floats:
         """Deaths between exact ages, a group's being shared out as the table's own are."""
-        ages, at = np.unique(np.round(np.concatenate([lower, upper]), 6), return_inverse=True)
+        ages, at = np.unique(
+            np.round(np.concatenate([lower, upper]), AGE_PLACES), return_inverse=True
+        )
         group = np.clip(np.searchsorted(self.edges, ages, "right") - 1, 0, len(self.edges) - 2)
         alive = self.tables.survivors(self.edges)
         dead = alive[:, group] - self.tables.survivors(ages)
@@ -43,7 +50,7 @@ class Sampled:
             return below[:, at[len(lower) :]] - below[:, at[: len(lower)]]
 
         deaths = between(np.nan_to_num(self.deaths))
-        deaths[deaths < 1e-7] = 0
+        deaths[deaths < 1e-7] = 0  # What is left of subtracting equal sums.
         unknown = np.isnan(self.deaths)
         return np.where(between(1.0 * unknown) > 0, np.nan, deaths) if unknown.any() else deaths
 
@@ -62,7 +69,7 @@ class Sampled:
 
 def _closed_variances(sampled: Sampled, lower: Floats, width: Floats, years: Floats) -> Floats:
     """``V``: the sum of each cohort's steps, which are no longer than the cohort is wide."""
-    count = np.ceil(years / width - 1e-6).astype(int)
+    count = np.ceil(years / width - AGE_SLACK).astype(int)
     cohort = np.repeat(np.arange(len(lower)), count)
     firsts = np.cumsum(count) - count
     shift = (years / count)[cohort]
@@ -81,7 +88,7 @@ def _delta_variances(sampled: Sampled, lower: Floats, upper: Floats, years: Floa
     deaths = sampled.deaths_between(edges[:-1], edges[1:])
     chiang = sampled.variance(divide(alive[:, 1:], alive[:, :-1], empty=0), deaths, alive[:, :-1])
     if np.isinf(edges[-1]):
-        chiang[:, -1] = 1 / np.where(deaths[:, -1] == 0, 0.5, deaths[:, -1])
+        chiang[:, -1] = 1 / np.where(deaths[:, -1] == 0, HALF_A_DEATH, deaths[:, -1])
 
     def slopes(low: float, high: float) -> Floats:
         cut = np.clip(edges, low, high)
@@ -90,51 +97,57 @@ def _delta_variances(sampled: Sampled, lower: Floats, upper: Floats, years: Floa
     columns = []
     for low, high, aged in zip(lower, upper, years, strict=True):
         slope = slopes(low, high) - (0 if np.isnan(aged) else slopes(low - aged, high))
-        columns.append(np.where(np.abs(slope) < 1e-9, 0, slope**2 * chiang).sum(axis=1))
+        columns.append(np.where(np.abs(slope) < NEARLY_ZERO, 0, slope**2 * chiang).sum(axis=1))
     return np.column_stack(columns)
 
 
-def ratio_variances(sampled: Sampled, spans: Spans) -> Floats:
+def ratio_variances(sampled: Sampled, cohort_ages: CohortAges) -> Floats:
     """The relative variance of each table's ratio for each cohort."""
-    variances = np.empty((len(sampled.deaths), len(spans.lower)))
-    ends = spans.born | np.isinf(spans.upper)
+    variances = np.empty((len(sampled.deaths), len(cohort_ages.lower)))
+    ends = cohort_ages.born | np.isinf(cohort_ages.upper)
     if ends.any():
-        cohorts = spans.lower[ends], spans.upper[ends], spans.years[ends]
+        cohorts = cohort_ages.lower[ends], cohort_ages.upper[ends], cohort_ages.years[ends]
         variances[:, ends] = _delta_variances(sampled, *cohorts)
     if not ends.all():
-        width = (spans.upper - spans.lower)[~ends]
-        cohorts = spans.lower_at_start[~ends], width, spans.years[~ends]
+        width = (cohort_ages.upper - cohort_ages.lower)[~ends]
+        cohorts = cohort_ages.lower_at_start[~ends], width, cohort_ages.years[~ends]
         variances[:, ~ends] = _closed_variances(sampled, *cohorts)
     return variances
 
 
-def _stretches(sampled: Sampled, spans: Spans, variances: Floats) -> tuple[Floats, Floats]:
-    """Where each cohort lies on its table's path of steps (see ``path_variance``).
+def _places_on_path(
+    sampled: Sampled, cohort_ages: CohortAges, variances: Floats
+) -> tuple[Floats, Floats]:
+    """Where each cohort enters and leaves its table's path of steps (see ``path_variance``).
 
-    A birth cohort ends at its age and reaches back into infancy. The open cohort shares the steps
-    of the last closed one in the measure that they bear on it.
+    A closed cohort runs from its middle age at the first census to that at the second. A birth
+    cohort ends at its age and reaches back into infancy. The open cohort shares the steps of the
+    last closed one in the measure that they bear on it, and runs on beyond them.
     """
-    closed, tables = ~spans.born & np.isfinite(spans.upper), sampled.tables
-    width = min(5.0, np.median((spans.upper - spans.lower)[closed])) if closed.any() else 5.0
-    top = tables.edges[np.isfinite(tables.edges)][-1]
-    lower = np.arange(tables.edges[0], max(top - 2 * width, tables.edges[0]) + 1e-6, width)
-    steps = np.nan_to_num(sampled.steps(lower, *np.full((2, len(lower)), width)))
+    tables, born, is_open = sampled.tables, cohort_ages.born, np.isinf(cohort_ages.upper)
+    widths = (cohort_ages.upper - cohort_ages.lower)[~born & ~is_open]
+    width = min(LONGEST_STEP, np.median(widths)) if len(widths) else LONGEST_STEP
+    first_age, open_age = tables.edges[0], tables.edges[np.isfinite(tables.edges)][-1]
+    last_step = max(open_age - 2 * width, first_age)
+    step_ages = np.arange(first_age, last_step + AGE_SLACK, width)
+    step_widths = np.full(len(step_ages), width)
+    step_variances = np.nan_to_num(sampled.steps(step_ages, step_widths, step_widths))
 
-    def position(ages: Floats) -> Floats:
-        return steps @ np.clip((ages - lower[:, None]) / width - 0.5, 0, 1)
+    def place(ages: Floats) -> Floats:
+        """The variance of the steps passed by an age. Each starts at its group's middle."""
+        return step_variances @ np.clip((ages - step_ages[:, None]) / width - 0.5, 0, 1)
 
-    years, is_open = np.nan_to_num(spans.years), np.isinf(spans.upper)
-    middle = np.where(is_open, spans.lower - width / 2, (spans.lower + spans.upper) / 2)
-    begin, finish = position(middle - years), position(middle)
-    youngest = spans.lower - years
-    bearing = divide(
-        years_lived(tables, youngest, youngest + years / 2),
-        years_lived(tables, youngest, spans.upper),
-        empty=0,
+    years = np.nan_to_num(cohort_ages.years)
+    middle = np.where(
+        is_open, cohort_ages.lower - width / 2, (cohort_ages.lower + cohort_ages.upper) / 2
     )
-    shared = bearing * np.maximum(finish - position(youngest + width / 2), 0)
-    begin = np.where(is_open, finish - shared, np.where(spans.born, finish - variances, begin))
-    return begin, np.where(is_open | (finish <= begin), begin + variances, finish)
+    enters, leaves = place(middle - years), place(middle)
+    youngest = cohort_ages.lower - years
+    in_closed_steps = years_lived(tables, youngest, youngest + years / 2)
+    bearing = divide(in_closed_steps, years_lived(tables, youngest, cohort_ages.upper), empty=0)
+    shared = bearing * np.maximum(leaves - place(youngest + width / 2), 0)
+    enters = np.where(is_open, leaves - shared, np.where(born, leaves - variances, enters))
+    return enters, np.where(is_open | (leaves <= enters), enters + variances, leaves)
 
 
 def _fingerprints(sampled: Sampled) -> Floats:
@@ -142,11 +155,11 @@ def _fingerprints(sampled: Sampled) -> Floats:
     hashes = np.zeros(len(sampled.deaths), dtype=np.uint64)
     for column in [*sampled.tables.Lx.T, *sampled.deaths.T]:
         hashes = pd.util.hash_array(hashes ^ column.astype(np.float32).view(np.uint32))
-    return (hashes >> np.uint64(20)).astype(float)
+    return (hashes >> np.uint64(20)).astype(float)  # 44 bits, or 14 digits.
 
 
 def _sample(
-    frame: pd.DataFrame, tables: LifeTables, use: Use, deaths: Side | None
+    frame: pd.DataFrame, tables: LifeTables, use: Use, deaths: SideTable | None
 ) -> tuple[Sampled, Use]:
     """The distinct pairs of a table and its deaths that some rows use."""
     if deaths is None:
@@ -172,7 +185,7 @@ def _sample(
     return sampled, replace(use, table=pairs[0])
 
 
-def _years_of(deaths: Side, use: Use) -> Floats:
+def _years_of(deaths: SideTable, use: Use) -> Floats:
     """The weight of each year's deaths: a dated table's own year, else the period's, else all."""
     if deaths.years is None:
         return np.array([use.weight])
@@ -187,30 +200,27 @@ def _years_of(deaths: Side, use: Use) -> Floats:
 def sampling_error(
     frame: pd.DataFrame,
     tables: LifeTables,
-    spans: Spans,
+    cohort_ages: CohortAges,
     uses: Sequence[Use],
-    deaths: Side | None = None,
+    deaths: SideTable | None = None,
     *,
     poisson: bool = False,
 ) -> dict[str, Floats]:
     """The columns that describe each row's sampling error. Dated tables are independent."""
-    found = {}
+    variance, enters, leaves, table_id = np.zeros((4, len(frame)))
     for use in uses:
         sampled, own = _sample(frame, tables, use, deaths)
         sampled = replace(sampled, poisson=poisson)
-        variances = ratio_variances(sampled, spans)
-        matrices = (variances, *_stretches(sampled, spans, variances))
-        found[id(use)] = [use.weight * matrix[own.table, own.cohort] for matrix in matrices]
-        found[id(use)].append(_fingerprints(sampled)[own.table])
-    variance, begin, finish, table_id = (
-        mean_over(uses, len(frame), lambda use, i=i: found[id(use)][i])  # type: ignore[misc]
-        for i in range(4)
-    )
+        variances = ratio_variances(sampled, cohort_ages)
+        matrices = (variances, *_places_on_path(sampled, cohort_ages, variances))
+        for column, matrix in zip((variance, enters, leaves), matrices, strict=True):
+            column[use.rows] += use.weight**2 * matrix[own.table, own.cohort]
+        table_id[use.rows] += use.weight * _fingerprints(sampled)[own.table]
     return {
         "survival_ratio_se": numbers(frame, "survival_ratio") * np.sqrt(variance),
         "table_id": table_id.astype(np.int64),
-        "table_from": begin,
-        "table_to": finish,
+        "table_from": enters,
+        "table_to": leaves,
     }
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pandas_netmig._cohorts.align import Period
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._life_tables.standard import standard_tables
 from pandas_netmig._ratios.life_table import table_ratios
 from pandas_netmig._types import Bools, Floats
@@ -14,6 +15,10 @@ MOBILE_AGES = (10, 45)
 """Ages at the first census at which a national ratio says more of migration than of deaths."""
 SHORTFALL_A_YEAR = 0.01
 """How far below the fitted table those ratios can lie through mortality alone."""
+HAZARDS = (0.2, 10)
+"""A real table's death rates over the fitted ones: wide, as age patterns differ much in youth."""
+RISING_FROM = 30
+"""Past the young adults' accidents, death rates rise with every age."""
 LEVELS = np.linspace(-1.5, 1.0, 26)
 """Brass's alpha, from lower mortality than any country's to higher."""
 
@@ -49,9 +54,10 @@ def fitted_ratios(period: Period, start: Floats, end: Floats) -> Floats:
 def _is_life_table(observed: Floats, fitted: Floats, period: Period) -> Bools:
     """Mark the nations whose ratios show no trace of migration or miscounting."""
     age = np.array(period.bounds)[:, 0] - period.years
-    hazard, usual = (-np.log(np.maximum(one, 1e-9)) for one in (observed, fitted))
+    hazard, usual = (-np.log(np.maximum(one, NEARLY_ZERO)) for one in (observed, fitted))
     mobile = (age >= MOBILE_AGES[0]) & (age < MOBILE_AGES[1])
-    odd = (hazard < usual / 5) | (hazard > usual * 10) | (observed >= 1) | (observed == 0)
+    odd = (hazard < usual * HAZARDS[0]) | (hazard > usual * HAZARDS[1])
+    odd |= (observed >= 1) | (observed == 0)
     odd |= mobile & (observed < fitted - SHORTFALL_A_YEAR * period.years)
-    falling = np.diff(hazard[:, age >= 30], axis=1) < 0
-    return ~odd.any(axis=1) & ~falling.any(axis=1)
+    falling = np.diff(hazard[:, age >= RISING_FROM], axis=1) < 0
+    return np.asarray(~odd.any(axis=1) & ~falling.any(axis=1))

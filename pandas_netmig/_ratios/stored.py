@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import counts_and_ratio, keys_of, numbers
-from pandas_netmig._cohorts.spans import Spans, decimal_years
+from pandas_netmig._cohorts.ages import CohortAges, decimal_years
+from pandas_netmig._columns.keys import keys_of
+from pandas_netmig._columns.strata import recorded_strata
+from pandas_netmig._columns.values import counts_and_ratio, numbers
 from pandas_netmig._errors import NetmigError, refusal
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import life_table_ratios
-from pandas_netmig._record import read_record, recorded_strata
+from pandas_netmig._record import read_record
 from pandas_netmig._types import Floats
 
 MOST_CELLS = 250_000
@@ -67,7 +69,7 @@ def read_tables(frame: pd.DataFrame, table: pd.DataFrame, name: str = "life_tabl
 
 
 def tables_behind(
-    frame: pd.DataFrame, spans: Spans, given: pd.DataFrame | None, step: str
+    frame: pd.DataFrame, cohort_ages: CohortAges, given: pd.DataFrame | None, step: str
 ) -> LifeTables:
     """The tables that gave the frame's ratios: those passed again, or else those in its record."""
     entry = read_record(frame).get("life_table")
@@ -81,8 +83,9 @@ def tables_behind(
             "(a CSV file, a merge or a concat loses the record). Pass it again as life_table=."
         )
     known = ~np.isnan(counts_and_ratio(frame)[2])
-    ratio = life_table_ratios(frame, tables, spans, "life_table", known)
+    ratio = life_table_ratios(frame, tables, cohort_ages, "life_table", known)
     if "life_table_ratio" in frame.columns:
+        # Printed ratios, and a CSV file of them, have five places.
         differs = known & ~np.isclose(ratio, numbers(frame, "life_table_ratio"), atol=1e-5)
         if differs.any():
             raise refusal(

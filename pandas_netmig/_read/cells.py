@@ -20,6 +20,9 @@ from pandas_netmig._types import Bools
 Sheets = str | int | Sequence[str | int] | None
 _SEPARATORS = ["\t", ";", "|", ",", " "]
 _LARGE = 2**21
+"""Characters from which pandas' reader repays its start-up."""
+_HEAD_CHARACTERS, _HEAD_LINES = 120_000, 300
+"""The top of a file that its shape is judged from: past any title, and quick to read."""
 
 
 def where(column: pd.Series, test: Callable[[Any], object]) -> Bools:
@@ -109,9 +112,10 @@ def _separator(head: str) -> str:
     """The first separator that splits most lines into the same number of cells."""
     scores = {}
     for sep in _SEPARATORS:
-        widths = Counter(len(row) for row in _rows(head, sep, 300) if len(row) > 1)
+        widths = Counter(len(row) for row in _rows(head, sep, _HEAD_LINES) if len(row) > 1)
         scores[sep] = max(widths.values(), default=0)
     best = max(scores[sep] for sep in _SEPARATORS[:-1])
+    # Labels and notes hold spaces and commas too, so those must win by a margin.
     if best < scores[" "] / 3 or not best:
         return " "
     return next(sep for sep in _SEPARATORS if scores[sep] >= 0.8 * best)
@@ -122,9 +126,9 @@ def _text_grid(text: str, sep: str | None) -> pd.DataFrame:
         raise NetmigError(f'sep={sep!r} must be one character; " " stands for any run of spaces.')
     if text[:4].lower() == "sep=" and text[5:6] in "\r\n":
         sep, text = sep or text[4:5], text[5:]
-    sep = sep or _separator(text[:120_000])
+    sep = sep or _separator(text[:_HEAD_CHARACTERS])
     if len(text) > _LARGE and sep != " ":
-        width = max(map(len, _rows(text[:120_000], sep, 300)))
+        width = max(map(len, _rows(text[:_HEAD_CHARACTERS], sep, _HEAD_LINES)))
         try:
             return pd.read_csv(
                 io.BytesIO(text.encode()),
@@ -142,5 +146,6 @@ def _text_grid(text: str, sep: str | None) -> pd.DataFrame:
     if sep == " " and len(rows) > 3 and not rows[1] and len(rows[0]) != len(rows[2]):
         rows[0] = [" ".join(rows[0])]  # A title, whose spaces part words and not cells.
     width = max(map(len, rows), default=0)
+    # Text cells are allowed ten times a sheet's, since they cost less memory.
     _check_cells(len(rows) * width // 10)
     return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.text import fold
-from pandas_netmig._read.facets import cell_facets
+from pandas_netmig._read.headers import cell_labels
 from pandas_netmig._read.table import is_year
 
 CONSTANTS = ("region", "sex", "time")
@@ -41,10 +41,10 @@ def with_constants(
                 "after reading."
             )
     if sheet is not None:
-        facets = {role: label for role, label in cell_facets(sheet).items() if role != "age"}
+        labels = {role: label for role, label in cell_labels(sheet).items() if role != "age"}
         added = {
             r: v
-            for r, v in (facets or {"region": sheet}).items()
+            for r, v in (labels or {"region": sheet}).items()
             if r not in has and r not in constants
         }
         if "region" in added:

@@ -10,7 +10,7 @@ from pandas_netmig._labels.age_words import read_age
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._labels.text import fold, mentions_total
-from pandas_netmig._read.facets import Facets, column_facets, possible_counts, says_more
+from pandas_netmig._read.headers import Labels, column_labels, possible_counts, says_more
 from pandas_netmig._read.table import Table
 
 _SETTLE = (
@@ -22,7 +22,7 @@ _CODED = "For coded columns, melt the table yourself and call .netmig.prepare().
 
 def count_columns(
     table: Table, names: dict[int, Any], roles: dict[int, str], wanted: Any
-) -> dict[int, Facets]:
+) -> dict[int, Labels]:
     """The columns of counts, each with what its header says. ``wanted`` is the user's choice."""
     taken = set(roles.values())
     if wanted is not None:
@@ -31,7 +31,7 @@ def count_columns(
     numeric = _first_block(
         table, [j for j in free if table.is_numeric(j) and not _is_stub(table, j)]
     )
-    across = column_facets(table, numeric, taken)
+    across = column_labels(table, numeric, taken)
     numeric = possible_counts(table, numeric)
     most = max((len(across[j]) for j in numeric), default=0)
     across = {j: across[j] for j in numeric if len(across[j]) == most > 0}
@@ -64,7 +64,7 @@ def count_columns(
     )
 
 
-def _chosen(table: Table, names: dict[int, Any], taken: set[str], wanted: Any) -> dict[int, Facets]:
+def _chosen(table: Table, names: dict[int, Any], taken: set[str], wanted: Any) -> dict[int, Labels]:
     several = isinstance(wanted, list | tuple | dict)
     listed = {fold(one): one for one in (wanted if several else [wanted])}
     columns = [j for j in names if fold(names[j]) in listed]
@@ -73,7 +73,7 @@ def _chosen(table: Table, names: dict[int, Any], taken: set[str], wanted: Any) -
         raise NetmigError(f"population= names {some(absent)}, but the columns are {known}.")
     if isinstance(wanted, dict):
         return {j: {"time": wanted[listed[fold(names[j])]]} for j in columns}
-    across = column_facets(table, columns, taken)
+    across = column_labels(table, columns, taken)
     if len(columns) > 1 and not any(across.values()) and "region" not in taken:
         warn(f"The columns {some([names[j] for j in columns])} are taken as regions.")
         return {j: {"region": names[j]} for j in columns}
@@ -91,6 +91,7 @@ def _is_sum(table: Table, total: int, columns: list[int]) -> bool:
     except NetmigError:
         return False
     whole = values.pop(total)
+    # Within 1%, for rounded figures.
     return len(values) > 1 and np.allclose(whole, sum(values.values()), 0.01, equal_nan=True)
 
 
@@ -112,7 +113,7 @@ def _first_block(table: Table, numeric: list[int]) -> list[int]:
     return first
 
 
-def _check_unread(across: dict[int, Facets], unread: dict[int, Any]) -> None:
+def _check_unread(across: dict[int, Labels], unread: dict[int, Any]) -> None:
     """Refuse a column that may hold the sex or the oldest ages that the others lack."""
     sexes = {fold(own["sex"]) for own in across.values() if own.get("sex", "total") != "total"}
     ages = [age for own in across.values() if "age" in own and (age := read_age(own["age"]))]
@@ -129,11 +130,11 @@ def _check_unread(across: dict[int, Facets], unread: dict[int, Any]) -> None:
         warn(f"The columns {some(after)} are not read as counts. {_SETTLE}")
 
 
-def _distinct(across: dict[int, Facets], names: dict[int, Any]) -> dict[int, Facets]:
+def _distinct(across: dict[int, Labels], names: dict[int, Any]) -> dict[int, Labels]:
     """Keep one column for each set of labels: a census count rather than an estimate."""
     alike: dict[str, list[int]] = {}
-    for j, facets in across.items():
-        alike.setdefault(repr(sorted(facets.items())), []).append(j)
+    for j, labels in across.items():
+        alike.setdefault(repr(sorted(labels.items())), []).append(j)
     kept, passed = {}, []
     for columns in alike.values():
         best = columns

@@ -12,11 +12,11 @@ from pandas_netmig._labels.columns import flat, name_columns, role_of
 from pandas_netmig._labels.numbers import decimal_mark, parse_numbers
 from pandas_netmig._labels.sexes import parse_sexes, sex_in_words, without_sex
 from pandas_netmig._labels.text import Relabel, relabelled, words
-from pandas_netmig._life_tables.columns import function_of, read_matrices
 from pandas_netmig._life_tables.complete import completed
+from pandas_netmig._life_tables.matrices import function_of, read_matrices
 from pandas_netmig._read.cells import Sheets, parquet_frame, read_grids
 from pandas_netmig._read.constants import split_arguments, with_constants
-from pandas_netmig._read.source import Source, read_bytes
+from pandas_netmig._read.source import File, read_bytes
 from pandas_netmig._read.table import HEAD, Table, data_rows, only_tables
 from pandas_netmig._types import Names
 
@@ -25,7 +25,7 @@ _SEXES = ("female", "male")
 
 
 def read_life_table(
-    source: Source,
+    source: File,
     *,
     region: Hashable = None,
     sex: Hashable = None,

@@ -16,13 +16,13 @@ from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._read.cells import Sheets, frame_grid, parquet_frame, read_grids, where
 from pandas_netmig._read.constants import split_arguments, with_constants
 from pandas_netmig._read.shape import long_frame
-from pandas_netmig._read.source import Source, read_bytes
+from pandas_netmig._read.source import File, read_bytes
 from pandas_netmig._read.table import only_tables
 from pandas_netmig._types import Names
 
 
 def read_population(
-    source: Source,
+    source: File,
     *,
     region: Hashable | list[str] = None,
     sex: Hashable = None,
@@ -96,7 +96,14 @@ def read_population(
     for message in dict.fromkeys(said):
         warn(message)
     options = Options(
-        columns, missing, unknown_age, total_region, age_labels, sex_labels, decimal, dayfirst
+        columns=columns,
+        missing=missing,
+        unknown_age=unknown_age,
+        total_region=total_region,
+        age_labels=age_labels,
+        sex_labels=sex_labels,
+        decimal=decimal,
+        dayfirst=dayfirst,
     )
     wanted = None if times is None else parse_times(as_names(times), dayfirst=dayfirst)
     return panel_to_frame(build_panel(frame, by=by, times=wanted, options=options))

@@ -16,8 +16,13 @@ from pandas_netmig._labels.text import fold, is_blank, mentions_total
 from pandas_netmig._labels.times import read_time
 from pandas_netmig._read.cells import where
 from pandas_netmig._read.counts import count_columns
-from pandas_netmig._read.facets import Facets
+from pandas_netmig._read.headers import Labels
 from pandas_netmig._read.table import HEAD, Table, data_rows, is_year
+
+MOSTLY = 0.7
+"""The share of a column's labels that must fit a role; totals and notes are the rest."""
+MERGED_BLANKS = 0.4
+"""Cells merged over two rows or more leave half of a column blank, less its stray rows."""
 
 
 def long_frame(table: Table, given: dict[str, Any], by: Sequence[Any]) -> pd.DataFrame:
@@ -82,7 +87,7 @@ def _role_by_content(column: pd.Series, unnamed: bool) -> str | None:
     for role, test in tests.items():
         if (
             cells
-            and sum(map(test, cells)) >= 0.7 * len(cells)
+            and sum(map(test, cells)) >= MOSTLY * len(cells)
             and (role == "time" or len(cells) > 1)
         ):
             return role
@@ -95,7 +100,11 @@ def _keys(
     """The data rows' other columns, with the labels of merged cells filled down."""
     body = table.body if rows.all() else table.body[rows]
     blank = {j: where(body[j], is_blank) for j in roles if roles[j] != "population_se"}
-    merged = [j for j in blank if roles[j] != "age" and blank[j].mean() >= 0.4 and not blank[j][0]]
+    merged = [
+        j
+        for j in blank
+        if roles[j] != "age" and blank[j].mean() >= MERGED_BLANKS and not blank[j][0]
+    ]
     bare = [blank[j] for j in blank if j not in merged and not blank[j].all()]
     if bare and np.any(bare):
         says_total = np.any([where(body[j], mentions_total) for j in blank], axis=0)
@@ -134,14 +143,14 @@ def _sections(table: Table, rows: np.ndarray, lacking: set[str]) -> dict[str, pd
     return {role: headings.reindex(table.body.index).ffill()} if role and role in lacking else {}
 
 
-def _stacked(keys: pd.DataFrame, body: pd.DataFrame, values: dict[int, Facets]) -> pd.DataFrame:
+def _stacked(keys: pd.DataFrame, body: pd.DataFrame, values: dict[int, Labels]) -> pd.DataFrame:
     if len(values) == 1:
-        ((column, facets),) = values.items()
-        return keys.assign(**facets, population=body[column])
+        ((column, header_labels),) = values.items()
+        return keys.assign(**header_labels, population=body[column])
     frame = keys.iloc[np.tile(np.arange(len(keys)), len(values))].copy(deep=False)
     for role in next(iter(values.values())):
         codes, labels = raw_codes(
-            pd.Series([facets.get(role) for facets in values.values()], dtype=object)
+            pd.Series([header_labels.get(role) for header_labels in values.values()], dtype=object)
         )
         frame[role] = labels.take(codes.repeat(len(keys)))
     frame["population"] = np.concatenate([body[column].to_numpy(dtype=object) for column in values])

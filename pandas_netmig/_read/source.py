@@ -18,7 +18,7 @@ from pandas_netmig._errors import NetmigError, some, warn
 from pandas_netmig._extras import require
 from pandas_netmig._limits import MOST_BYTES
 
-Source = str | os.PathLike[str] | IO[Any]
+File = str | os.PathLike[str] | IO[Any]
 
 _COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -27,25 +27,15 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp1257",
-    "cp850",
-    "mac_roman",
-    "cp932",
-    "gb18030",
-    "big5",
-    "cp949",
-]
+_WINDOWS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
+_BEFORE_WINDOWS = ["cp850", "mac_roman"]
+_EAST_ASIAN = ["cp932", "gb18030", "big5", "cp949"]
+_CODE_PAGES = [*_WINDOWS, *_BEFORE_WINDOWS, *_EAST_ASIAN]
 _MOST_EXPANSION = 500
 """Tables shrink ten or twenty times. What shrinks this much, and is large, is no table."""
 
 
-def read_bytes(source: Source) -> bytes:
+def read_bytes(source: File) -> bytes:
     """Read a path or an open file, and undo any compression."""
     if isinstance(source, str | os.PathLike):
         path = Path(source).expanduser()
@@ -61,6 +51,7 @@ def read_bytes(source: Source) -> bytes:
         )
     if isinstance(data, str):
         return data.encode(errors="replace")
+    # Up to 64 MB is harmless, however well it was compressed.
     limit = min(MOST_BYTES, max(_MOST_EXPANSION * len(data), 2**26))
     try:
         for magic, opener in _COMPRESSED.items():
@@ -116,6 +107,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     encoding = encoding or next(
         (name for mark, name in _MARKS.items() if data.startswith(mark)), None
     )
+    # In UTF-16 every second byte of Latin text is zero.
     if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"
     try:
@@ -145,16 +137,17 @@ def _oddities(text: str) -> int:
 def _in_code_page(data: bytes) -> str:
     encoding = _CODE_PAGES[0]
     if importlib.util.find_spec("charset_normalizer"):
+        # Detection needs only some lines that are not ASCII, and is slow on many.
         lines = dict.fromkeys(line for line in data[: 2**22].splitlines() if not line.isascii())
         sample = b"\n".join(list(lines)[:2000])
         detect = require("charset_normalizer", "io").from_bytes
         matches = detect(sample, cp_isolation=_CODE_PAGES, threshold=1.0)
         ranked = [name for match in matches for name in match.could_be_from_charset]
         # Names and numbers are too little for the detector alone, except in East Asian scripts.
-        if ranked and ranked[0] in _CODE_PAGES[8:] and _oddities(sample.decode("latin-1")):
+        if ranked and ranked[0] in _EAST_ASIAN and _oddities(sample.decode("latin-1")):
             encoding = ranked[0]
         elif ranked:
-            ranked.sort(key=lambda name: (name != "cp1252", name in _CODE_PAGES[6:]))
+            ranked.sort(key=lambda name: (name != "cp1252", name not in _WINDOWS))
             encoding = min(ranked, key=lambda name: _oddities(sample.decode(name, "replace")))
     try:
         text = data.decode(encoding)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some
 from pandas_netmig._labels.age_words import read_age
-from pandas_netmig._labels.columns import role_of
+from pandas_netmig._labels.columns import KEY_ROLES, role_of
 from pandas_netmig._labels.numbers import is_missing_mark, is_number
 from pandas_netmig._labels.text import fold, is_blank
 from pandas_netmig._labels.times import read_time
@@ -17,7 +17,14 @@ from pandas_netmig._read.cells import where
 
 HEAD = 200
 """The rows in which the header is looked for, and from which the columns are judged."""
-KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
+YEARS = range(1700, 2151)
+"""From the first censuses to the last projections."""
+FULL_ROW = 0.6
+"""A header or a row of data fills this much of a usual row; a title or a note fills less."""
+AXIS_AGES = 6
+"""This many numbers that rise from 0 by the widths of age groups are ages and not counts."""
+LONGEST_VALUE = 30
+"""Characters. A longer cell among the counts is a footnote."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Table:
 def is_year(cell: Any) -> bool:
     """Whether a cell is a bare year."""
     time = read_time(cell) if is_number(cell) else None
-    return isinstance(time, int) and 1700 <= time <= 2150
+    return isinstance(time, int) and time in YEARS
 
 
 def find_table(grid: pd.DataFrame, names: Collection[Any] = ()) -> Table | None:
@@ -53,16 +60,7 @@ def find_table(grid: pd.DataFrame, names: Collection[Any] = ()) -> Table | None:
     first = _first_data_row(rows, {fold(name) for name in names})
     if first is None:
         return None
-    filled = [sum(cell is not None for cell in row) for row in rows[:first]]
-    # A lone cell above the data is a section's heading, unless it names the column of labels.
-    while first and filled[first - 1] < 2 <= max(filled[:first]):
-        if any(role_of(cell) in KEY_ROLES for cell in rows[first - 1]) and filled[first - 2] > 1:
-            filled[first - 1] = 2
-        else:
-            first -= 1
-    top = first
-    while top and (filled[top - 1] >= 2 or any(cell is not None for cell in rows[top - 1][1:])):
-        top -= 1
+    top, first = _header_rows(rows[:first])
     if top == first:
         raise NetmigError("The table has no header row. Add one that names the columns.")
     titles = [str(cell) for row in rows[:top] for cell in row if cell is not None]
@@ -92,36 +90,58 @@ def _cell(cell: Any) -> Any:
     return None if is_blank(cell) else cell.strip() if isinstance(cell, str) else cell
 
 
+def _filled(row: list[Any]) -> int:
+    return sum(cell is not None for cell in row)
+
+
+def _header_rows(above: list[list[Any]]) -> tuple[int, int]:
+    """Where the header begins and ends, among the rows above the first row of data."""
+    end, lone_name = len(above), False
+    # A lone cell above the data is a section's heading, unless it names the column of labels.
+    while end and _filled(above[end - 1]) < 2 <= max(map(_filled, above[:end])):
+        names_key = any(role_of(cell) in KEY_ROLES for cell in above[end - 1])
+        if lone_name := names_key and _filled(above[end - 2]) > 1:
+            break
+        end -= 1
+    top = end - 1 if lone_name else end
+    # A title stands alone in the first column.
+    while top and _filled(above[top - 1][1:]):
+        top -= 1
+    return top, end
+
+
 def _first_data_row(rows: list[list[Any]], names: set[str]) -> int | None:
-    sizes = [sum(cell is not None for cell in row) for row in rows]
-    numeric = [i for i, row in enumerate(rows) if sizes[i] >= 2 and any(map(is_number, row))]
-    if not numeric:
+    """The first full row that has numbers or missing marks, and is no header."""
+    with_numbers = [
+        i for i, row in enumerate(rows) if _filled(row) >= 2 and any(map(is_number, row))
+    ]
+    if not with_numbers:
         return None
-    usual, named = np.median([sizes[i] for i in numeric]), False
+    usual = np.median([_filled(rows[i]) for i in with_numbers])
+    header_seen = False
     for i, row in enumerate(rows):
-        unique = [
-            c
-            for j, c in enumerate(row)
-            if c is not None and all(later[j] != c for later in rows[i + 1 : i + 4])
-        ]
-        has_name = any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in unique)
-        if sizes[i] < max(2, 0.6 * usual):
+        if _filled(row) < max(2, FULL_ROW * usual):
             continue
-        names_keys = has_name and not named
-        if (
-            i in numeric
-            and not names_keys
-            and (not _is_axis(row) or i and _follows(row, rows[i - 1]))
-        ):
+        names_keys = _names_keys(row, rows[i + 1 : i + 4], names)
+        is_first_header = names_keys and not header_seen
+        heads_columns = _is_axis(row) and not (i and _follows(row, rows[i - 1]))
+        if i in with_numbers and not is_first_header and not heads_columns:
             return i
-        if (
-            named
-            and any(map(is_missing_mark, row))
-            and any(read_age(c) for c in row if c is not None)
-        ):
+        has_age = any(read_age(cell) for cell in row if cell is not None)
+        if header_seen and has_age and any(map(is_missing_mark, row)):
             return i
-        named |= has_name and sizes[i] >= usual
+        header_seen |= names_keys and _filled(row) >= usual
     return None
+
+
+def _names_keys(row: list[Any], below: list[list[Any]], names: set[str]) -> bool:
+    """Whether a row names a key column. A word that the next rows repeat is a label instead."""
+    once = [
+        cell
+        for j, cell in enumerate(row)
+        if cell is not None and all(later[j] != cell for later in below)
+    ]
+    return any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in once)
 
 
 def _follows(row: list[Any], above: list[Any]) -> bool:
@@ -140,7 +160,9 @@ def _is_axis(row: list[Any]) -> bool:
         is_data = sum(bool(age and age.lower >= 0) for age in labels) == 1
         return not is_data and (len(numbers) > 1 or row[0] is None)
     ages = [age.lower for cell in numbers if (age := read_age(cell))]
-    return len(ages) >= 6 and ages[0] == 0 and set(np.diff(ages[:6])) <= {1, 4, 5, 10}
+    return (
+        len(ages) >= AXIS_AGES and ages[0] == 0 and set(np.diff(ages[:AXIS_AGES])) <= {1, 4, 5, 10}
+    )
 
 
 def _unpacked(table: Table) -> Table:
@@ -176,9 +198,10 @@ def data_rows(
     if counted.any():
         after = np.flatnonzero(~counted) > np.flatnonzero(counted)[-1]
         prose = np.logical_or.reduce(
-            [where(rest[c], lambda cell: len(str(cell)) > 30) for c in values]
+            [where(rest[c], lambda cell: len(str(cell)) > LONGEST_VALUE) for c in values]
         )
-        data &= ~(after & np.logical_or.accumulate(after & (~data | prose)))
+        footer = np.logical_or.accumulate(after & (~data | prose))  # From its first line on.
+        data &= ~footer
     counted[~counted] = data
     return counted
 

@@ -1,1 +1,1 @@
-"""Totals and rates."""
+"""Sums of estimates, with their intervals."""

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.bands import containing
-from pandas_netmig._cohorts.columns import require_columns
-from pandas_netmig._cohorts.spans import read_bounds
+from pandas_netmig._cohorts.ages import read_bounds
+from pandas_netmig._columns.values import require_columns
 from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._keys import Coded, combine, factorize, first_rows
 from pandas_netmig._labels.ages import age_bounds, age_label
+from pandas_netmig._side_tables.age_groups import containing
 from pandas_netmig._types import Bools
 
 
@@ -28,10 +29,10 @@ def describe_groups(
     np.add.at(signature, group, pd.util.hash_array(np.arange(1, len(labels) + 1))[codes])
     kinds, distinct = pd.factorize(signature)
     examples = first_rows((kinds, len(distinct)))
-    spans = zip(
+    slices = zip(
         *(np.searchsorted(group, examples, side) for side in ("left", "right")), strict=True
     )
-    return pd.Categorical([describe(list(labels[codes[a:b]])) for a, b in spans]).take(kinds)
+    return pd.Categorical([describe(list(labels[codes[a:b]])) for a, b in slices]).take(kinds)
 
 
 def joined(labels: list[Any]) -> str | None:
@@ -46,7 +47,7 @@ def age_ranges(labels: list[Any]) -> str:
         return ", ".join(sorted(map(str, labels)))
     ranges: list[list[float]] = []
     for lower, upper in sorted(filter(None, bounds)):
-        if ranges and lower <= ranges[-1][1] + 1e-6:
+        if ranges and lower <= ranges[-1][1] + AGE_SLACK:
             ranges[-1][1] = max(upper, ranges[-1][1])
         else:
             ranges.append([lower, upper])

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.columns import VARIANCES, labelled, numbers, present
+from pandas_netmig._columns.strata import recorded_strata
+from pandas_netmig._columns.values import count_names, labelled, numbers, present
 from pandas_netmig._errors import NetmigError, some_rows, warn
 from pandas_netmig._estimates.rates import INDEPENDENT, with_rates
 from pandas_netmig._keys import (
@@ -18,21 +19,21 @@ from pandas_netmig._keys import (
     sum_rows,
 )
 from pandas_netmig._labels.columns import flat
-from pandas_netmig._record import recorded_strata, write_record
+from pandas_netmig._record import write_record
 from pandas_netmig._totals.labels import age_ranges, describe_groups, in_age_order, joined
-from pandas_netmig._totals.terms import (
+from pandas_netmig._totals.summands import (
     BAND,
     COUNTED,
-    COUNTS,
     SKIPPED,
     STATE,
     UNBORN,
-    Plan,
-    read_terms,
+    TotalOptions,
+    national_cohorts_in,
+    read_summands,
 )
 from pandas_netmig._types import Bools, Floats, Names
-from pandas_netmig._uncertainty.covariance import shared_variances
 from pandas_netmig._uncertainty.limits import quantiles, with_limits
+from pandas_netmig._uncertainty.sources import sources_in
 
 
 def total(
@@ -47,8 +48,8 @@ def total(
 
     Birth cohorts without births are left out, and the column ``ages`` says which ages at the second
     census each total covers. The interval allows for the errors that cohorts and areas share, for
-    any grouping and any selection of rows. It errs on the wide side for Kripalani's, and for
-    calibrated census ratios where a total takes different areas for different cohorts.
+    any grouping and any selection of rows. It errs on the wide side for an estimator's own
+    interval, and for calibrated census ratios that take different areas for different cohorts.
 
     Parameters
     ----------
@@ -77,74 +78,79 @@ def total(
     1      A  15-29       -30134.0
     2      A    30+          511.0
     """
-    return totals_of(frame, Plan(by, age_bands, covariance, skip_missing))
+    return totals_of(frame, TotalOptions(by, age_bands, covariance, skip_missing))
 
 
-def totals_of(frame: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+def totals_of(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
     """Total a frame that holds every row of its totals."""
-    terms = read_terms(frame, plan)
-    totals = finish(terms.table, terms.area_parts(plan), plan)
+    summands = read_summands(frame, options)
+    totals = finish(summands.table, summands.area_parts(options), options)
     return write_record(
-        totals, by=[name for name in recorded_strata(flat(frame)) if name in plan.by]
+        totals, by=[name for name in recorded_strata(flat(frame)) if name in options.by]
     )
 
 
-def finish(terms: pd.DataFrame, area_parts: pd.DataFrame, plan: Plan) -> pd.DataFrame:
-    """Turn terms, summed over areas or not, into the totals."""
-    names = plan.group_names(terms)
-    groups = group_rows(terms, names)
-    keys = terms.iloc[first_rows(groups)][names].reset_index(drop=True)
-    counted = terms[STATE].to_numpy() == COUNTED
+def finish(summands: pd.DataFrame, area_parts: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
+    """Turn summands, summed over areas or not, into the totals."""
+    names = options.group_names(summands)
+    groups = group_rows(summands, names)
+    keys = summands.iloc[first_rows(groups)][names].reset_index(drop=True)
+    counted = summands[STATE].to_numpy() == COUNTED
     void = ~any_rows(counted, groups)
-    sums = {name: sum_rows(numbers(terms, name), groups) for name in present(terms, COUNTS)}
-    partial = _partly_unborn(terms, groups, plan)
+    sums = {name: sum_rows(numbers(summands, name), groups) for name in count_names(summands)}
+    partial = _partly_unborn(summands, groups, options)
     sums = {name: np.where(void | partial, np.nan, values) for name, values in sums.items()}
-    _report_missing(terms, keys, np.isnan(sums["net_migration"]) & ~void)
+    _report_missing(summands, keys, np.isnan(sums["net_migration"]) & ~void)
     totals = keys.drop(columns=BAND, errors="ignore")
-    for name in present(terms, ["age_end", "ages"])[:1]:
-        totals["ages"] = in_age_order(describe_groups(terms[name], counted, groups, age_ranges))
+    for name in present(summands, ["age_end", "ages"])[:1]:
+        totals["ages"] = in_age_order(describe_groups(summands[name], counted, groups, age_ranges))
     labels = {
-        name: describe_groups(terms[name], counted | void[groups[0]], groups, joined)
-        for name in present(terms, ["method", "ci_method", "rate_base"])
+        name: describe_groups(summands[name], counted | void[groups[0]], groups, joined)
+        for name in present(summands, ["method", "ci_method", "rate_base"])
     }
     for name, values in sums.items():
-        if name == present(terms, ["expected", "net_migration"])[0] and "method" in labels:
+        if name == present(summands, ["expected", "net_migration"])[0] and "method" in labels:
             totals["method"] = labels["method"]
         totals[name] = values
-    if "se" in terms.columns:
-        level = _levels(terms, groups, counted)
-        variances = _variances(terms, groups, plan, keys, area_parts, sums["net_migration"])
+    if "se" in summands.columns:
+        level = _levels(summands, groups, counted)
+        within_areas = keys
+        if options.area_sources(summands):
+            within_areas = area_parts.iloc[match_rows(keys, area_parts, names)]
+        lacking = _lacking_intervals(summands, groups, sums["net_migration"])
+        variances = _variances(summands, groups, options, within_areas)
+        variances = {name: np.where(lacking, np.nan, one) for name, one in variances.items()}
         totals = with_limits(
             totals, variances, labels["ci_method"], level, quantiles(pd.Series(level))
         )
-    if "rate_base" in labels and not labelled(terms, "rate_base", INDEPENDENT).any():
+    if "rate_base" in labels and not labelled(summands, "rate_base", INDEPENDENT).any():
         totals = with_rates(totals.assign(rate=np.nan, rate_base=labels["rate_base"]))
     return totals
 
 
-def _partly_unborn(terms: pd.DataFrame, groups: Coded, plan: Plan) -> Bools:
+def _partly_unborn(summands: pd.DataFrame, groups: Coded, options: TotalOptions) -> Bools:
     """Mark the totals in which a birth cohort has births for some rows and not for others."""
-    state = terms[STATE].to_numpy()
-    if plan.skip_missing or not (state == UNBORN).any():
+    state = summands[STATE].to_numpy()
+    if options.skip_missing or not (state == UNBORN).any():
         return np.zeros(groups[1], dtype=bool)
-    cohorts = combine([groups, group_rows(terms, present(terms, ["age_end"]))], len(terms))
+    cohorts = combine([groups, group_rows(summands, present(summands, ["age_end"]))], len(summands))
     both = any_rows(state == UNBORN, cohorts)[cohorts[0]] & (state == COUNTED)
     return any_rows(both, groups)
 
 
-def _report_missing(terms: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:
+def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:
     if missing.any():
         cases = some_rows(keys[missing].drop(columns=BAND, errors="ignore"))
         warn(
             f"These totals are NaN because an estimate in them is missing: {cases}. "
             "Pass skip_missing=True to sum the others."
         )
-    if (terms[STATE].to_numpy() == SKIPPED).any():
+    if (summands[STATE].to_numpy() == SKIPPED).any():
         warn("Cohorts without an estimate are left out of the totals.")
 
 
-def _levels(terms: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
-    rows = numbers(terms, "ci_level")
+def _levels(summands: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
+    rows = numbers(summands, "ci_level")
     known = counted & ~np.isnan(rows)
     level = np.full(groups[1], np.nan)
     level[groups[0][known]] = rows[known]
@@ -154,24 +160,25 @@ def _levels(terms: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
 
 
 def _variances(
-    terms: pd.DataFrame,
-    groups: Coded,
-    plan: Plan,
-    keys: pd.DataFrame,
-    area_parts: pd.DataFrame,
-    net: Floats,
+    summands: pd.DataFrame, totals: Coded, options: TotalOptions, within_areas: pd.DataFrame
 ) -> dict[str, Floats]:
-    if plan.covariance:
-        found = shared_variances(terms, groups, plan.pools(terms, groups))
-        at = match_rows(keys, area_parts, list(keys.columns))
-        for name in present(area_parts, VARIANCES):
-            found[name] = found.get(name, 0) + numbers(area_parts, name)[at]
-    else:
-        found = {name: sum_rows(numbers(terms, name), groups) for name in present(terms, VARIANCES)}
-    undefined = np.isnan(sum_rows(numbers(terms, "se"), groups))
-    if (undefined & ~np.isnan(net)).any():
+    """Each total's variance by source. ``within_areas`` has a row for each total."""
+    sources = sources_in(summands)
+    if not options.covariance:
+        return {one.name: sum_rows(numbers(summands, one.column), totals) for one in sources}
+    nation = national_cohorts_in(summands, totals)
+    return {
+        one.name: one.shared.across_areas(one.column, nation) + numbers(within_areas, one.column, 0)
+        for one in sources
+    }
+
+
+def _lacking_intervals(summands: pd.DataFrame, totals: Coded, net: Floats) -> Bools:
+    """Mark the totals that hold a row without an interval."""
+    lacking = np.isnan(sum_rows(numbers(summands, "se"), totals))
+    if (lacking & ~np.isnan(net)).any():
         warn(
             "Some totals hold estimates that have no interval, so they get none. For the interval "
             "of the other rows, select them with query('se.notna()')."
         )
-    return {name.removeprefix("var_"): np.where(undefined, np.nan, v) for name, v in found.items()}
+    return lacking

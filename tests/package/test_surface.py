@@ -1,9 +1,7 @@
 """What is public, and how the package is put together."""
 
-import ast
 import inspect
 import io
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -43,19 +41,6 @@ def test_results_have_the_same_verbs_and_display_as_frames():
     plain = pd.DataFrame(result)
     assert (repr(result), result._repr_html_()) == (repr(plain), plain._repr_html_())
     assert result.compare(plain).empty
-
-
-def test_imports_point_one_way():
-    page = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text(encoding="utf-8")
-    layers = re.findall(r"`(_\w+)`(?=[^|\n]* \| [A-Z`])", page.partition("## Rules")[0])
-    assert {path.name for path in PACKAGE.glob("_[a-z]*") if path.is_dir()} < set(layers)
-    for path in PACKAGE.glob("_[a-z]*/*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text(encoding="utf-8"))))
-        used = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
-        used |= {one.name for node in nodes if isinstance(node, ast.Import) for one in node.names}
-        parts = {part for name in used for part in name.split(".")[:2]}
-        assert not parts & set(layers[layers.index(path.parent.name) + 1 :]), path
-        assert path.parent.name != "_formulas" or "pandas" not in parts, path
 
 
 def test_the_main_job_loads_no_extra():

@@ -1,0 +1,121 @@
+"""Which columns tell a cohort frame's rows apart, and where its ratios come from."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.declared import COLUMNS, Stage, names_at
+from pandas_netmig._columns.strata import marker_names, recorded_strata
+from pandas_netmig._columns.values import numbers, present
+from pandas_netmig._keys import Coded, factorize, group_rows
+from pandas_netmig._labels.columns import role_of
+from pandas_netmig._labels.text import fold, words
+from pandas_netmig._types import Bools, Floats
+
+AGES = ["age_start", "age_end"]
+PERIOD = ["start", "end"]
+NATIONAL_RATIOS = ("census", "birthplace", "combined")
+"""The values of ``ratio_source`` for ratios that are formed from national sums."""
+_RATIO_SOURCES = (*NATIONAL_RATIOS, "life_table", "given")
+_NOT_ONLY_PLACES = ("name", "cell")
+"""Usual names of a region column that could as well label cohorts."""
+
+
+def ratios_from(frame: pd.DataFrame, *sources: str) -> Bools:
+    """Mark the rows whose ratios come from one of the sources.
+
+    Where ``ratio_source`` was dropped or overwritten, the national columns show census ratios.
+    """
+    if "ratio_source" in frame.columns:
+        codes, labels = factorize(frame["ratio_source"])
+        if labels.isin(_RATIO_SOURCES).any():
+            wanted = labels.isin(sources)
+            return np.full(len(frame), wanted[0]) if len(labels) == 1 else wanted[codes]
+    national = {"life_table_ratio", "national_start", "concentration"} <= set(frame.columns)
+    source = "combined" if {"birthplace", "C"} <= set(frame.columns) else "census"
+    return np.full(len(frame), (national or "netmig_checksum" in frame) and source in sources)
+
+
+def is_hand_made(frame: pd.DataFrame) -> bool:
+    """Whether none of the frame's ratios come from ``survival_ratios``."""
+    return not ratios_from(frame, *_RATIO_SOURCES).any()
+
+
+def national_starts(frame: pd.DataFrame) -> Floats:
+    """The first count of each row's national cohort; NaN where its ratio does not come from one."""
+    national = ratios_from(frame, *NATIONAL_RATIOS)
+    if not national.any():
+        return np.full(len(frame), np.nan)
+    counts = numbers(frame, "national_start", np.nan)
+    return counts if national.all() else np.where(national, counts, np.nan)
+
+
+def area_names(frame: pd.DataFrame) -> list[str]:
+    """The columns that tell one area from another: ``region``, and others named for places.
+
+    Beside a region, such a column is a key if it is a stratum, or in hand-made cohorts without
+    ages. Otherwise it only describes the region.
+    """
+    has_ages = bool(present(frame, [*AGES, "ages"]))
+    settled = "region" in frame.columns and (has_ages or not is_hand_made(frame))
+    places = [
+        name
+        for name in (recorded_strata(frame) if settled else frame.columns)
+        if role_of(name) == "region" and fold(name) not in _NOT_ONLY_PLACES
+    ]
+    return present(frame, [*places, "region"])
+
+
+def region_names(frame: pd.DataFrame) -> list[str]:
+    """Those of the areas' columns that a nation is summed over, which a stratum is not."""
+    strata = recorded_strata(frame)
+    return [name for name in area_names(frame) if name == "region" or name not in strata]
+
+
+def possible_area_names(frame: pd.DataFrame) -> list[str]:
+    """In a frame without areas, the user's columns or index that tell like cohorts apart."""
+    if area_names(frame):
+        return []
+    own = [name for name in frame.columns if name not in COLUMNS and role_of(name) is None]
+    of_cohort = [name for name in frame.columns if role_of(name) in ("sex", "age", "time")]
+    of_cohort += [name for name in own if {"cohort", "age", "ages"} & set(words(name))]
+    keys = [*of_cohort, *present(frame, ["birthplace", *PERIOD, *AGES])]
+    if not is_hand_made(frame):
+        keys += recorded_strata(frame)
+    cohorts = group_rows(frame, keys)[1]
+    if cohorts == len(frame):
+        return []
+    splitting = [name for name in own if group_rows(frame, [*keys, name])[1] > cohorts]
+    return splitting + ([] if frame.index.dtype.kind in "iu" else ["the index"])
+
+
+def series_names(frame: pd.DataFrame) -> list[str]:
+    """The keys that stay the same over a series's ages and periods."""
+    return present(frame, [*recorded_strata(frame), *area_names(frame), *names_at(Stage.KEY)])
+
+
+def key_names(frame: pd.DataFrame) -> list[str]:
+    """The columns that tell one cohort from another."""
+    return present(frame, [*series_names(frame), *PERIOD, *AGES])
+
+
+def keys_of(frame: pd.DataFrame, rows: Bools) -> pd.DataFrame:
+    """The keys of some rows, for a message."""
+    names = [name for name in key_names(frame) if name != "age_start"]
+    return frame.loc[rows, names] if names else pd.DataFrame({"row": frame.index[rows]})
+
+
+def national_cohort_keys(frame: pd.DataFrame) -> pd.DataFrame:
+    """The keys of each row's national cohort: the rows whose estimates should sum to zero."""
+    areas = region_names(frame)
+    keys = frame[[name for name in key_names(frame) if name not in areas] + marker_names(frame)]
+    combined = ratios_from(frame, "combined")
+    if "birthplace" in keys.columns and combined.any():  # That method balances over birthplaces.
+        keys = keys.assign(birthplace=keys["birthplace"].mask(combined))
+    # The national count tells apart nations that were estimated separately and then stacked.
+    return keys.assign(national_start=national_starts(frame))
+
+
+def national_cohorts(frame: pd.DataFrame) -> Coded:
+    """Number the national cohorts."""
+    keys = national_cohort_keys(frame)
+    return group_rows(keys, list(keys.columns))

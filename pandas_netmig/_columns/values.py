@@ -1,0 +1,88 @@
+"""Reading a frame's columns."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.declared import is_reserved, summed_names
+from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._keys import as_names, factorize
+from pandas_netmig._labels.numbers import parse_numbers
+from pandas_netmig._types import Bools, Floats
+
+
+def require_columns(frame: pd.DataFrame, names: Sequence[str], purpose: str) -> None:
+    """Ask for columns that were never there or have been dropped."""
+    absent = [name for name in names if name not in frame.columns]
+    if absent:
+        raise NetmigError(
+            f"{purpose} needs the columns {some(absent)}, which the frame lacks. "
+            "Add them, or keep them from the earlier steps of the chain."
+        )
+
+
+def as_floats(column: pd.Series) -> Floats:
+    """Return a column as floats, to be read and not written."""
+    return column.to_numpy() if column.dtype == np.float64 else parse_numbers(column)
+
+
+def numbers(frame: pd.DataFrame, name: str, default: float | None = None) -> Floats:
+    """Return a column as floats, to be read and not written; ``default`` fills in for none."""
+    if name not in frame.columns and default is not None:
+        return np.full(len(frame), default)
+    require_columns(frame, [name], "This step")
+    return as_floats(frame[name])
+
+
+def counts_and_ratio(frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """Return each cohort's two counts and its survival ratio."""
+    start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
+    return start, end, numbers(frame, "survival_ratio")
+
+
+def labelled(frame: pd.DataFrame, name: str, *labels: str) -> Bools:
+    """Mark the rows whose column holds one of the labels."""
+    if name not in frame.columns:
+        return np.zeros(len(frame), dtype=bool)
+    codes, found = factorize(frame[name])
+    wanted = found.isin(labels)
+    return np.full(len(frame), wanted[0]) if len(found) == 1 else wanted[codes]
+
+
+def in_regions(frame: pd.DataFrame, regions: Any, argument: str) -> Bools:
+    """Mark the rows of one region or several, each of which must exist."""
+    require_columns(frame, ["region"], f"{argument}=")
+    wanted, known = pd.Index(as_names(regions)), frame["region"].unique()
+    if not wanted.isin(known).all():
+        unknown = some(wanted[~wanted.isin(known)])
+        raise NetmigError(f"{argument}= names {unknown}, but the regions are {some(known)}.")
+    return frame["region"].isin(wanted).to_numpy()
+
+
+def present(frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
+    """Those of the names that are columns of the frame, once each."""
+    return [name for name in dict.fromkeys(names) if name in frame.columns]
+
+
+MOST_DECIMALS = 9
+"""Rounding to more places than this changes nothing that is checked."""
+
+
+def decimals(values: Floats) -> int:
+    """The decimal places to which a column seems to have been rounded."""
+    known = values[~np.isnan(values)]
+    # The first rows settle it for a column that was not rounded, without a pass over the rest.
+    fitting = (
+        places
+        for places in range(MOST_DECIMALS)
+        if all((part == part.round(places)).all() for part in (known[:100], known))
+    )
+    return next(fitting, MOST_DECIMALS)
+
+
+def count_names(frame: pd.DataFrame) -> list[str]:
+    """The frame's counts of people. Beside survival ratios, births and deaths are the user's."""
+    names = present(frame, summed_names())
+    return [name for name in names if is_reserved(name) or "survival_ratio" not in frame.columns]

@@ -1,0 +1,117 @@
+"""The contract of a cohort frame."""
+
+from collections.abc import Sequence
+from math import isclose
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from pandas_netmig._columns.declared import Stage, names_at
+from pandas_netmig._columns.keys import AGES, PERIOD, key_names, keys_of
+from pandas_netmig._columns.values import present
+from pandas_netmig._contracts.enforce import broken_rule
+from pandas_netmig._contracts.numbers import bad_numbers
+from pandas_netmig._contracts.rules import RuleCheck, registered
+from pandas_netmig._errors import NetmigError, raise_all, refusal, some
+from pandas_netmig._keys import first_rows, group_rows
+from pandas_netmig._labels.ages import age_bounds
+
+REQUIRED = ["population_start", "population_end", "survival_ratio"]
+NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_end_se"]
+"""What a user who lines cohorts up by hand may give."""
+
+
+@registered
+def has_cohort_columns(frame: pd.DataFrame) -> NetmigError | None:
+    """population_start, population_end and survival_ratio are present, once each."""
+    repeated = frame.columns[frame.columns.duplicated()]
+    if len(repeated):
+        return NetmigError(f"The columns {some(repeated)} appear twice. Keep one of each.")
+    absent = [name for name in REQUIRED if name not in frame.columns]
+    if absent:
+        return NetmigError(
+            f"This step needs cohorts, and the frame lacks {some(absent)}. Call "
+            ".netmig.survival_ratios() on a population first, and keep total() for last."
+        )
+    if frame.empty:
+        return NetmigError("The frame has no rows. Check the filter that came before this step.")
+    return None
+
+
+@registered
+def cohort_numbers_are_valid(frame: pd.DataFrame) -> NetmigError | None:
+    """Counts, ratios and their standard errors are finite numbers, none of them negative."""
+    return bad_numbers(frame, NUMBERS, [*names_at(Stage.KEY), *PERIOD, *AGES])
+
+
+@registered
+def cohort_ages_line_up(frame: pd.DataFrame) -> NetmigError | None:
+    """Each cohort spans as many years of age at the second census as at the first."""
+    pairs = age_pairs(frame)
+    bounds = [(age_bounds(first), age_bounds(second)) for first, second in pairs.to_numpy()]
+    wrong = [bool(first and second and not _moved_up(first, second)) for first, second in bounds]
+    if not any(wrong):
+        return None
+    return refusal(
+        "These cohorts do not hold the same people at both censuses",
+        pairs[wrong],
+        "age_end must be age_start moved up by the interval; survival_ratios() lines them up.",
+    )
+
+
+def _moved_up(first: tuple[float, float], second: tuple[float, float]) -> bool:
+    return second[0] > first[0] and isclose(
+        first[1] - first[0], second[1] - second[0], rel_tol=1e-5
+    )
+
+
+def age_pairs(frame: pd.DataFrame) -> pd.DataFrame:
+    """The distinct pairs of ages; none where the frame lacks either column."""
+    if frame.columns.has_duplicates or present(frame, AGES) != AGES:
+        return pd.DataFrame(columns=AGES)
+    rows = np.sort(first_rows(group_rows(frame, AGES)))
+    return pd.DataFrame({name: frame[name].array.take(rows) for name in AGES})
+
+
+@registered
+def cohorts_are_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> NetmigError | None:
+    """No two rows have the same keys and ages."""
+    if not present(frame, [*AGES, "ages"]):
+        return None
+    codes, count = group_rows(frame, present(frame, [*key_names(frame), *also]))
+    if count == len(frame):
+        return None
+    return refusal(
+        "Several rows hold the same cohort",
+        keys_of(frame, np.bincount(codes)[codes] > 1),
+        "Remove the duplicates. If a further column tells them apart, as after a CSV file or "
+        "a merge has lost the by= record, name it again with .netmig.prepare(by=...); if it "
+        "names the areas, call it region.",
+    )
+
+
+def check_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> None:
+    """Refuse rows that a step across rows would count twice or mix up."""
+    raise_all([cohorts_are_unique(frame, also)])
+
+
+_AGES = pa.DataFrameSchema(checks=RuleCheck(cohort_ages_line_up))
+
+
+def misaligned_ages(pairs: pd.DataFrame) -> NetmigError | None:
+    """Refuse pairs of ages that are not the same people."""
+    return broken_rule(_AGES, pairs)
+
+
+def check_cohorts(frame: pd.DataFrame) -> None:
+    """Refuse what ``schemas.cohorts`` refuses."""
+    ages = misaligned_ages(age_pairs(frame))
+    raise_all([has_cohort_columns(frame), cohort_numbers_are_valid(frame), ages])
+
+
+def check_ages_moved(frame: pd.DataFrame) -> None:
+    """For a step that lets ``age_end`` be relabelled into bands: refuse it for ``age_start``."""
+    pairs = age_pairs(frame)
+    if len(pairs) and (pairs["age_start"].astype(str) == pairs["age_end"].astype(str)).all():
+        raise_all([misaligned_ages(pairs)])

@@ -1,0 +1,91 @@
+"""The contract of a column of numbers: its type, and the range that it was declared with."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+from pandera.api.base.checks import CheckResult
+
+from pandas_netmig._columns.declared import AMOUNT, COLUMNS, LEVEL, NUMBER, WEIGHT, Range
+from pandas_netmig._columns.values import as_floats, present
+from pandas_netmig._contracts.enforce import failed_check
+from pandas_netmig._contracts.rules import MOST_CASES
+from pandas_netmig._errors import NetmigError, collecting, refusal
+from pandas_netmig._keys import marked_rows
+from pandas_netmig._types import Floats
+
+
+def bounds(values: Range) -> dict[str, Any]:
+    """A range as the arguments of pandera's ``in_range``."""
+    return {
+        "min_value": values.low,
+        "max_value": values.high,
+        "include_min": values.includes_low,
+        "include_max": values.includes_high,
+    }
+
+
+class ReadingCheck(pa.Check):
+    """pandera's own checks, on numbers that may be written as text, such as ``1 200``."""
+
+    @classmethod
+    def get_backend(cls, check_obj: Any) -> Any:
+        """pandera registers its backends for the class ``Check`` itself."""
+        return pa.Check.get_backend(check_obj)
+
+    def __call__(self, data: Any, column: str | None = None) -> CheckResult:
+        given = data if column is None else data[column]
+        try:
+            with collecting():
+                values = as_floats(given)
+        except NetmigError:
+            return CheckResult(True, True, data, None)  # The schema's rule names that text.
+        found = super().__call__(pd.Series(values, given.index))
+        cases = None if found.failure_cases is None else found.failure_cases.head(MOST_CASES)
+        return CheckResult(found.check_output, found.check_passed, data, cases)
+
+
+_EXTREMES = pa.DataFrameSchema(
+    {
+        one.name: pa.Column(float, pa.Check.in_range(**bounds(one)), nullable=True, required=False)
+        for one in (AMOUNT, NUMBER, WEIGHT, LEVEL)
+    }
+)
+
+
+def bad_numbers(
+    frame: pd.DataFrame, names: Sequence[str], keys: Sequence[str]
+) -> NetmigError | None:
+    """Refuse text, and values outside their declared range, in those of the columns that exist."""
+    single = [name for name in names if (frame.columns == name).sum() == 1 and len(frame)]
+    try:
+        columns = {name: as_floats(frame[name]) for name in single}
+    except NetmigError as problem:
+        return problem
+    if not columns or failed_check(_EXTREMES, _extremes(columns)) is None:
+        return None
+    name = next(n for n in columns if failed_check(_EXTREMES, _extremes({n: columns[n]})))
+    values = _range_of(name)
+    check = pa.Check.in_range(**bounds(values), ignore_na=False)
+    wrong = ~check(pd.Series(columns[name])).check_output.to_numpy() & ~np.isnan(columns[name])
+    shown = [key for key in present(frame, keys) if key != name]
+    return refusal(
+        f"{name} is {values.fault}",
+        marked_rows(frame, [*shown, name], wrong),
+        "Correct these values, or make them NaN if they are codes for missing.",
+    )
+
+
+def _range_of(name: str) -> Range:
+    return COLUMNS[name].values or NUMBER
+
+
+def _extremes(columns: Mapping[str, Floats]) -> pd.DataFrame:
+    """The least and the greatest value of all the columns that share a range."""
+    found: dict[str, list[float]] = {}
+    for name, values in columns.items():
+        ends = found.setdefault(_range_of(name).name, [])
+        ends += [np.fmin.reduce(values), np.fmax.reduce(values)]
+    return pd.DataFrame({key: [np.fmin.reduce(v), np.fmax.reduce(v)] for key, v in found.items()})

@@ -1,0 +1,132 @@
+"""The short methods, for areas without ages at the first census (UN Manual VI, 21 and 22)."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.build import estimate_columns, total_frame
+from pandas_netmig._cohorts.periods import (
+    Pair,
+    Periods,
+    asked_pairs,
+    asked_times,
+    census_pairs,
+    same_censuses,
+)
+from pandas_netmig._cohorts.reference import reference_panel
+from pandas_netmig._contracts.cohorts import REQUIRED
+from pandas_netmig._errors import NetmigError, check_choice, refusal
+from pandas_netmig._estimates.estimator import Estimator, declare_estimators
+from pandas_netmig._formulas import estimators
+from pandas_netmig._formulas.alignment import cohort_edges, common_edges, sum_groups
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._labels.ages import age_label
+from pandas_netmig._labels.times import period_name, whole_years
+from pandas_netmig._population.build import build_panel
+from pandas_netmig._population.panel import Panel, sum_over
+from pandas_netmig._ratios.national import Nation, require_several_areas, sum_areas
+from pandas_netmig._types import Floats, Names
+
+_EVERYBODY = np.array([0, np.inf])
+
+declare_estimators(
+    Estimator("overall_forward", estimators.forward, REQUIRED), Estimator("overall_reverse")
+)
+
+
+def overall_survival(
+    frame: pd.DataFrame,
+    *,
+    reference: pd.DataFrame | None = None,
+    method: str | None = None,
+    by: Names = None,
+    periods: Periods = None,
+) -> pd.DataFrame:
+    """Estimate each area's net migration, all cohorts together, without its ages at the start.
+
+    The first census may hold one row an area, with an age such as ``"All ages"``. The estimate
+    covers those born before it. It has no interval: its error is mostly the area's age structure.
+
+    Parameters
+    ----------
+    reference : DataFrame, optional
+        The national population, if the frame holds only some areas or the nation has more ages.
+    method : {"forward", "reverse"}, optional
+        ``"forward"`` survives each area's total by the overall national ratio. ``"reverse"``
+        survives its age groups backward by national ratios, subtracts the first total, and scales
+        by the overall ratio; it needs the nation's ages at both censuses, and is the default when
+        ``reference`` has them.
+    by, periods
+        As in ``survival_ratios``.
+
+    Raises
+    ------
+    NetmigError
+        If the second census cannot tell those born since the first from the others.
+
+    Examples
+    --------
+    >>> korea = nm.datasets.load("korea")
+    >>> korea.netmig.overall_survival().net_migration.round().tolist()
+    [-33333.0, 18493.0, -6243.0, -2829.0, 23912.0]
+    """
+    check_choice("method", method, [None, "forward", "reverse"])
+    asked = asked_pairs(periods)
+    panel = sum_over(build_panel(frame, by=by, times=asked_times(asked)), ["birthplace"])
+    pairs = census_pairs(panel, asked)
+    nation = panel if reference is None else reference_panel(reference, panel, pairs)
+    columns = []
+    for pair in pairs:
+        national = same_censuses(nation, pair, "reference=")
+        chosen = method or (
+            "reverse" if nation is not panel and national[0].has_ages else "forward"
+        )
+        columns.append(_estimate(panel, pair, nation, national, chosen))
+    return total_frame(panel, [(first.time, second.time) for first, second in pairs], columns)
+
+
+def _estimate(
+    panel: Panel, pair: Pair, nation: Panel, national: Pair, method: str
+) -> dict[str, object]:
+    years = whole_years(pair[0].time, pair[1].time) or np.nan
+    second = common_edges(pair[1].edges, national[1].edges)
+    older = np.array([years, np.inf])
+    whole = all(np.isin(_EVERYBODY, census.edges).all() for census in (pair[0], national[0]))
+    if not (whole and np.isin(older, second).all()):
+        raise refusal(
+            "overall_survival() needs everybody at the first census, and at the second a whole "
+            "number of years later, age groups that part at that interval and end in an open one",
+            pd.DataFrame({"period": [period_name(pair[0].time, pair[1].time)]}),
+            "Choose other censuses with periods=, or split the ages with regroup_ages().",
+        )
+    names = [name for name in panel.keys.columns if name != "region" and name in nation.keys]
+
+    def sums(edges: Floats) -> Nation:
+        start = sum_groups(national[0].counts, national[0].edges, edges - years)
+        end = sum_groups(national[1].counts, national[1].edges, edges)
+        return sum_areas(nation.keys, start, end, names)
+
+    overall = sums(older)
+    if nation is panel:
+        require_several_areas(overall)
+    at = overall.find(panel.keys)
+    ratio = divide(overall.end, overall.start)[at, 0]
+    start = pair[0].counts.sum(axis=1)
+    end = sum_groups(pair[1].counts, pair[1].edges, older)[:, 0]
+    net = end - ratio * start
+    if method == "reverse":
+        edges = cohort_edges(national[0].edges, second, years)
+        # A single cohort is the overall ratio again.
+        if len(edges) < 3:
+            raise NetmigError(
+                'method="reverse" needs the nation by age at both censuses. Pass it as reference=.'
+            )
+        by_age, counts = sums(edges), sum_groups(pair[1].counts, pair[1].edges, edges)
+        backcast = np.where(counts == 0, 0, counts * divide(by_age.start, by_age.end)[at])
+        net = (backcast.sum(axis=1) - start) * ratio
+    return {
+        "ages": age_label(years, np.inf),
+        "population_start": start,
+        "population_end": end,
+        "survival_ratio": ratio,
+        **estimate_columns(f"overall_{method}", end, net),
+    }

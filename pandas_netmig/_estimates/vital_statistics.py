@@ -1,0 +1,227 @@
+"""The vital statistics method (UN Manual VI, equations 4 and 5)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
+from pandas_netmig._cohorts.build import cohort_frame, estimate_columns, total_frame
+from pandas_netmig._cohorts.periods import (
+    Pair,
+    Periods,
+    asked_pairs,
+    asked_times,
+    census_pairs,
+    same_censuses,
+)
+from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
+from pandas_netmig._estimates.estimator import Estimator, declare_estimators
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.estimators import balancing_equation
+from pandas_netmig._formulas.lexis import cohort_shares
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._keys import match_rows
+from pandas_netmig._labels.times import decimal_year
+from pandas_netmig._population.build import build_panel
+from pandas_netmig._population.panel import Census, Panel, sum_over
+from pandas_netmig._side_tables.age_groups import require_covered, shared_bands
+from pandas_netmig._side_tables.births import share_of_births, table_for_series, with_births
+from pandas_netmig._side_tables.join import SideTable, require_keys
+from pandas_netmig._types import Floats, Names
+
+METHOD = "vital_statistics"
+
+declare_estimators(
+    Estimator(
+        METHOD, balancing_equation, ["population_start", "population_end", "deaths", "births"]
+    )
+)
+
+
+def vital_statistics(
+    frame: pd.DataFrame,
+    *,
+    births: pd.DataFrame | None = None,
+    deaths: pd.DataFrame | None = None,
+    natives: pd.DataFrame | None = None,
+    by: Names = None,
+    periods: Periods = None,
+    align: str = "exact",
+) -> pd.DataFrame:
+    """Estimate net migration as population change less natural increase.
+
+    The result is by cohort when both the population and the deaths have ages, and else for all
+    ages together. It is no finer than the deaths: without sexes in them, it has none. The method
+    has no interval, since its errors are those of the counts and the registers.
+
+    Parameters
+    ----------
+    births : DataFrame
+        ``births`` by calendar year (``time``) or for the period. By cohort it is optional.
+    deaths : DataFrame
+        ``deaths`` by calendar year or for the period. ``age_end`` or ``age_start`` gives them by
+        cohort; ``age`` is the age at death, shared among cohorts along the Lexis diagram.
+    natives : DataFrame, optional
+        The native-born population, laid out as the frame is. The estimate is then theirs, with
+        the deaths prorated by their share of the population.
+    by, periods, align
+        As in ``survival_ratios``.
+
+    Raises
+    ------
+    NetmigError
+        Without deaths, without births for all ages together, or for a key that finds no match.
+
+    Examples
+    --------
+    >>> madras = pd.DataFrame({"time": [1951, 1961], "population": [1_416_056, 1_729_141]})
+    >>> madras.netmig.vital_statistics(
+    ...     births=pd.DataFrame({"births": [653_190]}), deaths=pd.DataFrame({"deaths": [371_286]})
+    ... ).net_migration.tolist()
+    [31181.0]
+    """
+    check_choice("align", align, ["exact", "interpolate"])
+    if deaths is None:
+        raise NetmigError("vital_statistics() needs deaths=, and births= too for all ages.")
+    asked = asked_pairs(periods)
+    panel = sum_over(build_panel(frame, by=by, times=asked_times(asked)), ["birthplace"])
+    times = [(first.time, second.time) for first, second in census_pairs(panel, asked)]
+    died = table_for_series(deaths, "deaths", "deaths", panel.keys, times)
+    require_keys(died, panel.keys, ["region"])
+    coarser = [
+        name for name in panel.keys if name not in died.keys and panel.keys[name].nunique() > 1
+    ]
+    if coarser:
+        warn(f"deaths= has no {some(coarser)} column, so the estimates are summed over it.")
+    panel = sum_over(panel, coarser)
+    pairs = everyone = census_pairs(panel, asked)
+    if natives is not None:
+        pairs = _native_censuses(natives, panel, everyone)
+    if died.age is None or not all(census.has_ages for pair in pairs for census in pair):
+        return _all_ages(panel, pairs, everyone, births, died)
+    plans = [plan_period(both, align) for both in zip(pairs, everyone, strict=True)]
+    blocks, wholes = (
+        [line_up(panel.keys, *pair, plan) for pair, plan in zip(counts, plans, strict=True)]
+        for counts in (pairs, everyone)
+    )
+    if births is not None:
+        blocks = with_births(blocks, births, "births")
+    if died.age == "age" and died.years is None:
+        warn(
+            "The age in deaths= is taken as the age at death, with deaths spread evenly over the "
+            "period. For deaths by cohort, name the column age_end or age_start."
+        )
+    columns = [_by_cohort(block, whole, died) for block, whole in zip(blocks, wholes, strict=True)]
+    return cohort_frame(panel, blocks, columns)
+
+
+def _native_censuses(natives: pd.DataFrame, panel: Panel, pairs: Sequence[Pair]) -> list[Pair]:
+    """The natives' counts, on the series of the whole population."""
+    born = build_panel(natives, by=list(panel.by))
+    born = sum_over(born, [name for name in born.keys.columns if name not in panel.keys.columns])
+    names = [name for name in panel.keys if name in born.keys or panel.keys[name].nunique() > 1]
+    at = np.full(len(panel.keys), -1)
+    if set(names) <= set(born.keys.columns):
+        at = match_rows(panel.keys, born.keys, names)
+    if (at < 0).any():
+        raise refusal("natives= has no counts for", panel.keys[at < 0], "Lay it out as the frame.")
+    found = []
+    for pair in pairs:
+        first, second = (
+            replace(one, counts=one.counts[at], se=None)
+            for one in same_censuses(born, pair, "natives=")
+        )
+        for part, whole in zip((first, second), pair, strict=True):
+            more = part.counts.sum(axis=1) > whole.counts.sum(axis=1) * (1 + NEARLY_ZERO)
+            if more.any():
+                cause = "natives= has more people than the whole population for"
+                raise refusal(cause, panel.keys[more], "Call the verb on the whole population.")
+        found.append((first, second))
+    return found
+
+
+def _everybody(census: Census) -> Floats:
+    if census.edges[0] > 0 or np.isfinite(census.edges[-1]):
+        raise NetmigError(
+            f"The census of {census.time} lacks some ages, so it cannot be set against births and "
+            "deaths of all ages. Give every age, ending in an open group."
+        )
+    return census.counts.sum(axis=1)
+
+
+def _period_total(side_table: SideTable, keys: pd.DataFrame, pair: Pair) -> Floats:
+    start, end = (census.time for census in pair)
+    years = side_table.year_shares(decimal_year(start), decimal_year(end))
+    weights = years[:, None, None] * np.ones((len(side_table.edges) - 1, 1))
+    return side_table.combine(side_table.find(keys.assign(start=start, end=end)), weights)[:, 0]
+
+
+def _all_ages(
+    panel: Panel,
+    pairs: Sequence[Pair],
+    everyone: Sequence[Pair],
+    births: pd.DataFrame | None,
+    died: SideTable,
+) -> pd.DataFrame:
+    if births is None:
+        raise NetmigError(
+            "For all ages together, vital_statistics() needs births= as well as deaths=. "
+            "By cohort, which needs ages in both the population and the deaths, it does not."
+        )
+    times = [(first.time, second.time) for first, second in pairs]
+    born = table_for_series(births, "births", "births", panel.keys, times, dated_by_end=True)
+    died.require_all_ages()
+    share = share_of_births(born, panel.keys)
+    columns = []
+    for pair, whole in zip(pairs, everyone, strict=True):
+        start, end = (_everybody(census) for census in pair)
+        native = divide(start + end, _everybody(whole[0]) + _everybody(whole[1]), empty=1)
+        gained = share * _period_total(born, panel.keys, pair)
+        lost = native * _period_total(died, panel.keys, pair)
+        net = balancing_equation(start, end, lost, gained)
+        counts = {
+            "population_start": start,
+            "population_end": end,
+            "births": gained,
+            "deaths": lost,
+        }
+        columns.append({"ages": "0+", **counts, **estimate_columns(METHOD, end, net)})
+    return total_frame(panel, times, columns)
+
+
+def _by_cohort(block: Cohorts, whole: Cohorts, died: SideTable) -> dict[str, object]:
+    period = block.period
+    estimated = np.arange(block.start.shape[1]) >= period.births
+    estimated |= ~np.isnan(block.start).all(axis=0)
+    position = died.find(block.keys.assign(start=period.start, end=period.end))
+    weigh = _lexis_weights if died.age == "age" else _cohort_weights
+    deaths = died.combine(position, weigh(died, block, estimated) * estimated)
+    whole_start = np.hstack([block.start[:, : period.births], whole.start[:, period.births :]])
+    native = divide(block.start + block.end, whole_start + whole.end, empty=1)
+    deaths = np.where(estimated, deaths * native, np.nan)
+    net = balancing_equation(block.start, block.end, deaths)
+    return {"births": None, "deaths": deaths, **estimate_columns(METHOD, block.end, net)}
+
+
+def _cohort_weights(died: SideTable, block: Cohorts, estimated: np.ndarray) -> Floats:
+    lower, upper = block.period.bounds_for(died.age)
+    band, member = shared_bands(died, lower, upper)
+    shared = (band[:, None] == band).sum(axis=1) > 1
+    require_covered(died, estimated & ((band < 0) | shared), lower, upper)
+    return died.year_shares(*block.period.dates)[:, None, None] * member[:, band]
+
+
+def _lexis_weights(died: SideTable, block: Cohorts, estimated: np.ndarray) -> Floats:
+    period = block.period
+    lower, upper = np.array(period.bounds).T
+    top = died.edges[np.isfinite(died.edges)][-1]
+    needs = np.where(np.isinf(upper), lower, upper)
+    beyond = (needs > top) | (upper > died.edges[-1])
+    young = np.maximum(lower - period.years, 0) < died.edges[0]
+    require_covered(died, estimated & (beyond | young), lower, upper)
+    start, end = period.dates
+    edges = np.union1d(lower, upper)
+    shares = cohort_shares(died.dates(start, end), died.edges, end, edges)
+    return died.year_shares(start, end)[:, None, None] * shares[:, :, np.searchsorted(edges, lower)]

@@ -1,0 +1,78 @@
+"""From a population to its cohorts and the nation's, before any ratio."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
+from pandas_netmig._cohorts.periods import asked_times, census_pairs, same_censuses
+from pandas_netmig._cohorts.reference import reference_panel
+from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._labels.columns import name_columns
+from pandas_netmig._population.build import build_panel
+from pandas_netmig._population.panel import Panel, sum_over
+from pandas_netmig._ratios import birthplace
+from pandas_netmig._ratios.national import Nation, national_sums
+from pandas_netmig._ratios.options import RatioOptions
+from pandas_netmig._side_tables.births import with_births
+
+
+@dataclass(frozen=True)
+class LinedUp:
+    """The cohorts of each period: the frame's, and the reference's where there is one."""
+
+    panel: Panel
+    blocks: Sequence[Cohorts]
+    reference: Sequence[Cohorts] | None
+
+    @property
+    def nation_keys(self) -> list[str]:
+        """The keys within which areas are summed to a nation."""
+        return [name for name in self.panel.keys.columns if name != "region"]
+
+    def sums(self) -> list[Nation]:
+        """The sums over the frame's own areas, for each period."""
+        return [national_sums(block, self.nation_keys) for block in self.blocks]
+
+
+def line_up_population(
+    frame: pd.DataFrame, options: RatioOptions, *, partial: bool = False
+) -> LinedUp:
+    """Check the population and line it up. A ``partial`` frame is one partition of a larger one."""
+    panel = build_panel(frame, by=options.by, times=asked_times(options.pairs), partial=partial)
+    pairs = census_pairs(panel, options.pairs)
+    if not all(census.has_ages for pair in pairs for census in pair):
+        raise NetmigError(
+            "Survival ratios need an age column with age groups at both censuses. Name it in "
+            "prepare(age=...), or without ages use vital_statistics() or overall_survival()."
+        )
+    if options.by_birthplace:
+        birthplace.require_birthplaces(panel.keys, f"method={options.method!r}")
+    elif "birthplace" not in panel.by:
+        panel = sum_over(panel, ["birthplace"])
+        pairs = census_pairs(panel, options.pairs)
+    nation = None if options.reference is None else reference_panel(options.reference, panel, pairs)
+    blocks, national = [], []
+    for pair in pairs:
+        others = [] if nation is None else [same_censuses(nation, pair, "reference=")]
+        period = plan_period([pair, *others], options.align)
+        blocks.append(line_up(panel.keys, *pair, period))
+        if nation is not None:
+            national.append(line_up(nation.keys, *others[0], period))
+    if options.births is not None:
+        blocks = with_births(blocks, options.births, "births")
+        national = _with_national_births(national, options)
+    return LinedUp(panel, blocks, national or None)
+
+
+def _with_national_births(national: list[Cohorts], options: RatioOptions) -> list[Cohorts]:
+    if options.reference_births is not None:
+        return with_births(national, options.reference_births, "reference_births")
+    if national and "region" in national[0].keys.columns and options.births is not None:
+        births = name_columns(options.births, ["region"])
+        if "region" in births and national[0].keys["region"].isin(births["region"]).all():
+            return with_births(national, options.births, "births")
+    if national:
+        warn("Birth cohorts get no ratio, for want of the nation's births: pass reference_births=.")
+    return national

@@ -1,1 +1,0 @@
-"""The contracts of the frames, as pandera schemas."""

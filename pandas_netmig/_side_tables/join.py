@@ -1,0 +1,243 @@
+"""Joining a side table to the rows of the data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.ages import decimal_years
+from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._formulas.arithmetic import weigh
+from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows, sum_rows
+from pandas_netmig._labels.ages import age_label
+from pandas_netmig._labels.times import decimal_year, parse_times, same_time
+from pandas_netmig._side_tables.clean import EVENTS, clean_side_table
+from pandas_netmig._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class SideTable:
+    """A side table as an array of keys by calendar years by age groups."""
+
+    name: str
+    keys: pd.DataFrame
+    years: Ints | None
+    age: str | None
+    """The name of the age column, which says whose age it is."""
+    edges: Floats
+    values: Floats
+    absent: Bools
+    both_sexes: bool = False
+    """Whether it is labelled as a count of both sexes together."""
+
+    def require_all_ages(self) -> None:
+        """Refuse counts that leave out the youngest or the oldest."""
+        if self.edges[0] > 0 or np.isfinite(self.edges[-1]):
+            raise NetmigError(
+                f"{self.name}= must cover all ages. Give totals, or end in an open group."
+            )
+
+    def find(self, rows: pd.DataFrame) -> Ints:
+        """Find each row's keys in the table."""
+        names = list(self.keys.columns)
+        position = match_rows(rows, self.keys, names)
+        if (position < 0).any():
+            raise refusal(
+                f"{self.name}= has no rows for",
+                rows.loc[position < 0, names].drop_duplicates(),
+                f"Add them, or spell its keys as the data does; it has {self._some_keys()}.",
+            )
+        return position
+
+    def _some_keys(self) -> str:
+        return "; ".join(f"{name} {some(self.keys[name].unique())}" for name in self.keys.columns)
+
+    def combine(self, position: Ints, weights: Floats) -> Floats:
+        """Sum cells with weights (years by ages by outputs), giving rows by outputs."""
+        weights = weights.reshape(-1, weights.shape[-1])
+        lacking = self.absent.reshape(len(self.keys), -1) & (weights != 0).any(axis=1)
+        lacking[np.bincount(position, minlength=len(self.keys)) == 0] = False
+        if lacking.any():
+            key, year, age = np.nonzero(lacking.reshape(self.absent.shape))
+            cases = self.keys.iloc[key].reset_index(drop=True)
+            if self.years is not None:
+                cases["time"] = self.years[year]
+            if self.age is not None:
+                cases["age"] = np.array(self.age_labels())[age]
+            raise refusal(f"{self.name}= has no rows for", cases, "Add them, as 0 if none.")
+        return weigh(self.values.reshape(len(self.keys), -1), weights)[position]
+
+    def age_labels(self) -> list[str]:
+        """The labels of the age groups."""
+        pairs = zip(self.edges[:-1], self.edges[1:], strict=True)
+        return [age_label(lower, upper) if lower >= 0 else "births" for lower, upper in pairs]
+
+    def dates(self, start: float, end: float) -> Floats:
+        """The boundaries of the table's years, cut to a period; without years, the period's."""
+        if self.years is None:
+            return np.array([start, end])
+        if np.isnan(start + end):
+            raise NetmigError(f"{self.name}= is by year, so the data needs start and end columns.")
+        # A census within a day of New Year needs nothing of the year beyond it.
+        needed = np.arange(np.floor(start + 0.003), np.ceil(end - 0.003)).astype(int)
+        lacking = np.setdiff1d(needed, self.years)
+        if len(lacking):
+            raise refusal(
+                f"{self.name}= is by calendar year, and lacks years of the period",
+                pd.DataFrame({"time": lacking}),
+                "Add them. For the period's totals, drop the time column, or name it 'end'.",
+            )
+        return np.clip(np.append(self.years, self.years[-1] + 1), start, end)
+
+    def year_shares(self, start: float, end: float) -> Floats:
+        """The share of each of the table's years that lies in a period."""
+        return np.ones(1) if self.years is None else np.diff(self.dates(start, end))
+
+
+def join_side_table(
+    table: pd.DataFrame,
+    value: str,
+    name: str,
+    rows: pd.DataFrame,
+    keys: Sequence[str],
+    *,
+    time_ends_period: bool = False,
+) -> SideTable:
+    """Read a side table for the rows, whose columns ``keys`` it may share.
+
+    Counts are summed over the keys that the rows do not have. With ``time_ends_period``, a table
+    that has ages is dated by its second census, not by calendar year.
+    """
+    clean, age, both_sexes = clean_side_table(table, value, name, further=keys)
+    if "time" in clean.columns and value not in EVENTS:
+        clean = clean.rename(columns={"time": "start"})
+    elif "time" in clean.columns and time_ends_period and age:
+        clean, age = _dated_with_ages(clean, value, name, age, rows)
+    for key in clean.columns.intersection(["start", "end"]).intersection(rows.columns):
+        clean[key] = _spelled_as(clean[key], rows[key])
+    named = [key for key in clean.columns if key not in (value, "time", "lower", "upper")]
+    shared = [key for key in named if key in keys]
+    summed = [key for key in named if key not in keys and clean[key].nunique() > 1]
+    if summed and (value not in EVENTS or {"start", "end"} & set(summed)):
+        raise NetmigError(
+            f"{name}= varies by {some(summed)}, which the data does not. Keep the rows that apply."
+        )
+    if set(summed) - {"sex"}:
+        warn(f"{name}= was summed over {some(summed)}, which is no key of the data here.")
+    return replace(_to_array(clean, value, name, age, shared, named), both_sexes=both_sexes)
+
+
+def _dated_with_ages(
+    table: pd.DataFrame, value: str, name: str, age: str, rows: pd.DataFrame
+) -> tuple[pd.DataFrame, str | None]:
+    """Tell a table dated by the second census from one by calendar year."""
+    periods = rows[rows.columns.intersection(["start", "end"])].drop_duplicates()
+    first, last = (np.floor(decimal_years(periods, key)) for key in ("start", "end"))
+    years = np.unique(np.floor(decimal_years(table, "time")))[:, None]
+    if not ((first < years) & (years < last)).any():
+        return table.rename(columns={"time": "end"}), age
+    # Ages that start at 10 or later are no children's.
+    if value == "births" and table["lower"].min() >= 10:
+        return table.rename(columns={"lower": "the mother's age"}).drop(columns="upper"), None
+    if value == "births" or age == "age":
+        raise NetmigError(
+            f"{name}= has ages, and times between the censuses, so its ages may not be those at "
+            "the second census. Sum it over the years, by age at that census, or over the ages."
+        )
+    return table, age
+
+
+def _spelled_as(column: pd.Series, like: pd.Series) -> pd.Series:
+    """Write census times as the data does, where one has years and the other dates or text."""
+    own = list(factorize(like)[1])
+    known = list(zip(parse_times(own), own, strict=True))
+    codes, labels = factorize(column)
+    spelled = [
+        next((label for time, label in known if same_time(time, one)), one)
+        for one in parse_times(list(labels))
+    ]
+    return pd.Series(pd.Index(spelled).take(codes), index=column.index)
+
+
+def _to_array(
+    table: pd.DataFrame, value: str, name: str, age: str | None, shared: list[str], named: list[str]
+) -> SideTable:
+    year_codes, years = _calendar_years(table, name)
+    age_codes, edges = _age_groups(table, name) if age else (0, np.array([0, np.inf]))
+    series = group_rows(table, named)
+    shape = (series[1], 1 if years is None else len(years), len(edges) - 1)
+    cells = (series[0] * shape[1] + year_codes) * shape[2] + age_codes
+    filled = np.bincount(cells, minlength=int(np.prod(shape))).reshape(series[1], -1)
+    if filled.max() > 1:
+        cases = table[filled.ravel()[cells] > 1]
+        raise refusal(f"{name}= has several rows for the same keys", cases, "Keep one of each.")
+    values = np.full(filled.size, np.nan)
+    values[cells] = table[value].to_numpy()
+    keys = table.iloc[first_rows(series)]
+    groups = group_rows(keys, shared)
+    shape = (groups[1], *shape[1:])
+    return SideTable(
+        name,
+        keys.iloc[first_rows(groups)][shared].reset_index(drop=True),
+        years,
+        age,
+        edges,
+        sum_rows(values.reshape(filled.shape), groups).reshape(shape),
+        sum_rows(1.0 - filled, groups).reshape(shape) > 0,
+    )
+
+
+def _calendar_years(table: pd.DataFrame, name: str) -> tuple[Ints | int, Ints | None]:
+    if "time" not in table.columns:
+        return 0, None
+    codes, labels = factorize(table["time"])
+    dates = np.array([decimal_year(time) for time in parse_times(list(labels))])
+    years = np.floor(dates).astype(int)
+    if len(set(years)) < len(years):
+        raise NetmigError(f"{name}= has several dates in one year. Sum it to calendar years.")
+    return years[codes] - years.min(), np.arange(years.min(), years.max() + 1)
+
+
+def _age_groups(table: pd.DataFrame, name: str) -> tuple[Ints, Floats]:
+    lower, upper = table["lower"].to_numpy(), table["upper"].to_numpy()
+    edges = np.unique(np.concatenate([pd.unique(lower), pd.unique(upper)]))
+    codes = np.searchsorted(edges, lower)
+    wide = edges[codes + 1] != upper
+    if wide.any():
+        groups = sorted(set(zip(lower[wide], upper[wide], strict=True)))
+        raise refusal(
+            f"{name}= has age groups that overlap others",
+            pd.DataFrame({"age": [age_label(*group) for group in groups]}),
+            "Use one set of age groups throughout, without subtotals.",
+        )
+    return codes, edges
+
+
+def check_one_sex(given: SideTable, rows: pd.DataFrame) -> None:
+    """Keep data of one sex from taking the counts of both."""
+    if "sex" in given.keys.columns or "sex" not in rows.columns or rows["sex"].nunique() > 1:
+        return
+    sex = rows["sex"].iloc[0]
+    if given.both_sexes:
+        raise NetmigError(
+            f"{given.name}= counts both sexes together, and the data is {sex} only. Give that "
+            "sex's counts, or select it after this step."
+        )
+    if len(getattr(rows["sex"].dtype, "categories", ())) > 1:
+        warn(f"{given.name}= has no sex column, so it is taken to count the {sex} sex alone.")
+
+
+def require_keys(given: SideTable, rows: pd.DataFrame, names: Sequence[str]) -> None:
+    """Refuse counts that several rows would each take whole."""
+    check_one_sex(given, rows)
+    dated = given.years is not None or bool({"start", "end"} & set(given.keys.columns))
+    for name in names:
+        if name in given.keys.columns or name in ("start", "end") and dated:
+            continue
+        if name in rows.columns and len(factorize(rows[name])[1]) > 1:
+            column = "time (calendar year) or end" if name in ("start", "end") else name
+            raise NetmigError(
+                f"{given.name}= has no {column} column, but the data differs by {name}, so the "
+                "same people would be counted more than once. Add that column."
+            )

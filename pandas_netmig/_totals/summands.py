@@ -1,0 +1,178 @@
+"""A frame of estimates as summands, which can be added up in any order and in pieces."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.ages import unborn_rows
+from pandas_netmig._columns.declared import summed_names
+from pandas_netmig._columns.keys import (
+    PERIOD,
+    area_names,
+    key_names,
+    national_cohort_keys,
+    series_names,
+)
+from pandas_netmig._columns.values import count_names, labelled, numbers, present
+from pandas_netmig._contracts.cohorts import check_unique
+from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._estimates.checks import checked_estimates
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.covariance import Share
+from pandas_netmig._keys import Coded, as_names, first_rows, group_rows, match_rows, sum_rows
+from pandas_netmig._totals.labels import band_numbers
+from pandas_netmig._types import Floats, Names
+from pandas_netmig._uncertainty.checks import row_variances
+from pandas_netmig._uncertainty.methods import own_intervals
+from pandas_netmig._uncertainty.sharing import Areas, Grouping, NationalCohorts, row_shares
+from pandas_netmig._uncertainty.source import Source
+from pandas_netmig._uncertainty.sources import SOURCES, sources_in
+
+LABELS = ["method", "ci_method", "ci_level", "rate_base"]
+BAND, STATE, NATION = "_band", "_state", "_nation_"
+"""Working columns: the age band, the row's state, and the prefix of its national cohort's keys."""
+COUNTED, UNBORN, SKIPPED = range(3)
+
+
+class TotalOptions:
+    """The arguments of ``total``."""
+
+    def __init__(
+        self, by: Names, age_bands: Sequence[float] | None, covariance: bool, skip_missing: bool
+    ) -> None:
+        self.by, self.age_bands = as_names(by), age_bands
+        self.covariance, self.skip_missing = covariance, skip_missing
+
+    def area_sources(self, summands: pd.DataFrame) -> list[Source]:
+        """The sources of which a part must be worked out area by area."""
+        return [one for one in sources_in(summands) if self.covariance and one.shared.needs_areas]
+
+    def group_names(self, summands: pd.DataFrame) -> list[str]:
+        """The keys of the totals."""
+        return present(summands, [*self.by, *PERIOD, BAND])
+
+
+def nation_names(summands: pd.DataFrame) -> list[str]:
+    """The keys of the national cohorts within each total."""
+    return [name for name in summands.columns if str(name).startswith(NATION)]
+
+
+def national_cohorts_in(summands: pd.DataFrame, totals: Coded) -> NationalCohorts:
+    """Work out what each total holds of each national cohort."""
+    cohorts = Grouping(summands, totals).split(nation_names(summands))
+    own = numbers(summands, "share")
+    share, squares, weighted = (
+        sum_rows(values, cohorts)
+        for values in (
+            own,
+            numbers(summands, "squares"),
+            own * numbers(summands, "concentration", 0),
+        )
+    )
+    held = Share(share, squares, divide(weighted, share, empty=0))
+    return NationalCohorts(summands, totals, cohorts, held)
+
+
+@dataclass(frozen=True)
+class Summands:
+    """One row for each cohort: its keys, and what it adds to each sum."""
+
+    table: pd.DataFrame
+    area_keys: list[str]
+    series_keys: list[str]
+
+    def summed(self, options: TotalOptions) -> pd.DataFrame:
+        """The summands added up over the areas of each total."""
+        apart = [name for name in self.series_keys if name not in options.by]
+        return sum_alike(self.table.drop(columns=apart))
+
+    def area_parts(
+        self, options: TotalOptions, everyone: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """Each total's variance that adds up over areas; ``everyone`` has all areas' summands."""
+        names = options.group_names(self.table)
+        totals = group_rows(self.table, names)
+        keys = self.table.iloc[first_rows(totals)][names].reset_index(drop=True)
+        sources = options.area_sources(self.table)
+        if not sources:
+            return keys
+        if everyone is None:
+            cohorts = Grouping(self.table, totals).split(nation_names(self.table))
+            share = sum_rows(numbers(self.table, "share"), cohorts)[cohorts[0]]
+        else:
+            names = [*names, *nation_names(everyone)]
+            whole = sum_alike(everyone[[*names, "share"]])
+            share = numbers(whole, "share")[match_rows(self.table, whole, names)]
+        areas = Areas(self.table, totals, self.area_keys, self.series_keys, share)
+        return keys.assign(**{s.column: s.shared.within_areas(s.column, areas) for s in sources})
+
+
+def _value_names() -> list[str]:
+    return [*summed_names(), "se", "share", "squares", *(source.column for source in SOURCES)]
+
+
+def sum_alike(table: pd.DataFrame) -> pd.DataFrame:
+    """Sum the rows whose keys are all the same."""
+    values = present(table, _value_names())
+    names = [name for name in table.columns if name not in values]
+    groups = group_rows(table, names)
+    sums = {name: sum_rows(numbers(table, name), groups) for name in values}
+    return table.iloc[first_rows(groups)][names].reset_index(drop=True).assign(**sums)
+
+
+def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
+    """Check a frame of estimates and turn it into summands."""
+    frame = checked_estimates(frame, "total")
+    _check_by(frame, options)
+    check_unique(frame, options.by)
+    missing = np.isnan(numbers(frame, "net_migration"))
+    skipped = missing & options.skip_missing
+    state = np.where(unborn_rows(frame), UNBORN, np.where(skipped, SKIPPED, COUNTED))
+    series = series_names(frame)
+    names = present(frame, [*options.by, *PERIOD, "age_end", "ages", *LABELS, *series])
+    keys = {name: frame[name].array for name in names} | {STATE: state}
+    if options.age_bands is not None:
+        keys[BAND] = band_numbers(frame, options.age_bands)
+    values = {name: numbers(frame, name) for name in count_names(frame)}
+    if "se" in frame.columns:
+        sharing, errors = _errors(frame, options)
+        keys, values = keys | sharing, values | {"se": numbers(frame, "se")} | errors
+    values = {name: np.where(state == COUNTED, column, 0) for name, column in values.items()}
+    return Summands(pd.DataFrame(keys | values, copy=False), area_names(frame), series)
+
+
+def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The keys that say with whom each row's errors are shared, and the errors' summands."""
+    if not options.covariance:
+        return {}, {one.column: values for one, values in row_variances(frame, "total").items()}
+    if "survival_ratio" not in frame.columns:
+        raise NetmigError(
+            "Totals no longer say which errors they share, so they cannot be totalled again. "
+            "Call total() on the cohorts, with their survival_ratio."
+        )
+    variances = row_variances(frame, "total")
+    # An estimator's own interval has allowed for the nation in its own way.
+    held = row_shares(frame, ~labelled(frame, "ci_method", *own_intervals()))
+    nation = national_cohort_keys(frame).drop(columns=[*PERIOD, "age_start"], errors="ignore")
+    keys = {f"{NATION}{name}": column.array for name, column in nation.items()}
+    if held.share.any():
+        keys["concentration"] = held.concentration
+    summands = {"share": held.share, "squares": held.squares}
+    for source, variance in variances.items():
+        keys |= source.shared.keys(frame, variance, keys)
+        own = divide(variance, source.shared.remaining(held), empty=0)
+        summands[source.column] = source.shared.summand(own, keys)
+    return keys, summands
+
+
+def _check_by(frame: pd.DataFrame, options: TotalOptions) -> None:
+    wrong = [name for name in options.by if name not in frame.columns or name in _value_names()]
+    if wrong:
+        usable = [name for name in key_names(frame) if name not in PERIOD]
+        raise NetmigError(
+            f"by= names {some(wrong)}, which is no key column of the frame. It has {some(usable)}; "
+            "for broad ages use age_bands=."
+        )

@@ -1,0 +1,80 @@
+"""The methods of ``with_ci``: the usual ones, which are sets of sources, and estimators' own."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from pandas_netmig._columns.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
+from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._estimates.estimator import ESTIMATORS, Estimator, estimators_in
+from pandas_netmig._ratios.stored import read_tables
+from pandas_netmig._types import Floats
+from pandas_netmig._uncertainty.sharing import row_shares
+from pandas_netmig._uncertainty.source import Estimates, Source
+from pandas_netmig._uncertainty.sources import SOURCES
+
+
+def own_intervals() -> dict[str, Estimator]:
+    """The intervals that estimators bring, each with its estimator."""
+    return {name: one for one in ESTIMATORS.values() for name in one.own_intervals}
+
+
+def method_names() -> list[str]:
+    """Every method that can be asked for."""
+    return [*sorted({name for source in SOURCES for name in source.methods}), *own_intervals()]
+
+
+def published_method(frame: pd.DataFrame, deaths: object, life_table: pd.DataFrame | None) -> str:
+    """The paper's method that fits the estimator and the ratios."""
+    if own := [name for estimator in estimators_in(frame) for name in estimator.own_intervals]:
+        return own[0]
+    if ratios_from(frame, *NATIONAL_RATIOS).any() and deaths is None:
+        return "binomial"
+    if deaths is not None or "survival_ratio_se" in frame.columns:
+        return "kintner_swanson"
+    if life_table is not None and read_tables(frame, life_table).deaths is not None:
+        return "kintner_swanson"
+    if life_table is None and is_hand_made(frame):
+        raise NetmigError(
+            "The frame does not say where its ratios come from, or how exact they are. Add a "
+            "survival_ratio_se column, pass life_table= with its deaths, or for life-table ratios "
+            'choose method="calibrated".'
+        )
+    if "table_id" in frame.columns:
+        warn(
+            "The frame has lost survival_ratio_se, so the interval is the binomial one. Keep that "
+            "column, or pass life_table= again."
+        )
+    return "binomial"
+
+
+def variances_of(estimates: Estimates) -> dict[str, Floats]:
+    """Each row's variance, by the sources that the chosen method holds."""
+    frame, method = estimates.frame, estimates.assumed.method
+    sources = [source for source in SOURCES if method in source.methods]
+    _check_nothing_ignored(estimates, sources)
+    if estimator := own_intervals().get(method):
+        others = (one for one in estimators_in(frame) if one.forward_weight is not None)
+        if any(one is not estimator for one in others):
+            raise NetmigError(
+                f'method="{method}" is for the estimates of {estimator.method}(). Call that first.'
+            )
+        return estimator.own_intervals[method](frame)
+    own = [(one, variance) for one in sources if (variance := one.variance(estimates)) is not None]
+    held = row_shares(frame)
+    return {source.name: variance * source.shared.remaining(held) for source, variance in own}
+
+
+def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> None:
+    """Refuse an argument, and warn of a column, that none of the method's sources reads."""
+    method = estimates.assumed.method
+    read = {name for source in sources for name in source.arguments}
+    for source in SOURCES:
+        for name in source.arguments:
+            if name not in read and getattr(estimates.assumed, name) is not None:
+                raise NetmigError(
+                    f'method="{method}" has no place for {name}=. Leave it out, '
+                    'or use method="calibrated".'
+                )
+        if source not in sources and source.stated_in in estimates.frame.columns:
+            warn(f'method="{method}" leaves {source.meaning} out; "calibrated" has them.')
