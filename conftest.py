@@ -5,12 +5,20 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
 import pandas_netmig as nm
 
 plt.switch_backend("agg")
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+# A chain takes a tenth of a second, so shrinking a failure would take minutes.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=40,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+)
 settings.load_profile("seeded")
 
 

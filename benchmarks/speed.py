@@ -74,7 +74,9 @@ def against_baseline(regions: int) -> dict[str, float]:
     ours = chain(frame).dropna(subset="net_migration")
     np.testing.assert_allclose(ours["net_migration"], by_hand(frame)["net_migration"], atol=1e-6)
     shuffled = frame.sample(frac=1, random_state=0)
-    times = {job: seconds(partial(job, frame)) for job in (chain, by_hand)}
+    # Each in turn, three times over, so that a slow spell of the machine falls on both.
+    rounds = [{job: seconds(partial(job, frame)) for job in (chain, by_hand)} for _ in range(3)]
+    times = {job: min(one[job] for one in rounds) for job in (chain, by_hand)}
     bad = [frame.assign(time=2010), frame.assign(population=-1), frame.iloc[::7]]
     return {
         "rows": len(frame),
@@ -152,11 +154,11 @@ def _verbs(frame: pd.DataFrame) -> Iterator[tuple[str, Job]]:
     yield "life_table", partial(nm.life_table, deaths)
 
 
-def import_milliseconds(statement: str) -> float:
-    """What a statement adds to importing pandas and pandera."""
+def import_milliseconds() -> float:
+    """What the package adds to importing pandas and pandera."""
     script = (
         "import time, pandas, pandera.pandas; begun = time.perf_counter(); "
-        f"{statement}; print(time.perf_counter() - begun)"
+        "import pandas_netmig; print(time.perf_counter() - begun)"
     )
     runs = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(7))
     return 1000 * min(map(float, runs))
@@ -170,11 +172,7 @@ def main(sizes: Sequence[int], parts: Sequence[str]) -> None:
     """Print the tables."""
     warnings.simplefilter("ignore", nm.NetmigWarning)
     print(f"Python {platform.python_version()}, pandas {pd.__version__}, NumPy {np.__version__}")
-    imported, used = (
-        import_milliseconds("import pandas_netmig" + use)
-        for use in ("", "; pandas.DataFrame.netmig")
-    )
-    print(f"Importing adds {imported:.0f} ms, and {used:.0f} ms with the first use of .netmig")
+    print(f"Importing adds {import_milliseconds():.0f} ms")
     if "baseline" in parts:
         _show("Against the baseline", pd.DataFrame({n: against_baseline(n) for n in sizes}).T)
     if "chains" in parts:

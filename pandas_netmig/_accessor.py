@@ -61,7 +61,10 @@ def _method(
 ) -> Callable[Concatenate[Any, P], T]:
     @wraps(function)
     def method(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return function(self if isinstance(self, pd.DataFrame) else self._frame, *args, **kwargs)
+        given = self if isinstance(self, pd.DataFrame) else self._frame
+        frame = pd.DataFrame(given, copy=False)  # A subclass takes twice as long to give a column.
+        frame.attrs = given.attrs
+        return function(frame, *args, **kwargs)
 
     return method
 

@@ -43,19 +43,20 @@ def raw_codes(column: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]
 
 
 def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
-    """Factorize text that comes in runs or in a cycle, as the keys of a sorted frame do.
+    """Factorize labels that come in runs or in a cycle, as the keys of a sorted frame do.
 
-    Comparing neighbours costs a quarter of what hashing every string does.
+    Comparing neighbours costs a quarter of what hashing every one does.
     """
-    if len(column) < 10 * _SAMPLE or column.dtype.kind not in "OU":
+    if len(column) < 10 * _SAMPLE or column.dtype.kind not in "OUi":
         return None
     head, cells = pd.factorize(column.iloc[:_SAMPLE])[0], column.array
-    if getattr(column.dtype, "storage", "") != "pyarrow":
-        cells = np.asarray(cells)
+    arrow = getattr(column.dtype, "storage", "") == "pyarrow"
+    cells = cells if arrow else np.asarray(cells)
     again = np.flatnonzero((head[1:] == head[0]) & (head[:-1] != head[0]))[:1] + 1
     try:
         if len(again) and (head[again[0] :] == head[: -again[0]]).all():
-            if np.asarray(cells[again[0] :] == cells[: -again[0]], dtype=bool).all():
+            later, earlier = cells[again[0] :], cells[: -again[0]]
+            if later.equals(earlier) if arrow else (later == earlier).all():
                 codes, labels = pd.factorize(column.iloc[: again[0]], sort=sort)
                 return np.tile(codes, len(column) // len(codes) + 1)[: len(column)], labels
         # Runs of five or more repay the comparison.
@@ -72,6 +73,11 @@ def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
 def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
     """As ``raw_codes``, with the labels in order where they sort."""
     return raw_codes(column, sort=True)
+
+
+def recode(codes: Ints, new: Ints) -> Ints:
+    """Give each code its new number. In a sorted frame they have it already."""
+    return codes if (new == np.arange(len(new))).all() else new.take(codes)
 
 
 def combine(parts: Iterable[Coded], rows: int) -> Coded:
@@ -95,7 +101,9 @@ def _renumber(codes: Ints, size: int) -> Coded:
         codes, distinct = pd.factorize(codes, sort=True)
         return codes, len(distinct)
     used = np.zeros(size, dtype=bool)
-    used[codes] = True
+    used[codes[:_SAMPLE]] = True
+    if not used.all():  # Ages and sexes have all shown by then.
+        used[codes] = True
     return (codes, size) if used.all() else ((used.cumsum() - 1)[codes], int(used.sum()))
 
 

@@ -63,7 +63,7 @@ class Period:
     @property
     def bounds(self) -> list[tuple[float, float]]:
         """Each cohort's exact ages at the second census."""
-        return [*pairwise(self.born), *pairwise(self.aged)]
+        return [*pairwise(self.born.tolist()), *pairwise(self.aged.tolist())]
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,8 @@ A census ratio and its national sums come from every area's counts, and the rows
 some areas. So each row carries a checksum, by which an edit shows in any selection of rows.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -37,10 +39,10 @@ FEW_RATIOS = 4
 """An invented example may have this many round ratios of its own."""
 
 
-def checked_cohorts(frame: pd.DataFrame) -> pd.DataFrame:
+def checked_cohorts(frame: pd.DataFrame, further: Sequence[str] = ()) -> pd.DataFrame:
     """Hold a frame to the cohorts' contract, and notice what edits have made stale."""
     frame = flat(frame)
-    check_cohorts(frame)
+    check_cohorts(frame, further)
     _warn_of_spoiled_ratios(frame)
     return with_sound_nation(frame)
 
@@ -52,20 +54,29 @@ def checksums(frame: pd.DataFrame) -> Floats:
 
 def _weighted_sums(frame: pd.DataFrame) -> Floats:
     """A number that moves with either count, and with what was worked out from the nation's."""
+
+    values = [numbers(frame, name) for name in (*_COUNTS, *_FRACTIONS)]
+    sums = _weigh(*values)
     # What is missing stands as a negative number, so that filling it in shows too.
-    start, end, national, survival, concentration = (
-        np.fmax(numbers(frame, name), -10) for name in (*_COUNTS, *_FRACTIONS)
-    )
-    # The weights differ, so that swapping the counts shows.
-    return start * (1 + survival + concentration) + 4 * end + national
+    gaps = np.flatnonzero(np.isnan(sums))
+    sums[gaps] = _weigh(*(np.fmax(column[gaps], -10) for column in values))
+    return sums
+
+
+def _weigh(
+    start: Floats, end: Floats, national: Floats, survival: Floats, shares: Floats
+) -> Floats:
+    """The weights differ, so that swapping the counts shows."""
+    return (survival + shares + 1) * start + end * 4 + national
 
 
 def _edited(frame: pd.DataFrame) -> Bools:
     """Mark the rows that no longer give their checksum, beyond what rounding explains."""
     saved = numbers(frame, "netmig_checksum")
-    excess = np.abs(_weighted_sums(frame) - saved) - SINGLE_PRECISION * saved
-    if not (excess > ROUNDING).any():
+    gap = abs(_weighted_sums(frame) - saved)
+    if not (gap > ROUNDING).any():
         return np.zeros(len(frame), dtype=bool)
+    excess = gap - SINGLE_PRECISION * saved
     places = max(decimals(numbers(frame, name)) for name in _FRACTIONS)
     return excess > ROUNDING + np.fmax(numbers(frame, "population_start"), 0) * 10.0**-places
 

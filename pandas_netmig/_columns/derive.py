@@ -1,6 +1,7 @@
 """Making the next frame in the chain, with nothing stale and none of the user's columns lost."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,12 @@ def set_aside(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
 
 def label_column(text: str, rows: int) -> pd.Categorical:
     """A column that holds one label."""
-    return pd.Categorical.from_codes(np.zeros(rows, dtype=np.int8), [text], validate=False)
+    return pd.Categorical.from_codes(np.zeros(rows, np.int8), dtype=_only(text), validate=False)
+
+
+@cache
+def _only(text: str) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype([text])
 
 
 def relabel(column: pd.Series, rows: Bools, text: str) -> pd.Categorical:

@@ -27,8 +27,8 @@ def ratios_from(frame: pd.DataFrame, *sources: str) -> Bools:
     """
     if "ratio_source" in frame.columns:
         codes, labels = factorize(frame["ratio_source"])
-        if labels.isin(_RATIO_SOURCES).any():
-            wanted = labels.isin(sources)
+        if set(labels) & set(_RATIO_SOURCES):
+            wanted = np.array([label in sources for label in map(str, labels)])
             return np.full(len(frame), wanted[0]) if len(labels) == 1 else wanted[codes]
     national = {"life_table_ratio", "national_start", "concentration"} <= set(frame.columns)
     source = "combined" if {"birthplace", "C"} <= set(frame.columns) else "census"

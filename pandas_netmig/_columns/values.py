@@ -47,8 +47,11 @@ def labelled(frame: pd.DataFrame, name: str, *labels: str) -> Bools:
     if name not in frame.columns:
         return np.zeros(len(frame), dtype=bool)
     codes, found = factorize(frame[name])
-    wanted = found.isin(labels)
-    return np.full(len(frame), wanted[0]) if len(found) == 1 else wanted[codes]
+    return (
+        np.full(len(frame), str(found[0]) in labels)
+        if len(found) == 1
+        else found.isin(labels)[codes]
+    )
 
 
 def in_regions(frame: pd.DataFrame, regions: Any, argument: str) -> Bools:
@@ -72,12 +75,11 @@ MOST_DECIMALS = 9
 
 def decimals(values: Floats) -> int:
     """The decimal places to which a column seems to have been rounded."""
-    known = values[~np.isnan(values)]
     # The first rows settle it for a column that was not rounded, without a pass over the rest.
     fitting = (
         places
         for places in range(MOST_DECIMALS)
-        if all((part == part.round(places)).all() for part in (known[:100], known))
+        if not any((abs(part - part.round(places)) > 0).any() for part in (values[:100], values))
     )
     return next(fitting, MOST_DECIMALS)
 

@@ -12,7 +12,7 @@ from pandas_netmig._contracts.enforce import broken_rule
 from pandas_netmig._contracts.rules import RuleCheck, registered
 from pandas_netmig._errors import NetmigError, refusal, some
 from pandas_netmig._formulas.alignment import are_useful, cohort_edges
-from pandas_netmig._keys import factorize, first_rows, group_rows
+from pandas_netmig._keys import raw_codes
 from pandas_netmig._labels.ages import age_label, parse_ages
 from pandas_netmig._labels.times import decimal_year, elapsed, parse_times, whole_years
 from pandas_netmig._types import Floats
@@ -21,15 +21,15 @@ from pandas_netmig._types import Floats
 def age_layout(censuses: Sequence[tuple[Any, Floats]]) -> pd.DataFrame:
     """The frame of times and ages that the alignment check needs, from each census's edges."""
     rows = [(time, age_label(a, b)) for time, edges in censuses for a, b in pairwise(edges)]
-    return pd.DataFrame(rows, columns=["time", "age"])
+    return pd.DataFrame(rows, columns=["time", "age"], dtype=object)
 
 
 def _edges_by_time(frame: pd.DataFrame) -> dict[Any, Floats]:
-    cells = frame.iloc[first_rows(group_rows(frame, ["time", "age"]))]
-    codes, labels = factorize(cells["time"])
+    codes, labels = raw_codes(frame["time"])
+    age_codes, age_labels = raw_codes(frame["age"])
     edges = {}
     for code, time in enumerate(parse_times(list(labels))):
-        ages = parse_ages(list(cells["age"].to_numpy()[codes == code]))
+        ages = parse_ages(age_labels[np.unique(age_codes[codes == code])].tolist())
         found = np.unique(np.concatenate([ages.lower, ages.upper]))
         edges[time] = found[~np.isnan(found)]
     return dict(sorted(edges.items(), key=lambda item: decimal_year(item[0])))

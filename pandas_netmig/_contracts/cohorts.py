@@ -14,12 +14,13 @@ from pandas_netmig._contracts.enforce import broken_rule
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._contracts.rules import RuleCheck, registered
 from pandas_netmig._errors import NetmigError, raise_all, refusal, some
-from pandas_netmig._keys import first_rows, group_rows
+from pandas_netmig._keys import group_rows, raw_codes
 from pandas_netmig._labels.ages import age_bounds
 
 REQUIRED = ["population_start", "population_end", "survival_ratio"]
 NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_end_se"]
 """What a user who lines cohorts up by hand may give."""
+SHOWN_KEYS = [*names_at(Stage.KEY), *PERIOD, *AGES]
 
 
 @registered
@@ -42,13 +43,16 @@ def has_cohort_columns(frame: pd.DataFrame) -> NetmigError | None:
 @registered
 def cohort_numbers_are_valid(frame: pd.DataFrame) -> NetmigError | None:
     """Counts, ratios and their standard errors are finite numbers, none of them negative."""
-    return bad_numbers(frame, NUMBERS, [*names_at(Stage.KEY), *PERIOD, *AGES])
+    return bad_numbers(frame, NUMBERS, SHOWN_KEYS)
 
 
 @registered
 def cohort_ages_line_up(frame: pd.DataFrame) -> NetmigError | None:
     """Each cohort spans as many years of age at the second census as at the first."""
-    pairs = age_pairs(frame)
+    return _not_moved_up(age_pairs(frame))
+
+
+def _not_moved_up(pairs: pd.DataFrame) -> NetmigError | None:
     bounds = [(age_bounds(first), age_bounds(second)) for first, second in pairs.to_numpy()]
     wrong = [bool(first and second and not _moved_up(first, second)) for first, second in bounds]
     if not any(wrong):
@@ -70,8 +74,10 @@ def age_pairs(frame: pd.DataFrame) -> pd.DataFrame:
     """The distinct pairs of ages; none where the frame lacks either column."""
     if frame.columns.has_duplicates or present(frame, AGES) != AGES:
         return pd.DataFrame(columns=AGES)
-    rows = np.sort(first_rows(group_rows(frame, AGES)))
-    return pd.DataFrame({name: frame[name].array.take(rows) for name in AGES})
+    (first, firsts), (second, seconds) = (raw_codes(frame[name]) for name in AGES)
+    pairs = np.divmod(pd.unique(first.astype(np.int32) * len(seconds) + second), len(seconds) or 1)
+    labels = [firsts.to_numpy(object)[pairs[0]], seconds.to_numpy(object)[pairs[1]]]
+    return pd.DataFrame(np.column_stack(labels), columns=AGES, dtype=object)
 
 
 @registered
@@ -96,7 +102,7 @@ def check_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> None:
     raise_all([cohorts_are_unique(frame, also)])
 
 
-_AGES = pa.DataFrameSchema(checks=RuleCheck(cohort_ages_line_up))
+_AGES = pa.DataFrameSchema(checks=RuleCheck(_not_moved_up))
 
 
 def misaligned_ages(pairs: pd.DataFrame) -> NetmigError | None:
@@ -104,10 +110,10 @@ def misaligned_ages(pairs: pd.DataFrame) -> NetmigError | None:
     return broken_rule(_AGES, pairs)
 
 
-def check_cohorts(frame: pd.DataFrame) -> None:
-    """Refuse what ``schemas.cohorts`` refuses."""
-    ages = misaligned_ages(age_pairs(frame))
-    raise_all([has_cohort_columns(frame), cohort_numbers_are_valid(frame), ages])
+def check_cohorts(frame: pd.DataFrame, further: Sequence[str] = ()) -> None:
+    """Refuse what ``schemas.cohorts`` refuses, and bad numbers in any further columns."""
+    numbers = bad_numbers(frame, [*NUMBERS, *further], SHOWN_KEYS)
+    raise_all([has_cohort_columns(frame), numbers, misaligned_ages(age_pairs(frame))])
 
 
 def check_ages_moved(frame: pd.DataFrame) -> None:

@@ -18,7 +18,7 @@ _CONFIGURATION = RLock()
 """Older pandera has one configuration for all threads."""
 
 
-def failed_check(schema: pa.DataFrameSchema, table: pd.DataFrame) -> Any:
+def failed_check(schema: pa.DataFrameSchema | pa.SeriesSchema, table: Any) -> Any:
     """The first check that the table fails, or None.
 
     It runs even where pandera's validation is switched off, since an estimate from unchecked data

@@ -47,26 +47,25 @@ class ReadingCheck(pa.Check):
         return CheckResult(found.check_output, found.check_passed, data, cases)
 
 
-_EXTREMES = pa.DataFrameSchema(
-    {
-        one.name: pa.Column(float, pa.Check.in_range(**bounds(one)), nullable=True, required=False)
-        for one in (AMOUNT, NUMBER, WEIGHT, LEVEL)
-    }
-)
+_RANGES = {
+    one: pa.SeriesSchema(float, pa.Check.in_range(**bounds(one)), nullable=True)
+    for one in (AMOUNT, NUMBER, WEIGHT, LEVEL)
+}
 
 
 def bad_numbers(
     frame: pd.DataFrame, names: Sequence[str], keys: Sequence[str]
 ) -> NetmigError | None:
     """Refuse text, and values outside their declared range, in those of the columns that exist."""
-    single = [name for name in names if (frame.columns == name).sum() == 1 and len(frame)]
+    given = list(frame.columns) if len(frame) else []
+    single = [name for name in names if given.count(name) == 1]
     try:
         columns = {name: as_floats(frame[name]) for name in single}
     except NetmigError as problem:
         return problem
-    if not columns or failed_check(_EXTREMES, _extremes(columns)) is None:
+    if _in_range(columns):
         return None
-    name = next(n for n in columns if failed_check(_EXTREMES, _extremes({n: columns[n]})))
+    name = next(name for name in columns if not _in_range({name: columns[name]}))
     values = _range_of(name)
     check = pa.Check.in_range(**bounds(values), ignore_na=False)
     wrong = ~check(pd.Series(columns[name])).check_output.to_numpy() & ~np.isnan(columns[name])
@@ -82,10 +81,10 @@ def _range_of(name: str) -> Range:
     return COLUMNS[name].values or NUMBER
 
 
-def _extremes(columns: Mapping[str, Floats]) -> pd.DataFrame:
-    """The least and the greatest value of all the columns that share a range."""
-    found: dict[str, list[float]] = {}
+def _in_range(columns: Mapping[str, Floats]) -> bool:
+    """Validate the least and the greatest value of each column, in one call for each range."""
+    extremes: dict[Range, list[float]] = {}
     for name, values in columns.items():
-        ends = found.setdefault(_range_of(name).name, [])
-        ends += [np.fmin.reduce(values), np.fmax.reduce(values)]
-    return pd.DataFrame({key: [np.fmin.reduce(v), np.fmax.reduce(v)] for key, v in found.items()})
+        ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
+        extremes.setdefault(_range_of(name), []).extend(ends)
+    return not any(failed_check(_RANGES[one], pd.Series(ends)) for one, ends in extremes.items())

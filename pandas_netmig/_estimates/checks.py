@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.checks import SINGLE_PRECISION, checked_cohorts, with_sound_nation
-from pandas_netmig._columns.declared import COLUMNS, Stage, names_at
-from pandas_netmig._columns.keys import AGES, keys_of
+from pandas_netmig._columns.declared import COLUMNS
+from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.values import count_names, decimals, labelled, numbers, present
-from pandas_netmig._contracts.cohorts import check_ages_moved
+from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_ages_moved
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
 from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count
@@ -39,13 +39,11 @@ def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = Fal
     if repeated := [name for name in frame.columns[frame.columns.duplicated()] if name in COLUMNS]:
         raise NetmigError(f"The columns {some(repeated)} appear twice. Keep one of each.")
     if uses_ratios and "survival_ratio" in frame.columns:
-        frame = checked_cohorts(frame)
+        frame = checked_cohorts(frame, count_names(frame))
     else:
+        raise_all([bad_numbers(frame, count_names(frame), SHOWN_KEYS)])
         check_ages_moved(frame)
         frame = with_sound_nation(frame)
-    raise_all(
-        [bad_numbers(frame, count_names(frame), present(frame, [*names_at(Stage.KEY), *AGES]))]
-    )
     contradicted = _contradicted(frame, EXACT_DECIMALS if uses_ratios else 0)
     if contradicted.any():
         warn(

@@ -168,7 +168,8 @@ def _values(
         except NetmigError as problem:
             problems.append(problem)
             column = np.full(len(frame), np.nan)
-        rows = pd.DataFrame({key: frame[key].array for key in keys} | {name: column}, copy=False)
+        rows = frame.copy(deep=False)
+        rows[name] = column
         if outside := bad_numbers(rows, [name], keys):
             problems.append(outside)
             column = np.where(np.isinf(column), np.nan, column)

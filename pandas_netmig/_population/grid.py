@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some
-from pandas_netmig._keys import combine, first_rows, raw_codes
+from pandas_netmig._keys import combine, first_rows, raw_codes, recode
 from pandas_netmig._labels.age_words import read_age
 from pandas_netmig._labels.ages import parse_ages
 from pandas_netmig._labels.regions import label_array, sorted_labels
@@ -96,7 +96,9 @@ def lay_out(
         _refuse_blanks(frame["sex"], codes, [is_blank(label) for label in labels])
         read = parse_sexes(list(labels), mapping=sex_labels)
         sexes = [sex for sex in SEXES if sex in read]
-        census_age += np.array([sexes.index(sex) * len(census_ages) for sex in read]).take(codes)
+        census_age += recode(codes, np.array([sexes.index(sex) for sex in read])) * np.int64(
+            len(census_ages)
+        )
     names = [name for name in dict.fromkeys([*by, "region", "birthplace"]) if name in frame.columns]
     unit, units = _units(frame, names)
     size = len(units) * len(sexes) * len(census_ages)
@@ -127,7 +129,7 @@ def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFram
         codes, labels = raw_codes(frame[name])
         place, labels = sorted_labels(labels)
         _refuse_blanks(frame[name], codes, place < 0)
-        coded[name] = place.take(codes), labels
+        coded[name] = recode(codes, place).astype(np.int64, copy=False), labels
     if len(names) == 1:
         unit, labels = coded[names[0]]
         return unit, pd.DataFrame({names[0]: label_array(np.arange(len(labels)), labels)})
@@ -177,7 +179,7 @@ def _census_ages(
             len(census_ages) + ordered.index(census_age) for census_age in own.values()
         ]
         census_ages += ordered
-    return lookup.take(pair), census_ages
+    return recode(pair, lookup.ravel()), census_ages
 
 
 def _ages_of_census(time: Time, labels: list[Any], mapping: Relabel) -> list[CensusAge]:

@@ -55,10 +55,9 @@ class Nation:
 
 def sum_areas(keys: pd.DataFrame, start: Floats, end: Floats, names: Sequence[str]) -> Nation:
     """Sum two counts over everything but the named keys."""
-    uncounted = np.isnan(end)
-    unknown = np.isnan(start) | uncounted
-    counted = np.where(uncounted, 0, end) if uncounted.any() else end
-    start, end = np.where(unknown, 0, start), np.where(unknown, 0, end)
+    unknown, counted = np.isnan(start + end), np.fmax(end, 0)
+    start, end = start.copy(), end.copy()
+    start[unknown] = end[unknown] = 0
     return Nation(keys, start, end, start**2, counted, np.ones(len(end))).sum_to(names)
 
 

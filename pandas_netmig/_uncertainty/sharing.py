@@ -76,7 +76,8 @@ def row_shares(frame: pd.DataFrame, rows: Bools | bool = True) -> Share:
         return Share(*np.zeros((3, len(frame))))
     require_columns(frame, ["national_start", "concentration"], "A census ratio's interval")
     # fmax turns what is not known into zero.
-    share = rows * np.fmax(divide(numbers(frame, "population_start"), national_starts(frame)), 0)
+    share = np.fmax(divide(numbers(frame, "population_start"), national_starts(frame)), 0)
+    share *= rows
     return Share(share, share**2, np.fmax(numbers(frame, "concentration"), 0))
 
 

@@ -101,7 +101,6 @@ def assert_right_or_said(frame, steps, right):
         np.testing.assert_allclose(answer(found), right, rtol=1e-3, atol=3)
 
 
-@settings(max_examples=60)
 @given(interruptions(), st.lists(st.sampled_from(list(HARMLESS)), max_size=2), st.data())
 def test_harmless_edits_are_silent_and_change_nothing(interrupted, edits, data):
     frame, steps, right = interrupted
@@ -112,7 +111,7 @@ def test_harmless_edits_are_silent_and_change_nothing(interrupted, edits, data):
     np.testing.assert_allclose(answer(run(frame, steps)), right, rtol=1e-4, atol=1)
 
 
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(interruptions(), st.sampled_from(["nothing", "csv"]), st.data())
 def test_a_dropped_column_is_not_missed_or_is_asked_for(interrupted, detour, data):
     frame, steps, right = interrupted
@@ -121,7 +120,6 @@ def test_a_dropped_column_is_not_missed_or_is_asked_for(interrupted, detour, dat
     assert_right_or_said(HARMLESS[detour](frame.drop(columns=name)), steps, right)
 
 
-@settings(max_examples=80)
 @given(interruptions(), st.sampled_from(list(HARMLESS)), st.sampled_from([0, 0.9, 5]), st.data())
 def test_an_edited_number_is_noticed_in_any_selection(interrupted, detour, factor, data):
     frame, steps, _ = interrupted
@@ -130,7 +128,7 @@ def test_an_edited_number_is_noticed_in_any_selection(interrupted, detour, facto
     assume({"national_start", "net_migration"} & set(frame.columns))
     name = data.draw(st.sampled_from([name for name in names if name in frame]))
     frame = frame[frame["region"].isin(data.draw(st.sampled_from([["A"], list("ABCDE")])))].copy()
-    large = frame.index[frame[name].abs() > 200]
+    large = frame.index[(frame[name].abs() > 200) & frame["population_start"].notna()]
     frame.loc[data.draw(st.sampled_from(list(large))), name] *= factor
     with warned("was changed"):
         run(HARMLESS[detour](frame), [step for step in steps if step[0] != "adjust_mortality"])

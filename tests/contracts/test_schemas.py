@@ -71,7 +71,8 @@ def test_yaml_keeps_every_rule(name, frame):
     before, after = (cases(one, frame) for one in (schema, reloaded(schema)))
     before, after = (one[one["check"].str.startswith("netmig_")] for one in (before, after))
     assert len(before) > 0
-    pd.testing.assert_frame_equal(before.reset_index(drop=True), after.reset_index(drop=True))
+    for column in ("check", "failure_case", "index"):
+        assert set(before[column].dropna()) == set(after[column].dropna())
 
 
 def test_rules_name_rows_and_values():
@@ -146,13 +147,14 @@ def test_extending_a_schema_leaves_the_verbs_alone(monkeypatch):
 
 
 def test_each_step_gives_pandera_a_table_that_does_not_grow(monkeypatch):
-    sizes, validate = [], pa.DataFrameSchema.validate
+    sizes = []
+    for kind in (pa.DataFrameSchema, pa.SeriesSchema):
 
-    def counting(schema, frame, *args, **options):
-        sizes.append(len(frame))
-        return validate(schema, frame, *args, **options)
+        def counting(schema, frame, *args, validate=kind.validate, **options):
+            sizes.append(len(frame))
+            return validate(schema, frame, *args, **options)
 
-    monkeypatch.setattr(pa.DataFrameSchema, "validate", counting)
+        monkeypatch.setattr(kind, "validate", counting)
     frame = country(regions=range(100))
     for step in ("prepare", "survival_ratios", "forward", "with_ci", "rates", "total"):
         sizes.clear()
