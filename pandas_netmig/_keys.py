@@ -49,9 +49,9 @@ def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
     """
     if len(column) < 10 * _SAMPLE or column.dtype.kind not in "OUi":
         return None
-    head, cells = pd.factorize(column.iloc[:_SAMPLE])[0], column.array
+    head = pd.factorize(column.iloc[:_SAMPLE])[0]
     arrow = getattr(column.dtype, "storage", "") == "pyarrow"
-    cells = cells if arrow else np.asarray(cells)
+    cells: Any = column.array if arrow else np.asarray(column.array)
     again = np.flatnonzero((head[1:] == head[0]) & (head[:-1] != head[0]))[:1] + 1
     try:
         if len(again) and (head[again[0] :] == head[: -again[0]]).all():

@@ -23,7 +23,7 @@ class RuleCheck(pa.Check):
     """A check whose failure cases are its rule's message, then the first offending rows."""
 
     def __init__(self, rule: Rule, **options: Any) -> None:
-        defaults = {"name": f"netmig_{rule.__name__}", "description": rule.__doc__}
+        defaults: dict[str, Any] = {"name": f"netmig_{rule.__name__}", "description": rule.__doc__}
         # A row that is absent has no index, and pandera would drop its case as empty.
         super().__init__(rule, **defaults | options | {"ignore_na": False})
         self.rule = rule

@@ -41,7 +41,8 @@ def _without_total(panel: Panel, name: str) -> Panel:
     if len(labels) < 2:
         return panel
     groups = (codes, len(labels))
-    people = sum_rows(sum(_known(census.counts).sum(axis=1) for census in panel.censuses), groups)
+    sizes = [_known(census.counts).sum(axis=1) for census in panel.censuses]
+    people = sum_rows(np.sum(sizes, axis=0), groups)
     largest = int(people.argmax())
     label, own = f"The {name} {str(labels[largest])!r}", codes == largest
     times, gap = _times_held(panel, name, own, people[largest], people.sum())

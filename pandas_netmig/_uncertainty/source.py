@@ -67,7 +67,7 @@ class Estimates:
         return np.minimum(ratio, 1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Source:
     """A source of error, whose variance goes in the column ``var_<name>``."""
 

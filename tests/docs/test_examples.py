@@ -3,12 +3,16 @@
 import doctest
 import inspect
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
+from docs.update_columns import updated_page
 from pandas_netmig._cli.arguments import parser
 from pandas_netmig._cli.main import main
 from tests.support import public_calls, quiet
@@ -81,3 +85,33 @@ def test_notebooks_run_and_are_saved_with_their_plots(path, tmp_path, monkeypatc
     saved = plots()
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert plots() == saved > 0
+
+
+def test_the_reference_lists_the_declared_columns():
+    assert PAGES[ROOT / "docs/api.md"] == updated_page(), "Run docs/update_columns.py"
+
+
+def test_a_source_of_error_and_an_estimator_are_added_as_the_manual_says(tmp_path):
+    package = shutil.copytree(ROOT / "pandas_netmig", tmp_path / "pandas_netmig")
+    source, estimator = blocks(PAGES[ROOT / "docs/architecture.md"], "py")
+    (package / "_uncertainty/sources/rounding.py").write_text(source)
+    (package / "_estimates/early.py").write_text(estimator)
+    for name, line, added in [
+        ("_uncertainty/sources/__init__.py", '    "sampling",\n', '    "rounding",\n'),
+        ("_accessor.py", "import balance\n", "from pandas_netmig._estimates.early import early\n"),
+        ("_accessor.py", "class _Verbs:\n", "    early = _verb(early)\n"),
+    ]:
+        (package / name).write_text((package / name).read_text().replace(line, line + added))
+    script = """
+import numpy as np, pandas_netmig as nm
+bombay = nm.datasets.load("bombay_cohorts").netmig
+new, known = (
+    one.with_ci(method="calibrated").total()[["net_migration", "se"]]
+    for one in (bombay.early(), bombay.average(weight=0.25))
+)
+np.testing.assert_allclose(new, known)
+forward = bombay.forward().with_ci(method="calibrated")
+each = 25 / 12 * (1 + forward.survival_ratio**2)
+np.testing.assert_allclose(forward.total().var_rounding, each.sum())
+"""
+    subprocess.run([sys.executable, "-W", "ignore", "-c", script], cwd=tmp_path, check=True)

@@ -12,7 +12,7 @@ FOLDER = Path(__file__).parent / "format_1"
 
 
 def opened(name):
-    return (pd.read_csv if name.endswith(".csv") else pd.read_parquet)(FOLDER / name)
+    return getattr(pd, f"read_{name.partition('.')[2]}")(FOLDER / name)
 
 
 @pytest.mark.parametrize(
@@ -35,6 +35,30 @@ def test_a_result_with_intervals(name):
     np.testing.assert_allclose(
         half_width(adjusted), printed["formula_half_width_adjusted"], rtol=0.01
     )
+
+
+@pytest.mark.parametrize("name", ["census_result.pickle", "census_result_checksum.csv"])
+def test_a_result_of_census_ratios(name):
+    """The released package gave region A a standard error of 11,711."""
+    totals = opened(name).netmig.total(by="region")
+    printed = published("korea_expected").groupby("region")["net_migration"].sum()
+    np.testing.assert_allclose(totals["net_migration"], printed, atol=3)
+    assert round(totals["se"][0]) == 11_711
+
+
+def test_adjusted_ratios_keep_their_factors():
+    """The released package gave region A a standard error of 14,194."""
+    totals = opened("adjusted.pickle").forward().with_ci(mortality_sd=0.12).total(by="region")
+    printed = published("korea_expected").groupby("region")["net_migration_mortality_adjusted"]
+    np.testing.assert_allclose(totals["net_migration"], printed.sum(), atol=10)
+    assert round(totals["se"][0]) == 14_194
+
+
+@pytest.mark.parametrize("name", ["countries.pickle", "countries_marked.csv"])
+def test_strata_that_hold_whole_regions(name):
+    """Korea as two countries, of regions A and B and of the rest."""
+    totals = opened(name).netmig.survival_ratios().forward().total(by="region")
+    assert round(totals["net_migration"][0]) == -24_857
 
 
 def test_a_later_format_is_refused():

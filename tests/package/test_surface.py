@@ -4,6 +4,7 @@ import inspect
 import io
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -21,6 +22,11 @@ def test_nothing_is_public_by_accident():
     assert modules == {"dask", "datasets", "schemas", "py"}
     for module in (nm, nm.datasets, nm.schemas):
         assert {name for name in dir(module) if name[0] != "_"} - {"data"} == set(module.__all__)
+
+
+def test_the_accessor_is_registered_and_the_version_is_the_installed_one():
+    assert "netmig" in pd.DataFrame._accessors and "netmig" in dir(pd.DataFrame({"a": [1]}))
+    assert nm.__version__ == version("pandas-netmig")
 
 
 @pytest.mark.parametrize("name", CALLS)
