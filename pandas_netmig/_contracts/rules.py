@@ -23,9 +23,10 @@ class RuleCheck(pa.Check):
     """A check whose failure cases are its rule's message, then the first offending rows."""
 
     def __init__(self, rule: Rule, **options: Any) -> None:
-        defaults: dict[str, Any] = {"name": f"netmig_{rule.__name__}", "description": rule.__doc__}
+        options = {"name": f"netmig_{rule.__name__}", "description": rule.__doc__, **options}
         # A row that is absent has no index, and pandera would drop its case as empty.
-        super().__init__(rule, **defaults | options | {"ignore_na": False})
+        options["ignore_na"] = False
+        super().__init__(rule, **options)
         self.rule = rule
 
     def __call__(self, frame: Any, column: str | None = None) -> CheckResult:
