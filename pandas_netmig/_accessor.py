@@ -22,6 +22,7 @@ from pandas_netmig._estimates.overall_survival import overall_survival
 from pandas_netmig._estimates.rates import rates
 from pandas_netmig._estimates.residual import average, forward, reverse
 from pandas_netmig._estimates.scale_to import scale_to
+from pandas_netmig._estimates.smooth import smooth
 from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._estimates.with_children import with_children
 from pandas_netmig._geometry import geometry_names, write_geoparquet
@@ -96,6 +97,7 @@ class _Verbs:
     average = _verb(average)
     kripalani = _verb(kripalani)
     with_children = _verb(with_children)
+    smooth = _verb(smooth)
     balance = _verb(balance)
     scale_to = _verb(scale_to)
     with_ci = _verb(with_ci)

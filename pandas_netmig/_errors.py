@@ -63,6 +63,11 @@ def some_rows(cases: pd.DataFrame) -> str:
     return _with_rest(", ".join(f"({row})" for row in row_texts(cases.head(SHOWN))), len(cases))
 
 
+def for_keys(cases: pd.DataFrame) -> str:
+    """The words ``, for (region=A)``, each key once; none where the data has no keys."""
+    return "" if cases.empty else f", for {some_rows(cases.drop_duplicates())}"
+
+
 def row_texts(cases: pd.DataFrame) -> list[str]:
     """Write each row as ``region=A, age=0-4``."""
     return [
@@ -134,7 +139,17 @@ def collecting() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def warn(message: str) -> None:
+def warn_of_all(step: str, messages: Iterable[str]) -> None:
+    """Give one warning that holds each message once, in order."""
+    distinct = list(dict.fromkeys(messages))
+    if len(distinct) == 1:
+        warn(distinct[0])
+    elif distinct:
+        lines = [f"{i}. {shorten(one, MESSAGE_LIMIT // 3)}" for i, one in enumerate(distinct, 1)]
+        warn("\n".join([f"{step} has {len(lines)} things to say:", *lines]), limit=sys.maxsize)
+
+
+def warn(message: str, limit: int = MESSAGE_LIMIT) -> None:
     """Give a NetmigWarning that points at the user's line."""
     if (messages := _collected.get()) is not None:
         messages.append(message)
@@ -143,4 +158,4 @@ def warn(message: str) -> None:
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pandas_netmig."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(shorten(message, MESSAGE_LIMIT), NetmigWarning, stacklevel=level)
+    warnings.warn(shorten(message, limit), NetmigWarning, stacklevel=level)

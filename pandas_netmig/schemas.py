@@ -18,6 +18,7 @@ Examples
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -73,7 +74,7 @@ def counts_are_sound(frame: pd.DataFrame) -> NetmigError | None:
 @registered
 def life_table_is_sound(frame: pd.DataFrame) -> NetmigError | None:
     """Each table has every age once and any of Lx, lx, qx and mx, and does not rise with age."""
-    return _refusal_of(as_life_tables, frame)
+    return _refusal_of(partial(as_life_tables, name=None), frame)
 
 
 def _chain_names(last: Stage) -> list[str]:

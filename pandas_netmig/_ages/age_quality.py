@@ -3,8 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._errors import warn
 from pandas_netmig._formulas import heaping
 from pandas_netmig._formulas.alignment import sum_groups
+from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.build import aged_panel
 from pandas_netmig._population.panel import Census, sum_over
 from pandas_netmig._record import write_record
@@ -19,6 +21,13 @@ _GRADES = {
     "myers": ([10, 20], ["low", "moderate", "high"]),
     "age_sex_accuracy": ([20, 40], ["accurate", "inaccurate", "highly inaccurate"]),
 }
+_AGES = {"whipple": (23, 63, 1), "myers": (10, 90, 1), "age_sex_accuracy": (0, 75, 5)}
+"""The exact ages from and to which each index runs, and the width of its groups."""
+_NEEDS = {
+    "whipple": "single ages 23 to 62",
+    "myers": "single ages 10 to 89, below the open age",
+    "age_sex_accuracy": "both sexes in five-year groups up to 70-74",
+}
 
 
 def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None) -> pd.DataFrame:
@@ -26,7 +35,8 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
 
     ``whipple`` needs single ages 23 to 62, ``myers`` 10 to 89, and the United Nations'
     ``age_sex_accuracy`` both sexes in five-year groups up to 70-74. An index that the ages do not
-    allow is NaN. Each has a verbal grade in a ``_grade`` column.
+    allow is NaN, with a warning; five-year groups that give the last need none. Each has a verbal
+    grade in a ``_grade`` column.
 
     Parameters
     ----------
@@ -42,8 +52,8 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
 
     Examples
     --------
-    >>> counts = [150, 100, 100, 100, 100] * 18
-    >>> heaped = pd.DataFrame({"age": range(90), "population": counts})
+    >>> counts = [150, 100, 100, 100, 100] * 20
+    >>> heaped = pd.DataFrame({"age": range(100), "population": counts})
     >>> heaped.netmig.age_quality()[["whipple", "whipple_grade"]].round()
        whipple whipple_grade
     0    136.0         rough
@@ -51,13 +61,13 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
     panel = aged_panel(frame, by, "age_quality")
     sexes = sum_over(panel, ["birthplace", "region"] if national else ["birthplace"])
     areas = sum_over(sexes, ["sex"])
-    parts = []
+    parts, notes = [], []
     for census, by_sex in zip(areas.censuses, sexes.censuses, strict=True):
-        fives = _groups(by_sex, 0, 75, 5)[:, ::5]
+        fives = _groups(by_sex, *_AGES["age_sex_accuracy"])[:, ::5]
         both = len(sexes.keys) == 2 * len(areas.keys)
         indices = {
-            "whipple": heaping.whipple(_groups(census, 23, 63, 1)),
-            "myers": heaping.myers(_groups(census, 10, 90, 1)),
+            "whipple": heaping.whipple(_groups(census, *_AGES["whipple"])),
+            "myers": heaping.myers(_groups(census, *_AGES["myers"])),
             "age_sex_accuracy": heaping.age_sex_accuracy(fives[::2], fives[1::2])
             if both
             else np.nan,
@@ -65,11 +75,29 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
         parts.append(
             areas.keys.assign(**({"time": census.time} if panel.has_time else {}), **indices)
         )
+        notes.append(_lacking(census, both))
     quality = pd.concat(parts, ignore_index=True)
+    for note in filter(None, dict.fromkeys(notes)):
+        warn(note)
     for name, (limits, grades) in _GRADES.items():
         bins = [-np.inf, *limits, np.inf]
         quality[f"{name}_grade"] = pd.cut(quality[name], bins, labels=grades, right=False)
     return write_record(quality, by=list(areas.by))
+
+
+def _lacking(census: Census, both_sexes: bool) -> str | None:
+    """Say which index the ages cannot give. From age groups, nobody expects those of digits."""
+    lacking = {
+        name: not np.isin(np.arange(lower, upper + 1, width), census.edges).all()
+        for name, (lower, upper, width) in _AGES.items()
+    }
+    in_single_years = (np.diff(census.edges) == 1).mean() > 0.5
+    if both_sexes and not lacking["age_sex_accuracy"] and not in_single_years:
+        return None
+    lacking["age_sex_accuracy"] |= not both_sexes and lacking["whipple"] and lacking["myers"]
+    needs = "; ".join(f"{name} needs {_NEEDS[name]}" for name in _AGES if lacking[name])
+    top = age_label(*census.edges[-2:])
+    return f"These ages, which end in {top}, leave an index NaN: {needs}." if needs else None
 
 
 def _groups(census: Census, lower: int, upper: int, width: int) -> Floats:

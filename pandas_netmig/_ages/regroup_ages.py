@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._ages.open_age import with_open_age
 from pandas_netmig._errors import NetmigError, check_choice, check_number, warn
 from pandas_netmig._formulas.alignment import sum_groups
 from pandas_netmig._formulas.graduation import METHODS, single_edges, split_to_single_ages
 from pandas_netmig._labels.ages import age_label
+from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._population.build import aged_panel
 from pandas_netmig._population.frames import panel_to_frame, without_errors
 from pandas_netmig._population.panel import Census
@@ -24,6 +26,7 @@ def regroup_ages(
     open_age: int | None = None,
     method: str = "sprague",
     by: Names = None,
+    life_table: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Merge or split the age groups. Totals are kept, and no count turns negative.
 
@@ -37,11 +40,14 @@ def regroup_ages(
         How to split. Modified Beers also smooths, so it keeps the total but not each group's.
     by : str or list of str, optional
         As in ``prepare``.
+    life_table : DataFrame, optional
+        Lets the open age rise: the open group is shared out as the table's ``Lx`` are. That gives
+        too many at the highest ages where the old population has been growing.
 
     Raises
     ------
     NetmigError
-        For a boundary inside the open group, which cannot be split.
+        For a boundary inside the open group, without a life table that reaches it.
 
     Examples
     --------
@@ -59,6 +65,9 @@ def regroup_ages(
                 f"Widths and ages must be whole years, and a width at least 1: {number}."
             )
     panel = aged_panel(frame, by, "regroup_ages")
+    if life_table is not None:
+        top = open_age or (np.max(np.asarray(width)) if pd.api.types.is_list_like(width) else 0)
+        panel = with_open_age(panel, top, as_life_tables(life_table, by=panel.by))
     wanted = [_edges(census, width, open_age) for census in panel.censuses]
     pairs = list(zip(panel.censuses, wanted, strict=True))
     if not all(np.isin(edges, census.edges).all() for census, edges in pairs):
@@ -85,7 +94,7 @@ def _edges(census: Census, width: Any, open_age: int | None) -> Floats:
     if new[-1] > top:
         raise NetmigError(
             f"The census of {census.time} ends in {age_label(*old[-2:])}, which cannot be split at "
-            f"{new[-1]:g}. Choose an open age of {top:g} or less."
+            f"{new[-1]:g}. Choose an open age of {top:g} or less, or pass life_table=."
         )
     if new[0] > old[0] and listed:
         warn(f"The ages under {new[0]:g} form one group, so that nobody is dropped.")

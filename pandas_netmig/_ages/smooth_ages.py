@@ -7,9 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, check_choice, refusal
+from pandas_netmig._errors import NetmigError, check_choice, refusal, some_rows, warn
 from pandas_netmig._formulas import smoothing
 from pandas_netmig._population.build import aged_panel
+from pandas_netmig._population.checks import cell_keys
 from pandas_netmig._population.frames import panel_to_frame, without_errors
 from pandas_netmig._population.panel import Census
 from pandas_netmig._types import Floats, Names
@@ -88,4 +89,11 @@ def _smoothed(census: Census, keys: pd.DataFrame, method: str, keep_total: bool)
             "Smoothing needs every count, and some are empty for", cases, "Leave them out."
         )
     smooth = smoothing.with_total_of(smoother(closed), closed) if keep_total else smoother(closed)
+    if (emptied := (smooth == 0) & (closed >= 1)).any():
+        cases = some_rows(cell_keys(keys, census.time, census.edges, emptied))
+        warn(
+            f"Smoothing leaves nobody in groups that held {closed[emptied].sum():,.0f} people, "
+            f"since its formula falls to zero or under: {cases}. Use the moving average, or a "
+            "lower open age."
+        )
     return replace(census, counts=np.hstack([smooth, census.counts[:, len(widths) :]]))

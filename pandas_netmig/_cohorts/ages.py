@@ -50,6 +50,11 @@ class CohortAges:
             return self.lower, self.upper
         return self.lower_at_start, self.upper_at_start
 
+    def take(self, cohorts: Ints) -> "CohortAges":
+        """Some of the cohorts, as if each were a row."""
+        arrays = (self.lower, self.upper, self.years, self.start, self.end)
+        return CohortAges(np.arange(len(cohorts)), *(one[cohorts] for one in arrays))
+
     def periods(self) -> list[Ints]:
         """The cohorts of each period."""
         dates = np.nan_to_num(np.column_stack([self.start, self.end]))
@@ -105,3 +110,20 @@ def decimal_years(frame: pd.DataFrame, name: str) -> Floats:
         return np.full(len(frame), np.nan)
     codes, labels = factorize(frame[name])
     return np.array([decimal_year(time) for time in parse_times(list(labels))])[codes]
+
+
+def years_between(frame: pd.DataFrame) -> Floats:
+    """The years between each row's censuses."""
+    return decimal_years(frame, "end") - decimal_years(frame, "start")
+
+
+def years_exposed(frame: pd.DataFrame) -> Floats:
+    """The years in which a row's people could move: for a birth cohort, its mean age at the end."""
+    years, born = years_between(frame), birth_rows(frame)
+    if born.any():
+        require_columns(frame, ["age_end"], "A birth cohort's exposure")
+        codes, labels = factorize(frame["age_end"][born])
+        bounds = np.array([age_bounds(label) or (0, np.inf) for label in labels])[codes]
+        years[born] = np.minimum(bounds, years[born, None]).mean(axis=1)
+    stated = numbers(frame, "netmig_years", np.nan)
+    return np.where(np.isnan(stated), years, stated)

@@ -76,20 +76,27 @@ class Cohorts:
     end: Floats
     start_se: Floats | None = None
     end_se: Floats | None = None
+    first: Census | None = None
+    """The first census, whose groups the cohorts may pool."""
+    international: Floats | None = None
+    """Net migration from abroad, where it is to be taken out of each area's estimate."""
 
 
-def plan_period(pairs: Sequence[tuple[Census, Census]], align: str = "exact") -> Period:
+def plan_period(
+    pairs: Sequence[tuple[Census, Census]], align: str = "exact", whole: Floats | None = None
+) -> Period:
     """Check that two censuses line up, and find their cohorts.
 
-    Further pairs, such as the nation's, must form the same cohorts.
+    Further pairs, such as the nation's, must form the same cohorts. ``whole`` bounds groups of
+    the first census that no two cohorts may share.
     """
     start, end = (census.time for census in pairs[0])
     first = common_edges(*(pair[0].edges for pair in pairs))
     second = common_edges(*(pair[1].edges for pair in pairs))
     if min(len(first), len(second)) < 2:
         raise NetmigError(
-            "The frame and reference= have no age group in common. Give them the same groups, "
-            "for example with regroup_ages()."
+            "The two populations have no age group in common. Give them the same groups, for "
+            "example with regroup_ages()."
         )
     if align == "exact":
         raise_all([misaligned(age_layout([(start, first), (end, second)]))])
@@ -106,6 +113,10 @@ def plan_period(pairs: Sequence[tuple[Census, Census]], align: str = "exact") ->
                 f"No cohort of {period_name(start, end)} can be followed, even by interpolation: "
                 "the second census needs age groups above the length of the interval."
             )
+    if whole is not None:
+        age = np.round(aged[1:-1] - years, AGE_PLACES)
+        inside = (age > whole[0]) & (age < whole[-1]) & ~np.isin(age, whole)
+        aged = np.delete(aged, 1 + np.flatnonzero(inside))
     period = Period(start, end, years, born, aged)
     _report_assumptions(period, *pairs[0])
     return period
@@ -146,10 +157,10 @@ def _report_assumptions(period: Period, first: Census, second: Census) -> None:
 def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -> Cohorts:
     """Count each series's cohorts at both censuses. Birth cohorts start as NaN."""
     unborn = np.full((len(keys), period.births), np.nan)
-    start, start_variance = _recount(first, period.aged - period.years)
-    born, born_variance = _recount(second, period.born)
-    end, end_variance = _recount(second, period.aged)
-    cohorts = Cohorts(keys, period, np.hstack([unborn, start]), np.hstack([born, end]))
+    start, start_variance = recount(first, period.aged - period.years)
+    born, born_variance = recount(second, period.born)
+    end, end_variance = recount(second, period.aged)
+    cohorts = Cohorts(keys, period, np.hstack([unborn, start]), np.hstack([born, end]), first=first)
     if start_variance is None or born_variance is None or end_variance is None:
         return cohorts
     return replace(
@@ -163,7 +174,7 @@ def _has_edges(census: Census, wanted: Floats) -> bool:
     return bool(np.isin(np.round(wanted, AGE_PLACES), np.round(census.edges, AGE_PLACES)).all())
 
 
-def _recount(census: Census, wanted: Floats) -> tuple[Floats, Floats | None]:
+def recount(census: Census, wanted: Floats) -> tuple[Floats, Floats | None]:
     """The counts between the wanted boundaries, and their variances where the census has any."""
     variances = None if census.se is None else census.se**2
     if _has_edges(census, wanted):

@@ -9,6 +9,7 @@ import pandas as pd
 from pandas_netmig._cohorts.align import BIRTHS, Cohorts, Period
 from pandas_netmig._columns.declared import is_reserved
 from pandas_netmig._columns.derive import label_column, set_aside
+from pandas_netmig._columns.values import INTERNATIONAL
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._labels.ages import age_label
@@ -40,6 +41,7 @@ def cohort_frame(
         counts = {
             "population_start": block.start,
             "population_end": block.end,
+            INTERNATIONAL: block.international,
             "population_start_se": block.start_se,
             "population_end_se": block.end_se,
         }

@@ -17,7 +17,7 @@ from pandas_netmig._columns.keys import (
     national_cohorts,
     national_starts,
 )
-from pandas_netmig._columns.values import counts_and_ratio, decimals, numbers
+from pandas_netmig._columns.values import counts_and_ratio, decimals, end_counts, numbers
 from pandas_netmig._contracts.cohorts import check_cohorts, cohorts_are_unique
 from pandas_netmig._errors import some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide
@@ -56,6 +56,7 @@ def _weighted_sums(frame: pd.DataFrame) -> Floats:
     """A number that moves with either count, and with what was worked out from the nation's."""
 
     values = [numbers(frame, name) for name in (*_COUNTS, *_FRACTIONS)]
+    values[1] = end_counts(frame)
     sums = _weigh(*values)
     # What is missing stands as a negative number, so that filling it in shows too.
     gaps = np.flatnonzero(np.isnan(sums))

@@ -137,8 +137,14 @@ declare(
     _cohorts("age_end", values=None, meaning="The age at the second"),
     _cohorts("population_start", values=AMOUNT, meaning="The first count, or births", summed=True),
     _cohorts("population_end", values=AMOUNT, meaning="The second count", summed=True),
-    _events("births", meaning="Births between the censuses"),
+    _events("births", meaning="Births between the censuses", step="vital_statistics, total"),
     _events("deaths", meaning="Deaths between the censuses"),
+    _cohorts(
+        "netmig_international",
+        values=NUMBER,
+        meaning="Net migration from abroad, which `internal_only=True` leaves out of the estimate",
+        summed=True,
+    ),
     _cohorts("survival_ratio", values=AMOUNT, meaning="The share that would be left without moves"),
     _cohorts("ratio_source", values=None, meaning="Where the ratio comes from"),
     _cohorts("native", values=None, meaning="Whether born in the region", reserved=False),
@@ -173,4 +179,11 @@ declare(
     Column("rate_low", Stage.RATE_LIMITS, NUMBER, "The rate's lower limit"),
     Column("rate_high", Stage.RATE_LIMITS, NUMBER, "Its upper limit"),
     Column("ages", Stage.TOTAL, None, "The ages at the second census that a total covers"),
+    Column(
+        "netmig_years",
+        Stage.TOTAL,
+        AMOUNT,
+        "The years exposed, if birth cohorts have fewer",
+        carried=True,
+    ),
 )

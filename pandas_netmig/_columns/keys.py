@@ -6,7 +6,7 @@ import pandas as pd
 from pandas_netmig._columns.declared import COLUMNS, Stage, names_at
 from pandas_netmig._columns.strata import marker_names, recorded_strata
 from pandas_netmig._columns.values import numbers, present
-from pandas_netmig._keys import Coded, factorize, group_rows
+from pandas_netmig._keys import Coded, factorize, group_rows, sum_rows
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.text import fold, words
 from pandas_netmig._types import Bools, Floats
@@ -15,7 +15,7 @@ AGES = ["age_start", "age_end"]
 PERIOD = ["start", "end"]
 NATIONAL_RATIOS = ("census", "birthplace", "combined")
 """The values of ``ratio_source`` for ratios that are formed from national sums."""
-_RATIO_SOURCES = (*NATIONAL_RATIOS, "life_table", "given")
+_RATIO_SOURCES = (*NATIONAL_RATIOS, "life_table", "published", "given")
 _NOT_ONLY_PLACES = ("name", "cell")
 """Usual names of a region column that could as well label cohorts."""
 
@@ -113,6 +113,14 @@ def national_cohort_keys(frame: pd.DataFrame) -> pd.DataFrame:
         keys = keys.assign(birthplace=keys["birthplace"].mask(combined))
     # The national count tells apart nations that were estimated separately and then stacked.
     return keys.assign(national_start=national_starts(frame))
+
+
+def holds_whole_nation(frame: pd.DataFrame) -> Bools:
+    """Mark the rows of census ratios whose national cohort is all in the frame."""
+    start, nation = numbers(frame, "population_start"), national_cohorts(frame)
+    known = ~np.isnan(start + numbers(frame, "population_end"))
+    people = sum_rows(np.where(known, start, 0), nation)[nation[0]]
+    return np.isclose(people, national_starts(frame), rtol=1e-6)
 
 
 def national_cohorts(frame: pd.DataFrame) -> Coded:

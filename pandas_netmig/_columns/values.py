@@ -8,9 +8,12 @@ import pandas as pd
 
 from pandas_netmig._columns.declared import is_reserved, summed_names
 from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._keys import as_names, factorize
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._types import Bools, Floats
+
+INTERNATIONAL = "netmig_international"
 
 
 def require_columns(frame: pd.DataFrame, names: Sequence[str], purpose: str) -> None:
@@ -38,8 +41,26 @@ def numbers(frame: pd.DataFrame, name: str, default: float | None = None) -> Flo
 
 def counts_and_ratio(frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
     """Return each cohort's two counts and its survival ratio."""
-    start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
-    return start, end, numbers(frame, "survival_ratio")
+    return numbers(frame, "population_start"), end_counts(frame), numbers(frame, "survival_ratio")
+
+
+def end_counts(frame: pd.DataFrame) -> Floats:
+    """The second counts that estimates rest on: less any migrants from abroad left out."""
+    end = numbers(frame, "population_end")
+    return end - numbers(frame, INTERNATIONAL) if INTERNATIONAL in frame.columns else end
+
+
+def starts_with_births(frame: pd.DataFrame) -> Floats:
+    """Everybody whom a row follows. A total keeps its births apart from its first count."""
+    start = numbers(frame, "population_start")
+    apart = {"ages", "births"} <= set(frame.columns) and "survival_ratio" not in frame.columns
+    return start + numbers(frame, "births") if apart else start
+
+
+def quantiles(levels: pd.Series) -> Floats:
+    """The normal quantile of each row's level."""
+    codes, labels = factorize(levels)
+    return np.array([np.nan if pd.isna(one) else normal_quantile(one) for one in labels])[codes]
 
 
 def labelled(frame: pd.DataFrame, name: str, *labels: str) -> Bools:

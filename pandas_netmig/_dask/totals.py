@@ -24,7 +24,14 @@ def total(frame: dd.DataFrame, options: TotalOptions) -> dd.DataFrame:
         return mapped(
             frame, partial(totals_of, options=options), result, said, whole=True, kept=_KEPT
         )
-    summands = sum_alike(pd.concat(each(frame, _summed, options), ignore_index=True))
+    parts = each(frame, _summed, options)
+    # A partition without birth cohorts has no column for their births.
+    columns = max((part.columns for part in parts), key=len)
+    summands = sum_alike(
+        pd.concat(
+            [part.reindex(columns=columns, fill_value=0) for part in parts], ignore_index=True
+        )
+    )
     areas = summands[options.group_names(summands)].iloc[:0]
     if options.area_sources(summands):
         areas = sum_alike(pd.concat(each(frame, _area_parts, options, summands), ignore_index=True))

@@ -6,11 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from pandas_netmig._cohorts.ages import birth_rows
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times
 from pandas_netmig._columns.values import present
 from pandas_netmig._diagnosis import findings
-from pandas_netmig._errors import NetmigError, check_choice, collecting, warn
-from pandas_netmig._estimates.kripalani import kripalani
+from pandas_netmig._errors import NetmigError, check_choice, collecting, warn_of_all
+from pandas_netmig._estimates.kripalani import with_kripalani
 from pandas_netmig._estimates.lifetime_migrants import lifetime_migrants
 from pandas_netmig._estimates.overall_survival import overall_survival
 from pandas_netmig._estimates.residual import average, forward, reverse
@@ -18,10 +19,12 @@ from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._ratios.adjust_mortality import adjust_mortality
+from pandas_netmig._ratios.national_table import is_regional, mean_of_areas, ratios_in
+from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._ratios.survival_ratios import survival_ratios
 from pandas_netmig._record import write_record
 from pandas_netmig._totals.total import total
-from pandas_netmig._types import Names
+from pandas_netmig._types import Floats, Names
 from pandas_netmig._uncertainty.with_ci import with_ci
 
 Estimate = Callable[[], pd.DataFrame]
@@ -43,8 +46,9 @@ def compare(
     """Run every method that the inputs allow, and check their assumptions.
 
     Each finding (a nation that does not look closed, life-table estimates that do not sum to zero,
-    a ragged age curve, heaped ages) is a warning that names the step to mend it, and stands in the
-    ``findings`` column of the methods it concerns. A method that cannot run is named in a warning.
+    a ragged age curve, heaped ages) names the step to mend it, and stands in the ``findings``
+    column of the methods it concerns. One warning lists the findings, then the methods that cannot
+    run, then what was assumed.
 
     Parameters
     ----------
@@ -96,8 +100,7 @@ def compare(
             parts.append(totals[shown].assign(findings=" ".join(about)))
     reasons = {str(problem): name for name, problem in reversed(refused.items())}
     left_out = [f"{name} and methods like it are left out. {why}" for why, name in reasons.items()]
-    for message in dict.fromkeys([*said, *left_out, *found]):
-        warn(message)
+    warn_of_all("compare()", [*found, *left_out, *said])
     table = pd.concat(parts, ignore_index=True)
     table = table[present(table, [*keys, "start", "end", *_SHOWN, "findings"])]
     ordered = table.assign(method=pd.Categorical(table["method"], categories=list(results)))
@@ -133,12 +136,16 @@ def _methods(
         ):
             yield f"{source}_{step.__name__}", partial(estimate, source, step)
         if deaths is not None and source in ("census", "life_table"):
-            control = partial(adjust_mortality, deaths=deaths)
+            partly = source == "census" and reference is not None
+            control: Any = (
+                partial(_against_nation, life_table=life_table) if partly else adjust_mortality
+            )
+            control = partial(control, deaths=deaths)
             yield f"{source}_local_deaths", partial(estimate, source, control, average)
     if life_table is not None:
         yield (
             "kripalani",
-            partial(estimate, "census", partial(kripalani, reference_life_table=life_table)),
+            partial(estimate, "census", partial(_kripalani, life_table=life_table)),
         )
     if deaths is not None:
         yield (
@@ -146,12 +153,41 @@ def _methods(
             partial(vital_statistics, population, births=births, deaths=deaths, **shared),
         )
     if "birthplace" in population.columns:
-        yield "lifetime_migrants", partial(lifetime_migrants, population, **shared)
-    periods = shared["periods"]
+        yield "lifetime_migrants", partial(_lifetime, population, births is not None, **shared)
     yield (
         "overall_survival",
-        partial(overall_survival, population, reference=reference, periods=periods),
+        partial(overall_survival, population, reference=reference, **shared),
     )
+
+
+def _national_ratios(
+    cohorts: pd.DataFrame, life_table: pd.DataFrame | None
+) -> tuple[Floats, Floats]:
+    """The nation's ratios and the areas', from a table that may be either's."""
+    if life_table is not None:
+        tables = read_tables(cohorts, life_table)
+        area = ratios_in(cohorts, tables, "life_table")
+        nation = mean_of_areas(cohorts, area) if is_regional(cohorts, tables, area) else area
+        if nation is not None:
+            return nation, area
+    raise NetmigError("With only part of the nation, they need the nation's table as life_table=.")
+
+
+def _kripalani(cohorts: pd.DataFrame, life_table: pd.DataFrame) -> pd.DataFrame:
+    return with_kripalani(cohorts, *_national_ratios(cohorts, life_table))
+
+
+def _against_nation(
+    cohorts: pd.DataFrame, deaths: pd.DataFrame, life_table: pd.DataFrame | None
+) -> pd.DataFrame:
+    _national_ratios(cohorts, life_table)
+    return adjust_mortality(cohorts, deaths=deaths, reference_life_table=life_table)
+
+
+def _lifetime(population: pd.DataFrame, with_children: bool, **options: Any) -> pd.DataFrame:
+    """Lifetime migrants at the ages that the other methods cover."""
+    result = lifetime_migrants(population, **options)
+    return result if with_children else result[~birth_rows(result)]
 
 
 def _run(

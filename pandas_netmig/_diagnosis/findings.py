@@ -7,6 +7,7 @@ from pandas_netmig._ages.age_quality import age_quality
 from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._columns.keys import key_names, national_cohorts
 from pandas_netmig._columns.values import counts_and_ratio, numbers
+from pandas_netmig._errors import collecting
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import group_rows, sum_rows
 from pandas_netmig._ratios.standard import MOBILE_AGES, SHORTFALL_A_YEAR
@@ -87,7 +88,8 @@ def ragged(estimates: pd.DataFrame) -> str | None:
 
 def heaped(population: pd.DataFrame) -> str | None:
     """Ages that pile up on favourite digits or groups, in the areas taken together."""
-    quality = age_quality(population, national=True)
+    with collecting():  # An index that the ages cannot give is no finding.
+        quality = age_quality(population, national=True)
     whipple, accuracy = (
         np.nan_to_num(numbers(quality, name, np.nan)).max()
         for name in ("whipple", "age_sex_accuracy")

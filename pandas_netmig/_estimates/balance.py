@@ -14,7 +14,7 @@ from pandas_netmig._columns.keys import (
 )
 from pandas_netmig._columns.values import counts_and_ratio, numbers
 from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import NetmigError, some_rows, warn
+from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
 from pandas_netmig._formulas.estimators import spread_gap
@@ -59,8 +59,9 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
             "balance() needs every area of the nation, since only over all of them does internal "
             "migration cancel. For a part of it, use scale_to() with an outside total."
         )
-    if (np.isnan(net) & ~unborn_rows(frame)).any():
-        warn("Some estimates are missing, so the other areas are balanced without them.")
+    if (missing := np.isnan(net) & ~unborn_rows(frame)).any():
+        cases = for_keys(keys_of(frame, missing))
+        warn(f"Some estimates are missing{cases}, so the other areas are balanced without them.")
     net = np.where(known, net, 0)
     gap, volume = (sum_rows(values, nation)[nation[0]] for values in (-net, np.abs(net)))
     size = sum_rows(np.nan_to_num(numbers(frame, "population_end")), nation)[nation[0]]

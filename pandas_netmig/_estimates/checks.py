@@ -8,7 +8,13 @@ import pandas as pd
 from pandas_netmig._cohorts.checks import SINGLE_PRECISION, checked_cohorts, with_sound_nation
 from pandas_netmig._columns.declared import COLUMNS
 from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import count_names, decimals, labelled, numbers, present
+from pandas_netmig._columns.values import (
+    count_names,
+    decimals,
+    end_counts,
+    labelled,
+    numbers,
+)
 from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_ages_moved
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
@@ -59,19 +65,20 @@ def _contradicted(frame: pd.DataFrame, fewest_decimals: int) -> Bools:
     wrong = np.zeros(len(frame), dtype=bool)
     if "method" not in frame.columns:
         return wrong
-    if "ages" in frame.columns and not present(frame, ["survival_ratio", "births"]):
+    of_all_ages = "survival_ratio" in frame.columns or {"births", "deaths"} <= set(frame.columns)
+    if "ages" in frame.columns and (not of_all_ages or "netmig_years" in frame.columns):
         return wrong  # Totals have no formula, and add up their rows' rounding.
     for method in factorize(frame["method"])[1]:
         rows = labelled(frame, "method", method)
-        for formula, reads in _formulas_of(method):
-            names = present(frame, reads)
-            # Births are the one input that an estimate can do without.
-            if set(reads) - set(names) <= {"births"}:
+        for formula, names in _formulas_of(method, frame):
+            if set(names) <= set(frame.columns):
                 wrong |= rows & _differs(frame, formula, names, fewest_decimals)
     return wrong
 
 
-def _formulas_of(method: object) -> Iterator[tuple[Callable[..., Floats], Sequence[str]]]:
+def _formulas_of(
+    method: object, frame: pd.DataFrame
+) -> Iterator[tuple[Callable[..., Floats], Sequence[str]]]:
     """The ways to work a method's estimate out, each with the columns that it reads."""
     if expected_count(method) == "population_end":
         yield np.subtract, ["population_end", "expected"]
@@ -79,14 +86,16 @@ def _formulas_of(method: object) -> Iterator[tuple[Callable[..., Floats], Sequen
         yield np.subtract, ["expected", "population_start"]
     estimator = ESTIMATORS.get(str(method))
     if estimator is not None and estimator.formula is not None:
-        yield estimator.formula, estimator.reads
+        reads = [name for name in estimator.reads if name != estimator.optional or name in frame]
+        yield estimator.formula, reads
 
 
 def _differs(
     frame: pd.DataFrame, formula: Callable[..., Floats], names: Sequence[str], fewest_decimals: int
 ) -> Bools:
     """Mark the estimates that differ from a formula's by more than rounding its inputs explains."""
-    net, inputs = numbers(frame, "net_migration"), [numbers(frame, name) for name in names]
+    net = numbers(frame, "net_migration")
+    inputs = [end_counts(frame) if n == "population_end" else numbers(frame, n) for n in names]
     found = formula(*inputs)
     gap = np.abs(found - net)
     differs = ~(gap <= A_PERSON_EACH) & ~np.isnan(net)

@@ -27,6 +27,8 @@ class Estimator:
     formula: Callable[..., Floats] | None = None
     """The estimate from the columns in ``reads``, by which edits to them are noticed."""
     reads: Sequence[str] = ()
+    optional: str | None = None
+    """The last of them, if the estimate can do without it."""
     expects: str | None = "population_end"
     """The count that ``expected`` stands for, if the estimate is the gap between the two."""
     forward_weight: float | str | None = None
@@ -34,8 +36,10 @@ class Estimator:
     does, or the column that holds a weight between. None if it has no interval."""
     own_intervals: Mapping[str, Variances] = field(default_factory=dict)
     """Further methods of ``with_ci``, each giving variances by source. The first is the default."""
-    with_rate_limits: Callable[[pd.DataFrame, float], pd.DataFrame] | None = None
-    """Sets the limits of a rate of its own, given the normal quantile."""
+    independent_se: Callable[[pd.DataFrame], Floats] | None = None
+    """If it has an independent rate, ``population_end / expected - 1``: its standard error."""
+    common_base: Callable[[pd.DataFrame], Floats] | None = None
+    """What ``rates(base="common")`` divides by, where ``forward_weight`` does not say."""
 
 
 ESTIMATORS: dict[str, Estimator] = {}

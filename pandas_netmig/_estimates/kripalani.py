@@ -6,21 +6,28 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._cohorts.checks import checked_cohorts
 from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
 from pandas_netmig._columns.derive import label_column
 from pandas_netmig._columns.keys import ratios_from
-from pandas_netmig._columns.values import counts_and_ratio, labelled, numbers, require_columns
+from pandas_netmig._columns.values import (
+    counts_and_ratio,
+    labelled,
+    numbers,
+    require_columns,
+    starts_with_births,
+)
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._estimates.rates import INDEPENDENT
 from pandas_netmig._formulas import kripalani as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._ratios.factors import mortality_factors
-from pandas_netmig._ratios.life_table import life_table_ratios
+from pandas_netmig._ratios.national_table import mean_of_areas, national_ratios, ratios_in
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Floats
+
+_NEEDS_NATION = "kripalani() needs the nation's life table: pass reference_life_table=."
 
 
 def kripalani(
@@ -37,15 +44,16 @@ def kripalani(
 
     Parameters
     ----------
-    reference_life_table : DataFrame
-        The nation's life table.
+    reference_life_table : DataFrame, optional
+        The nation's life table. If the frame holds every area, the default is the mean of their
+        tables' ratios, weighted by their counts.
     life_table : DataFrame, optional
         The areas' life tables. The default is the nation's.
 
     Raises
     ------
     NetmigError
-        Without the nation's table, or for ratios that are not unadjusted census ratios.
+        Without the tables that it needs, or for ratios that are not unadjusted census ratios.
 
     Examples
     --------
@@ -55,26 +63,19 @@ def kripalani(
     [-0.065]
     """
     frame = checked_cohorts(frame)
-    if reference_life_table is None:
-        raise NetmigError("kripalani() needs the nation's life table: pass reference_life_table=.")
+    if reference_life_table is None and life_table is None:
+        raise NetmigError(_NEEDS_NATION)
     if ratios_from(frame, "life_table").any() or mortality_factors(frame) is not None:
         raise NetmigError(
             "kripalani() sets the national census ratio against the life tables itself. Start from "
             "survival_ratios() without life_table= and without adjust_mortality()."
         )
+    return with_kripalani(frame, *_table_ratios(frame, reference_life_table, life_table))
+
+
+def with_kripalani(frame: pd.DataFrame, nation: Floats, area: Floats) -> pd.DataFrame:
+    """The estimate, from the life-table ratios of the nation and of the area."""
     start, end, ratio = counts_and_ratio(frame)
-    cohort_ages, needed = read_cohort_ages(frame, "kripalani()"), ~np.isnan(ratio)
-    nation = area = life_table_ratios(
-        frame,
-        read_tables(frame, reference_life_table, "reference_life_table"),
-        cohort_ages,
-        "reference_life_table",
-        needed,
-    )
-    if life_table is not None:
-        area = life_table_ratios(
-            frame, read_tables(frame, life_table), cohort_ages, "life_table", needed
-        )
     factor = divide(ratio, nation)
     empty = (start == 0) & (end == 0)
     return with_estimate(
@@ -89,6 +90,21 @@ def kripalani(
     )
 
 
+def _table_ratios(
+    frame: pd.DataFrame, national: pd.DataFrame | None, regional: pd.DataFrame | None
+) -> tuple[Floats, Floats]:
+    """The life-table ratios of the nation and of the area."""
+    name, table = (
+        ("reference_life_table", national) if regional is None else ("life_table", regional)
+    )
+    area = ratios_in(frame, read_tables(frame, table, name), name)
+    if national is not None:
+        return national_ratios(frame, national, "reference_life_table"), area
+    if (nation := mean_of_areas(frame, area)) is None:
+        raise NetmigError(f"The frame holds only part of the nation, so {_NEEDS_NATION}")
+    return nation, area
+
+
 def _estimate(start: Floats, end: Floats, k: Floats, p: Floats) -> Floats:
     return np.where(start + end == 0, 0, formulas.migrants(start, end, k, p))
 
@@ -97,6 +113,8 @@ def _symbols(frame: pd.DataFrame) -> formulas.Symbols:
     require_columns(frame, ["enumeration_factor", "area_ratio", "national_start"], "This interval")
     start, end, ratio = counts_and_ratio(frame)
     k, p = numbers(frame, "enumeration_factor"), numbers(frame, "area_ratio")
+    # Where nobody was counted at the start, those at risk are the cohort's mean size.
+    start = np.where(start == 0, divide(end, k * p) / 2, start)
     return formulas.Symbols(
         start=start,
         w=formulas.migration_factor(start, end, k, p),
@@ -122,20 +140,23 @@ _INTERVALS = {
 }
 
 
-def _with_rate_limits(frame: pd.DataFrame, z: float) -> pd.DataFrame:
-    """Set the limits of the independent rate, in a frame that the package made."""
-    independent = labelled(frame, "rate_base", INDEPENDENT)
-    if not independent.any():
-        return frame
-    start, w, k, p, area, nation = _symbols(frame)
-    se = np.where(
-        labelled(frame, "ci_method", *_INTERVALS),
-        w * np.sqrt(area + nation),
-        divide(numbers(frame, "se"), formulas.migrants_per_unit_rate(start, k, p)),
-    )
-    for name, limit in (("rate_low", w - 1 - z * se), ("rate_high", w - 1 + z * se)):
-        frame[name] = np.where(independent, limit, numbers(frame, name))
-    return frame
+def _migrants_per_unit_rate(frame: pd.DataFrame) -> Floats:
+    """A total no longer has its cohorts' factors, so it is taken as one cohort, rightly counted."""
+    start = starts_with_births(frame)
+    if "ages" in frame.columns:
+        return (start + numbers(frame, "expected")) / 2
+    k, p = numbers(frame, "enumeration_factor"), numbers(frame, "area_ratio")
+    return formulas.migrants_per_unit_rate(start, k, p)
+
+
+def _independent_se(frame: pd.DataFrame) -> Floats:
+    """The paper's for a cohort with its own interval, and otherwise that of the number, scaled."""
+    scaled = divide(numbers(frame, "se"), _migrants_per_unit_rate(frame))
+    own = labelled(frame, "ci_method", *_INTERVALS)
+    if "ages" in frame.columns or not own.any():
+        return scaled
+    symbols = _symbols(frame)
+    return np.where(own, symbols.w * np.sqrt(symbols.area + symbols.nation), scaled)
 
 
 _column = partial(Column, stage=Stage.ESTIMATE, values=AMOUNT, step="kripalani")
@@ -151,6 +172,7 @@ declare_estimators(
         expects=None,
         forward_weight=0.5,  # It moves with the ratio as the average does.
         own_intervals=_INTERVALS,
-        with_rate_limits=_with_rate_limits,
+        independent_se=_independent_se,
+        common_base=_migrants_per_unit_rate,
     )
 )

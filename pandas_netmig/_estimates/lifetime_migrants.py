@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._cohorts.ages import birth_rows, read_cohort_ages
 from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
 from pandas_netmig._cohorts.build import cohort_frame, estimate_columns, total_frame
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times, census_pairs
@@ -16,8 +17,9 @@ from pandas_netmig._formulas.estimators import lifetime_change
 from pandas_netmig._keys import match_rows, sum_rows
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
-from pandas_netmig._ratios.birthplace import born_outside, require_birthplaces
+from pandas_netmig._ratios.birthplace import born_outside, not_closed, require_birthplaces
 from pandas_netmig._ratios.national import sum_areas
+from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Floats, Names
 
@@ -29,13 +31,30 @@ _MIGRANTS = {
 }
 for _name, _meaning in _MIGRANTS.items():
     declare(Column(_name, Stage.COHORTS, AMOUNT, _meaning, "lifetime_migrants", reserved=False))
-declare_estimators(Estimator("lifetime_migrants", lifetime_change, [*_MIGRANTS, "survival_ratio"]))
+_IN_RATIO = "in_survival_ratio"
+declare(
+    Column(
+        _IN_RATIO,
+        Stage.COHORTS,
+        AMOUNT,
+        "The in-migrants' ratio, where the natives' differs",
+        "lifetime_migrants",
+    )
+)
+declare_estimators(
+    Estimator(
+        "lifetime_migrants",
+        lifetime_change,
+        [*_MIGRANTS, "survival_ratio", _IN_RATIO],
+        optional=_IN_RATIO,
+    )
+)
 
 
 def lifetime_migrants(
     frame: pd.DataFrame,
     *,
-    survival_ratio: float | None = None,
+    survival_ratio: float | str | pd.DataFrame | None = None,
     by: Names = None,
     periods: Periods = None,
     align: str = "exact",
@@ -48,9 +67,11 @@ def lifetime_migrants(
 
     Parameters
     ----------
-    survival_ratio : float, optional
-        One ratio for all. With ages, the default is each cohort's national census ratio. Without
-        them it is the ratio of the national totals, which is refused where births take it over 1.
+    survival_ratio : float, DataFrame or "birthplace", optional
+        One ratio for all; or a frame of ``survival_ratio`` by ``age`` at the first census,
+        ``birthplace`` or any other key; or each birthplace's own census ratios. With ages, the
+        default is each cohort's national census ratio. Without them it is the ratio of the national
+        totals, which is refused where births take it over 1.
     by, periods, align
         As in ``survival_ratios``.
 
@@ -58,7 +79,7 @@ def lifetime_migrants(
     -------
     DataFrame
         By cohort, or for all ages, with the lifetime migrants in ``in_start``, ``out_start``,
-        ``in_end`` and ``out_end``.
+        ``in_end`` and ``out_end``. Birth cohorts need no ratio, since all their moves show.
 
     Raises
     ------
@@ -77,7 +98,9 @@ def lifetime_migrants(
     [100.0, -100.0]
     """
     check_choice("align", align, ["exact", "interpolate"])
-    if survival_ratio is not None:
+    if isinstance(survival_ratio, str):
+        check_choice("survival_ratio", survival_ratio, ["birthplace"])
+    elif not isinstance(survival_ratio, pd.DataFrame | None):
         check_number("survival_ratio", survival_ratio, 0, 1)
     asked = asked_pairs(periods)
     panel = build_panel(frame, by=by, times=asked_times(asked))
@@ -88,6 +111,8 @@ def lifetime_migrants(
             'For a single area use survival_ratios(method="birthplace", reference=...).'
         )
     outside = born_outside(panel.keys, panel.keys["region"])
+    if outside.any() and isinstance(survival_ratio, str):
+        raise not_closed(panel.keys, outside, "Give survival_ratio= as a frame by birthplace.")
     if outside.any():
         warn(
             f"The birthplaces {some(panel.keys['birthplace'][outside].unique())} are no area of "
@@ -99,7 +124,12 @@ def lifetime_migrants(
         blocks, columns = [], []
         for pair in pairs:
             cohorts = line_up(panel.keys, *pair, plan_period([pair], align))
-            found = _balances(panel, areas, cohorts.start, cohorts.end, survival_ratio)
+            given: Any = survival_ratio
+            if isinstance(given, pd.DataFrame):
+                given = _listed(given, cohort_frame(panel, [cohorts])).reshape(cohorts.end.shape)
+            found = _balances(
+                panel, areas, cohorts.start, cohorts.end, given, cohorts.period.births
+            )
             start, end = found.pop("population_start"), found.pop("population_end")
             blocks.append(Cohorts(areas.keys, cohorts.period, start, end))
             columns.append(found)
@@ -107,8 +137,13 @@ def lifetime_migrants(
     totals: list[dict[str, Any]] = []
     for pair in pairs:
         start, end = (census.counts.sum(axis=1, keepdims=True) for census in pair)
-        totals.append({"ages": "0+", **_balances(panel, areas, start, end, survival_ratio)})
-    if survival_ratio is None:
+        given = survival_ratio
+        if isinstance(given, pd.DataFrame):
+            given = _listed(given, total_frame(panel, [(pair[0].time, pair[1].time)], [{}]))[
+                :, None
+            ]
+        totals.append({"ages": "0+", **_balances(panel, areas, start, end, given, births=0)})
+    if isinstance(survival_ratio, str | None):
         _judge_overall(max(np.nanmax(found["survival_ratio"]) for found in totals))
     return total_frame(areas, [(first.time, second.time) for first, second in pairs], totals)
 
@@ -125,26 +160,59 @@ def _judge_overall(ratio: float) -> None:
     )
 
 
+def _listed(ratios: pd.DataFrame, streams: pd.DataFrame) -> Floats:
+    """The user's ratio for each row of residence and birthplace."""
+    table = table_for_cohorts(ratios, "survival_ratio", "survival_ratio", streams)
+    aged = "age_start" in streams.columns
+    if table.age is not None and not aged:
+        raise NetmigError(
+            "survival_ratio= is by age, and the censuses are not. Leave the ages out."
+        )
+    cohort_ages = read_cohort_ages(streams, "survival_ratio=") if aged else None
+    return values_for_cohorts(table, streams, cohort_ages, ~birth_rows(streams))
+
+
 def _balances(
-    panel: Panel, areas: Panel, start: Floats, end: Floats, given: float | None
+    panel: Panel,
+    areas: Panel,
+    start: Floats,
+    end: Floats,
+    given: float | str | Floats | None,
+    births: int,
 ) -> dict[str, Floats]:
+    """Each area's lifetime migrants and estimate, by cohort; the first few are the ``births``."""
     keys, names, count = panel.keys, list(areas.keys.columns), len(areas.keys)
     lives = match_rows(keys, areas.keys, names)
     born = match_rows(keys.assign(region=keys["birthplace"]), areas.keys, names)
     moved, inside = ~natives(keys), born >= 0
     strata = [name for name in names if name != "region"]
-    nation = sum_areas(keys[inside], start[inside], end[inside], strata)
-    ratio = divide(nation.end, nation.start)[nation.find(areas.keys)]
-    if given is not None:
-        ratio = np.full_like(ratio, given)
+
+    def arrived(counts: Floats) -> Floats:
+        return sum_rows(counts[moved], (lives[moved], count))
+
+    def left(counts: Floats) -> Floats:
+        return sum_rows(counts[moved & inside], (born[moved & inside], count))
+
     found = {
         "population_start": sum_rows(start, (lives, count)),
         "population_end": sum_rows(end, (lives, count)),
-        "survival_ratio": ratio,
     }
-    for when, counts in (("start", start), ("end", end)):
-        found[f"in_{when}"] = sum_rows(counts[moved], (lives[moved], count))
-        found[f"out_{when}"] = sum_rows(counts[moved & inside], (born[moved & inside], count))
-    net = lifetime_change(**{name: found[name] for name in _MIGRANTS}, ratio=ratio)
-    net[np.isnan(found["population_start"])] = np.nan
+    before = np.hstack([np.zeros((len(keys), births)), start[:, births:]])
+    if isinstance(given, str):
+        nation = sum_areas(keys, start, end, [*strata, "birthplace"])
+        given = divide(nation.end, nation.start)[nation.find(keys)]
+    if isinstance(given, np.ndarray):
+        survivors = np.where(before == 0, 0, given * before)
+        at_home = sum_rows(given[~moved], (lives[~moved], count))
+        ratio = np.where(left(before) > 0, divide(left(survivors), left(before)), at_home)
+        in_ratio = np.where(arrived(before) > 0, divide(arrived(survivors), arrived(before)), ratio)
+        found |= {"survival_ratio": ratio, _IN_RATIO: in_ratio}
+    else:
+        nation = sum_areas(keys[inside], start[inside], end[inside], strata)
+        ratio = divide(nation.end, nation.start)[nation.find(areas.keys)]
+        found["survival_ratio"] = ratio if given is None else np.full_like(ratio, given)
+    migrants = arrived(before), left(before), arrived(end), left(end)
+    found |= dict(zip(_MIGRANTS, migrants, strict=True))
+    net = lifetime_change(*migrants, found["survival_ratio"], found.get(_IN_RATIO))
+    net[:, births:][np.isnan(found["population_start"][:, births:])] = np.nan
     return found | estimate_columns("lifetime_migrants", found["population_end"], net)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._cohorts.align import recount
 from pandas_netmig._cohorts.build import estimate_columns, total_frame
 from pandas_netmig._cohorts.periods import (
     Pair,
@@ -14,13 +15,18 @@ from pandas_netmig._cohorts.periods import (
 )
 from pandas_netmig._cohorts.reference import reference_panel
 from pandas_netmig._contracts.cohorts import REQUIRED
-from pandas_netmig._errors import NetmigError, check_choice, refusal
+from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators
 from pandas_netmig._formulas import estimators
-from pandas_netmig._formulas.alignment import cohort_edges, common_edges, sum_groups
+from pandas_netmig._formulas.alignment import (
+    cohort_edges,
+    common_edges,
+    interpolated_cohort_edges,
+    sum_groups,
+)
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.times import period_name, whole_years
+from pandas_netmig._labels.times import elapsed, period_name, whole_years
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios.national import Nation, require_several_areas, sum_areas
@@ -40,6 +46,7 @@ def overall_survival(
     method: str | None = None,
     by: Names = None,
     periods: Periods = None,
+    align: str = "exact",
 ) -> pd.DataFrame:
     """Estimate each area's net migration, all cohorts together, without its ages at the start.
 
@@ -55,7 +62,7 @@ def overall_survival(
         survives its age groups backward by national ratios, subtracts the first total, and scales
         by the overall ratio; it needs the nation's ages at both censuses, and is the default when
         ``reference`` has them.
-    by, periods
+    by, periods, align
         As in ``survival_ratios``.
 
     Raises
@@ -70,6 +77,7 @@ def overall_survival(
     [-33333.0, 18493.0, -6243.0, -2829.0, 23912.0]
     """
     check_choice("method", method, [None, "forward", "reverse"])
+    check_choice("align", align, ["exact", "interpolate"])
     asked = asked_pairs(periods)
     panel = sum_over(build_panel(frame, by=by, times=asked_times(asked)), ["birthplace"])
     pairs = census_pairs(panel, asked)
@@ -80,29 +88,39 @@ def overall_survival(
         chosen = method or (
             "reverse" if nation is not panel and national[0].has_ages else "forward"
         )
-        columns.append(_estimate(panel, pair, nation, national, chosen))
+        columns.append(_estimate(panel, pair, nation, national, chosen, align))
     return total_frame(panel, [(first.time, second.time) for first, second in pairs], columns)
 
 
 def _estimate(
-    panel: Panel, pair: Pair, nation: Panel, national: Pair, method: str
+    panel: Panel, pair: Pair, nation: Panel, national: Pair, method: str, align: str
 ) -> dict[str, object]:
     years = whole_years(pair[0].time, pair[1].time) or np.nan
     second = common_edges(pair[1].edges, national[1].edges)
+    split = align == "interpolate"
+    if split:
+        years = round(elapsed(pair[0].time, pair[1].time), 2)
     older = np.array([years, np.inf])
+    parted = np.isin(older, second).all()
+    reached = len(second) > 2 and second[0] <= years <= second[-2] and np.isinf(second[-1])
     whole = all(np.isin(_EVERYBODY, census.edges).all() for census in (pair[0], national[0]))
-    if not (whole and np.isin(older, second).all()):
+    if not (whole and (parted or split and reached)):
         raise refusal(
             "overall_survival() needs everybody at the first census, and at the second a whole "
             "number of years later, age groups that part at that interval and end in an open one",
             pd.DataFrame({"period": [period_name(pair[0].time, pair[1].time)]}),
-            "Choose other censuses with periods=, or split the ages with regroup_ages().",
+            'Choose other censuses with periods=, or pass align="interpolate" to split the ages.',
+        )
+    if not parted:
+        warn(
+            f"For {period_name(pair[0].time, pair[1].time)}, the second census was split with "
+            f"Sprague's multipliers, to tell those over {years:g} from those born since."
         )
     names = [name for name in panel.keys.columns if name != "region" and name in nation.keys]
 
     def sums(edges: Floats) -> Nation:
         start = sum_groups(national[0].counts, national[0].edges, edges - years)
-        end = sum_groups(national[1].counts, national[1].edges, edges)
+        end = recount(national[1], edges)[0]
         return sum_areas(nation.keys, start, end, names)
 
     overall = sums(older)
@@ -111,16 +129,19 @@ def _estimate(
     at = overall.find(panel.keys)
     ratio = divide(overall.end, overall.start)[at, 0]
     start = pair[0].counts.sum(axis=1)
-    end = sum_groups(pair[1].counts, pair[1].edges, older)[:, 0]
+    end = recount(pair[1], older)[0][:, 0]
     net = end - ratio * start
     if method == "reverse":
-        edges = cohort_edges(national[0].edges, second, years)
+        edges = (interpolated_cohort_edges if split else cohort_edges)(
+            national[0].edges, second, years
+        )
         # A single cohort is the overall ratio again.
         if len(edges) < 3:
             raise NetmigError(
-                'method="reverse" needs the nation by age at both censuses. Pass it as reference=.'
+                "The reverse method needs the nation by age at both censuses, in groups that line "
+                'up. Pass it as reference=, or choose method="forward".'
             )
-        by_age, counts = sums(edges), sum_groups(pair[1].counts, pair[1].edges, edges)
+        by_age, counts = sums(edges), recount(pair[1], edges)[0]
         backcast = np.where(counts == 0, 0, counts * divide(by_age.start, by_age.end)[at])
         net = (backcast.sum(axis=1) - start) * ratio
     return {

@@ -3,24 +3,34 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import decimal_years
+from pandas_netmig._cohorts.ages import years_between, years_exposed
 from pandas_netmig._columns.declared import Stage
 from pandas_netmig._columns.derive import derive, label_column
-from pandas_netmig._columns.values import labelled, numbers, require_columns
-from pandas_netmig._errors import check_choice
+from pandas_netmig._columns.values import (
+    end_counts,
+    labelled,
+    numbers,
+    quantiles,
+    require_columns,
+    starts_with_births,
+)
+from pandas_netmig._errors import NetmigError, check_choice
 from pandas_netmig._estimates.checks import checked_estimates
+from pandas_netmig._estimates.estimator import (
+    ESTIMATORS,
+    estimators_in,
+    expected_count,
+    forward_weights,
+)
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._types import Floats
+from pandas_netmig._formulas.estimators import blend
+from pandas_netmig._types import Bools, Floats
 
 INDEPENDENT = "independent"
 """The ``rate_base`` of an estimator's own rate, which is no quotient of the columns."""
 _PER_YEAR = ", per year"
-_BASES = {
-    "end": ["population_end"],
-    "start": ["population_start"],
-    "mid": ["population_start", "population_end"],
-    "expected": ["expected"],
-}
+INDEPENDENT_BASES = (INDEPENDENT, INDEPENDENT + _PER_YEAR)
+_BASES = ["end", "start", "mid", "expected", "common", INDEPENDENT]
 
 
 def rates(frame: pd.DataFrame, *, base: str = "end", per_year: bool = False) -> pd.DataFrame:
@@ -31,11 +41,15 @@ def rates(frame: pd.DataFrame, *, base: str = "end", per_year: bool = False) -> 
 
     Parameters
     ----------
-    base : {"end", "start", "mid", "expected"}
+    base : {"end", "start", "mid", "expected", "common", "independent"}
         The second count (which frees a census-ratio rate of enumeration error), the first count,
-        their mean, or the ``expected`` column.
+        their mean, or the ``expected`` column. A total's first count includes its births, unless
+        it covers all ages. ``"common"`` weights the denominators as the estimates are weighted
+        (Kripalani's equation 1.7.1), so that every estimator gives a cohort ``P1/(S*P0) - 1``.
+        ``"independent"`` is the rate of ``kripalani``.
     per_year : bool
-        Divide by the years between the censuses too.
+        Divide by the years exposed too: those between the censuses, or for a birth cohort its mean
+        age at the second. The independent rate compounds, so its root is taken.
 
     Raises
     ------
@@ -50,6 +64,8 @@ def rates(frame: pd.DataFrame, *, base: str = "end", per_year: bool = False) -> 
     """
     check_choice("base", base, _BASES)
     frame = checked_estimates(frame, "rates")
+    if base == INDEPENDENT and not _have_independent_rates(frame).any():
+        raise NetmigError('base="independent" is for the estimates of kripalani(). Try "common".')
     label = label_column(base + _PER_YEAR if per_year else base, len(frame))
     return with_rates(
         derive(frame, {"rate": np.nan, "rate_base": label}, stale=[Stage.RATE, Stage.RATE_LIMITS])
@@ -60,23 +76,72 @@ def with_rates(frame: pd.DataFrame) -> pd.DataFrame:
     """Bring the rates of a frame that the package made into line with its estimates and limits."""
     if "rate_base" not in frame.columns:
         return frame
-    independent = labelled(frame, "rate_base", INDEPENDENT)
-    size = np.full(len(frame), np.nan)
-    for label in frame["rate_base"].dropna().unique():
-        if str(label).removesuffix(_PER_YEAR) in _BASES:
-            size = np.where(labelled(frame, "rate_base", label), _base(frame, label), size)
     sources = {"rate": "net_migration", "rate_low": "ci_low", "rate_high": "ci_high"}
-    for name, source in sources.items():
-        if source in frame.columns:
-            rate = divide(numbers(frame, source), size)
-            frame[name] = np.where(independent, numbers(frame, name, np.nan), rate)
+    found = {name: np.full(len(frame), np.nan) for name in sources if sources[name] in frame}
+    for label in frame["rate_base"].dropna().unique():
+        base = str(label).removesuffix(_PER_YEAR)
+        if base not in _BASES:
+            continue
+        years = 1.0 if base == label else _years(frame, base)
+        if base == INDEPENDENT:
+            own = {name: one ** divide(1, years) - 1 for name, one in _growth(frame).items()}
+        else:
+            size = _base(frame, base) * years
+            own = {name: divide(numbers(frame, sources[name]), size) for name in found}
+        rows = labelled(frame, "rate_base", label)
+        found = {name: np.where(rows, own[name], values) for name, values in found.items()}
+    for name, values in found.items():
+        frame[name] = values
     return frame
 
 
-def _base(frame: pd.DataFrame, label: str) -> Floats:
-    names = _BASES[label.removesuffix(_PER_YEAR)]
-    size = np.mean([numbers(frame, name) for name in names], axis=0)
-    if not label.endswith(_PER_YEAR):
-        return size
+def _years(frame: pd.DataFrame, base: str) -> Floats:
     require_columns(frame, ["start", "end"], "A rate per year")
-    return size * (decimal_years(frame, "end") - decimal_years(frame, "start"))
+    # An area's first count leaves out the unborn, so it needs no allowance for them.
+    as_area = labelled(frame, "ages", "0+") & (base in ("start", "mid"))
+    return np.where(as_area, years_between(frame), years_exposed(frame))
+
+
+def _base(frame: pd.DataFrame, base: str) -> Floats:
+    if base in ("end", "expected"):
+        return numbers(frame, "population_end" if base == "end" else "expected")
+    if base == "common":
+        return _common_base(frame)
+    as_area = labelled(frame, "ages", "0+")
+    start = np.where(as_area, numbers(frame, "population_start"), starts_with_births(frame))
+    return start if base == "start" else (start + numbers(frame, "population_end")) / 2
+
+
+def _common_base(frame: pd.DataFrame) -> Floats:
+    """Equation 1.7.1. An estimate that has no weight is set against the count that it expects."""
+    require_columns(frame, ["method"], 'base="common"')
+    backward = [
+        one for one in frame["method"].unique() if expected_count(one) == "population_start"
+    ]
+    weight = forward_weights(frame)
+    weight = np.where(np.isnan(weight), ~labelled(frame, "method", *backward), weight)
+    size = blend(numbers(frame, "expected"), starts_with_births(frame), weight)
+    for estimator in estimators_in(frame):
+        if estimator.common_base is not None:
+            own = labelled(frame, "method", estimator.method)
+            size = np.where(own, estimator.common_base(frame), size)
+    return size
+
+
+def _have_independent_rates(frame: pd.DataFrame) -> Bools:
+    return labelled(
+        frame, "method", *(name for name, one in ESTIMATORS.items() if one.independent_se)
+    )
+
+
+def _growth(frame: pd.DataFrame) -> dict[str, Floats]:
+    """One plus the independent rate, and its limits."""
+    growth = divide(end_counts(frame), numbers(frame, "expected"))
+    growth[~_have_independent_rates(frame)] = np.nan
+    reach = np.full(len(frame), np.nan)
+    if {"se", "ci_level"} <= set(frame.columns):
+        for estimator in estimators_in(frame):
+            if estimator.independent_se is not None:
+                own = labelled(frame, "method", estimator.method)
+                reach[own] = (quantiles(frame["ci_level"]) * estimator.independent_se(frame))[own]
+    return {"rate": growth, "rate_low": np.maximum(growth - reach, 0), "rate_high": growth + reach}

@@ -98,7 +98,9 @@ declare(
 )
 declare_estimators(
     Estimator("forward", estimators.forward, REQUIRED, forward_weight=1.0),
-    Estimator("reverse", estimators.reverse, REQUIRED, "population_start", forward_weight=0.0),
+    Estimator(
+        "reverse", estimators.reverse, REQUIRED, expects="population_start", forward_weight=0.0
+    ),
     Estimator(
         "average",
         estimators.average,

@@ -5,10 +5,17 @@ import pandas as pd
 
 from pandas_netmig._columns.declared import Stage, names_at
 from pandas_netmig._columns.derive import derive, relabel
-from pandas_netmig._columns.values import labelled, numbers, present, require_columns
+from pandas_netmig._columns.values import (
+    end_counts,
+    labelled,
+    numbers,
+    present,
+    require_columns,
+    starts_with_births,
+)
 from pandas_netmig._errors import warn
 from pandas_netmig._estimates.estimator import expected_count
-from pandas_netmig._estimates.rates import INDEPENDENT, with_rates
+from pandas_netmig._estimates.rates import INDEPENDENT_BASES, with_rates
 from pandas_netmig._types import Bools, Floats
 
 
@@ -27,8 +34,8 @@ def revised(
         methods = [m for m in frame["method"].unique() if expected_count(m) == "population_start"]
         backward = labelled(frame, "method", *methods)
         backcast, survivors = (
-            numbers(frame, "population_start") + net,
-            numbers(frame, "population_end") - net,
+            starts_with_births(frame) + net,
+            end_counts(frame) - net,
         )
         columns["expected"] = np.where(changed, np.where(backward, backcast, survivors), expected)
     if not changed.any():
@@ -39,6 +46,6 @@ def revised(
             "for the rows that it left alone."
         )
     stale = [Stage.INTERVAL, Stage.RATE_LIMITS]
-    if labelled(frame, "rate_base", INDEPENDENT).any():
+    if labelled(frame, "rate_base", *INDEPENDENT_BASES).any():
         stale.append(Stage.RATE)
     return with_rates(derive(frame, columns, stale=stale))

@@ -79,7 +79,7 @@ def scale_to(
 def _targets(frame: pd.DataFrame, side_table: SideTable, used: Bools) -> tuple[Ints, Ints, Floats]:
     """Each row's place in the table, its age band and period, and the total that they share."""
     position = side_table.find(frame)
-    if side_table.age is None and side_table.years is None:
+    if side_table.age is None and side_table.calendar is None:
         target = side_table.combine(position, np.ones((1, 1, 1)))[:, 0]
         return position, np.zeros(len(frame), dtype=int), target
     cohort_ages = read_cohort_ages(frame, f"totals= by {side_table.age or 'time'}")

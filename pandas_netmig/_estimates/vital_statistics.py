@@ -16,26 +16,30 @@ from pandas_netmig._cohorts.periods import (
     census_pairs,
     same_censuses,
 )
+from pandas_netmig._cohorts.pools import first_counts
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import balancing_equation
-from pandas_netmig._formulas.lexis import cohort_shares
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._keys import match_rows
 from pandas_netmig._labels.times import decimal_year
+from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Census, Panel, sum_over
 from pandas_netmig._side_tables.age_groups import require_covered, shared_bands
 from pandas_netmig._side_tables.births import share_of_births, table_for_series, with_births
 from pandas_netmig._side_tables.join import SideTable, require_keys
-from pandas_netmig._types import Floats, Names
+from pandas_netmig._types import Bools, Floats, Ints, Names
 
 METHOD = "vital_statistics"
 
 declare_estimators(
     Estimator(
-        METHOD, balancing_equation, ["population_start", "population_end", "deaths", "births"]
+        METHOD,
+        balancing_equation,
+        ["population_start", "population_end", "deaths", "births"],
+        optional="births",
     )
 )
 
@@ -99,7 +103,8 @@ def vital_statistics(
     pairs = everyone = census_pairs(panel, asked)
     if natives is not None:
         pairs = _native_censuses(natives, panel, everyone)
-    if died.age is None or not all(census.has_ages for pair in pairs for census in pair):
+    ageless = died.age is None or died.age_labels() == ["0+"]
+    if ageless or not all(census.has_ages for pair in pairs for census in pair):
         return _all_ages(panel, pairs, everyone, births, died)
     plans = [plan_period(both, align) for both in zip(pairs, everyone, strict=True)]
     blocks, wholes = (
@@ -108,7 +113,7 @@ def vital_statistics(
     )
     if births is not None:
         blocks = with_births(blocks, births, "births")
-    if died.age == "age" and died.years is None:
+    if died.age == "age" and died.calendar is None:
         warn(
             "The age in deaths= is taken as the age at death, with deaths spread evenly over the "
             "period. For deaths by cohort, name the column age_end or age_start."
@@ -196,16 +201,18 @@ def _by_cohort(block: Cohorts, whole: Cohorts, died: SideTable) -> dict[str, obj
     estimated = np.arange(block.start.shape[1]) >= period.births
     estimated |= ~np.isnan(block.start).all(axis=0)
     position = died.find(block.keys.assign(start=period.start, end=period.end))
-    weigh = _lexis_weights if died.age == "age" else _cohort_weights
-    deaths = died.combine(position, weigh(died, block, estimated) * estimated)
     whole_start = np.hstack([block.start[:, : period.births], whole.start[:, period.births :]])
+    if died.age == "age":
+        deaths = _along_lexis(died, position, replace(whole, start=whole_start), estimated)
+    else:
+        deaths = died.combine(position, _cohort_weights(died, block, estimated) * estimated)
     native = divide(block.start + block.end, whole_start + whole.end, empty=1)
     deaths = np.where(estimated, deaths * native, np.nan)
     net = balancing_equation(block.start, block.end, deaths)
     return {"births": None, "deaths": deaths, **estimate_columns(METHOD, block.end, net)}
 
 
-def _cohort_weights(died: SideTable, block: Cohorts, estimated: np.ndarray) -> Floats:
+def _cohort_weights(died: SideTable, block: Cohorts, estimated: Bools) -> Floats:
     lower, upper = block.period.bounds_for(died.age)
     band, member = shared_bands(died, lower, upper)
     shared = (band[:, None] == band).sum(axis=1) > 1
@@ -213,7 +220,8 @@ def _cohort_weights(died: SideTable, block: Cohorts, estimated: np.ndarray) -> F
     return died.year_shares(*block.period.dates)[:, None, None] * member[:, band]
 
 
-def _lexis_weights(died: SideTable, block: Cohorts, estimated: np.ndarray) -> Floats:
+def _along_lexis(died: SideTable, position: Ints, block: Cohorts, estimated: Bools) -> Floats:
+    """Share each cell of deaths by age among the cohorts that pass through it."""
     period = block.period
     lower, upper = np.array(period.bounds).T
     top = died.edges[np.isfinite(died.edges)][-1]
@@ -222,6 +230,11 @@ def _lexis_weights(died: SideTable, block: Cohorts, estimated: np.ndarray) -> Fl
     young = np.maximum(lower - period.years, 0) < died.edges[0]
     require_covered(died, estimated & (beyond | young), lower, upper)
     start, end = period.dates
-    edges = np.union1d(lower, upper)
-    shares = cohort_shares(died.dates(start, end), died.edges, end, edges)
-    return died.year_shares(start, end)[:, None, None] * shares[:, :, np.searchsorted(edges, lower)]
+    counts = first_counts(block), Counts(lower, upper, block.end)
+    diagram = Diagram(end - died.dates(start, end), died.edges, period.years, *counts)
+    observed = died.cells(position, start, end, needed=diagram.crossed(estimated))
+    deaths = np.empty(block.end.shape)
+    for pattern in patterns(diagram, block.keys, np.nansum(observed, axis=1)):
+        factors = divide(observed[pattern.series], pattern.by_cell(), empty=0)
+        deaths[pattern.series] = pattern.by_cohort(factors)
+    return deaths

@@ -4,10 +4,16 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
-from pandas_netmig._columns.keys import key_names, keys_of
-from pandas_netmig._columns.values import labelled, numbers, require_columns
+from pandas_netmig._columns.keys import (
+    holds_whole_nation,
+    key_names,
+    keys_of,
+    national_starts,
+    ratios_from,
+)
+from pandas_netmig._columns.values import end_counts, labelled, numbers, require_columns
 from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import NetmigError, refusal, some_rows, warn
+from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators
 from pandas_netmig._estimates.revise import revised
@@ -17,12 +23,14 @@ from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._keys import group_rows, sum_rows
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._types import Floats, Ints
+from pandas_netmig._ratios.birthplace import born_abroad, born_outside
+from pandas_netmig._side_tables.births import natives
+from pandas_netmig._types import Bools, Floats, Ints
 
 MOTHERS = np.array([15.0, 45.0])
 """The exact ages of the mothers of children under five; five years more for each older group."""
 
-declare_estimators(Estimator("child_woman"))
+declare_estimators(Estimator("child_woman"), Estimator("child_birthplace"))
 
 
 def with_children(frame: pd.DataFrame) -> pd.DataFrame:
@@ -33,6 +41,9 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     Boys and girls both follow the women. Birth cohorts that have an estimate keep it. The new
     rows have the method ``"child_woman"`` and no interval, and need not sum to zero: see
     ``balance``.
+
+    By birthplace no mothers are needed: a child who lives outside its area of birth has moved from
+    there. Those rows have the method ``"child_birthplace"``.
 
     Raises
     ------
@@ -47,15 +58,57 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     ['0+', '0+', '0+', '0+', '0+']
     """
     frame = checked_estimates(frame, "with_children")
-    require_columns(frame, ["sex"], "with_children(), which follows the women,")
     check_unique(frame)
     cohort_ages = read_cohort_ages(frame, "with_children()")
-    net, end = numbers(frame, "net_migration").copy(), numbers(frame, "population_end")
-    wanted = cohort_ages.born[cohort_ages.of_row] & np.isnan(net)
+    wanted = cohort_ages.born[cohort_ages.of_row] & np.isnan(numbers(frame, "net_migration"))
     if not wanted.any():
         warn("with_children() changed nothing: no birth cohort lacks an estimate.")
+    elif {"region", "birthplace"} <= set(frame.columns) and _born_in_regions(frame):
+        return _by_birthplace(frame, cohort_ages, wanted)
     elif "birthplace" in frame.columns:
         warn("Children's migration is shared among birthplaces in proportion to their numbers.")
+    net = _from_mothers(frame, cohort_ages, wanted)
+    return revised(frame, net, wanted, "child_woman", "with_children")
+
+
+def _born_in_regions(frame: pd.DataFrame) -> bool:
+    """Whether birthplaces are areas, and not kinds of people such as native and foreign."""
+    return not born_outside(frame, frame["region"]).all()
+
+
+def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) -> pd.DataFrame:
+    """Each child born elsewhere has arrived, and its area of birth has lost it."""
+    home, children = natives(frame), end_counts(frame)
+    names = key_names(frame)
+    born_together = group_rows(frame, [name for name in names if name != "region"])
+    away = sum_rows(np.where(home, 0, children), born_together)[born_together[0]]
+    net = np.where(home, -away, children)
+    if _holds_every_area(frame) or not (wanted & home).any():
+        return revised(frame, net, wanted, "child_birthplace", "with_children")
+    areas = keys_of(frame, wanted & home)[["region"]]
+    warn(
+        "The frame does not hold every area, so the children who left their area of birth are not "
+        f"counted. They are estimated from the women's migration{for_keys(areas)}."
+    )
+    living_together = group_rows(frame, [name for name in names if name != "birthplace"])
+    by_mothers = _from_mothers(frame, cohort_ages, wanted)
+    left = sum_rows(by_mothers - np.where(home, 0, children), living_together)[living_together[0]]
+    arrived = revised(frame, net, wanted & ~home, "child_birthplace", "with_children")
+    return revised(arrived, np.minimum(left, -away), wanted & home, "child_woman", "with_children")
+
+
+def _holds_every_area(frame: pd.DataFrame) -> bool:
+    national = ~np.isnan(national_starts(frame))
+    if national.any():
+        return bool(holds_whole_nation(frame)[national].all())
+    inland = ~born_abroad(frame) & ~ratios_from(frame, "given")
+    return frame["region"].nunique() > 1 and not born_outside(frame, frame["region"])[inland].any()
+
+
+def _from_mothers(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) -> Floats:
+    """The estimates, with those of the wanted rows from equations 19 and 20."""
+    require_columns(frame, ["sex"], "with_children(), which follows the women,")
+    net, end = numbers(frame, "net_migration").copy(), numbers(frame, "population_end")
     apart = ("sex", "birthplace", "age_start", "age_end")
     areas = group_rows(frame, [name for name in key_names(frame) if name not in apart])
     female = labelled(frame, "sex", "female")
@@ -91,7 +144,7 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     if np.isnan(net[wanted]).any():
         cases = some_rows(keys_of(frame, wanted & np.isnan(net)))
         warn(f"These children get no estimate, for want of women or of their estimates: {cases}.")
-    return revised(frame, net, wanted, "child_woman", "with_children")
+    return net
 
 
 def _mothers(cohort_ages: CohortAges, cohorts: Ints, ages: Floats) -> Floats:

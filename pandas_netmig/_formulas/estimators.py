@@ -67,18 +67,18 @@ def child_woman(children: Floats, women: Floats, net_women: Floats, born_before:
 
 
 def lifetime_change(
-    in_start: Floats, out_start: Floats, in_end: Floats, out_end: Floats, ratio: Floats
+    in_start: Floats,
+    out_start: Floats,
+    in_end: Floats,
+    out_end: Floats,
+    ratio: Floats,
+    in_ratio: Floats | None = None,
 ) -> Floats:
-    """Equation 24."""
-    before = in_start - out_start
-    return in_end - out_end - np.where(before == 0, 0, ratio * before)
+    """Equation 24, in which the in-migrants may have a ratio of their own."""
+    arrived = np.where(in_start == 0, 0, in_start * (ratio if in_ratio is None else in_ratio))
+    return in_end - out_end - arrived + np.where(out_start == 0, 0, out_start * ratio)
 
 
 def spread_gap(net: Floats, weight: Floats, gap: Floats, total_weight: Floats) -> Floats:
     """Give each estimate its share of a gap; with absolute estimates, the plus-minus method."""
     return net + gap * divide(weight, total_weight, empty=0)
-
-
-def mortality_level(observed: Floats, implied: Floats, prior_deaths: float) -> Floats:
-    """Observed over implied deaths, drawn toward 1 where there are few. Not in the manual."""
-    return divide(observed + prior_deaths, implied + prior_deaths, empty=1)

@@ -1,30 +1,30 @@
 """Sharing events out along the Lexis diagram, for UN Manual VI's equation 5."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._types import Floats
 
+Curve = Callable[[Floats], Floats]
 
-def cohort_shares(dates: Floats, ages: Floats, end: float, cohorts: Floats) -> Floats:
-    """The share of each date-by-age rectangle that lies in each cohort, for evenly spread events.
 
-    ``dates`` and ``ages`` are boundaries, and ``cohorts`` the age boundaries at the date ``end``.
-    The result is dates by ages by cohorts. An open age group goes to the open cohort.
+def stationary_deaths(
+    survivors: Floats, years_above: Curve, waits: Floats, ages: Floats, cohorts: Floats
+) -> Floats:
+    """The deaths in each date-by-age rectangle and cohort, for a life table with one birth a year.
+
+    All three are boundaries: ``waits`` of time, as years before the second census; ``ages`` of the
+    age at death; and ``cohorts`` of the age at that census. ``survivors`` is ``l`` at those
+    ages, and ``years_above`` gives ``T`` at any. The result is dates by ages by cohorts.
     """
-    wait = (end - dates)[:, None, None]
-    closed = ages[np.isfinite(ages)][None, :, None]
-    limits = np.minimum(cohorts, closed.max() + wait.max() + 1)[None, None, :]
-    # The area younger than a cohort limit, beyond a corner, is a triangle.
-    triangle = np.maximum(limits - wait - closed, 0) ** 2 / 2
-    younger = -np.diff(np.diff(triangle, axis=0), axis=1)
-    area = np.diff(dates)[:, None, None] * np.diff(closed, axis=1)
-    shares = np.diff(younger, axis=2) / np.where(area > 0, area, 1)
-    shares[np.abs(shares) < NEARLY_ZERO] = 0
-    if np.isfinite(ages[-1]):
-        return shares
-    oldest = np.broadcast_to(np.isinf(cohorts[1:]), (len(dates) - 1, 1, len(cohorts) - 1))
-    return np.concatenate([shares, oldest], axis=1)
+    # At a moment, l(0) - l(x) die each year under age x. Those under both an age and a cohort's
+    # limit are under the lower of the two, and the integral of that l over time follows from T.
+    limit, age = cohorts - waits[:, None, None], ages[:, None]
+    lower = np.clip(limit, 0, age)
+    alive = limit.clip(max=0) - years_above(lower) + survivors[:, None] * (limit - age).clip(min=0)
+    deaths = -np.diff(np.diff(np.diff(alive, axis=0), axis=1), axis=2)
+    return np.where(deaths < 1e-12, 0, deaths)  # What is left of subtracting equal sums.
 
 
 def birth_shares(dates: Floats, end: float, cohorts: Floats) -> Floats:

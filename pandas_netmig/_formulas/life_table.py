@@ -1,5 +1,7 @@
 """Life-table functions. Arrays are tables by age groups; ``edges`` bound the groups."""
 
+from functools import cache
+
 import numpy as np
 
 from pandas_netmig._formulas.arithmetic import divide
@@ -67,12 +69,34 @@ def gompertz_survivors(rate: Floats, years: Floats) -> Floats:
     return np.exp(-hazard - HIGHEST_RATE * (years - rising))
 
 
+_RATES = np.geomspace(1e-4, HIGHEST_RATE, 200)
+"""A grid of death rates at the open age, off which life expectancies are read."""
+
+
+@cache
+def _by_tenths() -> Floats:
+    """The years lived in each tenth of a year past the open age, for each of those rates."""
+    return gompertz_survivors(_RATES, np.arange(0.05, 160, 0.1)) / 10
+
+
 def open_expectancy(last_rate: Floats, last_width: float) -> Floats:
     """Life expectancy in the open group, from the death rate of the last closed one."""
-    # Sum survivors by tenths of a year on a grid of rates, and read the rate off the grid.
-    rates = np.geomspace(1e-4, HIGHEST_RATE, 200)
-    expectancy = gompertz_survivors(rates, np.arange(0.05, 120, 0.1)).sum(axis=1) / 10
-    return np.interp(last_rate * np.exp(GOMPERTZ_SLOPE * last_width / 2), rates, expectancy)
+    rate = last_rate * np.exp(GOMPERTZ_SLOPE * last_width / 2)
+    return np.interp(rate, _RATES, _by_tenths().sum(axis=1))
+
+
+def gompertz_continuation(expectancy: Floats, years: Floats) -> tuple[Floats, Floats]:
+    """An open group's survivors at some years past its start, and the share of its life from each.
+
+    The death rate starts where it must to give the group's life expectancy.
+    """
+    lived = np.add.reduceat(_by_tenths(), (10 * years).astype(int), axis=1)[::-1]
+    total = lived.sum(axis=1)
+
+    def read(grid: Floats) -> Floats:
+        return np.column_stack([np.interp(expectancy, total, column) for column in grid.T])
+
+    return read(gompertz_survivors(_RATES, years)[::-1]), read(lived / total[:, None])
 
 
 def within_group(part: Floats, dead_share: Floats) -> tuple[Floats, Floats]:

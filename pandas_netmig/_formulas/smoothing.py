@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Floats, Ints
 
 # The first two are UN Manual VI's; the third is the United Nations' five-point formula.
 THREE_POINT = (1, 1, 1)
@@ -19,6 +19,18 @@ def moving_average(counts: Floats, weights: Sequence[float]) -> Floats:
     reach, smooth = len(weights) // 2, counts.copy()
     windows = np.lib.stride_tricks.sliding_window_view(counts, len(weights), axis=1)
     smooth[:, reach:-reach] = np.maximum(windows @ np.array(weights) / sum(weights), 0)
+    return smooth
+
+
+def exchanged(values: Floats, run: Ints, weights: Sequence[float]) -> Floats:
+    """A centred weighted mean within runs, as exchanges between neighbours, which keep each sum."""
+    smooth = values.copy()
+    for step, weight in enumerate(weights[len(weights) // 2 + 1 :], 1):
+        flow = (
+            (values[step:] - values[:-step]) * (run[step:] == run[:-step]) * weight / sum(weights)
+        )
+        smooth[:-step] += flow
+        smooth[step:] -= flow
     return smooth
 
 

@@ -42,9 +42,11 @@ class AgeLabels:
 
 
 def age_label(lower: float, upper: float) -> str:
-    """Write exact ages, the upper one not included, as ``7``, ``0-4`` or ``85+``."""
+    """Write exact ages, the upper one not included: ``7``, ``0-4``, ``85+`` or ``10.2-<15.2``."""
     if math.isinf(upper):
         return f"{lower:g}+"
+    if round(lower, AGE_PLACES) % 1 or round(upper, AGE_PLACES) % 1:
+        return f"{lower:g}-<{upper:g}"
     return f"{lower:g}" if abs(upper - lower - 1) < AGE_SLACK else f"{lower:g}-{upper - 1:g}"
 
 
@@ -55,7 +57,9 @@ def age_dtype(bounds: Sequence[tuple[float, float]]) -> pd.CategoricalDtype:
 
 def age_bounds(label: object) -> tuple[float, float] | None:
     """The exact ages of a label that stands on its own, a bare number being a single year."""
-    # The youngest of the cohorts that interpolation makes may be under a year wide.
+    if isinstance(label, str) and (found := re.fullmatch(r"(\d+\.?\d*)-<(\d+\.?\d*)", label)):
+        return float(found[1]), float(found[2])
+    # Saved frames may have ages from 10 to 10.2 written as 10-9.2.
     if isinstance(label, str) and (found := re.fullmatch(r"(\d+)-(-?\d+\.\d+)", label)):
         return float(found[1]), round(float(found[2]) + 1, AGE_PLACES)
     reading = read_age(label)

@@ -5,22 +5,30 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, refusal, warn
+from pandas_netmig._errors import NetmigError, for_keys, refusal, warn
 from pandas_netmig._formulas import life_table as formulas
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes
 from pandas_netmig._life_tables.matrices import Matrices, read_matrices
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._types import Bools, Floats
 
 FIT = 0.03
 """How far ``Lx`` may stand from what ``lx`` implies: methods differ this much, radixes tenfold."""
+UNNAMED = "The life table"
+"""What messages call a table that was passed in no named argument."""
+LONGEST_LIFE = 95
+"""Years: several more than any population's life expectancy."""
+LOOSEST_EXPECTANCY = 3
+"""A standard error of this many years leaves a life expectancy anywhere among most countries'."""
 
 
 def as_life_tables(
-    frame: pd.DataFrame, *, by: Sequence[str] = (), name: str = "life_table"
+    frame: pd.DataFrame, *, by: Sequence[str] = (), name: str | None = "life_table"
 ) -> LifeTables:
-    """Read and check a frame of life tables."""
-    return completed(read_matrices(frame, by, name), name)
+    """Read and check a frame of life tables. ``name`` is the argument that it came in, if any."""
+    called = UNNAMED if name is None else f"{name}="
+    return completed(read_matrices(frame, by, called), called)
 
 
 def completed(given: Matrices, name: str) -> LifeTables:
@@ -28,7 +36,7 @@ def completed(given: Matrices, name: str) -> LifeTables:
     closed = given.edges[np.isfinite(given.edges)]
     count, columns = len(closed) - 1, dict(given.columns)
     if count < 1:
-        raise NetmigError(f"{name}= has a single open age group. Give it at least two groups.")
+        raise NetmigError(f"{name} has a single open age group. Give it at least two groups.")
     if (
         "deaths" in columns
         and "exposure" in columns
@@ -36,7 +44,7 @@ def completed(given: Matrices, name: str) -> LifeTables:
     ):
         empty = (columns["exposure"] == 0) | np.isnan(columns["exposure"])
         _refuse(
-            given, empty, f"{name}= has no exposure at", "Merge these ages with their neighbours."
+            given, empty, f"{name} has no exposure at", "Merge these ages with their neighbours."
         )
         columns["mx"] = columns["deaths"] / columns["exposure"]
     if "Tx" in columns:
@@ -44,10 +52,10 @@ def completed(given: Matrices, name: str) -> LifeTables:
         columns["Lx"][:, count:] = columns["Tx"][:, count:]
     source = next((one for one in ("lx", "qx", "mx", "Lx") if one in columns), None)
     if source is None:
-        raise NetmigError(f"{name}= needs any of Lx, lx, qx and mx, or deaths with exposure.")
+        raise NetmigError(f"{name} needs any of Lx, lx, qx and mx, or deaths with exposure.")
     for column in {source, "Lx"} & set(columns):
         empty = np.isnan(columns[column][:, : count if column in ("qx", "mx") else None])
-        _refuse(given, empty, f"{name}= has no {column} for", "Fill it in.")
+        _refuse(given, empty, f"{name} has no {column} for", "Fill it in.")
     lx, knows_radix = _survivors(given, columns, source, closed, name)
     if "Lx" in columns:
         lived = columns["Lx"]
@@ -57,10 +65,10 @@ def completed(given: Matrices, name: str) -> LifeTables:
         )
     _check_shape(given, lx, lived[:, :count] / np.diff(closed), name)
     if lived.shape[1] < len(given.edges) - 1:
-        rest = lx[:, -1] * _open_expectancy(columns, lx, lived, closed, name)
+        rest = lx[:, -1] * _open_expectancy(given.keys, columns, lx, lived, closed, name)
         lived = np.column_stack([lived, rest])
     lx = np.pad(lx, ((0, 0), (0, len(given.edges) - len(closed))))
-    return LifeTables(
+    tables = LifeTables(
         given.keys,
         given.edges,
         lx / lx[:, :1],
@@ -68,6 +76,30 @@ def completed(given: Matrices, name: str) -> LifeTables:
         columns.get("deaths"),
         knows_radix,
     )
+    if "mx" in columns and "mx" not in given.columns:
+        _warn_of_few_deaths(tables, name)
+    return tables
+
+
+def _warn_of_few_deaths(tables: LifeTables, name: str) -> None:
+    """Judge a table made from deaths and exposure by its life expectancy, with Chiang's error."""
+    assert tables.deaths is not None
+    deaths = np.where(tables.deaths == 0, HALF_A_DEATH, tables.deaths)
+    expectancy, widths = tables.Lx.sum(axis=1), np.diff(tables.edges)
+    surviving = divide(tables.lx[:, 1:], tables.lx[:, :-1], empty=0)
+    variances = divide((1 - surviving) ** 2, surviving * deaths, empty=0)
+    variances = np.where(np.isinf(widths), 1 / deaths, variances)
+    se = expectancy * np.sqrt(
+        (person_year_slopes(tables.lx, tables.Lx, widths) ** 2 * variances).sum(axis=1)
+    )
+    unsound = (se > LOOSEST_EXPECTANCY) | (expectancy > LONGEST_LIFE)
+    if unsound.any():
+        worst = np.flatnonzero(unsound)[expectancy[unsound].argmax()]
+        warn(
+            f"{name} rests on too few deaths to be trusted{for_keys(tables.keys[unsound])}: a life "
+            f"expectancy comes out as {expectancy[worst]:.1f}, with a standard error of "
+            f"{se[worst]:.1f}. Pool more years or areas, or use a larger area's table."
+        )
 
 
 def _refuse(given: Matrices, marked: Bools, cause: str, fix: str) -> None:
@@ -101,7 +133,7 @@ def _survivors(
         ), known
     # No death rate is this high, unless it is per 1,000.
     limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
-    cause = f"{name}= has {source} that is too high to be right at"
+    cause = f"{name} has {source} that is too high to be right at"
     _refuse(given, values[:, :count] > limit, cause, "If it is per 1,000, divide it by 1,000.")
     qx = (
         values[:, :count]
@@ -117,7 +149,12 @@ def _survivors(
 
 
 def _open_expectancy(
-    columns: dict[str, Floats], lx: Floats, lived: Floats, closed: Floats, name: str
+    keys: pd.DataFrame,
+    columns: dict[str, Floats],
+    lx: Floats,
+    lived: Floats,
+    closed: Floats,
+    name: str,
 ) -> Floats:
     expectancy = np.full(len(lx), np.nan)
     if "mx" in columns:
@@ -125,10 +162,12 @@ def _open_expectancy(
     elif "ex" in columns:
         expectancy = columns["ex"][:, -1]
     # With under one in ten thousand left, the guess changes no ratio enough to mention.
-    if (np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])).any():
+    guessed = np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])
+    if guessed.any():
         warn(
-            f"{name}= does not say how long people live past {closed[-1]:g}, so that is "
-            "extrapolated with Gompertz's law. To avoid it, give Lx, mx or ex for the open group."
+            f"{name} does not say how long people live past {closed[-1]:g}"
+            f"{for_keys(keys[guessed])}, so that is extrapolated with Gompertz's law. To avoid it, "
+            "give Lx, mx or ex for the open group."
         )
     last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
     return np.where(
@@ -140,7 +179,7 @@ def _open_expectancy(
 
 def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: str) -> None:
     """Survivors may not rise, beyond rounding, and ``Lx`` must be on the radix of ``lx``."""
-    _refuse(given, ~(lx[:, :1] > 0), f"{name}= has nobody alive at", "Give it a radix above zero.")
+    _refuse(given, ~(lx[:, :1] > 0), f"{name} has nobody alive at", "Give it a radix above zero.")
     # Two people in a printed table of 100,000.
     slack = 2e-5 * lx[:, :1]
     rising = np.pad(np.diff(mean, axis=1) > slack, ((0, 0), (1, 0)))
@@ -148,10 +187,10 @@ def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: str) -> None:
         rising = np.pad(np.diff(lx, axis=1) > 0, ((0, 0), (1, 0))) | np.pad(
             rising, ((0, 0), (0, 1))
         )
-    cause = f"{name}= rises with age, where survivors can only fall, at"
+    cause = f"{name} rises with age, where survivors can only fall, at"
     _refuse(
         given, rising, cause, "Check these values, the age labels, and which of lx and Lx it is."
     )
     outside = (mean > (1 + FIT) * lx[:, :-1] + slack) | (mean < (1 - FIT) * lx[:, 1:] - slack)
-    cause = f"In {name}=, Lx does not fit lx and the width of the age group at"
+    cause = f"In {name.lower()}, Lx does not fit lx and the width of the age group at"
     _refuse(given, outside, cause, "Put both on one radix, or keep only one of them.")

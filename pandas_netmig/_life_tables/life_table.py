@@ -6,7 +6,7 @@ from pandas_netmig._errors import NetmigError, check_frame, check_number, some
 from pandas_netmig._formulas.graduation import single_edges
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.columns import flat, role_of
-from pandas_netmig._life_tables.complete import completed
+from pandas_netmig._life_tables.complete import UNNAMED, completed
 from pandas_netmig._life_tables.matrices import function_of, read_matrices
 from pandas_netmig._types import Names
 
@@ -64,11 +64,11 @@ def life_table(
     given = read_matrices(
         frame.rename(columns={people[0]: "exposure"}) if from_population else frame,
         names,
-        "life_table",
+        UNNAMED,
     )
     if "exposure" in given.columns:
         given.columns["exposure"] = given.columns["exposure"] * years
-    tables = completed(given, "life_table")
+    tables = completed(given, UNNAMED)
     if not tables.knows_radix:
         raise NetmigError("The radix cannot be told from Lx alone. Add the lx column.")
     if single_ages:

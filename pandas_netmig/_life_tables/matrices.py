@@ -78,12 +78,12 @@ def _named(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
 
 def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: str) -> Matrices:
     """Clean a frame's keys and ages, and check that every table has every age once."""
-    check_frame(f"{name}=", frame)
+    check_frame(f"{name}", frame)
     frame = _named(frame, by)
     values = [column for column in FUNCTIONS if column in frame.columns]
     if "age" not in frame.columns or not values or frame.empty:
         raise NetmigError(
-            f"{name}= needs rows with an age and any of Lx, lx, qx and mx (Lx and lx differ by "
+            f"{name} needs rows with an age and any of Lx, lx, qx and mx (Lx and lx differ by "
             f"their case). It has {len(frame):,} rows and the columns {some(frame.columns)}."
         )
     keys = _keys(frame, by)
@@ -93,17 +93,17 @@ def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: str) -> Matrices
     codes, labels = factorize(frame["age"])
     ages = parse_ages(list(labels))
     if "total" in ages.kind and not np.isnan(ages.lower).all():
-        warn(f"The rows of totals in {name}= are left out.")
+        warn(f"The rows of totals in {name.lower()} are left out.")
         return read_matrices(frame[(ages.kind != "total")[codes]], by, name)
     if np.isnan(ages.lower).any():
         cases = pd.DataFrame({"age": labels[np.isnan(ages.lower)]})
-        raise refusal(f"{name}= has rows that are no age group", cases, "Remove them.")
+        raise refusal(f"{name} has rows that are no age group", cases, "Remove them.")
     edges = np.union1d(ages.lower, ages.upper)
     group = np.searchsorted(edges, ages.lower)
     if (edges[group + 1] != ages.upper).any():
         cases = pd.DataFrame({"age": labels[edges[group + 1] != ages.upper]})
         fix = "All its tables must have the same age groups, open group included."
-        raise refusal(f"{name}= has age groups that overlap others", cases, fix)
+        raise refusal(f"{name} has age groups that overlap others", cases, fix)
     tables = group_rows(keys, list(keys.columns))
     shape, cell = (tables[1], len(edges) - 1), tables[0] * (len(edges) - 1) + group[codes]
     found = Matrices(keys.iloc[first_rows(tables)].reset_index(drop=True), edges, {})
@@ -116,7 +116,7 @@ def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: str) -> Matrices
     if problem := bad_numbers(
         keys.assign(age=frame["age"].array, **numbers), values, [*keys, "age"]
     ):
-        raise NetmigError(f"In {name}=: {problem}", problem.failure_cases)
+        raise NetmigError(f"In {name.lower()}: {problem}", problem.failure_cases)
     found.columns.update(
         {c: v[order].reshape(shape) for c, v in numbers.items() if not np.isnan(v).all()}
     )
@@ -142,6 +142,6 @@ def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, n
         ]
         hint = f" If {some(further)} tells them apart, keep one value of it or name it in by=."
         fix = "Keep one row for each." + (hint if further else "")
-        raise refusal(f"{name}= has several rows for", found.cells(rows > 1), fix)
+        raise refusal(f"{name} has several rows for", found.cells(rows > 1), fix)
     if (rows == 0).any():
-        raise refusal(f"{name}= has a gap, with no rows for", found.cells(rows == 0), "Add them.")
+        raise refusal(f"{name} has a gap, with no rows for", found.cells(rows == 0), "Add them.")

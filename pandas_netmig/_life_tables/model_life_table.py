@@ -5,20 +5,27 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, check_frame, check_number, refusal, some
-from pandas_netmig._keys import first_rows, group_rows, match_rows
+from pandas_netmig._errors import (
+    NetmigError,
+    check_choice,
+    check_frame,
+    check_number,
+    refusal,
+    some,
+)
+from pandas_netmig._keys import group_rows
 from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._labels.sexes import sex_column
+from pandas_netmig._life_tables.brass import ALPHAS, shifted
 from pandas_netmig._life_tables.complete import as_life_tables
-from pandas_netmig._life_tables.standard import bundled_standard, shifted
+from pandas_netmig._life_tables.families import WEST, family_names, family_tables
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._types import Floats, Ints
 
-OPEN_AGE = 120
-"""Above any census's open age, so that every cohort finds its groups."""
-_ALPHAS = np.linspace(-3, 2, 251)
-"""Brass's alpha, beyond any known mortality at both ends."""
+SLACK = 0.1
+"""Years by which a family's tables may miss their stated life expectancy."""
+Models = dict[str | None, LifeTables]
+"""The tables to interpolate in, for each sex; those under None serve any other."""
 
 
 def model_life_table(
@@ -29,55 +36,79 @@ def model_life_table(
     sex: str | None = None,
     standard: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
-    """Give the life table that has a life expectancy at birth.
+    """Give the model life table that has a life expectancy at birth.
 
     Parameters
     ----------
     e0 : float or DataFrame
-        A life expectancy, or a frame with an ``e0`` column and keys such as region and sex.
+        A life expectancy, or a frame with an ``e0`` column and keys such as region and sex. The
+        package's families are fitted from 20 to 100, and checked from 25 to 90.
     family : DataFrame, optional
-        Model tables to interpolate in: ``e0``, ``age`` and ``lx`` or ``Lx``, and optionally
-        ``type`` and ``sex`` (1 is male), as the UN Population Division lays them out.
+        Your own model tables to interpolate in: ``e0``, ``age`` and ``lx`` or ``Lx``, and
+        optionally ``type`` and ``sex`` (1 is male), as the UN Population Division lays them out.
     type : str, optional
-        Which of the family's types to use, such as ``"CD_West"``.
+        The age pattern. Coale and Demeny's ``"CD_West"`` (the default), ``"CD_North"``,
+        ``"CD_South"`` or ``"CD_East"``; the United Nations' ``"UN_General"``, ``"UN_Chilean"``,
+        ``"UN_Far_Eastern"``, ``"UN_Latin_American"`` or ``"UN_South_Asian"``; or one of yours.
     sex : {"female", "male"}, optional
-        The one sex wanted. By default there is a table for each sex that the model has.
+        The one sex wanted. Without it or a ``sex`` column, a life expectancy alone gives one table
+        for both sexes together, and a named model a table for each sex that it has.
     standard : DataFrame, optional
-        Without a family, the table to shift with Brass's logit. The default is the bundled table
-        of Mid-Atlantic males in 1970, whose age pattern may be far from your population's.
+        In place of a family, a table to shift with Brass's logit.
 
     Raises
     ------
     NetmigError
-        For a life expectancy outside the model's range, or a family with several types.
+        For a life expectancy outside the model's range, or an unknown type.
 
     Examples
     --------
-    >>> table = nm.model_life_table(55)
-    >>> round(float(table.ex.iloc[0]), 6)
-    55.0
+    >>> table = nm.model_life_table(45, sex="male")
+    >>> bombay = nm.datasets.load("bombay").netmig.survival_ratios(life_table=table).forward()
+    >>> round(bombay.net_migration.sum() / 1000)
+    562
     """
-    if family is not None and standard is not None or family is None and type is not None:
-        raise NetmigError("Pass either family=, with its type=, or standard=.")
+    if standard is not None and (family is not None or type is not None):
+        raise NetmigError("Pass either standard=, or a family with family= or type=.")
     wanted = _wanted(e0, sex)
-    models = _brass_levels(standard) if family is None else _family_levels(family, type)
-    if "sex" in models.keys.columns and "sex" not in wanted.columns:
-        wanted = wanted.merge(models.keys[["sex"]].drop_duplicates(), how="cross")
-    shared = [name for name in ("sex",) if name in models.keys.columns]
-    kinds = group_rows(models.keys, shared)
-    kind = match_rows(wanted, models.keys.iloc[first_rows(kinds)], shared)
-    if (kind < 0).any():
-        raise refusal("The model has no tables for", wanted.loc[kind < 0, shared], "Add them.")
-    below, above = np.zeros((2, len(wanted)), dtype=int)
-    part = np.zeros(len(wanted))
-    for one in range(kinds[1]):
-        rows = kind == one
-        below[rows], above[rows], part[rows] = _bracket(models, kinds[0] == one, wanted[rows])
-    lx, lived = (
-        (1 - part[:, None]) * values[below] + part[:, None] * values[above]
-        for values in (models.lx, models.Lx)
-    )
-    return LifeTables(wanted.drop(columns="e0"), models.edges, lx, lived).to_frame()
+    if standard is not None:
+        models = _by_sex(_brass_levels(standard))
+    elif family is not None:
+        models = _by_sex(_family_levels(family, type))
+    else:
+        check_choice("type", type, [None, *family_names()])
+        sexes = ["female", "male"] if type and "sex" not in wanted else ["female", "male", None]
+        models = {one: family_tables(type or WEST, one) for one in sexes}
+    if "sex" not in wanted.columns and None not in models:
+        wanted = wanted.merge(
+            pd.DataFrame({"sex": sex_column(pd.Series(list(models)))}), how="cross"
+        )
+    return _interpolated(models, wanted).to_frame()
+
+
+def _by_sex(tables: LifeTables) -> Models:
+    if "sex" not in tables.keys.columns:
+        return {None: tables}
+    sexes = tables.keys["sex"]
+    return {sex: tables.take(np.flatnonzero(sexes == sex)) for sex in sexes.unique()}
+
+
+def _interpolated(models: Models, wanted: pd.DataFrame) -> LifeTables:
+    edges, e0 = next(iter(models.values())).edges, wanted["e0"].to_numpy()
+    lx, lived = np.zeros((len(wanted), len(edges))), np.zeros((len(wanted), len(edges) - 1))
+    sexes = wanted["sex"].to_numpy(str) if "sex" in wanted.columns else np.full(len(wanted), "")
+    for sex in np.unique(sexes):
+        rows, model = sexes == sex, models.get(sex, models.get(None))
+        if model is None:
+            raise refusal("The model has no tables for", wanted.loc[rows, ["sex"]], "Add them.")
+        levels = model.Lx.sum(axis=1)
+        outside = rows & ~((e0 >= levels.min() - SLACK) & (e0 <= levels.max() + SLACK))
+        if outside.any():
+            fix = f"It runs from {levels.min():.1f} to {levels.max():.1f}."
+            raise refusal("These life expectancies are outside the model", wanted[outside], fix)
+        found = model.at_expectancies(e0[rows])
+        lx[rows], lived[rows] = found.lx, found.Lx
+    return LifeTables(wanted.drop(columns="e0"), edges, lx, lived)
 
 
 def _wanted(e0: float | pd.DataFrame, sex: str | None) -> pd.DataFrame:
@@ -119,26 +150,8 @@ def _from_birth(tables: LifeTables, name: str, keys: list[str]) -> LifeTables:
     return replace(tables, deaths=None)
 
 
-def _brass_levels(standard: pd.DataFrame | None) -> LifeTables:
-    """A family made from a standard, with levels so close that a line between them is the curve."""
-    tables = bundled_standard(OPEN_AGE)
-    if standard is not None:
-        tables = _from_birth(as_life_tables(standard, name="standard"), "standard", ["sex"])
-    each = np.repeat(np.arange(len(tables.keys)), len(_ALPHAS))
-    return shifted(tables.take(each), np.tile(_ALPHAS, len(tables.keys)))
-
-
-def _bracket(
-    models: LifeTables, among: np.ndarray, wanted: pd.DataFrame
-) -> tuple[Ints, Ints, Floats]:
-    """The tables on either side of each life expectancy, and how far it lies between them."""
-    expectancy = models.Lx.sum(axis=1)
-    order = np.flatnonzero(among)[np.argsort(expectancy[among])]
-    levels, e0 = expectancy[order], wanted["e0"].to_numpy()
-    # A family's tables miss their stated life expectancy by up to a tenth of a year.
-    outside = ~((e0 >= levels[0] - 0.1) & (e0 <= levels[-1] + 0.1))
-    if outside.any():
-        fix = f"It runs from {levels[0]:.1f} to {levels[-1]:.1f}."
-        raise refusal("These life expectancies are outside the model", wanted[outside], fix)
-    place = np.interp(e0, levels, np.arange(len(levels)))
-    return order[np.floor(place).astype(int)], order[np.ceil(place).astype(int)], place % 1
+def _brass_levels(standard: pd.DataFrame) -> LifeTables:
+    """A family made from a standard."""
+    tables = _from_birth(as_life_tables(standard, name="standard"), "standard", ["sex"])
+    each = np.repeat(np.arange(len(tables.keys)), len(ALPHAS))
+    return shifted(tables.take(each), np.tile(ALPHAS, len(tables.keys)))

@@ -1,13 +1,15 @@
 """Complete life tables as arrays, which can be read at any age."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.life_table import within_group
+from pandas_netmig._formulas.life_table import gompertz_continuation, within_group
 from pandas_netmig._life_tables.matrices import Matrices
+from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Floats, Ints
 
 RADIX = 100_000
@@ -31,6 +33,33 @@ class LifeTables:
         deaths = None if self.deaths is None else self.deaths[tables]
         keys = self.keys.iloc[tables].reset_index(drop=True)
         return replace(self, keys=keys, lx=self.lx[tables], Lx=self.Lx[tables], deaths=deaths)
+
+    def at_expectancies(self, e0: Floats) -> "LifeTables":
+        """Interpolate in these tables, so that each new one has a life expectancy, if in reach."""
+        expectancy = self.Lx.sum(axis=1)
+        order = np.argsort(expectancy)
+        place = np.interp(e0, expectancy[order], np.arange(len(order)))
+        below, above = order[np.floor(place).astype(int)], order[np.ceil(place).astype(int)]
+        part = place[:, None] % 1
+        lx, lived = ((1 - part) * one[below] + part * one[above] for one in (self.lx, self.Lx))
+        return LifeTables(pd.DataFrame(index=range(len(e0))), self.edges, lx, lived)
+
+    @cached_property
+    def extended(self) -> "LifeTables":
+        """The tables with an open group split by Gompertz's law, and its years lived kept."""
+        top = self.edges[-2]
+        if np.isfinite(self.edges[-1]) or top >= OLDEST_AGE:
+            return self
+        years = np.arange(0, OLDEST_AGE - top + 5, 5)
+        alive, rest = self.lx[:, -2:-1], self.Lx[:, -1:]
+        survivors, shares = gompertz_continuation(divide(rest, alive, empty=0)[:, 0], years)
+        return replace(
+            self,
+            edges=np.concatenate([self.edges[:-2], top + years, [np.inf]]),
+            lx=np.hstack([self.lx[:, :-2], alive * survivors, self.lx[:, -1:]]),
+            Lx=np.hstack([self.Lx[:, :-1], rest * shares]),
+            deaths=None,
+        )
 
     def survivors(self, ages: Floats) -> Floats:
         """``l(x)``, tables by ages; NaN outside the table and inside its open group."""

@@ -13,6 +13,7 @@ from pandas_netmig._errors import (
     NetmigError,
     check_choice,
     collecting,
+    for_keys,
     raise_all,
     some,
     some_rows,
@@ -195,13 +196,16 @@ def _by_series(
                 'mean something else. Say what with prepare(sex_labels={1: "total", ...}).'
             )
         if len(sexes) == 2:
-            notes.disagree += int(differs(total, grid[0].sum(axis=1) - total, 2)[:, counts].sum())
+            wrong = differs(total, grid[0].sum(axis=1) - total, 2)[:, counts]
+            notes.disagree += int(wrong.sum())
+            notes.disagree_in.append(layout.units[wrong.any(axis=1)])
     if "unknown" in layout.sexes[kept:]:
         aged = [census_age.kind in ("group", "unknown") for census_age in layout.census_ages]
-        if people := np.nansum(grid[0, :, -1][:, aged]):
+        people = np.nansum(grid[0, :, -1][:, aged], axis=1)
+        if people.any():
             warn(
-                f"{people:,.0f} people of unknown sex were dropped. To keep them, sum over sex "
-                "first."
+                f"{people.sum():,.0f} people of unknown sex were dropped"
+                f"{for_keys(layout.units[people > 0])}. To keep them, sum over sex first."
             )
     series = layout.units.iloc[np.repeat(np.arange(len(layout.units)), kept)].reset_index(drop=True)
     if sexes:

@@ -5,24 +5,24 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, check_choice, check_frame, refusal, some
+from pandas_netmig._errors import NetmigError, check_choice, refusal
 from pandas_netmig._keys import first_rows, group_rows, sum_rows
-from pandas_netmig._labels.columns import flat
-from pandas_netmig._labels.numbers import parse_numbers
+from pandas_netmig._labels.columns import flat, name_columns
 from pandas_netmig._labels.regions import clean_regions
-from pandas_netmig._labels.times import parse_times, same_time
+from pandas_netmig._labels.times import decimal_year, parse_times, same_time
 from pandas_netmig._population.build import Options, build_panel, named_population
+from pandas_netmig._population.crosswalk import (
+    check_covers,
+    check_matches,
+    read_crosswalk,
+    warn_of_done_transfers,
+    without_done_splits,
+)
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._population.grid import census_times
+from pandas_netmig._population.move_events import event_names, moved_events
 from pandas_netmig._population.panel import Census, Panel
 from pandas_netmig._types import Names
-
-_NAMES = (
-    dict.fromkeys(["region", "old_region", "old", "from", "from_region", "source"], "region")
-    | dict.fromkeys(["new_region", "new", "to", "to_region", "target"], "new_region")
-    | dict.fromkeys(["weight", "share"], "weight")
-    | dict.fromkeys(["time", "year"], "time")
-)
 
 
 def harmonize_regions(
@@ -30,14 +30,17 @@ def harmonize_regions(
 ) -> pd.DataFrame:
     """Move the counts onto common boundaries. Totals are kept.
 
-    A part of a region is taken to have the whole region's ages and sexes.
+    A part of a region is taken to have the whole region's ages and sexes. The frame may also be a
+    table of ``births`` or ``deaths``, whose other columns are then its keys.
 
     Parameters
     ----------
     crosswalk : DataFrame
         ``region``, ``new_region``, and the ``weight`` of the old region's people that goes there
         (1 if the column is absent). With ``time``, a row applies to that census only, and a census
-        that has no rows is left as it is. Without it, every row applies to every census.
+        that has no rows is left as it is. Without it, every row applies to every census, but for a
+        split that a census shows already. For events, a census's rows hold until the next date in
+        the crosswalk, unless it is dated year by year.
     unlisted : {"raise", "keep"}
         What to do with a region that the crosswalk names on neither side.
     by : str or list of str, optional
@@ -56,7 +59,16 @@ def harmonize_regions(
     ['AB', 'C', 'D', 'E']
     """
     check_choice("unlisted", unlisted, ["raise", "keep"])
-    links = _read(crosswalk)
+    links, frame = read_crosswalk(crosswalk), flat(frame)
+    events = event_names(frame)
+    if events and "population" not in name_columns(frame, ["population"], keep=events):
+        return moved_events(frame, links, unlisted)
+    return _moved_population(frame, links, unlisted, by)
+
+
+def _moved_population(
+    frame: pd.DataFrame, links: pd.DataFrame, unlisted: str, by: Names
+) -> pd.DataFrame:
     named, strata = named_population(frame, by, Options())
     if "region" not in named.columns:
         raise NetmigError("harmonize_regions() needs a region column. Name it in prepare().")
@@ -67,6 +79,8 @@ def harmonize_regions(
             named[np.array([one == time for one in times])[codes]] for time in dict.fromkeys(times)
         ]
     panels = [build_panel(part, by=strata) for part in parts]
+    sizes = {one.censuses[0].time: _sizes(one) for one in panels}
+    check_matches(links, pd.concat(sizes.values()).index.unique())
     if "time" in links.columns:
         dates = parse_times(list(links["time"]))
         applies = np.array(
@@ -75,41 +89,22 @@ def harmonize_regions(
         if not applies.any(axis=0).all():
             cases = links.loc[~applies.any(axis=0), ["time"]].drop_duplicates()
             raise refusal("The crosswalk has times that are no census", cases, "Correct them.")
+        applying = [links[own] for own in applies]
     else:
-        applies = np.ones((len(panels), len(links)), dtype=bool)
-    moved = [_moved(one, links[own], unlisted) for one, own in zip(panels, applies, strict=True)]
+        warn_of_done_transfers(links, [sizes[time] for time in sorted(sizes, key=decimal_year)])
+        applying = list(
+            without_done_splits(links, {time: one.index for time, one in sizes.items()}).values()
+        )
+    moved = [_moved(one, own, unlisted) for one, own in zip(panels, applying, strict=True)]
     whole = pd.concat([panel_to_frame(panel) for panel in moved], ignore_index=True)
     return panel_to_frame(build_panel(whole, by=strata, partial=True))
 
 
-def _read(crosswalk: pd.DataFrame) -> pd.DataFrame:
-    check_frame("crosswalk", crosswalk)
-    links = flat(crosswalk).rename(columns=lambda name: _NAMES.get(str(name).strip().lower(), name))
-    if not {"region", "new_region"} <= set(links.columns) or links.columns.has_duplicates:
-        raise NetmigError(
-            "The crosswalk needs the columns region and new_region, and for splits a weight. "
-            f"It has {some(crosswalk.columns)}."
-        )
-    keys = [name for name in ("time", "region") if name in links.columns]
-    weight = parse_numbers(links["weight"]) if "weight" in links.columns else np.ones(len(links))
-    regions = {name: clean_regions(links[name]).astype(object) for name in ("region", "new_region")}
-    links = links[keys].assign(**regions, weight=weight).reset_index(drop=True)
-    wrong = links.isna().any(axis=1) | (links["weight"] < 0)
-    if wrong.any():
-        raise refusal(
-            "The crosswalk has empty cells or negative weights", links[wrong], "Mend them."
-        )
-    old = group_rows(links, keys)
-    sums = sum_rows(weight, old)[old[0]]
-    # Weights are published to about six places.
-    if (np.abs(sums - 1) > 1e-5).any():
-        cases = links[keys].assign(sum=sums)[np.abs(sums - 1) > 1e-5].drop_duplicates()
-        raise refusal(
-            "The weights of these regions do not sum to one, so people would be lost or made up",
-            cases,
-            "Each weight is the share of the old region that goes to the new one.",
-        )
-    return links.assign(weight=weight / sums)
+def _sizes(panel: Panel) -> pd.Series:
+    """The people in each region of one census."""
+    regions = group_rows(panel.keys, ["region"])
+    labels = pd.Index(panel.keys["region"].iloc[first_rows(regions)], dtype=object)
+    return pd.Series(sum_rows(np.nansum(panel.censuses[0].counts, axis=1), regions), labels)
 
 
 def _moved(panel: Panel, links: pd.DataFrame, unlisted: str) -> Panel:
@@ -117,14 +112,7 @@ def _moved(panel: Panel, links: pd.DataFrame, unlisted: str) -> Panel:
     panel = replace(panel, carried=panel.carried.iloc[:, :0])
     if links.empty:
         return panel
-    regions = pd.Index(panel.keys["region"].astype(object).unique())
-    lacking = regions[~regions.isin(links["region"]) & ~regions.isin(links["new_region"])]
-    if len(lacking) and (unlisted == "raise" or len(lacking) == len(regions) and "time" in links):
-        raise refusal(
-            f"The crosswalk does not cover these regions of {panel.censuses[0].time}",
-            pd.DataFrame({"region": lacking}),
-            'Add them, spelled as in the data, or pass unlisted="keep".',
-        )
+    check_covers(links, _sizes(panel).index, unlisted, f" of {panel.censuses[0].time}")
     if "birthplace" in panel.keys.columns:
         if (links["weight"] < 1).any():
             raise NetmigError(

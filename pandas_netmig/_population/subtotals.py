@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import refusal, some, warn
+from pandas_netmig._errors import for_keys, refusal, some, warn
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.grid import CensusAge
 from pandas_netmig._types import Bools, Floats
@@ -21,7 +21,9 @@ class Notes:
     subtotals: set[str] = field(default_factory=set)
     merged: set[str] = field(default_factory=set)
     unknown: float = 0
+    unknown_in: list[pd.DataFrame] = field(default_factory=list)
     disagree: int = 0
+    disagree_in: list[pd.DataFrame] = field(default_factory=list)
 
     def say(self, unknown_age: str) -> None:
         """Give the warnings."""
@@ -36,11 +38,18 @@ class Notes:
         if self.disagree:
             warn(
                 f"{self.disagree:,} of the published totals differ from the sum of their parts by "
-                "over 0.5%. Some rows may be absent, or a code may not mean a total."
+                f"over 0.5%{for_keys(_stacked(self.disagree_in))}. Some rows may be absent, or a "
+                "code may not mean a total."
             )
         if self.unknown:
             done = "prorated over the known ages" if unknown_age == "prorate" else "dropped"
-            warn(f"{self.unknown:,.0f} people of unknown age were {done}; see unknown_age=.")
+            cases = for_keys(_stacked(self.unknown_in))
+            warn(f"{self.unknown:,.0f} people of unknown age were {done}{cases}. See unknown_age=.")
+
+
+def _stacked(cases: list[pd.DataFrame]) -> pd.DataFrame:
+    """The areas of some series."""
+    return pd.concat([one.filter(["region"]) for one in cases if len(one)])
 
 
 @dataclass
@@ -93,6 +102,7 @@ def clean_ages(
             )
         notes.totals.add(f"age {label}")
         notes.disagree += int(wrong.sum())
+        notes.disagree_in.append(cases(wrong))
     if unknown.any():
         known = np.nansum(groups.values[0], axis=1)
         stuck = (unknown > 0) & ((known == 0) | (unknown_age == "raise"))
@@ -100,6 +110,7 @@ def clean_ages(
             fix = 'Pass unknown_age="drop", or where other ages are known, unknown_age="prorate".'
             raise refusal("There are people of unknown age in", cases(stuck), fix)
         notes.unknown += unknown.sum()
+        notes.unknown_in.append(cases(unknown > 0))
         if unknown_age == "prorate":
             scale = (1 + unknown / np.where(known == 0, 1, known))[:, None]
             groups.values = groups.values * np.stack([scale, scale**2])[: len(values)]

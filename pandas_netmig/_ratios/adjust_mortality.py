@@ -5,38 +5,36 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
+from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._cohorts.checks import checked_cohorts
+from pandas_netmig._cohorts.pools import SHARES
 from pandas_netmig._columns.declared import Stage, names_at, stages_from
 from pandas_netmig._columns.derive import derive, set_aside
 from pandas_netmig._columns.keys import (
-    PERIOD,
+    NATIONAL_RATIOS,
+    holds_whole_nation,
     keys_of,
     national_cohorts,
     national_starts,
     ratios_from,
-    region_names,
-    series_names,
 )
-from pandas_netmig._columns.values import counts_and_ratio, in_regions, numbers, present
+from pandas_netmig._columns.values import counts_and_ratio, in_regions, labelled, numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import NetmigError, check_number, refusal, warn
+from pandas_netmig._errors import NetmigError, for_keys, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.estimators import mortality_level, revived
-from pandas_netmig._keys import Coded, first_rows, group_rows, sum_rows
+from pandas_netmig._keys import sum_rows
+from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._ratios.factors import mortality_factors, survival_probability
 from pandas_netmig._ratios.from_table import with_table
 from pandas_netmig._ratios.life_table import life_table_ratios
-from pandas_netmig._ratios.stored import read_tables
+from pandas_netmig._ratios.local_deaths import death_factors
+from pandas_netmig._ratios.national_table import national_ratios
+from pandas_netmig._ratios.stored import read_tables, tables_behind
+from pandas_netmig._record import read_record
 from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
-from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Floats
-
-USUAL_LEVELS = 2
-"""An area's death rates are seldom over twice, or under half, its table's; wrong units are."""
 
 
 def adjust_mortality(
@@ -70,11 +68,12 @@ def adjust_mortality(
     family : DataFrame, optional
         The model tables for those life expectancies; see ``model_life_table``.
     deaths : DataFrame, optional
-        Each area's total ``deaths`` between the censuses, by sex if you have it. With ``k`` their
-        number over the number that the ratios imply, survival is raised to the power ``k``.
+        Each area's ``deaths`` between the censuses, by sex and ``age`` at death if you have them.
+        The ratios are moved until they imply these. For census ratios of part of a nation, give
+        the nation's life table or life expectancy too.
     prior_deaths : float
-        Added to both numbers, which draws ``k`` toward 1 in small areas. At 25, deaths count for
-        half where chance alone moves them by a fifth.
+        Added to the observed and the implied deaths, which draws small areas toward no change. At
+        25, deaths count for half where chance alone moves them by a fifth.
     hold : label or list, optional
         Regions that the prorating leaves alone.
 
@@ -87,7 +86,7 @@ def adjust_mortality(
     Raises
     ------
     NetmigError
-        For no source or several, a key that finds no match, or total deaths with only some ages.
+        For no source or several, a key that finds no match, or deaths with only some ages.
 
     Examples
     --------
@@ -104,20 +103,25 @@ def adjust_mortality(
             "adjust_mortality() takes exactly one of factors=, life_table=, life_expectancy= and "
             "deaths=."
         )
+    names = ["life_table", "reference_life_table"]
     if life_expectancy is not None:
-        life_table = model_life_table(life_expectancy, family=family)
+        life_table, names[0] = _models(life_expectancy, family, frame), "life_expectancy"
     if reference_life_expectancy is not None:
-        reference_life_table = model_life_table(reference_life_expectancy, family=family)
-    if life_table is None and reference_life_table is not None:
-        raise NetmigError("A national table or life expectancy goes with the areas'. Pass both.")
-    tables = None if life_table is None else read_tables(frame, life_table)
+        reference_life_table = _models(reference_life_expectancy, family, frame)
+        names[1] = "reference_life_expectancy"
+    national = None
+    if reference_life_table is not None:
+        if factors is not None:
+            raise NetmigError(f"factors= are against the nation already. Leave {names[1]}= out.")
+        national = national_ratios(frame, reference_life_table, names[1])
+    tables = None if life_table is None else read_tables(frame, life_table, names[0])
     if factors is not None:
         factor = _listed_factors(frame, factors)
     elif tables is not None:
-        factor = _table_factors(frame, tables, reference_life_table)
+        factor = _table_factors(frame, tables, names[0], national)
     else:
-        factor = _death_factors(frame, deaths, prior_deaths)
-    factor = factor * _prorating(frame, factor, hold)
+        factor = _death_factors(frame, deaths, prior_deaths, national)
+    factor = factor * _prorating(frame, factor, hold, needed=deaths is None)
     earlier, stale = mortality_factors(frame), stages_from(Stage.ESTIMATE)
     if earlier is None:
         frame = set_aside(frame, names_at(Stage.ADJUSTMENT))
@@ -131,7 +135,8 @@ def adjust_mortality(
     columns["netmig_unadjusted"] = divide(numbers(frame, "survival_ratio"), before)
     above_one = (columns["survival_ratio"] > 1) & ratios_from(frame, "life_table")
     if above_one.any():
-        warn(f"The factors take {above_one.sum():,} life-table ratios above 1. Check their scale.")
+        cases = for_keys(keys_of(frame, above_one))
+        warn(f"The factors take life-table ratios above 1{cases}. Check their scale.")
     return derive(frame, columns, stale=stale)
 
 
@@ -145,91 +150,63 @@ def _listed_factors(frame: pd.DataFrame, factors: pd.DataFrame) -> Floats:
     return np.nan_to_num(factor, nan=1)
 
 
+def _models(
+    e0: pd.DataFrame | float, family: pd.DataFrame | None, frame: pd.DataFrame
+) -> pd.DataFrame:
+    """The model tables for some life expectancies: for each sex, where the cohorts have sexes."""
+    by_sex = family is None and labelled(frame, "sex", "female", "male").all()
+    return model_life_table(e0, family=family, type=WEST if by_sex else None)
+
+
 def _table_factors(
-    frame: pd.DataFrame, tables: LifeTables, reference: pd.DataFrame | None
+    frame: pd.DataFrame, tables: LifeTables, name: str, national: Floats | None
 ) -> Floats:
     cohort_ages = read_cohort_ages(frame, "A life table")
     ratio = numbers(frame, "survival_ratio")
-    needed = ~np.isnan(ratio)
-    area = life_table_ratios(frame, tables, cohort_ages, "life_table", needed)
-    if reference is not None:
-        name = "reference_life_table"
-        ratio = life_table_ratios(
-            frame, read_tables(frame, reference, name), cohort_ages, name, needed
-        )
-    elif not ratios_from(frame, "life_table").all():
+    area = life_table_ratios(frame, tables, cohort_ages, name, ~np.isnan(ratio))
+    if national is None and not ratios_from(frame, "life_table").all():
         raise NetmigError(
             "The factor compares each area's mortality with the nation's. Pass the nation's as "
             "reference_life_table= or reference_life_expectancy=."
         )
-    return np.nan_to_num(divide(area, ratio), nan=1)
+    if national is None and SHARES not in frame.columns and "life_table" in read_record(frame):
+        tables_behind(frame, cohort_ages, None, "adjust_mortality()")  # Notices that it was lost.
+    return np.nan_to_num(divide(area, ratio if national is None else national), nan=1)
 
 
-def _death_factors(frame: pd.DataFrame, deaths: pd.DataFrame, prior_deaths: float) -> Floats:
-    check_number("prior_deaths", prior_deaths)
-    cohort_ages = read_cohort_ages(frame, "deaths=")
-    check_unique(frame)
-    side_table = table_for_cohorts(deaths, "deaths", "deaths", frame)
-    require_keys(side_table, frame, [*region_names(frame), *PERIOD])
-    areas = group_rows(frame, present(frame, [*side_table.keys.columns, "start", "end"]))
-    _require_all_ages(frame, cohort_ages)
-    start, end, ratio = counts_and_ratio(frame)
-    if "life_table_ratio" in frame.columns:
-        ratio = survival_probability(frame)
-    backcast = revived(start, end, ratio)
-    at_risk = np.where(
-        cohort_ages.born[cohort_ages.of_row] & np.isnan(start), backcast, (start + backcast) / 2
-    )
-    implied = sum_rows((1 - ratio) * at_risk, areas)
-    level = mortality_level(
-        _observed(frame, side_table, cohort_ages, areas), implied, prior_deaths
-    )[areas[0]]
-    if np.isnan(level).any():
-        raise refusal(
-            "The deaths, or a count that they are compared with, are missing for",
-            keys_of(frame, np.isnan(level)).drop(columns="age_end").drop_duplicates(),
-            "Fill them in, or leave these areas out.",
-        )
-    extreme = (level < 1 / USUAL_LEVELS) | (level > USUAL_LEVELS)
-    if extreme.any():
-        warn(
-            f"deaths= is {level[extreme].min():.2f} to {level[extreme].max():.2f} times what the "
-            "ratios imply in some areas. It should count every death between the censuses, not "
-            "one year's."
-        )
-    return divide(ratio**level, ratio, empty=1)
-
-
-def _observed(
-    frame: pd.DataFrame, side_table: SideTable, cohort_ages: CohortAges, areas: Coded
+def _death_factors(
+    frame: pd.DataFrame, deaths: pd.DataFrame, prior_deaths: float, national: Floats | None
 ) -> Floats:
-    """Each area's deaths of all ages in its period."""
-    side_table.require_all_ages()
-    first = first_rows(areas)
-    position = side_table.find(frame.iloc[first])
-    observed = np.empty(len(first))
-    for cohorts in cohort_ages.periods():
-        mine = np.isin(cohort_ages.of_row[first], cohorts)
-        years = side_table.year_shares(cohort_ages.start[cohorts[0]], cohort_ages.end[cohorts[0]])
-        weights = years[:, None, None] * np.ones((len(side_table.edges) - 1, 1))
-        observed[mine] = side_table.combine(position[mine], weights)[:, 0]
-    return observed
-
-
-def _require_all_ages(frame: pd.DataFrame, cohort_ages: CohortAges) -> None:
-    series = group_rows(frame, present(frame, [*series_names(frame), *PERIOD]))
-    width = np.minimum(cohort_ages.upper, OLDEST_AGE + 1) - cohort_ages.lower
-    partial = ~np.isclose(sum_rows(width[cohort_ages.of_row], series), OLDEST_AGE + 1)[series[0]]
-    if partial.any():
-        raise refusal(
-            "Total deaths can be compared only with cohorts of all ages, and some are absent for",
-            keys_of(frame, partial).drop(columns="age_end").drop_duplicates(),
-            "Call adjust_mortality() before selecting ages.",
+    """A census ratio holds more than deaths, so its factor is against the nation's mortality."""
+    census = ratios_from(frame, *NATIONAL_RATIOS) & ~np.isnan(numbers(frame, "survival_ratio"))
+    whole = census.any() and holds_whole_nation(frame)[census].all()
+    if national is not None and not census.any():
+        raise NetmigError("These ratios say what deaths to expect. Leave the national table out.")
+    if national is None and census.any() and not whole:
+        raise NetmigError(
+            "Census ratios are adjusted by an area's deaths against the nation's deaths, and the "
+            "frame holds only part of the nation. Pass reference_life_table=, which life_table() "
+            "makes from the nation's deaths, or reference_life_expectancy=. Or call "
+            "adjust_mortality() before selecting areas."
         )
+    survival = numbers(frame, "survival_ratio")
+    if "life_table_ratio" in frame.columns:
+        survival = survival_probability(frame)
+    if national is not None:
+        earlier = mortality_factors(frame)
+        survival = np.where(
+            np.isnan(national), survival, national * (1 if earlier is None else earlier)
+        )
+    return death_factors(frame, deaths, survival, prior_deaths, relative=bool(whole))
 
 
-def _prorating(frame: pd.DataFrame, factor: Floats, hold: Hashable | Sequence[Hashable]) -> Floats:
-    """The further factor that brings each national cohort's expected survivors back."""
+def _prorating(
+    frame: pd.DataFrame, factor: Floats, hold: Hashable | Sequence[Hashable], needed: bool
+) -> Floats:
+    """The further factor that brings each national cohort's expected survivors back.
+
+    Deaths against the nation's table leave so little to prorate that it is not ``needed``.
+    """
     held = np.zeros(len(frame), dtype=bool)
     if hold is not None:
         held = in_regions(frame, hold, "hold")
@@ -241,8 +218,8 @@ def _prorating(frame: pd.DataFrame, factor: Floats, hold: Hashable | Sequence[Ha
     check_unique(frame)
     start, end, ratio = counts_and_ratio(frame)
     known, nation = ~np.isnan(start + end + ratio), national_cohorts(frame)
-    whole = np.isclose(sum_rows(np.where(known, start, 0), nation)[nation[0]], national, rtol=1e-6)
-    if (~whole & ~np.isnan(national)).any():
+    whole = holds_whole_nation(frame)
+    if needed and (~whole & ~np.isnan(national)).any():
         warn("The frame holds only part of the nation, so the adjusted ratios are not prorated.")
     before = np.where(known, start * ratio, 0)
     wanted = sum_rows(before * (1 - held * factor), nation)

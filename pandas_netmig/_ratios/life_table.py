@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, decimal_years
+from pandas_netmig._cohorts.pools import Pool, read_pools
 from pandas_netmig._columns.keys import keys_of
+from pandas_netmig._columns.values import present
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import AGE_PLACES
@@ -42,6 +44,13 @@ def table_ratios(tables: LifeTables, lower: Floats, upper: Floats, years: Floats
     return np.where(np.isnan(second), np.nan, divide(second, first, empty=0))
 
 
+def group_ratios(tables: LifeTables, pool: Pool) -> Floats:
+    """The ratios of a pool's groups, tables by groups. They may reach past the tables' open age."""
+    ages = pool.edges + pool.years
+    years = np.full(len(ages) - 1, pool.years)
+    return np.nan_to_num(table_ratios(tables.extended, ages[:-1], ages[1:], years))
+
+
 @dataclass(frozen=True)
 class Use:
     """Some rows, the table of each, and that table's weight in their mean."""
@@ -52,20 +61,14 @@ class Use:
     weight: float = 1.0
     date: float = np.nan
     period: tuple[float, float] = (np.nan, np.nan)
+    pools: Sequence[Pool] = ()
 
 
 def table_uses(
     frame: pd.DataFrame, tables: LifeTables, cohort_ages: CohortAges, name: str
 ) -> list[Use]:
     """Match rows to tables by their shared keys, and periods to dated tables."""
-    keys = [key for key in tables.keys.columns if key != "time"]
-    unshared = [k for k in keys if k not in frame.columns and tables.keys[k].nunique() > 1]
-    if unshared:
-        raise NetmigError(
-            f"{name}= has a table for each {some(unshared)}, which the data does not have. "
-            "Keep the one table that applies, or add that column to the data."
-        )
-    keys = [key for key in keys if key in frame.columns]
+    keys = frame[present(frame, list(tables.keys.columns))]
     dates = decimal_years(tables.keys, "time")
     uses, periods = [], cohort_ages.periods()
     for cohorts in periods:
@@ -76,26 +79,34 @@ def table_uses(
         )
         period = (cohort_ages.start[cohorts[0]], cohort_ages.end[cohorts[0]])
         chosen = _dates_for(np.unique(dates), *period, name)
+        cohort, pools = cohort_ages.of_row[rows], read_pools(frame, cohort_ages, rows)
         for date in chosen:
-            among = np.flatnonzero((dates == date) | np.isnan(dates))
-            table = _match(frame[keys].iloc[rows], tables.keys.iloc[among], name, date)
-            uses.append(
-                Use(rows, among[table], cohort_ages.of_row[rows], 1 / len(chosen), date, period)
-            )
+            table = tables_of_rows(keys.iloc[rows], tables, name, date)
+            uses.append(Use(rows, table, cohort, 1 / len(chosen), date, period, pools))
     return uses
 
 
-def _match(rows: pd.DataFrame, keys: pd.DataFrame, name: str, date: float) -> Ints:
-    names = list(rows.columns)
+def tables_of_rows(rows: pd.DataFrame, tables: LifeTables, name: str, date: float) -> Ints:
+    """Each row's table of a date, by the keys that they share."""
+    names = [key for key in tables.keys.columns if key != "time"]
+    unshared = [key for key in names if key not in rows.columns and tables.keys[key].nunique() > 1]
+    if unshared:
+        raise NetmigError(
+            f"{name}= has a table for each {some(unshared)}, which the data does not have. "
+            "Keep the one table that applies, or add that column to the data."
+        )
+    dates, names = decimal_years(tables.keys, "time"), present(rows, names)
+    among = np.flatnonzero((dates == date) | np.isnan(dates))
+    keys = tables.keys.iloc[among]
     table = match_rows(rows, keys, names)
     if (table < 0).any():
         has = "; ".join(f"{key} {some(keys[key].unique())}" for key in names)
         raise refusal(
             f"{name}= does not cover{'' if np.isnan(date) else f', at {date:g},'} these keys",
-            rows[table < 0].drop_duplicates(),
+            rows.loc[table < 0, names].drop_duplicates(),
             f"It has {has}. Add their tables or, to lend one table to all, drop that key column.",
         )
-    return table
+    return among[table]
 
 
 def _dates_for(dates: Floats, start: float, end: float, name: str) -> Floats:
@@ -133,8 +144,17 @@ def life_table_ratios(
 ) -> Floats:
     """Each row's ratio, as the mean over its period's tables. The needed rows must be covered."""
     ratios = table_ratios(tables, cohort_ages.lower, cohort_ages.upper, cohort_ages.years)
-    uses = table_uses(frame, tables, cohort_ages, name)
-    ratio = mean_over(uses, len(frame), lambda use: ratios[use.table, use.cohort])
+
+    def of_rows(use: Use) -> Floats:
+        """Pooled groups are weighted by their counts (Kintner and Swanson, equation 16)."""
+        whole = ratios[use.table, use.cohort]
+        ratio = whole.copy()
+        for pool in use.pools:
+            each = group_ratios(tables, pool)[use.table[pool.rows]]
+            ratio[pool.rows] = (pool.shares * each).sum(axis=1)
+        return np.where(np.isnan(whole), np.nan, ratio)
+
+    ratio = mean_over(table_uses(frame, tables, cohort_ages, name), len(frame), of_rows)
     lacking = np.isnan(ratio) & needed
     if not lacking.any():
         return ratio

@@ -13,8 +13,10 @@ from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios import birthplace
+from pandas_netmig._ratios.international import closed_areas
 from pandas_netmig._ratios.national import Nation, national_sums
 from pandas_netmig._ratios.options import RatioOptions
+from pandas_netmig._ratios.published import published_edges
 from pandas_netmig._side_tables.births import with_births
 
 
@@ -49,21 +51,30 @@ def line_up_population(
         )
     if options.by_birthplace:
         birthplace.require_birthplaces(panel.keys, f"method={options.method!r}")
-    elif "birthplace" not in panel.by:
+    elif "birthplace" not in panel.by and not _by_birthplace(options.ratios):
         panel = sum_over(panel, ["birthplace"])
         pairs = census_pairs(panel, options.pairs)
     nation = None if options.reference is None else reference_panel(options.reference, panel, pairs)
     blocks, national = [], []
     for pair in pairs:
         others = [] if nation is None else [same_censuses(nation, pair, "reference=")]
-        period = plan_period([pair, *others], options.align)
+        whole = None
+        if options.ratios is not None:
+            whole = published_edges(options.ratios, panel.keys, (pair[0].time, pair[1].time))
+        period = plan_period([pair, *others], options.align, whole)
         blocks.append(line_up(panel.keys, *pair, period))
         if nation is not None:
             national.append(line_up(nation.keys, *others[0], period))
     if options.births is not None:
         blocks = with_births(blocks, options.births, "births")
         national = _with_national_births(national, options)
+    if options.internal_only and options.international is not None:
+        blocks = closed_areas(blocks, options.international)
     return LinedUp(panel, blocks, national or None)
+
+
+def _by_birthplace(ratios: pd.DataFrame | None) -> bool:
+    return isinstance(ratios, pd.DataFrame) and "birthplace" in name_columns(ratios, ["birthplace"])
 
 
 def _with_national_births(national: list[Cohorts], options: RatioOptions) -> list[Cohorts]:

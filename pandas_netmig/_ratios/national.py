@@ -1,19 +1,17 @@
 """Census survival ratios, from national sums."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.align import Cohorts, Period
+from pandas_netmig._cohorts.align import Cohorts
 from pandas_netmig._cohorts.checks import NATIONAL_SLACK
-from pandas_netmig._errors import refusal, warn
+from pandas_netmig._errors import for_keys, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._ratios.standard import fitted_ratios
-from pandas_netmig._side_tables.age_groups import require_covered, shared_bands
-from pandas_netmig._side_tables.join import SideTable, check_one_sex
 from pandas_netmig._types import Floats, Ints
 
 _SUMS = ["start", "end", "squares", "counted", "areas"]
@@ -63,7 +61,8 @@ def sum_areas(keys: pd.DataFrame, start: Floats, end: Floats, names: Sequence[st
 
 def national_sums(cohorts: Cohorts, names: Sequence[str]) -> Nation:
     """Sum a period's cohorts over everything but the named keys."""
-    return sum_areas(cohorts.keys, cohorts.start, cohorts.end, names)
+    end = cohorts.end if cohorts.international is None else cohorts.end - cohorts.international
+    return sum_areas(cohorts.keys, cohorts.start, end, names)
 
 
 def merge_nations(parts: Sequence[Nation]) -> Nation:
@@ -84,35 +83,6 @@ def require_several_areas(nation: Nation) -> None:
         )
 
 
-def closed(nation: Nation, period: Period, international: SideTable) -> Nation:
-    """Take net international migration out of the national counts at the second census."""
-    lower, upper = period.bounds_for(international.age)
-    band, member = shared_bands(international, lower, upper)
-    require_covered(international, (band < 0) & nation.start.any(axis=0), lower, upper)
-    check_one_sex(international, nation.keys)
-    position = international.find(nation.keys.assign(start=period.start, end=period.end))
-    years = international.year_shares(*period.dates)
-    moved = international.combine(position, years[:, None, None] * member)[:, band]
-    if np.isnan(moved[:, band >= 0]).any():
-        cases = nation.keys[np.isnan(moved[:, band >= 0]).any(axis=1)]
-        raise refusal("international= has empty values", cases, "Fill them in.")
-    together = sum_rows(nation.counted, (position, len(international.keys)))[position]
-    share = divide(nation.end, together @ (band[:, None] == band), empty=0)
-    if len(set(position)) < len(position) or len(set(band[band >= 0])) < (band >= 0).sum():
-        warn(
-            "international= is coarser than the cohorts, so it is prorated by the population at "
-            "the second census. Migrants are usually younger: give it by sex and age if you can."
-        )
-    end = nation.end - np.where(band >= 0, moved * share, 0)
-    if (end < 0).any():
-        raise refusal(
-            "international= is larger than the national cohort that it is taken from",
-            nation.keys[(end < 0).any(axis=1)],
-            "Check its units, and that its ages are those at the second census.",
-        )
-    return replace(nation, end=end)
-
-
 def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, Floats]:
     """Each series's census ratio (UN Manual VI, equation 13), and what its interval needs.
 
@@ -122,14 +92,15 @@ def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, F
     at = nation.find(own.keys)
     start = np.where(nation.start == 0, np.nan, nation.start)[at]
     ratio = nation.end[at] / start
-    if (own.start > NATIONAL_SLACK * start).any():
+    if (larger := (own.start > NATIONAL_SLACK * start).any(axis=1)).any():
         warn(
-            "reference= has fewer people than the frame, so it is taken as a separate population "
-            "that lends its ratios. For the usual method, give the nation that holds the areas."
+            f"reference= has fewer people than the frame{for_keys(own.keys[larger])}, so it is "
+            "taken as a separate population that lends its ratios. For the usual method, give the "
+            "nation that holds the areas."
         )
         start = np.full_like(start, np.nan)
     whole = nation.sum_to([name for name in nation.keys.columns if name != "birthplace"])
-    fitted = fitted_ratios(cohorts.period, whole.start, whole.end)[whole.find(own.keys)]
+    fitted = fitted_ratios(cohorts.period, whole.keys, whole.start, whole.end)[whole.find(own.keys)]
     listed = (nation.areas[at] > 1)[:, None]
     concentration = np.where(
         listed,

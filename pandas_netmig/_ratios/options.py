@@ -25,13 +25,23 @@ class RatioOptions:
     align: str = "exact"
     method: str | None = None
     birthplace_ratios: pd.DataFrame | None = None
+    ratios: pd.DataFrame | None = None
+    internal_only: bool = False
 
     def __post_init__(self) -> None:
         check_choice("align", self.align, ["exact", "interpolate"])
         check_choice("method", self.method, [None, *_UNUSED])
         if self.source == "life_table" and self.life_table is None:
             raise NetmigError('method="life_table" needs a table: pass life_table=.')
+        if self.source == "published" and self.ratios is None:
+            raise NetmigError('method="published" needs the ratios: pass ratios=.')
+        if self.internal_only and self.international is None:
+            raise NetmigError(
+                "internal_only=True takes international= out of the estimates. Pass it."
+            )
         unused = [name for name in _UNUSED[self.source] if getattr(self, name) is not None]
+        if self.internal_only and self.source != "combined" and "international" in unused:
+            unused.remove("international")
         if unused:
             raise NetmigError(
                 f"{unused[0]}= has no part in {self.source.replace('_', '-')} ratios. "
@@ -48,7 +58,8 @@ class RatioOptions:
     @property
     def source(self) -> str:
         """Where the ratios come from."""
-        return self.method or ("census" if self.life_table is None else "life_table")
+        given = "published" if self.ratios is not None else "census"
+        return self.method or (given if self.life_table is None else "life_table")
 
     @property
     def by_birthplace(self) -> bool:
@@ -57,8 +68,9 @@ class RatioOptions:
 
 
 _UNUSED = {
-    "census": ["life_table", "birthplace_ratios"],
-    "life_table": ["reference", "international", "birthplace_ratios"],
-    "birthplace": ["life_table"],
-    "combined": ["life_table", "international"],
+    "census": ["life_table", "ratios", "birthplace_ratios"],
+    "life_table": ["ratios", "reference", "international", "birthplace_ratios"],
+    "published": ["life_table", "reference", "international", "birthplace_ratios"],
+    "birthplace": ["life_table", "ratios"],
+    "combined": ["life_table", "ratios", "international"],
 }

@@ -1,21 +1,27 @@
-"""The sampling error of life-table ratios, from the deaths behind the table."""
+"""The columns that describe a life table's sampling error, and who shares it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges
+from pandas_netmig._cohorts.pools import Pool
 from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes, step_variance
-from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK, NEARLY_ZERO
+from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._keys import combine, first_rows
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import Use, years_lived
+from pandas_netmig._ratios.ratio_variance import (
+    Sampled,
+    pooling_factor,
+    ratio_variances,
+    variances_of_rows,
+)
 from pandas_netmig._side_tables.join import SideTable
 from pandas_netmig._types import Floats
 
@@ -23,106 +29,15 @@ LONGEST_STEP = 5.0
 """Years: Kintner and Swanson's steps are the five-year groups of an abridged table."""
 
 
-@dataclass(frozen=True)
-class Sampled:
-    """Life tables with the deaths behind them, which may have age groups of their own."""
-
-    tables: LifeTables
-    edges: Floats
-    deaths: Floats
-    poisson: bool = False
-
-    def deaths_between(self, lower: Floats, upper: Floats) -> Floats:
-        """Deaths between exact ages, a group's being shared out as the table's own are."""
-        ages, at = np.unique(
-            np.round(np.concatenate([lower, upper]), AGE_PLACES), return_inverse=True
-        )
-        group = np.clip(np.searchsorted(self.edges, ages, "right") - 1, 0, len(self.edges) - 2)
-        alive = self.tables.survivors(self.edges)
-        dead = alive[:, group] - self.tables.survivors(ages)
-        part = divide(dead, alive[:, group] - alive[:, group + 1], empty=0.5)
-        part[:, ages == self.edges[group]] = 0
-        part[:, ages == self.edges[group + 1]] = 1
-        part[:, (ages < self.edges[0]) | (ages > self.edges[-1])] = np.nan
-
-        def between(counts: Floats) -> Floats:
-            below = np.cumsum(counts, axis=1)[:, group] - (1 - part) * counts[:, group]
-            return below[:, at[len(lower) :]] - below[:, at[: len(lower)]]
-
-        deaths = between(np.nan_to_num(self.deaths))
-        deaths[deaths < 1e-7] = 0  # What is left of subtracting equal sums.
-        unknown = np.isnan(self.deaths)
-        return np.where(between(1.0 * unknown) > 0, np.nan, deaths) if unknown.any() else deaths
-
-    def variance(self, p: Floats, deaths: Floats, alive: Floats) -> Floats:
-        """The variance of steps that the share ``alive`` of the table's radix enters."""
-        size = np.nansum(self.deaths, axis=1, keepdims=True)
-        return step_variance(p, deaths, size * alive, poisson=self.poisson)
-
-    def steps(self, lower: Floats, width: Floats, shift: Floats) -> Floats:
-        """The variance of each step from an age group to the one ``shift`` years older."""
-        groups = (lower, lower + width), (lower + shift, lower + shift + width)
-        first, second = (years_lived(self.tables, *group) for group in groups)
-        deaths = (self.deaths_between(*groups[0]) + self.deaths_between(*groups[1])) / 2
-        return self.variance(divide(second, first, empty=0), deaths * shift / width, first / width)
-
-
-def _closed_variances(sampled: Sampled, lower: Floats, width: Floats, years: Floats) -> Floats:
-    """``V``: the sum of each cohort's steps, which are no longer than the cohort is wide."""
-    count = np.ceil(years / width - AGE_SLACK).astype(int)
-    cohort = np.repeat(np.arange(len(lower)), count)
-    firsts = np.cumsum(count) - count
-    shift = (years / count)[cohort]
-    ages = lower[cohort] + shift * (np.arange(len(cohort)) - firsts[cohort])
-    steps, at = np.unique(
-        np.column_stack([ages, width[cohort], shift]), axis=0, return_inverse=True
-    )
-    variances, at = sampled.steps(*steps.T), at.ravel()
-    return np.column_stack([variances[:, mine].sum(axis=1) for mine in np.split(at, firsts[1:])])
-
-
-def _delta_variances(sampled: Sampled, lower: Floats, upper: Floats, years: Floats) -> Floats:
-    """``V`` of birth and open cohorts: the delta method on Chiang's variance of each group."""
-    tables, edges = sampled.tables, sampled.tables.edges
-    alive = tables.survivors(edges)
-    deaths = sampled.deaths_between(edges[:-1], edges[1:])
-    chiang = sampled.variance(divide(alive[:, 1:], alive[:, :-1], empty=0), deaths, alive[:, :-1])
-    if np.isinf(edges[-1]):
-        chiang[:, -1] = 1 / np.where(deaths[:, -1] == 0, HALF_A_DEATH, deaths[:, -1])
-
-    def slopes(low: float, high: float) -> Floats:
-        cut = np.clip(edges, low, high)
-        return person_year_slopes(alive, years_lived(tables, cut[:-1], cut[1:]), np.diff(cut))
-
-    columns = []
-    for low, high, aged in zip(lower, upper, years, strict=True):
-        slope = slopes(low, high) - (0 if np.isnan(aged) else slopes(low - aged, high))
-        columns.append(np.where(np.abs(slope) < NEARLY_ZERO, 0, slope**2 * chiang).sum(axis=1))
-    return np.column_stack(columns)
-
-
-def ratio_variances(sampled: Sampled, cohort_ages: CohortAges) -> Floats:
-    """The relative variance of each table's ratio for each cohort."""
-    variances = np.empty((len(sampled.deaths), len(cohort_ages.lower)))
-    ends = cohort_ages.born | np.isinf(cohort_ages.upper)
-    if ends.any():
-        cohorts = cohort_ages.lower[ends], cohort_ages.upper[ends], cohort_ages.years[ends]
-        variances[:, ends] = _delta_variances(sampled, *cohorts)
-    if not ends.all():
-        width = (cohort_ages.upper - cohort_ages.lower)[~ends]
-        cohorts = cohort_ages.lower_at_start[~ends], width, cohort_ages.years[~ends]
-        variances[:, ~ends] = _closed_variances(sampled, *cohorts)
-    return variances
-
-
 def _places_on_path(
-    sampled: Sampled, cohort_ages: CohortAges, variances: Floats
+    sampled: Sampled, cohort_ages: CohortAges, variances: Floats, pools: Sequence[Pool]
 ) -> tuple[Floats, Floats]:
     """Where each cohort enters and leaves its table's path of steps (see ``path_variance``).
 
     A closed cohort runs from its middle age at the first census to that at the second. A birth
     cohort ends at its age and reaches back into infancy. The open cohort shares the steps of the
-    last closed one in the measure that they bear on it, and runs on beyond them.
+    last closed one in the measure that they bear on it, and runs on beyond them. If it
+    pools groups, its stretch is that of the table's own mix of them, the same for all areas.
     """
     tables, born, is_open = sampled.tables, cohort_ages.born, np.isinf(cohort_ages.upper)
     widths = (cohort_ages.upper - cohort_ages.lower)[~born & ~is_open]
@@ -145,6 +60,14 @@ def _places_on_path(
     youngest = cohort_ages.lower - years
     in_closed_steps = years_lived(tables, youngest, youngest + years / 2)
     bearing = divide(in_closed_steps, years_lived(tables, youngest, cohort_ages.upper), empty=0)
+    variances = variances.copy()
+    for pool in {pool.cohort: pool for pool in pools if is_open[pool.cohort]}.values():
+        mix = years_lived(tables.extended, pool.edges[:-1], pool.edges[1:])
+        variances[:, pool.cohort] *= pooling_factor(sampled, pool, np.arange(len(mix)), mix)
+        # With the mix fixed, a group bears on the ratio by its survivors, not by its count.
+        ages = pool.edges[0] + pool.years + np.array([0, pool.years / 2, np.inf])
+        survivors = years_lived(tables.extended, ages[:-1], ages[1:])
+        bearing[:, pool.cohort] = divide(survivors[:, 0], survivors.sum(axis=1), empty=0)
     shared = bearing * np.maximum(leaves - place(youngest + width / 2), 0)
     enters = np.where(is_open, leaves - shared, np.where(born, leaves - variances, enters))
     return enters, np.where(is_open | (leaves <= enters), enters + variances, leaves)
@@ -187,13 +110,13 @@ def _sample(
 
 def _years_of(deaths: SideTable, use: Use) -> Floats:
     """The weight of each year's deaths: a dated table's own year, else the period's, else all."""
-    if deaths.years is None:
+    if deaths.calendar is None:
         return np.array([use.weight])
-    given = ~deaths.absent.all(axis=(0, 2))
-    own = given & (deaths.years == np.floor(use.date))
+    given, years = ~deaths.absent.all(axis=(0, 2)), np.floor(deaths.calendar[:-1])
+    own = given & (years == np.floor(use.date))
     if own.any():
         return own.astype(float)
-    inside = given & (deaths.years >= np.floor(use.period[0])) & (deaths.years <= use.period[1])
+    inside = given & (years >= np.floor(use.period[0])) & (years <= use.period[1])
     return np.where(inside if inside.any() else given, use.weight, 0)
 
 
@@ -212,8 +135,9 @@ def sampling_error(
         sampled, own = _sample(frame, tables, use, deaths)
         sampled = replace(sampled, poisson=poisson)
         variances = ratio_variances(sampled, cohort_ages)
-        matrices = (variances, *_places_on_path(sampled, cohort_ages, variances))
-        for column, matrix in zip((variance, enters, leaves), matrices, strict=True):
+        variance[use.rows] += use.weight**2 * variances_of_rows(sampled, own, variances)
+        places = _places_on_path(sampled, cohort_ages, variances, use.pools)
+        for column, matrix in zip((enters, leaves), places, strict=True):
             column[use.rows] += use.weight**2 * matrix[own.table, own.cohort]
         table_id[use.rows] += use.weight * _fingerprints(sampled)[own.table]
     return {

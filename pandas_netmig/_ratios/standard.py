@@ -3,11 +3,12 @@
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from pandas_netmig._cohorts.align import Period
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._life_tables.standard import standard_tables
+from pandas_netmig._life_tables.families import WEST, family_tables, rows_by_sex
 from pandas_netmig._ratios.life_table import table_ratios
 from pandas_netmig._types import Bools, Floats
 
@@ -19,36 +20,46 @@ HAZARDS = (0.2, 10)
 """A real table's death rates over the fitted ones: wide, as age patterns differ much in youth."""
 RISING_FROM = 30
 """Past the young adults' accidents, death rates rise with every age."""
-LEVELS = np.linspace(-1.5, 1.0, 26)
-"""Brass's alpha, from lower mortality than any country's to higher."""
+LEVELS = np.arange(25, 90.1, 2.5)
+"""Life expectancies, from under any country's to over."""
+UNKNOWN_LEVEL = 67.5
+"""For a nation without older cohorts: about the world's life expectancy in 2000."""
 
 
-@lru_cache(maxsize=32)
-def _standard_ratios(bounds: tuple[tuple[float, float], ...], births: int, years: float) -> Floats:
-    lower, upper = np.array(bounds).T
-    aged = np.where(np.arange(len(lower)) < births, np.nan, years)
-    return np.nan_to_num(table_ratios(standard_tables(LEVELS), lower, upper, aged))
+def fitted_ratios(period: Period, keys: pd.DataFrame, start: Floats, end: Floats) -> Floats:
+    """Ratios from the West model table that gives each nation's older survivors.
 
-
-def fitted_ratios(period: Period, start: Floats, end: Floats) -> Floats:
-    """Ratios from the standard table, shifted until it gives the nation's older survivors.
-
-    A nation without older cohorts gets the standard as it is. One whose ratios could be a life
-    table's keeps them, since no shift fits every age pattern.
+    One whose ratios could be a life table's keeps them, since no model fits every age pattern.
     """
-    ratios = _standard_ratios(tuple(period.bounds), period.births, period.years)
-    lower, upper = np.array(period.bounds).T
-    old = (lower - period.years >= MOBILE_AGES[1]) | np.isinf(upper)
-    expected, survivors = start[:, old] @ ratios[:, old].T, end[:, old].sum(axis=1)
-    level = np.clip((expected > survivors[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
-    unfitted = expected[:, 0] == 0
-    level[unfitted] = np.abs(LEVELS).argmin()
-    more, fewer = (np.take_along_axis(expected, level[:, None] + i, axis=1) for i in (0, 1))
-    part = np.clip(divide(more - survivors[:, None], more - fewer, empty=0), 0, 1)
-    fitted = (1 - part) * ratios[level] + part * ratios[level + 1]
+    fitted = np.empty(start.shape)
+    for sex, rows in rows_by_sex(keys):
+        ratios = _west_ratios(sex, tuple(period.bounds), period.births, period.years)
+        fitted[rows] = _fitted(ratios, period, start[rows], end[rows])
     observed = divide(end, start)
     own = _is_life_table(observed, fitted, period)[:, None] & ~np.isnan(observed)
     return np.where(own, observed, fitted)
+
+
+@lru_cache(maxsize=32)
+def _west_ratios(
+    sex: str | None, bounds: tuple[tuple[float, float], ...], births: int, years: float
+) -> Floats:
+    """Levels by cohorts, with survival rising."""
+    lower, upper = np.array(bounds).T
+    aged = np.where(np.arange(len(lower)) < births, np.nan, years)
+    tables = family_tables(WEST, sex).at_expectancies(LEVELS)
+    return np.nan_to_num(table_ratios(tables.extended, lower, upper, aged))
+
+
+def _fitted(ratios: Floats, period: Period, start: Floats, end: Floats) -> Floats:
+    lower, upper = np.array(period.bounds).T
+    old = (lower - period.years >= MOBILE_AGES[1]) | np.isinf(upper)
+    expected, survivors = start[:, old] @ ratios[:, old].T, end[:, old].sum(axis=1)
+    level = np.clip((expected < survivors[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
+    level[expected[:, -1] == 0] = np.searchsorted(LEVELS, UNKNOWN_LEVEL)
+    fewer, more = (np.take_along_axis(expected, level[:, None] + i, axis=1) for i in (0, 1))
+    part = np.clip(divide(survivors[:, None] - fewer, more - fewer, empty=0), 0, 1)
+    return (1 - part) * ratios[level] + part * ratios[level + 1]
 
 
 def _is_life_table(observed: Floats, fitted: Floats, period: Period) -> Bools:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, decimal_years
+from pandas_netmig._cohorts.pools import SHARES
 from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.strata import recorded_strata
 from pandas_netmig._columns.values import counts_and_ratio, numbers
@@ -92,6 +93,7 @@ def tables_behind(
                 f"The life table {'in the record' if given is None else 'passed'} does not give "
                 "the ratios of these rows",
                 keys_of(frame, differs),
-                "Pass the table that did as life_table=, or start again from survival_ratios().",
+                f"Keep any {SHARES} column, and pass the table that did as life_table=. Or start "
+                "again from survival_ratios().",
             )
     return tables

@@ -10,22 +10,24 @@ from pandas_netmig._cohorts.align import Cohorts
 from pandas_netmig._cohorts.build import cohort_frame
 from pandas_netmig._cohorts.checks import checksums
 from pandas_netmig._cohorts.periods import Periods
+from pandas_netmig._cohorts.pools import SHARES, shares_column
 from pandas_netmig._columns.derive import label_column
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._ratios import birthplace
 from pandas_netmig._ratios.from_table import with_table
+from pandas_netmig._ratios.international import closed_nations
 from pandas_netmig._ratios.line_up import LinedUp, line_up_population
 from pandas_netmig._ratios.national import (
     Nation,
     census_columns,
-    closed,
     national_sums,
     require_several_areas,
 )
 from pandas_netmig._ratios.options import RatioOptions
-from pandas_netmig._side_tables.births import natives, table_for_series
+from pandas_netmig._ratios.published import published_columns
+from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Names
 
 
@@ -42,6 +44,8 @@ def survival_ratios(
     align: str = "exact",
     method: str | None = None,
     birthplace_ratios: pd.DataFrame | None = None,
+    ratios: pd.DataFrame | None = None,
+    internal_only: bool = False,
 ) -> pd.DataFrame:
     """Line the censuses up into cohorts and give each its survival ratio.
 
@@ -51,8 +55,9 @@ def survival_ratios(
         Take the ratios from this table, or from its tables by sex, region or time. Without it they
         are census ratios: the nation's count of each cohort at the second census over the first.
     births : DataFrame, optional
-        ``births`` by calendar year (``time``), by ``age`` at the second census, or as the period's
-        total. Without it the cohorts born between the censuses get no estimate.
+        ``births`` by year (``time``), by spans of dates (``start`` and ``end``), by ``age`` at the
+        second census, or as the period's total. Without it the cohorts born between the censuses
+        get no estimate.
     reference : DataFrame, optional
         The national population, when the frame holds only some of the nation's areas.
     reference_births : DataFrame, optional
@@ -66,11 +71,17 @@ def survival_ratios(
         Pairs of censuses, or censuses to take in turn. The default is each census and the next.
     align : {"exact", "interpolate"}
         ``"interpolate"`` splits the second census, for an interval that fits no cohorts.
-    method : {"census", "life_table", "birthplace", "combined"}, optional
+    method : {"census", "life_table", "published", "birthplace", "combined"}, optional
         The last two need a ``birthplace`` column: Eldridge and Kim's ratios by birthplace, or
         Mazurkewycz's mean of those of birthplace and residence. The others sum over birthplace.
     birthplace_ratios : DataFrame, optional
         ``survival_ratio`` by ``age`` at the start, for birthplaces that are no area of residence.
+    ratios : DataFrame, optional
+        Published ratios to use as they are: ``survival_ratio`` by ``age`` at the first census (or
+        by ``age_end``, which also tells birth cohorts apart), and by any of the keys. They may have
+        a ``survival_ratio_se``. Cohorts are no finer than their age groups.
+    internal_only : bool
+        Take ``international``, which must then be by region, out of each area's estimate too.
 
     Returns
     -------
@@ -103,6 +114,8 @@ def survival_ratios(
         align=align,
         method=method,
         birthplace_ratios=birthplace_ratios,
+        ratios=ratios,
+        internal_only=internal_only,
     )
     return ratio_frame(line_up_population(frame, options), options)
 
@@ -113,6 +126,9 @@ def ratio_frame(
     """Give the cohorts their ratios. ``sums`` covers all partitions, where there are several."""
     if options.life_table is not None:
         return _from_life_table(lined_up, options.life_table)
+    if options.ratios is not None:
+        columns = published_columns(lined_up.blocks, options.ratios)
+        return _with_source(cohort_frame(lined_up.panel, lined_up.blocks, columns), "published")
     from_censuses = _by_birthplace if options.by_birthplace else _by_nation
     frame = from_censuses(lined_up, sums or lined_up.sums(), options)
     frame["netmig_checksum"] = checksums(frame)
@@ -139,27 +155,22 @@ def _nations(lined_up: LinedUp, sums: Sequence[Nation], options: RatioOptions) -
     if lined_up.reference is not None:
         names = [name for name in lined_up.nation_keys if name in lined_up.reference[0].keys]
         nations = [national_sums(block, names) for block in lined_up.reference]
-    if options.international is None:
+    closed_already = options.internal_only and lined_up.reference is None
+    if options.international is None or closed_already:
         return nations
     periods = [block.period for block in lined_up.blocks]
-    side_table = table_for_series(
-        options.international,
-        "net_migration",
-        "international",
-        nations[0].keys,
-        [(period.start, period.end) for period in periods],
-        dated_by_end=True,
-    )
-    return [
-        closed(nation, period, side_table) for nation, period in zip(nations, periods, strict=True)
-    ]
+    return closed_nations(nations, periods, options.international, options.internal_only)
 
 
 def _from_life_table(lined_up: LinedUp, life_table: pd.DataFrame) -> pd.DataFrame:
     tables = as_life_tables(life_table, by=lined_up.panel.by)
-    return _with_source(
-        with_table(cohort_frame(lined_up.panel, lined_up.blocks), tables), "life_table"
-    )
+    frame, shares = cohort_frame(lined_up.panel, lined_up.blocks), shares_column(lined_up.blocks)
+    if shares is not None:
+        frame[SHARES] = shares
+    frame = with_table(frame, tables)
+    if shares is not None:
+        frame[SHARES] = frame.pop(SHARES)  # Long text, so it goes after the numbers.
+    return _with_source(frame, "life_table")
 
 
 def _by_birthplace(

@@ -12,7 +12,7 @@ from pandas_netmig._labels.columns import flat, name_columns, role_of
 from pandas_netmig._labels.numbers import decimal_mark, parse_numbers
 from pandas_netmig._labels.sexes import parse_sexes, sex_in_words, without_sex
 from pandas_netmig._labels.text import Relabel, relabelled, words
-from pandas_netmig._life_tables.complete import completed
+from pandas_netmig._life_tables.complete import UNNAMED, completed
 from pandas_netmig._life_tables.matrices import function_of, read_matrices
 from pandas_netmig._read.cells import Sheets, parquet_frame, read_grids
 from pandas_netmig._read.constants import split_arguments, with_constants
@@ -88,9 +88,9 @@ def read_life_table(
     decimal = decimal or decimal_mark(frame[numeric].head(HEAD).to_numpy(dtype=object).ravel())
     frame = frame.assign(**{name: parse_numbers(frame[name], decimal=decimal) for name in numeric})
     keys = [*as_names(by), *(_MODEL_KEYS if "e0" in frame.columns else [])]
-    matrices = read_matrices(frame, keys, "life_table")
+    matrices = read_matrices(frame, keys, UNNAMED)
     with collecting():
-        completed(matrices, "life_table")
+        completed(matrices, UNNAMED)
     return matrices.to_frame()
 
 

@@ -14,11 +14,25 @@ from pandas_netmig._types import Bools, Floats, Ints
 
 
 def table_for_cohorts(
-    table: pd.DataFrame, value: str, name: str, frame: pd.DataFrame, *, dated_by_end: bool = False
+    table: pd.DataFrame,
+    value: str,
+    name: str,
+    frame: pd.DataFrame,
+    *,
+    dated_by_end: bool = False,
+    split_at_censuses: bool = True,
 ) -> SideTable:
     """Read a side table for a cohort frame."""
     keys = [key for key in key_names(frame) if key not in ("age_start", "age_end")]
-    return join_side_table(table, value, name, frame, keys, time_ends_period=dated_by_end)
+    return join_side_table(
+        table,
+        value,
+        name,
+        frame,
+        keys,
+        time_ends_period=dated_by_end,
+        split_at_censuses=split_at_censuses,
+    )
 
 
 def containing(edges: Floats, lower: Floats, upper: Floats) -> Ints:

@@ -11,13 +11,18 @@ from pandas_netmig._cohorts.align import Cohorts, Period
 from pandas_netmig._errors import warn
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.lexis import birth_shares
+from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._labels.times import decimal_year
+from pandas_netmig._life_tables.families import BOYS_PER_GIRL
 from pandas_netmig._side_tables.age_groups import require_covered
+from pandas_netmig._side_tables.calendar import A_DAY, labelled_years
 from pandas_netmig._side_tables.join import SideTable, join_side_table, require_keys
 from pandas_netmig._types import Bools, Floats
 
-BOYS_PER_GIRL = 1.05
-"""The usual sex ratio at birth."""
+_SPREAD = (
+    "{}= is spread evenly over the years it covers. Give it by calendar year, or by age at the "
+    "second census, to avoid that."
+)
 
 
 def table_for_series(
@@ -35,12 +40,18 @@ def table_for_series(
         table, value, name, dates, [*keys, *dates], time_ends_period=dated_by_end
     )
     require_keys(given, dates, ["start", "end"])
-    if given.years is not None and isinstance(periods[0][0], int):
+    if given.calendar is not None and isinstance(periods[0][0], int) and _is_dated(table):
         warn(
             f"The censuses have years but no dates, so {name}= is split at 1 January. "
             "For another census day, give dates in the time column."
         )
     return given
+
+
+def _is_dated(table: pd.DataFrame) -> bool:
+    """Whether a table's years have days, which labels such as 2000-2001 leave to the censuses."""
+    times = name_columns(table, ["time"]).get("time")
+    return times is None or labelled_years(times) is None
 
 
 def natives(keys: pd.DataFrame) -> Bools:
@@ -85,17 +96,18 @@ def share_of_births(given: SideTable, rows: pd.DataFrame) -> Floats:
 def _weights(given: SideTable, period: Period) -> Floats:
     """The share of each of the table's cells that each birth cohort holds."""
     lower, upper = period.born[:-1], period.born[1:]
-    if given.years is not None:
+    if given.calendar is not None:
         end = decimal_year(period.end)
         given.dates(end - period.years, end)
-        return birth_shares(np.append(given.years, given.years[-1] + 1), end, period.born)[:, None]
+        shares = birth_shares(given.calendar, end, period.born)
+        cut = ((shares > A_DAY) & (shares < 1 - A_DAY)).any(axis=1)
+        if (np.diff(given.calendar)[cut] > 1 + A_DAY).any():
+            warn(_SPREAD.format(given.name))
+        return shares[:, None]
     edges = np.array([0, np.inf]) if given.age == "age_start" else given.edges
     require_covered(given, (lower < edges[0]) | (upper > edges[-1]), lower, upper)
     edges = np.minimum(edges, period.years)
     if not np.isin(period.born, edges).all():
-        warn(
-            f"{given.name}= is spread evenly over the years it covers. Give it by calendar year, "
-            "or by age at the second census, to avoid that."
-        )
+        warn(_SPREAD.format(given.name))
     shared = overlap(edges[:-1], edges[1:], lower, upper)
     return divide(shared, np.diff(edges)[:, None], empty=0)[None]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import BIRTHS
 from pandas_netmig._contracts.side_tables import unsound_side_table
-from pandas_netmig._errors import NetmigError, check_frame, refusal, some, warn
+from pandas_netmig._errors import NetmigError, check_frame, for_keys, refusal, some, warn
 from pandas_netmig._keys import factorize, group_rows, sum_rows
 from pandas_netmig._labels.ages import parse_ages
 from pandas_netmig._labels.columns import KEY_ROLES, name_columns
@@ -15,6 +15,7 @@ from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._labels.regions import clean_regions
 from pandas_netmig._labels.sexes import sex_column
 from pandas_netmig._labels.times import time_column
+from pandas_netmig._side_tables.calendar import SINCE, UNTIL, labelled_years
 
 AGE_COLUMNS = ["age_end", "age_start", "age"]
 EVENTS = ["births", "deaths", "net_migration"]
@@ -26,8 +27,8 @@ def clean_side_table(
 ) -> tuple[pd.DataFrame, str | None, bool]:
     """Return a side table's clean rows, its age column's name, and whether it sums the sexes.
 
-    Ages come back as the columns ``lower`` and ``upper``. ``further`` names the data's own columns
-    that may be keys as well.
+    Ages come back as the columns ``lower`` and ``upper``. Times such as 2000-2001 come back as
+    ``SINCE`` and ``UNTIL``. ``further`` names the data's own columns that may be keys as well.
     """
     check_frame(f"{name}=", table)
     own = {"start", "end", "age_start", "age_end", value}
@@ -50,6 +51,8 @@ def clean_side_table(
         raise refusal(f"{name}= has rows with an empty key", clean[blank], "Fill or remove them.")
     if problem := unsound_side_table(clean):
         raise NetmigError(f"In {name}=: {problem}", problem.failure_cases)
+    if value in EVENTS and "time" in keys and (years := labelled_years(clean["time"])) is not None:
+        clean = clean.drop(columns="time").assign(**{SINCE: years[:, 0], UNTIL: years[:, 1]})
     clean = clean_keys(clean, name)
     both_sexes = value in EVENTS and "sex" in keys and "sex" not in clean.columns
     if age is not None:
@@ -110,5 +113,9 @@ def _prorated(
         cases = table[unknown & (ageless > 0) & (aged == 0)]
         raise refusal(f"{name}= has only unknown ages for", cases, "Give them an age.")
     if ageless.any():
-        warn(f"{np.nansum(values[unknown]):,.0f} {value} of unknown age were prorated over ages.")
+        keys = [key for key in ("region", "sex") if key in table.columns]
+        warn(
+            f"{np.nansum(values[unknown]):,.0f} {value} of unknown age were prorated over ages"
+            f"{for_keys(table.loc[unknown & (values > 0), keys])}."
+        )
     return values * (1 + ageless / np.where(aged == 0, 1, aged))

@@ -12,17 +12,30 @@ from pandas_netmig._formulas.arithmetic import weigh
 from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._labels.times import decimal_year, parse_times, same_time
+from pandas_netmig._side_tables.calendar import (
+    A_DAY,
+    SINCE,
+    UNTIL,
+    Periods,
+    periods_of,
+    span_labels,
+    spans_of_labels,
+    spans_of_times,
+    split_spans,
+    with_spans,
+)
 from pandas_netmig._side_tables.clean import EVENTS, clean_side_table
 from pandas_netmig._types import Bools, Floats, Ints
 
 
 @dataclass(frozen=True)
 class SideTable:
-    """A side table as an array of keys by calendar years by age groups."""
+    """A side table as an array of keys by spans of time by age groups."""
 
     name: str
     keys: pd.DataFrame
-    years: Ints | None
+    calendar: Floats | None
+    """The boundaries of its spans in decimal years; None where it has the period's totals."""
     age: str | None
     """The name of the age column, which says whose age it is."""
     edges: Floats
@@ -54,19 +67,31 @@ class SideTable:
         return "; ".join(f"{name} {some(self.keys[name].unique())}" for name in self.keys.columns)
 
     def combine(self, position: Ints, weights: Floats) -> Floats:
-        """Sum cells with weights (years by ages by outputs), giving rows by outputs."""
+        """Sum cells with weights (spans by ages by outputs), giving rows by outputs."""
         weights = weights.reshape(-1, weights.shape[-1])
-        lacking = self.absent.reshape(len(self.keys), -1) & (weights != 0).any(axis=1)
+        self._require(position, (weights != 0).any(axis=1))
+        return weigh(self.values.reshape(len(self.keys), -1), weights)[position]
+
+    def cells(
+        self, position: Ints, start: float, end: float, needed: Bools | bool = True
+    ) -> Floats:
+        """The events of a period, rows by cells of spans and ages. Only the needed must exist."""
+        shares = self.year_shares(start, end)[:, None] * np.ones(self.values.shape[2])
+        self._require(position, ((shares > 0) & needed).ravel())
+        values = np.where((shares > 0) & (needed | ~np.isnan(self.values)), self.values * shares, 0)
+        return values.reshape(len(self.keys), -1)[position]
+
+    def _require(self, position: Ints, cells: Bools) -> None:
+        lacking = self.absent.reshape(len(self.keys), -1) & cells
         lacking[np.bincount(position, minlength=len(self.keys)) == 0] = False
         if lacking.any():
-            key, year, age = np.nonzero(lacking.reshape(self.absent.shape))
+            key, span, age = np.nonzero(lacking.reshape(self.absent.shape))
             cases = self.keys.iloc[key].reset_index(drop=True)
-            if self.years is not None:
-                cases["time"] = self.years[year]
+            if self.calendar is not None:
+                cases["time"] = span_labels(self.calendar[span], self.calendar[span + 1])
             if self.age is not None:
                 cases["age"] = np.array(self.age_labels())[age]
             raise refusal(f"{self.name}= has no rows for", cases, "Add them, as 0 if none.")
-        return weigh(self.values.reshape(len(self.keys), -1), weights)[position]
 
     def age_labels(self) -> list[str]:
         """The labels of the age groups."""
@@ -74,25 +99,27 @@ class SideTable:
         return [age_label(lower, upper) if lower >= 0 else "births" for lower, upper in pairs]
 
     def dates(self, start: float, end: float) -> Floats:
-        """The boundaries of the table's years, cut to a period; without years, the period's."""
-        if self.years is None:
+        """The boundaries of the table's spans, cut to a period; without spans, the period's."""
+        if self.calendar is None:
             return np.array([start, end])
         if np.isnan(start + end):
             raise NetmigError(f"{self.name}= is by year, so the data needs start and end columns.")
-        # A census within a day of New Year needs nothing of the year beyond it.
-        needed = np.arange(np.floor(start + 0.003), np.ceil(end - 0.003)).astype(int)
-        lacking = np.setdiff1d(needed, self.years)
-        if len(lacking):
+        first, last = self.calendar[[0, -1]]
+        before = first - np.arange(np.ceil(first - start - A_DAY), 0, -1)
+        since = np.concatenate([before, last + np.arange(np.ceil(end - last - A_DAY))])
+        if len(since):
             raise refusal(
-                f"{self.name}= is by calendar year, and lacks years of the period",
-                pd.DataFrame({"time": lacking}),
+                f"{self.name}= is by date, and lacks years of the period",
+                pd.DataFrame({"time": span_labels(since, since + 1)}),
                 "Add them. For the period's totals, drop the time column, or name it 'end'.",
             )
-        return np.clip(np.append(self.years, self.years[-1] + 1), start, end)
+        return np.clip(self.calendar, start, end)
 
     def year_shares(self, start: float, end: float) -> Floats:
-        """The share of each of the table's years that lies in a period."""
-        return np.ones(1) if self.years is None else np.diff(self.dates(start, end))
+        """The share of each of the table's spans that lies in a period."""
+        if self.calendar is None:
+            return np.ones(1)
+        return np.diff(self.dates(start, end)) / np.diff(self.calendar)
 
 
 def join_side_table(
@@ -103,20 +130,25 @@ def join_side_table(
     keys: Sequence[str],
     *,
     time_ends_period: bool = False,
+    split_at_censuses: bool = True,
 ) -> SideTable:
     """Read a side table for the rows, whose columns ``keys`` it may share.
 
     Counts are summed over the keys that the rows do not have. With ``time_ends_period``, a table
-    that has ages is dated by its second census, not by calendar year.
+    that has ages is dated by its second census, not by calendar year. Events that are not
+    ``split_at_censuses``, such as those behind a life table, need no more than their year.
     """
     clean, age, both_sexes = clean_side_table(table, value, name, further=keys)
-    if "time" in clean.columns and value not in EVENTS:
+    periods = periods_of(rows)
+    if value in EVENTS:
+        clean = _dated(clean, name, periods, time_ends_period and bool(age), split_at_censuses)
+    else:
         clean = clean.rename(columns={"time": "start"})
-    elif "time" in clean.columns and time_ends_period and age:
-        clean, age = _dated_with_ages(clean, value, name, age, rows)
+    if SINCE in clean.columns and time_ends_period and age:
+        clean, age = _with_ages_between_censuses(clean, value, name, age)
     for key in clean.columns.intersection(["start", "end"]).intersection(rows.columns):
         clean[key] = _spelled_as(clean[key], rows[key])
-    named = [key for key in clean.columns if key not in (value, "time", "lower", "upper")]
+    named = [key for key in clean.columns if key not in (value, SINCE, UNTIL, "lower", "upper")]
     shared = [key for key in named if key in keys]
     summed = [key for key in named if key not in keys and clean[key].nunique() > 1]
     if summed and (value not in EVENTS or {"start", "end"} & set(summed)):
@@ -125,18 +157,39 @@ def join_side_table(
         )
     if set(summed) - {"sex"}:
         warn(f"{name}= was summed over {some(summed)}, which is no key of the data here.")
-    return replace(_to_array(clean, value, name, age, shared, named), both_sexes=both_sexes)
+    calendar = None
+    if SINCE in clean.columns:
+        clean, calendar = split_spans(clean, value, periods)
+    found = _to_array(clean, value, name, age, calendar, shared, named)
+    return replace(found, both_sexes=both_sexes)
 
 
-def _dated_with_ages(
-    table: pd.DataFrame, value: str, name: str, age: str, rows: pd.DataFrame
+def _dated(
+    table: pd.DataFrame, name: str, periods: Periods, may_end_period: bool, split: bool
+) -> pd.DataFrame:
+    """Give events their spans. With no times between the censuses, some are dated by the second."""
+    if SINCE in table.columns:
+        years = table[[SINCE, UNTIL]].to_numpy()
+        first, last = years.astype(int).T
+        named = table.drop(columns=[SINCE, UNTIL]).assign(start=first, end=last)
+        if periods and SINCE not in (keyed := with_spans(named, name, periods)):
+            return keyed
+        since, until = spans_of_labels(years, name, periods if split else [])
+    elif "time" in table.columns:
+        years = np.unique(np.floor(decimal_years(table, "time")))
+        first, last = np.floor([[*map(decimal_year, one)] for one in periods]).reshape(-1, 2).T
+        if may_end_period and not ((first < years[:, None]) & (years[:, None] < last)).any():
+            return table.rename(columns={"time": "end"})
+        since, until = spans_of_times(table["time"], name, periods if split else [])
+    else:
+        return with_spans(table, name, periods)
+    return table.drop(columns="time", errors="ignore").assign(**{SINCE: since, UNTIL: until})
+
+
+def _with_ages_between_censuses(
+    table: pd.DataFrame, value: str, name: str, age: str
 ) -> tuple[pd.DataFrame, str | None]:
-    """Tell a table dated by the second census from one by calendar year."""
-    periods = rows[rows.columns.intersection(["start", "end"])].drop_duplicates()
-    first, last = (np.floor(decimal_years(periods, key)) for key in ("start", "end"))
-    years = np.unique(np.floor(decimal_years(table, "time")))[:, None]
-    if not ((first < years) & (years < last)).any():
-        return table.rename(columns={"time": "end"}), age
+    """In a table by year, ages are the mothers', or must be named as those of a census."""
     # Ages that start at 10 or later are no children's.
     if value == "births" and table["lower"].min() >= 10:
         return table.rename(columns={"lower": "the mother's age"}).drop(columns="upper"), None
@@ -161,16 +214,25 @@ def _spelled_as(column: pd.Series, like: pd.Series) -> pd.Series:
 
 
 def _to_array(
-    table: pd.DataFrame, value: str, name: str, age: str | None, shared: list[str], named: list[str]
+    table: pd.DataFrame,
+    value: str,
+    name: str,
+    age: str | None,
+    calendar: Floats | None,
+    shared: list[str],
+    named: list[str],
 ) -> SideTable:
-    year_codes, years = _calendar_years(table, name)
+    span = 0 if calendar is None else table[SINCE].to_numpy()
     age_codes, edges = _age_groups(table, name) if age else (0, np.array([0, np.inf]))
     series = group_rows(table, named)
-    shape = (series[1], 1 if years is None else len(years), len(edges) - 1)
-    cells = (series[0] * shape[1] + year_codes) * shape[2] + age_codes
+    shape = (series[1], 1 if calendar is None else len(calendar) - 1, len(edges) - 1)
+    cells = (series[0] * shape[1] + span) * shape[2] + age_codes
     filled = np.bincount(cells, minlength=int(np.prod(shape))).reshape(series[1], -1)
     if filled.max() > 1:
         cases = table[filled.ravel()[cells] > 1]
+        if calendar is not None:
+            times = span_labels(calendar[cases[SINCE]], calendar[cases[SINCE] + 1])
+            cases = cases.drop(columns=SINCE).assign(time=times)
         raise refusal(f"{name}= has several rows for the same keys", cases, "Keep one of each.")
     values = np.full(filled.size, np.nan)
     values[cells] = table[value].to_numpy()
@@ -180,23 +242,12 @@ def _to_array(
     return SideTable(
         name,
         keys.iloc[first_rows(groups)][shared].reset_index(drop=True),
-        years,
+        calendar,
         age,
         edges,
         sum_rows(values.reshape(filled.shape), groups).reshape(shape),
         sum_rows(1.0 - filled, groups).reshape(shape) > 0,
     )
-
-
-def _calendar_years(table: pd.DataFrame, name: str) -> tuple[Ints | int, Ints | None]:
-    if "time" not in table.columns:
-        return 0, None
-    codes, labels = factorize(table["time"])
-    dates = np.array([decimal_year(time) for time in parse_times(list(labels))])
-    years = np.floor(dates).astype(int)
-    if len(set(years)) < len(years):
-        raise NetmigError(f"{name}= has several dates in one year. Sum it to calendar years.")
-    return years[codes] - years.min(), np.arange(years.min(), years.max() + 1)
 
 
 def _age_groups(table: pd.DataFrame, name: str) -> tuple[Ints, Floats]:
@@ -231,7 +282,7 @@ def check_one_sex(given: SideTable, rows: pd.DataFrame) -> None:
 def require_keys(given: SideTable, rows: pd.DataFrame, names: Sequence[str]) -> None:
     """Refuse counts that several rows would each take whole."""
     check_one_sex(given, rows)
-    dated = given.years is not None or bool({"start", "end"} & set(given.keys.columns))
+    dated = given.calendar is not None or bool({"start", "end"} & set(given.keys.columns))
     for name in names:
         if name in given.keys.columns or name in ("start", "end") and dated:
             continue

@@ -7,14 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_bounds
-from pandas_netmig._columns.values import require_columns
-from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._cohorts.ages import read_bounds, read_cohort_ages
+from pandas_netmig._columns.keys import AGES
+from pandas_netmig._columns.values import present, require_columns
+from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.tolerances import AGE_SLACK
-from pandas_netmig._keys import Coded, combine, factorize, first_rows
+from pandas_netmig._keys import Coded, combine, factorize, first_rows, group_rows
 from pandas_netmig._labels.ages import age_bounds, age_label
+from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._side_tables.age_groups import containing
-from pandas_netmig._types import Bools
+from pandas_netmig._types import Bools, Floats, Ints
+
+OVERHANG = 2.5
+"""Years by which an interpolated cohort may reach out of its band: half a five-year group."""
+UNNOTICED = 0.5
+"""Up to this many, the band still rounds to the ages that were asked for."""
 
 
 def describe_groups(
@@ -66,14 +73,42 @@ def band_numbers(frame: pd.DataFrame, lower_bounds: Sequence[float]) -> np.ndarr
     bounds = pd.to_numeric(pd.Series(lower_bounds), errors="coerce").to_numpy(dtype=float)
     if not (np.isfinite(bounds).all() and all(a < b for a, b in pairwise(bounds))):
         raise NetmigError("age_bands= takes rising lower bounds, as in age_bands=[15, 30, 65].")
-    codes, labels = factorize(frame["age_end"])
-    band = containing(
-        np.union1d(bounds, [0, np.inf]), *read_bounds(pd.Series(labels, name="age_end"))
-    )
+    pairs = group_rows(frame, present(frame, AGES))
+    cohorts = frame.iloc[first_rows(pairs)]
+    edges, (lower, upper) = np.union1d(bounds, [0, np.inf]), read_bounds(cohorts["age_end"])
+    band = containing(edges, lower, upper)
+    if (band < 0).any() and _are_interpolated(cohorts):
+        band = np.where(band < 0, _nearest_bands(edges, lower, upper), band)
     if (band < 0).any():
         raise refusal(
             "age_bands= cuts through these cohorts",
-            pd.DataFrame({"age_end": labels[band < 0]}),
+            cohorts.loc[band < 0, ["age_end"]].drop_duplicates(),
             "Use lower bounds of the cohorts' ages at the second census.",
         )
-    return band[codes]
+    return band[pairs[0]]
+
+
+def _are_interpolated(cohorts: pd.DataFrame) -> bool:
+    """Whether cohorts have aged by no multiple of their width, so that no round age bounds them."""
+    if "age_start" not in cohorts.columns:
+        return False
+    ages = read_cohort_ages(cohorts, "age_bands=")
+    closed = ~ages.born & np.isfinite(ages.upper)
+    widths = ages.years[closed] / (ages.upper - ages.lower)[closed]
+    return bool(closed.any() and np.median(np.abs(widths - widths.round())) > AGE_SLACK)
+
+
+def _nearest_bands(edges: Floats, lower: Floats, upper: Floats) -> Ints:
+    """The band that holds each cohort but for an overhang of half a five-year group; or -1."""
+    middle = (lower + np.minimum(upper, lower + 2 * OVERHANG)) / 2
+    band = np.searchsorted(edges, middle, "right") - 1
+    overhang = np.maximum(edges[band] - lower, upper - np.minimum(edges[band + 1], OLDEST_AGE))
+    overhang = np.where(np.isinf(edges[band + 1]), edges[band] - lower, overhang)
+    moved = (overhang > UNNOTICED) & (overhang <= OVERHANG)
+    if moved.any():
+        ages = some([age_label(*pair) for pair in zip(lower[moved], upper[moved], strict=True)])
+        warn(
+            f"age_bands= cuts through the cohorts aged {ages}, so each goes whole to the band that "
+            "holds most of it. The column ages says what each band covers."
+        )
+    return np.where(overhang <= OVERHANG, band, -1)

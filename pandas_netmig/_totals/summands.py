@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import unborn_rows
+from pandas_netmig._cohorts.ages import birth_rows, unborn_rows, years_between, years_exposed
 from pandas_netmig._columns.declared import summed_names
 from pandas_netmig._columns.keys import (
     PERIOD,
@@ -24,16 +24,18 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import Share
 from pandas_netmig._keys import Coded, as_names, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._totals.labels import band_numbers
-from pandas_netmig._types import Floats, Names
+from pandas_netmig._types import Bools, Floats, Names
 from pandas_netmig._uncertainty.checks import row_variances
 from pandas_netmig._uncertainty.methods import own_intervals
 from pandas_netmig._uncertainty.sharing import Areas, Grouping, NationalCohorts, row_shares
 from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import SOURCES, sources_in
 
-LABELS = ["method", "ci_method", "ci_level", "rate_base"]
+LABELS = ["method", "ci_method", "ci_level", "rate_base", "forward_weight"]
 BAND, STATE, NATION = "_band", "_state", "_nation_"
 """Working columns: the age band, the row's state, and the prefix of its national cohort's keys."""
+UNEXPOSED = "_unexposed"
+"""A working column: the person-years of the period that passed before people were born."""
 COUNTED, UNBORN, SKIPPED = range(3)
 
 
@@ -111,7 +113,14 @@ class Summands:
 
 
 def _value_names() -> list[str]:
-    return [*summed_names(), "se", "share", "squares", *(source.column for source in SOURCES)]
+    return [
+        *summed_names(),
+        UNEXPOSED,
+        "se",
+        "share",
+        "squares",
+        *(source.column for source in SOURCES),
+    ]
 
 
 def sum_alike(table: pd.DataFrame) -> pd.DataFrame:
@@ -137,11 +146,26 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
     if options.age_bands is not None:
         keys[BAND] = band_numbers(frame, options.age_bands)
     values = {name: numbers(frame, name) for name in count_names(frame)}
+    values |= _births_apart(frame, birth_rows(frame) & (state == COUNTED))
     if "se" in frame.columns:
         sharing, errors = _errors(frame, options)
         keys, values = keys | sharing, values | {"se": numbers(frame, "se")} | errors
     values = {name: np.where(state == COUNTED, column, 0) for name, column in values.items()}
     return Summands(pd.DataFrame(keys | values, copy=False), area_names(frame), series)
+
+
+def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
+    """A birth cohort's first count is no part of the first census."""
+    values = {}
+    if born.any() and "population_start" in frame.columns:
+        start = numbers(frame, "population_start")
+        values = {"population_start": np.where(born, 0, start), "births": np.where(born, start, 0)}
+    if (born.any() or "netmig_years" in frame.columns) and {*PERIOD, "population_end"} <= set(
+        frame
+    ):
+        lost = years_between(frame) - years_exposed(frame)
+        values[UNEXPOSED] = lost * numbers(frame, "population_end")
+    return values
 
 
 def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any], dict[str, Floats]]:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._cohorts.ages import years_between
 from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import count_names, labelled, numbers, present
-from pandas_netmig._errors import NetmigError, some_rows, warn
-from pandas_netmig._estimates.rates import INDEPENDENT, with_rates
+from pandas_netmig._columns.values import count_names, numbers, present, quantiles
+from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
+from pandas_netmig._estimates.rates import with_rates
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import (
     Coded,
     any_rows,
@@ -27,12 +29,13 @@ from pandas_netmig._totals.summands import (
     SKIPPED,
     STATE,
     UNBORN,
+    UNEXPOSED,
     TotalOptions,
     national_cohorts_in,
     read_summands,
 )
 from pandas_netmig._types import Bools, Floats, Names
-from pandas_netmig._uncertainty.limits import quantiles, with_limits
+from pandas_netmig._uncertainty.limits import with_limits
 from pandas_netmig._uncertainty.sources import sources_in
 
 
@@ -47,16 +50,18 @@ def total(
     """Sum the estimates, period by period, with an interval where the rows have one.
 
     Birth cohorts without births are left out, and the column ``ages`` says which ages at the second
-    census each total covers. The interval allows for the errors that cohorts and areas share, for
-    any grouping and any selection of rows. It errs on the wide side for an estimator's own
-    interval, and for calibrated census ratios that take different areas for different cohorts.
+    census each total covers. Births go in ``births``, not in ``population_start``. The interval
+    allows for the errors that cohorts and areas share, for any grouping and any selection of rows.
+    It errs on the wide side for an estimator's own interval, and for calibrated census ratios that
+    take different areas for different cohorts.
 
     Parameters
     ----------
     by : str or list of str, optional
         The columns to keep apart; everything else is summed over.
     age_bands : list of int, optional
-        Lower bounds of broad ages at the second census, to be kept apart as well.
+        Lower bounds of broad ages at the second census, to be kept apart as well. A cohort that
+        was interpolated across a bound goes to the band that holds most of it.
     covariance : bool
         False adds the rows' variances, as Kintner and Swanson do. That is too narrow for
         life-table ratios, and too wide for census ratios over many areas.
@@ -117,15 +122,33 @@ def finish(summands: pd.DataFrame, area_parts: pd.DataFrame, options: TotalOptio
         within_areas = keys
         if options.area_sources(summands):
             within_areas = area_parts.iloc[match_rows(keys, area_parts, names)]
-        lacking = _lacking_intervals(summands, groups, sums["net_migration"])
+        lacking = _lacking_intervals(summands, groups, keys, sums["net_migration"])
         variances = _variances(summands, groups, options, within_areas)
         variances = {name: np.where(lacking, np.nan, one) for name, one in variances.items()}
         totals = with_limits(
             totals, variances, labels["ci_method"], level, quantiles(pd.Series(level))
         )
-    if "rate_base" in labels and not labelled(summands, "rate_base", INDEPENDENT).any():
-        totals = with_rates(totals.assign(rate=np.nan, rate_base=labels["rate_base"]))
-    return totals
+    carried = _carried(summands, groups, totals)
+    if "rate_base" in labels:
+        totals = with_rates(totals.assign(rate=np.nan, rate_base=labels["rate_base"], **carried))
+    return totals.drop(columns=list(carried), errors="ignore").assign(**carried)
+
+
+def _carried(summands: pd.DataFrame, groups: Coded, totals: pd.DataFrame) -> dict[str, Floats]:
+    """What the totals' rates need to know of their rows."""
+    carried = {}
+    if UNEXPOSED in summands.columns:
+        lost = sum_rows(numbers(summands, UNEXPOSED), groups)
+        carried["netmig_years"] = years_between(totals) - divide(
+            lost, numbers(totals, "population_end"), empty=0
+        )
+    if "forward_weight" in summands.columns:
+        rows = numbers(summands, "forward_weight")
+        first = rows[first_rows(groups)]
+        carried["forward_weight"] = np.where(
+            any_rows(rows != first[groups[0]], groups), np.nan, first
+        )
+    return carried
 
 
 def _partly_unborn(summands: pd.DataFrame, groups: Coded, options: TotalOptions) -> Bools:
@@ -145,8 +168,10 @@ def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) 
             f"These totals are NaN because an estimate in them is missing: {cases}. "
             "Pass skip_missing=True to sum the others."
         )
-    if (summands[STATE].to_numpy() == SKIPPED).any():
-        warn("Cohorts without an estimate are left out of the totals.")
+    if (skipped := summands[STATE].to_numpy() == SKIPPED).any():
+        names = present(summands, ["region", "birthplace", "sex", *keys.columns, "age_end"])
+        cases = summands.loc[skipped, names].drop(columns=BAND, errors="ignore")
+        warn(f"Cohorts without an estimate are left out of the totals{for_keys(cases)}.")
 
 
 def _levels(summands: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
@@ -173,12 +198,15 @@ def _variances(
     }
 
 
-def _lacking_intervals(summands: pd.DataFrame, totals: Coded, net: Floats) -> Bools:
+def _lacking_intervals(
+    summands: pd.DataFrame, totals: Coded, keys: pd.DataFrame, net: Floats
+) -> Bools:
     """Mark the totals that hold a row without an interval."""
     lacking = np.isnan(sum_rows(numbers(summands, "se"), totals))
     if (lacking & ~np.isnan(net)).any():
+        cases = for_keys(keys[lacking & ~np.isnan(net)].drop(columns=BAND, errors="ignore"))
         warn(
-            "Some totals hold estimates that have no interval, so they get none. For the interval "
-            "of the other rows, select them with query('se.notna()')."
+            f"Some totals hold estimates that have no interval, so they get none{cases}. For the "
+            "interval of the other rows, select them with query('se.notna()')."
         )
     return lacking

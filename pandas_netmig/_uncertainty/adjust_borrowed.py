@@ -7,7 +7,13 @@ from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
 from pandas_netmig._columns.declared import Column, Stage, declare
 from pandas_netmig._columns.derive import label_column
 from pandas_netmig._columns.keys import series_names
-from pandas_netmig._columns.values import counts_and_ratio, labelled, numbers, require_columns
+from pandas_netmig._columns.values import (
+    counts_and_ratio,
+    labelled,
+    numbers,
+    quantiles,
+    require_columns,
+)
 from pandas_netmig._contracts.cohorts import has_cohort_columns
 from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
 from pandas_netmig._estimates.checks import checked_estimates
@@ -16,9 +22,8 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import Use, mean_over, stationary_counts, table_uses
+from pandas_netmig._ratios.ratio_variance import Sampled, ratio_variances, variances_of_rows
 from pandas_netmig._ratios.sampling import (
-    Sampled,
-    ratio_variances,
     relative_variance,
     require_deaths,
     sampling_error,
@@ -28,7 +33,7 @@ from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_
 from pandas_netmig._side_tables.join import require_keys
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.checks import check_interval
-from pandas_netmig._uncertainty.limits import quantiles, with_limits
+from pandas_netmig._uncertainty.limits import with_limits
 from pandas_netmig._uncertainty.sources import sources_in
 from pandas_netmig._uncertainty.sources.life_table import table_variance
 
@@ -108,7 +113,7 @@ def adjust_borrowed(
         own = _as_poisson(own, tables, cohort_ages, uses)
     table = adjusted = estimate_variance(*counts_and_ratio(frame), own, weight)
     if deaths is not None:
-        side_table = table_for_cohorts(deaths, "deaths", "deaths", frame)
+        side_table = table_for_cohorts(deaths, "deaths", "deaths", frame, split_at_censuses=False)
         require_keys(side_table, frame, series_names(frame))
         se = sampling_error(frame, tables, cohort_ages, uses, side_table, poisson=poisson)[
             "survival_ratio_se"
@@ -198,19 +203,22 @@ def _years(table_years: float | None) -> float:
     return table_years
 
 
-def _stationary_variances(tables: LifeTables, cohort_ages: CohortAges, poisson: bool) -> Floats:
-    """The ratios' variances from a year's deaths in a table's population of one birth a year."""
-    deaths = _RADIX * -np.diff(tables.survivors(tables.edges), axis=1)
-    return _RADIX * ratio_variances(Sampled(tables, tables.edges, deaths, poisson), cohort_ages)
+def _stationary_variances(
+    tables: LifeTables, cohort_ages: CohortAges, use: Use, poisson: bool
+) -> Floats:
+    """The rows' variances from a year's deaths in a table's population of one birth a year."""
+    sampled = Sampled(tables, tables.edges, _RADIX * -np.diff(tables.lx, axis=1), poisson)
+    return _RADIX * variances_of_rows(sampled, use, ratio_variances(sampled, cohort_ages))
 
 
 def _as_poisson(
     relative: Floats, tables: LifeTables, cohort_ages: CohortAges, uses: list[Use]
 ) -> Floats:
-    wider = divide(
-        *(_stationary_variances(tables, cohort_ages, each) for each in (True, False)), empty=1
-    )
-    return relative * mean_over(uses, len(relative), lambda use: wider[use.table, use.cohort])
+    def wider(use: Use) -> Floats:
+        both = (_stationary_variances(tables, cohort_ages, use, each) for each in (True, False))
+        return divide(*both, empty=1)
+
+    return relative * mean_over(uses, len(relative), wider)
 
 
 def _from_estimated_deaths(
@@ -220,10 +228,13 @@ def _from_estimated_deaths(
     first, second = stationary_counts(
         tables, cohort_ages.lower, cohort_ages.upper, cohort_ages.years
     )
-    per_person = _stationary_variances(tables, cohort_ages, poisson) * (first + second)
+
+    def per_person(use: Use) -> Floats:
+        people = (first + second)[use.table, use.cohort]
+        return people * _stationary_variances(tables, cohort_ages, use, poisson)
+
     start, end, _ = counts_and_ratio(frame)
-    mean = mean_over(uses, len(frame), lambda use: per_person[use.table, use.cohort])
-    return divide(mean, start + end, empty=0)
+    return divide(mean_over(uses, len(frame), per_person), start + end, empty=0)
 
 
 def _survivorship(tables: LifeTables, uses: list[Use], ratio: Floats) -> Floats:

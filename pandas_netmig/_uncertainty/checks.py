@@ -4,12 +4,11 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import labelled, numbers
+from pandas_netmig._columns.values import labelled, numbers, quantiles
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, some, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._types import Bools, Floats
-from pandas_netmig._uncertainty.limits import quantiles
 from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import SOURCES, sources_in
 

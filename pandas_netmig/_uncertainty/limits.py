@@ -11,17 +11,10 @@ from pandas_netmig._columns.derive import derive
 from pandas_netmig._columns.values import counts_and_ratio, numbers
 from pandas_netmig._estimates.estimator import forward_weights
 from pandas_netmig._estimates.rates import with_rates
-from pandas_netmig._formulas.errors import log_survival, normal_quantile, poisson_reach
+from pandas_netmig._formulas.errors import log_survival, poisson_reach
 from pandas_netmig._formulas.estimators import slope
-from pandas_netmig._keys import factorize
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sources import SOURCES
-
-
-def quantiles(levels: pd.Series) -> Floats:
-    """The normal quantile of each row's level."""
-    codes, labels = factorize(levels)
-    return np.array([np.nan if pd.isna(one) else normal_quantile(one) for one in labels])[codes]
 
 
 def with_limits(

@@ -45,7 +45,7 @@ class Estimates:
         """Each cohort's chance of surviving, which its ratio may not be."""
         frame, ratio = self.frame, self.ratio
         census, own = (
-            ratios_from(frame, *NATIONAL_RATIOS),
+            ratios_from(frame, *NATIONAL_RATIOS, "published"),
             ratios_from(frame, "life_table", "given"),
         )
         if self.assumed.life_table is not None and not own.all():

@@ -4,11 +4,20 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.derive import derive, label_column
+from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.values import numbers, require_columns
 from pandas_netmig._contracts.cohorts import has_cohort_columns
-from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
+from pandas_netmig._errors import (
+    NetmigError,
+    check_choice,
+    check_number,
+    for_keys,
+    raise_all,
+    some,
+    warn,
+)
 from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.estimator import ESTIMATORS, estimators_in, forward_weights
+from pandas_netmig._estimates.estimator import ESTIMATORS, forward_weights
 from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._uncertainty.limits import with_limits
@@ -95,12 +104,9 @@ def with_ci(
         variances = {name: np.where(np.isnan(weight), np.nan, v) for name, v in variances.items()}
     frame = derive(frame, estimates.kept) if estimates.kept else frame
     z, rows = normal_quantile(float(level)), len(frame)
-    frame = with_limits(
+    return with_limits(
         frame, variances, label_column(assumed.method, rows), np.full(rows, level), z
     )
-    for estimator in estimators_in(frame):
-        frame = estimator.with_rate_limits(frame, z) if estimator.with_rate_limits else frame
-    return frame
 
 
 def _weights(frame: pd.DataFrame) -> Weight:
@@ -117,5 +123,6 @@ def _weights(frame: pd.DataFrame) -> Weight:
             f"No interval is defined for estimates by {methods}. Intervals exist for the plain "
             f"estimates of {', '.join(sorted(usual))}: call with_ci() on those."
         )
-    warn(f"No interval is defined for estimates by {methods}, so those rows get NaN.")
+    cases = for_keys(keys_of(frame, undefined))
+    warn(f"No interval is defined for estimates by {methods}, so those rows get NaN{cases}.")
     return weight

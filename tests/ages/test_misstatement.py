@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import AGES, cell, country, grid, quiet, refused
+from tests.support import AGES, cell, country, grid, quiet, refused, warned
 
 GROUPS = AGES[:4]
 NATION = np.array([100_000, 99_000, 97_020, 94_109])
@@ -96,3 +96,18 @@ def test_india_and_myers(real):
         )
         == 23.63
     )
+
+
+@pytest.mark.parametrize(
+    ("frame", "match"),
+    [
+        (
+            grid(sex=["F", "M"], age=range(86)),
+            "end in 85.*: myers needs single ages 10 to 89[^;]*$",
+        ),
+        (grid(age=AGES), "whipple needs.*myers needs.*age_sex_accuracy needs"),
+    ],
+)
+def test_an_index_that_the_ages_cannot_give_is_named(frame, match):
+    with warned(match):
+        frame.assign(population=100).netmig.age_quality()

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import cell, country, refused, warned
+from tests.support import cell, country, quiet, refused, warned
 
 counts = st.lists(st.sampled_from([0, 1, 40, 1000, 50_000]), min_size=14, max_size=14)
 LAYOUTS = [
@@ -78,7 +78,8 @@ def test_the_open_group_is_not_split_and_survey_errors_are_not_invented():
 
 @given(counts, st.sampled_from(["moving_average", *SMOOTHERS]))
 def test_smoothing_keeps_totals_and_the_open_group(population, method):
-    smooth = people(LAYOUTS[0], population).netmig.smooth_ages(method=method)["population"]
+    with quiet():
+        smooth = people(LAYOUTS[0], population).netmig.smooth_ages(method=method)["population"]
     assert smooth.sum() == pytest.approx(sum(population))
     assert smooth.min() >= 0 and smooth.iloc[-1] == population[-1]
 
@@ -143,3 +144,9 @@ def test_a_new_region_that_equals_the_others_together_is_kept():
     halves = pd.DataFrame({"region": list("AABB"), "new_region": list("XYXZ"), "weight": 0.5})
     common = frame.netmig.harmonize_regions(halves)
     assert common["population"].sum() == pytest.approx(frame["population"].sum())
+
+
+def test_a_smoother_that_empties_a_group_says_so():
+    frame = people(range(0, 45, 5), [9000] * 6 + [100, 411, 50])
+    with warned("nobody in groups that held 411 people.*age=35-39"):
+        frame.netmig.smooth_ages(method="arriaga")

@@ -49,27 +49,28 @@ def test_deaths_by_cohort(column, ages):
     np.testing.assert_allclose(result["net_migration"], change + deaths["deaths"].to_numpy())
 
 
-@pytest.mark.parametrize("by_year", [True, False])
-def test_deaths_by_age_are_shared_as_individual_deaths_fall(by_year):
-    rng = np.random.default_rng(0)
-    date = (
-        rng.uniform(2000, 2011, 2_000_000) if by_year else rng.uniform(2000.25, 2010.25, 2_000_000)
+@pytest.mark.parametrize("sex", [{}, {"sex": "female"}])
+def test_a_stationary_west_population_is_closed(real, sex):
+    tables = pd.read_csv(real / "life_tables" / "un_model_life_tables.csv")
+    west = tables.query("type == 'CD_West' and sex == 2 and e0 == 55").eval("deaths = 10 * mx * Lx")
+    west = west.groupby(np.minimum(west["age"] // 5 * 5, 85))[["Lx", "deaths"]].sum().reset_index()
+    frame = (
+        west[["age"]].assign(population=west["Lx"], **sex).merge(grid(time=[2000, 2010]), "cross")
     )
-    group = rng.choice(18, len(date), p=np.arange(1, 19) / 171)
-    age = 5 * (group + rng.random(len(date)))
-    events = pd.DataFrame({"age": np.array(AGES)[group], "time": date.astype(int)})
-    deaths = (
-        events.value_counts(["age", "time"] if by_year else ["age"]).rename("deaths").reset_index()
-    )
-    within = (date > 2000.25) & (date < 2010.25)
-    counted = np.bincount(np.minimum((age + 2010.25 - date)[within] // 5, 17).astype(int))
-    frame = grid(time=pd.to_datetime(["2000-04-01", "2010-04-01"]), age=AGES).assign(population=1e6)
-    with quiet():
+    with warned("age at death"):
         result = frame.netmig.vital_statistics(
-            deaths=deaths, births=pd.DataFrame({"births": [2e6]})
+            births=grid(births=[1e6]), deaths=west[["age", "deaths"]]
         )
-    assert (np.abs(result["deaths"] - counted) < 3 * np.sqrt(counted)).all()
-    assert result.total()["ages"].item() == "0+"
+    assert (result["net_migration"].abs() < 0.005 * result["population_end"]).all()
+
+
+def test_no_death_is_lost_where_nobody_was_counted():
+    frame = country(times=pd.to_datetime(["2000", "2010"]))
+    frame.loc[frame["age"] >= "60", "population"] = 0
+    keys = {"region": list("ABCD"), "sex": ["F", "M"], "time": range(2000, 2010)}
+    deaths, births = grid(**keys, age=AGES).assign(deaths=3), grid(**keys).assign(births=50)
+    result = frame.netmig.vital_statistics(deaths=deaths, births=births)
+    np.testing.assert_allclose(result.total(by=["region", "sex"])["deaths"], 3 * 10 * 18)
 
 
 def test_deaths_whose_open_group_spans_several_cohorts():

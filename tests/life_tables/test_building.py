@@ -80,14 +80,11 @@ def test_refusals(frame, match):
         nm.life_table(frame)
 
 
-@pytest.mark.parametrize("standard", [None, table()])
 @pytest.mark.parametrize("e0", [25, 45.5, 85])
-def test_brass_tables_have_the_life_expectancy_and_a_constant_shift(e0, standard):
-    built = nm.model_life_table(e0, standard=standard)
+def test_brass_tables_have_the_life_expectancy_and_a_constant_shift(e0):
+    built = nm.model_life_table(e0, standard=table())
     assert built["Lx"].sum() / 1e5 == pytest.approx(e0)
-    base = (load("mid_atlantic_life_table") if standard is None else standard)["lx"].to_numpy()[
-        1:17
-    ]
+    base = table()["lx"].to_numpy()[1:17]
     lx = built["lx"].to_numpy()[1:17]
     shift = np.log((1e5 - lx) / lx) - np.log((1e5 - base) / base)
     assert np.ptp(shift) < 1e-3

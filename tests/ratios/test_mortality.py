@@ -4,6 +4,7 @@ import pytest
 
 import pandas_netmig as nm
 from benchmarks.coverage import england_and_wales
+from benchmarks.registers import control_to_deaths
 from tests.support import cell, country, grid, load, published, refused, table, warned
 
 
@@ -43,18 +44,24 @@ def stationary_area(size):
     return cohorts, 10 * size * 1e5
 
 
-def test_total_deaths_raise_survival_to_a_power():
-    cohorts, implied = stationary_area(1)
-    adjusted = cohorts.adjust_mortality(
-        deaths=pd.DataFrame({"deaths": [1.2 * implied]}), prior_deaths=0
+@pytest.mark.parametrize(
+    ("size", "times", "prior", "level"),
+    [(1, 1.2, 0, 1.2), (1, 0.6, 0, 0.6), (5e-6, 3, 25, 40 / 30)],
+)
+def test_total_deaths_raise_survival_to_the_power_that_gives_them(size, times, prior, level):
+    """Small areas are drawn toward the table."""
+    cohorts, implied = stationary_area(size)
+    deaths = pd.DataFrame({"deaths": [times * implied]})
+    adjusted = cohorts.adjust_mortality(deaths=deaths, prior_deaths=prior)
+    (power,) = (
+        (np.log(adjusted["survival_ratio"]) / np.log(cohorts["survival_ratio"]))
+        .dropna()
+        .round(9)
+        .unique()
     )
-    np.testing.assert_allclose(adjusted["survival_ratio"], cohorts["survival_ratio"] ** 1.2)
-
-
-def test_small_areas_are_drawn_toward_the_table():
-    cohorts, implied = stationary_area(5e-6)
-    adjusted = cohorts.adjust_mortality(deaths=pd.DataFrame({"deaths": [3 * implied]}))
-    np.testing.assert_allclose(adjusted["survival_ratio"], cohorts["survival_ratio"] ** (40 / 30))
+    ratio, end = cohorts["life_table_ratio"] ** power, cohorts["population_end"]
+    at_risk = ((cohorts["population_start"] + end / ratio) / 2).fillna(end / ratio)
+    assert (at_risk * (1 - ratio)).sum() == pytest.approx(level * implied)
 
 
 def test_deaths_that_cannot_be_the_periods():
@@ -97,3 +104,16 @@ def test_an_areas_own_table_brings_its_own_sampling_error():
             one.forward().with_ci(method=method).total() for one in (swapped, direct)
         )
         pd.testing.assert_frame_equal(found, expected)
+
+
+def test_deaths_cut_the_error_on_the_registers(real):
+    found = control_to_deaths(real / "registers").mean()
+    assert found["totals"] <= 0.65 and found["five-year groups"] <= 0.45
+
+
+def test_messages_name_the_argument_that_was_passed():
+    e0 = pd.DataFrame({"region": list("ABCD"), "e0": 45})
+    with refused("^life_expectancy= does not cover.*region=E"):
+        load("korea").netmig.survival_ratios().adjust_mortality(
+            life_expectancy=e0, reference_life_expectancy=45
+        )

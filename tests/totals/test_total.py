@@ -141,3 +141,30 @@ def test_areas_estimated_apart_total_as_they_do_together():
     nation = frame.groupby(["sex", "age", "time"], as_index=False)["population"].sum()
     parts = [run([name], nation) for name in "AB"]
     assert_same(pd.concat(parts).total(), pd.concat(parts[::-1]).total())
+
+
+def interpolated(second):
+    with quiet():
+        people = country(times=pd.to_datetime(["2000-01-01", second]))
+        return people.netmig.survival_ratios(align="interpolate").forward().with_ci()
+
+
+def test_interpolated_cohorts_have_true_labels_and_fall_into_bands():
+    result = interpolated("2010-03-14")
+    assert result["age_end"][:4].tolist() == ["0-4", "5-9", "10-<10.2", "10.2-<15.2"]
+    bands = result.total(by="region", age_bands=[15, 65, 80]).query("region == 'A'")
+    assert bands["ages"].tolist() == ["10.2-<15.2", "15.2-<65.2", "65.2-<80.2", "80.2+"]
+    assert bands["net_migration"].sum() == pytest.approx(
+        result.total(by="region")["net_migration"][0]
+    )
+    saved = result.astype({"age_end": str})
+    saved["age_end"] = saved["age_end"].replace({"10-<10.2": "10-9.2", "10.2-<15.2": "10.2-14.2"})
+    assert saved.total(age_bands=[15])["ages"].tolist() == ["10.2-<15.2", "15.2+"]
+
+
+def test_a_band_that_is_years_from_any_cohorts_edge_says_so():
+    with warned("cuts through the cohorts aged '12-16'"):
+        bands = interpolated("2007-01-01").total(age_bands=[15])
+    assert bands["ages"].tolist() == ["7-16", "17+"]
+    with refused("cuts through"):
+        interpolated("2007-01-01").total(age_bands=[95])

@@ -61,7 +61,10 @@ def test_birth_and_open_cohorts_match_redrawn_deaths():
         .size()
         .query("age in ['0-4', '5-9']")
     )
-    cohorts = country().netmig.survival_ratios(life_table=table(), births=births.assign(births=9))
+    # The first census ends in 75+, so the open cohort pools nothing.
+    first, second = (country().query(f"time == {year}") for year in (2000, 2010))
+    frame = pd.concat([first.netmig.regroup_ages(open_age=75), second])
+    cohorts = frame.netmig.survival_ratios(life_table=table(), births=births.assign(births=9))
     ends = [0, 1, 17]
     np.testing.assert_allclose(
         cohorts["survival_ratio_se"][ends], drawn.std(axis=0)[ends], rtol=0.05

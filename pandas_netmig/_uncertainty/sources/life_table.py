@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import NATIONAL_RATIOS, ratios_from
+from pandas_netmig._columns.keys import NATIONAL_RATIOS, keys_of, ratios_from
 from pandas_netmig._columns.values import counts_and_ratio, numbers
-from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._errors import NetmigError, for_keys, warn
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance
 from pandas_netmig._ratios.life_table import table_uses
@@ -37,7 +37,8 @@ def variance(estimates: Estimates) -> Floats | None:
             f'method="{method}" needs the deaths behind the life table. Pass them as deaths= or in '
             "the table's deaths column, or add a survival_ratio_se column."
         )
-    warn("The life table has no deaths, so the interval leaves its sampling error out.")
+    if not ratios_from(frame, "published").all():
+        warn("The life table has no deaths, so the interval leaves its sampling error out.")
     return None
 
 
@@ -48,7 +49,7 @@ def table_variance(frame: pd.DataFrame, relative: Floats, weight: Weight) -> Flo
         warn(
             f"In {beyond.sum():,} cohorts the survival ratio rests on so few deaths that its "
             f"relative error is over {SERIES_LIMIT}, where the reverse variance is only a rough "
-            "guide. Use forward(), or wider age groups."
+            f"guide{for_keys(keys_of(frame, beyond))}. Use forward(), or wider age groups."
         )
     return estimate_variance(*counts_and_ratio(frame), relative, weight)
 
@@ -79,7 +80,9 @@ def _ratio_se(estimates: Estimates) -> Floats | None:
     tables = tables_behind(frame, cohort_ages, assumed.life_table, "with_ci()")
     deaths = None
     if assumed.deaths is not None:
-        deaths = table_for_cohorts(assumed.deaths, "deaths", "deaths", frame)
+        deaths = table_for_cohorts(
+            assumed.deaths, "deaths", "deaths", frame, split_at_censuses=False
+        )
         require_keys(deaths, tables.keys, [key for key in tables.keys.columns if key != "time"])
     elif tables.deaths is None:
         return None if poisson else saved

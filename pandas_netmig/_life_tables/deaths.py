@@ -1,0 +1,173 @@
+"""How deaths by age at death fall among cohorts.
+
+Within an age group they are uneven: most at 0-4 are infants', and in old age they follow the people
+left times a rising rate. So the deaths to expect are those of a West model table's own population,
+scaled to each cohort's size, which moves from that at the first census to that at the second.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._formulas.arithmetic import divide, weigh
+from pandas_netmig._formulas.lexis import stationary_deaths
+from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
+from pandas_netmig._life_tables.families import WEST, family_tables, rows_by_sex
+from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._types import Bools, Floats, Ints
+
+HALF_A_PERSON = 0.5
+"""Stands in for a count of zero, so that a death where nobody was counted still finds a cohort."""
+MOMENTS = np.linspace(0, 1, 3)
+"""When in the period the sizes are worked out. Between these they move in a straight line."""
+SLICES = 10
+"""The parts into which the period is cut, to follow that line."""
+FITTING_ROUNDS = 10
+"""Of proportional fitting, which has by then taken up all but the ripples between cohorts."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Series by groups, with their exact ages at the second census. NaN is a count not known."""
+
+    lower: Floats
+    upper: Floats
+    people: Floats
+
+    def take(self, series: Ints) -> "Counts":
+        """Some of the series."""
+        return replace(self, people=self.people[series])
+
+    def holding(self, singles: Floats) -> Floats:
+        """Years of birth by the groups that hold them."""
+        return 1.0 * ((singles[:-1, None] >= self.lower) & (singles[:-1, None] < self.upper))
+
+
+@dataclass(frozen=True)
+class Diagram:
+    """The Lexis diagram of a period: cells of dates by ages at death, crossed by cohorts."""
+
+    waits: Floats
+    """The cells' boundaries in time, as years before the second census."""
+    ages: Floats
+    years: float
+    start: Counts
+    """The first census and the births, in groups that may be finer than the cohorts."""
+    end: Counts
+    """The cohorts."""
+
+    @property
+    def singles(self) -> Floats:
+        """The boundaries of single years of birth, as ages at the second census."""
+        edges = [edge for one in (self.start, self.end) for edge in (*one.lower, *one.upper)]
+        return np.union1d(np.arange(OLDEST_AGE + 1), np.minimum(edges, OLDEST_AGE))
+
+    def crossed(self, cohorts: Bools) -> Bools:
+        """Mark the cells, dates by ages, that any of the marked cohorts pass through."""
+        youngest = self.end.lower[cohorts] - self.waits[:-1, None, None] + AGE_SLACK
+        oldest = self.end.upper[cohorts] - self.waits[1:, None, None] - AGE_SLACK
+        return ((youngest < self.ages[1:, None]) & (oldest > self.ages[:-1, None])).any(axis=2)
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The deaths to expect of some series that share a model table.
+
+    Its parts are the single years of birth, at each of the ``MOMENTS``.
+    """
+
+    series: Ints
+    sizes: Floats
+    """Series by parts, as multiples of the table's own population."""
+    deaths: Floats
+    """Cells by parts, in that population."""
+    member: Floats
+    """Parts by the cohorts that hold them."""
+
+    def by_cell(self, factors: Floats | None = None) -> Floats:
+        """Series by cells, with any factor on each cohort's deaths."""
+        sizes = self.sizes if factors is None else self.sizes * (factors @ self.member.T)
+        return sizes @ self.deaths.T
+
+    def by_cohort(self, factors: Floats) -> Floats:
+        """Series by cohorts, with a factor on each cell's deaths."""
+        return weigh(self.sizes * weigh(factors, self.deaths), self.member)
+
+    def fitted_to(self, deaths: Floats) -> tuple[Floats, Floats]:
+        """Factors on the cells and on the cohorts that together give each cohort's deaths.
+
+        The cells take what they can, so that the model's own age pattern leaves little trace.
+        """
+        by_cell, plain = np.ones((len(deaths), len(self.deaths))), self.by_cell()
+        for _ in range(FITTING_ROUNDS):
+            by_cohort = divide(deaths, self.by_cohort(by_cell), empty=0)
+            by_cell *= divide(self.by_cell(by_cohort), plain, empty=1)
+        return by_cell, divide(deaths, self.by_cohort(by_cell), empty=0)
+
+
+def patterns(diagram: Diagram, keys: pd.DataFrame, deaths: Floats) -> Iterator[Pattern]:
+    """Give each series the model table that comes nearest to its total of ``deaths``."""
+    member = np.tile(diagram.end.holding(diagram.singles), (len(MOMENTS), 1))
+    one_cell = replace(diagram, waits=diagram.waits[[0, -1]], ages=diagram.ages[[0, -1]])
+    for sex, own in rows_by_sex(keys):
+        tables, rows = family_tables(WEST, sex).extended, np.flatnonzero(own)
+        models = [tables.take(np.array([level])) for level in range(2, len(tables.Lx), 2)]
+        implied = [_sizes(one, diagram, rows) @ _deaths(one, one_cell)[0] for one in models]
+        nearest = np.abs(np.array(implied) - np.nan_to_num(deaths[rows])).argmin(axis=0)
+        for level in np.unique(nearest):
+            series, model = rows[nearest == level], models[level]
+            yield Pattern(series, _sizes(model, diagram, series), _deaths(model, diagram), member)
+
+
+def _years_above(model: LifeTables, ages: Floats) -> Floats:
+    distinct, at = np.unique(np.clip(ages, 0, OLDEST_AGE), return_inverse=True)
+    return model.years_above(distinct)[0, at.ravel()].reshape(ages.shape)
+
+
+def _deaths(model: LifeTables, diagram: Diagram) -> Floats:
+    """Cells by parts. A slice of time counts toward the two moments on either side of it."""
+    first, last = diagram.waits[[0, -1]]
+    waits = np.union1d(diagram.waits, np.linspace(first, last, SLICES + 1).round(AGE_PLACES))[::-1]
+    ages = np.minimum(diagram.ages, OLDEST_AGE)
+    deaths = stationary_deaths(
+        model.survivors(ages)[0], partial(_years_above, model), waits, ages, diagram.singles
+    )
+    middle = (waits[:-1] + waits[1:]) / 2
+    nearness = [
+        np.interp((first - middle) / (first - last), MOMENTS, one) for one in np.eye(len(MOMENTS))
+    ]
+    in_span = (middle < diagram.waits[:-1, None]) & (middle > diagram.waits[1:, None])
+    parts = [np.tensordot(in_span * weight, deaths, axes=1) for weight in nearness]
+    return np.concatenate(parts, axis=2).reshape(len(in_span) * (len(ages) - 1), -1)
+
+
+def _sizes(model: LifeTables, diagram: Diagram, series: Ints) -> Floats:
+    """Series by parts. Between the censuses a size moves at a steady rate."""
+    singles = diagram.singles
+    before = singles - diagram.years
+    at_start = -np.diff(_years_above(model, before) - before.clip(max=0))  # The unborn count whole.
+    at_end = -np.diff(_years_above(model, singles))
+    first = _multiples(diagram.start.take(series), at_start[None], singles)
+    growth = _multiples(diagram.end.take(series), first * at_end, singles)
+    # Where births are not known, children keep the size that the second census shows.
+    unknown = np.isnan(diagram.start.people[series]) @ diagram.start.holding(singles).T > 0
+    return np.hstack([first * growth ** np.where(unknown, 1, moment) for moment in MOMENTS])
+
+
+def _multiples(counts: Counts, expected: Floats, singles: Floats) -> Floats:
+    """What turns the expected years of birth into the groups' counts, smoothly over age."""
+    member = counts.holding(singles)
+    people = np.where(counts.people == 0, HALF_A_PERSON, counts.people)
+    ratio = divide(people, expected @ member)
+    known = ~np.isnan(ratio)
+    usual = divide(np.nansum(people, axis=1), (expected @ member * known).sum(axis=1), empty=1)
+    ages, typical = (singles[:-1] + singles[1:]) / 2, expected.mean(axis=0)
+    middles = divide(ages * typical @ member, typical @ member, empty=OLDEST_AGE)
+    line = np.array([np.interp(ages, middles, one) for one in np.eye(len(middles))])
+    smooth = np.exp(np.log(np.where(known, ratio, usual[:, None])) @ line)
+    mend = np.where(known, divide(people, (smooth * expected) @ member), 1)
+    return smooth * (1 + (mend - 1) @ member.T)

@@ -1,0 +1,200 @@
+"""Factors that make survival ratios give each area's own deaths."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
+from pandas_netmig._cohorts.pools import Pool, read_pools
+from pandas_netmig._columns.keys import PERIOD, region_names, series_names
+from pandas_netmig._columns.values import numbers, present
+from pandas_netmig._contracts.cohorts import check_unique
+from pandas_netmig._errors import check_number, for_keys, refusal, warn
+from pandas_netmig._formulas import control
+from pandas_netmig._formulas.arithmetic import divide, overlap
+from pandas_netmig._formulas.tolerances import AGE_PLACES
+from pandas_netmig._keys import Coded, combine, first_rows, group_rows, sum_rows
+from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
+from pandas_netmig._life_tables.families import EDGES
+from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._side_tables.age_groups import table_for_cohorts
+from pandas_netmig._side_tables.join import SideTable, require_keys
+from pandas_netmig._types import Floats, Ints
+
+USUAL_LEVELS = 2
+"""An area's death rates are seldom over twice, or under half, its table's; wrong units are."""
+
+
+def death_factors(
+    frame: pd.DataFrame, deaths: pd.DataFrame, survival: Floats, prior_deaths: float, relative: bool
+) -> Floats:
+    """The factors on chances of surviving. ``relative`` ones are against all the areas together."""
+    check_number("prior_deaths", prior_deaths)
+    cohort_ages = read_cohort_ages(frame, "deaths=")
+    check_unique(frame)
+    died = table_for_cohorts(deaths, "deaths", "deaths", frame)
+    require_keys(died, frame, [*region_names(frame), *PERIOD])
+    died.require_all_ages()
+    factors = np.ones(len(frame))
+    for block in _blocks(frame, cohort_ages):
+        position = died.find(block.keys)
+        areas = combine([(position, len(died.keys))], len(position))
+        cells = died.cells(position[first_rows(areas)], *block.dates)
+        observed = cells.reshape(areas[1], -1, len(died.edges) - 1).sum(axis=1)
+        usual = survival[block.rows]
+        _check_against(block, usual, areas, observed, prior_deaths)
+        if relative:
+            names = [name for name in died.keys.columns if name not in region_names(frame)]
+            nations = group_rows(block.keys, names)
+            national = sum_rows(observed, (nations[0][first_rows(areas)], nations[1]))
+            usual = _controlled(block, usual, nations, national, died, prior_deaths=0)
+        own = _controlled(block, usual, areas, observed, died, prior_deaths)
+        factors[block.rows] = divide(own, usual, empty=1)
+    return factors
+
+
+@dataclass(frozen=True)
+class _Block:
+    """A period's rows, as series by cohorts in order of age."""
+
+    rows: Ints
+    keys: pd.DataFrame
+    ages: CohortAges
+    start: Floats
+    end: Floats
+    pools: Sequence[Pool]
+
+    @property
+    def dates(self) -> tuple[float, float]:
+        return self.ages.start[0], self.ages.end[0]
+
+    def implied(self, survival: Floats) -> Floats:
+        return control.implied_deaths(self.start, self.end, survival)
+
+    def first_counts(self) -> Counts:
+        """The first counts, with pooled cohorts in their own groups."""
+        edges = [np.array(pair) for pair in zip(self.ages.lower, self.ages.upper, strict=True)]
+        people = list(self.start.T[:, :, None])
+        for pool in self.pools:
+            series, cohort = np.divmod(pool.rows, len(edges))
+            at = cohort[0]
+            if len(series) == (self.start[:, at] > 0).sum():  # They all pool the same groups.
+                edges[at], people[at] = (
+                    pool.edges + pool.years,
+                    np.zeros((len(self.start), len(pool.edges) - 1)),
+                )
+                people[at][series] = pool.shares * self.start[series, at, None]
+        lower, upper = (
+            np.concatenate([one[cut] for one in edges]) for cut in (np.s_[:-1], np.s_[1:])
+        )
+        return Counts(lower.round(AGE_PLACES), upper.round(AGE_PLACES), np.hstack(people))
+
+
+def _blocks(frame: pd.DataFrame, cohort_ages: CohortAges) -> Iterator[_Block]:
+    keys = frame[present(frame, [*series_names(frame), *PERIOD])]
+    series = group_rows(keys, list(keys.columns))
+    width = np.minimum(cohort_ages.upper, OLDEST_AGE + 1) - cohort_ages.lower
+    partial = ~np.isclose(sum_rows(width[cohort_ages.of_row], series), OLDEST_AGE + 1)[series[0]]
+    if partial.any():
+        raise refusal(
+            "Deaths can be compared only with cohorts of all ages, and some are absent for",
+            keys[partial].drop_duplicates(),
+            "Call adjust_mortality() before selecting ages.",
+        )
+    # Series that have the same cohorts, as all of one period usually do, are worked together.
+    marks = pd.util.hash_array(cohort_ages.of_row + 1) >> np.uint64(24)
+    layout = pd.factorize(sum_rows(marks.astype(float), series))[0][series[0]]
+    order = np.lexsort((cohort_ages.lower[cohort_ages.of_row], series[0]))
+    start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
+    for one in range(layout.max() + 1):
+        rows = order[layout[order] == one]
+        rows = rows.reshape(-1, (series[0][rows] == series[0][rows[0]]).sum())
+        ages = cohort_ages.take(cohort_ages.of_row[rows[0]])
+        yield _Block(
+            rows,
+            keys.iloc[rows[:, 0]],
+            ages,
+            start[rows],
+            end[rows],
+            read_pools(frame, cohort_ages, rows.ravel()),
+        )
+
+
+def _check_against(
+    block: _Block, survival: Floats, areas: Coded, observed: Floats, prior_deaths: float
+) -> None:
+    implied = np.where(np.isnan(block.start) & ~block.ages.born, np.nan, block.implied(survival))
+    totals = observed.sum(axis=1), sum_rows(implied.sum(axis=1), areas)
+    level = control.mortality_level(*totals, prior_deaths)[areas[0]]
+    if np.isnan(level).any():
+        raise refusal(
+            "The deaths, or a count that they are compared with, are missing for",
+            block.keys[np.isnan(level)],
+            "Fill them in, or leave these areas out.",
+        )
+    extreme = (level < 1 / USUAL_LEVELS) | (level > USUAL_LEVELS)
+    if extreme.any():
+        warn(
+            f"deaths= is {level[extreme].min():.2f} to {level[extreme].max():.2f} times what the "
+            f"ratios imply{for_keys(block.keys[extreme])}. It should count every death between the "
+            "censuses, not one year's."
+        )
+
+
+def _controlled(
+    block: _Block,
+    survival: Floats,
+    areas: Coded,
+    observed: Floats,
+    died: SideTable,
+    prior_deaths: float,
+) -> Floats:
+    """The chances of surviving that give the observed deaths, areas by age groups."""
+    implied = block.implied(survival)
+    total = sum_rows(implied.sum(axis=1), areas)
+    if observed.shape[1] == 1:
+        wanted = total * control.mortality_level(observed[:, 0], total, prior_deaths)
+        start, end, ratio = (one.ravel() for one in (block.start, block.end, survival))
+        area = areas[0].repeat(survival.shape[1])
+        return control.raised_to_total(start, end, ratio, area, wanted).reshape(survival.shape)
+
+    def levels(expected: Floats) -> Floats:
+        """Each series's level by age group. The groups share the prior as they do the deaths."""
+        bare = divide(observed, sum_rows(expected, areas), empty=1) * total[:, None]
+        return control.mortality_level(bare, total[:, None], prior_deaths)[areas[0]]
+
+    spread = _by_age_at_death if died.age == "age" else _by_cohort
+    found = control.ratio_for_deaths(block.start, block.end, spread(block, implied, died, levels))
+    return np.where((found > 0) & (implied > 0), found, survival)
+
+
+Levels = Callable[[Floats], Floats]
+
+
+def _by_cohort(block: _Block, implied: Floats, died: SideTable, levels: Levels) -> Floats:
+    """Where the table's groups cut through cohorts, a cohort has the mean of their levels."""
+    lower, upper = (np.minimum(one, OLDEST_AGE) for one in block.ages.bounds_for(died.age))
+    shares = overlap(lower, upper, died.edges[:-1], died.edges[1:]) / (upper - lower)[:, None]
+    return implied * (1 + (levels(implied @ shares) - 1) @ shares.T)
+
+
+def _by_age_at_death(block: _Block, implied: Floats, died: SideTable, levels: Levels) -> Floats:
+    """Each cohort's implied deaths take the levels of the age groups in which they fall."""
+    ages, years = block.ages, float(np.nanmax(block.ages.years))
+    counts = block.first_counts(), Counts(ages.lower, ages.upper, block.end)
+    edges = np.union1d(died.edges, EDGES)  # The shape within a wide group is fitted too.
+    group = np.searchsorted(died.edges, edges[:-1], "right") - 1
+    diagram = Diagram(np.array([years, 0]), edges, years, *counts)
+    expected = np.empty((len(implied), len(group)))
+    fitted = []
+    for pattern in patterns(diagram, block.keys, implied.sum(axis=1)):
+        by_age, by_cohort = pattern.fitted_to(implied[pattern.series])
+        expected[pattern.series] = by_age * pattern.by_cell(by_cohort)
+        fitted.append((pattern, by_age, by_cohort))
+    level = levels(expected @ (group[:, None] == np.arange(group.max() + 1)))[:, group]
+    deaths = np.empty(implied.shape)
+    for pattern, by_age, by_cohort in fitted:
+        deaths[pattern.series] = by_cohort * pattern.by_cohort(by_age * level[pattern.series])
+    return deaths

@@ -1,0 +1,88 @@
+"""Giving cohorts the survival ratios that somebody has published."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.align import Cohorts
+from pandas_netmig._cohorts.pools import first_counts
+from pandas_netmig._columns.keys import PERIOD
+from pandas_netmig._errors import NetmigError, collecting, refusal
+from pandas_netmig._formulas.arithmetic import divide, weigh
+from pandas_netmig._formulas.tolerances import AGE_SLACK
+from pandas_netmig._labels.times import elapsed, whole_years
+from pandas_netmig._ratios.standard import fitted_ratios
+from pandas_netmig._side_tables.age_groups import containing, require_covered
+from pandas_netmig._side_tables.join import SideTable, join_side_table
+from pandas_netmig._types import Floats
+
+_SE = "survival_ratio_se"
+HIGHEST = 5
+"""No census miscounts a cohort so badly; a percentage does."""
+
+
+def published_edges(table: pd.DataFrame, keys: pd.DataFrame, times: tuple[Any, Any]) -> Floats:
+    """The exact ages at the first census that bound the ratios' groups."""
+    with collecting():  # The table is read again for its values, and then has its say.
+        given = _read(table, keys, [times])
+    return given.edges - (given.age == "age_end") * (
+        whole_years(*times) or round(elapsed(*times), 2)
+    )
+
+
+def _read(table: pd.DataFrame, keys: pd.DataFrame, times: Sequence[tuple[Any, Any]]) -> SideTable:
+    dates = pd.DataFrame(times, columns=PERIOD)
+    given = join_side_table(table, "survival_ratio", "ratios", dates, [*keys, *dates])
+    if given.age is None:
+        raise NetmigError("ratios= needs an age column, with the ages at the first census.")
+    if np.nanmax(given.values) > HIGHEST:
+        raise NetmigError(
+            f"ratios= goes up to {np.nanmax(given.values):g}. Give shares, such as 0.97."
+        )
+    return given
+
+
+def published_columns(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[dict[str, Floats]]:
+    """Each period's ratios, and chances of surviving for the intervals, which they may not be."""
+    keys, times = blocks[0].keys, [(block.period.start, block.period.end) for block in blocks]
+    given = {"survival_ratio": _read(table, keys, times)}
+    if _SE in table.columns:
+        with collecting():
+            given[_SE] = _read(table.assign(survival_ratio=table[_SE]), keys, times)
+    columns = []
+    for block in blocks:
+        found = {name: _of_cohorts(one, block) for name, one in given.items()}
+        survivors = block.start * found["survival_ratio"]
+        known = ~np.isnan(survivors)
+        counts = np.where(known, block.start, 0), np.where(known, survivors, 0)
+        columns.append(found | {"life_table_ratio": fitted_ratios(block.period, keys, *counts)})
+    return columns
+
+
+def _of_cohorts(given: SideTable, block: Cohorts) -> Floats:
+    """Series by cohorts. A cohort that pools groups weights their ratios by their counts."""
+    period, groups = block.period, first_counts(block)
+    born = np.arange(len(groups.lower)) < period.births
+    lower, upper = np.array(period.bounds).T
+    member = (groups.lower[:, None] >= lower - AGE_SLACK) & (
+        groups.upper[:, None] <= upper + AGE_SLACK
+    )
+    bounds = groups.lower, groups.upper
+    if given.age != "age_end":
+        bounds = (
+            np.where(born, -1, bounds[0] - period.years),
+            np.where(born, 0, bounds[1] - period.years),
+        )
+    group = containing(given.edges, *bounds)
+    require_covered(given, (group < 0) & member.any(axis=1) & ~born, *bounds)
+    position = given.find(block.keys.assign(start=period.start, end=period.end))
+    ratios = np.where(group >= 0, given.values[position, 0][:, group], np.nan)
+    lacking = (np.isnan(ratios) & member.any(axis=1) & ~born).any(axis=1)
+    if lacking.any():
+        raise refusal("ratios= lacks some ages for", block.keys[lacking], "Add these rows.")
+    # A cohort of nobody, or of an unknown number, has its groups' plain mean.
+    mean = divide(weigh(ratios * groups.people, member), weigh(groups.people, member))
+    mean = np.where(np.isnan(mean), weigh(ratios, member / member.sum(axis=0)), mean)
+    return np.where(np.isnan(block.start) & (np.arange(len(lower)) < period.births), np.nan, mean)

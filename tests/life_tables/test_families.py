@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import pandas_netmig as nm
+from benchmarks.fit_families import false_migration
+from tests.support import country, grid, load, refused, table, warned
+
+TYPES = [f"CD_{name}" for name in ("West", "North", "South", "East")] + [
+    f"UN_{name}" for name in ("General", "Chilean", "Far_Eastern", "Latin_American", "South_Asian")
+]
+
+
+@pytest.mark.parametrize("type", TYPES)
+def test_every_family_has_the_life_expectancy_and_a_human_shape(type):
+    wanted = grid(e0=np.arange(25, 91, 3.25), sex=["female", "male"]).eval("region = e0")
+    built = nm.model_life_table(wanted, type=type)
+    np.testing.assert_allclose(built.query("age == '0'")["ex"], wanted["e0"])
+    rates = built["mx"].to_numpy().reshape(len(wanted), -1)
+    assert (np.diff(rates[:, :3]) < 0).all() and (np.diff(rates[:, 10:23]) > 0).all()
+    assert (rates[:, 2] > 0.6 * rates[:, 3]).all()
+
+
+def test_west_is_the_default_and_gives_bombays_estimate():
+    pd.testing.assert_frame_equal(
+        nm.model_life_table(45, sex="F"), nm.model_life_table(45, sex="F", type="CD_West")
+    )
+    for options in ({}, {"sex": "male"}, {"type": "CD_West"}):
+        result = load("bombay").netmig.survival_ratios(
+            life_table=nm.model_life_table(45, **options)
+        )
+        assert result.forward()["net_migration"].sum() == pytest.approx(562_043, rel=0.01)
+    with refused("CD_West"):
+        nm.model_life_table(45, type="Nordic")
+
+
+@pytest.mark.parametrize("e0", [16, 55, 97])
+def test_a_life_expectancy_alone_gives_one_table_for_any_population(e0):
+    built = nm.model_life_table(e0)
+    assert built["age"].is_unique and built["ex"][0] == pytest.approx(e0)
+    sexless = country().query("sex == 'male'").drop(columns="sex")
+    assert sexless.netmig.survival_ratios(life_table=built)["life_table_ratio"].between(0, 1).all()
+
+
+def test_closed_populations_of_the_published_tables_show_no_migration(real):
+    found = false_migration(pd.read_csv(real / "life_tables" / "un_model_life_tables.csv"))
+    assert len(found) == 9 * 2 * 27 and found["population"].max() < 0.001
+    assert found["cohort"].max() < 0.003
+
+
+def test_a_table_from_a_tiny_population_is_questioned():
+    large = table().assign(exposure=table()["Lx"], region="City")[
+        ["region", "age", "deaths", "exposure"]
+    ]
+    nm.life_table(large.eval("deaths = deaths / 500\nexposure = exposure / 500"))
+    tiny = large.assign(region="Hamlet", exposure=40, deaths=[0] * 16 + [1, 1])
+    with warned("^The life table rests on too few deaths.*for .region=Hamlet.:"):
+        nm.life_table(pd.concat([large, tiny]))
