@@ -1,13 +1,23 @@
-"""How often the 95% intervals hold the truth: in simulations, and in England and Wales."""
+"""How often the 95% intervals hold the truth: in simulations, and on real data."""
 
-import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-import pandas_netmig as nm
+from benchmarks import censuses
+from benchmarks.registers import (
+    CHAINS,
+    RAW,
+    Register,
+    interval_score,
+    over_countries,
+    quietly,
+    registers,
+)
 from benchmarks.simulation import World, simulate, simulate_kripalani
 
 TIMING = {"forward": "end", "reverse": "start", "average": "middle"}
@@ -30,16 +40,16 @@ CASES = {
     "binomial, life table": Case(World(chance=True), {"method": "binomial"}),
     "binomial, census": Case(World(chance=True), {"method": "binomial"}, census=True),
     "calibrated, life table": Case(
-        replace(_CALIBRATED, table_births=30_000), {"method": "calibrated"}
+        replace(_CALIBRATED, table_births=30_000), {"mortality_sd": 0.12}
     ),
-    "calibrated, census": Case(_CALIBRATED, {"method": "calibrated"}, census=True),
+    "calibrated, census": Case(_CALIBRATED, {"mortality_sd": 0.12}, census=True),
     "calibrated, census, miscounted": Case(
         replace(_CALIBRATED, census_error=0.01),
-        {"method": "calibrated", "census_error": 0.01},
+        {"mortality_sd": 0.12, "census_error": 0.01},
         True,
     ),
     "calibrated, census, survey": Case(
-        replace(_CALIBRATED, survey_se=3), {"method": "calibrated"}, True
+        replace(_CALIBRATED, survey_se=3), {"mortality_sd": 0.12}, True
     ),
 }
 
@@ -95,9 +105,10 @@ def england_and_wales(folder: Path) -> pd.DataFrame:
     cohorts = population.netmig.survival_ratios(life_table=table)
     totals = deaths.groupby(["region", "sex"], as_index=False)["deaths"].sum()
     estimates = cohorts.average()
+    published = estimates.with_ci(method="kintner_swanson")
     results = {
-        "kintner_swanson": estimates.with_ci(),
-        "kintner_swanson, size-adjusted": estimates.with_ci().adjust_borrowed(deaths=deaths),
+        "kintner_swanson": published,
+        "kintner_swanson, size-adjusted": published.adjust_borrowed(deaths=deaths),
         "binomial": estimates.with_ci(method="binomial"),
         "calibrated": estimates.with_ci(method="calibrated"),
         "calibrated, controlled to deaths": cohorts.adjust_mortality(deaths=totals)
@@ -116,18 +127,86 @@ def england_and_wales(folder: Path) -> pd.DataFrame:
     return pd.DataFrame(found).T
 
 
-def main(reps: int, folder: Path) -> None:
-    """Print both tables."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", nm.NetmigWarning)
+def _held_on(register: Register, result: pd.DataFrame) -> dict[str, float]:
+    found = register.judged(result)
+    found |= dict(iter(found["cells"].groupby("band")))
+    if "national_start" in result.columns:
+        del found["ages"]  # They are zero by construction.
+    return {name: _holds(rows) for name, rows in found.items()}
+
+
+def _holds(rows: pd.DataFrame) -> float:
+    return float(
+        (rows["net_migration"] - rows["error"]).between(rows["ci_low"], rows["ci_high"]).mean()
+    )
+
+
+def _others(one: Register) -> dict[str, float]:
+    """The published intervals, and those of the other estimators, in cells."""
+    table, census = (one.estimates(chain) for chain in CHAINS[:2])
+    kripalani = one.population.netmig.survival_ratios().kripalani(
+        reference_life_table=one.life_table
+    )
+    results = {
+        "kintner_swanson": table.with_ci(method="kintner_swanson"),
+        "binomial": census.with_ci(method="binomial"),
+        "kripalani": kripalani.with_ci(method="kripalani"),
+        "mortality_sd=0.12": table.with_ci(mortality_sd=0.12),
+        "vital_statistics": one.population.netmig.vital_statistics(deaths=one.deaths).with_ci(
+            counts="register"
+        ),
+    }
+    found = {name: _holds(one.with_truth(result)) for name, result in results.items()}
+    truth = one.with_truth(census).groupby(["region", "sex"], as_index=False)["recorded"].sum()
+    for method in ("forward", "reverse"):
+        rows = one.population.netmig.overall_survival(method=method).with_ci(counts="register")
+        rows = rows.astype({"region": str, "sex": str}).merge(truth)
+        found[f"overall_{method}"] = _holds(rows.eval("error = net_migration - recorded"))
+    return found
+
+
+def on_registers(folder: Path, chains: Sequence[str] = CHAINS) -> pd.DataFrame:
+    """By chain and country, how often the calibrated interval holds, and its cells' score."""
+    found = {}
+    for one, chain in product(registers(folder), chains):
+        with quietly():
+            estimates = one.estimates(chain)
+            result, stated = (
+                estimates.with_ci(counts="register"),
+                estimates.with_ci(mortality_sd=0.12),
+            )
+        ours, theirs = (
+            interval_score(rows["error"], rows["se"]).sum()
+            for rows in map(one.with_truth, (result, stated))
+        )
+        found[chain, one.country, one.name] = _held_on(one, result) | {"score": ours / theirs}
+    return pd.DataFrame(found).T.groupby(level=[0, 1], sort=False).mean()
+
+
+def main(reps: int, real: Path) -> None:
+    """Print the tables."""
+    with quietly():
         rows = {(name, one): simulated(name, one, reps) for name in CASES for one in TIMING}
         rows |= {
             (name, ""): simulated_kripalani(reps, name) for name in ("kripalani", "kripalani_eq32")
         }
     print(f"Coverage (%) in {reps:,} simulated countries")
     print((100 * pd.DataFrame(rows).T).round(1).to_string(na_rep=""))
-    if folder.is_dir():
-        print("\nEngland and Wales, 2002 to 2012")
-        print(england_and_wales(folder).round(3).to_string())
-    else:
-        print(f"\nEngland and Wales is skipped: there is no folder {folder}.")
+    if not real.is_dir():
+        print(f"\nReal data is skipped: there is no folder {real}.")
+        return
+    for chain, own in on_registers(real / "registers").groupby(level=0, sort=False):
+        own = own.droplevel(0)
+        print(f"\n{chain}, worst in {own['cells'].drop(RAW).idxmin()}")
+        print(over_countries(own).round(3).to_string())
+    with quietly():
+        others = pd.DataFrame(
+            {(one.country, one.name): _others(one) for one in registers(real / "registers")}
+        )
+        tables = {
+            "Other intervals": over_countries(others.T.groupby(level=0).mean()).T,
+            "Raw censuses": censuses.coverage(real / "coverage"),
+            "England and Wales": england_and_wales(real / "england_wales"),
+        }
+    for title, table in tables.items():
+        print(f"\n{title}\n{table.round(3).to_string()}")

@@ -25,7 +25,7 @@ Job = Callable[[], object]
 
 def chain(frame: pd.DataFrame) -> pd.DataFrame:
     """The main job, validation included."""
-    return frame.netmig.survival_ratios().forward().with_ci()
+    return frame.netmig.survival_ratios().forward().with_ci(method="binomial")
 
 
 def seconds(job: Job) -> float:
@@ -171,6 +171,7 @@ def _show(title: str, table: pd.DataFrame) -> None:
 def main(sizes: Sequence[int], parts: Sequence[str]) -> None:
     """Print the tables."""
     warnings.simplefilter("ignore", nm.NetmigWarning)
+    warnings.simplefilter("ignore", nm.IntervalWarning)
     print(f"Python {platform.python_version()}, pandas {pd.__version__}, NumPy {np.__version__}")
     print(f"Importing adds {import_milliseconds():.0f} ms")
     if "baseline" in parts:

@@ -3,20 +3,21 @@
 Importing the package gives every DataFrame a ``.netmig`` accessor.
 
 >>> korea = nm.datasets.load("korea")
->>> totals = korea.netmig.survival_ratios().forward().with_ci().total(by="region")
+>>> totals = korea.netmig.survival_ratios().forward().with_ci(counts="census").total(by="region")
 >>> totals.net_migration.round().tolist()
 [-33467.0, 16979.0, -3762.0, -4333.0, 24583.0]
 """
 
 from pandas_netmig import datasets, schemas
 from pandas_netmig._accessor import read_population
-from pandas_netmig._errors import NetmigError, NetmigWarning
+from pandas_netmig._errors import IntervalWarning, NetmigError, NetmigWarning
 from pandas_netmig._life_tables.life_table import life_table
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._read.life_table import read_life_table
 
 __version__ = "0.1.0"
 __all__ = [
+    "IntervalWarning",
     "NetmigError",
     "NetmigWarning",
     "datasets",

@@ -8,6 +8,7 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
+from pandas_netmig._ages.adjust_coverage import adjust_coverage
 from pandas_netmig._ages.age_quality import age_quality
 from pandas_netmig._ages.misstate_ages import correct_ages, misstate_ages
 from pandas_netmig._ages.regroup_ages import regroup_ages
@@ -26,10 +27,10 @@ from pandas_netmig._estimates.smooth import smooth
 from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._estimates.with_children import with_children
 from pandas_netmig._geometry import geometry_names, write_geoparquet
+from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._plots import ages, regions
 from pandas_netmig._population.harmonize_regions import harmonize_regions
 from pandas_netmig._population.prepare import prepare
-from pandas_netmig._ratios.adjust_mortality import adjust_mortality
 from pandas_netmig._ratios.survival_ratios import survival_ratios
 from pandas_netmig._read import population
 from pandas_netmig._totals.total import total
@@ -82,6 +83,7 @@ class _Verbs:
     regroup_ages = _verb(regroup_ages)
     smooth_ages = _verb(smooth_ages)
     harmonize_regions = _verb(harmonize_regions)
+    adjust_coverage = _verb(adjust_coverage)
     age_quality = _verb(age_quality)
     misstate_ages = _verb(misstate_ages)
     correct_ages = _verb(correct_ages)
@@ -154,7 +156,7 @@ class Plots(_Holder):
 class NetmigAccessor(_Verbs, _Holder):
     """Net migration from a long frame of region, sex, age, time and population.
 
-    The usual chain is ``survival_ratios().forward().with_ci(method="calibrated").total(by=...)``.
+    The usual chain is ``survival_ratios().forward().with_ci(counts="census").total(by=...)``.
     """
 
     @property

@@ -1,4 +1,4 @@
-"""The package's one error and one warning, and the shape of their messages."""
+"""The package's error and warnings, and the shape of their messages."""
 
 import math
 import sys
@@ -42,6 +42,16 @@ class NetmigWarning(UserWarning):
     """Something was dropped, prorated or assumed."""
 
     __module__ = "pandas_netmig"
+
+
+class IntervalWarning(UserWarning):
+    """The interval is a published one that seldom holds. It is no ``NetmigWarning``."""
+
+    __module__ = "pandas_netmig"
+
+
+class IntervalNote(str):
+    """A message that ``warn`` gives as an ``IntervalWarning``, also after it was collected."""
 
 
 def shorten(text: str, limit: int) -> str:
@@ -158,4 +168,5 @@ def warn(message: str, limit: int = MESSAGE_LIMIT) -> None:
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pandas_netmig."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(shorten(message, limit), NetmigWarning, stacklevel=level)
+    kind = IntervalWarning if isinstance(message, IntervalNote) else NetmigWarning
+    warnings.warn(shorten(str(message), limit), kind, stacklevel=level)

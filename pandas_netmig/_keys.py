@@ -75,6 +75,12 @@ def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
     return raw_codes(column, sort=True)
 
 
+def coded(values: Floats) -> Coded:
+    """Number the distinct values of an array."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    return codes, len(distinct)
+
+
 def recode(codes: Ints, new: Ints) -> Ints:
     """Give each code its new number. In a sorted frame they have it already."""
     return codes if (new == np.arange(len(new))).all() else new.take(codes)
@@ -129,6 +135,22 @@ def any_rows(marks: Bools | np.bool_, groups: Coded) -> Bools:
 def marked_rows(frame: pd.DataFrame, names: Sequence[str], marks: Bools) -> pd.DataFrame:
     """Some columns of the marked rows, with a single copy of each."""
     return pd.DataFrame({name: frame[name].array[marks] for name in names}, copy=False)
+
+
+def rows_at(frame: pd.DataFrame, names: Sequence[str], rows: Ints) -> pd.DataFrame:
+    """Some columns of some rows, numbered afresh."""
+    columns = {name: frame[name].array.take(rows) for name in names}
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(rows)), copy=False)
+
+
+def group_medians(values: Floats, groups: Coded) -> Floats:
+    """The median of each group's known values; NaN where it has none."""
+    ordered = values[np.lexsort((values, groups[0]))]  # NaN comes last in its group.
+    sizes, known = (
+        np.bincount(groups[0], one, groups[1]).astype(int) for one in (None, ~np.isnan(values))
+    )
+    starts = np.cumsum(sizes) - sizes
+    return (ordered[starts + np.maximum(known - 1, 0) // 2] + ordered[starts + known // 2]) / 2
 
 
 def sum_rows(values: Floats, groups: Coded) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ def _edges(census: Census, width: Any, open_age: int | None) -> Floats:
 
 def _regrouped(census: Census, edges: Floats, method: str) -> Census:
     if np.isin(edges, census.edges).all():
-        se = None if census.se is None else np.sqrt(sum_groups(census.se**2, census.edges, edges))
+        se = census.summed_se(partial(sum_groups, edges=census.edges, wanted=edges))
         return Census(census.time, edges, sum_groups(census.counts, census.edges, edges), se)
     singles = split_to_single_ages(census.counts, census.edges, method)
     return Census(census.time, edges, sum_groups(singles, single_edges(census.edges), edges))

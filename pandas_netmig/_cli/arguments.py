@@ -70,5 +70,17 @@ def parser() -> argparse.ArgumentParser:
     add("--align", choices=["exact", "interpolate"], default="exact")
     add("--method", choices=["forward", "reverse", "average"], default="forward")
     add("--level", type=float, default=0.95, help="the confidence level (default 0.95)")
+    add(
+        "--counts",
+        choices=["census", "register"],
+        default="census",
+        help="census (the default) allows for raw counts' typical error, and register for none",
+    )
+    add(
+        "--ages",
+        action="append",
+        metavar="AGES",
+        help="also print the totals of ages such as 15-29",
+    )
     add("--census-error", type=float, metavar="SHARE", help="relative standard error of the counts")
     return command

@@ -1,5 +1,6 @@
 """Read, run the recommended chain, and print."""
 
+import math
 import os
 import re
 import sys
@@ -15,10 +16,12 @@ from pandas_netmig._cli.arguments import parser
 from pandas_netmig._cli.output import check_target, report, save
 from pandas_netmig._columns.values import present
 from pandas_netmig._errors import NetmigError, collecting, some
+from pandas_netmig._labels.ages import age_bounds
 from pandas_netmig._labels.columns import ROLES
 from pandas_netmig._read.life_table import read_life_table
 from pandas_netmig._read.population import read_population
 from pandas_netmig._side_tables.read import read_side_table
+from pandas_netmig._totals.labels import band_numbers
 
 _READING = (
     "by missing unknown_age total_region age_labels sex_labels decimal dayfirst sheet encoding sep"
@@ -72,16 +75,28 @@ def _run(flags: Namespace) -> str:
         align=flags.align,
     )
     result = getattr(cohorts, flags.method)().with_ci(
-        level=flags.level, method="calibrated", census_error=flags.census_error
+        level=flags.level, counts=flags.counts, census_error=flags.census_error
     )
     keys = present(result, [*(flags.by or []), "region"])
     totals = result.total(by=keys)
     if flags.output:
         save(result if flags.cohorts else totals, Path(flags.output))
     ratios = "life-table" if flags.life_table else "census"
-    return report(
-        totals, keys, f"{flags.method} estimates from {ratios} survival ratios", flags.level
-    )
+    method = f"{flags.method} estimates from {ratios} survival ratios"
+    bands = [_band(result, keys, text) for text in flags.ages or []]
+    return report(totals, bands, keys, method, flags.level, flags.counts)
+
+
+def _band(result: pd.DataFrame, keys: list[str], text: str) -> pd.DataFrame:
+    """The totals of some ages at the second census."""
+    bounds = age_bounds(text)
+    if bounds is None:
+        raise NetmigError(f"--ages {text} is not understood. Write ages such as 15-29 or 65+.")
+    edges = [edge for edge in bounds if edge < math.inf]
+    rows = result[band_numbers(result, edges) == (bounds[0] > 0)]
+    if rows["net_migration"].isna().all():
+        raise NetmigError(f"There is no estimate for --ages {text}.")
+    return rows.netmig.total(by=keys)
 
 
 def _population(flags: Namespace, periods: list[str] | None) -> pd.DataFrame:

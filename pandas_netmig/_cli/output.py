@@ -17,8 +17,29 @@ _SHEET_ROWS = 2**20 - 1
 _FIGURES = ("net_migration", "ci_low", "ci_high")
 
 
-def report(totals: pd.DataFrame, keys: Sequence[str], method: str, level: float) -> str:
-    """A table for each period, in whole persons."""
+def report(
+    totals: pd.DataFrame,
+    bands: Sequence[pd.DataFrame],
+    keys: Sequence[str],
+    method: str,
+    level: float,
+    counts: str,
+) -> str:
+    """A table for each period, in whole persons, and then those of any bands of ages."""
+    interval = f"{level * 100:g}% calibrated intervals for {_covers(totals, counts)}"
+    tables = _tables(totals, keys, [f"{method.capitalize()}, with {interval}"])
+    return "\n\n".join(tables + [table for band in bands for table in _tables(band, keys, [])])
+
+
+def _covers(totals: pd.DataFrame, counts: str) -> str:
+    if counts == "census":
+        return "area mortality and typical census error"
+    if {"var_census", "var_sampling"} & set(totals.columns):
+        return "area mortality and the counts' stated error"
+    return "area mortality, taking the counts as exact"
+
+
+def _tables(totals: pd.DataFrame, keys: Sequence[str], about: Sequence[str]) -> list[str]:
     tables = []
     for (start, end), rows in totals.groupby(["start", "end"]):
         one = rows["ages"].nunique() == 1
@@ -30,9 +51,8 @@ def report(totals: pd.DataFrame, keys: Sequence[str], method: str, level: float)
         for name in _FIGURES:
             shown[name] = ["missing" if pd.isna(x) else f"{round(x):+,}" for x in rows[name]]
         heading = f"Net migration, {period_name(start, end)}{ages}"
-        about = f"{method.capitalize()}, with {level * 100:g}% calibrated intervals"
-        tables.append("\n".join([heading, about, "", *_aligned(shown)]))
-    return "\n\n".join(tables)
+        tables.append("\n".join([heading, *about, "", *_aligned(shown)]))
+    return tables
 
 
 def _printable(label: object) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -157,17 +158,14 @@ def _report_assumptions(period: Period, first: Census, second: Census) -> None:
 def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -> Cohorts:
     """Count each series's cohorts at both censuses. Birth cohorts start as NaN."""
     unborn = np.full((len(keys), period.births), np.nan)
-    start, start_variance = recount(first, period.aged - period.years)
-    born, born_variance = recount(second, period.born)
-    end, end_variance = recount(second, period.aged)
+    start, start_se = recount(first, period.aged - period.years)
+    born, born_se = recount(second, period.born)
+    end, end_se = recount(second, period.aged)
     cohorts = Cohorts(keys, period, np.hstack([unborn, start]), np.hstack([born, end]), first=first)
-    if start_variance is None or born_variance is None or end_variance is None:
+    if start_se is None or born_se is None or end_se is None:
         return cohorts
-    return replace(
-        cohorts,
-        start_se=np.sqrt(np.hstack([np.zeros_like(unborn), start_variance])),
-        end_se=np.sqrt(np.hstack([born_variance, end_variance])),
-    )
+    start_se = np.hstack([np.zeros_like(unborn), start_se])
+    return replace(cohorts, start_se=start_se, end_se=np.hstack([born_se, end_se]))
 
 
 def _has_edges(census: Census, wanted: Floats) -> bool:
@@ -175,14 +173,13 @@ def _has_edges(census: Census, wanted: Floats) -> bool:
 
 
 def recount(census: Census, wanted: Floats) -> tuple[Floats, Floats | None]:
-    """The counts between the wanted boundaries, and their variances where the census has any."""
-    variances = None if census.se is None else census.se**2
+    """The counts between the wanted boundaries, and their standard errors if the census has any."""
     if _has_edges(census, wanted):
-        counts = sum_groups(census.counts, census.edges, wanted)
-        return counts, None if variances is None else sum_groups(variances, census.edges, wanted)
+        add = partial(sum_groups, edges=census.edges, wanted=wanted)
+        return add(census.counts), census.summed_se(add)
     singles = single_edges(census.edges)
     counts = weigh(split_to_single_ages(census.counts, census.edges), _shares(singles, wanted))
-    return counts, None if variances is None else weigh(variances, _shares(census.edges, wanted))
+    return counts, census.summed_se(partial(weigh, weights=_shares(census.edges, wanted)))
 
 
 def _shares(edges: Floats, wanted: Floats) -> Floats:

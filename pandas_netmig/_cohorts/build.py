@@ -96,7 +96,10 @@ def _repeated(frame: pd.DataFrame, times: int) -> dict[str, Any]:
 
 
 def _times(start: Any, end: Any, rows: int) -> dict[str, Any]:
-    return _repeated(pd.DataFrame({"start": [start], "end": [end]}), rows)
+    return {
+        name: np.asarray(pd.Index([time])).repeat(rows)
+        for name, time in (("start", start), ("end", end))
+    }
 
 
 Label = tuple[tuple[float, float], str]

@@ -152,6 +152,13 @@ declare(
     _carried("population_start_se", meaning="A survey's standard error of the first count"),
     _carried("population_end_se", meaning="The same of the second"),
     _carried(
+        "netmig_se_shared",
+        values=None,
+        meaning="Who shares those errors",
+        step="adjust_coverage",
+        reserved=False,
+    ),
+    _carried(
         "life_table_ratio", meaning="The chance of surviving; for census ratios, a fitted one"
     ),
     _carried("national_start", meaning="The first count of the national cohort"),

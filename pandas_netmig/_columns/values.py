@@ -65,7 +65,7 @@ def quantiles(levels: pd.Series) -> Floats:
 
 def labelled(frame: pd.DataFrame, name: str, *labels: str) -> Bools:
     """Mark the rows whose column holds one of the labels."""
-    if name not in frame.columns:
+    if name not in frame.columns or not labels:
         return np.zeros(len(frame), dtype=bool)
     codes, found = factorize(frame[name])
     return (

@@ -1,4 +1,4 @@
-"""Survival ratios on Dask: one reduction for the national sums, then each partition alone."""
+"""Survival ratios on Dask: reductions for the national sums and the spread, then each partition."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,7 +17,8 @@ from pandas_netmig._labels.regions import clean_regions
 from pandas_netmig._ratios.line_up import LinedUp, line_up_population
 from pandas_netmig._ratios.national import Nation, merge_nations
 from pandas_netmig._ratios.options import RatioOptions
-from pandas_netmig._ratios.survival_ratios import ratio_frame
+from pandas_netmig._ratios.spread import Gaps, Yardsticks, area_gaps, merge_gaps, yardsticks
+from pandas_netmig._ratios.survival_ratios import ratio_frame, with_spread
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,8 @@ def survival_ratios(frame: dd.DataFrame, options: RatioOptions) -> dd.DataFrame:
         _refuse(frame, options, region, pd.concat(examples.values()))
     sums = [merge_nations(period) for period in zip(*(part.sums for part in parts), strict=True)]
     _refuse_total_region(sums[-1], max((part.largest for part in parts), key=lambda one: one[0]))
-    step = partial(_ratios, options=options, sums=sums)
+    nations = yardsticks(merge_gaps(each(frame, _gaps, options, sums)))
+    step = partial(_ratios, options=options, sums=sums, nations=nations)
     with collecting() as said:
         result = step(parts[0].sample)
     said += [message for part in parts for message in part.said]
@@ -56,8 +58,17 @@ def survival_ratios(frame: dd.DataFrame, options: RatioOptions) -> dd.DataFrame:
     return mapped(frame, step, result, said, whole=True)
 
 
-def _ratios(part: pd.DataFrame, options: RatioOptions, sums: Sequence[Nation]) -> pd.DataFrame:
-    return ratio_frame(line_up_population(part, options, partial=True), options, sums)
+def _ratios(
+    part: pd.DataFrame, options: RatioOptions, sums: Sequence[Nation], nations: Yardsticks
+) -> pd.DataFrame:
+    lined_up = line_up_population(part, options, partial=True)
+    return with_spread(ratio_frame(lined_up, options, sums), lined_up, nations)
+
+
+def _gaps(part: pd.DataFrame, options: RatioOptions, sums: Sequence[Nation]) -> Gaps:
+    with collecting():
+        lined_up = line_up_population(part, options, partial=True)
+        return area_gaps(ratio_frame(lined_up, options, sums), lined_up.runs)[0]
 
 
 def _regions(part: pd.DataFrame, region: Any) -> pd.Series:

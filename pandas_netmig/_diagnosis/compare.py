@@ -16,9 +16,9 @@ from pandas_netmig._estimates.lifetime_migrants import lifetime_migrants
 from pandas_netmig._estimates.overall_survival import overall_survival
 from pandas_netmig._estimates.residual import average, forward, reverse
 from pandas_netmig._estimates.vital_statistics import vital_statistics
+from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
-from pandas_netmig._ratios.adjust_mortality import adjust_mortality
 from pandas_netmig._ratios.national_table import is_regional, mean_of_areas, ratios_in
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._ratios.survival_ratios import survival_ratios
@@ -42,6 +42,8 @@ def compare(
     periods: Periods = None,
     align: str = "exact",
     detail: str = "region",
+    counts: str = "register",
+    level: float = 0.95,
 ) -> pd.DataFrame:
     """Run every method that the inputs allow, and check their assumptions.
 
@@ -59,12 +61,14 @@ def compare(
         controlled to them.
     detail : {"region", "cohort"}
         Totals by region, or a row for each sex and cohort.
+    counts, level
+        As in ``with_ci``. For raw censuses, pass ``counts="census"``.
 
     Returns
     -------
     DataFrame
         A row for each region, period and ``method``, with the ``ages`` covered, ``net_migration``
-        and, where one is defined, its calibrated 95% interval.
+        and, where one is defined, its calibrated interval.
 
     Raises
     ------
@@ -94,15 +98,17 @@ def compare(
         found = _findings(population, results, whole=reference is None)
         parts = []
         for name, estimates in results.items():
+            if counts == "census" or name != "vital_statistics":  # Its errors are the counts'.
+                estimates = with_ci(estimates, counts=counts, level=level)
             totals = total(estimates, by=present(estimates, keys)).assign(method=name)
             about = [text for text, methods in found.items() if name.startswith(methods)]
-            shown = present(totals, [*keys, "start", "end", *_SHOWN])
+            shown = present(totals, [*keys, "start", "end", *_SHOWN, "ci_level"])
             parts.append(totals[shown].assign(findings=" ".join(about)))
     reasons = {str(problem): name for name, problem in reversed(refused.items())}
     left_out = [f"{name} and methods like it are left out. {why}" for why, name in reasons.items()]
     warn_of_all("compare()", [*found, *left_out, *said])
     table = pd.concat(parts, ignore_index=True)
-    table = table[present(table, [*keys, "start", "end", *_SHOWN, "findings"])]
+    table = table[present(table, [*keys, "start", "end", *_SHOWN, "findings", "ci_level"])]
     ordered = table.assign(method=pd.Categorical(table["method"], categories=list(results)))
     return write_record(ordered, by=list(panel.by))
 
@@ -128,7 +134,7 @@ def _methods(
         result = made[source]
         for step in steps:
             result = step(result)
-        return with_ci(result, method="calibrated")
+        return result
 
     for source in sources:
         for step in (

@@ -12,11 +12,14 @@ from pandas_netmig._columns.keys import (
     ratios_from,
     region_names,
 )
+from pandas_netmig._columns.packed import pack, unpack
 from pandas_netmig._columns.values import counts_and_ratio, numbers
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
+from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, shares_in, ties_column
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
 from pandas_netmig._keys import Coded, group_rows, sum_rows
 from pandas_netmig._types import Bools, Floats
@@ -32,7 +35,7 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
 
     Gains and losses move by the same proportion, in opposite directions, so no sign changes.
     Cohorts that already balance, and those born abroad, are left alone. The others are marked in
-    ``method`` and have no interval.
+    ``method``.
 
     Raises
     ------
@@ -75,7 +78,12 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
             f"{some_rows(cases)}. The ratios do not fit the censuses; try census ratios."
         )
     balanced = np.where(one_sided, 0, spread_gap(net, np.abs(net), gap, volume))
-    return revised(frame, balanced, changed, "{}, balanced", "balance")
+    people = np.where(known, np.nan_to_num(start) + numbers(frame, "population_end"), 0)
+    parts = shares_in(nation, people, divide(np.abs(net), volume, empty=0)) * changed[:, None]
+    further = {SPREAD_OUT: pack(unpack(frame, SPREAD_OUT) | {"balance": parts}, len(frame))}
+    if TIES in frame.columns:  # The totals that scale_to() set no longer hold.
+        further[TIES] = ties_column(frame, "scale_to", [])
+    return revised(frame, balanced, changed, "{}, balanced", "balance", **further)
 
 
 def _report_international(frame: pd.DataFrame, changed: Bools, nation: Coded, size: Floats) -> None:

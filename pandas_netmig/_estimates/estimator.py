@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,20 @@ from pandas_netmig._columns.values import counts_and_ratio, labelled, numbers
 from pandas_netmig._errors import some_rows, warn
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._keys import factorize
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Bools, Floats
 
 Variances = Callable[[pd.DataFrame], dict[str, Floats]]
+
+
+class Exposure(NamedTuple):
+    """The people on whose counts and survival an estimate rests."""
+
+    start: Floats
+    end: Floats
+    ratio: Floats
+    start_size: Floats
+    """What a relative error of the first count multiplies."""
+    end_size: Floats
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,16 @@ class Estimator:
     forward_weight: float | str | None = None
     """For the usual intervals: 1 if it moves with the ratio as ``forward`` does, 0 as ``reverse``
     does, or the column that holds a weight between. None if it has no interval."""
+    exposure: Callable[[pd.DataFrame], Exposure] | None = None
+    """For those intervals, where it does not rest on its row's two counts and ratio."""
+    counts_survivors: bool = False
+    """Whether its migrants are all alive at the second census, and so no more than that counts."""
+    knows_deaths: bool = False
+    """Whether it has no error from mortality."""
+    internal: bool = False
+    """Whether each of its migrants is also another area's, so that national errors cancel."""
+    structure_error: float = 0
+    """The relative error of its deaths that comes of not knowing the area's ages."""
     own_intervals: Mapping[str, Variances] = field(default_factory=dict)
     """Further methods of ``with_ci``, each giving variances by source. The first is the default."""
     independent_se: Callable[[pd.DataFrame], Floats] | None = None
@@ -50,18 +71,35 @@ def declare_estimators(*estimators: Estimator) -> None:
     ESTIMATORS.update({estimator.method: estimator for estimator in estimators})
 
 
+def methods_in(frame: pd.DataFrame) -> list[Any]:
+    """The labels in the column ``method``."""
+    return list(factorize(frame["method"])[1]) if "method" in frame.columns else []
+
+
 def estimators_in(frame: pd.DataFrame) -> list[Estimator]:
-    """The estimators of which the frame has plain estimates."""
-    return [ESTIMATORS[name] for name in factorize(frame["method"])[1] if name in ESTIMATORS]
+    """The estimators that the frame's estimates come from, revised since or not."""
+    names = (str(label).partition(", ")[0] for label in methods_in(frame))
+    return [ESTIMATORS[name] for name in dict.fromkeys(names) if name in ESTIMATORS]
+
+
+def rows_of(frame: pd.DataFrame, wanted: Callable[[Estimator], object]) -> Bools:
+    """Mark the rows whose estimators all have some trait. A total may have several."""
+
+    def has_it(label: object) -> bool:
+        names = (part.partition(", ")[0] for part in str(label).split(" + "))
+        return all(name in ESTIMATORS and wanted(ESTIMATORS[name]) for name in names)
+
+    return labelled(frame, "method", *filter(has_it, methods_in(frame)))
 
 
 def forward_weights(frame: pd.DataFrame) -> Weight:
     """Each row's weight on the forward estimate; NaN where its method has no interval."""
     weights: Weight = np.nan
-    for estimator in estimators_in(frame):
-        own = estimator.forward_weight
-        if own is not None:
-            rows = labelled(frame, "method", estimator.method)
+    for label in methods_in(frame):
+        name, *revisions = str(label).split(", ")
+        own = ESTIMATORS[name].forward_weight if name in ESTIMATORS else None
+        if own is not None and set(revisions) <= {"balanced", "scaled"}:
+            rows = labelled(frame, "method", label)
             weight = numbers(frame, own) if isinstance(own, str) else own
             weights = weight if rows.all() else np.where(rows, weight, weights)
     return weights

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._cohorts.checks import checked_cohorts
 from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
 from pandas_netmig._columns.derive import label_column
-from pandas_netmig._columns.keys import ratios_from
+from pandas_netmig._columns.keys import holds_whole_nation, ratios_from
 from pandas_netmig._columns.values import (
     counts_and_ratio,
     labelled,
@@ -87,6 +87,7 @@ def with_kripalani(frame: pd.DataFrame, nation: Floats, area: Floats) -> pd.Data
         area_ratio=area,
         rate=formulas.migration_factor(start, end, factor, area) - 1,
         rate_base=label_column(INDEPENDENT, len(frame)),
+        netmig_whole=holds_whole_nation(frame),
     )
 
 
@@ -162,6 +163,14 @@ def _independent_se(frame: pd.DataFrame) -> Floats:
 _column = partial(Column, stage=Stage.ESTIMATE, values=AMOUNT, step="kripalani")
 declare(
     _column("enumeration_factor", meaning="The national census ratio over the life table's"),
+    Column(
+        "netmig_whole",
+        Stage.ESTIMATE,
+        None,
+        "Whether the frame's own areas make the nation",
+        "kripalani",
+        carried=True,
+    ),
     _column("area_ratio", meaning="The area's life-table ratio"),
 )
 declare_estimators(

@@ -10,8 +10,12 @@ from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
 from pandas_netmig._cohorts.build import cohort_frame, estimate_columns, total_frame
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times, census_pairs
 from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
+from pandas_netmig._columns.keys import national_cohorts
+from pandas_netmig._columns.packed import pack
+from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn
-from pandas_netmig._estimates.estimator import Estimator, declare_estimators
+from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
+from pandas_netmig._estimates.ties import SPREAD_OUT, shares_in
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import lifetime_change
 from pandas_netmig._keys import match_rows, sum_rows
@@ -19,6 +23,7 @@ from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios.birthplace import born_outside, not_closed, require_birthplaces
 from pandas_netmig._ratios.national import sum_areas
+from pandas_netmig._ratios.stand_in import fitted_ratios
 from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Floats, Names
@@ -41,12 +46,24 @@ declare(
         "lifetime_migrants",
     )
 )
+
+
+def _migrants(frame: pd.DataFrame) -> Exposure:
+    """Those who came and those who left are counted apart, and die apart."""
+    came, left, here, away = (numbers(frame, name) for name in _MIGRANTS)
+    ratio = np.nan_to_num(numbers(frame, "survival_ratio"), nan=1)
+    return Exposure(came + left, here + away, ratio, np.hypot(came, left), np.hypot(here, away))
+
+
 declare_estimators(
     Estimator(
         "lifetime_migrants",
         lifetime_change,
         [*_MIGRANTS, "survival_ratio", _IN_RATIO],
         optional=_IN_RATIO,
+        forward_weight=1.0,
+        exposure=_migrants,
+        internal=True,
     )
 )
 
@@ -63,7 +80,7 @@ def lifetime_migrants(
 
     Lifetime in-migrants live in an area and were born in another; out-migrants the reverse. The
     estimate is their balance at the second census less the survivors of that at the first. The
-    frame needs a ``birthplace`` column and every area. The method has no interval.
+    frame needs a ``birthplace`` column and every area.
 
     Parameters
     ----------
@@ -132,8 +149,9 @@ def lifetime_migrants(
             )
             start, end = found.pop("population_start"), found.pop("population_end")
             blocks.append(Cohorts(areas.keys, cohorts.period, start, end))
+            found["life_table_ratio"] = _chances(blocks[-1], found["survival_ratio"])
             columns.append(found)
-        return cohort_frame(areas, blocks, columns)
+        return _with_shares(cohort_frame(areas, blocks, columns), outside.any())
     totals: list[dict[str, Any]] = []
     for pair in pairs:
         start, end = (census.counts.sum(axis=1, keepdims=True) for census in pair)
@@ -145,7 +163,25 @@ def lifetime_migrants(
         totals.append({"ages": "0+", **_balances(panel, areas, start, end, given, births=0)})
     if isinstance(survival_ratio, str | None):
         _judge_overall(max(np.nanmax(found["survival_ratio"]) for found in totals))
-    return total_frame(areas, [(first.time, second.time) for first, second in pairs], totals)
+    times = [(first.time, second.time) for first, second in pairs]
+    return _with_shares(total_frame(areas, times, totals), outside.any())
+
+
+def _chances(cohorts: Cohorts, ratio: Floats) -> Floats:
+    """Chances of surviving for the interval, which census ratios are not."""
+    names = [name for name in cohorts.keys.columns if name != "region"]
+    nation = sum_areas(cohorts.keys, cohorts.start, cohorts.start * ratio, names)
+    return fitted_ratios(cohorts.period, nation.keys, nation.start, nation.end)[
+        nation.find(cohorts.keys)
+    ]
+
+
+def _with_shares(frame: pd.DataFrame, is_open: object) -> pd.DataFrame:
+    """In a closed nation, the errors of a stream between two areas cancel in their total."""
+    if not is_open:
+        parts = shares_in(national_cohorts(frame), _migrants(frame).start + _migrants(frame).end)
+        frame[SPREAD_OUT] = pack({"streams": parts}, len(frame))
+    return frame
 
 
 def _judge_overall(ratio: float) -> None:

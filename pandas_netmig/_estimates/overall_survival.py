@@ -1,5 +1,7 @@
 """The short methods, for areas without ages at the first census (UN Manual VI, 21 and 22)."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -29,13 +31,18 @@ from pandas_netmig._labels.ages import age_label
 from pandas_netmig._labels.times import elapsed, period_name, whole_years
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
-from pandas_netmig._ratios.national import Nation, require_several_areas, sum_areas
+from pandas_netmig._ratios.national import Nation, require_several_areas, share_columns, sum_areas
 from pandas_netmig._types import Floats, Names
 
 _EVERYBODY = np.array([0, np.inf])
 
+LEAST_DEATH_RATE = 0.007
+"""Few countries' crude rate is lower. A national ratio that implies less holds immigration."""
+
+_overall = partial(Estimator, forward_weight=1.0, counts_survivors=True)
 declare_estimators(
-    Estimator("overall_forward", estimators.forward, REQUIRED), Estimator("overall_reverse")
+    _overall("overall_forward", estimators.forward, REQUIRED, structure_error=0.25),
+    _overall("overall_reverse", structure_error=0.05),
 )
 
 
@@ -51,7 +58,7 @@ def overall_survival(
     """Estimate each area's net migration, all cohorts together, without its ages at the start.
 
     The first census may hold one row an area, with an age such as ``"All ages"``. The estimate
-    covers those born before it. It has no interval: its error is mostly the area's age structure.
+    covers those born before it. Its calibrated interval allows for the area's unknown ages.
 
     Parameters
     ----------
@@ -144,10 +151,20 @@ def _estimate(
         by_age, counts = sums(edges), recount(pair[1], edges)[0]
         backcast = np.where(counts == 0, 0, counts * divide(by_age.start, by_age.end)[at])
         net = (backcast.sum(axis=1) - start) * ratio
+    own = sum_areas(
+        panel.keys,
+        start[:, None],
+        end[:, None],
+        list(panel.keys.columns.drop("region", errors="ignore")),
+    )
+    shares = {name: one[own.find(panel.keys)] for name, one in share_columns(own, overall).items()}
     return {
         "ages": age_label(years, np.inf),
         "population_start": start,
         "population_end": end,
         "survival_ratio": ratio,
         **estimate_columns(f"overall_{method}", end, net),
+        "ratio_source": "census",
+        "life_table_ratio": np.minimum(ratio, np.exp(-LEAST_DEATH_RATE * years)),
+        **shares,
     }

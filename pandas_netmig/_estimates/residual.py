@@ -5,11 +5,17 @@ import pandas as pd
 
 from pandas_netmig._cohorts.checks import checked_cohorts
 from pandas_netmig._columns.declared import WEIGHT, Column, Stage, declare
-from pandas_netmig._columns.values import counts_and_ratio
+from pandas_netmig._columns.keys import NATIONAL_RATIOS, PERIOD, ratios_from
+from pandas_netmig._columns.strata import recorded_strata
+from pandas_netmig._columns.values import counts_and_ratio, present
 from pandas_netmig._contracts.cohorts import REQUIRED
-from pandas_netmig._errors import check_number
+from pandas_netmig._errors import check_number, for_keys, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._formulas import estimators
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._keys import factorize, first_rows, group_rows, sum_rows
+from pandas_netmig._labels.ages import age_bounds
+from pandas_netmig._ratios.stand_in import MOBILE_AGES
 
 
 def forward(frame: pd.DataFrame) -> pd.DataFrame:
@@ -54,6 +60,7 @@ def reverse(frame: pd.DataFrame) -> pd.DataFrame:
     """
     frame = checked_cohorts(frame)
     start, end, ratio = counts_and_ratio(frame)
+    _warn_of_immigration(frame)
     expected = estimators.revived(start, end, ratio)
     return with_estimate(frame, "reverse", expected, expected - start)
 
@@ -84,6 +91,8 @@ def average(frame: pd.DataFrame, *, weight: float = 0.5) -> pd.DataFrame:
     check_number("weight", weight, 0, 1)
     frame = checked_cohorts(frame)
     cohorts = counts_and_ratio(frame)
+    if weight < 1:
+        _warn_of_immigration(frame)
     return with_estimate(
         frame,
         "average",
@@ -93,11 +102,33 @@ def average(frame: pd.DataFrame, *, weight: float = 0.5) -> pd.DataFrame:
     )
 
 
+def _warn_of_immigration(frame: pd.DataFrame) -> None:
+    """Young adults' census ratios over 1 are no survival, and dividing by them shrinks a gain."""
+    start, _, ratio = counts_and_ratio(frame)
+    census = ratios_from(frame, *NATIONAL_RATIOS) & ~np.isnan(start + ratio)
+    if not (ratio[census] > 1).any() or "age_start" not in frame.columns:
+        return
+    codes, labels = factorize(frame["age_start"])
+    lower = np.array([(age_bounds(label) or (np.nan,))[0] for label in labels])[codes]
+    weight = np.where(census & (lower >= MOBILE_AGES[0]) & (lower < MOBILE_AGES[1]), start, 0)
+    names = present(frame, [*recorded_strata(frame), "sex", *PERIOD])
+    nations = group_rows(frame, names)
+    mean = divide(sum_rows(weight * np.nan_to_num(ratio), nations), sum_rows(weight, nations))
+    if (mean > 1).any():
+        cases = for_keys(frame[names].iloc[first_rows(nations)[mean > 1]])
+        warn(
+            "reverse() and average() divide by census ratios that hold immigration, or better "
+            f"counting: those of young adults reach {np.nanmax(mean):.3f}{cases}, so their "
+            "estimates come out too small. Use forward(), or give survival_ratios() international= "
+            "or life_table=."
+        )
+
+
 declare(
     Column("forward_weight", Stage.ESTIMATE, WEIGHT, "The weight given", "average", carried=True)
 )
 declare_estimators(
-    Estimator("forward", estimators.forward, REQUIRED, forward_weight=1.0),
+    Estimator("forward", estimators.forward, REQUIRED, forward_weight=1.0, counts_survivors=True),
     Estimator(
         "reverse", estimators.reverse, REQUIRED, expects="population_start", forward_weight=0.0
     ),

@@ -1,5 +1,7 @@
 """Replacing some of a frame's estimates, so that nothing derived from them goes stale."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -20,7 +22,7 @@ from pandas_netmig._types import Bools, Floats
 
 
 def revised(
-    frame: pd.DataFrame, net: Floats, changed: Bools, method: str, step: str
+    frame: pd.DataFrame, net: Floats, changed: Bools, method: str, step: str, **further: Any
 ) -> pd.DataFrame:
     """Give the changed rows a new estimate and ``method``, in which ``{}`` is the old method."""
     require_columns(frame, ["method"], f"{step}()")
@@ -40,11 +42,9 @@ def revised(
         columns["expected"] = np.where(changed, np.where(backward, backcast, survivors), expected)
     if not changed.any():
         return derive(frame, columns)
+    columns |= further
     if len(present(frame, names_at(Stage.INTERVAL))) > 1:
-        warn(
-            f"{step}() changes estimates, so the intervals are dropped. with_ci() gives them again "
-            "for the rows that it left alone."
-        )
+        warn(f"{step}() changes estimates, so the intervals are dropped. Call with_ci() after it.")
     stale = [Stage.INTERVAL, Stage.RATE_LIMITS]
     if labelled(frame, "rate_base", *INDEPENDENT_BASES).any():
         stale.append(Stage.RATE)

@@ -5,14 +5,17 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages, unborn_rows
 from pandas_netmig._columns.keys import PERIOD, keys_of
-from pandas_netmig._columns.values import numbers
+from pandas_netmig._columns.packed import group_ids, pack, unpack
+from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import check_choice, refusal, warn
+from pandas_netmig._errors import check_choice, collecting, refusal, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
+from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, tie_of, ties_column
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import combine, sum_rows
+from pandas_netmig._keys import combine, group_rows, sum_rows
 from pandas_netmig._side_tables.age_groups import require_covered, shared_bands, table_for_cohorts
 from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Bools, Floats, Ints
@@ -23,7 +26,8 @@ def scale_to(
 ) -> pd.DataFrame:
     """Spread the gap to independent totals, such as those of ``vital_statistics``, over cohorts.
 
-    The rows are marked in ``method`` and have no interval.
+    The rows are marked in ``method``. Their intervals take the totals as exact, unless those have
+    an ``se``.
 
     Parameters
     ----------
@@ -73,7 +77,33 @@ def scale_to(
         weight = np.where(summed(np.abs(net)) > NEARLY_ZERO, np.abs(net), weight)
     weight = np.where(summed(weight) > 0, weight, 1)
     scaled = spread_gap(net, weight, target - summed(net), summed(weight))
-    return revised(frame, scaled, used, "{}, scaled", "scale_to")
+    takes = np.where(used, divide(weight, summed(weight), empty=0), 0)
+    unit = group_ids(
+        frame, present(frame, [*side_table.keys.columns.drop("sex", errors="ignore"), *PERIOD])
+    )
+    part = combine(
+        [group_rows(frame, present(side_table.keys, ["sex"])), (band, band.max() + 1)], len(frame)
+    )[0]
+    se = _standard_errors(frame, totals, used)
+    ties = [
+        tie_of(unit, 1.0 * used * (part == one), takes * (part == one), se)
+        for one in np.unique(part[used])
+    ]
+    further = {TIES: ties_column(frame, "scale_to", ties)}
+    if SPREAD_OUT in frame.columns:  # The sums that balance() set no longer hold.
+        kept = {name: one for name, one in unpack(frame, SPREAD_OUT).items() if name != "balance"}
+        further[SPREAD_OUT] = pack(kept, len(frame))
+    return revised(frame, scaled, used, "{}, scaled", "scale_to", **further)
+
+
+def _standard_errors(frame: pd.DataFrame, totals: pd.DataFrame, used: Bools) -> Floats | float:
+    """That of each row's total, with those of its parts taken as independent."""
+    if "se" not in totals.columns:
+        return 0.0
+    with collecting():  # The totals themselves have had the same to say.
+        variances = totals.assign(net_migration=numbers(totals, "se") ** 2)
+        table = table_for_cohorts(variances, "net_migration", "totals", frame, dated_by_end=True)
+        return np.sqrt(np.nan_to_num(_targets(frame, table, used)[2]))
 
 
 def _targets(frame: pd.DataFrame, side_table: SideTable, used: Bools) -> tuple[Ints, Ints, Floats]:

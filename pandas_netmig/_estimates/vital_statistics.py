@@ -17,10 +17,14 @@ from pandas_netmig._cohorts.periods import (
     same_censuses,
 )
 from pandas_netmig._cohorts.pools import first_counts
+from pandas_netmig._columns.packed import group_ids, pack
+from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
-from pandas_netmig._estimates.estimator import Estimator, declare_estimators
+from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
+from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import balancing_equation
+from pandas_netmig._formulas.spread import allocation_variance
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._keys import match_rows
 from pandas_netmig._labels.times import decimal_year
@@ -34,12 +38,21 @@ from pandas_netmig._types import Bools, Floats, Ints, Names
 
 METHOD = "vital_statistics"
 
+
+def _counted(frame: pd.DataFrame) -> Exposure:
+    start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
+    return Exposure(start, end, np.ones(len(frame)), start, end)
+
+
 declare_estimators(
     Estimator(
         METHOD,
         balancing_equation,
         ["population_start", "population_end", "deaths", "births"],
         optional="births",
+        forward_weight=1.0,
+        exposure=_counted,
+        knows_deaths=True,
     )
 )
 
@@ -57,8 +70,9 @@ def vital_statistics(
     """Estimate net migration as population change less natural increase.
 
     The result is by cohort when both the population and the deaths have ages, and else for all
-    ages together. It is no finer than the deaths: without sexes in them, it has none. The method
-    has no interval, since its errors are those of the counts and the registers.
+    ages together. It is no finer than the deaths: without sexes in them, it has none. Its interval
+    holds the error of the counts and of sharing deaths among cohorts, and takes the registers as
+    complete.
 
     Parameters
     ----------
@@ -207,9 +221,25 @@ def _by_cohort(block: Cohorts, whole: Cohorts, died: SideTable) -> dict[str, obj
     else:
         deaths = died.combine(position, _cohort_weights(died, block, estimated) * estimated)
     native = divide(block.start + block.end, whole_start + whole.end, empty=1)
+    control = _allocation(block, deaths) if died.age == "age" else None
     deaths = np.where(estimated, deaths * native, np.nan)
     net = balancing_equation(block.start, block.end, deaths)
-    return {"births": None, "deaths": deaths, **estimate_columns(METHOD, block.end, net)}
+    return {
+        "births": None,
+        "deaths": deaths,
+        **estimate_columns(METHOD, block.end, net),
+        CONTROL: control,
+    }
+
+
+def _allocation(block: Cohorts, deaths: Floats) -> np.ndarray:
+    """A death in the wrong cohort is missing from another, so a series's errors sum to zero."""
+    variance = allocation_variance(np.nan_to_num(deaths))
+    part = np.sqrt(divide(variance, variance.sum(axis=1, keepdims=True), empty=0)).ravel()
+    unit = group_ids(block.keys, list(block.keys.columns)).repeat(deaths.shape[1])
+    return pack({"allocation": np.column_stack([unit, part, part])}, deaths.size).reshape(
+        deaths.shape
+    )
 
 
 def _cohort_weights(died: SideTable, block: Cohorts, estimated: Bools) -> Floats:

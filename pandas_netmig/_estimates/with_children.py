@@ -1,26 +1,32 @@
 """Children's migration from their mothers' (UN Manual VI, equations 19 and 20)."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
 from pandas_netmig._columns.keys import (
+    NATIONAL_RATIOS,
     holds_whole_nation,
     key_names,
     keys_of,
     national_starts,
     ratios_from,
 )
+from pandas_netmig._columns.packed import group_ids, pack, unpack
 from pandas_netmig._columns.values import end_counts, labelled, numbers, require_columns
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.estimator import Estimator, declare_estimators
+from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._estimates.revise import revised
-from pandas_netmig._formulas.arithmetic import overlap
+from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, Tie, tie_of, ties_column
+from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
 from pandas_netmig._formulas.tolerances import AGE_SLACK
-from pandas_netmig._keys import group_rows, sum_rows
+from pandas_netmig._keys import coded, group_rows, sum_rows
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._ratios.birthplace import born_abroad, born_outside
@@ -30,7 +36,24 @@ from pandas_netmig._types import Bools, Floats, Ints
 MOTHERS = np.array([15.0, 45.0])
 """The exact ages of the mothers of children under five; five years more for each older group."""
 
-declare_estimators(Estimator("child_woman"), Estimator("child_birthplace"))
+
+def _moved_children(frame: pd.DataFrame) -> Exposure:
+    """By birthplace, the estimate is a count of children."""
+    none, moved = np.zeros(len(frame)), np.abs(numbers(frame, "net_migration"))
+    return Exposure(none, moved, none + 1, none, moved)
+
+
+def _nobody(frame: pd.DataFrame) -> Exposure:
+    """From mothers, all the error is theirs, and comes through a tie."""
+    none = np.zeros(len(frame))
+    return Exposure(none, none, none + 1, none, none)
+
+
+_children = partial(Estimator, forward_weight=1.0, counts_survivors=True, knows_deaths=True)
+declare_estimators(
+    _children("child_woman", exposure=_nobody),
+    _children("child_birthplace", exposure=_moved_children, internal=True),
+)
 
 
 def with_children(frame: pd.DataFrame) -> pd.DataFrame:
@@ -39,8 +62,8 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     Each area's children per woman, at the second census, times its women's net migration, times
     the share of the children born before their mothers moved: their mean age over the interval.
     Boys and girls both follow the women. Birth cohorts that have an estimate keep it. The new
-    rows have the method ``"child_woman"`` and no interval, and need not sum to zero: see
-    ``balance``.
+    rows have the method ``"child_woman"``, and need not sum to zero: see ``balance``. Their
+    interval carries the women's error, and takes it as certain that children move with them.
 
     By birthplace no mothers are needed: a child who lives outside its area of birth has moved from
     there. Those rows have the method ``"child_birthplace"``.
@@ -67,8 +90,26 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
         return _by_birthplace(frame, cohort_ages, wanted)
     elif "birthplace" in frame.columns:
         warn("Children's migration is shared among birthplaces in proportion to their numbers.")
-    net = _from_mothers(frame, cohort_ages, wanted)
-    return revised(frame, net, wanted, "child_woman", "with_children")
+    net, ties = _from_mothers(frame, cohort_ages, wanted)
+    return revised(frame, net, wanted, "child_woman", "with_children", **_carried(frame, ties))
+
+
+def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
+    """The ties; and for census ratios, each child's part of the national error: its mothers'."""
+    columns = {TIES: ties_column(frame, "with_children", ties)}
+    if ratios_from(frame, *NATIONAL_RATIOS).any() and "concentration" in frame.columns:
+        start, parts = numbers(frame, "population_start"), np.zeros((len(frame), 3))
+        share = np.nan_to_num(divide(start, national_starts(frame)))
+        for tie in ties:
+            units = coded(tie.unit)
+            weight = np.nan_to_num(tie.weights * start)
+            for i, values in enumerate(
+                [share, np.nan_to_num(numbers(frame, "concentration")), share]
+            ):
+                mean = divide(*(sum_rows(one, units) for one in (weight * values, weight)), empty=0)
+                parts[:, i] = np.where(tie.takes != 0, mean[units[0]], parts[:, i])
+        columns[SPREAD_OUT] = pack({"mothers": parts} | unpack(frame, SPREAD_OUT), len(frame))
+    return columns
 
 
 def _born_in_regions(frame: pd.DataFrame) -> bool:
@@ -91,10 +132,22 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
         f"counted. They are estimated from the women's migration{for_keys(areas)}."
     )
     living_together = group_rows(frame, [name for name in names if name != "birthplace"])
-    by_mothers = _from_mothers(frame, cohort_ages, wanted)
+    by_mothers, ties = _from_mothers(frame, cohort_ages, wanted)
     left = sum_rows(by_mothers - np.where(home, 0, children), living_together)[living_together[0]]
     arrived = revised(frame, net, wanted & ~home, "child_birthplace", "with_children")
-    return revised(arrived, np.minimum(left, -away), wanted & home, "child_woman", "with_children")
+    # The natives take what the mothers' estimate leaves, and so all of its error.
+    ties = [
+        tie._replace(takes=home * sum_rows(tie.takes, living_together)[living_together[0]])
+        for tie in ties
+    ]
+    return revised(
+        arrived,
+        np.minimum(left, -away),
+        wanted & home,
+        "child_woman",
+        "with_children",
+        **_carried(frame, ties),
+    )
 
 
 def _holds_every_area(frame: pd.DataFrame) -> bool:
@@ -105,12 +158,16 @@ def _holds_every_area(frame: pd.DataFrame) -> bool:
     return frame["region"].nunique() > 1 and not born_outside(frame, frame["region"])[inland].any()
 
 
-def _from_mothers(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) -> Floats:
+def _from_mothers(
+    frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools
+) -> tuple[Floats, list[Tie]]:
     """The estimates, with those of the wanted rows from equations 19 and 20."""
     require_columns(frame, ["sex"], "with_children(), which follows the women,")
     net, end = numbers(frame, "net_migration").copy(), numbers(frame, "population_end")
     apart = ("sex", "birthplace", "age_start", "age_end")
-    areas = group_rows(frame, [name for name in key_names(frame) if name not in apart])
+    names = [name for name in key_names(frame) if name not in apart]
+    areas, unit = group_rows(frame, names), group_ids(frame, names)
+    ties: dict[float, Floats] = {}
     female = labelled(frame, "sex", "female")
     for cohorts in cohort_ages.periods():
         # Oldest first: over a long interval, they are the mothers of the youngest.
@@ -138,13 +195,15 @@ def _from_mothers(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) -
                 for values in (end, net)
             )
             mean_age = (cohort_ages.lower[cohort] + cohort_ages.upper[cohort]) / 2
-            net[rows] = child_woman(
-                end[rows], women, moved, mean_age / _years(cohort_ages, cohorts)
-            )
+            per_woman = child_woman(end[rows], women, mean_age / _years(cohort_ages, cohorts))
+            net[rows] = per_woman * moved
+            # Children of one group of mothers are one tie, also across periods.
+            weights, takes = ties.setdefault(ages[0], np.zeros((2, len(frame))))
+            weights[weight > 0], takes[rows] = weight[weight > 0], -np.nan_to_num(per_woman)
     if np.isnan(net[wanted]).any():
         cases = some_rows(keys_of(frame, wanted & np.isnan(net)))
         warn(f"These children get no estimate, for want of women or of their estimates: {cases}.")
-    return net
+    return net, [tie_of(unit, *ties[age]) for age in sorted(ties, reverse=True)]
 
 
 def _mothers(cohort_ages: CohortAges, cohorts: Ints, ages: Floats) -> Floats:

@@ -21,13 +21,12 @@ class Share(NamedTuple):
     """The sum of its areas' squared shares."""
     concentration: Floats
     """The same over the nation."""
+    taken: Floats
+    """Its part of the national error: its ``share``, unless ``balance`` gave that out."""
 
 
 def rest_of_nation(share: Floats) -> Floats:
-    """The others' share, which is exactly zero for the whole nation.
-
-    It is also what remains of a variance that grows in step with the population.
-    """
+    """The others' share, which is exactly zero for the whole nation."""
     rest = 1 - share
     rest[rest < 1e-10] = 0  # What adding all areas' shares as floats leaves over.
     return rest
@@ -40,8 +39,21 @@ def others_squares(held: Share) -> Floats:
 
 def remaining_relative(held: Share) -> Floats:
     """What remains of a variance that grows with the square of each area's population."""
-    from_others = divide(held.share**2, held.squares, empty=1) * others_squares(held)
-    return rest_of_nation(held.share) ** 2 + from_others
+    from_others = divide(held.taken**2, held.squares, empty=0) * others_squares(held)
+    return rest_of_nation(held.taken) ** 2 + from_others
+
+
+def remaining_in_step(held: Share) -> Floats:
+    """What remains of a variance that grows in step with the population."""
+    rest = rest_of_nation(held.share)
+    if held.taken is held.share:
+        return rest
+    return rest_of_nation(held.taken) ** 2 + divide(held.taken**2 * rest, held.share, empty=0)
+
+
+def remaining_common(held: Share) -> Floats:
+    """What remains of a relative error that all areas have in common, with its sign."""
+    return (1 - divide(held.taken, held.share, empty=0)).round(10)
 
 
 def path_variance(path: Ints, position: Floats, change: Floats, paths: int) -> Floats:
@@ -54,3 +66,20 @@ def path_variance(path: Ints, position: Floats, change: Floats, paths: int) -> F
     slope = np.cumsum(change)
     same_path = path[1:] == path[:-1]
     return np.bincount(path[:-1], slope[:-1] ** 2 * np.diff(position) * same_path, paths)
+
+
+def path_covariance(
+    path: Ints, enters: Floats, leaves: Floats, slope: Floats, weights: Floats
+) -> Floats:
+    """Each ratio's covariance with the weighted sum of those on its path."""
+    places, change = (
+        np.concatenate([enters, leaves]),
+        np.concatenate([slope * weights, -slope * weights]),
+    )
+    order = np.lexsort((places, np.tile(path, 2)))
+    # The summed slope is back at zero at the end of each path, so the gap to the next adds nothing.
+    integral = np.empty(len(order))
+    integral[order] = np.append(
+        0, np.cumsum(np.cumsum(change[order])[:-1] * np.diff(places[order]))
+    )
+    return slope * (integral[len(path) :] - integral[: len(path)])

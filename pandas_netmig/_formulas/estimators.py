@@ -61,9 +61,12 @@ def balancing_equation(
     return end - start - (births - deaths)
 
 
-def child_woman(children: Floats, women: Floats, net_women: Floats, born_before: float) -> Floats:
-    """Equations 19 and 20; ``born_before`` is the share born before their mothers moved."""
-    return born_before * np.where(children == 0, 0, divide(children, women)) * net_women
+def child_woman(children: Floats, women: Floats, born_before: float) -> Floats:
+    """The children who move with each woman, by equations 19 and 20.
+
+    ``born_before`` is the share of them who were born before their mothers moved.
+    """
+    return born_before * np.where(children == 0, 0, divide(children, women))
 
 
 def lifetime_change(

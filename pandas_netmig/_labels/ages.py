@@ -45,7 +45,7 @@ def age_label(lower: float, upper: float) -> str:
     """Write exact ages, the upper one not included: ``7``, ``0-4``, ``85+`` or ``10.2-<15.2``."""
     if math.isinf(upper):
         return f"{lower:g}+"
-    if round(lower, AGE_PLACES) % 1 or round(upper, AGE_PLACES) % 1:
+    if abs(math.remainder(lower, 1)) + abs(math.remainder(upper, 1)) > AGE_SLACK:
         return f"{lower:g}-<{upper:g}"
     return f"{lower:g}" if abs(upper - lower - 1) < AGE_SLACK else f"{lower:g}-{upper - 1:g}"
 

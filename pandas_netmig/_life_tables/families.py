@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import labelled
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._types import Bools, Floats
 
@@ -74,6 +73,7 @@ def _both_sexes(female: LifeTables, male: LifeTables) -> LifeTables:
 
 def rows_by_sex(keys: pd.DataFrame) -> list[tuple[str | None, Bools]]:
     """Each sex of the model that some rows need, with those rows."""
-    female, male = labelled(keys, "sex", "female"), labelled(keys, "sex", "male")
+    sexes = keys["sex"].to_numpy(object) if "sex" in keys.columns else np.full(len(keys), "")
+    female, male = sexes == "female", sexes == "male"
     kinds = [("female", female), ("male", male), (None, ~female & ~male)]
     return [(sex, rows) for sex, rows in kinds if rows.any()]

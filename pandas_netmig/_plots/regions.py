@@ -184,7 +184,7 @@ def comparison(
     count = (
         f"the {len(order)} of {values.ngroups:,} that differ most" if room < values.ngroups else ""
     )
-    bars = "95% intervals" if totals["low"].notna().any() else ""
+    bars = style.interval_note(totals) or ("intervals" if totals["low"].notna().any() else "")
     title = "Net migration by method" + ("" if mixed else _ages(totals))
     return style.finish(ax, title, [period, bars, count], "x")
 

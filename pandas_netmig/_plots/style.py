@@ -80,10 +80,15 @@ def value_label(rate: bool) -> str:
 
 def interval_note(totals: pd.DataFrame) -> str:
     """Name the interval, if there is one."""
-    if "ci_level" not in totals.columns or totals["se"].isna().all():
+    if not {"ci_low", "ci_level"} <= set(totals.columns):
         return ""
-    row = totals[totals["se"].notna()].iloc[0]
-    return f"{row['ci_level'] * 100:g}% {str(row['ci_method']).replace('_', ' ')} intervals"
+    rows = totals[totals["ci_low"].notna()]
+    if rows.empty:
+        return ""
+    levels = " and ".join(f"{100 * level:g}%" for level in sorted(rows["ci_level"].unique()))
+    methods = rows["ci_method"].unique() if "ci_method" in rows.columns else []
+    kind = f" {str(methods[0]).replace('_', ' ')}" if len(methods) == 1 else ""
+    return f"{levels}{kind} intervals{', with census error' if 'var_census' in rows else ''}"
 
 
 def names(labels: Any) -> list[str]:

@@ -1,7 +1,7 @@
 """From a user's frame to a checked panel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ from pandas_netmig._labels.times import Time
 from pandas_netmig._population.checks import absent_rows, cell_keys, repeated_rows
 from pandas_netmig._population.grid import Layout, at_times, lay_out
 from pandas_netmig._population.nesting import warn_of_named_totals, without_totals
-from pandas_netmig._population.panel import Census, Panel
+from pandas_netmig._population.panel import SE_SHARED, Census, Panel
 from pandas_netmig._population.subtotals import Groups, Notes, clean_ages, differs
 from pandas_netmig._record import read_record
 from pandas_netmig._types import Bools, Floats, Names
@@ -149,7 +149,8 @@ def _panel(frame: pd.DataFrame, by: list[str], options: Options, keep_total: boo
     raise_all([*problems, *absent_rows(series, censuses, options.missing)])
     notes.say(options.unknown_age)
     filled = tuple(
-        _filled(series, time, groups, options.missing) for time, groups in censuses.items()
+        replace(_filled(series, time, groups, options.missing), se_shared=SE_SHARED in further)
+        for time, groups in censuses.items()
     )
     carried = _carried(frame, layout, further, len(series) // len(layout.units))
     has = {f"has_{name}": name in frame.columns for name in ("age", "time")}

@@ -21,7 +21,7 @@ from pandas_netmig._population.crosswalk import (
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._population.grid import census_times
 from pandas_netmig._population.move_events import event_names, moved_events
-from pandas_netmig._population.panel import Census, Panel
+from pandas_netmig._population.panel import SE_SHARED, Census, Panel
 from pandas_netmig._types import Names
 
 
@@ -97,6 +97,8 @@ def _moved_population(
         )
     moved = [_moved(one, own, unlisted) for one, own in zip(panels, applying, strict=True)]
     whole = pd.concat([panel_to_frame(panel) for panel in moved], ignore_index=True)
+    if SE_SHARED in named.columns:
+        whole[SE_SHARED] = named[SE_SHARED].iloc[0]
     return panel_to_frame(build_panel(whole, by=strata, partial=True))
 
 
@@ -132,7 +134,13 @@ def _relinked(panel: Panel, name: str, links: pd.DataFrame) -> Panel:
     keys = panel.keys.iloc[row].assign(**{name: clean_regions(pd.Series(new, dtype=object)).array})
     groups, census = group_rows(keys, list(keys.columns)), panel.censuses[0]
     # A part's variance is in proportion to its size, so that the parts' add up to the whole's.
-    se = None if census.se is None else np.sqrt(sum_rows(weight * census.se[row] ** 2, groups))
-    census = Census(census.time, census.edges, sum_rows(weight * census.counts[row], groups), se)
+    se = census.summed_se(lambda values: sum_rows(weight * values[row], groups))
+    census = Census(
+        census.time,
+        census.edges,
+        sum_rows(weight * census.counts[row], groups),
+        se,
+        census.se_shared,
+    )
     keys = keys.iloc[first_rows(groups)].reset_index(drop=True)
     return replace(panel, keys=keys, censuses=(census,), carried=keys.iloc[:, :0])

@@ -1,7 +1,8 @@
 """A checked population as arrays, which every population verb works on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,10 @@ import pandas as pd
 from pandas_netmig._columns.strata import markers_for
 from pandas_netmig._keys import first_rows, group_rows, sum_rows
 from pandas_netmig._types import Floats
+
+SE_SHARED = "netmig_se_shared"
+SHARED_BY = ("area", "cohort", "all")
+"""Its values: an area's cohorts, a cohort's areas, or everybody."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,14 @@ class Census:
     """Series by age group. NaN is a count that is not known."""
     se: Floats | None = None
     """Standard errors of the counts, for survey data."""
+    se_shared: bool = False
+    """Whether those errors move together, as a coverage factor's do."""
+
+    def summed_se(self, add: Callable[[Floats], Floats]) -> Floats | None:
+        """The standard errors of some sums of the counts."""
+        if self.se is None:
+            return None
+        return add(self.se) if self.se_shared else np.sqrt(add(self.se**2))
 
     @property
     def has_ages(self) -> bool:
@@ -64,7 +77,7 @@ def sum_over(panel: Panel, names: Sequence[str]) -> Panel:
         replace(
             census,
             counts=sum_rows(census.counts, groups),
-            se=None if census.se is None else np.sqrt(sum_rows(census.se**2, groups)),
+            se=census.summed_se(partial(sum_rows, groups=groups)),
         )
         for census in panel.censuses
     )

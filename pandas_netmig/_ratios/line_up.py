@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
@@ -18,6 +19,7 @@ from pandas_netmig._ratios.national import Nation, national_sums
 from pandas_netmig._ratios.options import RatioOptions
 from pandas_netmig._ratios.published import published_edges
 from pandas_netmig._side_tables.births import with_births
+from pandas_netmig._types import Ints
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class LinedUp:
     def nation_keys(self) -> list[str]:
         """The keys within which areas are summed to a nation."""
         return [name for name in self.panel.keys.columns if name != "region"]
+
+    @property
+    def runs(self) -> Ints:
+        """The number of cohorts of each series, period after period."""
+        return np.repeat([block.end.shape[1] for block in self.blocks], len(self.panel.keys))
 
     def sums(self) -> list[Nation]:
         """The sums over the frame's own areas, for each period."""

@@ -10,8 +10,8 @@ from pandas_netmig._cohorts.align import Cohorts
 from pandas_netmig._cohorts.checks import NATIONAL_SLACK
 from pandas_netmig._errors import for_keys, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import first_rows, group_rows, match_rows, sum_rows
-from pandas_netmig._ratios.standard import fitted_ratios
+from pandas_netmig._keys import first_rows, group_rows, match_rows, rows_at, sum_rows
+from pandas_netmig._ratios.stand_in import fitted_ratios
 from pandas_netmig._types import Floats, Ints
 
 _SUMS = ["start", "end", "squares", "counted", "areas"]
@@ -36,11 +36,13 @@ class Nation:
     def sum_to(self, names: Sequence[str]) -> "Nation":
         """Add the sums up to fewer keys, or merge rows that have the same keys."""
         groups = group_rows(self.keys, names)
-        keys = self.keys.iloc[first_rows(groups)][list(names)].reset_index(drop=True)
+        keys = rows_at(self.keys, names, first_rows(groups))
         return Nation(keys, *(sum_rows(getattr(self, name), groups) for name in _SUMS))
 
     def find(self, keys: pd.DataFrame) -> Ints:
         """Find each series's nation."""
+        if keys is self.keys:
+            return np.arange(len(keys))
         names = list(self.keys.columns)
         position = match_rows(keys, self.keys, names)
         if (position < 0).any():
@@ -84,34 +86,37 @@ def require_several_areas(nation: Nation) -> None:
 
 
 def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, Floats]:
-    """Each series's census ratio (UN Manual VI, equation 13), and what its interval needs.
+    """Each series's census ratio (UN Manual VI, equation 13), and what its interval needs."""
+    at = nation.find(own.keys)
+    whole, within = nation, at
+    if "birthplace" in nation.keys.columns:
+        whole = nation.sum_to(list(nation.keys.columns.drop("birthplace")))
+        within = whole.find(own.keys)
+    fitted = fitted_ratios(cohorts.period, whole.keys, whole.start, whole.end)[within]
+    if (larger := (own.start > NATIONAL_SLACK * nation.start[at]) & (nation.start[at] > 0)).any():
+        warn(
+            f"reference= has fewer people than the frame{for_keys(own.keys[larger.any(axis=1)])}, "
+            "so it is taken as a separate population that lends its ratios. For the usual method, "
+            "give the nation that holds the areas."
+        )
+    ratio = divide(nation.end, nation.start)[at]
+    columns = {"survival_ratio": ratio, "life_table_ratio": fitted} | share_columns(own, nation)
+    series = own.find(cohorts.keys)
+    return {name: values.take(series, axis=0) for name, values in columns.items()}
 
-    ``own`` holds the sums over the frame's areas. Where the nation has others too and does not
-    list them, they are taken to be of like sizes.
+
+def share_columns(own: Nation, nation: Nation) -> dict[str, Floats]:
+    """The nation's size and concentration, for each of the sums over the frame's ``own`` areas.
+
+    Where the nation has other areas too and does not list them, they are taken to be of like sizes.
     """
     at = nation.find(own.keys)
     start = np.where(nation.start == 0, np.nan, nation.start)[at]
-    ratio = nation.end[at] / start
-    if (larger := (own.start > NATIONAL_SLACK * start).any(axis=1)).any():
-        warn(
-            f"reference= has fewer people than the frame{for_keys(own.keys[larger])}, so it is "
-            "taken as a separate population that lends its ratios. For the usual method, give the "
-            "nation that holds the areas."
-        )
+    if (own.start > NATIONAL_SLACK * start).any():
         start = np.full_like(start, np.nan)
-    whole = nation.sum_to([name for name in nation.keys.columns if name != "birthplace"])
-    fitted = fitted_ratios(cohorts.period, whole.keys, whole.start, whole.end)[whole.find(own.keys)]
-    listed = (nation.areas[at] > 1)[:, None]
     concentration = np.where(
-        listed,
+        (nation.areas[at] > 1)[:, None],
         divide(nation.squares[at], start**2, empty=0),
         divide(own.squares, start * own.start, empty=0),
     )
-    columns = {
-        "survival_ratio": ratio,
-        "life_table_ratio": fitted,
-        "national_start": start,
-        "concentration": concentration,
-    }
-    series = own.find(cohorts.keys)
-    return {name: values.take(series, axis=0) for name, values in columns.items()}
+    return {"national_start": start, "concentration": concentration}

@@ -27,6 +27,7 @@ from pandas_netmig._ratios.national import (
 )
 from pandas_netmig._ratios.options import RatioOptions
 from pandas_netmig._ratios.published import published_columns
+from pandas_netmig._ratios.spread import SPREAD, Yardsticks, spread_column
 from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Names
 
@@ -117,7 +118,8 @@ def survival_ratios(
         ratios=ratios,
         internal_only=internal_only,
     )
-    return ratio_frame(line_up_population(frame, options), options)
+    lined_up = line_up_population(frame, options)
+    return with_spread(ratio_frame(lined_up, options), lined_up)
 
 
 def ratio_frame(
@@ -132,6 +134,16 @@ def ratio_frame(
     from_censuses = _by_birthplace if options.by_birthplace else _by_nation
     frame = from_censuses(lined_up, sums or lined_up.sums(), options)
     frame["netmig_checksum"] = checksums(frame)
+    return frame
+
+
+def with_spread(
+    frame: pd.DataFrame, lined_up: LinedUp, everywhere: Yardsticks | None = None
+) -> pd.DataFrame:
+    """Finish a frame from ``ratio_frame``."""
+    frame[SPREAD] = spread_column(frame, lined_up.runs, everywhere)
+    if SHARES in frame.columns:
+        frame[SHARES] = frame.pop(SHARES)  # Long text, so it goes after the numbers.
     return frame
 
 
@@ -167,10 +179,7 @@ def _from_life_table(lined_up: LinedUp, life_table: pd.DataFrame) -> pd.DataFram
     frame, shares = cohort_frame(lined_up.panel, lined_up.blocks), shares_column(lined_up.blocks)
     if shares is not None:
         frame[SHARES] = shares
-    frame = with_table(frame, tables)
-    if shares is not None:
-        frame[SHARES] = frame.pop(SHARES)  # Long text, so it goes after the numbers.
-    return _with_source(frame, "life_table")
+    return _with_source(with_table(frame, tables), "life_table")
 
 
 def _by_birthplace(

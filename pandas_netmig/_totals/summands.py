@@ -12,6 +12,7 @@ from pandas_netmig._columns.declared import summed_names
 from pandas_netmig._columns.keys import (
     PERIOD,
     area_names,
+    holds_whole_nation,
     key_names,
     national_cohort_keys,
     series_names,
@@ -26,6 +27,7 @@ from pandas_netmig._keys import Coded, as_names, first_rows, group_rows, match_r
 from pandas_netmig._totals.labels import band_numbers
 from pandas_netmig._types import Bools, Floats, Names
 from pandas_netmig._uncertainty.checks import row_variances
+from pandas_netmig._uncertainty.links import LINKS
 from pandas_netmig._uncertainty.methods import own_intervals
 from pandas_netmig._uncertainty.sharing import Areas, Grouping, NationalCohorts, row_shares
 from pandas_netmig._uncertainty.source import Source
@@ -36,6 +38,8 @@ BAND, STATE, NATION = "_band", "_state", "_nation_"
 """Working columns: the age band, the row's state, and the prefix of its national cohort's keys."""
 UNEXPOSED = "_unexposed"
 """A working column: the person-years of the period that passed before people were born."""
+ROWS = "_rows"
+"""A working column that counts the rows of an estimator's own interval."""
 COUNTED, UNBORN, SKIPPED = range(3)
 
 
@@ -66,15 +70,12 @@ def national_cohorts_in(summands: pd.DataFrame, totals: Coded) -> NationalCohort
     """Work out what each total holds of each national cohort."""
     cohorts = Grouping(summands, totals).split(nation_names(summands))
     own = numbers(summands, "share")
+    concentration = own * numbers(summands, "concentration", 0)
     share, squares, weighted = (
-        sum_rows(values, cohorts)
-        for values in (
-            own,
-            numbers(summands, "squares"),
-            own * numbers(summands, "concentration", 0),
-        )
+        sum_rows(values, cohorts) for values in (own, numbers(summands, "squares"), concentration)
     )
-    held = Share(share, squares, divide(weighted, share, empty=0))
+    taken = sum_rows(numbers(summands, "taken"), cohorts) if "taken" in summands.columns else share
+    held = Share(share, squares, divide(weighted, share, empty=0), taken)
     return NationalCohorts(summands, totals, cohorts, held)
 
 
@@ -85,6 +86,8 @@ class Summands:
     table: pd.DataFrame
     area_keys: list[str]
     series_keys: list[str]
+    frame: pd.DataFrame
+    """The checked estimates."""
 
     def summed(self, options: TotalOptions) -> pd.DataFrame:
         """The summands added up over the areas of each total."""
@@ -101,13 +104,14 @@ class Summands:
         sources = options.area_sources(self.table)
         if not sources:
             return keys
+        taken = "taken" if "taken" in self.table.columns else "share"
         if everyone is None:
             cohorts = Grouping(self.table, totals).split(nation_names(self.table))
-            share = sum_rows(numbers(self.table, "share"), cohorts)[cohorts[0]]
+            share = sum_rows(numbers(self.table, taken), cohorts)[cohorts[0]]
         else:
             names = [*names, *nation_names(everyone)]
-            whole = sum_alike(everyone[[*names, "share"]])
-            share = numbers(whole, "share")[match_rows(self.table, whole, names)]
+            whole = sum_alike(everyone[[*names, taken]])
+            share = numbers(whole, taken)[match_rows(self.table, whole, names)]
         areas = Areas(self.table, totals, self.area_keys, self.series_keys, share)
         return keys.assign(**{s.column: s.shared.within_areas(s.column, areas) for s in sources})
 
@@ -119,6 +123,8 @@ def _value_names() -> list[str]:
         "se",
         "share",
         "squares",
+        "taken",
+        ROWS,
         *(source.column for source in SOURCES),
     ]
 
@@ -151,7 +157,7 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
         sharing, errors = _errors(frame, options)
         keys, values = keys | sharing, values | {"se": numbers(frame, "se")} | errors
     values = {name: np.where(state == COUNTED, column, 0) for name, column in values.items()}
-    return Summands(pd.DataFrame(keys | values, copy=False), area_names(frame), series)
+    return Summands(pd.DataFrame(keys | values, copy=False), area_names(frame), series, frame)
 
 
 def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
@@ -172,24 +178,41 @@ def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any],
     """The keys that say with whom each row's errors are shared, and the errors' summands."""
     if not options.covariance:
         return {}, {one.column: values for one, values in row_variances(frame, "total").items()}
-    if "survival_ratio" not in frame.columns:
+    if not present(frame, ["survival_ratio", LINKS]):
         raise NetmigError(
             "Totals no longer say which errors they share, so they cannot be totalled again. "
             "Call total() on the cohorts, with their survival_ratio."
         )
     variances = row_variances(frame, "total")
-    # An estimator's own interval has allowed for the nation in its own way.
-    held = row_shares(frame, ~labelled(frame, "ci_method", *own_intervals()))
+    published = labelled(frame, "ci_method", *own_intervals())
+    within = published & _within_nation(frame) if published.any() else published
+    held = row_shares(frame, ~published | within)
     nation = national_cohort_keys(frame).drop(columns=[*PERIOD, "age_start"], errors="ignore")
     keys = {f"{NATION}{name}": column.array for name, column in nation.items()}
     if held.share.any():
         keys["concentration"] = held.concentration
     summands = {"share": held.share, "squares": held.squares}
+    if held.taken is not held.share:
+        summands["taken"] = held.taken
+    if within.any():
+        summands[ROWS] = 1.0 * within
     for source, variance in variances.items():
         keys |= source.shared.keys(frame, variance, keys)
         own = divide(variance, source.shared.remaining(held), empty=0)
+        own[within] = variance[within]
         summands[source.column] = source.shared.summand(own, keys)
     return keys, summands
+
+
+def _within_nation(frame: pd.DataFrame) -> Bools:
+    """Mark the rows whose nation is the sum of the areas that were estimated together.
+
+    An estimator's own interval takes an area and its nation as independent. For these rows a total
+    knows better: the nation's error is the areas' own, and cancels as it does for census ratios.
+    """
+    if "netmig_whole" in frame.columns:
+        return frame["netmig_whole"].astype(str).isin(["True", "1", "1.0"]).to_numpy()
+    return holds_whole_nation(frame)
 
 
 def _check_by(frame: pd.DataFrame, options: TotalOptions) -> None:
@@ -200,3 +223,14 @@ def _check_by(frame: pd.DataFrame, options: TotalOptions) -> None:
             f"by= names {some(wrong)}, which is no key column of the frame. It has {some(usable)}; "
             "for broad ages use age_bands=."
         )
+
+
+def variances_of_totals(
+    table: pd.DataFrame, totals: Coded, within_areas: pd.DataFrame
+) -> dict[str, Floats]:
+    """Each total's variance by source. ``within_areas`` has a row for each total."""
+    nation = national_cohorts_in(table, totals)
+    return {
+        one.name: one.shared.across_areas(one.column, nation) + numbers(within_areas, one.column, 0)
+        for one in sources_in(table)
+    }

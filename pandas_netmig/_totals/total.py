@@ -1,6 +1,7 @@
 """The verb that sums estimates."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,17 +24,21 @@ from pandas_netmig._keys import (
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._record import write_record
 from pandas_netmig._totals.labels import age_ranges, describe_groups, in_age_order, joined
+from pandas_netmig._totals.linked import link_factors
 from pandas_netmig._totals.summands import (
     BAND,
     COUNTED,
+    ROWS,
     SKIPPED,
     STATE,
     UNBORN,
     UNEXPOSED,
+    Summands,
     TotalOptions,
-    national_cohorts_in,
     read_summands,
+    variances_of_totals,
 )
+from pandas_netmig._totals.uneven import uneven_variances
 from pandas_netmig._types import Bools, Floats, Names
 from pandas_netmig._uncertainty.limits import with_limits
 from pandas_netmig._uncertainty.sources import sources_in
@@ -52,8 +57,6 @@ def total(
     Birth cohorts without births are left out, and the column ``ages`` says which ages at the second
     census each total covers. Births go in ``births``, not in ``population_start``. The interval
     allows for the errors that cohorts and areas share, for any grouping and any selection of rows.
-    It errs on the wide side for an estimator's own interval, and for calibrated census ratios that
-    take different areas for different cohorts.
 
     Parameters
     ----------
@@ -89,13 +92,28 @@ def total(
 def totals_of(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
     """Total a frame that holds every row of its totals."""
     summands = read_summands(frame, options)
-    totals = finish(summands.table, summands.area_parts(options), options)
+    refine = partial(_refined, summands, options)
+    totals = finish(summands.table, summands.area_parts(options), options, refine)
     return write_record(
         totals, by=[name for name in recorded_strata(flat(frame)) if name in options.by]
     )
 
 
-def finish(summands: pd.DataFrame, area_parts: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
+def _refined(
+    summands: Summands, options: TotalOptions, totals: Coded, variances: dict[str, Floats]
+) -> dict[str, Floats]:
+    """What cannot be had from summands that were added up over areas."""
+    variances = variances | uneven_variances(summands, totals, variances)
+    factors = link_factors(summands, options, totals)
+    return {name: values * factors.get(name, 1) for name, values in variances.items()}
+
+
+def finish(
+    summands: pd.DataFrame,
+    area_parts: pd.DataFrame,
+    options: TotalOptions,
+    refine: Callable[[Coded, dict[str, Floats]], dict[str, Floats]] | None = None,
+) -> pd.DataFrame:
     """Turn summands, summed over areas or not, into the totals."""
     names = options.group_names(summands)
     groups = group_rows(summands, names)
@@ -103,8 +121,8 @@ def finish(summands: pd.DataFrame, area_parts: pd.DataFrame, options: TotalOptio
     counted = summands[STATE].to_numpy() == COUNTED
     void = ~any_rows(counted, groups)
     sums = {name: sum_rows(numbers(summands, name), groups) for name in count_names(summands)}
-    partial = _partly_unborn(summands, groups, options)
-    sums = {name: np.where(void | partial, np.nan, values) for name, values in sums.items()}
+    partly = _partly_unborn(summands, groups, options)
+    sums = {name: np.where(void | partly, np.nan, values) for name, values in sums.items()}
     _report_missing(summands, keys, np.isnan(sums["net_migration"]) & ~void)
     totals = keys.drop(columns=BAND, errors="ignore")
     for name in present(summands, ["age_end", "ages"])[:1]:
@@ -124,6 +142,8 @@ def finish(summands: pd.DataFrame, area_parts: pd.DataFrame, options: TotalOptio
             within_areas = area_parts.iloc[match_rows(keys, area_parts, names)]
         lacking = _lacking_intervals(summands, groups, keys, sums["net_migration"])
         variances = _variances(summands, groups, options, within_areas)
+        if refine is not None and options.covariance:
+            variances = refine(groups, variances)
         variances = {name: np.where(lacking, np.nan, one) for name, one in variances.items()}
         totals = with_limits(
             totals, variances, labels["ci_method"], level, quantiles(pd.Series(level))
@@ -191,11 +211,16 @@ def _variances(
     sources = sources_in(summands)
     if not options.covariance:
         return {one.name: sum_rows(numbers(summands, one.column), totals) for one in sources}
-    nation = national_cohorts_in(summands, totals)
-    return {
-        one.name: one.shared.across_areas(one.column, nation) + numbers(within_areas, one.column, 0)
-        for one in sources
-    }
+    variances = variances_of_totals(summands, totals, within_areas)
+    if ROWS not in summands.columns:
+        return variances
+    # A total of one row keeps the interval that its paper gives it.
+    alone, se = (
+        sum_rows(numbers(summands, ROWS), totals) == 1,
+        sum_rows(numbers(summands, "se"), totals),
+    )
+    scale = np.where(alone, divide(se**2, sum(variances.values()), empty=1), 1)
+    return {name: values * scale for name, values in variances.items()}
 
 
 def _lacking_intervals(

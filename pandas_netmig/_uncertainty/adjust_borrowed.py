@@ -11,6 +11,7 @@ from pandas_netmig._columns.values import (
     counts_and_ratio,
     labelled,
     numbers,
+    present,
     quantiles,
     require_columns,
 )
@@ -18,6 +19,7 @@ from pandas_netmig._contracts.cohorts import has_cohort_columns
 from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.estimator import forward_weights
+from pandas_netmig._estimates.ties import SPREAD_OUT, TIES
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
 from pandas_netmig._life_tables.tables import LifeTables
@@ -34,6 +36,7 @@ from pandas_netmig._side_tables.join import require_keys
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.checks import check_interval
 from pandas_netmig._uncertainty.limits import with_limits
+from pandas_netmig._uncertainty.links import LINKS
 from pandas_netmig._uncertainty.sources import sources_in
 from pandas_netmig._uncertainty.sources.life_table import table_variance
 
@@ -102,6 +105,11 @@ def adjust_borrowed(
     frame = checked_estimates(frame, "adjust_borrowed", uses_ratios=True)
     raise_all([has_cohort_columns(frame)])
     _require_table_part(frame)
+    if {TIES, SPREAD_OUT} & set(frame.columns):
+        raise NetmigError(
+            "adjust_borrowed() is for plain estimates, not those of with_children(), balance() or "
+            'scale_to(). with_ci(counts="register") allows for a borrowed table after those.'
+        )
     check_interval(frame, "adjust_borrowed")
     cohort_ages = read_cohort_ages(frame, "adjust_borrowed()")
     tables = tables_behind(frame, cohort_ages, life_table, "adjust_borrowed()")
@@ -139,6 +147,7 @@ def adjust_borrowed(
         level.to_numpy(),
         quantiles(level),
         borrowed=borrowed,
+        **{name: frame[name].array for name in present(frame, [LINKS])},
     )
 
 

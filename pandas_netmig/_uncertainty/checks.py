@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import labelled, numbers, quantiles
+from pandas_netmig._columns.packed import unpack
+from pandas_netmig._columns.values import labelled, numbers, present, quantiles
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, some, some_rows, warn
+from pandas_netmig._estimates.ties import SPREAD_OUT
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._types import Bools, Floats
+from pandas_netmig._uncertainty.links import BOOKKEEPING, LINKS
 from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import SOURCES, sources_in
 
@@ -24,9 +27,14 @@ def row_variances(frame: pd.DataFrame, step: str) -> dict[Source, Floats]:
             "se. Keep them, call with_ci() again, or drop se for totals without intervals."
         )
     check_interval(frame, step)
-    found = {source: np.nan_to_num(numbers(frame, source.column)) for source in sources_in(frame)}
-    scale = np.nan_to_num(divide(numbers(frame, "se") ** 2, sum(found.values()), empty=0))
-    return {source: variance * scale for source, variance in found.items()}
+    scale = variance_scale(frame)
+    return {one: np.nan_to_num(numbers(frame, one.column)) * scale for one in sources_in(frame)}
+
+
+def variance_scale(frame: pd.DataFrame) -> Floats:
+    """The factor that brings the ``var_`` columns into line with ``se``, which a user may scale."""
+    parts = sum(np.nan_to_num(numbers(frame, source.column)) for source in sources_in(frame))
+    return np.nan_to_num(divide(numbers(frame, "se") ** 2, parts, empty=1))
 
 
 def check_interval(frame: pd.DataFrame, step: str) -> None:
@@ -42,10 +50,14 @@ def check_interval(frame: pd.DataFrame, step: str) -> None:
         for source in SOURCES
         if source.column not in frame and labelled(frame, "ci_method", *source.always_in).any()
     ]
+    if LINKS not in frame.columns:
+        lost += [LINKS] if present(frame, BOOKKEEPING) else []
+    elif SPREAD_OUT not in frame.columns and SPREAD_OUT in unpack(frame.iloc[:1], LINKS):
+        lost.append(SPREAD_OUT)
     if lost:
         raise NetmigError(
             f"{step}() needs {some(lost)}, a part of this interval that the frame has lost. Keep "
-            "every var_ column, or call with_ci() again."
+            "every var_ and netmig_ column, or call with_ci() again."
         )
     edited = _edited(frame)
     if edited.any():

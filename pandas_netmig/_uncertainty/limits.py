@@ -8,8 +8,8 @@ import pandas as pd
 
 from pandas_netmig._columns.declared import Stage
 from pandas_netmig._columns.derive import derive
-from pandas_netmig._columns.values import counts_and_ratio, numbers
-from pandas_netmig._estimates.estimator import forward_weights
+from pandas_netmig._columns.values import counts_and_ratio, end_counts, numbers, starts_with_births
+from pandas_netmig._estimates.estimator import forward_weights, rows_of
 from pandas_netmig._estimates.rates import with_rates
 from pandas_netmig._formulas.errors import log_survival, poisson_reach
 from pandas_netmig._formulas.estimators import slope
@@ -38,6 +38,22 @@ def with_limits(
         cohorts = counts_and_ratio(frame)
         deaths = slope(*cohorts, forward_weights(frame)) * log_survival(cohorts[2])
         below, above = np.where(method == "poisson", poisson_reach(deaths, se, z), below)
-    columns = {"se": se, "ci_low": net - below, "ci_high": net + above}
+    low, high = _possible(frame, net - below, net + above)
+    columns = {"se": se, "ci_low": low, "ci_high": high}
     columns |= {"ci_method": method, "ci_level": level} | parts | further
     return with_rates(derive(frame, columns, stale=[Stage.INTERVAL, Stage.RATE_LIMITS]))
+
+
+def _possible(frame: pd.DataFrame, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """No more can leave than were there, nor more survivors have come than were counted."""
+    if not {"population_start", "population_end", "method"} <= set(frame.columns):
+        return low, high
+    net, start, end = numbers(frame, "net_migration"), starts_with_births(frame), end_counts(frame)
+    # The estimate itself may pass a bound, as a census ratio over 1 or a revision can make it.
+    below = np.flatnonzero(low + start < 0)
+    low[below] = np.maximum(low[below], np.minimum(-start[below], net[below]))
+    above = np.flatnonzero(high > end)
+    if len(above):
+        above = above[rows_of(frame, lambda one: one.counts_survivors)[above]]
+        high[above] = np.minimum(high[above], np.maximum(end[above], net[above]))
+    return low, high

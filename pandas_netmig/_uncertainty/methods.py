@@ -2,16 +2,27 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
+from pandas_netmig._columns.values import labelled
 from pandas_netmig._errors import NetmigError, warn
-from pandas_netmig._estimates.estimator import ESTIMATORS, Estimator, estimators_in
+from pandas_netmig._estimates.estimator import (
+    ESTIMATORS,
+    Estimator,
+    estimators_in,
+    forward_weights,
+    rows_of,
+)
+from pandas_netmig._formulas.covariance import Share
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Floats
+from pandas_netmig._uncertainty.links import Links
 from pandas_netmig._uncertainty.sharing import row_shares
 from pandas_netmig._uncertainty.source import Estimates, Source
 from pandas_netmig._uncertainty.sources import SOURCES
+from pandas_netmig._uncertainty.tied import tied
 
 
 def own_intervals() -> dict[str, Estimator]:
@@ -26,8 +37,11 @@ def method_names() -> list[str]:
 
 def published_method(frame: pd.DataFrame, deaths: object, life_table: pd.DataFrame | None) -> str:
     """The paper's method that fits the estimator and the ratios."""
-    if own := [name for estimator in estimators_in(frame) for name in estimator.own_intervals]:
+    own = [name for estimator in estimators_in(frame) for name in estimator.own_intervals]
+    if own and _are_plain(frame, own_intervals()[own[0]]):
         return own[0]
+    if rows_of(frame, lambda one: one.exposure).all():
+        return "binomial"
     if ratios_from(frame, *NATIONAL_RATIOS).any() and deaths is None:
         return "binomial"
     if deaths is not None or "survival_ratio_se" in frame.columns:
@@ -48,21 +62,33 @@ def published_method(frame: pd.DataFrame, deaths: object, life_table: pd.DataFra
     return "binomial"
 
 
-def variances_of(estimates: Estimates) -> dict[str, Floats]:
-    """Each row's variance, by the sources that the chosen method holds."""
+def _are_plain(frame: pd.DataFrame, estimator: Estimator) -> bool:
+    """Whether all the rows that can have an interval are one estimator's, and not revised."""
+    return bool(
+        (labelled(frame, "method", estimator.method) | np.isnan(forward_weights(frame))).all()
+    )
+
+
+def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], Links]:
+    """Each row's variance, by the chosen method's sources, and the links between rows."""
     frame, method = estimates.frame, estimates.assumed.method
     sources = [source for source in SOURCES if method in source.methods]
     _check_nothing_ignored(estimates, sources)
     if estimator := own_intervals().get(method):
-        others = (one for one in estimators_in(frame) if one.forward_weight is not None)
-        if any(one is not estimator for one in others):
+        if not _are_plain(frame, estimator):
             raise NetmigError(
-                f'method="{method}" is for the estimates of {estimator.method}(). Call that first.'
+                f'method="{method}" is for the estimates of {estimator.method}(), unrevised. '
+                'Call that first, or use method="calibrated".'
             )
-        return estimator.own_intervals[method](frame)
-    own = [(one, variance) for one in sources if (variance := one.variance(estimates)) is not None]
+        return estimator.own_intervals[method](frame), {}
+    own = {one: variance for one in sources if (variance := one.variance(estimates)) is not None}
+    own, links = tied(estimates, own)
     held = row_shares(frame)
-    return {source.name: variance * source.shared.remaining(held) for source, variance in own}
+    # A stream's error is all its two areas', and nothing of it goes to the others.
+    whole = rows_of(frame, lambda one: one.internal)
+    if whole.any():
+        held = Share(*np.where(whole, 0, held))
+    return {one.name: variance * one.shared.remaining(held) for one, variance in own.items()}, links
 
 
 def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> None:

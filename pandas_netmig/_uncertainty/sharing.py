@@ -13,16 +13,23 @@ import pandas as pd
 
 from pandas_netmig._columns.keys import (
     NATIONAL_RATIOS,
+    area_names,
+    national_cohorts,
     national_starts,
     possible_area_names,
     ratios_from,
 )
-from pandas_netmig._columns.values import numbers, require_columns
+from pandas_netmig._columns.packed import group_ids, unpack
+from pandas_netmig._columns.strata import recorded_strata
+from pandas_netmig._columns.values import numbers, present, require_columns
 from pandas_netmig._errors import some, warn
+from pandas_netmig._estimates.ties import SPREAD_OUT
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import (
     Share,
     others_squares,
+    remaining_common,
+    remaining_in_step,
     remaining_relative,
     rest_of_nation,
 )
@@ -53,7 +60,7 @@ class Areas(Grouping):
     area_keys: Sequence[str]
     series_keys: Sequence[str]
     total_share: Floats
-    """The share of each row's national cohort that its whole total holds."""
+    """The part of each row's national error that its whole total takes."""
 
 
 @dataclass(frozen=True)
@@ -69,16 +76,25 @@ class NationalCohorts(Grouping):
         """A summand over each total's areas, for each national cohort."""
         return sum_rows(numbers(self.table, name), self.cohorts)
 
+    def common(self, name: str) -> Floats:
+        """The rows' summands of an error that all areas have, less what the nation takes out."""
+        return numbers(self.table, name) * remaining_common(self.held)[self.cohorts[0]]
+
 
 def row_shares(frame: pd.DataFrame, rows: Bools | bool = True) -> Share:
-    """What each row holds of its national cohort; nothing where its ratio does not come from it."""
-    if not ratios_from(frame, *NATIONAL_RATIOS).any():
-        return Share(*np.zeros((3, len(frame))))
-    require_columns(frame, ["national_start", "concentration"], "A census ratio's interval")
-    # fmax turns what is not known into zero.
-    share = np.fmax(divide(numbers(frame, "population_start"), national_starts(frame)), 0)
-    share *= rows
-    return Share(share, share**2, np.fmax(numbers(frame, "concentration"), 0))
+    """What each row holds of its national cohort; nothing where no error is spread over that."""
+    share = concentration = np.zeros(len(frame))
+    if ratios_from(frame, *NATIONAL_RATIOS).any():
+        require_columns(frame, ["national_start", "concentration"], "A census ratio's interval")
+        # fmax turns what is not known into zero.
+        share = np.fmax(divide(numbers(frame, "population_start"), national_starts(frame)), 0)
+        share *= rows
+        concentration = np.fmax(numbers(frame, "concentration"), 0)
+    taken = share
+    for parts in unpack(frame, SPREAD_OUT).values():
+        given = parts[:, 0] > 0
+        share, concentration, taken = np.where(given, parts.T, [share, concentration, taken])
+    return Share(share, share**2, concentration, taken)
 
 
 class Sharing:
@@ -109,6 +125,21 @@ class Sharing:
         """The rest of each total's variance."""
         return 0.0
 
+    def sharers(self, frame: pd.DataFrame) -> Coded:
+        """Number the sets of rows that have one and the same error."""
+        return np.arange(len(frame)), len(frame)
+
+    def covariance(
+        self, frame: pd.DataFrame, variance: Floats, weights: Floats, units: Coded
+    ) -> Floats:
+        """Each row's covariance with the weighted sum of the rows of its unit."""
+        sets, se = combine([units, self.sharers(frame)], len(frame)), np.sqrt(variance)
+        return se * sum_rows(se * weights, sets)[sets[0]]
+
+    def alike(self, frame: pd.DataFrame, unit: Floats) -> Floats:
+        """An id for each row that is the same where the sums of two units move together."""
+        return unit
+
 
 @dataclass(frozen=True)
 class ByNobody(Sharing):
@@ -118,7 +149,7 @@ class ByNobody(Sharing):
     """Whether the standard error grows in step with the population; otherwise the variance does."""
 
     def remaining(self, held: Share) -> Floats:
-        return remaining_relative(held) if self.relative else rest_of_nation(held.share)
+        return remaining_relative(held) if self.relative else remaining_in_step(held)
 
     def summand(self, variance: Floats, keys: Mapping[str, Floats]) -> Floats:
         return variance
@@ -127,9 +158,12 @@ class ByNobody(Sharing):
         return nation.add_up(nation.sums(name) * self.remaining(nation.held), nation.cohorts)
 
 
+@dataclass(frozen=True)
 class ByArea(Sharing):
     """One relative error serves all of an area's cohorts, and a census ratio spreads it."""
 
+    apart: Sequence[str] = ()
+    """Columns whose values each have an error of their own."""
     needs_areas = True
 
     def remaining(self, held: Share) -> Floats:
@@ -149,18 +183,47 @@ class ByArea(Sharing):
 
     def within_areas(self, name: str, areas: Areas) -> Floats:
         """The errors of the total's own areas, less what the ratio passes on to the others."""
-        each = areas.split(areas.area_keys)
+        each = areas.split([*areas.area_keys, *present(areas.table, self.apart)])
         left = numbers(areas.table, name) * rest_of_nation(areas.total_share)
         return areas.add_up(sum_rows(left, each) ** 2, each)
 
     def across_areas(self, name: str, nation: NationalCohorts) -> Floats:
         """The errors of the other areas, which reach the total through the ratio."""
-        passed_on = nation.sums(name) * np.sqrt(others_squares(nation.held))
-        return nation.add_up(passed_on, nation.cohorts) ** 2
+        held, parts = nation.held, nation.split(present(nation.table, self.apart))
+        passed_on = (
+            nation.sums(name)
+            * divide(held.taken, held.share, empty=0)
+            * np.sqrt(others_squares(held))
+        )
+        part = parts[0][first_rows(nation.cohorts)]
+        return nation.add_up(sum_rows(passed_on, (part, parts[1])) ** 2, parts)
+
+    def sharers(self, frame: pd.DataFrame) -> Coded:
+        return group_rows(frame, present(frame, [*area_names(frame), *self.apart]))
+
+    def alike(self, frame: pd.DataFrame, unit: Floats) -> Floats:
+        """Units within one area, such as its strata, have its error in common."""
+        area = group_ids(frame, area_names(frame))
+        within = pd.Series(area).groupby(unit).transform("nunique").to_numpy() == 1
+        return np.where(within, area, unit)
 
 
-class ByCohort(Sharing):
-    """One error serves the same cohort in every area."""
+@dataclass(frozen=True)
+class ByNation(Sharing):
+    """One relative error serves every area, so a census ratio takes it out."""
+
+    each_cohort: bool = False
+    """Whether each national cohort has one of its own."""
+
+    def remaining(self, held: Share) -> Floats:
+        return remaining_common(held) ** 2
 
     def across_areas(self, name: str, nation: NationalCohorts) -> Floats:
-        return nation.add_up(nation.sums(name) ** 2, nation.cohorts)
+        sets = nation.cohorts if self.each_cohort else nation.totals
+        return nation.add_up(sum_rows(nation.common(name), sets) ** 2, sets)
+
+    def sharers(self, frame: pd.DataFrame) -> Coded:
+        return national_cohorts(frame) if self.each_cohort else group_rows(frame, [])
+
+    def alike(self, frame: pd.DataFrame, unit: Floats) -> Floats:
+        return group_ids(frame, recorded_strata(frame) if self.each_cohort else [])

@@ -7,16 +7,25 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._cohorts.ages import birth_rows, read_cohort_ages, years_between
 from pandas_netmig._columns.keys import NATIONAL_RATIOS, keys_of, ratios_from
-from pandas_netmig._columns.values import counts_and_ratio
+from pandas_netmig._columns.packed import unpack
+from pandas_netmig._columns.values import end_counts, numbers
 from pandas_netmig._errors import refusal
-from pandas_netmig._formulas.estimators import Weight
+from pandas_netmig._estimates.estimator import Exposure, estimators_in, rows_of
+from pandas_netmig._estimates.ties import CONTROL
+from pandas_netmig._formulas.errors import log_survival
+from pandas_netmig._formulas.estimators import Weight, gain, slope
+from pandas_netmig._keys import factorize
+from pandas_netmig._labels.ages import age_bounds
 from pandas_netmig._ratios.factors import survival_probability
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.stored import read_tables
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.sharing import Sharing
+
+USUAL_YEARS = 10
+"""Between two censuses, for hand-made cohorts that do not say."""
 
 
 @dataclass(frozen=True)
@@ -24,11 +33,18 @@ class Assumptions:
     """The arguments of ``with_ci`` that bear on the variance."""
 
     method: str
-    deaths: pd.DataFrame | None
-    life_table: pd.DataFrame | None
-    mortality_sd: float | None
-    census_error: float | tuple[float, float] | None
-    persistence: float
+    deaths: pd.DataFrame | None = None
+    life_table: pd.DataFrame | None = None
+    mortality_sd: float | None = None
+    census_error: float | tuple[float, float] | None = None
+    persistence: float = 0.0
+    counts: str | None = None
+    coverage_error: float | None = None
+
+    @property
+    def uses_spread(self) -> bool:
+        """Whether the error of mortality is the fitted one, and not one that the user stated."""
+        return self.method == "calibrated" and self.mortality_sd is None
 
 
 class Estimates:
@@ -36,18 +52,71 @@ class Estimates:
 
     def __init__(self, frame: pd.DataFrame, weight: Weight, assumed: Assumptions) -> None:
         self.frame, self.weight, self.assumed = frame, weight, assumed
-        self.start, self.end, self.ratio = counts_and_ratio(frame)
+        self.start, self.end, self.ratio, self.start_size, self.end_size = _exposure(frame)
         self.kept: dict[str, Floats] = {}
         """Columns that a source leaves in the result for ``total``."""
 
     @cached_property
+    def ages(self) -> tuple[Floats, Floats, Floats]:
+        """Each row's exact ages at the second census, and its lower at the first; or NaN."""
+        frame = self.frame
+        if "age_end" not in frame.columns:
+            return (np.full(len(frame), np.nan),) * 3
+        lower, upper = _bounds(frame["age_end"])
+        if "age_start" in frame.columns:
+            return lower, upper, np.where(birth_rows(frame), -1, _bounds(frame["age_start"])[0])
+        return (
+            lower,
+            upper,
+            np.maximum(lower - np.nan_to_num(years_between(frame), nan=USUAL_YEARS), -1),
+        )
+
+    @cached_property
+    def control(self) -> dict[str, Floats]:
+        """What the area's deaths have left unknown, if the frame was controlled to them."""
+        return unpack(self.frame, CONTROL)
+
+    @cached_property
+    def knows_deaths(self) -> Bools:
+        """Mark the rows whose estimate has no error from mortality."""
+        return rows_of(self.frame, lambda one: one.knows_deaths)
+
+    @cached_property
+    def holds_national_error(self) -> Bools:
+        """Mark the rows in which an error that all areas have in common does not cancel."""
+        return ~ratios_from(self.frame, *NATIONAL_RATIOS) & ~rows_of(
+            self.frame, lambda one: one.internal
+        )
+
+    @cached_property
+    def deaths(self) -> Floats:
+        """How far each estimate moves with a relative change in the death rates."""
+        return -slope(self.start, self.end, self.ratio, self.weight) * log_survival(self.survival)
+
+    @cached_property
+    def people(self) -> Floats:
+        """How far each estimate moves with a relative change in the second count."""
+        return self.end_size * gain(self.ratio, self.weight)
+
+    @cached_property
     def survival(self) -> Floats:
         """Each cohort's chance of surviving, which its ratio may not be."""
+        if self.knows_deaths.all():
+            return np.ones(len(self.frame))
+        return (
+            np.where(self.knows_deaths, 1, self._survival())
+            if self.knows_deaths.any()
+            else self._survival()
+        )
+
+    def _survival(self) -> Floats:
         frame, ratio = self.frame, self.ratio
         census, own = (
             ratios_from(frame, *NATIONAL_RATIOS, "published"),
             ratios_from(frame, "life_table", "given"),
         )
+        if "life_table_ratio" in frame.columns:
+            census = census | rows_of(frame, lambda one: one.internal)
         if self.assumed.life_table is not None and not own.all():
             cohort_ages = read_cohort_ages(frame, "life_table=")
             tables, needed = read_tables(frame, self.assumed.life_table), ~np.isnan(ratio) & ~own
@@ -67,6 +136,23 @@ class Estimates:
         return np.minimum(ratio, 1)
 
 
+def _bounds(ages: pd.Series) -> Floats:
+    codes, labels = factorize(ages)
+    return np.array([age_bounds(label) or (np.nan, np.nan) for label in labels]).T.take(
+        codes, axis=1
+    )
+
+
+def _exposure(frame: pd.DataFrame) -> Exposure:
+    start, end = numbers(frame, "population_start"), end_counts(frame)
+    found = Exposure(start, end, numbers(frame, "survival_ratio", np.nan), start, end)
+    for estimator in estimators_in(frame):
+        if estimator.exposure is not None:
+            rows = rows_of(frame, estimator.__eq__)
+            found = Exposure(*np.where(rows, estimator.exposure(frame), found))
+    return found
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """A source of error, whose variance goes in the column ``var_<name>``."""
@@ -84,6 +170,8 @@ class Source:
     """The arguments of ``with_ci`` that it reads."""
     stated_in: str | None = None
     """A column in which the user states it."""
+    in_deaths: bool = False
+    """Whether it is an error in the area's deaths, which control to their total takes out."""
     step: str = "with_ci"
 
     @property

@@ -7,17 +7,23 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import AGES
+from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, ratios_from
 from pandas_netmig._columns.values import labelled, numbers, present
-from pandas_netmig._errors import warn
+from pandas_netmig._errors import collecting, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.covariance import path_variance
-from pandas_netmig._keys import combine, first_rows, sum_rows
+from pandas_netmig._formulas.covariance import (
+    Share,
+    path_covariance,
+    path_variance,
+    remaining_common,
+)
+from pandas_netmig._keys import Coded, coded, combine, first_rows, sum_rows
 from pandas_netmig._ratios.sampling import LONGEST_STEP
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sharing import Areas, Grouping, NationalCohorts, Sharing
 
 PATH = ["table_id", "table_from", "table_to"]
+OF_CENSUS_RATIO = "_of_census_ratio"
 
 
 class BySteps(Sharing):
@@ -31,16 +37,33 @@ class BySteps(Sharing):
         path = {name: numbers(frame, name, np.nan) for name in PATH}
         unplaced = ~(path["table_to"] > path["table_from"]) | np.isnan(path["table_id"])
         guesses = _path_by_age(frame) if (unplaced & (variance > 0)).any() else (0, 0, 0)
-        return {
-            n: np.where(unplaced, guess, path[n]) for n, guess in zip(PATH, guesses, strict=True)
-        }
+        placed = {n: np.where(unplaced, one, path[n]) for n, one in zip(PATH, guesses, strict=True)}
+        return placed | {OF_CENSUS_RATIO: 1.0 * ratios_from(frame, *NATIONAL_RATIOS)}
 
     def summand(self, variance: Floats, keys: Mapping[str, Floats]) -> Floats:
         """The estimate's slope in each step of its stretch of the path."""
         return np.sqrt(divide(variance, keys["table_to"] - keys["table_from"], empty=0))
 
     def across_areas(self, name: str, nation: NationalCohorts) -> Floats | float:
-        return _along_paths(name, nation, [])
+        stated = numbers(nation.table, OF_CENSUS_RATIO) > 0
+        slope = np.where(stated, numbers(nation.table, name), nation.common(name))
+        return _along_paths(slope, nation, [])
+
+    def remaining(self, held: Share) -> Floats:
+        """A stated error of a census ratio is its own, and only ``balance`` takes any out."""
+        return np.where(held.taken == held.share, 1, remaining_common(held) ** 2)
+
+    def covariance(
+        self, frame: pd.DataFrame, variance: Floats, weights: Floats, units: Coded
+    ) -> Floats:
+        with collecting():  # What is assumed of the steps, total() will say.
+            keys = self.keys(frame, variance, [])
+        path = combine([units, coded(keys["table_id"])], len(frame))[0]
+        slope = self.summand(variance, keys)
+        return path_covariance(path, keys["table_from"], keys["table_to"], slope, weights)
+
+    def alike(self, frame: pd.DataFrame, unit: Floats) -> Floats:
+        return pd.Series(numbers(frame, "table_id", 0)).groupby(unit).transform("max").to_numpy()
 
 
 class ByStepsWithinArea(BySteps):
@@ -49,16 +72,15 @@ class ByStepsWithinArea(BySteps):
     needs_areas = True
 
     def within_areas(self, name: str, areas: Areas) -> Floats:
-        return _along_paths(name, areas, areas.series_keys)
+        return _along_paths(numbers(areas.table, name), areas, areas.series_keys)
 
     def across_areas(self, name: str, nation: NationalCohorts) -> float:
         return 0.0
 
 
-def _along_paths(name: str, grouping: Grouping, apart: Sequence[str]) -> Floats:
+def _along_paths(slope: Floats, grouping: Grouping, apart: Sequence[str]) -> Floats:
     """Each total's variance, where each row adds its slope over its own stretch of a path."""
     table, paths = grouping.table, grouping.split([*apart, "table_id"])
-    slope = numbers(table, name)
     # Each row marks two points: the slope rises where it enters and falls where it leaves.
     path = np.tile(paths[0], 2)
     place = np.concatenate([numbers(table, "table_from"), numbers(table, "table_to")])

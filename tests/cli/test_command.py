@@ -95,3 +95,14 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(korea, tmp_path, mo
     assert main([korea, "-o", "out.csv"]) == 1
     assert sorted(os.listdir()) == ["korea.csv", "out.csv"]
     assert (tmp_path / "out.csv").read_text() == "old"
+
+
+def test_the_heading_says_what_the_intervals_cover_and_ages_get_their_own_table(capsys):
+    found = {}
+    for flags in ([], ["--counts", "register"]):
+        assert main([*flags, "--ages", "15-29"]) == 0
+        lines = capsys.readouterr().out.replace(",", "").splitlines()
+        assert "ages 15-29" in lines[10] and lines[13].split()[:2] == ["A", "-30134"]
+        found[lines[1].rpartition("area mortality")[2]] = int(lines[4].split()[3])
+    assert found[" and typical census error"] > found[" taking the counts as exact"]
+    assert main(["--ages", "young"]) == main(["--ages", "16-20"]) == main(["--ages", "0-4"]) == 1

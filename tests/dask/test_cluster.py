@@ -6,7 +6,7 @@ from distributed import Client, LocalCluster
 
 import pandas_netmig as nm
 import pandas_netmig.dask  # noqa: F401
-from tests.support import assert_same, country, grid, refused, table, warned
+from tests.support import assert_same, country, grid, quiet, refused, table, warned
 
 REGIONS = [f"r{number:02d}" for number in range(12)]
 FRAME = country(regions=REGIONS)
@@ -112,3 +112,23 @@ def test_warnings_and_a_national_row_reach_the_user():
 def test_verbs_that_dask_lacks_say_so():
     with refused("smooth_ages is not available on Dask.*compute"):
         scattered(FRAME).netmig.smooth_ages()
+
+
+@pytest.mark.parametrize("rows", ["region != ''", "(region > 'r04') == (sex == 'male')"])
+def test_totals_that_need_all_their_rows(rows):
+    deaths = grid(region=REGIONS).assign(deaths=5000)
+    with quiet():
+        cohorts = FRAME.netmig.survival_ratios()
+        results = [
+            cohorts.forward(),
+            cohorts.adjust_mortality(deaths=deaths).forward().with_children(),
+        ]
+    for result in results:
+        result = result.with_ci(counts="census").astype({"region": str}).query(rows)
+        assert_same(scattered(result).netmig.total().compute(), result.total(), atol=1e-3)
+
+
+def test_the_plain_interval_is_questioned_once():
+    with pytest.warns(nm.IntervalWarning) as caught:
+        scattered(FRAME).netmig.survival_ratios().netmig.forward().netmig.with_ci().compute()
+    assert [one.category for one in caught].count(nm.IntervalWarning) == 1

@@ -40,13 +40,15 @@ def test_manila(real):
     assert (np.abs(result["net_migration"] - printed["net"]) <= [4, 4] + [1] * 14).all()
 
 
-def test_children_get_no_interval_and_nor_do_totals_that_hold_them():
+def test_children_get_an_interval_and_totals_that_hold_them_keep_theirs():
     adults = country().netmig.survival_ratios().forward()
-    with warned("No interval is defined.*child_woman"):
-        result = adults.with_children().balance().with_ci()
-    np.testing.assert_allclose(result["se"], adults.with_ci()["se"])
+    result, before = adults.with_children().balance().with_ci(), adults.with_ci()
+    np.testing.assert_allclose(result["se"][before["se"].notna()], before["se"].dropna())
+    assert (result.total(by="region")["se"] > before.total(by="region")["se"]).all()
+    with warned("No interval is defined.*smoothed"):
+        smoothed = adults.with_children().smooth().with_ci()
     with warned("no interval"):
-        assert result.total(by="region")["se"].isna().all()
+        assert smoothed.total(by="region")["se"].isna().all()
     with refused("needs women aged"):
         adults.query("sex == 'male'").with_children()
 
@@ -59,8 +61,7 @@ def test_balanced_estimates_sum_to_zero_and_keep_their_signs(seed):
     sums = balanced.groupby(["sex", "age_end"], observed=True)["net_migration"].sum()
     np.testing.assert_allclose(sums, 0, atol=1e-8)
     assert not (balanced["net_migration"] * result["net_migration"] < 0).any()
-    with refused("No interval is defined"):
-        balanced.with_ci()
+    assert cell(balanced.with_ci().total(), "se") < 1e-3
 
 
 def test_part_of_a_nation_cannot_be_balanced():
@@ -112,8 +113,7 @@ def test_both_short_methods():
     np.testing.assert_allclose(
         ageless.netmig.overall_survival(reference=nation)["net_migration"], expected
     )
-    with refused("No interval is defined"):
-        short.with_ci()
+    assert (short.with_ci(counts="register")["var_age_structure"] > 0).all()
     with refused("overall_survival"):
         ageless.netmig.survival_ratios()
 

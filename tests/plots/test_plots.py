@@ -2,6 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
+import pandas_netmig as nm
 from benchmarks.data import population
 from tests.support import country, quiet, refused
 
@@ -59,3 +60,11 @@ def test_one_period_is_shown_and_named():
     result = country(times=(2000, 2005, 2010)).netmig.survival_ratios().forward()
     assert "2005 to 2010" in result.netmig.plot.heatmap().get_title("left")
     assert "2000 to 2005" in result.netmig.plot.heatmap(end=2005).get_title("left")
+
+
+def test_the_level_is_read_from_the_data():
+    korea = nm.datasets.load("korea").netmig
+    result = korea.survival_ratios().forward().with_ci(counts="census", level=0.8).netmig
+    for ax in (result.plot.age_profile(region="A"), result.plot.ranked_regions()):
+        assert "80% calibrated intervals, with census error" in ax.get_title("left")
+    assert "80% intervals" in korea.compare(level=0.8).netmig.plot.comparison().get_title("left")

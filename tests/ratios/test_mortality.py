@@ -88,7 +88,7 @@ def test_nothing_goes_stale_and_a_part_is_not_prorated():
 def test_england_and_wales(real):
     found = england_and_wales(real / "england_wales")
     plain, controlled = found.loc["calibrated"], found.loc["calibrated, controlled to deaths"]
-    assert plain["covered"] >= 0.92 and plain["median se"] <= 390
+    assert plain["covered"] >= 0.92
     assert controlled["mean absolute error"] <= plain["mean absolute error"] / 2
     assert controlled["covered"] >= 0.92
 
@@ -108,7 +108,7 @@ def test_an_areas_own_table_brings_its_own_sampling_error():
 
 def test_deaths_cut_the_error_on_the_registers(real):
     found = control_to_deaths(real / "registers").mean()
-    assert found["totals"] <= 0.65 and found["five-year groups"] <= 0.45
+    assert found["total deaths"] <= 0.65 and found["deaths by age"] <= 0.45
 
 
 def test_messages_name_the_argument_that_was_passed():

@@ -10,9 +10,7 @@ from tests.support import assert_same, cell, country, load, quiet, refused, tabl
 @given(st.integers(0, 9999))
 def test_any_selection_matches_the_full_covariance_matrix(seed):
     life = table()
-    result = (
-        country().netmig.survival_ratios(life_table=life).forward().with_ci(method="calibrated")
-    )
+    result = country().netmig.survival_ratios(life_table=life).forward().with_ci(mortality_sd=0.12)
     rows = result.query("age_start not in ['births', '75+']").sample(frac=0.4, random_state=seed)
     lived, deaths = life["Lx"].to_numpy()[:-1], life["deaths"].to_numpy()[:-1]
     p = lived[1:] / lived[:-1]

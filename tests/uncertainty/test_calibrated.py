@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from benchmarks.coverage import CASES, simulated, simulated_kripalani
-from tests.support import cell, country, quiet, refused, table
+from tests.support import cell, country, quiet, refused, table, warned
 
 COHORT = pd.DataFrame(
     {"population_start": [1000], "population_end": [900], "survival_ratio": [0.8]}
@@ -62,7 +62,9 @@ def test_no_populated_cohort_has_a_zero_width():
         frame.eval("region == 'A' and time == 2000 or region == 'B' and time == 2010"), "population"
     ] = 0
     cohorts = frame.netmig.survival_ratios()
-    for result in (cohorts.forward(), cohorts.reverse()):
+    with warned("hold immigration"):
+        results = cohorts.forward(), cohorts.reverse()
+    for result in results:
         assert (result.with_ci().dropna(subset="net_migration")["se"] > 0).all()
     assert (
         cell(COHORT.assign(survival_ratio=1).netmig.forward().with_ci(method="binomial"), "se") > 0

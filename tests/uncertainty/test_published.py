@@ -132,7 +132,7 @@ def test_the_five_adjustments():
 
 
 def test_chance_is_not_counted_twice():
-    calibrated = small_area().with_ci(method="calibrated")
+    calibrated = small_area().with_ci(mortality_sd=0.12)
     for years in (1, 100):
         sized = small_area().with_ci().adjust_borrowed(table_years=years)["se"] ** 2
         expected = np.maximum(sized, calibrated["var_life_table"] + calibrated["var_chance"])

@@ -13,8 +13,16 @@ _FILES = [
     "chance",
     "national",
     "mortality",
+    "age_pattern",
+    "misfit",
+    "age_structure",
+    "allocation",
     "census",
+    "coverage",
+    "national_census",
+    "national_coverage",
     "sampling",
+    "outside",
 ]
 SOURCES: list[Source] = [import_module(f"{__name__}.{name}").SOURCE for name in _FILES]
 

@@ -1,32 +1,48 @@
-"""Error in the two counts, of a size that the user states."""
+"""Error in the two counts."""
 
 from typing import Any
 
 from pandas_netmig._errors import check_number
+from pandas_netmig._formulas.census_error import GROUP
 from pandas_netmig._formulas.errors import count_variance
+from pandas_netmig._formulas.estimators import gain
 from pandas_netmig._types import Floats
+from pandas_netmig._uncertainty.counts import LARGEST, by_age, typical
 from pandas_netmig._uncertainty.sharing import ByNobody
 from pandas_netmig._uncertainty.source import Estimates, Source
 
-LARGEST = 0.5
-"""A relative error over a half is a percentage given as a share."""
-
 
 def variance(estimates: Estimates) -> Floats | None:
-    """The variance from a relative error of each count."""
+    """The variance from a relative error of each count: the user's, or a typical census's."""
     given: Any = estimates.assumed.census_error
-    if given is None:
+    small = 0.0
+    if given is not None:
+        first, second = (
+            given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
+        )
+        for error in (first, second):
+            check_number("census_error", error, 0, LARGEST)
+    elif estimates.assumed.counts == "census":
+        first = second = by_age(estimates, "count", "youngest", under=GROUP)
+        small = typical(estimates, "small")
+    else:
         return None
-    first, second = given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
-    for error in (first, second):
-        check_number("census_error", error, 0, LARGEST)
-    errors = first * estimates.start, second * estimates.end
-    return count_variance(*errors, estimates.ratio, estimates.weight, estimates.assumed.persistence)
+    errors = first * estimates.start_size, second * estimates.end_size
+    relative = count_variance(
+        *errors, estimates.ratio, estimates.weight, estimates.assumed.persistence
+    )
+    return (
+        relative
+        + small
+        * (estimates.start + estimates.end)
+        / 2
+        * gain(estimates.ratio, estimates.weight) ** 2
+    )
 
 
 SOURCE = Source(
     "census",
-    "stated census error",
+    "the error of each count",
     ByNobody(relative=True),
     variance,
     methods=("binomial", "calibrated"),

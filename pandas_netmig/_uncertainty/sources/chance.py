@@ -4,11 +4,15 @@ import numpy as np
 
 from pandas_netmig._formulas.estimators import blend, gain, revived
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH
+from pandas_netmig._formulas.spread import DEATHS_BY_AGE
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sharing import ByNobody
 from pandas_netmig._uncertainty.source import Estimates, Source
+from pandas_netmig._uncertainty.spread import knowledge
 
 _METHODS = ("binomial", "calibrated")
+LEFT_BY_AGE = 2 / 3
+"""What five-year groups of deaths leave of the variance, as each spans two or three cohorts."""
 
 
 def variance(estimates: Estimates) -> Floats:
@@ -28,6 +32,10 @@ def variance(estimates: Estimates) -> Floats:
     deaths[zero] = np.where(
         spread > 0, size * spread, HALF_A_DEATH * np.minimum(size, HALF_A_DEATH)
     )
+    if estimates.knows_deaths.any():
+        deaths[estimates.knows_deaths] = 0
+    if estimates.control and estimates.assumed.uses_spread:
+        deaths[knowledge(estimates)[0] == DEATHS_BY_AGE] *= LEFT_BY_AGE
     return deaths if forward else deaths * gain(ratio, weight) ** 2
 
 
@@ -39,4 +47,5 @@ SOURCE = Source(
     methods=_METHODS,
     always_in=_METHODS,
     arguments=("life_table",),
+    in_deaths=True,
 )

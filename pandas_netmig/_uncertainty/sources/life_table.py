@@ -7,8 +7,9 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._columns.keys import NATIONAL_RATIOS, keys_of, ratios_from
-from pandas_netmig._columns.values import counts_and_ratio, numbers
+from pandas_netmig._columns.values import counts_and_ratio, numbers, require_columns
 from pandas_netmig._errors import NetmigError, for_keys, warn
+from pandas_netmig._estimates.estimator import rows_of
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance
 from pandas_netmig._ratios.life_table import table_uses
@@ -26,12 +27,15 @@ TABLE_ONLY = ("kintner_swanson", "poisson")
 def variance(estimates: Estimates) -> Floats | None:
     """The variance from the deaths behind the table, or from a stated ``survival_ratio_se``."""
     frame, method = estimates.frame, estimates.assumed.method
+    if method not in TABLE_ONLY and rows_of(frame, lambda one: one.exposure).all():
+        return None
     if ratios_from(frame, *NATIONAL_RATIOS).any():
         return _for_census_ratios(estimates)
     ratio_se = _ratio_se(estimates)
     if ratio_se is not None:
         require_deaths(frame, ratio_se)
-        return table_variance(frame, relative_variance(frame, ratio_se), estimates.weight)
+        found = table_variance(frame, relative_variance(frame, ratio_se), estimates.weight)
+        return np.where(estimates.knows_deaths, 0, found)
     if method in TABLE_ONLY:
         raise NetmigError(
             f'method="{method}" needs the deaths behind the life table. Pass them as deaths= or in '
@@ -65,12 +69,14 @@ def _for_census_ratios(estimates: Estimates) -> Floats | None:
     stated = numbers(frame, "survival_ratio_se", np.nan)
     if np.isnan(stated).all():
         return None
-    return table_variance(frame, np.nan_to_num(relative_variance(frame, stated)), estimates.weight)
+    found = table_variance(frame, np.nan_to_num(relative_variance(frame, stated)), estimates.weight)
+    return np.where(estimates.knows_deaths, 0, found)
 
 
 def _ratio_se(estimates: Estimates) -> Floats | None:
     """The ratios' standard errors: the frame's, unless new deaths or Poisson's form change them."""
     frame, assumed = estimates.frame, estimates.assumed
+    require_columns(frame, ["survival_ratio"], f'method="{assumed.method}"')
     saved = numbers(frame, "survival_ratio_se") if "survival_ratio_se" in frame.columns else None
     poisson = assumed.method == "poisson"
     passed = assumed.deaths is not None or assumed.life_table is not None

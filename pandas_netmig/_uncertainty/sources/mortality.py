@@ -1,25 +1,29 @@
 """The area's death rates are not the table's. No paper has this; see docs/uncertainty.md."""
 
-from pandas_netmig._errors import check_number
-from pandas_netmig._formulas.errors import log_survival
-from pandas_netmig._formulas.estimators import slope
+from pandas_netmig._cohorts.pools import SHARES
+from pandas_netmig._columns.values import present
+from pandas_netmig._errors import check_number, warn
+from pandas_netmig._ratios.spread import SPREAD
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sharing import ByArea
 from pandas_netmig._uncertainty.source import Estimates, Source
-
-USUAL_SD = 0.12
-"""With this spread, the interval holds recorded migration in 94% of England and Wales's cells."""
+from pandas_netmig._uncertainty.spread import row_spread
 
 
 def variance(estimates: Estimates) -> Floats | None:
     """``(g * log(p) * sd)**2``, for death rates that are the table's times a random factor."""
     sd = estimates.assumed.mortality_sd
-    if sd is None and estimates.assumed.method != "calibrated":
+    if sd is not None:
+        check_number("mortality_sd", sd, 0, 1)
+        return (estimates.deaths * sd) ** 2
+    if not estimates.assumed.uses_spread:
         return None
-    sd = USUAL_SD if sd is None else sd
-    check_number("mortality_sd", sd, 0, 1)
-    g = slope(estimates.start, estimates.end, estimates.ratio, estimates.weight)
-    return (g * log_survival(estimates.survival) * sd) ** 2
+    made_here = present(estimates.frame, ["netmig_checksum", SHARES])
+    if made_here and SPREAD not in estimates.frame.columns:
+        warn(
+            f"The frame has lost {SPREAD}, so each area gets the interval of one that stands alone."
+        )
+    return row_spread(estimates).common
 
 
 SOURCE = Source(
@@ -30,4 +34,5 @@ SOURCE = Source(
     methods=("binomial", "calibrated"),
     always_in=("calibrated",),
     arguments=("mortality_sd",),
+    in_deaths=True,
 )

@@ -21,16 +21,19 @@ from pandas_netmig._columns.keys import (
 from pandas_netmig._columns.values import counts_and_ratio, in_regions, labelled, numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, for_keys, warn
+from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import sum_rows
 from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._mortality.control import Control, control_column
+from pandas_netmig._mortality.local_deaths import death_factors
 from pandas_netmig._ratios.factors import mortality_factors, survival_probability
 from pandas_netmig._ratios.from_table import with_table
 from pandas_netmig._ratios.life_table import life_table_ratios
-from pandas_netmig._ratios.local_deaths import death_factors
 from pandas_netmig._ratios.national_table import national_ratios
+from pandas_netmig._ratios.spread import SPREAD, spread_column
 from pandas_netmig._ratios.stored import read_tables, tables_behind
 from pandas_netmig._record import read_record
 from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
@@ -53,7 +56,8 @@ def adjust_mortality(
     """Fit the survival ratios to each area's own mortality, before an estimator.
 
     Give one of ``factors``, ``life_table``, ``life_expectancy`` and ``deaths``. Census ratios are
-    then prorated, so that the estimates still sum as they did. Intervals take the factors as exact.
+    then prorated, so that the estimates still sum as they did. The calibrated interval
+    narrows to what ``deaths`` leave unknown, and takes other factors as exact.
 
     Parameters
     ----------
@@ -114,20 +118,21 @@ def adjust_mortality(
         if factors is not None:
             raise NetmigError(f"factors= are against the nation already. Leave {names[1]}= out.")
         national = national_ratios(frame, reference_life_table, names[1])
+    control = None
     tables = None if life_table is None else read_tables(frame, life_table, names[0])
     if factors is not None:
         factor = _listed_factors(frame, factors)
     elif tables is not None:
         factor = _table_factors(frame, tables, names[0], national)
     else:
-        factor = _death_factors(frame, deaths, prior_deaths, national)
+        factor, control = _death_factors(frame, deaths, prior_deaths, national)
     factor = factor * _prorating(frame, factor, hold, needed=deaths is None)
     earlier, stale = mortality_factors(frame), stages_from(Stage.ESTIMATE)
     if earlier is None:
         frame = set_aside(frame, names_at(Stage.ADJUSTMENT))
     if tables is not None and tables.deaths is not None and reference_life_table is None:
         unadjusted = frame.drop(columns=present(frame, names_at(Stage.ADJUSTMENT)))
-        return with_table(derive(unadjusted, {}, stale=stale), tables)
+        return _with_what_is_known(with_table(derive(unadjusted, {}, stale=stale), tables), None)
     scaled = present(frame, ["survival_ratio", "survival_ratio_se"])
     columns = {name: numbers(frame, name) * factor for name in scaled}
     before = 1 if earlier is None else earlier
@@ -137,7 +142,17 @@ def adjust_mortality(
     if above_one.any():
         cases = for_keys(keys_of(frame, above_one))
         warn(f"The factors take life-table ratios above 1{cases}. Check their scale.")
-    return derive(frame, columns, stale=stale)
+    return _with_what_is_known(derive(frame, columns, stale=stale), control)
+
+
+def _with_what_is_known(frame: pd.DataFrame, control: Control | None) -> pd.DataFrame:
+    """Bring what the intervals know of each area's mortality into line with the new ratios."""
+    if control is not None:
+        frame[CONTROL] = control_column(frame, control)
+        return frame
+    if SPREAD in frame.columns:
+        frame[SPREAD] = spread_column(frame) if "age_end" in frame.columns else 0.0
+    return frame.drop(columns=present(frame, [CONTROL]))
 
 
 def _listed_factors(frame: pd.DataFrame, factors: pd.DataFrame) -> Floats:
@@ -176,7 +191,7 @@ def _table_factors(
 
 def _death_factors(
     frame: pd.DataFrame, deaths: pd.DataFrame, prior_deaths: float, national: Floats | None
-) -> Floats:
+) -> tuple[Floats, Control]:
     """A census ratio holds more than deaths, so its factor is against the nation's mortality."""
     census = ratios_from(frame, *NATIONAL_RATIOS) & ~np.isnan(numbers(frame, "survival_ratio"))
     whole = census.any() and holds_whole_nation(frame)[census].all()

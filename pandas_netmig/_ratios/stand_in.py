@@ -24,20 +24,33 @@ LEVELS = np.arange(25, 90.1, 2.5)
 """Life expectancies, from under any country's to over."""
 UNKNOWN_LEVEL = 67.5
 """For a nation without older cohorts: about the world's life expectancy in 2000."""
+LAGS: dict[str | None, float] = {"female": 5.0, "male": 8.0, None: 6.5}
+"""Where the old live long, adults of working age die as in a West table this many years lower.
+
+It is about the lag of the United States. In most other countries it errs toward more deaths.
+"""
+LAG_BY_AGE = ([0, 15, 50, 75], [0.4, 1, 1, 0])
+"""Ages at the first census, and the share of the lag at each."""
+LAG_FROM = (60, 75)
+"""The life expectancies over which it sets in. Below them West was fitted to real tables."""
 
 
 def fitted_ratios(period: Period, keys: pd.DataFrame, start: Floats, end: Floats) -> Floats:
     """Ratios from the West model table that gives each nation's older survivors.
 
-    One whose ratios could be a life table's keeps them, since no model fits every age pattern.
+    Immigration hides younger adults' deaths, so theirs are raised by a lag. A nation whose
+    ratios could be a life table's keeps them, since no model fits every age pattern.
     """
-    fitted = np.empty(start.shape)
+    west, raised = np.empty((2, *start.shape))
+    age = np.array(period.bounds)[:, 0] - period.years
     for sex, rows in rows_by_sex(keys):
         ratios = _west_ratios(sex, tuple(period.bounds), period.births, period.years)
-        fitted[rows] = _fitted(ratios, period, start[rows], end[rows])
+        e0 = _life_expectancy(ratios, period, start[rows], end[rows])[:, None]
+        lag = LAGS[sex] * np.interp(age, *LAG_BY_AGE) * np.interp(e0, LAG_FROM, [0, 1])
+        west[rows], raised[rows] = (_at_levels(ratios, e0 - years) for years in (0 * lag, lag))
     observed = divide(end, start)
-    own = _is_life_table(observed, fitted, period)[:, None] & ~np.isnan(observed)
-    return np.where(own, observed, fitted)
+    own = _is_life_table(observed, west, period)[:, None] & ~np.isnan(observed)
+    return np.where(own, observed, raised)
 
 
 @lru_cache(maxsize=32)
@@ -51,15 +64,25 @@ def _west_ratios(
     return np.nan_to_num(table_ratios(tables.extended, lower, upper, aged))
 
 
-def _fitted(ratios: Floats, period: Period, start: Floats, end: Floats) -> Floats:
+def _life_expectancy(ratios: Floats, period: Period, start: Floats, end: Floats) -> Floats:
+    """That of the West table which gives each nation's older survivors."""
     lower, upper = np.array(period.bounds).T
     old = (lower - period.years >= MOBILE_AGES[1]) | np.isinf(upper)
     expected, survivors = start[:, old] @ ratios[:, old].T, end[:, old].sum(axis=1)
     level = np.clip((expected < survivors[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
-    level[expected[:, -1] == 0] = np.searchsorted(LEVELS, UNKNOWN_LEVEL)
-    fewer, more = (np.take_along_axis(expected, level[:, None] + i, axis=1) for i in (0, 1))
-    part = np.clip(divide(survivors[:, None] - fewer, more - fewer, empty=0), 0, 1)
-    return (1 - part) * ratios[level] + part * ratios[level + 1]
+    fewer, more = (expected[np.arange(len(level)), level + i] for i in (0, 1))
+    part = np.clip(divide(survivors - fewer, more - fewer, empty=0), 0, 1)
+    return np.where(
+        expected[:, -1] == 0, UNKNOWN_LEVEL, LEVELS[level] + part * np.diff(LEVELS)[level]
+    )
+
+
+def _at_levels(ratios: Floats, e0: Floats) -> Floats:
+    """Nations by cohorts, each at its own life expectancy."""
+    place = np.interp(e0, LEVELS, np.arange(len(LEVELS)))
+    cohorts = np.arange(ratios.shape[1])
+    below, above = (ratios[bound(place).astype(int), cohorts] for bound in (np.floor, np.ceil))
+    return below + place % 1 * (above - below)
 
 
 def _is_life_table(observed: Floats, fitted: Floats, period: Period) -> Bools:

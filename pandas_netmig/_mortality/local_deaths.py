@@ -9,27 +9,32 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
 from pandas_netmig._cohorts.pools import Pool, read_pools
 from pandas_netmig._columns.keys import PERIOD, region_names, series_names
+from pandas_netmig._columns.packed import group_ids
 from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import check_number, for_keys, refusal, warn
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import divide, overlap
+from pandas_netmig._formulas.spread import DEATHS_BY_AGE, DEATHS_IN_BANDS, TOTAL_DEATHS
 from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._keys import Coded, combine, first_rows, group_rows, sum_rows
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.families import EDGES
 from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._mortality.control import Control
 from pandas_netmig._side_tables.age_groups import table_for_cohorts
 from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Floats, Ints
 
 USUAL_LEVELS = 2
 """An area's death rates are seldom over twice, or under half, its table's; wrong units are."""
+FEWEST_BANDS, FEWEST_GROUPS = 4, 15
+"""The spreads after deaths by age were fitted to four bands, and to five-year groups up to 70+."""
 
 
 def death_factors(
     frame: pd.DataFrame, deaths: pd.DataFrame, survival: Floats, prior_deaths: float, relative: bool
-) -> Floats:
+) -> tuple[Floats, Control]:
     """The factors on chances of surviving. ``relative`` ones are against all the areas together."""
     check_number("prior_deaths", prior_deaths)
     cohort_ages = read_cohort_ages(frame, "deaths=")
@@ -37,7 +42,7 @@ def death_factors(
     died = table_for_cohorts(deaths, "deaths", "deaths", frame)
     require_keys(died, frame, [*region_names(frame), *PERIOD])
     died.require_all_ages()
-    factors = np.ones(len(frame))
+    factors, level, trust = np.ones((3, len(frame)))
     for block in _blocks(frame, cohort_ages):
         position = died.find(block.keys)
         areas = combine([(position, len(died.keys))], len(position))
@@ -52,7 +57,28 @@ def death_factors(
             usual = _controlled(block, usual, nations, national, died, prior_deaths=0)
         own = _controlled(block, usual, areas, observed, died, prior_deaths)
         factors[block.rows] = divide(own, usual, empty=1)
-    return factors
+        implied = sum_rows(block.implied(usual).sum(axis=1), areas)
+        level[block.rows] = control.mortality_level(observed.sum(axis=1), implied, prior_deaths)[
+            areas[0], None
+        ]
+        trust[block.rows] = divide(implied, implied + prior_deaths, empty=0)[areas[0], None]
+    unit = group_ids(
+        frame, present(frame, [*died.keys.columns.drop("sex", errors="ignore"), *PERIOD])
+    )
+    part = group_rows(frame, present(died.keys, ["sex"]))[0]
+    return factors, Control(np.full(len(frame), _state(died)), level, trust, unit, part)
+
+
+def _state(died: SideTable) -> int:
+    """What a table of deaths tells, by the number of its age groups."""
+    groups = len(died.edges) - 1
+    return (
+        TOTAL_DEATHS
+        if groups < FEWEST_BANDS
+        else DEATHS_IN_BANDS
+        if groups < FEWEST_GROUPS
+        else DEATHS_BY_AGE
+    )
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,62 @@
+"""Many numbers for each row in one column of text, for bookkeeping that would bury a result.
+
+A cell such as ``chance=3 mortality=6:AAAA...`` names each matrix with its width, then holds the
+row's numbers as base64 of little-endian doubles. It survives a CSV file, rounding and selection.
+"""
+
+import base64
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError
+from pandas_netmig._keys import factorize
+from pandas_netmig._types import Floats
+
+
+def pack(matrices: Mapping[str, Floats], rows: int) -> np.ndarray:
+    """The column for some matrices of rows by numbers."""
+    head = " ".join(f"{name}={matrix.shape[1]}" for name, matrix in matrices.items()) + ":"
+    # Three doubles are a whole number of base64 characters, so all rows can be encoded at once.
+    spare = 3 - sum(matrix.shape[1] for matrix in matrices.values()) % 3
+    values = np.hstack([*matrices.values(), np.zeros((rows, spare))]).astype("<f8")
+    text, width = base64.b64encode(values.tobytes()).decode(), values.shape[1] * 32 // 3
+    return np.array(
+        [head + text[at : at + width] for at in range(0, len(text), width)], dtype=object
+    )
+
+
+def unpack(frame: pd.DataFrame, column: str) -> dict[str, Floats]:
+    """The matrices, with zeros for rows that were stacked on from a frame without them."""
+    if column not in frame.columns:
+        return {}
+    rows = np.flatnonzero(frame[column].notna())
+    cells = [str(cell).partition(":") for cell in frame[column].iloc[rows].tolist()]
+    kind, heads = pd.factorize(np.array([cell[0] for cell in cells], dtype=object))
+    matrices: dict[str, Floats] = {}
+    for code, head in enumerate(heads):
+        own = np.flatnonzero(kind == code)
+        try:
+            data = base64.b64decode("".join(cells[i][2] for i in own), validate=True)
+            values = np.frombuffer(data, dtype="<f8").reshape(len(own), -1)
+            widths = {name: int(width) for name, width in (one.split("=") for one in head.split())}
+            for (name, width), end in zip(
+                widths.items(), np.cumsum([*widths.values()]), strict=True
+            ):
+                known = matrices.get(name, np.zeros((len(frame), 0)))
+                matrices[name] = np.pad(known, ((0, 0), (0, max(width - known.shape[1], 0))))
+                matrices[name][rows[own], :width] = values[:, end - width : end]
+        except ValueError:
+            raise NetmigError(f"{column} was changed. Repeat the step that made it.") from None
+    return matrices
+
+
+def group_ids(frame: pd.DataFrame, names: Sequence[str]) -> Floats:
+    """A number for each row's labels, which is the same in any selection or stack of frames."""
+    ids = np.zeros(len(frame), dtype=np.uint64)
+    for name in names:
+        codes, labels = factorize(frame[name])
+        hashes = pd.util.hash_array(np.array([str(label) for label in labels], dtype=object))
+        ids = pd.util.hash_array(ids ^ hashes[codes])
+    return (ids >> np.uint64(12)).astype(float)  # 52 bits fit a double.

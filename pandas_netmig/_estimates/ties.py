@@ -1,0 +1,98 @@
+"""What a revision leaves for ``with_ci``, which must carry the errors through it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.declared import Column, Stage, declare
+from pandas_netmig._columns.packed import pack, unpack
+from pandas_netmig._columns.values import labelled
+from pandas_netmig._estimates.estimator import methods_in
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._keys import Coded, coded, sum_rows
+from pandas_netmig._types import Bools, Floats
+
+TIES, SPREAD_OUT, CONTROL = "netmig_ties", "netmig_spread_out", "netmig_control"
+
+declare(
+    Column(
+        CONTROL,
+        Stage.ADJUSTMENT,
+        None,
+        "What the area's deaths leave unknown",
+        "adjust_mortality, vital_statistics",
+        carried=True,
+    ),
+    Column(
+        TIES,
+        Stage.ESTIMATE,
+        None,
+        "How an estimate follows from other rows'",
+        "with_children, scale_to",
+        carried=True,
+    ),
+    Column(
+        SPREAD_OUT,
+        Stage.ESTIMATE,
+        None,
+        "The row's part of a national error",
+        "balance, with_children, lifetime_migrants",
+        carried=True,
+    ),
+)
+
+
+class Tie(NamedTuple):
+    """In each unit, every row's error loses its part of a weighted sum of the rows' errors."""
+
+    unit: Floats
+    """From ``group_ids``; usually the area."""
+    weights: Floats
+    takes: Floats
+    size: Floats
+    """The unit's sum of weights, by which a selection of its rows is noticed."""
+    outside_se: Floats
+    """The error of a total that comes in the sum's place."""
+
+
+def tie_of(unit: Floats, weights: Floats, takes: Floats, outside_se: Floats | float = 0) -> Tie:
+    """Make a tie while all the rows of its units are at hand."""
+    units = coded(unit)
+    size = sum_rows(weights, units)[units[0]]
+    return Tie(unit, weights, takes, size, outside_se + np.zeros(len(unit)))
+
+
+def read_ties(frame: pd.DataFrame) -> dict[str, list[Tie]]:
+    """The frame's ties, in order, by the step that made them."""
+    return {
+        step: [Tie(*part.T) for part in np.hsplit(matrix, matrix.shape[1] // len(Tie._fields))]
+        for step, matrix in unpack(frame, TIES).items()
+    }
+
+
+def ties_column(frame: pd.DataFrame, step: str, ties: Sequence[Tie]) -> np.ndarray:
+    """The frame's column, with a step's ties in place of any that it made before."""
+    matrices = {name: matrix for name, matrix in unpack(frame, TIES).items() if name != step}
+    if ties:
+        matrices[step] = np.column_stack([values for tie in ties for values in tie])
+    return pack(matrices, len(frame))
+
+
+def shares_in(groups: Coded, people: Floats, taken: Floats | None = None) -> Floats:
+    """For ``SPREAD_OUT``: each row's share of its group, their concentration, and its part."""
+    share = np.nan_to_num(divide(people, sum_rows(np.nan_to_num(people), groups)[groups[0]]))
+    concentration = sum_rows(share**2, groups)[groups[0]]
+    return np.column_stack([share, concentration, share if taken is None else taken])
+
+
+def lost_their_ties(frame: pd.DataFrame) -> Bools:
+    """Mark the revised rows that no longer say how they were revised, as when saved without."""
+    lost = np.zeros(len(frame), dtype=bool)
+    for column, words in ((TIES, {"child_woman", "scaled"}), (SPREAD_OUT, {"balanced"})):
+        revised = [one for one in methods_in(frame) if words & set(str(one).split(", "))]
+        if revised:
+            absent = frame[column].isna().to_numpy() if column in frame.columns else True
+            lost |= labelled(frame, "method", *revised) & absent
+    return lost

@@ -1,0 +1,1 @@
+"""Fitting survival ratios to each area's own mortality."""

@@ -1,0 +1,73 @@
+"""What an area's deaths leave unknown, worked out while all of its cohorts are at hand."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.derive import derive, label_column
+from pandas_netmig._columns.packed import pack
+from pandas_netmig._columns.values import counts_and_ratio, numbers
+from pandas_netmig._estimates.ties import tie_of
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.estimators import revived
+from pandas_netmig._formulas.spread import TOTAL_DEATHS, widening_after_deaths
+from pandas_netmig._keys import coded, combine, sum_rows
+from pandas_netmig._ratios.factors import survival_probability
+from pandas_netmig._types import Floats
+from pandas_netmig._uncertainty.links import Link, Links, as_matrices, link_of
+from pandas_netmig._uncertainty.source import Assumptions, Estimates
+from pandas_netmig._uncertainty.sources import SOURCES
+from pandas_netmig._uncertainty.spread import KNOWN
+
+
+class Control(NamedTuple):
+    """For each row, how its ratio was controlled to deaths."""
+
+    state: Floats
+    """Its key in ``SPREADS``."""
+    level: Floats
+    """The area's deaths over those that were expected of it."""
+    trust: Floats
+    """The weight of the deaths against the prior."""
+    unit: Floats
+    part: Floats
+    """Numbers the totals of deaths within a unit, such as its sexes'."""
+
+
+def control_column(frame: pd.DataFrame, control: Control) -> np.ndarray:
+    """The column ``CONTROL``, for a frame with its new ratios."""
+    widening = np.where(control.state == TOTAL_DEATHS, widening_after_deaths(control.level), 1)
+    known = {KNOWN: np.column_stack([control.state, widening])}
+    # The deaths include those of birth cohorts that get no estimate.
+    start, end, _ = counts_and_ratio(frame)
+    survival = (
+        survival_probability(frame)
+        if "life_table_ratio" in frame.columns
+        else numbers(frame, "survival_ratio")
+    )
+    everyone = {
+        "population_start": np.where(np.isnan(start), revived(start, end, survival), start),
+        "survival_ratio": np.where(
+            np.isnan(numbers(frame, "survival_ratio")), survival, numbers(frame, "survival_ratio")
+        ),
+        "method": label_column("average", len(frame)),
+    }
+    estimates = Estimates(derive(frame, everyone), 0.5, Assumptions("calibrated"))
+    estimates.control, estimates.survival = known, np.minimum(survival, 1)
+    groups = combine([coded(control.unit), coded(control.part)], len(frame))
+    deaths = np.nan_to_num(estimates.deaths)
+    takes = control.trust * divide(deaths, sum_rows(deaths, groups)[groups[0]], empty=0)
+    parts = [1.0 * (control.part == one) for one in np.unique(control.part)]
+    links: Links = {}
+    for source in SOURCES:
+        if source.in_deaths and (variance := source.variance(estimates)) is not None:
+            variance = np.nan_to_num(variance)
+            mine: list[Link] = []
+            for part in parts:
+                tie = tie_of(control.unit, part, part * takes)
+                mine.append(link_of(estimates.frame, source.shared, variance, mine, tie))
+            links[source.name] = [
+                link.times(divide(1, np.sqrt(variance), empty=0)) for link in mine
+            ]
+    return pack(known | as_matrices(links), len(frame))

@@ -1,0 +1,122 @@
+"""What the censuses say of how unusual each area's mortality is.
+
+Few of the oldest move, so their apparent migration is mostly a gap in mortality. It is judged
+against the other areas' while they are all at hand, so that any selection keeps its intervals.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
+from pandas_netmig._columns.keys import PERIOD, area_names
+from pandas_netmig._columns.strata import recorded_strata
+from pandas_netmig._columns.values import counts_and_ratio, present
+from pandas_netmig._formulas import spread as formulas
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.errors import log_survival
+from pandas_netmig._keys import (
+    factorize,
+    first_rows,
+    group_medians,
+    group_rows,
+    match_rows,
+    rows_at,
+    sum_rows,
+)
+from pandas_netmig._labels.ages import age_bounds
+from pandas_netmig._ratios.factors import survival_probability
+from pandas_netmig._types import Floats, Ints
+
+SPREAD = "netmig_spread"
+OLDEST_FROM = 75
+"""The age at the second census from which deaths far outnumber moves."""
+FEWEST_AREAS = 5
+"""Fewer have no usual area to be judged against."""
+
+declare(
+    Column(
+        SPREAD,
+        Stage.COHORTS,
+        AMOUNT,
+        "How unusual the area's mortality looks; 0 if not known",
+        carried=True,
+    )
+)
+
+
+class Gaps(NamedTuple):
+    """Each area's apparent excess of deaths, relative to those expected."""
+
+    nations: pd.DataFrame
+    """The strata and periods."""
+    nation: Ints
+    gap: Floats
+
+
+class Yardsticks(NamedTuple):
+    """For each nation, the usual gap and how far its areas stand from it."""
+
+    nations: pd.DataFrame
+    median: Floats
+    squares: Floats
+    areas: Floats
+
+
+def area_gaps(frame: pd.DataFrame, runs: Ints | None = None) -> tuple[Gaps, Ints]:
+    """The gaps, and each row's area. ``runs`` has the lengths of runs of rows of one series."""
+    nation = present(frame, [*recorded_strata(frame), *PERIOD])
+    names = list(dict.fromkeys([*nation, *area_names(frame)]))
+    runs = np.ones(len(frame), dtype=int) if runs is None else runs
+    keys = rows_at(frame, names, np.cumsum(runs) - runs)
+    areas, nations = group_rows(keys, names), group_rows(keys, nation)
+    area = areas[0].repeat(runs)
+    codes, labels = factorize(frame["age_end"])
+    is_old = np.array([(age_bounds(label) or (0,))[0] >= OLDEST_FROM for label in labels.tolist()])
+    old = np.flatnonzero(is_old.take(codes))
+    start, end, ratio = (one[old] for one in counts_and_ratio(frame))
+    missed = ratio * start - end
+    expected = -ratio * start * log_survival(survival_probability(frame)[old])
+    known = ~np.isnan(missed + expected)
+    sums = (sum_rows(one[known], (area[old[known]], areas[1])) for one in (missed, expected))
+    return Gaps(
+        rows_at(keys, nation, first_rows(nations)), nations[0][first_rows(areas)], divide(*sums)
+    ), area
+
+
+def merge_gaps(parts: Sequence[Gaps]) -> Gaps:
+    """Those of several sets of areas."""
+    keys = pd.concat([part.nations for part in parts], ignore_index=True)
+    nations = group_rows(keys, list(keys.columns))
+    offsets = np.cumsum([0, *(len(part.nations) for part in parts)])
+    nation = np.concatenate(
+        [nations[0][part.nation + at] for part, at in zip(parts, offsets, strict=False)]
+    )
+    return Gaps(
+        keys.iloc[first_rows(nations)], nation, np.concatenate([part.gap for part in parts])
+    )
+
+
+def yardsticks(gaps: Gaps) -> Yardsticks:
+    """Judge all the areas of each nation."""
+    nations = (gaps.nation, len(gaps.nations))
+    median = group_medians(gaps.gap, nations)
+    evidence = np.nan_to_num(formulas.gaps_from_median(gaps.gap, median[gaps.nation]))
+    return Yardsticks(
+        gaps.nations, median, sum_rows(evidence**2, nations), sum_rows(~np.isnan(gaps.gap), nations)
+    )
+
+
+def spread_column(
+    frame: pd.DataFrame, runs: Ints | None = None, everywhere: Yardsticks | None = None
+) -> Floats:
+    """The factor on each row's spread. A frame that is a partition is given all the yardsticks."""
+    gaps, area = area_gaps(frame, runs)
+    nation, usual = gaps.nation, everywhere or yardsticks(gaps)
+    if everywhere is not None:
+        nation = match_rows(gaps.nations, usual.nations, list(gaps.nations.columns))[nation]
+    own = formulas.gaps_from_median(gaps.gap, usual.median[nation])
+    factor = formulas.widening_among_areas(own, usual.squares[nation], usual.areas[nation])
+    return np.where((usual.areas[nation] >= FEWEST_AREAS) & (factor > 0), factor, 0)[area]

@@ -1,0 +1,104 @@
+"""Totals of census ratios that take different areas for different cohorts, as all natives do.
+
+An area's own error then reaches the total twice: through its cohorts that are in it, and with the
+other sign through the ratios of those that are not. The two largely cancel.
+"""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.keys import PERIOD
+from pandas_netmig._columns.values import numbers, present
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.covariance import Share, others_squares, rest_of_nation
+from pandas_netmig._keys import Coded, any_rows, combine, first_rows, group_rows, sum_rows
+from pandas_netmig._totals.summands import COUNTED, NATION, STATE, Summands, nation_names
+from pandas_netmig._types import Bools, Floats, Ints
+from pandas_netmig._uncertainty.sharing import ByArea, Grouping
+from pandas_netmig._uncertainty.sources import sources_in
+
+
+def uneven_totals(table: pd.DataFrame, totals: Coded, areas: Coded) -> Ints:
+    """The totals whose rows are not every one of their areas in every one of their cohorts."""
+    grouping, counted = Grouping(table, totals), table[STATE].to_numpy() == COUNTED
+    cohorts, own = grouping.split(nation_names(table)), combine([totals, areas], len(table))
+    cohorts_in, areas_in = (grouping.add_up(any_rows(counted, one), one) for one in (cohorts, own))
+    return np.flatnonzero(sum_rows(counted, totals) < cohorts_in * areas_in)
+
+
+def uneven_variances(
+    summands: Summands, totals: Coded, variances: dict[str, Floats]
+) -> dict[str, Floats]:
+    """The variances of the sources that areas share, mended for such totals."""
+    table = summands.table
+    sources = [one for one in sources_in(table) if isinstance(one.shared, ByArea)]
+    if not sources or not summands.area_keys or not numbers(table, "share").any():
+        return {}
+    areas = group_rows(table, summands.area_keys)
+    if areas[1] == combine([totals, areas], len(table))[1] == totals[1]:
+        return {}  # One area each.
+    uneven = uneven_totals(table, totals, areas)
+    mended = {one.name: variances[one.name].copy() for one in sources}
+    if not len(uneven):
+        return {}
+    nation = _Nation(table, areas)
+    for total in uneven:
+        for source in sources:
+            assert isinstance(source.shared, ByArea)
+            parts = group_rows(table, present(table, source.shared.apart))
+            mended[source.name][total] = nation.variance(
+                numbers(table, source.column), totals[0] == total, parts
+            )
+    return mended
+
+
+class _Nation:
+    """The frame's rows as cells of areas by national cohorts.
+
+    A cell that the frame lacks is taken to have its area's usual share of the cohort.
+    """
+
+    def __init__(self, table: pd.DataFrame, areas: Coded) -> None:
+        self.areas = areas
+        self.cohorts = group_rows(table, present(table, [*PERIOD, *nation_names(table)]))
+        self.share = numbers(table, "share")
+        self.taken = numbers(table, "taken") if "taken" in table.columns else self.share
+        self.listed = self.share > 0
+        self.usual = divide(sum_rows(self.share, areas), sum_rows(self.listed, areas), empty=0)
+        if f"{NATION}birthplace" in table.columns:
+            # A share of one's own natives is no share of the nation, so the people are counted.
+            people = sum_rows(np.nan_to_num(numbers(table, "population_start")), areas)
+            self.usual = people / people.sum()
+        usual = self.usual[areas[0]] * self.listed
+        held = self.of_cohorts(self.share)
+        lacking = np.maximum(self.usual.sum() - self.of_cohorts(usual), 0)
+        self.filling = np.minimum(divide(rest_of_nation(held), lacking, empty=0), 1)
+        """What is left of the usual shares, where they would add up to more than the cohort."""
+        squares = self.of_cohorts(self.share**2) + self.filling**2 * np.maximum(
+            (self.usual**2).sum() - self.of_cohorts(usual**2), 0
+        )
+        concentration = divide(
+            self.of_cohorts(self.share * numbers(table, "concentration", 0)), held, empty=0
+        )
+        self.unseen = others_squares(
+            Share(held + self.filling * lacking, squares, concentration, held)
+        )
+        """The summed squared shares of the areas that the frame does not have at all."""
+
+    def of_cohorts(self, values: Floats) -> Floats:
+        return sum_rows(values, self.cohorts)
+
+    def variance(self, se: Floats, inside: Bools, parts: Coded) -> Floats:
+        """That of one total, for an error that is shared within each area and part."""
+        taken = self.of_cohorts(self.taken * inside)
+        national = divide(self.of_cohorts(se * self.listed), self.of_cohorts(self.share), empty=0)
+        passed_on, cohort = national * taken, self.cohorts[0]
+        part = (parts[0][first_rows(self.cohorts)], parts[1])
+        cells = (self.areas[0] * parts[1] + parts[0], self.areas[1] * parts[1])
+        seen = sum_rows(se * (inside - taken[cohort]), cells).reshape(-1, parts[1])
+        filled = passed_on * self.filling
+        absent = sum_rows(filled, part) - sum_rows(filled[cohort] * self.listed, cells).reshape(
+            seen.shape
+        )
+        of_others = sum_rows(passed_on * np.sqrt(self.unseen), part)
+        return ((seen - self.usual[:, None] * absent) ** 2).sum() + (of_others**2).sum()

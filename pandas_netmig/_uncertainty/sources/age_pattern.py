@@ -1,0 +1,21 @@
+"""The part of an area's own mortality that differs from one age to the next."""
+
+from pandas_netmig._types import Floats
+from pandas_netmig._uncertainty.sharing import ByArea
+from pandas_netmig._uncertainty.source import Estimates, Source
+from pandas_netmig._uncertainty.spread import row_spread
+
+
+def variance(estimates: Estimates) -> Floats | None:
+    """The rest of the fitted spread, beside that in ``mortality``."""
+    return row_spread(estimates).by_age if estimates.assumed.uses_spread else None
+
+
+SOURCE = Source(
+    "age_pattern",
+    "the area's own age pattern of mortality",
+    ByArea(apart=("age_end",)),
+    variance,
+    methods=("calibrated",),
+    in_deaths=True,
+)

@@ -1,0 +1,202 @@
+"""``total`` against a dense covariance matrix, for random groupings and selections."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pandas_netmig._formulas import spread
+from tests.support import cell, country, grid, quiet, refused, table, warned
+from tests.uncertainty.dense import (
+    by_census_ratios,
+    column,
+    dense_se,
+    falling_sd,
+    less_part_of_sum,
+    raw_covariance,
+    same,
+    through,
+)
+from tests.world import World
+
+REGIONS = list("ABCDEF")
+PEOPLE = country(regions=REGIONS)
+TABLE = table().assign(deaths=1e15)
+STATED = {"mortality_sd": 0.15, "census_error": 0.01, "coverage_error": 0.005}
+SIZES = {"sd": 0.15, "count": 0.01, "coverage": 0.005}
+LEVEL = World(growth=(0.01,) * 3, moving=0.002)
+
+
+def fitted(frame, state):
+    own = spread.SPREADS[state]
+    is_open = frame["age_end"].astype(str).str.endswith("+")
+    misfit = np.where(is_open, spread.MISFIT["open"], spread.MISFIT["closed"])
+    return {"sd": falling_sd(frame, own.young, own.old), "common": own.common, "misfit": misfit}
+
+
+def from_mothers(frame):
+    lower = frame["age_end"].astype(str).str.extract(r"(\d+)")[0].astype(int).to_numpy()
+    end, matrix = column(frame, "population_end"), np.eye(len(frame))
+    for age, share in ((0, 0.25), (5, 0.75)):
+        mothers = (
+            same(frame, "region")
+            & (frame["sex"] == "female").to_numpy()
+            & (lower >= 15 + age)
+            & (lower < 45 + age)
+        )
+        matrix += mothers * ((lower == age) * share * end / (mothers @ end))[:, None]
+    return matrix
+
+
+def life_table_cases():
+    plain = PEOPLE.netmig.survival_ratios(life_table=TABLE).forward()
+    raw, net = raw_covariance(plain, **SIZES), np.abs(column(plain, "net_migration"))
+    yield "stated", plain.with_ci(**STATED), raw
+    sizes = fitted(plain, spread.AMONG_AREAS)
+    sizes["sd"] = sizes["sd"] * column(plain, "netmig_spread")
+    yield "calibrated", plain.with_ci(counts="register"), raw_covariance(plain, **sizes)
+    children = plain.with_children()
+    raw_with_children = through(from_mothers(plain), raw)
+    yield "children", children.with_ci(**STATED), raw_with_children
+    outside = grid(region=REGIONS, sex=["F", "M"]).assign(net_migration=500.0)
+    scaling = less_part_of_sum(
+        same(plain, "region", "sex"), np.abs(column(children, "net_migration"))
+    )
+    yield (
+        "children, scaled",
+        children.scale_to(outside).with_ci(**STATED),
+        through(scaling, raw_with_children),
+    )
+    outside = grid(region=REGIONS).assign(net_migration=500.0, se=300)
+    scaling = less_part_of_sum(same(plain, "region"), net)
+    part = np.nan_to_num(1 - np.diag(scaling))
+    covariance = through(scaling, raw) + 300**2 * np.outer(part, part) * same(plain, "region")
+    yield "scaled to uncertain totals", plain.scale_to(outside).with_ci(**STATED), covariance
+    bands = grid(sex=["F", "M"], age=["10-39", "40+"]).assign(net_migration=0.0)
+    young = plain.assign(young=plain["age_end"] < "40-44")
+    scaling = less_part_of_sum(same(young, "sex", "young"), net)
+    yield "scaled over areas", plain.scale_to(bands).with_ci(**STATED), through(scaling, raw)
+
+
+with quiet():
+    EXACT = {name: (result, covariance) for name, result, covariance in life_table_cases()}
+
+
+def random_totals(result, rng, share):
+    """Some rows, with a label that groups them by area, sex, age or at random."""
+    rows = result.assign(at_random=rng.integers(3, size=len(result))).dropna(subset="net_migration")
+    by = [
+        str(name)
+        for name in rng.permutation(["region", "sex", "age_end", "at_random"])[: rng.integers(1, 3)]
+    ]
+    return rows.sample(frac=share, random_state=rng), by
+
+
+@pytest.mark.parametrize("name", EXACT)
+@settings(max_examples=12)
+@given(st.integers(0, 9999), st.sampled_from([1, 0.7, 0.2]))
+def test_life_table_ratios_agree_exactly(name, seed, share):
+    result, covariance = EXACT[name]
+    rows, by = random_totals(result, np.random.default_rng(seed), share)
+    np.testing.assert_allclose(rows["se"], np.sqrt(np.diag(covariance))[rows.index], rtol=1e-4)
+    np.testing.assert_allclose(
+        rows.total(by=by)["se"], dense_se(covariance, rows, by), rtol=1e-3, atol=0.5
+    )
+
+
+def census_cases():
+    """The other areas are known only by their sizes, so these agree less closely."""
+    plain = PEOPLE.netmig.survival_ratios().forward()
+    covariance = through(by_census_ratios(plain), raw_covariance(plain, **SIZES))
+    yield "stated", plain.with_ci(**STATED), covariance, 0.1
+    alone = plain.assign(netmig_spread=0.0)
+    sizes = fitted(plain, spread.ALONE) | {"misfit": 0}
+    yield (
+        "calibrated",
+        alone.with_ci(counts="register"),
+        through(by_census_ratios(plain), raw_covariance(plain, **sizes)),
+        0.1,
+    )
+    yield (
+        "children",
+        plain.with_children().with_ci(**STATED),
+        through(from_mothers(plain), covariance),
+        0.1,
+    )
+    by_table = PEOPLE.netmig.survival_ratios(life_table=TABLE).forward()
+    balancing = less_part_of_sum(
+        same(plain, "sex", "age_end"), np.abs(column(by_table, "net_migration"))
+    )
+    yield (
+        "balanced",
+        by_table.balance().with_ci(**STATED),
+        through(balancing, raw_covariance(by_table, **SIZES)),
+        0.2,
+    )
+
+
+with quiet():
+    CLOSE = {name: rest for name, *rest in census_cases()}
+
+
+@pytest.mark.parametrize("name", CLOSE)
+@settings(max_examples=15)
+@given(st.integers(0, 9999), st.sampled_from([1, 0.7, 0.2]))
+def test_estimates_that_sum_to_zero_agree_closely(name, seed, share):
+    result, covariance, tolerance = CLOSE[name]
+    rows, by = random_totals(result, np.random.default_rng(seed), share)
+    found, right = rows.total(by=by)["se"], dense_se(covariance, rows, by)
+    np.testing.assert_allclose(
+        found, right, rtol=tolerance, atol=0.04 * np.sqrt(np.diag(covariance).max())
+    )
+
+
+def test_all_regions_natives_together():
+    result = LEVEL.population(birthplace=True).netmig.survival_ratios(method="birthplace").forward()
+    covariance = through(by_census_ratios(result), raw_covariance(result, 0.15))
+    rows = result.with_ci(mortality_sd=0.15).dropna(subset="se")
+    np.testing.assert_allclose(
+        rows.total(by="native")["se"], dense_se(covariance, rows, "native"), rtol=0.03
+    )
+    assert cell(rows.query("native").total(), "se") == pytest.approx(
+        dense_se(covariance, rows, "native")[1], rel=0.3
+    )
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 9999), st.sampled_from([1, 0.5]))
+def test_control_to_deaths_takes_out_what_it_fixes(seed, share):
+    people = LEVEL.population()
+    cohorts = people.netmig.survival_ratios(life_table=LEVEL.life_table().assign(deaths=1e15))
+    cohorts = cohorts.adjust_mortality(deaths=LEVEL.deaths([0, np.inf]), prior_deaths=0)
+    p = column(cohorts, "life_table_ratio") * column(cohorts, "mortality_factor")
+    start, end = (
+        cohorts["population_start"].fillna(cohorts["population_end"] / p),
+        cohorts["population_end"],
+    )
+    whole = cohorts.assign(population_start=start, survival_ratio=p)
+    sizes = fitted(whole, spread.TOTAL_DEATHS)
+    # The average's errors are those of the deaths, and the forward ones are S times as large.
+    gain = np.diag((1 + 1 / p) / 2)
+    control = less_part_of_sum(same(whole, "region", "sex"), -np.log(p) * (p * start + end / p) / 2)
+    covariance = through(control @ gain, raw_covariance(whole, **sizes))
+    rows, by = random_totals(
+        cohorts.average().with_ci(counts="register"), np.random.default_rng(seed), share
+    )
+    np.testing.assert_allclose(rows.total(by=by)["se"], dense_se(covariance, rows, by), rtol=0.15)
+
+
+def test_rows_that_follow_from_absent_ones_get_no_interval():
+    with quiet():
+        children = PEOPLE.netmig.survival_ratios().forward().with_children()
+        scaled = children.scale_to(grid(region=REGIONS).assign(net_migration=0.0))
+    with warned("no longer has.*before selecting"):
+        boys = children.query("sex == 'male'").with_ci(counts="census")
+    assert boys["se"].isna().tolist() == (boys["age_start"] == "births").tolist()
+    with refused("before selecting"):
+        scaled.query("sex == 'male'").with_ci(counts="census")
+    pd.testing.assert_series_equal(
+        scaled.query("region == 'B'").with_ci(counts="census")["se"],
+        scaled.with_ci(counts="census").query("region == 'B'")["se"],
+    )
