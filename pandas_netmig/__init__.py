@@ -13,6 +13,8 @@ from pandas_netmig._accessor import read_population
 from pandas_netmig._errors import IntervalWarning, NetmigError, NetmigWarning
 from pandas_netmig._life_tables.life_table import life_table
 from pandas_netmig._life_tables.model_life_table import model_life_table
+from pandas_netmig._read.events import read_births, read_deaths
+from pandas_netmig._read.inspect_file import inspect_file
 from pandas_netmig._read.life_table import read_life_table
 
 __version__ = "0.1.0"
@@ -21,8 +23,11 @@ __all__ = [
     "NetmigError",
     "NetmigWarning",
     "datasets",
+    "inspect_file",
     "life_table",
     "model_life_table",
+    "read_births",
+    "read_deaths",
     "read_life_table",
     "read_population",
     "schemas",

@@ -54,6 +54,21 @@ class IntervalNote(str):
     """A message that ``warn`` gives as an ``IntervalWarning``, also after it was collected."""
 
 
+class Removed(str):
+    """A message about counts that were taken out, by which a reader accounts for them all."""
+
+    people: float = 0.0
+    checked: bool = False
+    """Whether they are totals that agree with their parts."""
+
+
+def warn_of_removed(message: str, people: float, *, checked: bool = False) -> None:
+    """Say that counts were taken out."""
+    removed = Removed(message)
+    removed.people, removed.checked = float(people), checked
+    warn(removed)
+
+
 def shorten(text: str, limit: int) -> str:
     """Cut the middle of a long text, since a message starts with the cause and ends in the fix."""
     if len(text) <= limit:
@@ -79,11 +94,12 @@ def for_keys(cases: pd.DataFrame) -> str:
 
 
 def row_texts(cases: pd.DataFrame) -> list[str]:
-    """Write each row as ``region=A, age=0-4``."""
-    return [
-        shorten(", ".join(f"{key}={shorten(str(cell), 40)}" for key, cell in row.items()), 200)
+    """Write each row as ``region=A, age=0-4``. A census without a date has time 0, left unsaid."""
+    rows = [
+        [f"{key}={shorten(str(cell), 40)}" for key, cell in row.items()]
         for row in cases.astype(object).to_dict("records")
     ]
+    return [shorten(", ".join(pair for pair in row if pair != "time=0"), 200) for row in rows]
 
 
 def _with_rest(shown: str, count: int) -> str:

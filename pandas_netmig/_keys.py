@@ -113,7 +113,7 @@ def _renumber(codes: Ints, size: int) -> Coded:
     return (codes, size) if used.all() else ((used.cumsum() - 1)[codes], int(used.sum()))
 
 
-def group_rows(frame: pd.DataFrame, names: Sequence[str]) -> Coded:
+def group_rows(frame: pd.DataFrame, names: Iterable[Any]) -> Coded:
     """Number the groups that the named columns form."""
     coded = (factorize(frame[name]) for name in names)
     return combine(((codes, len(labels)) for codes, labels in coded), len(frame))

@@ -1,28 +1,12 @@
 """The command's flags."""
 
 import argparse
+from collections.abc import Sequence
 
-from pandas_netmig._labels.columns import ROLES
-
-REPEATED = ("region", "time", "population")
-_ALSO = {
-    "region": ", or the label for a file without one; repeat it for columns that go together",
-    "sex": ", or the label for a file without one",
-    "time": ", or the census of a file without one; repeat it for each file",
-    "population": "; repeat it for a wide table, as COLUMN=YEAR if need be",
-}
+from pandas_netmig._cli.reading_flags import add_reading_flags
 
 
-def _pairs(text: str) -> dict[str, str] | type[int]:
-    if text == "int":
-        return int
-    pairs = [item.partition("=") for item in text.split(",")]
-    if not all(equals for _, equals, _ in pairs):
-        raise argparse.ArgumentTypeError("write pairs such as 1=male,2=female")
-    return {label: meaning for label, _, meaning in pairs}
-
-
-def parser() -> argparse.ArgumentParser:
+def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     """Build the parser."""
     command = argparse.ArgumentParser(
         prog="python -m pandas_netmig",
@@ -39,33 +23,18 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--cohorts", action="store_true", help="write a row for each cohort, not for each region")
 
-    add = command.add_argument_group("reading").add_argument
-    for role in ROLES:
-        flag, about = f"--{role.replace('_', '-')}", f"the {role} column{_ALSO.get(role, '')}"
-        add(flag, action="append" if role in REPEATED else "store", metavar="COLUMN", help=about)
-    add("--by", action="append", metavar="COLUMN", help="a further column that splits the rows")
-    add(
-        "--missing", choices=["raise", "zero", "nan"], default="raise", help="what absent rows mean"
-    )
-    add("--unknown-age", choices=["prorate", "drop", "raise"], default="prorate")
-    add("--total-region", choices=["drop", "keep"], help="for a region that sums the others")
-    add(
-        "--age-labels",
-        type=_pairs,
-        metavar="PAIRS",
-        help="such as 1=0-4,2=5-9; int for single years",
-    )
-    add("--sex-labels", type=_pairs, metavar="PAIRS", help="such as 0=female,1=male")
-    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
-    add("--dayfirst", action=argparse.BooleanOptionalAction, help="whether 01/04/2010 is in April")
-    add("--sheet", action="append", help="a sheet of a workbook; may be repeated")
-    add("--encoding", help="such as cp1250")
-    add("--sep", help="the character between cells")
+    add("--inspect", action="store_true", help="show how each file is read, and estimate nothing")
+    add_reading_flags(command, argv)
 
     add = command.add_argument_group("estimating").add_argument
     add("--periods", nargs="+", metavar="TIME", help="the censuses to compare, such as 2000 2010")
     add("--life-table", metavar="FILE", help="use its ratios, not the censuses' own")
     add("--births", metavar="FILE", help="births, to estimate the children too")
+    add("--deaths", metavar="FILE", help="each area's deaths, to fit the ratios to")
+    add("--international", metavar="FILE", help="net migration from abroad, to close the nation")
+    add("--internal-only", action="store_true", help="take each area's own out of its estimate")
+    add("--crosswalk", metavar="FILE", help="region, new_region and weight, for changed boundaries")
+    add("--unlisted", choices=["raise", "keep"], default="raise", help="regions that it omits")
     add("--reference", metavar="FILE", help="the national population, if FILE has only some areas")
     add("--align", choices=["exact", "interpolate"], default="exact")
     add("--method", choices=["forward", "reverse", "average"], default="forward")

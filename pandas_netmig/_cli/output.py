@@ -45,7 +45,7 @@ def _tables(totals: pd.DataFrame, keys: Sequence[str], about: Sequence[str]) -> 
         one = rows["ages"].nunique() == 1
         ages = f", ages {rows['ages'].iloc[0]} at the second census" if one else ""
         shown = {
-            name: [_printable(label) for label in rows[name]]
+            _printable(name): [_printable(label) for label in rows[name]]
             for name in (keys if one else [*keys, "ages"])
         }
         for name in _FIGURES:
@@ -110,7 +110,9 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
         raise NetmigError(f"{len(frame):,} rows do not fit in a sheet. Write .csv or .parquet.")
     texts = {name: frame[name].map(_printable, na_action="ignore") for name in _labels(frame)}
     with pd.ExcelWriter(path, engine="openpyxl") as book:
-        frame.assign(**texts).to_excel(book, sheet_name="net_migration", index=False)
+        frame.assign(**texts).rename(columns=_printable).to_excel(
+            book, sheet_name="net_migration", index=False
+        )
         for row in book.sheets["net_migration"].iter_rows():
             for cell in row:
                 if isinstance(cell.value, str) and cell.value:

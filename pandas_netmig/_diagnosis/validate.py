@@ -8,7 +8,8 @@ from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times, ce
 from pandas_netmig._contracts.alignment import misaligned
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, check_choice, collecting, raise_all
-from pandas_netmig._population.build import Options, build_panel, named_population
+from pandas_netmig._population.build import build_panel, named_population
+from pandas_netmig._population.options import Options
 from pandas_netmig._population.prepare import holds_cohorts
 from pandas_netmig._types import Names
 

@@ -12,6 +12,7 @@ import pandas as pd
 
 from pandas_netmig._labels.text import TOTAL, fold, is_blank, is_unknown, vocabulary, words
 from pandas_netmig._labels.times import month_number
+from pandas_netmig._limits import OLDEST_AGE
 
 FILLER = vocabulary(
     """age ages aged agegroup group groups grp year years yr yrs y yo old of pop population
@@ -37,6 +38,15 @@ _UP_TO = re.compile(
 _THAN = vocabulary("than als que dan an nez")
 _SUMMARY = vocabulary("median mean average mediana media moyen durchschnittsalter ratio dependency")
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_INFANTS = vocabulary(
+    "infant infants newborn newborns baby babies sauglinge nourrissons lactantes zuigelingen"
+)
+_ONE = re.compile(r"(?<=[a-z] )(one|a|un|une|uno|um|einem|ein|een|ett) (?=year|an\b|ann?o|ja|ar\b)")
+_PARTS_OF_A_YEAR = {
+    12: vocabulary("month months mo mois mes meses mesi mese monat monate monaten maand maanden"),
+    52: vocabulary("week weeks semaine semaines semana semanas woche wochen"),
+    365: vocabulary("day days jour jours dia dias giorni tag tage tagen dagen"),
+}
 
 
 @dataclass(frozen=True)
@@ -45,7 +55,8 @@ class Reading:
 
     ``kind`` is "bare" (one number), "range" (whose end may yet prove exclusive), "exact", "over"
     (a number that may or may not be included), "rest" (open, from wherever the others end),
-    "date", "total", "unknown", "other" or "blank".
+    "up to" (the same of an end), "infant" (a part of the first year), "date", "total", "unknown",
+    "other" or "blank".
     """
 
     kind: str
@@ -53,6 +64,8 @@ class Reading:
     upper: float = math.nan
     pairs: tuple[tuple[int, int], ...] = ()
     """For a date, the ranges that a spreadsheet could have made it from."""
+    part: tuple[float, float] = (0, 1)
+    """For an infant, the exact ages."""
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -137,9 +150,15 @@ def _phrase(text: str) -> Reading | None:
         return Reading("unknown")
     text = re.sub(r"(?<=[a-z+])\s*(\(\w{1,2}\)|\[\w{1,2}\]|\*+)$", "", text)
     text = re.sub(r"\b(und|oder) alter\b", "+", re.sub(r"^ab (?=\d)", ">=", text))
+    text = _ONE.sub("1 ", text.replace("d'un ", "de 1 "))
     said, numbers = set(words(text)), [float(number) for number in _NUMBER.findall(text)]
     if said & _SUMMARY:
         return Reading("other")
+    says_more = said - _INFANTS - FILLER - _UNDER - _THAN - _PARTS_OF_A_YEAR[12]
+    if said & _INFANTS and not says_more and (set(numbers) <= {0, 1} or numbers == [12]):
+        return Reading("exact", 0, 1)
+    if numbers and (part := _in_part_of_a_year(text, said)):
+        return part
     if not numbers:
         if "open" in said:
             return Reading("rest")
@@ -158,6 +177,26 @@ def _phrase(text: str) -> Reading | None:
     return _one_number(text, said, numbers[0], under) if len(numbers) == 1 else None
 
 
+def _in_part_of_a_year(text: str, said: set[str]) -> Reading | None:
+    """Ages in months, weeks or days: whole years where they come to those, or else an infant's."""
+    for per_year, units in _PARTS_OF_A_YEAR.items():
+        # In Catalan, "85 i mes" is 85 and over.
+        if not said & units or re.search(r"\b[io] mes\b", text):
+            continue
+        found = _phrase(re.sub(rf"\b({'|'.join(units)})\b", "", text))
+        if found is None or math.isinf(found.upper):
+            return None
+        lower, upper = found.lower, found.lower + 1 if found.kind == "bare" else found.upper
+        if lower % per_year == upper % per_year == 0:
+            return Reading("exact", lower // per_year, upper // per_year)
+        return (
+            Reading("infant", part=(lower / per_year, upper / per_year))
+            if upper <= per_year
+            else None
+        )
+    return None
+
+
 _UP_TO_WORDS = vocabulary("zu ate hasta jusqu fino met")
 
 
@@ -167,9 +206,15 @@ def _one_number(text: str, said: set[str], age: float, under: bool) -> Reading |
     if under and "<=" not in text and (before & _UNDER or "<" in text[:first]):
         return Reading("exact", 0, age) if age else None
     if under or _UP_TO.match(text):
-        return Reading("exact", 0, age + 1)
+        return Reading("up to", 0, age + 1)
     if before & _OPEN - {"ge", "gte"} or re.match(r">\s*\d", text):
         return Reading("over", age, math.inf)
     if said & _OPEN or "+" in text or ">" in text or re.search(r"\d\s*(-|p)$", text):
         return Reading("exact", age, math.inf)
     return Reading("bare", age)
+
+
+def is_age_group(label: object) -> bool:
+    """Whether a label gives ages, and is no total, code or year."""
+    age = read_age(label)
+    return age is not None and (0 <= age.lower <= OLDEST_AGE or age.kind == "infant")

@@ -19,6 +19,7 @@ from pandas_netmig._types import Bools, Floats
 _MAP = (
     'Say what they mean with prepare(age_labels={label: "0-4", ...}); "total" and "unknown" do too.'
 )
+_PACKED = re.compile(r"(?<!\d)(\d\d)(\d\d)(?!\d)")
 _CODES = (-9, -1, 998, 999, 9999)
 """What agencies write for all ages or an unknown one."""
 
@@ -27,8 +28,8 @@ _CODES = (-9, -1, 998, 999, 9999)
 class AgeLabels:
     """Each label's exact ages (NaN unless it is a group), and its kind.
 
-    Beside the kinds "total", "unknown", "other" and "blank" there is "code", a number such as 999
-    that only the counts can explain.
+    Beside the kinds "total", "unknown", "other", "infant" and "blank" there is "code", a number
+    such as 999 that only the counts can explain.
     """
 
     lower: Floats
@@ -71,15 +72,21 @@ def age_bounds(label: object) -> tuple[float, float] | None:
 
 
 def parse_ages(
-    labels: Sequence[Any], *, mapping: Relabel = None, may_be_codes: bool = False
+    labels: Sequence[Any],
+    *,
+    mapping: Relabel = None,
+    may_be_codes: bool = False,
+    infants: bool = False,
 ) -> AgeLabels:
     """Read the distinct labels of one census or table.
 
-    With ``may_be_codes``, a short run such as 1..18 is asked about and not taken as ages.
+    With ``may_be_codes``, a short run such as 1..18 is asked about and not taken as ages. With
+    ``infants``, ages in months or days are allowed.
     """
     mapped = _unpacked(relabelled(labels, mapping, "age_labels"))
     found = [read_age(label) for label in mapped]
-    _refuse(labels, [one is None for one in found], "These labels are not understood as ages")
+    unread = [one is None or one.kind == "infant" and not infants for one in found]
+    _refuse(labels, unread, "These labels are not understood as ages")
     readings = _with_codes([one for one in found if one is not None])
     whole = [
         not (one.lower % 1 > 0 or one.lower < 0 or math.isfinite(one.upper) and one.upper % 1)
@@ -105,9 +112,18 @@ def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
 
 def _unpacked(labels: list[Any]) -> list[Any]:
     """Part ranges written as four digits, such as ``0004`` and ``0509``."""
-    if not any(re.search(r"(?<!\d)(0004|0509)(?!\d)", str(label)) for label in labels):
+    dates = [(age := read_age(label)) is not None and age.kind == "date" for label in labels]
+    pairs = [
+        None if date else _PACKED.search(str(one)) for one, date in zip(labels, dates, strict=True)
+    ]
+    if not any(
+        pair and (int(pair[1]) % 5, int(pair[2]) - int(pair[1])) == (0, 4) for pair in pairs
+    ):
         return labels
-    return [re.sub(r"(?<!\d)(\d\d)(\d\d)(?!\d)", r" \1-\2 ", str(label)) for label in labels]
+    return [
+        _PACKED.sub(r" \1-\2 ", str(one)) if pair else one
+        for one, pair in zip(labels, pairs, strict=True)
+    ]
 
 
 def _with_codes(readings: list[Reading]) -> list[Reading]:
@@ -191,7 +207,8 @@ def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Readin
 
 
 def _settle_tops(readings: list[Reading]) -> list[Reading]:
-    """Start "over 85" and "the open class" where the other groups end."""
+    """Start "over 85" and "the open class" where the others end; end "up to 5" where they start."""
+    starts = {one.lower for one in readings}
     ends = {
         one.lower + 1 if one.kind == "bare" else one.upper for one in readings if one.lower >= 0
     }
@@ -200,6 +217,8 @@ def _settle_tops(readings: list[Reading]) -> list[Reading]:
     for one in readings:
         if one.kind == "over" and one.lower + 1 in ends:
             one = replace(one, lower=one.lower + 1)
+        elif one.kind == "up to" and one.upper not in starts and one.upper - 1 in starts - {0}:
+            one = replace(one, upper=one.upper - 1)
         elif one.kind == "rest":
             one = Reading("exact", max(ends, default=0), math.inf)
         settled.append(one)

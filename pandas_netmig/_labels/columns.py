@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, some, warn
-from pandas_netmig._labels.text import fold, vocabulary
+from pandas_netmig._labels.text import fold, vocabulary, words
 
 KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
 ROLES = [*KEY_ROLES, "population", "population_se"]
@@ -68,6 +68,17 @@ def role_of(name: object) -> str | None:
     return role or ("age" if key.startswith(_AGE_PREFIXES) and key.isalpha() else None)
 
 
+def roles_in_words(name: object) -> set[str]:
+    """The roles that any word of a longer name suggests, as in "province of residence"."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    roles = {role_of(word) for word in words(text) if len(word) > 2}
+    return {role for role in roles if role} | ({"region"} if _LEVEL.match(fold(text)) else set())
+
+
+_LEVEL = re.compile(r"(adm|admin|nuts|lau|gid_|name_)\d")
+"""How gazetteers name their levels."""
+
+
 def flat(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the frame with any keys in its index as columns."""
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
@@ -86,7 +97,7 @@ def name_columns(
     for role in roles:
         if role not in chosen:
             free = [name for name in frame.columns if name not in [*chosen.values(), *keep]]
-            if (name := _likely(frame, role, free)) is not None:
+            if (name := likely_column(frame, role, free)) is not None:
                 chosen[role] = name
     if len(set(chosen.values())) < len(chosen):
         raise NetmigError(f"One column is named for two roles: {chosen}. Give each its own.")
@@ -107,7 +118,8 @@ def _given(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
     return name if name in frame.columns else alike[0]
 
 
-def _likely(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> Hashable | None:
+def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> Hashable | None:
+    """The one of some columns that plays a role, by its name."""
     if role in free:
         return role
     named = [name for name in free if role_of(name) == role]
@@ -146,3 +158,29 @@ def _with_sex_from_indicator(frame: pd.DataFrame) -> pd.DataFrame:
     if None in labels.values():
         return frame
     return frame.assign(sex=frame[named[0]].map(labels)).drop(columns=named)
+
+
+_NO_COUNT = vocabulary(
+    """pct perc percent percentage percentages share proportion ratio rate change growth density
+    median mean average index code id fips km sqkm area moe margin error rank anteil prozent
+    pourcentage taux porcentaje porcentual tasa codigo percentuale percentual"""
+)
+
+
+def names_no_count(label: object) -> bool:
+    """Whether a header or a measure's name speaks of a share, a code or the like."""
+    if label in (None, "ID"):  # Idaho
+        return False
+    text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(label)))
+    text = re.sub(r"(mean|average) population|(urban|rural|metro\w*|remote|other) area", "", text)
+    return "%" in text or bool(_NO_COUNT & set(words(text)))
+
+
+def has_other_measures(labels: Sequence[Any]) -> bool:
+    """Whether a column names a few measures, of which some count nobody."""
+    # Among labels, an area is a place and no surface.
+    others = [names_no_count(re.sub(r"(?i)\barea\b", "", str(label))) for label in labels]
+    return len(labels) <= _MOST_MEASURES and any(others)
+
+
+_MOST_MEASURES = 12

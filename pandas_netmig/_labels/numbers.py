@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import check_choice, refusal, warn
+from pandas_netmig._errors import SHOWN, check_choice, refusal, warn
 from pandas_netmig._labels.text import fold, is_blank
 from pandas_netmig._types import Floats
 
@@ -20,10 +20,17 @@ _MISSING = re.compile(
     rf"(:|\.+|-+|/|\*+|\?|x|[cdfsz]|n\.?p\.?|\([a-z]{{1,2}}\)|\[[a-z]\]"
     rf"|n/?a|n\.[ad]\.?|nd|nan|<na>|#n/a|null|none){_FLAG}"
 )
+_MISSING_WORDS = re.compile(
+    r"[(\[]?(suppressed|withheld|confidential|redacted|missing|unknown|unavailable|no data"
+    r"|not (applicable|available|published|reported|stated|known)|n\.?v\.?t\.?|k\.?a\.?|geheim"
+    r"|secret|confidentiel|non disponible|sin datos?|no disponible|sem dados|s/d|n/d)[)\]]?"
+)
 _FIX = 'Pass decimal="." or decimal="," to say which is the decimal mark.'
 
 
-def parse_numbers(column: pd.Series, *, decimal: str | None = None) -> Floats:
+def parse_numbers(
+    column: pd.Series, *, decimal: str | None = None, in_file: bool = False
+) -> Floats:
     """Read a column as floats. Missing marks become NaN, and agencies' flags are dropped."""
     check_choice("decimal", decimal, [None, ".", ","])
     if column.dtype.kind in "iuf":
@@ -44,12 +51,14 @@ def parse_numbers(column: pd.Series, *, decimal: str | None = None) -> Floats:
         value = _from_text(texts[i], decimal) if i in texts else _from_object(cells[i])
         values[i], wrong[i] = (math.nan, True) if value is None else (value, False)
     if wrong.any():
+        marks = [str(cell) for cell in cells[wrong[:-1]][:SHOWN]]
+        unknown = f"pass na_values={marks}" if in_file else "leave them empty"
         raise refusal(
             f"{column.name or 'A column'} has values that are not numbers",
             pd.DataFrame(
                 {"row": column.index[wrong[codes]].to_list(), "value": cells[codes[wrong[codes]]]}
             ),
-            "Correct them, or leave them empty if they are not known.",
+            f"Correct them, or {unknown} if they are not known.",
         )
     return values[codes]
 
@@ -66,7 +75,9 @@ def is_number(cell: Any) -> bool:
 
 def is_missing_mark(cell: Any) -> bool:
     """Whether a cell says that its number is not known."""
-    return isinstance(cell, str) and _MISSING.fullmatch(fold(cell)) is not None
+    return isinstance(cell, str) and any(
+        pattern.fullmatch(fold(cell)) for pattern in (_MISSING, _MISSING_WORDS)
+    )
 
 
 def decimal_mark(cells: Iterable[Any]) -> str | None:

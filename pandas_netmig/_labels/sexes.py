@@ -57,6 +57,13 @@ def sex_in_words(label: object) -> str | None:
     return "total" if female or said & _BOTH else None
 
 
+def is_sex(label: object) -> bool:
+    """Whether a label is a sex, or all or no sexes, and says no more than that."""
+    if fold(label).strip("._") in _LETTERS:
+        return True
+    return sex_in_words(label) is not None and not re.search(r"\d", str(label))
+
+
 def without_sex(text: str, sex: str | None = None) -> str:
     """A text less its words for one sex, or for any."""
 

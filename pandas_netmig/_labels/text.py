@@ -1,5 +1,6 @@
 """Labels as plain lower-case text, and the words that mean the same in any column."""
 
+import html
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
@@ -8,21 +9,26 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError
+from pandas_netmig._labels.east_asian import in_english
 
 Relabel = Mapping[Any, Any] | Callable[[Any], Any] | None
 
 _PLAIN = str.maketrans(
-    dict.fromkeys("‐‑‒–—―−~", "-")
+    dict.fromkeys("‐‑‒–—―−~〜", "-")
     | {"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i", "≥": ">=", "≤": "<="}
     | dict.fromkeys("\u200b\ufeff\u00ad", "")
 )
 _FOOTNOTE = re.compile(r"[¹²³⁰⁴-⁹]+[)⁾]?")
+_ENTITY = re.compile(r"&#?\w+;")
 
 
 def fold(label: object) -> str:
     """Lower case, without accents or footnote marks, with one kind of dash and single spaces."""
     # No label needs more, and patterns are slow on a cell that holds a whole footnote.
-    text = _FOOTNOTE.sub("", str(label)[:200])
+    text = str(label)[:200]
+    if text.isascii() and "&" not in text:
+        return " ".join(text.lower().replace("~", "-").split())
+    text = in_english(_FOOTNOTE.sub("", _ENTITY.sub(lambda one: html.unescape(one[0]), text)))
     text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
     return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
 
@@ -54,6 +60,11 @@ def relabelled(labels: Sequence[Any], mapping: Relabel, name: str) -> list[Any]:
     return [known.get(_code(label), label) for label in labels]
 
 
+def same_label(one: object, other: object) -> bool:
+    """Whether a user's label is the file's, in which 1 and "01" are the same."""
+    return _code(one) == _code(other)
+
+
 def is_mapped(label: object, mapping: Relabel) -> bool:
     """Whether the user's mapping speaks for a label."""
     return callable(mapping) or mapping is not None and _code(label) in map(_code, mapping.keys())
@@ -82,7 +93,7 @@ _UNKNOWN = re.compile(
     r"|unspecified|unstated|missing|unbekannt|ohne angabe|inconnu|non (declar|precis|indic|specif)"
     r"|desconoc|no (especific|declarad|consta)|ignorad|nao (declarad|informad)|sconosciut|ignot"
     r"|onbekend|okand|ukjent|uoppgitt|ukendt|uoplyst|nieznan|nieustal|nezjist|tuntematon|ismeretlen"
-    r"|necunoscut|nedeclarat|неизвест|не указан"
+    r"|necunoscut|nedeclarat|sin especific|sem declara|неизвест|не указан"
 )
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from pandas_netmig._errors import refusal, some, warn
 from pandas_netmig._keys import factorize
+from pandas_netmig._labels.numbers import is_number
 from pandas_netmig._labels.text import fold, is_blank, words
 
 Time: TypeAlias = int | float | pd.Timestamp
@@ -57,6 +58,7 @@ def same_time(one: Time, other: Time) -> bool:
 
 def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[Time]:
     """Read the distinct labels of a time column; years stay integers."""
+    labels = from_serials(labels)
     if dayfirst is None:
         dayfirst = _day_comes_first(labels)
     times = [read_time(label, dayfirst) for label in labels]
@@ -65,7 +67,8 @@ def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[
         raise refusal(
             "These times are not understood",
             pd.DataFrame({"time": pd.Series(unread, dtype=object)}),
-            "Write each as a year (2010) or a date with its century (2010-04-01).",
+            "Write each as a year (2010) or a date with its century (2010-04-01), or say what it "
+            "means with prepare(time_labels={label: 2010}).",
         )
     return [time for time in times if time is not None]
 
@@ -115,6 +118,25 @@ def date_within(text: str) -> str | None:
     return dates[0] if len(dates) == 1 else None
 
 
+def from_serials(labels: Sequence[Any]) -> list[Any]:
+    """Read a spreadsheet's serial numbers as dates, where every label is one."""
+    if not labels or not all(map(is_serial, labels)):
+        return list(labels)
+    dates = [_SERIAL_ZERO + datetime.timedelta(int(float(label))) for label in labels]
+    pairs = [f"{label} as {date}" for label, date in zip(labels, dates, strict=True)]
+    warn(f"A spreadsheet's serial numbers were read as dates: {some(pairs)}.")
+    return list(dates)
+
+
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
+
+
+def is_serial(label: Any) -> bool:
+    """Whether a label could be a spreadsheet's count of days, from 1908 to 2091."""
+    found = re.fullmatch(r"(\d{4,5})(\.0)?", str(label).strip())
+    return found is not None and 3000 <= int(found[1]) <= 70_000
+
+
 def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
     """Refuse two-digit years that straddle a century, and warn of other numbers too small."""
     small = sorted({time for time in times if not isinstance(time, pd.Timestamp) and time < 1000})
@@ -123,9 +145,13 @@ def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
     # No two censuses are half a century apart: 90 and 00 are ten years.
     if small[-1] < 100 and max(np.diff(small)) > 50:
         cases = pd.DataFrame({"time": pd.Series(list(labels), dtype=object)})
-        raise refusal("These years seem to lack their century", cases, "Write them in full.")
+        raise refusal(
+            "These years seem to lack their century",
+            cases,
+            "Write them in full, or map them with prepare(time_labels=).",
+        )
     if small[0] > 0:
-        warn(f"The times {some(small)} are taken as years. If they are codes, replace them.")
+        warn(f"The times {some(small)} are taken as years. If they are codes, pass time_labels=.")
 
 
 def read_time(label: Any, dayfirst: bool = True) -> Time | None:
@@ -174,6 +200,8 @@ def _text(text: str, dayfirst: bool) -> Time | None:
         return _date(found[4], month, day)
     if found := re.fullmatch(r"(\d{4})[ -]?(?:[qkt]|kw0)([1-4])", text):
         return _date(found[1], 3 * int(found[2]) - 2)
+    if found := re.fullmatch(r"(\d{4})\. ?([1-4])/4", text):
+        return _date(found[1], 3 * int(found[2]) - 2)
     if found := re.fullmatch(r"(\d{4})jj00", text):
         return int(found[1])
     numbers = re.findall(r"\d+", re.sub(r"\(\d\)|\[\d\]", "", text))
@@ -203,3 +231,19 @@ def whole_years(start: Any, end: Any) -> int | None:
 def period_name(start: Any, end: Any) -> str:
     """Write a period as ``2000 to 2010``."""
     return " to ".join(str(t.date() if isinstance(t, pd.Timestamp) else t) for t in (start, end))
+
+
+YEARS = range(1700, 2151)
+"""From the first censuses to the last projections."""
+
+
+def is_year(cell: Any) -> bool:
+    """Whether a cell is a bare year."""
+    time = read_time(cell) if is_number(cell) else None
+    return isinstance(time, int) and time in YEARS
+
+
+def year_and_month(cell: Any) -> str | None:
+    """The date of a header such as ``2021.06``, which is not a decimal year."""
+    found = re.fullmatch(r"((?:19|20)\d\d)\. ?(0[1-9]|1[0-2])", str(cell).strip())
+    return found and f"{found[1]}-{found[2]}-01"

@@ -1,7 +1,7 @@
 """From a user's frame to a checked panel."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,49 +11,36 @@ from pandas_netmig._columns.strata import marker_names, recorded_strata, warn_of
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import (
     NetmigError,
-    check_choice,
     collecting,
-    for_keys,
     raise_all,
     some,
     some_rows,
     warn,
 )
-from pandas_netmig._keys import any_rows, as_names, first_rows, group_rows, raw_codes
+from pandas_netmig._keys import any_rows, as_names, first_rows, group_rows, raw_codes, sum_rows
 from pandas_netmig._labels.columns import KEY_ROLES, ROLES, flat, name_columns
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._labels.sexes import sexes_in_ages
-from pandas_netmig._labels.text import Relabel
+from pandas_netmig._labels.text import Relabel, relabelled
 from pandas_netmig._labels.times import Time
-from pandas_netmig._population.checks import absent_rows, cell_keys, repeated_rows
-from pandas_netmig._population.grid import Layout, at_times, lay_out
+from pandas_netmig._population.age_cuts import AgeColumns
+from pandas_netmig._population.checks import absent_rows, cell_keys
+from pandas_netmig._population.duplicates import (
+    counted_once,
+    refuse_measures,
+    repeated_rows,
+    splitting_columns,
+)
+from pandas_netmig._population.grid import Places, at_times, lay_out
 from pandas_netmig._population.nesting import warn_of_named_totals, without_totals
+from pandas_netmig._population.notes import TOTALS, Notes
+from pandas_netmig._population.options import Options
 from pandas_netmig._population.panel import SE_SHARED, Census, Panel
-from pandas_netmig._population.subtotals import Groups, Notes, clean_ages, differs
+from pandas_netmig._population.subtotals import Groups, clean_ages
 from pandas_netmig._record import read_record
-from pandas_netmig._types import Bools, Floats, Names
+from pandas_netmig._types import Bools, Floats, Ints, Names
 
 _VALUES = ["population", "population_se"]
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to read a population: the arguments of ``prepare``."""
-
-    columns: dict[str, Any] = field(default_factory=dict)
-    missing: str = "raise"
-    unknown_age: str = "prorate"
-    total_region: str | None = None
-    age_labels: Relabel = None
-    sex_labels: Relabel = None
-    decimal: str | None = None
-    dayfirst: bool | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("missing", self.missing, ["raise", "zero", "nan"])
-        check_choice("unknown_age", self.unknown_age, ["prorate", "drop", "raise"])
-        check_choice("total_region", self.total_region, [None, "drop", "keep"])
-        check_choice("decimal", self.decimal, [None, ".", ","])
 
 
 def build_panel(
@@ -75,12 +62,16 @@ def build_panel(
         frame, strata = named_population(frame, by, options)
         if times is not None and "time" in frame.columns:
             frame = at_times(frame, times, options.dayfirst)
-        panel = _panel(frame, strata, options, keep_total)
-        if not (partial or keep_total):
-            panel = without_totals(panel)
-        elif not keep_total:
-            warn_of_named_totals(panel)
-        _report_empty(panel)
+        notes = Notes()
+        panel, listed = _panel(frame, strata, options, keep_total, notes)
+        with collecting() as of_regions:
+            if not (partial or keep_total) or options.nested:
+                panel = without_totals(panel, listed, options)
+            elif not keep_total:
+                warn_of_named_totals(panel)
+        notes.say(options.unknown_age, panel.keys)
+        said += of_regions
+        _report_empty(panel, notes)
     for message in dict.fromkeys(said):
         warn(message)
     return panel
@@ -119,42 +110,83 @@ def named_population(
         frame = frame.dropna(how="all")
     if frame.empty:
         raise NetmigError("The population has no rows. Check the file, or the filter before this.")
+    if options.time_labels is not None:
+        frame = with_time_labels(frame, options.time_labels)
     if "age" in frame.columns and "sex" not in frame.columns:
         sexes = sexes_in_ages(frame["age"])
         frame = frame if sexes is None else frame.assign(sex=sexes)
     return frame, [name for name in strata if name not in ("region", "sex")]
 
 
-def _panel(frame: pd.DataFrame, by: list[str], options: Options, keep_total: bool) -> Panel:
+def with_time_labels(frame: pd.DataFrame, mapping: Relabel) -> pd.DataFrame:
+    """Replace coded times by the user's."""
+    if "time" not in frame.columns:
+        raise NetmigError("time_labels= needs a time column. Name it with time=.")
+    codes, labels = raw_codes(frame["time"])
+    mapped = relabelled(labels.tolist(), mapping, "time_labels")
+    return frame.assign(time=pd.Index(mapped, dtype=object).take(codes))
+
+
+def _panel(
+    frame: pd.DataFrame, by: list[str], options: Options, keep_total: bool, notes: Notes
+) -> tuple[Panel, Ints]:
+    """The panel, and the order in which the frame lists its regions."""
     keys = [name for name in dict.fromkeys([*by, *KEY_ROLES]) if name in frame.columns]
     further = [name for name in frame.columns if name not in (*keys, *_VALUES)]
     problems: list[NetmigError | None] = []
     values = _values(frame, keys, options, problems)
     try:
-        layout = lay_out(
+        places = lay_out(
             frame, by, values[0], options.age_labels, options.sex_labels, options.dayfirst
         )
     except NetmigError as problem:
         raise_all([*problems, problem])
-    seen = layout.scatter(True, False)
-    problems.append(repeated_rows(frame, layout, seen, keys, further))
-    grid = (
-        np.stack([layout.scatter(one, np.nan) for one in values])
-        if len(values) > 1
-        else layout.scatter(values[0], np.nan)[None]
-    )
-    notes = Notes()
-    series, grid, seen = _by_series(layout, grid, seen, notes)
-    censuses = _by_census(layout, series, grid, seen, options, notes, problems)
-    raise_all([*problems, *absent_rows(series, censuses, options.missing)])
-    notes.say(options.unknown_age)
+    seen = places.scatter(True, False)
+    if np.count_nonzero(seen) < len(frame):
+        frame, places, values, further = _once(frame, places, values, further, options)
+    if np.count_nonzero(seen) < len(frame) and options.duplicates == "raise":
+        problems.append(repeated_rows(frame, places.cell, keys, further, options.in_file))
+    grid = _on_grid(places, values, seen)
+    series, grid, seen = _by_series(places, grid, seen, notes)
+    censuses = _by_census(places, series, grid, seen, options, notes, problems)
+    if not options.events or options.missing == "raise":
+        problems += absent_rows(series, censuses, options.missing)
+    raise_all(problems)
     filled = tuple(
-        replace(_filled(series, time, groups, options.missing), se_shared=SE_SHARED in further)
+        replace(_filled(series, time, groups, options), se_shared=SE_SHARED in further)
         for time, groups in censuses.items()
     )
-    carried = _carried(frame, layout, further, len(series) // len(layout.units))
+    carried = _carried(frame, places, further, len(series) // len(places.units))
     has = {f"has_{name}": name in frame.columns for name in ("age", "time")}
-    return Panel(series, filled, carried, tuple(by), keep_total=keep_total, **has)
+    return Panel(series, filled, carried, tuple(by), keep_total=keep_total, **has), places.listed
+
+
+def _once(
+    frame: pd.DataFrame, places: Places, values: list[Floats], further: list[Any], options: Options
+) -> tuple[pd.DataFrame, Places, list[Floats], list[Any]]:
+    """Of rows with the same keys, leave out the parts of a total. The rest may then be summed."""
+    if options.duplicates == "raise" and not options.in_file:
+        return frame, places, values, further
+    splitting = splitting_columns(frame, places.cell, further)
+    kept = counted_once(frame, places.cell, values[0], splitting)
+    frame, places = frame[kept], replace(places, cell=places.cell[kept])
+    left = splitting_columns(frame, places.cell, splitting)
+    if options.duplicates == "sum" and left:
+        refuse_measures(frame, left, options.in_file)
+        warn(f"The counts were summed over {some(left)}.")
+    gone = splitting if options.duplicates == "sum" else set(splitting) - set(left)
+    further = [name for name in further if name not in gone]
+    return frame, places, [one[kept] for one in values], further
+
+
+def _on_grid(places: Places, values: list[Floats], seen: Bools) -> Floats:
+    """The counts and any variances in their cells, summed where rows share one."""
+    if np.count_nonzero(seen) == len(places.cell):
+        grids = [places.scatter(one, np.nan) for one in values]
+    else:
+        sums = (sum_rows(one, (places.cell, seen.size)).reshape(seen.shape) for one in values)
+        grids = [np.where(seen, one, np.nan) for one in sums]
+    return np.stack(grids) if len(grids) > 1 else grids[0][None]
 
 
 def _values(
@@ -180,15 +212,15 @@ def _values(
 
 
 def _by_series(
-    layout: Layout, grid: Floats, seen: Bools, notes: Notes
+    places: Places, grid: Floats, seen: Bools, notes: Notes
 ) -> tuple[pd.DataFrame, Floats, Bools]:
     """Drop the rows for both sexes together, and list the series that remain."""
-    sexes = [sex for sex in layout.sexes if sex in ("female", "male")]
+    sexes = [sex for sex in places.sexes if sex in ("female", "male")]
     kept = len(sexes) or 1
-    if sexes and "total" in layout.sexes:
-        notes.totals.add("both sexes")
-        total = grid[0, :, layout.sexes.index("total")]
-        counts = [census_age.kind != "other" for census_age in layout.census_ages]
+    if sexes and "total" in places.sexes:
+        total = grid[0, :, places.sexes.index("total")]
+        notes.dropped(TOTALS, ["both sexes"], total)
+        counts = [census_age.kind != "other" for census_age in places.census_ages]
         part, whole = grid[0, :, : len(sexes)].max(axis=1)[:, counts], total[:, counts]
         # Rounding can lift a part a little over its total, but not in most cells.
         if (part > 1.01 * whole + 1).sum() > (whole > 0).sum() / 2:
@@ -197,27 +229,31 @@ def _by_series(
                 'mean something else. Say what with prepare(sex_labels={1: "total", ...}).'
             )
         if len(sexes) == 2:
-            wrong = differs(total, grid[0].sum(axis=1) - total, 2)[:, counts]
-            notes.disagree += int(wrong.sum())
-            notes.disagree_in.append(layout.units[wrong.any(axis=1)])
-    if "unknown" in layout.sexes[kept:]:
-        aged = [census_age.kind in ("group", "unknown") for census_age in layout.census_ages]
-        people = np.nansum(grid[0, :, -1][:, aged], axis=1)
-        if people.any():
-            warn(
-                f"{people.sum():,.0f} people of unknown sex were dropped"
-                f"{for_keys(layout.units[people > 0])}. To keep them, sum over sex first."
-            )
-    series = layout.units.iloc[np.repeat(np.arange(len(layout.units)), kept)].reset_index(drop=True)
+            notes.compare(whole, grid[0].sum(axis=1)[:, counts] - whole, 2, places.units)
+        elif (rest := np.nansum(whole - part)) > 0:
+            warn(f"Only the {sexes[0]} sex has rows. The totals hold {rest:,.0f} more people.")
+    if "unknown" in places.sexes[kept:]:
+        _note_unknown_sex(places, grid[0, :, -1], notes)
+    series = places.units.iloc[np.repeat(np.arange(len(places.units)), kept)].reset_index(drop=True)
     if sexes:
-        codes = np.tile(np.arange(kept, dtype=np.int8), len(layout.units))
+        codes = np.tile(np.arange(kept, dtype=np.int8), len(places.units))
         series["sex"] = pd.Categorical.from_codes(codes, sexes)
-    shape = (len(series), len(layout.census_ages))
+    shape = (len(series), len(places.census_ages))
     return series, grid[:, :, :kept].reshape(len(grid), *shape), seen[:, :kept].reshape(shape)
 
 
+def _note_unknown_sex(places: Places, counts: Floats, notes: Notes) -> None:
+    aged = np.array([one.kind in ("group", "unknown", "infant") for one in places.census_ages])
+    aged = aged if aged.any() else ~aged
+    people = np.nansum(counts[:, aged], axis=1)
+    if people.any():
+        notes.unknown_sex.append(places.units.assign(people=people)[people > 0])
+    if np.nansum(counts[:, ~aged]):
+        notes.dropped(TOTALS, ["unknown sex"], counts[:, ~aged])
+
+
 def _by_census(
-    layout: Layout,
+    places: Places,
     series: pd.DataFrame,
     grid: Floats,
     seen: Bools,
@@ -226,45 +262,35 @@ def _by_census(
     problems: list[NetmigError | None],
 ) -> dict[Time, Groups]:
     censuses = {}
-    for time in dict.fromkeys(census_age.time for census_age in layout.census_ages):
-        own = [i for i, census_age in enumerate(layout.census_ages) if census_age.time == time]
+    for time in dict.fromkeys(census_age.time for census_age in places.census_ages):
+        own = [i for i, census_age in enumerate(places.census_ages) if census_age.time == time]
         span = slice(own[0], own[-1] + 1)
-
-        def cases(marked: Bools, time: Time = time) -> pd.DataFrame:
-            return series[marked].assign(time=time)
-
+        columns = AgeColumns(places.census_ages[span], grid[:, :, span], seen[:, span])
         try:
-            censuses[time] = clean_ages(
-                layout.census_ages[span],
-                grid[:, :, span],
-                seen[:, span],
-                options.unknown_age,
-                notes,
-                cases,
-            )
+            censuses[time] = clean_ages(columns, series, options, notes)
         except NetmigError as problem:
             problems.append(problem)
     return censuses
 
 
-def _filled(series: pd.DataFrame, time: Time, groups: Groups, missing: str) -> Census:
+def _filled(series: pd.DataFrame, time: Time, groups: Groups, options: Options) -> Census:
     values = groups.values
-    if not groups.seen.all() and (missing == "zero" or "birthplace" in series.columns):
+    if not groups.seen.all() and (options.missing == "zero" or "birthplace" in series.columns):
         regions = group_rows(series, [name for name in series.columns if name == "region"])
-        counted = any_rows(groups.seen.any(axis=1), regions)[regions[0]]
+        counted = any_rows(groups.seen.any(axis=1), regions)[regions[0]] | options.events
         values = np.where(groups.seen | ~counted[:, None], values, 0)
     return Census(time, groups.edges, values[0], np.sqrt(values[1]) if len(values) > 1 else None)
 
 
 def _carried(
-    frame: pd.DataFrame, layout: Layout, further: Sequence[Any], sexes: int
+    frame: pd.DataFrame, places: Places, further: Sequence[Any], sexes: int
 ) -> pd.DataFrame:
     """The further columns that are constant within a region, for each series."""
-    carried = pd.DataFrame(index=pd.RangeIndex(len(layout.units) * sexes))
+    carried = pd.DataFrame(index=pd.RangeIndex(len(places.units) * sexes))
     if not further:
         return carried
-    regions = group_rows(layout.units, [name for name in layout.units.columns if name == "region"])
-    region = regions[0][layout.cell // (len(layout.sexes) * len(layout.census_ages))]
+    regions = group_rows(places.units, [name for name in places.units.columns if name == "region"])
+    region = regions[0][places.cell // (len(places.sexes) * len(places.census_ages))]
     first = first_rows((region, regions[1]))
     for name in further:
         codes = raw_codes(frame[name])[0]
@@ -279,14 +305,17 @@ def _carried(
     return carried
 
 
-def _report_empty(panel: Panel) -> None:
+def _report_empty(panel: Panel, notes: Notes) -> None:
     empty = [
         cell_keys(panel.keys, census.time, census.edges, np.isnan(census.counts))
         for census in panel.censuses
         if np.isnan(census.counts.sum())
     ]
     if empty:
+        nobody = notes.empty_is_nobody and all(notes.empty_is_nobody)
+        hint = " The published totals leave nobody for them, so you may fill them with 0."
         warn(
             f"Some counts are empty and stay NaN: {some_rows(pd.concat(empty))}. Their cohorts get "
-            "no estimate, and are left out of both sides of a national ratio."
+            "no estimate, and are left out of both sides of a national "
+            f"ratio.{hint if nobody else ''}"
         )

@@ -1,45 +1,15 @@
 """The checks on a population's rows and on its grid."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, refusal, some
-from pandas_netmig._keys import any_rows, combine, group_rows, marked_rows, raw_codes
+from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._keys import any_rows, group_rows
 from pandas_netmig._labels.ages import age_label
-from pandas_netmig._population.grid import Layout
 from pandas_netmig._population.subtotals import Groups
 from pandas_netmig._types import Bools
-
-
-def repeated_rows(
-    frame: pd.DataFrame, layout: Layout, seen: Bools, keys: Sequence[str], further: Sequence[Any]
-) -> NetmigError | None:
-    """Refuse rows with the same keys, naming any further column that tells them apart."""
-    if np.count_nonzero(seen) == len(frame):
-        return None
-    repeated = (np.bincount(layout.cell) > 1)[layout.cell]
-    rows = marked_rows(frame, keys, repeated)
-    cells = (layout.cell[repeated], seen.size)
-    alone = combine([cells], len(rows))[1] if further else 0
-    splits = {}
-    for name in further:
-        codes, labels = raw_codes(frame[name][repeated])
-        splits[name] = combine([cells, (codes, len(labels))], len(rows))[1] > alone, len(labels)
-    splitting = sorted((name for name in further if splits[name][0]), key=lambda n: splits[n][1])
-    if not splitting:
-        fix = "Remove the duplicates, or add them up if they are parts of one count."
-        return refusal("There are duplicate rows, with the same keys", rows, fix)
-    lacking = [role for role in ("region", "sex", "age", "time") if role not in keys]
-    arguments = " or ".join(f"{role}=" for role in lacking)
-    roles = f", or as {arguments} in prepare()" if lacking else ""
-    return refusal(
-        f"The column {some(splitting)} splits rows that would otherwise be duplicates",
-        frame.loc[repeated, [*keys, *splitting]],
-        f"Name it in by={splitting[0]!r}{roles}; or sum over it, or keep one of its values.",
-    )
 
 
 def cell_keys(keys: pd.DataFrame, time: Any, edges: np.ndarray, marked: Bools) -> pd.DataFrame:

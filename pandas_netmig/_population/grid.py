@@ -34,7 +34,7 @@ class CensusAge:
 
 
 @dataclass(frozen=True)
-class Layout:
+class Places:
     """Where each row belongs in a grid of units by sexes by ages of each census."""
 
     units: pd.DataFrame
@@ -42,6 +42,8 @@ class Layout:
     sexes: list[str]
     census_ages: list[CensusAge]
     cell: Ints
+    listed: Ints
+    """The sorted regions' numbers, in the order in which the frame has them."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -57,24 +59,35 @@ class Layout:
 
 def census_times(column: pd.Series, dayfirst: bool | None = None) -> tuple[Ints, list[Time]]:
     """Return each row's code and each code's time."""
+    codes, times = _times(column, dayfirst)
+    if len({isinstance(time, pd.Timestamp) for time in times}) > 1:
+        raise NetmigError(
+            f"The times mix years and dates ({some(times)}). Choose censuses of one kind, in a "
+            "reader with times=, or map them with prepare(time_labels=)."
+        )
+    return codes, times
+
+
+def _times(column: pd.Series, dayfirst: bool | None) -> tuple[Ints, list[Time]]:
     codes, labels = raw_codes(column)
     _refuse_blanks(column, codes, [is_blank(label) for label in labels])
     times = parse_times(list(labels), dayfirst=dayfirst)
     check_years(list(labels), times)
-    if len({isinstance(time, pd.Timestamp) for time in times}) > 1:
-        raise NetmigError(f"The times mix years and dates ({some(times)}). Use one or the other.")
     return codes, times
 
 
-def at_times(frame: pd.DataFrame, wanted: Sequence[Time], dayfirst: bool | None) -> pd.DataFrame:
+def at_times(
+    frame: pd.DataFrame, wanted: Sequence[Time], dayfirst: bool | None, argument: str = "periods"
+) -> pd.DataFrame:
     """Keep the rows of some censuses."""
-    codes, times = census_times(frame["time"], dayfirst)
+    codes, times = _times(frame["time"], dayfirst)
     absent = [one for one in wanted if not any(same_time(one, time) for time in times)]
     if absent:
         raise refusal(
             "There is no census at",
             pd.DataFrame({"time": pd.Series(absent, dtype=object)}),
-            f"Choose among {', '.join(map(str, sorted(set(times))))} with periods=.",
+            f"Choose among {', '.join(map(str, sorted(set(times), key=decimal_year)))} with "
+            f"{argument}=.",
         )
     kept = np.array([any(same_time(one, time) for one in wanted) for time in times])
     return frame if kept.all() else frame[kept[codes]]
@@ -87,7 +100,7 @@ def lay_out(
     age_labels: Relabel,
     sex_labels: Relabel,
     dayfirst: bool | None,
-) -> Layout:
+) -> Places:
     """Factorize each key once, read its distinct labels, and find each row's cell."""
     census_age, census_ages = _census_ages(frame, values, age_labels, dayfirst)
     sexes = ["total"]
@@ -100,7 +113,7 @@ def lay_out(
             len(census_ages)
         )
     names = [name for name in dict.fromkeys([*by, "region", "birthplace"]) if name in frame.columns]
-    unit, units = _units(frame, names)
+    unit, units, listed = _units(frame, names)
     size = len(units) * len(sexes) * len(census_ages)
     if size > max(MOST_CELLS, 20 * len(frame)):
         raise NetmigError(
@@ -111,7 +124,7 @@ def lay_out(
         )
     unit *= len(sexes) * len(census_ages)
     unit += census_age
-    return Layout(units, sexes, census_ages, unit)
+    return Places(units, sexes, census_ages, unit, listed)
 
 
 def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.ndarray) -> None:
@@ -123,20 +136,24 @@ def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.nd
         )
 
 
-def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFrame]:
-    coded = {}
+def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFrame, Ints]:
+    coded, listed = {}, np.arange(0)
     for name in names:
         codes, labels = raw_codes(frame[name])
         place, labels = sorted_labels(labels)
         _refuse_blanks(frame[name], codes, place < 0)
         coded[name] = recode(codes, place).astype(np.int64, copy=False), labels
+        if name == "region":
+            if isinstance(frame[name].dtype, pd.CategoricalDtype):  # Its labels are in no order.
+                place = place[pd.unique(np.append(codes[0], codes[1:][codes[1:] != codes[:-1]]))]
+            listed = place if len(place) == len(labels) else pd.unique(place)
     if len(names) == 1:
         unit, labels = coded[names[0]]
-        return unit, pd.DataFrame({names[0]: label_array(np.arange(len(labels)), labels)})
+        return unit, pd.DataFrame({names[0]: label_array(np.arange(len(labels)), labels)}), listed
     groups = combine([(codes, len(labels)) for codes, labels in coded.values()], len(frame))
     first = first_rows(groups)
     units = {name: label_array(codes[first], labels) for name, (codes, labels) in coded.items()}
-    return groups[0], pd.DataFrame(units, index=pd.RangeIndex(groups[1]))
+    return groups[0], pd.DataFrame(units, index=pd.RangeIndex(groups[1])), listed
 
 
 def _census_ages(
@@ -183,7 +200,7 @@ def _census_ages(
 
 
 def _ages_of_census(time: Time, labels: list[Any], mapping: Relabel) -> list[CensusAge]:
-    ages = parse_ages(labels, mapping=mapping, may_be_codes=True)
+    ages = parse_ages(labels, mapping=mapping, may_be_codes=True, infants=True)
     return [
         CensusAge(time, "group", lower, upper, "")
         if lower >= 0

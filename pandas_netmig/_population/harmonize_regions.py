@@ -10,7 +10,7 @@ from pandas_netmig._keys import first_rows, group_rows, sum_rows
 from pandas_netmig._labels.columns import flat, name_columns
 from pandas_netmig._labels.regions import clean_regions
 from pandas_netmig._labels.times import decimal_year, parse_times, same_time
-from pandas_netmig._population.build import Options, build_panel, named_population
+from pandas_netmig._population.build import build_panel, named_population
 from pandas_netmig._population.crosswalk import (
     check_covers,
     check_matches,
@@ -21,6 +21,7 @@ from pandas_netmig._population.crosswalk import (
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._population.grid import census_times
 from pandas_netmig._population.move_events import event_names, moved_events
+from pandas_netmig._population.options import Options
 from pandas_netmig._population.panel import SE_SHARED, Census, Panel
 from pandas_netmig._types import Names
 
@@ -114,7 +115,8 @@ def _moved(panel: Panel, links: pd.DataFrame, unlisted: str) -> Panel:
     panel = replace(panel, carried=panel.carried.iloc[:, :0])
     if links.empty:
         return panel
-    check_covers(links, _sizes(panel).index, unlisted, f" of {panel.censuses[0].time}")
+    census = f" of {panel.censuses[0].time}" if panel.has_time else ""
+    check_covers(links, _sizes(panel).index, unlisted, census)
     if "birthplace" in panel.keys.columns:
         if (links["weight"] < 1).any():
             raise NetmigError(

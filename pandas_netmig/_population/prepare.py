@@ -9,8 +9,9 @@ from pandas_netmig._columns.strata import marker_names, markers_for
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.text import Relabel
-from pandas_netmig._population.build import Options, build_panel
+from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
+from pandas_netmig._population.options import Options
 from pandas_netmig._record import write_record
 from pandas_netmig._types import Names
 
@@ -33,6 +34,9 @@ def prepare(
     sex_labels: Relabel = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    time_labels: Relabel = None,
+    duplicates: str = "raise",
+    nested: str | None = None,
 ) -> pd.DataFrame:
     """Name the columns, clean the labels, drop totals, and check the population.
 
@@ -52,12 +56,18 @@ def prepare(
         What to do with people whose age was not stated.
     total_region : {"drop", "keep"}, optional
         For a region, birthplace or stratum that is the sum of the others; by default it goes.
-    age_labels, sex_labels : dict or function, optional
-        From your labels or codes to ours, such as ``{1: "0-4"}`` or ``{0: "female"}``.
+    age_labels, sex_labels, time_labels : dict or function, optional
+        From your labels or codes to ours, such as ``{1: "0-4"}``, ``{0: "female"}`` or
+        ``{12: 2010}``.
     decimal : {".", ","}, optional
         The decimal mark of counts written as text, where they do not show it.
     dayfirst : bool, optional
         Whether 01/04/2010 is in April, where the dates do not show it.
+    duplicates : {"raise", "sum"}
+        ``"sum"`` adds up rows with the same keys, such as weighted microdata or unwanted detail. A
+        row for a column's total stands in for its parts.
+    nested : {"finest"}, optional
+        Keep only the lowest level, where regions hold others. By default they give a warning.
 
     Returns
     -------
@@ -102,6 +112,10 @@ def prepare(
         sex_labels=sex_labels,
         decimal=decimal,
         dayfirst=dayfirst,
+        time_labels=time_labels,
+        duplicates=duplicates,
+        nested=nested,
+        thorough=True,
     )
     return panel_to_frame(build_panel(frame, by=by, options=options))
 

@@ -1,151 +1,135 @@
-"""A file as grids of cells, one for each sheet, with nothing interpreted yet."""
+"""A sheet of cells with nothing interpreted yet, and tests on its columns."""
 
-import csv
-import io
-from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import islice
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, some
-from pandas_netmig._extras import require
+from pandas_netmig._errors import NetmigError, collecting
 from pandas_netmig._keys import raw_codes
+from pandas_netmig._labels.numbers import is_number, parse_numbers
+from pandas_netmig._labels.regions import plain_spaces
+from pandas_netmig._labels.text import is_blank
 from pandas_netmig._limits import MOST_SHEET_CELLS
-from pandas_netmig._read.source import decode
-from pandas_netmig._types import Bools
+from pandas_netmig._types import Bools, Floats
 
-Sheets = str | int | Sequence[str | int] | None
-_SEPARATORS = ["\t", ";", "|", ",", " "]
-_LARGE = 2**21
-"""Characters from which pandas' reader repays its start-up."""
-_HEAD_CHARACTERS, _HEAD_LINES = 120_000, 300
-"""The top of a file that its shape is judged from: past any title, and quick to read."""
+HEAD = 200
+"""The lines in which the header is looked for, and from which the columns are judged."""
+Rows = list[list[Any]]
 
 
-def where(column: pd.Series, test: Callable[[Any], object]) -> Bools:
-    """Test each distinct cell of a column once."""
-    codes, cells = raw_codes(column)
-    return np.array([bool(test(cell)) for cell in cells.tolist()], dtype=bool)[codes]
+@dataclass
+class Sheet:
+    """Cells, labelled by line from 1 and by column from 0."""
+
+    name: str
+    top: pd.DataFrame
+    """At least the first ``HEAD`` lines."""
+    whole: Callable[[], pd.DataFrame]
+    typed: Callable[[int, Sequence[int]], pd.DataFrame | None] = lambda first, counts: None
+    """A quicker way to the lines from one on, if some columns hold plain numbers in all of them."""
+    attrs: dict[Any, Any] = field(default_factory=dict)
+    has_types: bool = False
+    """Whether categories are the source's own, and not a way to hold a large text."""
+
+    @classmethod
+    def of(cls, rows: Rows | pd.DataFrame, name: str = "") -> "Sheet":
+        """A sheet that is all at hand."""
+        cells = numbered(rows)
+        return cls(name, cells, lambda: cells)
 
 
-def parquet_frame(data: bytes) -> pd.DataFrame | None:
-    """The frame in a Parquet file; None for any other file."""
-    if not data.startswith(b"PAR1"):
-        return None
-    arrow = require("pyarrow", "io")
-    try:
-        return pd.read_parquet(io.BytesIO(data))
-    except (arrow.ArrowException, OSError) as error:
-        raise NetmigError(f"The Parquet file is damaged ({error}). Get it again.") from None
+def numbered(rows: Rows | pd.DataFrame, first: int = 1) -> pd.DataFrame:
+    """Label some rows by line and column."""
+    if isinstance(rows, pd.DataFrame):
+        cells = rows.copy(deep=False)
+    else:
+        width = max(map(len, rows), default=0)
+        cells = pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
+    cells.index, cells.columns = (
+        pd.RangeIndex(first, first + len(cells)),
+        pd.RangeIndex(cells.shape[1]),
+    )
+    return cells
 
 
-def frame_grid(frame: pd.DataFrame) -> pd.DataFrame:
-    """A frame as a grid, with its column names in the first rows."""
-    names = frame.columns.to_frame().to_numpy(dtype=object).T
-    return pd.DataFrame(np.vstack([names, frame.to_numpy(dtype=object)]), dtype=object)
-
-
-def read_grids(
-    data: bytes, sheet: Sheets, encoding: str | None, sep: str | None
-) -> dict[str, pd.DataFrame]:
-    """The grids of the sheets asked for, or of all; a text file has one."""
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _sheets(data, sheet)
-    if sheet is not None:
-        raise NetmigError("sheet= is for Excel workbooks, and this file is none. Leave it out.")
-    return {"": _text_grid(decode(data, encoding), sep)}
-
-
-def _sheets(data: bytes, sheet: Sheets) -> dict[str, pd.DataFrame]:
-    engine = "openpyxl" if data.startswith(b"PK") else "xlrd"
-    require(engine, "io")
-    try:
-        with pd.ExcelFile(io.BytesIO(data), engine=engine) as book:
-            names = _chosen([str(name) for name in book.sheet_names], sheet)
-            for name in names if engine == "openpyxl" else []:
-                _check_cells((book.book[name].max_row or 0) * (book.book[name].max_column or 0))
-            return {
-                n: pd.read_excel(book, n, header=None, dtype=object, keep_default_na=False)
-                for n in names
-            }
-    except NetmigError:
-        raise
-    except Exception as error:  # The engines raise errors of many kinds for a damaged file.
-        raise NetmigError(f"The workbook cannot be opened ({error}). Save it again.") from None
-
-
-def _chosen(names: list[str], sheet: Sheets) -> list[str]:
-    if sheet is None:
-        return names
-    chosen = []
-    for one in [sheet] if isinstance(sheet, str | int) else sheet:
-        if str(one) not in names and not (isinstance(one, int) and 0 <= one < len(names)):
-            raise NetmigError(f"There is no sheet {one!r}. Pass one of {some(names)} as sheet=.")
-        chosen.append(str(one) if str(one) in names else names[int(one)])
-    return chosen
-
-
-def _check_cells(cells: int) -> None:
-    if cells > MOST_SHEET_CELLS:
+def check_cells(cells: int, limit: int = MOST_SHEET_CELLS) -> None:
+    """Refuse a sheet that would fill the memory with empty cells."""
+    if cells > limit:
         raise NetmigError(
-            f"The sheet spans {cells:,} cells, over the limit of {MOST_SHEET_CELLS:,}. "
-            "Copy the table alone to a new sheet, or save it as CSV."
+            f"The sheet spans {cells:,} cells, over the limit of {limit:,}. Copy the table alone "
+            "to a new sheet, or save it as CSV."
         )
 
 
-def _rows(text: str, sep: str, limit: int | None = None) -> list[list[str]]:
-    if sep == " ":
-        text = "\n".join(line.strip() for line in text.replace("\t", " ").splitlines())
-    reader = csv.reader(io.StringIO(text, newline=""), delimiter=sep, skipinitialspace=sep != "\t")
-    try:
-        return list(islice(reader, limit))
-    except csv.Error as error:
-        raise NetmigError(
-            f"Line {reader.line_num} cannot be read ({error}). Look for an unclosed quote above it."
-        ) from None
+def clean(cell: Any) -> Any:
+    """A cell without stray spaces or decimals, or None if it is empty."""
+    if isinstance(cell, float) and cell.is_integer():
+        return int(cell)
+    return None if is_blank(cell) else plain_spaces(cell) if isinstance(cell, str) else cell
 
 
-def _separator(head: str) -> str:
-    """The first separator that splits most lines into the same number of cells."""
-    scores = {}
-    for sep in _SEPARATORS:
-        widths = Counter(len(row) for row in _rows(head, sep, _HEAD_LINES) if len(row) > 1)
-        scores[sep] = max(widths.values(), default=0)
-    best = max(scores[sep] for sep in _SEPARATORS[:-1])
-    # Labels and notes hold spaces and commas too, so those must win by a margin.
-    if best < scores[" "] / 3 or not best:
-        return " "
-    return next(sep for sep in _SEPARATORS if scores[sep] >= 0.8 * best)
+def as_rows(cells: pd.DataFrame) -> Rows:
+    """Clean cells, as lists."""
+    return [[clean(cell) for cell in row] for row in cells.to_numpy(dtype=object)]
 
 
-def _text_grid(text: str, sep: str | None) -> pd.DataFrame:
-    if sep is not None and (not isinstance(sep, str) or len(sep) != 1):
-        raise NetmigError(f'sep={sep!r} must be one character; " " stands for any run of spaces.')
-    if text[:4].lower() == "sep=" and text[5:6] in "\r\n":
-        sep, text = sep or text[4:5], text[5:]
-    sep = sep or _separator(text[:_HEAD_CHARACTERS])
-    if len(text) > _LARGE and sep != " ":
-        width = max(map(len, _rows(text[:_HEAD_CHARACTERS], sep, _HEAD_LINES)))
-        try:
-            return pd.read_csv(
-                io.BytesIO(text.encode()),
-                sep=sep,
-                names=range(width),
-                dtype="category",
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=sep != "\t",
-                low_memory=False,
-            )
-        except pd.errors.ParserError:
-            pass  # Some later line is wider, which the slower reader allows.
-    rows = _rows(text, sep)
-    if sep == " " and len(rows) > 3 and not rows[1] and len(rows[0]) != len(rows[2]):
-        rows[0] = [" ".join(rows[0])]  # A title, whose spaces part words and not cells.
-    width = max(map(len, rows), default=0)
-    # Text cells are allowed ten times a sheet's, since they cost less memory.
-    _check_cells(len(rows) * width // 10)
-    return pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
+def filled(row: Sequence[Any]) -> list[Any]:
+    """The clean cells that are not empty."""
+    return [cell for cell in row if cell is not None]
+
+
+def marked(column: pd.Series, test: Callable[[Any], object]) -> Bools:
+    """Test each distinct cell of a column once."""
+    codes, cells = _codes(column)
+    found = np.array([bool(test(cell)) for cell in cells], dtype=bool)
+    return found[codes] if found.any() else np.zeros(len(codes), dtype=bool)
+
+
+def _codes(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
+    """A categorical's own codes will do, unless it has far more categories than rows."""
+    if isinstance(column.dtype, pd.CategoricalDtype) and len(column.dtype.categories) < len(column):
+        codes = column.array.codes
+        return codes, column.dtype.categories.tolist() + [None] * int(codes.min() < 0)
+    codes, cells = raw_codes(column)
+    return codes, cells.tolist()
+
+
+def numbers_in(column: pd.Series) -> Bools:
+    """Mark the cells that are numbers."""
+    return column.notna().to_numpy() if column.dtype.kind in "iuf" else marked(column, is_number)
+
+
+def blanks_in(column: pd.Series) -> Bools:
+    """Mark the cells that are empty."""
+    if column.dtype.kind in "iufM":
+        return column.isna().to_numpy()
+    return marked(column, is_blank)
+
+
+def lenient_numbers(column: pd.Series) -> Floats:
+    """A column's numbers, for comparing and reporting: anything else is 0."""
+    found, values = numbers_in(column), np.zeros(len(column))
+    for decimal in (None, ".", ","):
+        with collecting(), suppress(NetmigError):
+            values[found] = parse_numbers(column[found], decimal=decimal)
+            break
+    return values
+
+
+def changed(column: pd.Series, change: Callable[[Any], Any]) -> pd.Series:
+    """Change each distinct cell of a column once. If none changes, it keeps its type."""
+    codes, old = _codes(column)
+    new = [change(cell) for cell in old]
+    if all(one is other for one, other in zip(old, new, strict=True)):
+        return column
+    return pd.Series(pd.Index(new, dtype=object).take(codes), index=column.index, dtype=object)
+
+
+def filled_down(column: pd.Series) -> pd.Series:
+    """Give a merged cell's label to the empty cells below it."""
+    last = np.maximum.accumulate(np.arange(len(column)) * ~blanks_in(column))
+    return pd.Series(column.array.take(last), index=column.index)

@@ -1,31 +1,34 @@
 """Reading a life table from a file."""
 
-import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, collecting, some, warn
-from pandas_netmig._keys import as_names
-from pandas_netmig._labels.columns import flat, name_columns, role_of
+from pandas_netmig._columns.values import present
+from pandas_netmig._errors import collecting
+from pandas_netmig._keys import combine, first_rows, group_rows, raw_codes
+from pandas_netmig._labels.columns import KEY_ROLES
 from pandas_netmig._labels.numbers import decimal_mark, parse_numbers
-from pandas_netmig._labels.sexes import parse_sexes, sex_in_words, without_sex
-from pandas_netmig._labels.text import Relabel, relabelled, words
+from pandas_netmig._labels.text import Relabel, relabelled
 from pandas_netmig._life_tables.complete import UNNAMED, completed
 from pandas_netmig._life_tables.matrices import function_of, read_matrices
-from pandas_netmig._read.cells import Sheets, parquet_frame, read_grids
-from pandas_netmig._read.constants import split_arguments, with_constants
-from pandas_netmig._read.source import File, read_bytes
-from pandas_netmig._read.table import HEAD, Table, data_rows, only_tables
+from pandas_netmig._population.build import with_time_labels
+from pandas_netmig._read.apply import IS_TOTAL, VALUE
+from pandas_netmig._read.cells import HEAD, changed
+from pandas_netmig._read.detect.measures import MEASURE, measure_of
+from pandas_netmig._read.formats.sheets import Source
+from pandas_netmig._read.formats.workbooks import Sheets
+from pandas_netmig._read.request import Header, Request, Skipped
+from pandas_netmig._read.steps import read
 from pandas_netmig._types import Names
 
 _MODEL_KEYS = ["type", "e0"]
-_SEXES = ("female", "male")
 
 
 def read_life_table(
-    source: File,
+    source: Source,
     *,
     region: Hashable = None,
     sex: Hashable = None,
@@ -37,16 +40,27 @@ def read_life_table(
     sheet: Sheets = None,
     encoding: str | None = None,
     sep: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    skiprows: Skipped = None,
+    header: Header = None,
+    nrows: int | None = None,
+    na_values: Any = None,
+    columns: Mapping[Any, Any] | None = None,
+    time_labels: Relabel = None,
 ) -> pd.DataFrame:
-    """Read life tables from a text, Excel or Parquet file, and check them.
+    """Read life tables from a file or a DataFrame, and check them.
 
-    Human Mortality Database text, sexes side by side, and model families (``type`` and ``e0``) are
-    understood. A sex that only the title names is taken from there.
+    Human Mortality Database text, sexes side by side, measures in rows, and model families
+    (``type`` and ``e0``) are understood. A sex that only the title names is taken from there.
 
     Parameters
     ----------
     source, region, sex, age, time, by, sex_labels, decimal, sheet, encoding, sep
         As in ``read_population``.
+    where, skiprows, header, nrows, na_values, time_labels
+        As in ``read_population``.
+    columns : dict, optional
+        What columns hold, such as ``{"Survivors, men": {"measure": "lx", "sex": "male"}}``.
 
     Returns
     -------
@@ -69,88 +83,51 @@ def read_life_table(
     1  female  1-4   980.0   3900.0
     2  female   5+   972.0  66000.0
     """
-    data = read_bytes(source)
-    arguments = {"region": region, "sex": sex, "age": age, "time": time}
-    stored = parquet_frame(data)
-    if stored is None:
-        tables = only_tables(read_grids(data, sheet, encoding, sep), [], chosen=sheet is not None)
-        parts = {name: (_long(table, age), table.titles) for name, table in tables.items()}
-    else:
-        parts = {"": (flat(stored), [])}
-    frames = [
-        _with_keys(frame, titles, arguments, name if len(parts) > 1 else None)
-        for name, (frame, titles) in parts.items()
-    ]
-    frame = pd.concat(frames, ignore_index=True)
-    if "sex" in frame.columns and sex_labels is not None:
-        frame["sex"] = relabelled(frame["sex"].tolist(), sex_labels, "sex_labels")
-    numeric = [name for name in frame.columns if function_of(name) or name == "e0"]
-    decimal = decimal or decimal_mark(frame[numeric].head(HEAD).to_numpy(dtype=object).ravel())
-    frame = frame.assign(**{name: parse_numbers(frame[name], decimal=decimal) for name in numeric})
-    keys = [*as_names(by), *(_MODEL_KEYS if "e0" in frame.columns else [])]
-    matrices = read_matrices(frame, keys, UNNAMED)
+    return read(source, Request.of("life_table", locals()), as_life_table)
+
+
+def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Put the measures of a file's long frame side by side, and check the tables."""
+    options = request.options
+    frame = (
+        frame[frame[IS_TOTAL].ne(True)].drop(columns=IS_TOTAL)
+        if IS_TOTAL in frame.columns
+        else frame
+    )
+    if options.time_labels is not None:
+        frame = with_time_labels(frame, options.time_labels)
+    if "sex" in frame.columns and options.sex_labels is not None:
+        frame = frame.assign(
+            sex=relabelled(frame["sex"].tolist(), options.sex_labels, "sex_labels")
+        )
+    frame = frame.assign(**{MEASURE: changed(frame[MEASURE], _spelled)})
+    frame = frame[frame[MEASURE].notna()]
+    decimal = options.decimal or decimal_mark(frame[VALUE].head(10 * HEAD))
+    wide = _side_by_side(frame, request, decimal)
+    if "e0" in wide.columns:
+        wide["e0"] = parse_numbers(wide["e0"], decimal=decimal)
+    keys = [*request.by, *(_MODEL_KEYS if "e0" in wide.columns else [])]
+    matrices = read_matrices(wide, keys, UNNAMED)
     with collecting():
         completed(matrices, UNNAMED)
     return matrices.to_frame()
 
 
-def _long(table: Table, age: Hashable) -> pd.DataFrame:
-    """The table's rows, with the sexes stacked where they stand side by side."""
-    names, sexes = _columns(table)
-    ages = [j for j, name in names.items() if name in (age, "x") or role_of(name) == "age"]
-    if not sexes or not ages:
-        raise NetmigError(
-            f"A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
-            f"{some(list(names.values()))}. Name the age with age=, or rename the columns."
-        )
-    if len({(names[j], sex) for j, sex in sexes.items()}) < len(sexes):
-        raise NetmigError(
-            "The file has several tables side by side. Keep one, or head each with its sex."
-        )
-    body = table.body[data_rows(table, list(sexes), ages[0], ages[:1])]
-    keys = {names[j]: body[j] for j in reversed(names) if j not in sexes}
-    blocks = []
-    for sex in dict.fromkeys(sexes.values()):
-        functions = {names[j]: body[j] for j in sexes if sexes[j] == sex}
-        blocks.append(pd.DataFrame(keys | functions | ({"sex": sex} if sex else {})))
-    return pd.concat(blocks, ignore_index=True)
+def _spelled(label: Any) -> str | None:
+    """A header stays as it is, since its spelling tells M(x) from m(x)."""
+    return label if function_of(label) else measure_of(label)
 
 
-def _columns(table: Table) -> tuple[dict[int, Any], dict[int, str | None]]:
-    """Each column's name, and for those of life-table functions, the sex above or in the name."""
-    names, sexes, above = {}, {}, None
-    for j in table.body.columns:
-        cells = [row[j] for row in reversed(table.header) if row[j] is not None]
-        # A long heading that begins "Total number of" speaks of no sex.
-        said = [(sex_in_words(cell), len(words(cell))) for cell in cells[1:]]
-        above = next((sex for sex, size in said if sex in _SEXES or sex and size < 3), above)
-        functions = [found for cell in cells if (found := _function_and_sex(str(cell)))]
-        if functions:
-            names[j], sexes[j] = functions[0][0], functions[0][1] or above
-        elif cells:
-            names[j] = "x" if "x" in cells else table.name(j)
-    return names, sexes
-
-
-def _function_and_sex(name: str) -> tuple[str, str | None] | None:
-    """Part a header such as ``Male lx`` or ``qx_f``; None if it names no life-table function."""
-    if (found := re.fullmatch(r"(.+)[_ .]([mfMF])", name)) and function_of(found[1]):
-        return found[1], parse_sexes([found[2]])[0]
-    bare, sex = without_sex(name).strip(" _"), sex_in_words(name)
-    if not function_of(bare):
-        return None
-    return bare, sex if sex in _SEXES or len(words(bare)) < 2 else None
-
-
-def _with_keys(
-    frame: pd.DataFrame, titles: list[str], arguments: dict[str, Any], sheet: str | None
-) -> pd.DataFrame:
-    columns, constants = split_arguments(arguments, frame.columns)
-    frame = name_columns(frame, ["region", "sex", "age", "time"], **columns)
-    frame = with_constants(frame, constants, sheet)
-    named = {sex for title in titles if (sex := sex_in_words(title)) in _SEXES}
-    if "sex" in frame.columns or len(named) != 1:
-        return frame
-    sex = named.pop()
-    warn(f"The file's title says that the table is for the {sex} sex. Otherwise pass sex=.")
-    return frame.assign(sex=sex)
+def _side_by_side(frame: pd.DataFrame, request: Request, decimal: str | None) -> pd.DataFrame:
+    """Rows that have the same keys are matched in their order, for the checks to name."""
+    keys = present(frame, [*KEY_ROLES, *request.by, *_MODEL_KEYS])
+    cells, measures = group_rows(frame, keys), raw_codes(frame[MEASURE])
+    again = pd.Series(cells[0]).groupby([cells[0], measures[0]]).cumcount().to_numpy()
+    rows = combine([cells, (again, again.max() + 1)], len(frame))
+    wide = frame.iloc[first_rows(rows)].drop(columns=[MEASURE, VALUE]).reset_index(drop=True)
+    for number, measure in enumerate(measures[1]):
+        own, values = measures[0] == number, np.full(rows[1], np.nan)
+        column = frame[VALUE][own].rename(measure)
+        values[rows[0][own]] = parse_numbers(column, decimal=decimal, in_file=True)
+        wide[measure] = values
+    return wide

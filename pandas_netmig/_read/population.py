@@ -1,28 +1,25 @@
 """Reading a population from a file."""
 
-import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import collecting, some, warn
-from pandas_netmig._keys import as_names
-from pandas_netmig._labels.columns import flat, role_of
-from pandas_netmig._labels.text import Relabel
-from pandas_netmig._labels.times import parse_times
-from pandas_netmig._population.build import Options, build_panel
+from pandas_netmig._labels.columns import ROLES
+from pandas_netmig._labels.text import Relabel, fold
+from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
-from pandas_netmig._read.cells import Sheets, frame_grid, parquet_frame, read_grids, where
-from pandas_netmig._read.constants import split_arguments, with_constants
-from pandas_netmig._read.shape import long_frame
-from pandas_netmig._read.source import File, read_bytes
-from pandas_netmig._read.table import only_tables
+from pandas_netmig._population.panel import Panel
+from pandas_netmig._read.formats.sheets import Source
+from pandas_netmig._read.formats.workbooks import Sheets
+from pandas_netmig._read.request import Header, Request, Skipped
+from pandas_netmig._read.steps import read
 from pandas_netmig._types import Names
 
 
 def read_population(
-    source: File,
+    source: Source,
     *,
     region: Hashable | list[str] = None,
     sex: Hashable = None,
@@ -43,20 +40,33 @@ def read_population(
     sheet: Sheets = None,
     encoding: str | None = None,
     sep: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    skiprows: Skipped = None,
+    header: Header = None,
+    nrows: int | None = None,
+    na_values: Any = None,
+    columns: Mapping[Any, Any] | None = None,
+    time_labels: Relabel = None,
+    duplicates: str = "raise",
+    nested: str | None = None,
 ) -> pd.DataFrame:
-    """Read a population from a text, Excel or Parquet file, long or wide, and prepare it.
+    """Read a population from a file or a DataFrame, in any layout, and prepare it.
+
+    Every count is kept, or checked as a total, or left out by name; one warning says which.
+    ``inspect_file`` shows what was guessed, and each guess has an argument that overrules it.
 
     Parameters
     ----------
-    source : path or open file
-        It may be compressed. Titles, empty rows and footnotes are skipped.
+    source : path, open file or DataFrame
+        Text, a workbook, Parquet, PC-Axis or JSON-stat, which may be compressed; or a frame as it
+        came from ``read_excel`` or an API.
     region, sex, time : optional
         The column's name; or, for a file that has no such column, the label for all of it.
     population : column name, list or dict, optional
         The column of counts, the columns of a wide table, or a dict from each to its time.
     age, population_se, birthplace, by, missing, unknown_age, total_region
         As in ``prepare``.
-    age_labels, sex_labels, decimal, dayfirst
+    age_labels, sex_labels, time_labels, decimal, dayfirst, duplicates, nested
         As in ``prepare``.
     times : list, optional
         Read only these censuses.
@@ -65,6 +75,20 @@ def read_population(
         year, sex or region.
     encoding, sep : str, optional
         Where detection gets them wrong.
+    where : dict, optional
+        Keep the rows that have a label, or one of a list: ``{"Measure": "Residents"}``.
+    skiprows : int, list or function, optional
+        The number of lines to skip at the top, or those to skip anywhere, counted from 0.
+    header : int or list, optional
+        The header's lines, counted from 0 among those not skipped; ``[]`` for none.
+    nrows : int, optional
+        The number of lines to read below the header.
+    na_values : label or list, optional
+        Further marks of a count that is not known.
+    columns : dict, optional
+        What columns hold: the labels of their counts, as in ``{"F04": {"age": "0-4", "sex":
+        "female"}}``; a role such as ``"region"``; or None to leave one out. A key is the column's
+        name, a tuple of its header cells, or its position from 0.
 
     Raises
     ------
@@ -82,79 +106,18 @@ def read_population(
     2   Acre    male  0-4  2010        10.0
     3   Acre    male   5+  2010        80.0
     """
-    arguments = {
-        "region": region,
-        "sex": sex,
-        "age": age,
-        "time": time,
-        "population": population,
-        "population_se": population_se,
-        "birthplace": birthplace,
-    }
-    with collecting() as said:
-        frame, columns = _raw(read_bytes(source), arguments, as_names(by), sheet, encoding, sep)
-    for message in dict.fromkeys(said):
-        warn(message)
-    options = Options(
-        columns=columns,
-        missing=missing,
-        unknown_age=unknown_age,
-        total_region=total_region,
-        age_labels=age_labels,
-        sex_labels=sex_labels,
-        decimal=decimal,
-        dayfirst=dayfirst,
-    )
-    wanted = None if times is None else parse_times(as_names(times), dayfirst=dayfirst)
-    return panel_to_frame(build_panel(frame, by=by, times=wanted, options=options))
+    return read(source, Request.of("population", locals()), as_population)
 
 
-def _raw(
-    data: bytes,
-    arguments: dict[str, Any],
-    by: list[str],
-    sheet: Sheets,
-    encoding: str | None,
-    sep: str | None,
-) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """The file as a long frame of raw labels, and the arguments that name its columns."""
-    stored = parquet_frame(data)
-    if stored is None:
-        grids = read_grids(data, sheet, encoding, sep)
-    else:
-        stored, wanted = flat(stored), arguments["population"]
-        if (
-            isinstance(wanted, str)
-            or wanted is None
-            and "population" in map(role_of, stored.columns)
-        ):
-            columns, constants = split_arguments(arguments, stored.columns)
-            return with_constants(stored, constants), columns
-        grids = {"": frame_grid(stored)}
-    names = [name for role, name in arguments.items() if isinstance(name, str) and role != "sex"]
-    tables = only_tables(grids, [*names, *by], chosen=sheet is not None)
-    parts = []
-    for name, table in tables.items():
-        labelling = [j for j in table.body.columns if not table.is_numeric(j)]
-        headers = table.header[-1] + [table.name(j) for j in labelling]
-        columns, constants = split_arguments(arguments, headers)
-        part = long_frame(table, columns, by)
-        parts.append(
-            with_constants(_after_changes(part), constants, name if len(tables) > 1 else None)
-        )
-    return parts[0] if len(parts) == 1 else pd.concat(parts), columns | {"population": "population"}
+def as_population(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Prepare the long frame of a file."""
+    return panel_to_frame(checked_panel(frame, request))
 
 
-def _after_changes(frame: pd.DataFrame) -> pd.DataFrame:
-    """Of a year counted before and after a change of territory (1935-, 1935+), keep the latter."""
-    name = next((name for name in frame.columns if role_of(name) == "time"), None)
-    if name is None or frame.columns.has_duplicates:
-        return frame
-    before = where(frame[name], lambda cell: re.fullmatch(r"\d{4}-", str(cell)))
-    if not before.any():
-        return frame
-    warn(
-        f"The territory changed, and the counts from before it are dropped: "
-        f"{some(frame[name][before].unique())}. Across a change, it would be taken for migration."
-    )
-    return frame[~before]
+def checked_panel(frame: pd.DataFrame, request: Request) -> Panel:
+    """Its columns have their roles already, and its times their labels."""
+    columns = {role: role for role in ROLES if role in frame.columns}
+    options = replace(request.options, columns=columns, time_labels=None)
+    names = {fold(name): name for name in frame.columns}
+    by = [names.get(fold(name), name) for name in request.by]
+    return build_panel(frame, by=by or None, options=options)

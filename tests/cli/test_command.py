@@ -1,13 +1,16 @@
 import os
+import re
+import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
 
 from pandas_netmig._cli.main import main
-from tests.support import load, published
+from tests.support import AGES, country, load, published, quiet
 
 
 @pytest.fixture
@@ -44,7 +47,7 @@ def test_flags_reach_the_chain(korea, capsys):
     ("flags", "message"),
     [
         ("absent.csv", "absent.csv"),
-        ("korea.csv --periods 1930 1940", "periods= is --periods"),
+        ("korea.csv --periods 1930 1940", "with --periods."),
         ("korea.csv --level 95", "between 0 and 1"),
         ("korea.csv -o korea.csv", "input files"),
         ("korea.csv -o link.csv", "input files"),
@@ -106,3 +109,63 @@ def test_the_heading_says_what_the_intervals_cover_and_ages_get_their_own_table(
         found[lines[1].rpartition("area mortality")[2]] = int(lines[4].split()[3])
     assert found[" and typical census error"] > found[" taking the counts as exact"]
     assert main(["--ages", "young"]) == main(["--ages", "16-20"]) == main(["--ages", "0-4"]) == 1
+
+
+SMALL = Path(__file__).parents[1] / "read" / "small"
+
+
+def run(capsys, line):
+    status = main(shlex.split(line))
+    captured = capsys.readouterr()
+    return status, captured.out, captured.err
+
+
+def test_each_file_has_its_own_flags_and_messages_name_them(capsys, monkeypatch):
+    monkeypatch.chdir(SMALL)
+    line = "25a_first.csv 25b_second.csv --time 2010 --time 2015"
+    status, _, error = run(capsys, line)
+    assert status == 1 and "--missing nan" in error and "prepare" not in error
+    status, out, _ = run(capsys, f"{line} --missing nan")
+    assert status == 0 and re.search(r"Aspen +[-+]\d+.*\nBirch +[-+]\d+", out)
+    assert (
+        "Cedar"
+        not in run(capsys, f"{line} --file2-where region=Aspen --file2-where region=Birch")[1]
+    )
+    status, _, error = run(capsys, line := "26_pop.csv --life-table 26_tables.xlsx")
+    advice = re.search(r"--life-table-sheet [\d-]+", error)[0]
+    assert (status, run(capsys, f"{line} {advice}")[0]) == (1, 0)
+    assert "ages 0+" in run(capsys, "26_pop.csv --births 27_births.csv")[1]
+    assert "--where Measure=Residents" in run(capsys, "17_measure_column.csv")[2]
+    status, out, _ = run(capsys, "17_measure_column.csv --inspect")
+    assert status == 0 and "Reading fails" in out and "Value: counts" in out
+
+
+def test_deaths_crosswalk_and_international_reach_the_chain(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame = country().query("region != 'D' or time == 2000")
+    tables = {
+        "crosswalk": pd.DataFrame({"region": ["D"], "new_region": ["C"]}),
+        "deaths": pd.DataFrame({"region": list("ABCD"), "deaths": [25e3, 15e3, 9e3, 8e3]}),
+        "international": pd.DataFrame({"age": AGES[2:], "net_migration": -50}),
+    }
+    for name, table in (tables | {"people": frame}).items():
+        table.to_csv(f"{name}.csv", index=False)
+    flags = " ".join(f"--{name} {name}.csv" for name in tables)
+    assert run(capsys, f"people.csv {flags} --unlisted keep -o out.csv")[0] == 0
+    with quiet():
+        people, deaths = (
+            one.netmig.harmonize_regions(tables["crosswalk"], unlisted="keep")
+            for one in (frame, tables["deaths"])
+        )
+        cohorts = people.survival_ratios(international=tables["international"]).adjust_mortality(
+            deaths=deaths
+        )
+    expected = cohorts.forward().total(by="region")["net_migration"]
+    assert pd.read_csv("out.csv")["net_migration"].tolist() == pytest.approx(expected.tolist())
+
+
+def test_a_control_character_in_a_header(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    load("korea").assign(**{"a\x0bb": "x"}).to_csv("korea.csv", index=False)
+    assert main(["korea.csv", "--cohorts", "-o", "out.xlsx"]) == 0
+    assert "a b" in pd.read_excel("out.xlsx", engine="calamine").columns

@@ -311,7 +311,7 @@ def test_empty_counts_stay_missing_even_in_the_last_row():
 @pytest.mark.parametrize(
     ("data", "match"),
     [
-        ("", "No table"),
+        ("", "empty"),
         (text(header=False), "no header"),
         (text().replace("387341", "387,341"), "more cells.*line=2"),
         (gzip.compress(text().encode())[:300], "damaged"),

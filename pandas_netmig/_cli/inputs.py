@@ -1,0 +1,151 @@
+"""The command's files, each read with its own flags."""
+
+import re
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig import datasets
+from pandas_netmig._cli.messages import in_flags
+from pandas_netmig._cli.reading_flags import SIDE_FILES, flag_of, reading_arguments
+from pandas_netmig._columns.values import present
+from pandas_netmig._errors import NetmigError, collecting, some, warn
+from pandas_netmig._keys import group_rows
+from pandas_netmig._read.event_tables import as_events, event_request
+from pandas_netmig._read.inspect_file import inspect_file
+from pandas_netmig._read.life_table import as_life_table
+from pandas_netmig._read.plain_tables import read_crosswalk_file, read_net_migration
+from pandas_netmig._read.population import as_population
+from pandas_netmig._read.request import Request
+from pandas_netmig._read.steps import Finish, read
+
+_KINDS = {"life-table": "life_table", "births": "births", "deaths": "deaths"}
+
+
+@dataclass(frozen=True)
+class Input:
+    """A file, and how to read it."""
+
+    path: str
+    prefix: str
+    """That of its own flags; none for the only population."""
+    arguments: dict[str, Any]
+    kind: str = "population"
+
+
+def populations(flags: Namespace, periods: list[str] | None) -> list[Input]:
+    """The population files."""
+    shared, count = reading_arguments(flags), len(flags.files)
+    times = shared.pop("time", None)
+    times = times if isinstance(times, list) else [times] * count
+    if len(times) != count and count:
+        raise NetmigError("Give --time once, or once for each file.")
+    numbers = {
+        name.partition(".")[0] for name in vars(flags) if name.startswith("file") and "." in name
+    }
+    if beyond := numbers - {f"file{number + 1}" for number in range(count)}:
+        raise NetmigError(f"There are flags for {some(sorted(beyond))}, but only {count} files.")
+    shared |= {"times": periods} if count == 1 else {}
+    return [
+        Input(
+            path,
+            f"file{number}" * (count > 1),
+            shared | {"time": time} | reading_arguments(flags, f"file{number}"),
+        )
+        for number, (path, time) in enumerate(zip(flags.files, times, strict=False), 1)
+    ]
+
+
+def side_files(flags: Namespace) -> dict[str, Input]:
+    """The other files, by their flags."""
+    found = {}
+    for name in SIDE_FILES:
+        path, own = getattr(flags, name.replace("-", "_")), reading_arguments(flags, name)
+        if path is not None:
+            found[name] = Input(path, name, {"by": flags.by} | own, _KINDS.get(name, "population"))
+        elif own:
+            raise NetmigError(f"{flag_of(next(iter(own)), name)} needs --{name} FILE.")
+    return found
+
+
+def read_censuses(files: list[Input], flags: Namespace, links: pd.DataFrame | None) -> pd.DataFrame:
+    """The population of all the files, on common boundaries if there is a crosswalk."""
+    finish = as_population if links is None else _census_by_census
+    frames = [_told(one, flags, partial(_read, one, finish)) for one in files] or [
+        datasets.load("korea")
+    ]
+    undated = [one.path for one, frame in zip(files, frames, strict=False) if "time" not in frame]
+    if undated and len(files) > 1:
+        raise NetmigError(
+            f"There is no time column in {some(undated)}. Give each file's census, in the files' "
+            "order: --time 2000 --time 2010."
+        )
+    frame = pd.concat(frames, ignore_index=True) if len(frames) > 1 else frames[0]
+    if links is not None:
+        frame = frame.netmig.harmonize_regions(links, unlisted=flags.unlisted, by=flags.by)
+    if len(frames) == 1:
+        return frame
+    return frame.netmig.prepare(
+        by=flags.by, missing=flags.missing or "raise", total_region=flags.total_region
+    )
+
+
+def _census_by_census(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Before a crosswalk is applied, each census has regions of its own."""
+    codes, count = group_rows(frame, present(frame, ["time"]))
+    parts = (as_population(frame[codes == code], request) for code in range(count))
+    return pd.concat(parts, ignore_index=True)
+
+
+def read_side_file(file: Input, flags: Namespace) -> pd.DataFrame:
+    """Read one of the other files."""
+    if file.prefix in ("crosswalk", "international"):
+        reader = read_crosswalk_file if file.prefix == "crosswalk" else read_net_migration
+        return _told(file, flags, partial(reader, file.path, **file.arguments))
+    finish = {"population": as_population, "life_table": as_life_table}.get(file.kind, as_events)
+
+    def with_its_strata(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+        """A side table need not have the population's strata."""
+        return finish(frame, replace(request, by=present(frame, request.by)))
+
+    return _told(file, flags, partial(_read, file, with_its_strata))
+
+
+def _read(file: Input, finish: Finish) -> pd.DataFrame:
+    is_events = file.kind in ("births", "deaths")
+    return read(
+        file.path, (event_request if is_events else Request.of)(file.kind, file.arguments), finish
+    )
+
+
+def _told(file: Input, flags: Namespace, job: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """Do a job, and put its messages in terms of the file's own flags."""
+    lead = f"In {file.path}: " if file.prefix else ""
+    try:
+        with collecting() as said:
+            frame = job()
+    except NetmigError as error:
+        raise NetmigError(lead + in_flags(str(error), vars(flags), file.prefix)) from None
+    for message in said:
+        warn(lead + in_flags(message, vars(flags), file.prefix))
+    return frame
+
+
+def inspection(files: list[Input], flags: Namespace) -> str:
+    """How each file is read."""
+    pages = []
+    for file in files:
+        if file.prefix not in ("crosswalk", "international"):
+            seen = inspect_file(file.path, kind=file.kind, **file.arguments)
+            # The file's own cells stay as they are.
+            cells, *rest = re.split(
+                r"(?m)^(?=Header: |Read(?:ing fails)?: )", seen.text, maxsplit=1
+            )
+            pages.append(f"{file.path}\n{cells}{in_flags(''.join(rest), vars(flags), file.prefix)}")
+    if not pages:
+        raise NetmigError("--inspect needs a FILE.")
+    return "\n\n".join(pages)

@@ -1,0 +1,136 @@
+"""The flags that say how to read a file. Each also comes with a prefix, for one file alone."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from pandas_netmig._labels.columns import ROLES
+
+SIDE_FILES = ["life-table", "births", "deaths", "reference", "international", "crosswalk"]
+_REPEATED = ("region", "time", "population")
+_ALSO = {
+    "region": ", or the label for a file without one; repeat it for columns that go together",
+    "sex": ", or the label for a file without one",
+    "time": ", or the census of a file without one; repeat it for each file",
+    "population": "; repeat it for a wide table, as COLUMN=YEAR if need be",
+}
+
+
+def _pair(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} needs an equals sign, as in 1=male")
+    return name, value
+
+
+def _pairs(text: str) -> dict[str, str] | type[int]:
+    return int if text == "int" else dict(map(_pair, text.split(",")))
+
+
+def _rows(text: str) -> int | list[int]:
+    if not re.fullmatch(r"none|\d+(,\d+)*,?", text):
+        raise argparse.ArgumentTypeError("write a number, or a list such as 0,1")
+    return int(text) if text.isdigit() else [int(one) for one in re.findall(r"\d+", text)]
+
+
+def _column(text: str) -> tuple[Any, Any]:
+    name, meaning = _pair(text)
+    labels = dict(pair.split(":", 1) for pair in meaning.split(",")) if ":" in meaning else meaning
+    return int(name) if name.isdigit() else name, None if meaning == "none" else labels
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    **{
+        role: {
+            "action": "append" if role in _REPEATED else "store",
+            "metavar": "COLUMN",
+            "help": f"the {role} column{_ALSO.get(role, '')}",
+        }
+        for role in ROLES
+    },
+    "by": {
+        "action": "append",
+        "metavar": "COLUMN",
+        "help": "a further column that splits the rows",
+    },
+    "missing": {"choices": ["raise", "zero", "nan"], "help": "what absent rows mean"},
+    "unknown_age": {"choices": ["prorate", "drop", "raise"]},
+    "total_region": {"choices": ["drop", "keep"], "help": "for a region that sums the others"},
+    "nested": {"choices": ["finest"], "help": "keep the lowest level of nested regions"},
+    "duplicates": {"choices": ["raise", "sum"], "help": "for rows with the same keys"},
+    "age_labels": {
+        "type": _pairs,
+        "metavar": "PAIRS",
+        "help": "such as 1=0-4,2=5-9; int for single years",
+    },
+    "sex_labels": {"type": _pairs, "metavar": "PAIRS", "help": "such as 0=female,1=male"},
+    "time_labels": {"type": _pairs, "metavar": "PAIRS", "help": "such as 1=2000,12=2010"},
+    "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark: . or ,"},
+    "dayfirst": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "whether 01/04/2010 is in April",
+    },
+    "sheet": {"action": "append", "help": "a sheet of a workbook; may be repeated"},
+    "encoding": {"help": "such as cp1250"},
+    "sep": {"help": "the character between cells"},
+    "where": {
+        "action": "append",
+        "type": _pair,
+        "metavar": "COLUMN=LABEL",
+        "help": "keep these rows; may be repeated",
+    },
+    "skiprows": {
+        "type": _rows,
+        "metavar": "N",
+        "help": "lines to skip at the top, or a list counted from 0",
+    },
+    "header": {"type": _rows, "metavar": "N", "help": "the header's lines, such as 0,1; or none"},
+    "nrows": {"type": int, "metavar": "N", "help": "lines to read below the header"},
+    "na_values": {
+        "action": "append",
+        "metavar": "MARK",
+        "help": "a mark of a count that is not known",
+    },
+    "columns": {
+        "action": "append",
+        "type": _column,
+        "metavar": "COLUMN=WHAT",
+        "help": "what a column holds: F04=age:0-4,sex:female, or a role, or none",
+    },
+}
+READING = list(_FLAGS)
+
+
+def flag_of(name: str, prefix: str = "") -> str:
+    """The flag of an argument."""
+    return "--" + "-".join(filter(None, [prefix, name.replace("_", "-")]))
+
+
+def add_reading_flags(command: argparse.ArgumentParser, argv: Sequence[str]) -> None:
+    """Add the flags, and their prefixed forms that the command line uses."""
+    group = command.add_argument_group(
+        "reading",
+        "These apply to every population FILE. For one alone, put its number first, as in "
+        "--file2-sheet. For another file, put that file's flag first, as in --life-table-sheet.",
+    )
+    for name, options in _FLAGS.items():
+        group.add_argument(flag_of(name), **options)
+    pattern = re.compile(rf"--(?:no-)?(file\d+|{'|'.join(SIDE_FILES)})-")
+    for prefix in {found[1] for word in argv if (found := pattern.match(word))}:
+        for name, options in _FLAGS.items():
+            own: dict[str, Any] = options | {"help": argparse.SUPPRESS, "dest": f"{prefix}.{name}"}
+            group.add_argument(flag_of(name, prefix), **own)
+
+
+def reading_arguments(flags: argparse.Namespace, prefix: str = "") -> dict[str, Any]:
+    """A reader's arguments, from the flags that were given with a prefix."""
+    found = {name: getattr(flags, f"{prefix}.{name}" if prefix else name, None) for name in _FLAGS}
+    given = {name: value for name, value in found.items() if value is not None}
+    for name in (name for name in _REPEATED if len(given.get(name, ())) == 1):
+        given[name] = given[name][0]
+    if isinstance(names := given.get("population"), list) and all("=" in one for one in names):
+        given["population"] = dict(one.rsplit("=", 1) for one in names)
+    if pairs := given.get("where"):
+        given["where"] = {name: [label for key, label in pairs if key == name] for name, _ in pairs}
+    return given | ({"columns": dict(given["columns"])} if "columns" in given else {})

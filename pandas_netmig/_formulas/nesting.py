@@ -1,0 +1,187 @@
+"""Finding the rows of a matrix of counts that are sums of other rows.
+
+Some sum always matches by luck, so a match counts only where it is far closer than areas' ages are
+to one another, and closer than all the tries would explain.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pandas_netmig._types import Bools, Floats, Ints
+
+ODDS = 6.0
+"""The log of the odds against luck that a match must have."""
+ROUNDING = 0.001
+"""The relative gap that rounding leaves between a large whole and its parts."""
+BANDS = 12
+SAMPLE = 200
+"""Rows that show in how many ways the areas differ."""
+
+
+class Areas:
+    """Counts, as areas by cells."""
+
+    def __init__(self, counts: Floats) -> None:
+        self.counts, self.sizes = counts, counts.sum(axis=1)
+
+    @cached_property
+    def _deviations(self) -> Floats:
+        """Each area's counts less those that it would have with everybody's ages."""
+        return self.counts - np.outer(self.sizes, self.counts.sum(axis=0) / self.sizes.sum())
+
+    @cached_property
+    def _freedom(self) -> int:
+        """In how many ways areas differ beyond rounding. Invented ones often differ in few."""
+        sample = self._deviations[:: -(-len(self.counts) // SAMPLE)]
+        rounding = np.sqrt(sample.shape).sum() / 3
+        return int((np.linalg.svd(sample, compute_uv=False) > rounding).sum())
+
+    def slack(self, whole: Floats | float, parts: Ints | int) -> Floats:
+        """How far the sum of rounded parts may be from the whole, over all cells."""
+        rounded = 1.5 * self.counts.shape[1] * np.sqrt(parts + 1)
+        return np.maximum(ROUNDING * whole, np.minimum(rounded, 20 * ROUNDING * whole))
+
+    def holds(self, whole: Floats, parts: Ints, tries: float) -> bool:
+        """Whether some counts are the sum of some areas', beyond the luck of so many tries."""
+        gap = np.abs(whole - self.counts[parts].sum(axis=0))
+        if not gap.sum() <= self.slack(whole.sum(), len(parts)) or not whole.any():
+            return False
+        usual = np.sqrt((self._deviations[parts] ** 2).sum(axis=0))
+        if not gap.sum() < usual.sum() / 5 or not self._freedom:
+            return False
+        telling = np.argsort(-usual)[: self._freedom]
+        odds = np.log((2 * usual[telling] + 1) / (2 * gap[telling] + 1)).sum()
+        odds += np.log((self.sizes[parts].mean() + 1) / (2 * gap.sum() + 1))
+        return bool(odds - np.log(tries) >= ODDS)
+
+    def repeats(self, order: Ints) -> list[int]:
+        """The areas whose counts come again later in the order."""
+        by_size = order[np.argsort(self.sizes[order], kind="stable")]
+        tied = np.flatnonzero(np.diff(self.sizes[by_size]) == 0)
+        tied = by_size[np.union1d(tied, tied + 1)]
+        last = {self.counts[area].tobytes(): area for area in tied}
+        pairs = [(area, last[self.counts[area].tobytes()]) for area in tied]
+        return [
+            int(area)
+            for area, again in pairs
+            if area != again
+            and self.holds(self.counts[area], np.array([again]), len(order) ** 2 / 2)
+        ]
+
+    def beside_their_parts(self, order: Ints) -> list[int]:
+        """The areas that are the sum of those right after them, or right before."""
+        found = []
+        for listed in (order, order[::-1]):
+            wholes, after = self.sizes[listed], np.arange(1, len(listed) + 1)
+            runs = self._runs(listed, listed, after, wholes)
+            found += [
+                listed[i]
+                for i, parts in runs
+                if self.holds(self.counts[listed[i]], parts, 2 * len(order))
+            ]
+        return found
+
+    def is_a_run(self, area: int, order: Ints) -> bool:
+        """Whether an area is the sum of smaller ones that stand together anywhere."""
+        smaller = order[self.sizes[order] < self.sizes[area]]
+        same, starts = np.full(len(smaller), area), np.arange(len(smaller))
+        runs = self._runs(same, smaller, starts, self.sizes[same])
+        return any(self.holds(self.counts[area], parts, len(order) ** 2) for _, parts in runs)
+
+    def _runs(
+        self, areas: Ints, order: Ints, starts: Ints, wholes: Floats
+    ) -> Iterator[tuple[int, Ints]]:
+        """The runs from given starts that are as large as given areas, and have their ages."""
+        running = np.append(0, self.sizes[order].cumsum())
+        wanted = running[starts] + wholes
+        ends = np.searchsorted((running[1:] + running[:-1]) / 2, wanted)
+        # Rounding errors partly cancel in sums of cells.
+        slack = self.slack(wholes, np.maximum(ends - starts, 0))
+        slack = np.maximum(ROUNDING * wholes, slack * min(1, np.sqrt(BANDS / self.counts.shape[1])))
+        near = np.flatnonzero((ends - starts > 1) & (np.abs(running[ends] - wanted) <= slack))
+        if len(near):
+            sums = np.vstack([0 * self._sketch[0], self._sketch[order].cumsum(axis=0)])
+            gaps = sums[ends[near]] - sums[starts[near]] - self._sketch[areas[near]]
+            for i in near[np.abs(gaps).sum(axis=1) <= slack[near]]:
+                yield i, order[starts[i] : ends[i]]
+
+    @cached_property
+    def _sketch(self) -> Floats:
+        """The counts in a few bands of cells, in which most runs are ruled out at little cost."""
+        cells = self.counts.shape[1]
+        return np.add.reduceat(self.counts, np.arange(0, cells, -(-cells // BANDS)), axis=1)
+
+    @cached_property
+    def _whitened(self) -> Floats:
+        """The counts on axes along which areas differ equally, where sums are easiest to tell."""
+        left, spread, _ = np.linalg.svd(self.counts, full_matrices=False)
+        noise = np.sqrt(self.counts.shape).sum()
+        return (left * (spread / np.hypot(spread, noise)))[:, :SAMPLE]
+
+    def is_a_sum(self, area: int) -> bool:
+        """Whether an area is the sum of any smaller ones. They must be fewer than the cells."""
+        smaller = np.flatnonzero((self.sizes < self.sizes[area]) & (self.sizes > 0))
+        for weights in _nonnegative_steps(self._whitened[smaller], self._whitened[area]):
+            parts = smaller[weights > 0.5]
+            tries = float(len(self.sizes)) ** min(len(parts), 20)
+            if len(parts) > 1 and self.holds(self.counts[area], parts, tries):
+                return True
+        return False
+
+
+def _nonnegative_steps(rows: Floats, target: Floats) -> Iterator[Floats]:
+    """The rows' weights at each step of Lawson and Hanson's non-negative least squares."""
+    weights, lengths = np.zeros(len(rows)), np.linalg.norm(rows, axis=1)
+    for _ in range(2 * min(rows.shape)):
+        pull = np.where(weights > 0, 0, rows @ (target - weights @ rows) / lengths)
+        if pull.max() <= 1e-9:
+            return
+        used = np.append(np.flatnonzero(weights), pull.argmax())
+        while len(used):
+            chosen, old = rows[used], weights[used]
+            ridge = 1e-12 * np.eye(len(used))
+            best = np.linalg.solve(chosen @ chosen.T + ridge, chosen @ target)
+            if (best > 0).all():
+                weights[used] = best
+                break
+            reach = np.where(best > 0, np.inf, old / np.maximum(old - best, 1e-300))
+            weights[used] = np.maximum(old + reach.min() * (best - old), 0)
+            weights[used[reach.argmin()]] = 0
+            used = used[weights[used] > 0]
+        yield weights
+
+
+def dependent_areas(counts: Floats) -> list[int]:
+    """The areas that are sums of smaller ones, by algebra that needs more cells than areas."""
+    # With a few cells to spare, a sum does not match by luck.
+    if counts.shape[1] < len(counts) + 4:
+        return []
+    order = np.argsort(counts.sum(axis=1))
+    unexplained = np.abs(np.diag(np.linalg.qr(counts[order].T, mode="r")))
+    found: list[int] = []
+    for rank in np.flatnonzero(unexplained < ROUNDING * np.linalg.norm(counts[order], axis=1)):
+        whole, smaller = counts[order[rank]], counts[np.setdiff1d(order[:rank], found)]
+        # A part's coefficient is near 1, and any other's near 0.
+        parts = np.linalg.lstsq(smaller.T, whole, rcond=None)[0] > 0.75
+        gap = np.abs(whole - smaller[parts].sum(axis=0)).sum()
+        if parts.sum() >= 2 and gap <= ROUNDING * whole.sum():
+            found.append(order[rank])
+    return found
+
+
+def sums_of_runs(areas: Areas, orders: Sequence[Ints], parents: Bools, largest: int) -> Bools:
+    """Add to the parents, level by level. Of the ``largest`` areas, parts are sought anywhere."""
+    parents, tried = parents.copy(), np.argsort(-areas.sizes)[:largest]
+    while True:
+        before = parents.sum()
+        for order in orders:
+            parents[areas.beside_their_parts(order[~parents[order]])] = True
+        if parents.sum() > before:
+            continue
+        pools = [order[~parents[order]] for order in orders] + list(orders) * bool(before)
+        for area in tried[~parents[tried]]:
+            parents[area] = any(areas.is_a_run(area, pool) for pool in pools)
+        if parents.sum() == before:
+            return parents

@@ -1,0 +1,135 @@
+"""Rows with the same keys: what tells them apart, and adding them up."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, refusal, some, warn_of_removed
+from pandas_netmig._formulas.nesting import Areas
+from pandas_netmig._keys import (
+    Coded,
+    any_rows,
+    coded,
+    combine,
+    group_rows,
+    marked_rows,
+    raw_codes,
+    sum_rows,
+)
+from pandas_netmig._labels.columns import has_other_measures, names_no_count, roles_in_words
+from pandas_netmig._labels.text import fold, says_total
+from pandas_netmig._types import Bools, Floats, Ints
+
+MOST_LABELS = 200
+"""A column with more values numbers its rows, and has no total among them."""
+MOST_PARTS = 12
+"""The most values among which a total is sought that is not called one."""
+
+
+def splitting_columns(frame: pd.DataFrame, cell: Ints, further: Sequence[Any]) -> list[Any]:
+    """The columns that tell rows of one cell apart, those with the fewest values first."""
+    cells, sizes = coded(cell), {}
+    for name in further:
+        codes, labels = raw_codes(frame[name])
+        if combine([cells, (codes, len(labels))], len(frame))[1] > cells[1]:
+            sizes[name] = len(labels)
+    return sorted(sizes, key=sizes.__getitem__)
+
+
+def repeated_rows(
+    frame: pd.DataFrame, cell: Ints, keys: Sequence[str], further: Sequence[Any], in_file: bool
+) -> NetmigError:
+    """The refusal of rows with the same keys, with advice that keeps everybody."""
+    repeated = (np.bincount(cell) > 1)[cell]
+    rows = marked_rows(frame, [*keys, *further], repeated)
+    splitting = splitting_columns(rows, cell[repeated], further) if further else []
+    if not splitting:
+        fix = 'Remove the duplicates, or if they are parts of one count, pass duplicates="sum".'
+        return refusal("There are duplicate rows, with the same keys", rows[list(keys)], fix)
+    cause = f"The column {some(splitting)} splits rows that would otherwise be duplicates"
+    return refusal(cause, rows[[*keys, *splitting]], _advice(rows, keys, splitting, in_file))
+
+
+def _advice(rows: pd.DataFrame, keys: Sequence[str], splitting: list[Any], in_file: bool) -> str:
+    name = splitting[0]
+    labels = raw_codes(rows[name])[1].tolist()[:MOST_LABELS]
+    counts = [label for label in labels if not names_no_count(label)]
+    if counts and has_other_measures(labels):
+        choice = f", with where={ {name: counts[0]} }" if in_file else ""
+        return (
+            f"Its values {some(labels)} are different measures. Keep the one that counts "
+            f"people{choice}."
+        )
+    places = [one for one in splitting if "region" in roles_in_words(one)]
+    if places:
+        both = [places[0], "region"] if "region" in keys else places[0]
+        return (
+            f"If it names the areas, pass region={both!r}. If it holds separate nations, "
+            f"by={name!r}."
+        )
+    lacking = [f"{role}=" for role in ("region", "sex", "age", "time") if role not in keys]
+    roles = (
+        f" If it is a key under another name, name it in {' or '.join(lacking)}." if lacking else ""
+    )
+    choice = ", with where=" if in_file else ""
+    return (
+        f'If its values {some(labels)} are parts of the population, pass duplicates="sum" to add '
+        f"them up, or by={name!r} to keep them apart. If they are different measures, keep the "
+        f"one that counts people{choice}.{roles}"
+    )
+
+
+def counted_once(frame: pd.DataFrame, cell: Ints, counts: Floats, names: Sequence[Any]) -> Bools:
+    """Mark the rows that remain where a column's total stands for its other values."""
+    kept = np.ones(len(frame), dtype=bool)
+    for name in names:
+        codes, labels = raw_codes(frame[name])
+        others = [one for one in names if one != name and not _goes_with(frame, one, name)]
+        groups = combine([coded(cell), group_rows(frame, others)], len(frame))
+        known = np.where(kept, np.nan_to_num(counts), 0)
+        total = _total_among(labels, codes, groups, known)
+        if total is None:
+            continue
+        parts = kept & (codes != total) & any_rows(kept & (codes == total), groups)[groups[0]]
+        if parts.any():
+            kept &= ~parts
+            warn_of_removed(
+                f"In {name!r}, {str(labels[total])!r} was kept and its parts were left out: "
+                f"{some(labels.delete(total))} ({known[parts].sum():,.0f} people). To keep them "
+                f"apart, pass by={name!r}.",
+                known[parts].sum(),
+            )
+    return kept
+
+
+def _goes_with(frame: pd.DataFrame, one: Any, other: Any) -> bool:
+    """Whether two columns are a code and its label."""
+    sizes = [group_rows(frame, names)[1] for names in ([one], [other], [one, other])]
+    return len(set(sizes)) == 1
+
+
+def _total_among(labels: pd.Index, codes: Ints, groups: Coded, counts: Floats) -> int | None:
+    """The label that is called a total and is no less than any other, or is the others' sum."""
+    if not 1 < len(labels) <= MOST_LABELS:
+        return None
+    sizes = sum_rows(counts, (codes, len(labels)))
+    named = [i for i, label in enumerate(labels) if says_total(label) or fold(label) in ("t", "_t")]
+    if named and sizes[best := max(named, key=sizes.__getitem__)] >= sizes.max() / 2:
+        return best
+    if not 2 < len(labels) <= MOST_PARTS:
+        return None
+    cells = sum_rows(counts, (groups[0] * len(labels) + codes, groups[1] * len(labels)))
+    parts, largest = Areas(cells.reshape(-1, len(labels)).T), int(sizes.argmax())
+    others = np.delete(np.arange(len(labels)), largest)
+    return largest if parts.holds(parts.counts[largest], others, len(labels)) else None
+
+
+def refuse_measures(frame: pd.DataFrame, names: Sequence[Any], in_file: bool) -> None:
+    """Keep rates and shares from being added to counts."""
+    for name in names:
+        labels = raw_codes(frame[name])[1].tolist()[:MOST_LABELS]
+        if has_other_measures(labels):
+            fix = _advice(frame, [], [name], in_file)
+            raise NetmigError(f"The counts cannot be summed over {name!r}. {fix}")

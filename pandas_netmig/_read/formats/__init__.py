@@ -1,0 +1,1 @@
+"""From bytes to sheets of cells, one format to a file."""
