@@ -1,12 +1,22 @@
-"""``python -m benchmarks [speed | dask | coverage | deaths | fit | families]``."""
+"""``python -m benchmarks [speed | dask | coverage | deaths | projections | fit | families]``."""
 
 import argparse
 from pathlib import Path
 
-from benchmarks import censuses, cluster, coverage, data, fit_families, fit_spread, registers, speed
+from benchmarks import (
+    censuses,
+    cluster,
+    coverage,
+    data,
+    fit_families,
+    fit_spread,
+    projections,
+    registers,
+    speed,
+)
 
 PARTS = ["baseline", "chains", "verbs"]
-JOBS = ["speed", "dask", "coverage", "deaths", "fit", "families"]
+JOBS = ["speed", "dask", "coverage", "deaths", "projections", "fit", "families"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
@@ -26,6 +36,8 @@ if __name__ == "__main__":
     elif flags.what == "deaths":
         errors = registers.control_to_deaths(flags.real / "registers")
         print(errors.round(2), errors.agg(["mean", "min", "max"]).round(3), sep="\n")
+    elif flags.what == "projections":
+        print(projections.back_tests(flags.real / "registers").round(4))
     elif flags.what == "fit":
         print(censuses.fit(flags.real / "coverage").round(4))
         fit_spread.main(flags.real / "registers")

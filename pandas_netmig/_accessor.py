@@ -28,9 +28,13 @@ from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._estimates.with_children import with_children
 from pandas_netmig._geometry import geometry_names, write_geoparquet
 from pandas_netmig._mortality.adjust_mortality import adjust_mortality
-from pandas_netmig._plots import ages, regions
+from pandas_netmig._plots import ages, maps, regions
 from pandas_netmig._population.harmonize_regions import harmonize_regions
 from pandas_netmig._population.prepare import prepare
+from pandas_netmig._publish.by_age_at_move import by_age_at_move
+from pandas_netmig._publish.display import as_html, as_text
+from pandas_netmig._publish.project import project
+from pandas_netmig._publish.summary import summary
 from pandas_netmig._ratios.survival_ratios import survival_ratios
 from pandas_netmig._read import population
 from pandas_netmig._totals.total import total
@@ -106,6 +110,9 @@ class _Verbs:
     adjust_borrowed = _verb(adjust_borrowed)
     rates = _verb(rates)
     total = _verb(total)
+    by_age_at_move = _verb(by_age_at_move)
+    project = _verb(project)
+    summary = _verb(summary)
 
 
 class NetmigFrame(_Verbs, pd.DataFrame):
@@ -119,6 +126,12 @@ class NetmigFrame(_Verbs, pd.DataFrame):
         # These two releases warn of their own way of making a subclass, at every operation.
         def _constructor_from_mgr(self, mgr: Any, axes: Any) -> NetmigFrame:
             return NetmigFrame(pd.DataFrame._from_mgr(mgr, axes=axes))
+
+    def __repr__(self) -> str:
+        return as_text(pd.DataFrame(self, copy=False))
+
+    def _repr_html_(self) -> str | None:
+        return as_html(pd.DataFrame(self, copy=False))
 
     @wraps(pd.DataFrame.to_parquet)
     def to_parquet(self, path: Any = None, *args: Any, **kwargs: Any) -> bytes | None:  # type: ignore[override]
@@ -150,6 +163,7 @@ class Plots(_Holder):
     ranked_regions = _method(regions.ranked_regions)
     heatmap = _method(regions.heatmap)
     comparison = _method(regions.comparison)
+    map = _method(maps.map)
 
 
 @pd.api.extensions.register_dataframe_accessor("netmig")

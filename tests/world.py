@@ -98,7 +98,7 @@ class World:
         people = people * (native * (1 - 3 * elsewhere) + elsewhere)
         schedule = 0.15 + 0.4 * np.exp(-age / 8) + np.exp(-(((age - 23) / 8) ** 2))
         schedule = schedule if self.peaked else 0.5
-        found = {"first": people, "births": [], "deaths": []}
+        found = {"first": people, "births": [], "deaths": [], "at move": 0, "lived": 0}
         unmoved, moved, arrived = people, np.zeros_like(people), np.zeros_like(people)
         # Those born in a step are the cell before the first.
         entering = np.concatenate([np.full((3, 1, 2, 1), STEP), lived[..., :-1]], axis=-1)
@@ -118,6 +118,8 @@ class World:
             abroad = np.array(self.immigration)[:, None, None, None] * movers
             people, moved = people + net + abroad, older(moved) + net + abroad
             arrived = older(arrived) / entering * lived + abroad
+            found["at move"] = found["at move"] + net + abroad
+            found["lived"] = found["lived"] + people * STEP
             found["births"].append(births[:, 0, :, 0])
             found["deaths"].append(deaths.sum(axis=1))
         truths = {"moves": moved, "survivors": people - unmoved, "from abroad": arrived}
@@ -179,14 +181,17 @@ class World:
         return table.query("region == 'A'").drop(columns="region")
 
     def truth(self, result, kind):
-        """For each row of a result: net "moves", or their "survivors" at the second census."""
+        """For each row of a result: net "moves", or their "survivors" at the second census.
+
+        For rows by age at the move: net moves "at move", or the years "lived".
+        """
         found = []
         for row in result.to_dict("records"):
             at = [
                 labels.index(row[name]) if name in row else slice(None)
                 for name, labels in (("region", REGIONS), ("birthplace", REGIONS), ("sex", SEXES))
             ]
-            lower, upper = bounds(row.get("age_end") or row["ages"])
+            lower, upper = bounds(row.get("age_end") or row.get("ages") or row["age"])
             found.append(self._history[kind][(*at, slice(_cell(lower), _cell(upper)))].sum())
         return np.array(found)
 

@@ -9,7 +9,7 @@ from pandas_netmig._cli.reading_flags import add_reading_flags
 def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     """Build the parser."""
     command = argparse.ArgumentParser(
-        prog="python -m pandas_netmig",
+        prog="netmig",
         description="Net migration by region from two censuses, with calibrated intervals.",
         allow_abbrev=False,
     )
@@ -23,6 +23,7 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     )
     add("--cohorts", action="store_true", help="write a row for each cohort, not for each region")
 
+    add("--report", metavar="FILE", help="also write an .html page with totals, plots and warnings")
     add("--inspect", action="store_true", help="show how each file is read, and estimate nothing")
     add_reading_flags(command, argv)
 

@@ -131,7 +131,10 @@ def _told(file: Input, flags: Namespace, job: Callable[[], pd.DataFrame]) -> pd.
     except NetmigError as error:
         raise NetmigError(lead + in_flags(str(error), vars(flags), file.prefix)) from None
     for message in said:
-        warn(lead + in_flags(message, vars(flags), file.prefix))
+        for one in re.split(r"\n\d+\. ", message)[
+            message.startswith("read_") :
+        ]:  # A reader's list.
+            warn(lead + in_flags(one, vars(flags), file.prefix))
     return frame
 
 

@@ -20,7 +20,8 @@ from pandas_netmig._cli.inputs import (
     side_files,
 )
 from pandas_netmig._cli.messages import in_flags
-from pandas_netmig._cli.output import check_target, report, save
+from pandas_netmig._cli.output import check_target, drafted, printed, save
+from pandas_netmig._cli.report import Outcome, figures, page
 from pandas_netmig._columns.values import present
 from pandas_netmig._errors import NetmigError, collecting
 from pandas_netmig._labels.ages import age_bounds
@@ -34,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     failure = None
     with collecting() as said:
         try:
-            text = _run(flags)
+            text = _run(flags, said)
         except (NetmigError, OSError, ImportError) as error:
             failure = error
     for message in dict.fromkeys(said):
@@ -50,15 +51,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(flags: Namespace) -> str:
+def _run(flags: Namespace, said: list[str]) -> str:
     periods = flags.periods and [
         t for text in flags.periods for t in re.split(r"[,:]|(?<=^\d{4})-(?=\d{4}$)", text)
     ]
     files, sides = populations(flags, periods), side_files(flags)
     if flags.inspect:
         return inspection([*files, *sides.values()], flags)
-    if flags.output:
-        check_target(Path(flags.output), [one.path for one in [*files, *sides.values()]])
+    inputs = [one.path for one in [*files, *sides.values()]]
+    for flag, path in (("--output", flags.output), ("--report", flags.report)):
+        if path:
+            check_target(flag, Path(path), inputs)
     cohorts = _cohorts(files, sides, periods, flags)
     result = getattr(cohorts, flags.method)().with_ci(
         level=flags.level, counts=flags.counts, census_error=flags.census_error
@@ -71,7 +74,13 @@ def _run(flags: Namespace) -> str:
     method = f"{flags.method} estimates from {ratios} survival ratios"
     method += " and each area's deaths" if flags.deaths else ""
     bands = [_band(result, keys, text) for text in flags.ages or []]
-    return report(totals, bands, keys, method, flags.level, flags.counts)
+    if flags.report:
+        outcome = Outcome(result, totals, bands, keys, method, [Path(one).name for one in inputs])
+        pictures = figures(result)
+        warnings = [in_flags(message, vars(flags)) for message in dict.fromkeys(said)]
+        with drafted(Path(flags.report)) as draft:
+            draft.write_text(page(outcome, pictures, warnings), encoding="utf-8")
+    return printed(totals, bands, keys, method, flags.level, flags.counts)
 
 
 def _band(result: pd.DataFrame, keys: list[str], text: str) -> pd.DataFrame:

@@ -38,7 +38,7 @@ def in_flags(message: str, known: Collection[str], prefix: str = "") -> str:
             return found[0]
         return _with_value(name, flag_of(name, prefix if name in READING else ""), found[2])
 
-    message = re.sub(r"\bread_\w+\(\) has", "The reader has", _WRAPPED.sub(r"\1", message))
+    message = _WRAPPED.sub(r"\1", message)
     return _ARGUMENT.sub(rewritten, message)
 
 

@@ -2,22 +2,33 @@
 
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._extras import require
+from pandas_netmig._labels.text import printable
 from pandas_netmig._labels.times import period_name
 
-_NEEDS = {".csv": None, ".tsv": None, ".xlsx": "openpyxl", ".parquet": "pyarrow"}
+_NEEDS: dict[str, dict[str, tuple[str, str] | None]] = {
+    "--output": {
+        ".csv": None,
+        ".tsv": None,
+        ".xlsx": ("openpyxl", "io"),
+        ".parquet": ("pyarrow", "io"),
+    },
+    "--report": dict.fromkeys([".html", ".htm"], ("matplotlib", "plot")),
+}
+"""Each flag's kinds of file, with the module and the extra that write them."""
 _SHEET_ROWS = 2**20 - 1
 """Excel's limit, less the header."""
 _FIGURES = ("net_migration", "ci_low", "ci_high")
 
 
-def report(
+def printed(
     totals: pd.DataFrame,
     bands: Sequence[pd.DataFrame],
     keys: Sequence[str],
@@ -39,24 +50,32 @@ def _covers(totals: pd.DataFrame, counts: str) -> str:
     return "area mortality, taking the counts as exact"
 
 
-def _tables(totals: pd.DataFrame, keys: Sequence[str], about: Sequence[str]) -> list[str]:
-    tables = []
+def by_period(
+    totals: pd.DataFrame, keys: Sequence[str]
+) -> Iterator[tuple[str, pd.DataFrame, list[str]]]:
+    """Each period's heading, its rows, and the columns that label those."""
     for (start, end), rows in totals.groupby(["start", "end"]):
         one = rows["ages"].nunique() == 1
         ages = f", ages {rows['ages'].iloc[0]} at the second census" if one else ""
-        shown = {
-            _printable(name): [_printable(label) for label in rows[name]]
-            for name in (keys if one else [*keys, "ages"])
-        }
-        for name in _FIGURES:
-            shown[name] = ["missing" if pd.isna(x) else f"{round(x):+,}" for x in rows[name]]
-        heading = f"Net migration, {period_name(start, end)}{ages}"
+        yield (
+            f"Net migration, {period_name(start, end)}{ages}",
+            rows,
+            [*keys] if one else [*keys, "ages"],
+        )
+
+
+def signed(people: float) -> str:
+    """A gain or a loss, in whole persons."""
+    return "missing" if pd.isna(people) else f"{round(people):+,}"
+
+
+def _tables(totals: pd.DataFrame, keys: Sequence[str], about: Sequence[str]) -> list[str]:
+    tables = []
+    for heading, rows, labels in by_period(totals, keys):
+        shown = {printable(name): list(map(printable, rows[name])) for name in labels}
+        shown |= {name: list(map(signed, rows[name])) for name in _FIGURES}
         tables.append("\n".join([heading, *about, "", *_aligned(shown)]))
     return tables
-
-
-def _printable(label: object) -> str:
-    return "".join(char if char.isprintable() else " " for char in str(label))
 
 
 def _aligned(columns: dict[str, list[str]]) -> list[str]:
@@ -68,23 +87,33 @@ def _aligned(columns: dict[str, list[str]]) -> list[str]:
     return ["  ".join(line) for line in zip(*padded, strict=True)]
 
 
-def check_target(path: Path, inputs: Iterable[str]) -> None:
+def check_target(flag: str, path: Path, inputs: Iterable[str]) -> None:
     """Refuse an output that cannot or must not be written, before any work is done."""
+    kinds = _NEEDS[flag]
     if path.exists() and any(os.path.exists(one) and path.samefile(one) for one in inputs):
-        raise NetmigError(f"--output {path} is one of the input files. Choose another name.")
-    if path.suffix.lower() not in _NEEDS:
-        raise NetmigError(f"--output {path} must end in one of {', '.join(_NEEDS)}.")
+        raise NetmigError(f"{flag} {path} is one of the input files. Choose another name.")
+    if path.suffix.lower() not in kinds:
+        raise NetmigError(f"{flag} {path} must end in one of {', '.join(kinds)}.")
     if not path.parent.is_dir() or path.is_dir():
-        raise NetmigError(f"--output {path} must name a file in a folder that exists.")
-    if module := _NEEDS[path.suffix.lower()]:
-        require(module, "io")
+        raise NetmigError(f"{flag} {path} must name a file in a folder that exists.")
+    if needed := kinds[path.suffix.lower()]:
+        require(*needed)
+
+
+@contextmanager
+def drafted(path: Path) -> Iterator[Path]:
+    """Write beside the target and then rename, so that no partial file is ever left."""
+    target = path.resolve()
+    with tempfile.TemporaryDirectory(dir=target.parent, prefix=".netmig-") as folder:
+        draft = Path(folder) / f"draft{path.suffix.lower()}"
+        yield draft
+        draft.replace(target)
 
 
 def save(frame: pd.DataFrame, path: Path) -> None:
-    """Write beside the target and then rename, so that no partial file is ever left."""
-    path, kind = path.resolve(), path.suffix.lower()
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".netmig-") as folder:
-        draft = Path(folder) / f"draft{kind}"
+    """Write a table in the format that its name asks for."""
+    kind = path.suffix.lower()
+    with drafted(path) as draft:
         if kind == ".parquet":
             frame.to_parquet(draft, index=False)
         elif kind == ".xlsx":
@@ -93,7 +122,6 @@ def save(frame: pd.DataFrame, path: Path) -> None:
             guarded = frame.assign(**{name: frame[name].map(_inert) for name in _labels(frame)})
             sep = "," if kind == ".csv" else "\t"
             guarded.rename(columns=_inert).to_csv(draft, index=False, sep=sep)
-        draft.replace(path)
 
 
 def _labels(frame: pd.DataFrame) -> list[str]:
@@ -108,9 +136,9 @@ def _inert(label: object) -> object:
 def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
     if len(frame) > _SHEET_ROWS:
         raise NetmigError(f"{len(frame):,} rows do not fit in a sheet. Write .csv or .parquet.")
-    texts = {name: frame[name].map(_printable, na_action="ignore") for name in _labels(frame)}
+    texts = {name: frame[name].map(printable, na_action="ignore") for name in _labels(frame)}
     with pd.ExcelWriter(path, engine="openpyxl") as book:
-        frame.assign(**texts).rename(columns=_printable).to_excel(
+        frame.assign(**texts).rename(columns=printable).to_excel(
             book, sheet_name="net_migration", index=False
         )
         for row in book.sheets["net_migration"].iter_rows():

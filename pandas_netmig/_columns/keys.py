@@ -55,7 +55,7 @@ def area_names(frame: pd.DataFrame) -> list[str]:
     Beside a region, such a column is a key if it is a stratum, or in hand-made cohorts without
     ages. Otherwise it only describes the region.
     """
-    has_ages = bool(present(frame, [*AGES, "ages"]))
+    has_ages = bool(present(frame, [*AGES, "ages"])) or holds_moves(frame)
     settled = "region" in frame.columns and (has_ages or not is_hand_made(frame))
     places = [
         name
@@ -127,3 +127,8 @@ def national_cohorts(frame: pd.DataFrame) -> Coded:
     """Number the national cohorts."""
     keys = national_cohort_keys(frame)
     return group_rows(keys, list(keys.columns))
+
+
+def holds_moves(frame: pd.DataFrame) -> bool:
+    """Tell the result of ``by_age_at_move`` from cohorts and their totals."""
+    return {"net_migration", "person_years"} <= set(frame.columns) and "population_end" not in frame

@@ -110,3 +110,8 @@ def says_total(label: object) -> bool:
 def is_unknown(label: object) -> bool:
     """Whether a label says that the value was not stated."""
     return _UNKNOWN.search(fold(label).replace("_", " ")) is not None
+
+
+def printable(label: object) -> str:
+    """A label with spaces for its control characters."""
+    return "".join(char if char.isprintable() else " " for char in str(label))

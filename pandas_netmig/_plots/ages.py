@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_bounds, unborn_rows
 from pandas_netmig._cohorts.checks import checked_cohorts
-from pandas_netmig._columns.keys import ratios_from
+from pandas_netmig._columns.keys import holds_moves, ratios_from
 from pandas_netmig._columns.values import numbers, present, require_columns
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._extras import require
@@ -34,11 +35,13 @@ def age_profile(
     region: Any = None,
     rate: bool | None = None,
     end: Any = None,
+    names: style.Names = None,
 ) -> Axes:
     """Plot net migration by age: a line for each sex, with its interval as a band.
 
-    The open age group is a triangle, whose bar may run off the plot. Up to six regions are drawn
-    one by one. More are summed up by their median rate, with a band that holds the middle 80%.
+    It takes cohorts, or the result of ``by_age_at_move``. The open age group is a triangle; if that
+    is far from the curve it stands at the edge, with its value. Up to six regions are drawn one by
+    one. More are summed up by their median rate, with a band that holds the middle 80%.
 
     Parameters
     ----------
@@ -50,6 +53,8 @@ def age_profile(
         Show percentages of the count at the second census. The default for over six regions.
     end : year or date, optional
         The second census of the period to show; by default the last.
+    names : column name or dict, optional
+        The regions' names, to show in place of their codes.
 
     Raises
     ------
@@ -64,21 +69,31 @@ def age_profile(
     """
     frame, period = style.one_period(checked_estimates(frame, "age_profile"), end)
     frame = style.some_regions(frame, region)
-    require_columns(frame, ["age_end"], "age_profile()")
-    cells = total(frame[~unborn_rows(frame)], by=present(frame, ["region", "sex", "age_end"]))
+    name, age = style.namer(frame, names), "age" if holds_moves(frame) else "age_end"
+    require_columns(frame, [age], "age_profile()")
+    keys = present(frame, ["region", "sex", age])
+    if holds_moves(frame):
+        cells = total(frame, by=keys) if frame.duplicated(keys).any() else frame
+    else:
+        cells = total(frame[~unborn_rows(frame)], by=keys)
     regions = list(cells["region"].unique()) if "region" in cells.columns else []
     many = len(regions) > MOST_LINES
     rate = many if rate is None else rate
-    cells = style.measured(cells, rate).assign(**_positions(cells["age_end"]))
+    label = style.value_label(rate, cells)
+    cells = style.measured(cells, rate).assign(**_positions(cells[age]))
     ax = style.axes(ax)
     if many:
         cells = _across_regions(cells)
         note = f"median and middle 80% of {len(regions):,} regions"
     else:
         note = style.interval_note(cells)
-    _lines(ax, cells, regions if 1 < len(regions) <= MOST_LINES else [])
-    ax.set(xlabel=AGE_LABEL, ylabel=style.value_label(rate))
-    place = f", {style.names(regions)[0]}" if len(regions) == 1 else ""
+    _lines(
+        ax,
+        cells,
+        dict(zip(regions, name(regions), strict=True)) if 1 < len(regions) <= MOST_LINES else {},
+    )
+    ax.set(xlabel="Age at the move (years)" if age == "age" else AGE_LABEL, ylabel=label)
+    place = f", {name(regions)[0]}" if len(regions) == 1 else ""
     return style.finish(ax, f"Net migration by age{place}", [period, note], "y")
 
 
@@ -116,7 +131,7 @@ def survival_ratios(frame: pd.DataFrame, ax: Axes | None = None, *, end: Any = N
         for i, (sex, line) in enumerate([] if same else _by_sex(fitted[~fitted["open"]])):
             colour, label = style.SEX_COLOURS.get(sex, style.COLOURS[0]), "fitted life table"
             ax.plot(line["age"], line["value"], ":", color=colour, label=None if i else label)
-    _lines(ax, cells, [])
+    _lines(ax, cells, {})
     ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)
     ax.set(xlabel=AGE_LABEL, ylabel="Survival ratio")
     varied = (cells["high"] - cells["low"] > NEARLY_ZERO).any()
@@ -148,16 +163,22 @@ def _by_sex(cells: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
     return list(iter(cells.groupby("sex", observed=True))) if "sex" in cells else [(None, cells)]
 
 
-def _lines(ax: Axes, cells: pd.DataFrame, regions: list[Any]) -> None:
+def _lines(ax: Axes, cells: pd.DataFrame, regions: dict[Any, str]) -> None:
     """Draw a line and band for each sex, in a colour for each region if there are several."""
     sexes = len(_by_sex(cells))
     parts = [cells[cells["region"] == name] for name in regions] or [cells]
+    entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
+    edges = _edges(cells)
+    beyond: dict[float, list[tuple[float, float, str]]] = defaultdict(list)
     for i, part in enumerate(parts):
         for sex, rows in _by_sex(part):
             line, top = rows[~rows["open"]], rows[rows["open"]]
             colour = style.COLOURS[i] if regions else style.SEX_COLOURS.get(sex, style.COLOURS[0])
-            label = [*style.names(regions[i : i + 1]), *([sex] if sexes > 1 or not regions else [])]
-            ax.plot(
+            label = [
+                *list(regions.values())[i : i + 1],
+                *([sex] if sexes > 1 or not regions else []),
+            ]
+            (drawn,) = ax.plot(
                 line["age"],
                 line["value"],
                 color=colour,
@@ -166,6 +187,7 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: list[Any]) -> None:
                 markersize=3,
                 label=", ".join(filter(None, label)) or None,
             )
+            entries += [(drawn, drawn.get_label())] if any(label) else []
             if line["low"].notna().any():
                 ax.fill_between(
                     line["age"], line["low"], line["high"], color=colour, alpha=0.18, lw=0
@@ -179,6 +201,35 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: list[Any]) -> None:
             ax.add_collection(
                 collections.LineCollection(bars, color=colour, alpha=0.3, lw=4), autolim=False
             )
-            ax.scatter(top["age"], top["value"], s=22, marker=">", color=colour, zorder=3)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+            shown = top["value"].clip(*edges)
+            ax.scatter(top["age"], shown, s=22, marker=">", color=colour, zorder=3)
+            for age, value, place in zip(top["age"], top["value"], shown, strict=True):
+                if abs(value - place) > 0:
+                    beyond[place].append((age, value, colour))
+    for place, values in beyond.items():
+        _name_values(ax, place, values)
+    style.legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _edges(cells: pd.DataFrame) -> tuple[float, float]:
+    """How far the open group may stand from the others: half their range."""
+    values = cells.loc[~cells["open"], ["value", "low", "high"]].to_numpy(dtype=float)
+    if len(values) < 2 or np.isnan(values).all() or np.nanmin(values) == np.nanmax(values):
+        return -np.inf, np.inf
+    low, high = np.nanmin(values), np.nanmax(values)
+    return low - (high - low) / 2, high + (high - low) / 2
+
+
+def _name_values(ax: Axes, place: float, values: list[tuple[float, float, str]]) -> None:
+    """Write the values of the open groups that stand at an edge, toward the middle."""
+    for number, (age, value, colour) in enumerate(values):
+        text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.2g}"
+        offset = (-6, 9 * number * (-1 if value > place else 1))
+        look: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": 8, "color": colour}
+        ax.annotate(
+            f"{text} {'↑' if value > place else '↓'}",
+            (age, place),
+            offset,
+            textcoords="offset points",
+            **look,
+        )

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._columns.keys import holds_moves
 from pandas_netmig._columns.values import in_regions, numbers
 from pandas_netmig._errors import NetmigError, shorten, some
 from pandas_netmig._extras import require
+from pandas_netmig._labels.text import printable
 from pandas_netmig._labels.times import parse_times, period_name, same_time
 
 if TYPE_CHECKING:
@@ -20,8 +23,15 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 SEX_COLOURS = {"female": COLOURS[1], "male": COLOURS[0]}
 SEX_LINES = {"female": "-", "male": "--"}
 GREY = "#666666"
+DIVERGING = "RdBu"
 ROW_POINTS = 10.5
 """The height that a labelled row needs."""
+MOST_ROWS = 75
+"""The labelled rows of a new figure: about a printed page."""
+FEW_VALUES = 50
+"""Among so few, every value has its place on a scale."""
+Names: TypeAlias = Hashable | Mapping[Any, Any] | pd.Series
+"""A column of the regions' names, or a mapping to them."""
 
 
 def axes(ax: Axes | None, height: float = 4.5) -> Axes:
@@ -32,10 +42,12 @@ def axes(ax: Axes | None, height: float = 4.5) -> Axes:
     return pyplot.figure(figsize=(8, height), layout="constrained").add_subplot()
 
 
-def row_axes(ax: Axes | None, rows: int, *, points: float = ROW_POINTS) -> tuple[Axes, int]:
+def row_axes(
+    ax: Axes | None, rows: int, *, points: float = ROW_POINTS, most: int = 55
+) -> tuple[Axes, int]:
     """Return Axes for a list, and how many labelled rows it has room for."""
     if ax is None:
-        rows = min(rows, int(55 * ROW_POINTS / points))
+        rows = min(rows, int(most * ROW_POINTS / points))
         return axes(None, max(3.2, 1.3 + rows * points / 72)), rows
     inches = ax.get_position().height * ax.figure.bbox.height / ax.figure.dpi
     return ax, min(rows, max(int(inches * 72 / points), 2))
@@ -64,8 +76,8 @@ def some_regions(frame: pd.DataFrame, region: Any) -> pd.DataFrame:
 
 
 def measured(totals: pd.DataFrame, rate: bool) -> pd.DataFrame:
-    """Add ``value``, ``low`` and ``high``, in persons or per hundred at the second census."""
-    people = numbers(totals, "population_end")
+    """Add ``value``, ``low`` and ``high``, in persons or per hundred."""
+    people = numbers(totals, "person_years" if holds_moves(totals) else "population_end")
     scale = 100 / np.where(people > 0, people, np.nan) if rate else 1
     names = {"value": "net_migration", "low": "ci_low", "high": "ci_high"}
     return totals.assign(
@@ -73,8 +85,10 @@ def measured(totals: pd.DataFrame, rate: bool) -> pd.DataFrame:
     )
 
 
-def value_label(rate: bool) -> str:
+def value_label(rate: bool, totals: pd.DataFrame) -> str:
     """The label of the axis of net migration."""
+    if rate and holds_moves(totals):
+        return "Net migration (% a year)"
     return "Net migration (% of population at second census)" if rate else "Net migration (persons)"
 
 
@@ -93,7 +107,49 @@ def interval_note(totals: pd.DataFrame) -> str:
 
 def names(labels: Any) -> list[str]:
     """Labels short enough for an axis, and safe from Matplotlib's maths."""
-    return [shorten(str(label), 36).replace("$", r"\$") for label in labels]
+    return [shorten(printable(label), 36).replace("$", r"\$") for label in labels]
+
+
+def namer(frame: pd.DataFrame, given: Names) -> Callable[[Any], list[str]]:
+    """What writes some regions' labels: their codes, or the names that the user gives."""
+    if given is None:
+        return names
+    if isinstance(given, Mapping | pd.Series):
+        known = dict(given.items())
+    else:
+        if given not in frame.columns or "region" not in frame.columns:
+            raise NetmigError(
+                f"names={given!r} is no column. Keep it with total(by=['region', {given!r}]), or "
+                "pass a dict from each region to its name."
+            )
+        rows = frame[~frame["region"].duplicated() & frame[given].notna()]
+        known = dict(zip(rows["region"], rows[given], strict=True))
+    return lambda regions: names([known.get(region, region) for region in regions])
+
+
+def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **look: Any) -> None:
+    """Add a legend. Matplotlib would leave out a label that starts with an underscore."""
+    if entries:
+        box = ax.legend([one[0] for one in entries], ["-"] * len(entries), frameon=False, **look)
+        for text, (_, label) in zip(box.get_texts(), entries, strict=True):
+            text.set_text(label)
+
+
+def scale_limit(values: np.ndarray) -> float:
+    """The end of a scale that is centred on zero, and that a few outliers do not wash out."""
+    sizes = np.abs(values[~np.isnan(values)])
+    usual = np.quantile(sizes, 0.98) if len(sizes) > FEW_VALUES else 0
+    return float(usual or sizes.max(initial=0) or 1)
+
+
+def colour_bar(ax: Axes, colours: Any, label: str, is_cut: bool) -> None:
+    """Add the scale of a map or a heat map."""
+    look: dict[str, Any] = {
+        "extend": "both" if is_cut else "neither",
+        "format": "{x:,.10g}",
+        "aspect": 30,
+    }
+    ax.figure.colorbar(colours, ax=ax, label=label.replace(" (", "\n("), **look)
 
 
 def finish(ax: Axes, title: str, notes: list[str], values: Literal["x", "y"] | None) -> Axes:

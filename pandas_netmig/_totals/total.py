@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import years_between
+from pandas_netmig._columns.keys import PERIOD, holds_moves
 from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import count_names, numbers, present, quantiles
+from pandas_netmig._columns.values import count_names, numbers, present, quantiles, require_columns
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._estimates.rates import with_rates
 from pandas_netmig._formulas.arithmetic import divide
@@ -19,6 +20,7 @@ from pandas_netmig._keys import (
     first_rows,
     group_rows,
     match_rows,
+    rows_at,
     sum_rows,
 )
 from pandas_netmig._labels.columns import flat
@@ -91,12 +93,32 @@ def total(
 
 def totals_of(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
     """Total a frame that holds every row of its totals."""
+    if holds_moves(frame):
+        return _over_ages_at_move(frame, options)
     summands = read_summands(frame, options)
     refine = partial(_refined, summands, options)
     totals = finish(summands.table, summands.area_parts(options), options, refine)
     return write_record(
         totals, by=[name for name in recorded_strata(flat(frame)) if name in options.by]
     )
+
+
+def _over_ages_at_move(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
+    """Sum the result of ``by_age_at_move``, which no longer says which errors its rows share."""
+    require_columns(frame, options.by, "total(by=)")
+    if options.age_bands is not None:
+        raise NetmigError("For broad ages at the move, use by_age_at_move(width=).")
+    if "se" in frame.columns:
+        warn(
+            "These totals have no interval. For one, call total() on the cohorts, or "
+            "by_age_at_move(by=)."
+        )
+    keys = present(frame, [*options.by, *PERIOD])
+    groups, counts = group_rows(frame, keys), ["net_migration", "person_years"]
+    known = np.nan_to_num if options.skip_missing else np.asarray
+    net, lived = (sum_rows(known(numbers(frame, name)), groups) for name in counts)
+    totals = rows_at(frame, keys, first_rows(groups))
+    return totals.assign(net_migration=net, person_years=lived, rate=divide(net, lived))
 
 
 def _refined(
@@ -136,7 +158,7 @@ def finish(
             totals["method"] = labels["method"]
         totals[name] = values
     if "se" in summands.columns:
-        level = _levels(summands, groups, counted)
+        level = levels_of(summands, groups, counted)
         within_areas = keys
         if options.area_sources(summands):
             within_areas = area_parts.iloc[match_rows(keys, area_parts, names)]
@@ -194,7 +216,8 @@ def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) 
         warn(f"Cohorts without an estimate are left out of the totals{for_keys(cases)}.")
 
 
-def _levels(summands: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
+def levels_of(summands: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
+    """Each group's confidence level, on which its rows must agree."""
     rows = numbers(summands, "ci_level")
     known = counted & ~np.isnan(rows)
     level = np.full(groups[1], np.nan)

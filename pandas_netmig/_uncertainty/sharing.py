@@ -136,6 +136,14 @@ class Sharing:
         sets, se = combine([units, self.sharers(frame)], len(frame)), np.sqrt(variance)
         return se * sum_rows(se * weights, sets)[sets[0]]
 
+    def of_sums(
+        self, frame: pd.DataFrame, variance: Floats, weights: Floats, units: Coded
+    ) -> Floats:
+        """The variance of weighted sums within units: one sum for each column of weights."""
+        sets = combine([units, self.sharers(frame)], len(frame))
+        squares = sum_rows(np.sqrt(variance)[:, None] * weights, sets) ** 2
+        return sum_rows(squares, (units[0][first_rows(sets)], units[1]))
+
     def alike(self, frame: pd.DataFrame, unit: Floats) -> Floats:
         """An id for each row that is the same where the sums of two units move together."""
         return unit

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, ratios_from
+from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, ratios_from, series_names
 from pandas_netmig._columns.values import labelled, numbers, present
 from pandas_netmig._errors import collecting, warn
 from pandas_netmig._formulas.arithmetic import divide
@@ -17,7 +17,7 @@ from pandas_netmig._formulas.covariance import (
     path_variance,
     remaining_common,
 )
-from pandas_netmig._keys import Coded, coded, combine, first_rows, sum_rows
+from pandas_netmig._keys import Coded, coded, combine, first_rows, group_rows, sum_rows
 from pandas_netmig._ratios.sampling import LONGEST_STEP
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sharing import Areas, Grouping, NationalCohorts, Sharing
@@ -61,6 +61,16 @@ class BySteps(Sharing):
         path = combine([units, coded(keys["table_id"])], len(frame))[0]
         slope = self.summand(variance, keys)
         return path_covariance(path, keys["table_from"], keys["table_to"], slope, weights)
+
+    def of_sums(
+        self, frame: pd.DataFrame, variance: Floats, weights: Floats, units: Coded
+    ) -> Floats:
+        keys = self.keys(frame, variance, [])
+        apart = group_rows(frame, series_names(frame) if self.needs_areas else [])
+        path = combine([units, apart, coded(keys["table_id"])], len(frame))[0]
+        stretch = path, keys["table_from"], keys["table_to"], self.summand(variance, keys)
+        sums = (sum_rows(own * path_covariance(*stretch, own), units) for own in weights.T)
+        return np.column_stack(list(sums))
 
     def alike(self, frame: pd.DataFrame, unit: Floats) -> Floats:
         return pd.Series(numbers(frame, "table_id", 0)).groupby(unit).transform("max").to_numpy()

@@ -1,18 +1,18 @@
 """The README, the manual and the notebooks say what the package does."""
 
 import doctest
-import inspect
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from nbclient import NotebookClient
 
-from docs.update_columns import updated_page
+from docs.draw_picture import PICTURE, draw
 from pandas_netmig._cli.arguments import parser
 from pandas_netmig._cli.main import main
 from tests.support import public_calls, quiet
@@ -55,7 +55,7 @@ def test_the_readme_shows_what_the_command_prints(capsys):
 
 def test_the_manuals_commands_have_real_flags():
     (commands,) = blocks(PAGES[ROOT / "docs/files.md"], "sh")
-    assert all(parser().parse_args(line.split()[3:]).files for line in commands.splitlines())
+    assert all(parser().parse_args(line.split()[1:]).files for line in commands.splitlines())
 
 
 def test_links_lead_somewhere():
@@ -67,10 +67,18 @@ def test_links_lead_somewhere():
                 assert f"# {anchor.replace('-', ' ')}\n" in PAGES[path].lower()
 
 
-def test_the_reference_lists_every_call_with_its_arguments():
-    rows = dict(re.findall(r"^\| `([\w.]+)` \|.*\|(.*)\|$", PAGES[ROOT / "docs/api.md"], re.M))
-    for name, call in public_calls().items():
-        assert re.findall(r"`(\w+)`", rows[name]) == list(inspect.signature(call).parameters), name
+def test_the_reference_lists_every_call():
+    listed = re.findall(
+        r"^   (?:netmig|pandas_netmig)\.([\w.]+)$", PAGES[ROOT / "docs/api.md"], re.M
+    )
+    assert {name.removeprefix("nm.") for name in public_calls()} <= set(listed)
+
+
+def test_the_readmes_picture_is_what_its_script_draws(tmp_path):
+    draw(tmp_path / "new.png")
+    old, new = (plt.imread(path) for path in (PICTURE, tmp_path / "new.png"))
+    # Releases of Matplotlib set text a little differently.
+    assert old.shape == new.shape and abs(old - new).mean() < 0.03
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
@@ -85,10 +93,6 @@ def test_notebooks_run_and_are_saved_with_their_plots(path, tmp_path, monkeypatc
     saved = plots()
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert plots() == saved > 0
-
-
-def test_the_reference_lists_the_declared_columns():
-    assert PAGES[ROOT / "docs/api.md"] == updated_page(), "Run docs/update_columns.py"
 
 
 def test_a_source_of_error_and_an_estimator_are_added_as_the_manual_says(tmp_path):

@@ -1,6 +1,8 @@
+import geopandas
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import shapely
 
 import pandas_netmig as nm
 from benchmarks.data import population
@@ -68,3 +70,96 @@ def test_the_level_is_read_from_the_data():
     for ax in (result.plot.age_profile(region="A"), result.plot.ranked_regions()):
         assert "80% calibrated intervals, with census error" in ax.get_title("left")
     assert "80% intervals" in korea.compare(level=0.8).netmig.plot.comparison().get_title("left")
+
+
+SHAPES = geopandas.GeoDataFrame(
+    {"code": list("ABCDE"), "size": range(5)},
+    geometry=[shapely.box(x, 0, x + 1, 1) for x in range(5)],
+)
+
+
+def test_the_map_is_centred_and_marks_what_may_be_zero():
+    totals = RESULT.total(by="region").assign(
+        ci_low=[-1, 1, -9, -1], ci_high=[1, 9, -1, 1], net_migration=[0, 5, -3, 0]
+    )
+    ax = totals.netmig.plot.map(SHAPES.iloc[::-1], rate=False)
+    colours, _, hatched = ax.collections
+    assert colours.get_clim() == (-5, 5) and colours.get_array().tolist() == [0, -3, 5, 0]
+    assert sorted(path.vertices[:, 0].min() for path in hatched.get_paths()) == [0, 3]
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [
+        "no estimate",
+        "interval holds zero",
+    ]
+
+
+def test_the_map_finds_its_shapes_or_says_which_codes_do_not():
+    with refused("find no shape.*region=D"):
+        RESULT.netmig.plot.map(SHAPES[:3], on="code")
+    with refused("names no column"):
+        RESULT.netmig.plot.map(SHAPES, on="name")
+    with refused("GeoDataFrame"):
+        RESULT.netmig.plot.map("shapes.gpkg")
+    numbered = country(regions=["00", "01", "02"]).netmig.survival_ratios().forward()
+    assert len(numbered.netmig.plot.map(SHAPES, on="size").collections[0].get_array()) == 3
+    carried = SHAPES[["code", "geometry"]].merge(country(), left_on="code", right_on="region")
+    assert (
+        len(carried.netmig.survival_ratios().forward().netmig.plot.map().collections[0].get_array())
+        == 4
+    )
+
+
+def test_names_stand_for_codes_and_no_underscore_loses_one():
+    named = RESULT.assign(name="_" + RESULT["region"].astype(str).str.lower()).netmig.plot
+    for ax in (named.ranked_regions(names="name"), named.heatmap(names="name")):
+        assert sorted(label.get_text() for label in ax.get_yticklabels()) == [
+            "_a",
+            "_b",
+            "_c",
+            "_d",
+        ]
+    legend = named.age_profile(region=["A", "B"], names={"A": "_a"}).get_legend()
+    assert [text.get_text() for text in legend.get_texts()] == [
+        "_a, female",
+        "_a, male",
+        "B, female",
+        "B, male",
+    ]
+    with refused("is no column"):
+        named.ranked_regions(names="title")
+
+
+def test_a_heat_map_names_seventy_rows():
+    ax = population(72).netmig.survival_ratios().forward().netmig.plot.heatmap()
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+    assert len(boxes) == 72 and not any(
+        a.overlaps(b) for a, b in zip(boxes, boxes[1:], strict=False)
+    )
+
+
+def test_the_open_group_flattens_nothing():
+    people = country()
+    people.loc[
+        (people["age"] == "85+") & (people["region"] == "A") & (people["time"] == 2010),
+        "population",
+    ] *= 100
+    result = people.netmig.survival_ratios().forward()
+    closed = result.query("age_end != '85+'")
+    ax = result.netmig.plot.age_profile(region="A")
+    assert np.ptp(ax.get_ylim()) < 2.5 * np.ptp(
+        closed.query("region == 'A'")["net_migration"].dropna()
+    )
+    assert f"{result['net_migration'].max():,.0f} ↑" in [text.get_text() for text in ax.texts]
+    assert (
+        result.netmig.plot.heatmap(rate=False).images[0].get_clim()[1]
+        < 2 * closed["net_migration"].abs().max()
+    )
+
+
+def test_a_profile_by_age_at_the_move():
+    moves = RESULT.by_age_at_move(by="region")
+    ax = moves.netmig.plot.age_profile(region="A", rate=True)
+    np.testing.assert_allclose(
+        ax.lines[0].get_ydata(), 100 * moves.query("region == 'A'")["rate"][:-1]
+    )
+    assert "move" in ax.get_xlabel() and "a year" in ax.get_ylabel()

@@ -1,0 +1,226 @@
+"""One page that holds a result, to hand on. It loads nothing, and every text on it is escaped."""
+
+import base64
+import io
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig._cli.output import by_period, signed
+from pandas_netmig._cohorts.ages import unborn_rows
+from pandas_netmig._columns.values import numbers
+from pandas_netmig._extras import require
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._labels.text import printable
+from pandas_netmig._labels.times import period_name
+from pandas_netmig._plots import ages, regions, style
+from pandas_netmig._uncertainty.sources import sources_in
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+  max-width: 52rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h1 { font-size: 1.6rem; margin-bottom: .3rem } h2 { font-size: 1.2rem; margin-top: 2rem }
+img { max-width: 100%; display: block; margin: 1rem 0 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; margin: .5rem 0 }
+th, td { padding: .15rem .6rem; text-align: left; border-bottom: 1px solid #ddd }
+th { border-bottom: 1.5px solid #444; vertical-align: bottom; overflow-wrap: normal }
+td.number { white-space: nowrap } .number { text-align: right }
+tr.clear td { font-weight: 600 } li { white-space: pre-line; margin-bottom: .4rem }
+nav a { margin-right: 1rem } .quiet { color: #555 }
+@page { margin: 18mm }
+@media print { body { margin: 0; max-width: none; font-size: 10pt } nav { display: none }
+  img { max-height: 19cm } tr, img { break-inside: avoid } h2, h3 { break-after: avoid }
+  th, td { padding: 0 .5rem } }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_ESTIMATORS = {
+    "forward": "Each cohort's first count is survived forward, and taken from its second. This "
+    "counts the migrants who were alive at the second census.",
+    "reverse": "Each cohort's second count is survived backward, and its first is taken from that. "
+    "This also counts migrants who died, as if all had moved at the start.",
+    "average": "It is the mean of each cohort's forward and reverse estimates. This also counts "
+    "migrants who died, as if moves were spread over the period.",
+}
+_RATIOS = {
+    "census": "The survival ratios are the nation's own, so each area is measured against the "
+    "nation. Migration from abroad that was not supplied is spread over all areas as survival.",
+    "life_table": "The survival ratios come from a life table, so the estimates include migration "
+    "from abroad, and any change in how complete the censuses are.",
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What the command worked out."""
+
+    result: pd.DataFrame
+    totals: pd.DataFrame
+    bands: Sequence[pd.DataFrame]
+    keys: Sequence[str]
+    method: str
+    """In words."""
+    files: Sequence[str]
+
+
+def figures(result: pd.DataFrame) -> str:
+    """The plots of each period. They are drawn first, as they may have warnings for the page."""
+    ends = result["end"].drop_duplicates().sort_values()
+    return "\n".join(picture for end in ends for picture in _pictures(result, end))
+
+
+def _pictures(result: pd.DataFrame, end: Any) -> Iterator[str]:
+    count = result["region"].nunique() if "region" in result.columns else 1
+    rows = partial(_height, count)
+    plots: list[tuple[str, Callable[..., Any], float]] = [
+        ("Net migration by age", ages.age_profile, 4.2)
+    ]
+    if count > 1:
+        plots.insert(0, ("Net migration by region", regions.ranked_regions, rows(55)))
+        plots.append(
+            ("Net migration by region and age", regions.heatmap, rows(style.MOST_ROWS) + 0.6)
+        )
+    for text, plot, height in plots:
+        yield _picture(text, partial(plot, result, end=end), height)
+
+
+def _height(count: int, most: int) -> float:
+    """Inches in which as many rows can be named as in a plot's own figure."""
+    return max(3.2, 1.35 * style.ROW_POINTS * min(count, most) / 72)
+
+
+def _picture(text: str, plot: Callable[..., Any], height: float) -> str:
+    matplotlib, file = require("matplotlib", "plot"), io.BytesIO()
+    figure = require("matplotlib.figure", "plot").Figure(figsize=(8, height), layout="constrained")
+    # The browser sets the text, so it may be in scripts that Matplotlib's font lacks.
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "netmig"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        plot(ax=figure.add_subplot())
+        figure.savefig(file, format="svg", metadata={"Date": None})
+    return (
+        f'<img alt="{text}" '
+        f'src="data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}">'
+    )
+
+
+def page(outcome: Outcome, pictures: str, said: Sequence[str]) -> str:
+    """The whole page. The totals come last, since they may run to many pages."""
+    totals = outcome.totals
+    title = f"Net migration, {period_name(totals['start'].min(), totals['end'].max())}"
+    source = ", ".join(outcome.files) or "the bundled Korean censuses"
+    sections = {
+        "Plots": pictures,
+        "Method": _method(outcome),
+        "What the interval covers": _interval(totals),
+        f"Warnings ({len(said)})": f"<ol>{_tags('li', said)}</ol>"
+        if said
+        else "<p>There were none.</p>",
+        "Totals": _totals(outcome),
+    }
+    links = "".join(f'<a href="#part{i}">{name}</a>' for i, name in enumerate(sections))
+    parts = "\n".join(
+        f'<h2 id="part{i}">{name}</h2>\n{text}' for i, (name, text) in enumerate(sections.items())
+    )
+    return f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<title>{title}</title><style>{_STYLE}</style></head>
+<body><h1>{title}</h1>
+<p class="quiet">From {_text(source)}, by pandas_netmig
+{sys.modules["pandas_netmig"].__version__}.</p> <p>{_lead(totals)}</p> <nav>{links}</nav> {parts}
+</body></html>
+"""
+
+
+def _text(label: object) -> str:
+    return escape("\n".join(map(printable, str(label).split("\n"))))
+
+
+def _tags(name: str, texts: Sequence[Any]) -> str:
+    return "".join(f"<{name}>{_text(text)}</{name}>" for text in texts)
+
+
+def _lead(totals: pd.DataFrame) -> str:
+    gains, losses = (totals["ci_low"] > 0).sum(), (totals["ci_high"] < 0).sum()
+    return (
+        f"Positive numbers are net in-migration. Totals whose {_level(totals)} interval "
+        "shows a gain: "
+        f"{gains:,} of {len(totals):,}; a loss: {losses:,}."
+    )
+
+
+def _level(totals: pd.DataFrame) -> str:
+    return f"{100 * totals['ci_level'].max():g}%"
+
+
+def _method(outcome: Outcome) -> str:
+    result = outcome.result
+    estimator, ratios = (str(result[name].iloc[0]) for name in ("method", "ratio_source"))
+    texts = [
+        f"{outcome.method.capitalize()}, as in the United Nations' Manual VI.",
+        _ESTIMATORS[estimator],
+        _RATIOS.get(ratios, ""),
+    ]
+    if unborn_rows(result).any():
+        texts.append("Children born between the censuses are left out, for want of their births.")
+    return _tags("p", [" ".join(texts)])
+
+
+def _interval(totals: pd.DataFrame) -> str:
+    sources = [one.meaning for one in sources_in(totals) if totals[one.column].max() > 0]
+    counts = "" if "var_census" in totals.columns else " It takes the counts as exact."
+    return (
+        f"<p>It is the calibrated {_level(totals)} interval, which allows "
+        f"for:</p><ul>{_tags('li', sources)}</ul>"
+        "<p>It does not allow for changed boundaries or misstated ages, which look like "
+        f"migration.{counts}</p>"
+    )
+
+
+def _totals(outcome: Outcome) -> str:
+    tables = [
+        "<p>Rows in bold have an interval that does not hold zero. The rate is in "
+        "percent of the population at the second census.</p>"
+    ]
+    for totals in (outcome.totals, *outcome.bands):
+        for heading, rows, keys in by_period(totals, outcome.keys):
+            tables += [f"<h3>{_text(heading)}</h3>", _table(rows, keys)]
+    return "\n".join(tables)
+
+
+def _table(rows: pd.DataFrame, keys: Sequence[str]) -> str:
+    people, net = numbers(rows, "population_end"), numbers(rows, "net_migration")
+    figures = {
+        "Population": ["missing" if pd.isna(one) else f"{one:,.0f}" for one in people],
+        "Net migration": list(map(signed, net)),
+        "Lower limit": list(map(signed, rows["ci_low"])),
+        "Upper limit": list(map(signed, rows["ci_high"])),
+        "Rate": ["" if pd.isna(one) else f"{one:+.1%}" for one in divide(net, people)],
+    }
+    head = _tags(
+        "th", [str(key).capitalize() if key in ("region", "ages") else key for key in keys]
+    )
+    head += "".join(f'<th class="number">{name}</th>' for name in figures)
+    lines = []
+    is_clear = ((rows["ci_low"] > 0) | (rows["ci_high"] < 0)).tolist()
+    for clear, labels, *cells in zip(
+        is_clear, rows[list(keys)].to_numpy(dtype=object), *figures.values(), strict=True
+    ):
+        opening = '<tr class="clear">' if clear else "<tr>"
+        lines.append(
+            opening
+            + _tags("td", labels)
+            + "".join(f'<td class="number">{one}</td>' for one in cells)
+            + "</tr>"
+        )
+    body = "\n".join(lines)
+    return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"

@@ -1,0 +1,1 @@
+"""What comes after the estimate: standard ages, projections and summaries."""

@@ -1,0 +1,270 @@
+"""The verb that turns cohorts into the age groups in which people moved."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages, unborn_rows
+from pandas_netmig._cohorts.matrix import CohortMatrix, carried_names, cohort_matrices
+from pandas_netmig._columns.declared import AMOUNT, WEIGHT, Column, Stage, declare
+from pandas_netmig._columns.keys import PERIOD, area_names, series_names
+from pandas_netmig._columns.strata import recorded_strata
+from pandas_netmig._columns.values import numbers, present, quantiles, require_columns
+from pandas_netmig._contracts.cohorts import check_unique
+from pandas_netmig._errors import NetmigError, check_number, some, some_rows, warn
+from pandas_netmig._estimates.checks import checked_estimates
+from pandas_netmig._formulas import age_at_move
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._keys import Coded, as_names, coded, first_rows, group_rows, sum_rows
+from pandas_netmig._labels.ages import age_dtype, age_label
+from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._record import write_record
+from pandas_netmig._side_tables.age_groups import containing
+from pandas_netmig._totals.labels import describe_groups, joined
+from pandas_netmig._totals.total import levels_of
+from pandas_netmig._types import Floats, Names
+from pandas_netmig._uncertainty.weighted import variances_of_sums
+
+_STEP = "by_age_at_move"
+_AREAS_AT_ONCE = 1000
+"""Each series has a matrix of weights, so a large frame is taken in pieces."""
+
+_column = partial(Column, stage=Stage.TOTAL, step=_STEP, reserved=False)
+declare(
+    _column("person_years", values=AMOUNT, meaning="The years lived in the age group"),
+    _column(
+        "covered",
+        values=WEIGHT,
+        meaning="The share of the group's ages and years that the cohorts pass through",
+    ),
+    _column("age_lower", values=AMOUNT, meaning="The exact age at which the group begins"),
+    _column(
+        "age_upper",
+        values=None,
+        meaning="That at which the next begins; infinite for the open group",
+    ),
+)
+
+
+def by_age_at_move(
+    frame: pd.DataFrame,
+    *,
+    width: int = 5,
+    open_age: int | None = None,
+    by: Names = None,
+    bounds: bool = False,
+) -> pd.DataFrame:
+    """Give net migration, person-years and annual rates by the age at which people moved.
+
+    A cohort passes through several age groups between the censuses. Annual rates by age are fitted
+    to the cohorts', and each area keeps its total. Intervals are carried over from ``with_ci``.
+
+    Without ``births=`` or ``with_children()``, the youngest groups lack those born in the period.
+    Their rates are then those of the others, and ``covered`` is under 1.
+
+    Parameters
+    ----------
+    width : int
+        The years in each group.
+    open_age : int, optional
+        Where the last group begins. By default, and at most, it is the open cohort's age at the
+        first census.
+    by : str or list of str, optional
+        The keys to keep apart; ``by="region"`` sums the sexes. Areas and periods are always apart.
+    bounds : bool
+        Add ``age_lower`` and ``age_upper``, to join on. The upper one is not in the group.
+
+    Returns
+    -------
+    DataFrame
+        The keys, ``age``, ``net_migration``, ``person_years``, ``rate``, ``covered``, and any
+        interval.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, for totals, or for an open age that the cohorts cannot give.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("korea").netmig.survival_ratios().forward()
+    >>> moves = result.by_age_at_move().query("region == 'A'")
+    >>> moves.loc[moves.rate.idxmin(), "age"]
+    '15-19'
+    """
+    frame = checked_estimates(frame, _STEP)
+    if "age_end" not in frame.columns or "age_start" not in frame.columns:
+        raise NetmigError(
+            f"{_STEP}() needs cohorts with age_start and age_end. Call it before total()."
+        )
+    require_columns(frame, ["population_start", "population_end"], f"{_STEP}()")
+    check_unique(frame)
+    edges = age_edges(read_cohort_ages(frame, f"{_STEP}()"), width, open_age)
+    keys = _kept_keys(frame, by)
+    parts = [
+        _moves(piece, edges, keys)
+        for period in cohort_matrices(frame, f"{_STEP}()")
+        for piece in _pieces(period, keys)
+    ]
+    moves = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
+    moves = moves[moves["covered"] > 0].reset_index(drop=True)
+    if (missing := np.isnan(numbers(moves, "net_migration"))).any():
+        cases = some_rows(moves.loc[missing, [*keys, "age"]])
+        warn(
+            "These ages are NaN because a cohort that passes through them has no "
+            f"estimate: {cases}."
+        )
+    if bounds:
+        for name, ages in (("age_upper", edges[1:]), ("age_lower", edges[:-1])):
+            moves.insert(moves.columns.get_loc("age") + 1, name, ages[moves["age"].cat.codes])
+    return write_record(moves, by=[name for name in recorded_strata(frame) if name in keys])
+
+
+def age_edges(ages: CohortAges, width: int, open_age: int | None) -> Floats:
+    """The edges of the groups. The ages within the open cohort are not known."""
+    if (
+        isinstance(width, bool)
+        or not isinstance(width, int | np.integer)
+        or not 0 < width <= OLDEST_AGE
+    ):
+        raise NetmigError(f"width={width!r} must be a whole number of years, such as 5.")
+    is_open = np.isinf(ages.upper)
+    highest = ages.lower_at_start[is_open].min() if is_open.any() else ages.upper.max() + width
+    if open_age is not None:
+        check_number("open_age", open_age, 0, OLDEST_AGE)
+        if open_age > highest and is_open.any() or open_age % width:
+            raise NetmigError(
+                f"open_age={open_age} must be a multiple of the width, up to {highest:g}, "
+                "where the "
+                "open cohort starts. For more, raise the censuses' with regroup_ages(open_age=)."
+            )
+    top = max(highest, 0) // width * width if open_age is None else open_age
+    return np.append(np.arange(0, top + 1, width), np.inf)
+
+
+def _kept_keys(frame: pd.DataFrame, by: Names) -> list[str]:
+    series, areas = series_names(frame), area_names(frame)
+    if by is None:
+        return series
+    allowed = [*series, *present(frame, ["native"])]
+    if wrong := [name for name in as_names(by) if name not in allowed]:
+        raise NetmigError(f"by= names {some(wrong)}, which is none of the keys {some(allowed)}.")
+    if areas and not set(areas) & set(as_names(by)):
+        raise NetmigError(
+            f"{_STEP}() keeps areas apart, so by= must name {some(areas)}. For larger areas, merge "
+            "them first with harmonize_regions()."
+        )
+    return [name for name in allowed if name in (*areas, *as_names(by))]
+
+
+def _pieces(period: CohortMatrix, keys: list[str]) -> Iterator[CohortMatrix]:
+    """The period, some whole areas at a time."""
+    unit, count = group_rows(period.rows, keys)
+    if count <= _AREAS_AT_ONCE:
+        yield period
+        return
+    order = np.argsort(unit, kind="stable")
+    for rows in np.split(
+        order, np.searchsorted(unit[order], range(_AREAS_AT_ONCE, count, _AREAS_AT_ONCE))
+    ):
+        yield replace(
+            period,
+            rows=period.rows.iloc[rows],
+            series=coded(period.series[0][rows]),
+            cohort=period.cohort[rows],
+        )
+
+
+def _weights(
+    period: CohortMatrix, edges: Floats, used: np.ndarray
+) -> tuple[Floats, Floats, Floats]:
+    """Rows by groups: the estimates' weights, their person-years, and the share that they cover."""
+    ages, years = period.ages, period.years
+    # Wide groups are fitted in five-year ones, which follow the peak of youth.
+    fives = np.arange(0, edges[-2], age_at_move.GROUP)
+    fine = edges if (edges[:-1] % age_at_move.GROUP).any() else np.union1d(edges, fives)
+    passage = age_at_move.passage(ages.lower, ages.upper, ages.born, years, fine)
+    end = numbers(period.rows, "population_end")
+    start = numbers(period.rows, "population_start")
+    start = np.where(np.isnan(start), end, start)  # Children whose births are not known.
+    first, second = (period.spread(np.where(used, one, 0), 0)[..., None] for one in (start, end))
+    exposure = (first * passage.of_start + second * passage.of_end) * age_at_move.sag(first, second)
+    weights = age_at_move.move_weights(exposure, passage.each, ages.upper - ages.lower, fine, years)
+    summing = np.eye(len(edges) - 1)[containing(edges, fine[:-1], fine[1:])]
+    at = period.series[0], period.cohort
+    return (
+        weights[at] @ summing,
+        exposure[at] @ summing,
+        _covered(passage.each @ summing, period, edges)[period.cohort],
+    )
+
+
+def _covered(years_in: Floats, period: CohortMatrix, edges: Floats) -> Floats:
+    """Cohorts by groups: each one's share of the group's rectangle in the Lexis diagram."""
+    widths = period.ages.upper - period.ages.lower
+    area = years_in * np.where(np.isinf(widths), 1, widths)[:, None]
+    whole = np.append(np.diff(edges[:-1]) * period.years, area[:, -1].sum())
+    return divide(area, whole, empty=0)
+
+
+def _moves(period: CohortMatrix, edges: Floats, keys: list[str]) -> pd.DataFrame:
+    rows, bounds = period.rows, list(pairwise(edges))
+    units, net = group_rows(rows, keys), numbers(rows, "net_migration")
+    used, counted = ~np.isnan(net), ~unborn_rows(rows)
+    weights, exposure, covered = _weights(period, edges, used)
+    weights[~used] = 0
+
+    def reached_by(marks: np.ndarray) -> np.ndarray:
+        return sum_rows(covered * marks[:, None], units).ravel() > 0
+
+    missing = reached_by(counted & ~used)
+    moved = np.where(
+        missing, np.nan, sum_rows(weights * np.nan_to_num(net)[:, None], units).ravel()
+    )
+    lived = np.where(missing, np.nan, sum_rows(exposure, units).ravel())
+    series = np.bincount(units[0][first_rows(period.series)], minlength=units[1])
+    share = sum_rows(covered * counted[:, None], units) / series[:, None]
+    first = first_rows(units).repeat(len(bounds))
+    labels = pd.Categorical([age_label(*pair) for pair in bounds], dtype=age_dtype(bounds))
+    columns: dict[str, Any] = {
+        name: rows[name].array.take(first) for name in present(rows, [*keys, *PERIOD])
+    }
+    columns["age"] = labels.take(np.tile(np.arange(len(bounds)), units[1]))
+    columns |= {"net_migration": moved, "person_years": lived, "rate": divide(moved, lived)}
+    columns["covered"] = np.minimum(share.ravel().round(3), 1)
+    if "se" in rows.columns:
+        lacking = missing | reached_by(used & np.isnan(numbers(rows, "se")))
+        columns |= _interval(rows, weights, units, moved, lived, lacking)
+    further = {
+        name: rows[name].array.take(first)
+        for name in carried_names(rows, units)
+        if name not in columns
+    }
+    return pd.DataFrame(columns | further)
+
+
+def _interval(
+    rows: pd.DataFrame,
+    weights: Floats,
+    units: Coded,
+    moved: Floats,
+    lived: Floats,
+    lacking: np.ndarray,
+) -> dict[str, Any]:
+    variances = variances_of_sums(rows, weights, units, _STEP)
+    parts = {name: np.where(lacking, np.nan, one.ravel()) for name, one in variances.items()}
+    se, known = np.sqrt(sum(parts.values())), ~np.isnan(numbers(rows, "se"))
+    level = levels_of(rows, units, known).repeat(weights.shape[1])
+    reach = quantiles(pd.Series(level)) * se
+    limits = {"ci_low": moved - reach, "ci_high": moved + reach}
+    method = describe_groups(rows["ci_method"], known, units, joined).repeat(weights.shape[1])
+    rates = {
+        "rate_low": divide(limits["ci_low"], lived),
+        "rate_high": divide(limits["ci_high"], lived),
+    }
+    return {"se": se, **limits, **rates, "ci_method": method, "ci_level": level, **parts}

@@ -1,0 +1,269 @@
+"""The verb that carries a population forward by its cohorts' last changes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._cohorts.matrix import CohortMatrix, carried_names, cohort_matrices
+from pandas_netmig._columns.keys import (
+    AGES,
+    NATIONAL_RATIOS,
+    PERIOD,
+    area_names,
+    holds_whole_nation,
+    ratios_from,
+    region_names,
+    series_names,
+)
+from pandas_netmig._columns.strata import marker_names, recorded_strata
+from pandas_netmig._columns.values import labelled, numbers, present
+from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_unique
+from pandas_netmig._contracts.numbers import bad_numbers
+from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
+from pandas_netmig._estimates.with_children import MOTHERS
+from pandas_netmig._formulas import projection
+from pandas_netmig._formulas.arithmetic import divide, weigh
+from pandas_netmig._keys import Coded, first_rows, group_rows, match_rows, rows_at, sum_rows
+from pandas_netmig._labels.columns import flat
+from pandas_netmig._labels.times import Time, parse_times
+from pandas_netmig._population.frames import panel_to_frame
+from pandas_netmig._population.panel import Census, Panel
+from pandas_netmig._publish.control import Control
+from pandas_netmig._types import Floats
+
+Limit = float | tuple[float, float] | None
+MOST_STEPS = 100
+
+
+def project(
+    frame: pd.DataFrame,
+    *,
+    steps: int = 1,
+    damping: float = projection.DAMPING,
+    limit: Limit = None,
+    periods: int | str = 1,
+    totals: pd.DataFrame | None = None,
+    with_census: bool = False,
+) -> pd.DataFrame:
+    """Project the population by Hamilton and Perry's method: an extrapolation, with no interval.
+
+    Each cohort is multiplied by the last ``population_end / population_start`` of its age. Children
+    keep their last ratio to women aged 15-44, or for each further five years of their age to women
+    five years older. Where the data has no women, the adults that it has stand in.
+
+    Parameters
+    ----------
+    steps : int
+        How many times to go on by the interval between the censuses.
+    damping : float
+        An area's ratio ``r`` becomes ``R * (r/R)**damping``, where ``R`` is the nation's. 1 is the
+        plain method, and 0 gives every area the nation's. Under 1, cohorts of fewer than 20 people
+        are drawn further toward the nation. An empty one always takes its ratio.
+    limit : float or pair of floats, optional
+        The most times that a ratio may be over or under the nation's, such as 1.5; or the lowest
+        and the highest ratio.
+    periods : int or "all"
+        Take the mean ratios of this many of the latest periods.
+    totals : DataFrame, optional
+        Outside projections to scale each step to: ``population`` by ``time``, and by any of region,
+        sex, broad ``age``, strata and columns that group regions. A step without totals is left as
+        it is.
+    with_census : bool
+        Put the last census before the projections, so that one step gives two dates.
+
+    Returns
+    -------
+    DataFrame
+        A population at the dates to come, from which the chain can start again.
+
+    Raises
+    ------
+    NetmigError
+        For a frame that lacks some ages, periods that differ in length, or totals that do not fit.
+
+    Examples
+    --------
+    >>> cohorts = nm.datasets.load("korea").netmig.survival_ratios()
+    >>> future = cohorts.project(steps=2)
+    >>> future.groupby("time").population.sum().round(-4).to_dict()
+    {1940: 12200000.0, 1945: 13200000.0}
+    """
+    if (
+        isinstance(steps, bool)
+        or not isinstance(steps, int | np.integer)
+        or not 0 < steps <= MOST_STEPS
+    ):
+        raise NetmigError(f"steps={steps!r} must be a whole number from 1 to {MOST_STEPS}.")
+    check_number("damping", damping, 0, 1)
+    frame = flat(frame)
+    if not {*AGES, *PERIOD, "population_start", "population_end"} <= set(frame.columns):
+        raise NetmigError(
+            "project() needs cohorts with their ages and dates. Call survival_ratios() first."
+        )
+    raise_all([bad_numbers(frame, ["population_start", "population_end"], SHOWN_KEYS)])
+    check_unique(frame)
+    chosen = _latest(list(cohort_matrices(frame, "project()")), periods)
+    last, strata = (
+        chosen[-1],
+        [name for name in recorded_strata(frame) if name not in ("region", "sex")],
+    )
+    keys = rows_at(last.rows, series_names(frame), first_rows(last.series))
+    ratios = np.mean([_ratios(one, keys, damping, limit) for one in chosen], axis=0)
+    step = _Step.of(last, keys, ratios, damping)
+    times = _times(last, steps)
+    carried = carried_names(last.rows, group_rows(last.rows, area_names(frame)))
+    carried = [name for name in carried if name not in marker_names(frame)]
+    further = rows_at(last.rows, carried, first_rows(last.series))
+    control = Control.of(totals, keys.join(further), times[1:])
+    counts = [last.of("population_end")]
+    for time in times[1:]:
+        counts.append(control.scaled(step.after(counts[-1]), step.edges, time))
+    if (unknown := np.isnan(counts[-1]).any(axis=1)).any():
+        warn(f"Some counts are missing, so what follows from them is NaN{for_keys(keys[unknown])}.")
+    censuses = tuple(Census(time, step.edges, one) for time, one in zip(times, counts, strict=True))
+    return panel_to_frame(Panel(keys, censuses[not with_census :], further, tuple(strata)))
+
+
+def _latest(matrices: list[CohortMatrix], periods: int | str) -> list[CohortMatrix]:
+    if periods != "all" and (not isinstance(periods, int) or not 0 < periods <= len(matrices)):
+        raise NetmigError(
+            f'periods={periods!r} must be "all", or a number up to the frame\'s {len(matrices)}.'
+        )
+    chosen = matrices if isinstance(periods, str) else matrices[-periods:]
+    ages = chosen[-1].ages
+    edges = np.append(ages.lower, np.inf)
+    if edges[0] or not np.allclose(ages.upper, edges[1:]) or not ages.born[0] or ages.born[-1]:
+        raise NetmigError(
+            "project() needs every cohort, from those born to the open one. Select ages after it."
+        )
+    for one in chosen:
+        if not np.array_equal(one.ages.lower, ages.lower) or one.years != chosen[-1].years:
+            raise NetmigError(
+                "The periods differ in length or in age groups, so their ratios have no mean. Pass "
+                "periods=1, or give the censuses the same groups with regroup_ages()."
+            )
+    return chosen
+
+
+def _ratios(period: CohortMatrix, keys: pd.DataFrame, damping: float, limit: Limit) -> Floats:
+    """The ratios of the cohorts that were alive at the first census, for the series in ``keys``."""
+    own = rows_at(period.rows, list(keys.columns), first_rows(period.series))
+    position = match_rows(keys, own, list(keys.columns))
+    if (position < 0).any():
+        raise refusal("An earlier period has no cohorts for", keys[position < 0], "Pass periods=1.")
+    start, end = period.of("population_start"), period.of("population_end")
+    nation = _national(end, start, own, period.rows)
+    # The areas at hand may be only some of a nation whose census ratios the frame holds.
+    if (partly := ratios_from(period.rows, *NATIONAL_RATIOS)).any():
+        partly = (
+            partly
+            & ~holds_whole_nation(period.rows)
+            & (numbers(period.rows, "national_start", 0) > 0)
+        )
+        name = present(period.rows, ["netmig_unadjusted", "survival_ratio"])[:1]
+        nation = np.where(period.spread(partly, 0), period.of(name[0]), nation) if name else nation
+    ratios = _limited(projection.damped(end, start, nation, damping), nation, limit)
+    return ratios[position][:, ~period.ages.born]
+
+
+def _national(top: Floats, bottom: Floats, keys: pd.DataFrame, rows: pd.DataFrame) -> Floats:
+    """The quotient over each series's nation. If that has nobody, neither will it have."""
+    nations, known = (
+        group_rows(keys, keys.columns.drop(region_names(rows))),
+        ~np.isnan(top + bottom),
+    )
+    sums = (sum_rows(np.where(known, one, 0), nations)[nations[0]] for one in (top, bottom))
+    return divide(*sums, empty=0)
+
+
+def _limited(ratios: Floats, nation: Floats, limit: Limit) -> Floats:
+    if limit is None:
+        return ratios
+    if isinstance(limit, tuple | list) and len(limit) == 2:
+        check_number("limit", limit[0])
+        check_number("limit", limit[1], limit[0])
+        return np.clip(ratios, *limit)
+    check_number("limit", limit, 1)
+    times: Any = limit
+    return np.clip(ratios, nation / times, nation * times)
+
+
+@dataclass(frozen=True)
+class _Step:
+    """What carries series by age groups on by one period."""
+
+    edges: Floats
+    into_cohorts: Floats
+    """The share of each group in each cohort that is alive at the start."""
+    ratios: Floats
+    mothers: "_Mothers"
+    children: Floats
+
+    @classmethod
+    def of(cls, last: CohortMatrix, keys: pd.DataFrame, ratios: Floats, damping: float) -> "_Step":
+        """From the last period."""
+        ages, counts = last.ages, last.of("population_end")
+        edges, starts = (
+            np.append(ages.lower, np.inf),
+            np.append(ages.lower_at_start[~ages.born], np.inf),
+        )
+        into_cohorts = projection.even_shares(edges, starts)
+        if ((into_cohorts > 0) & (into_cohorts < 1)).any():
+            warn("The interval is no multiple of the age groups, so each step splits them evenly.")
+        mothers = _Mothers.of(keys, edges, ages.lower[ages.born])
+        born, women = counts[:, ages.born], mothers.among(counts)
+        nation = _national(born, women, keys, last.rows)
+        children = (
+            projection.filled_up(born, women, nation)
+            if damping < 1
+            else projection.damped(born, women, nation, 1)
+        )
+        return cls(edges, into_cohorts, ratios, mothers, children)
+
+    def after(self, counts: Floats) -> Floats:
+        """The counts one period on."""
+        later = np.hstack(
+            [np.zeros_like(self.children), weigh(counts, self.into_cohorts) * self.ratios]
+        )
+        later[:, : self.children.shape[1]] = self.children * self.mothers.among(later)
+        return later
+
+
+@dataclass(frozen=True)
+class _Mothers:
+    """Who bears each series's children."""
+
+    households: Coded
+    """The series of one area and stratum."""
+    counts: np.ndarray
+    """Whether a series is of mothers."""
+    ages: Floats
+    """The share of each age group among the mothers of each cohort of children."""
+
+    @classmethod
+    def of(cls, keys: pd.DataFrame, edges: Floats, children: Floats) -> "_Mothers":
+        """For children with these lower ages. Those born in the period bear none in it."""
+        women = labelled(keys, "sex", "female")
+        born = len(children)
+        spans = [MOTHERS + 5 * (age // 5) for age in children]
+        ages = np.column_stack([projection.even_shares(edges, span)[:, 0] for span in spans])
+        ages[:born] = 0
+        ages[-1] += ages.sum(axis=0) == 0  # The open group holds them all.
+        households = group_rows(keys, keys.columns.drop(["sex", "birthplace"], errors="ignore"))
+        return cls(households, women if women.any() else ~women, ages)
+
+    def among(self, counts: Floats) -> Floats:
+        """Series by cohorts of children."""
+        own = np.where(self.counts[:, None], weigh(counts, self.ages), 0)
+        return sum_rows(own, self.households)[self.households[0]]
+
+
+def _times(last: CohortMatrix, steps: int) -> Sequence[Time]:
+    """The last census and the dates to come."""
+    start, end = parse_times([last.rows[name].iloc[0] for name in PERIOD])
+    if not isinstance(end, pd.Timestamp):
+        return [end + step * (end - start) for step in range(steps + 1)]  # type: ignore[operator]
+    return [end + pd.DateOffset(months=round(12 * step * last.years)) for step in range(steps + 1)]

@@ -1,0 +1,103 @@
+"""The few columns of a result that a reader wants."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.declared import COLUMNS
+from pandas_netmig._columns.keys import PERIOD, holds_moves, series_names
+from pandas_netmig._columns.strata import marker_names
+from pandas_netmig._columns.values import numbers, present
+from pandas_netmig._errors import NetmigError
+from pandas_netmig._estimates.estimator import methods_in
+from pandas_netmig._keys import group_rows
+from pandas_netmig._labels.columns import flat
+
+MOST_COLUMNS = 12
+ANSWER = ["net_migration", "ci_low", "ci_high"]
+_RATES = ["rate", "rate_low", "rate_high"]
+_PEOPLE = ["population_end", "person_years", *ANSWER]
+
+
+def summary(frame: pd.DataFrame) -> pd.DataFrame:
+    """Keep the keys and the answer, in at most twelve columns, rounded for a reader.
+
+    People are rounded to whole numbers, and rates to four places, or five if annual. It is the end
+    of a chain: the columns that later steps need are gone.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("korea").netmig.survival_ratios().forward()
+    >>> result.with_ci(counts="census").total(by="region").summary().head(2)
+      region  start   end ages  population_end  net_migration  ci_low  ci_high
+    0      A   1930  1935   5+         2088093         -33467  -95071    28138
+    1      B   1930  1935   5+         1974175          16979  -44666    78623
+    """
+    frame = flat(frame)
+    if "net_migration" not in frame.columns:
+        raise NetmigError(
+            "summary() needs an estimate. Call forward(), reverse() or average() first."
+        )
+    shown = frame[readers_columns(frame)].copy()
+    for name in present(shown, _PEOPLE):
+        whole = numbers(shown, name).round() + 0
+        shown[name] = pd.array(whole, "Int64") if np.isnan(whole).any() else whole.astype(np.int64)
+    bases = frame["rate_base"].dropna().unique() if "rate_base" in frame.columns else []
+    is_annual = holds_moves(frame) or any("per year" in str(base) for base in bases)
+    for name in present(shown, _RATES):
+        shown[name] = numbers(shown, name).round(5 if is_annual else 4) + 0
+    shown.attrs = {}
+    return shown
+
+
+def readers_columns(frame: pd.DataFrame) -> list[str]:
+    """The keys, the answer, and as much else as there is room for."""
+    keys = _keys(frame)
+    periods = present(frame, PERIOD)
+    varying = [name for name in periods if frame[name].nunique() > 1]
+    notes = [
+        *(["covered"] if (numbers(frame, "covered", 1) < 1).any() else []),
+        *(["ci_level"] if (abs(numbers(frame, "ci_level", 0.95) - 0.95) > 0).any() else []),
+    ]
+    by_need = [
+        ANSWER,
+        keys,
+        varying,
+        ["rate"],
+        notes,
+        _RATES[1:],
+        periods,
+        _PEOPLE[:2],
+        ["rate_base"],
+    ]
+    kept: list[str] = []
+    for rank, names in enumerate(by_need):
+        wider = present(frame, [*kept, *names])
+        kept = wider if rank < 3 or len(wider) <= MOST_COLUMNS else kept
+    ages = ["age", "age_lower", "age_upper", "age_end", "ages", "method"]
+    before = [name for name in keys if name not in ages]
+    order = [*before, *periods, *ages, *_PEOPLE, *_RATES, "rate_base", *notes]
+    return [name for name in present(frame, order) if name in kept]
+
+
+def _keys(frame: pd.DataFrame) -> list[str]:
+    """The columns that tell the rows apart. Those of totals are whichever stand before the rest."""
+    names = list(frame.columns)
+    first = min(
+        names.index(name)
+        for name in present(frame, ["start", "ages", "population_start", *_PEOPLE])
+    )
+    leading = [name for name in names[:first] if name not in COLUMNS or name == "native"]
+    ages = present(frame, ["age", "age_end", "ages"])[:1] + present(
+        frame, ["age_lower", "age_upper"]
+    )
+    keys = set(series_names(frame)) | set(leading) | set(ages)
+    if len(methods_in(frame)) > 1 and group_rows(frame, present(frame, [*keys, *PERIOD]))[1] < len(
+        frame
+    ):
+        keys.add("method")
+    return [name for name in names if name in keys and name not in marker_names(frame)]

@@ -1,0 +1,37 @@
+"""The variance of weighted sums of an area's estimates."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._columns.packed import unpack
+from pandas_netmig._columns.values import labelled
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._keys import Coded
+from pandas_netmig._types import Floats
+from pandas_netmig._uncertainty.checks import row_variances, variance_scale
+from pandas_netmig._uncertainty.links import LINKS, change_of_rows, read_links
+from pandas_netmig._uncertainty.methods import own_intervals
+from pandas_netmig._uncertainty.sharing import row_shares
+
+
+def variances_of_sums(
+    frame: pd.DataFrame, weights: Floats, units: Coded, step: str
+) -> dict[str, Floats]:
+    """By ``var_`` column: units by sums, for weights that are rows by sums.
+
+    A unit lies within one area. So the part of a row's error that a census ratio leaves is taken to
+    be shared as the whole of it is.
+    """
+    links, scale = read_links(unpack(frame, LINKS)), np.sqrt(variance_scale(frame))
+    held = row_shares(frame, ~labelled(frame, "ci_method", *own_intervals()))
+    found = {}
+    for source, variance in row_variances(frame, step).items():
+        own = [link.times(scale) for link in links.get(source.name, [])]
+        left = source.shared.remaining(held) + np.zeros(len(frame)) if own else np.ones(len(frame))
+        untied = np.maximum(divide(variance, left, empty=0) - change_of_rows(own), 0)
+        scaled = weights * np.sqrt(left)[:, None]
+        sums = source.shared.of_sums(frame, untied, scaled, units)
+        for link in own:
+            sums += np.column_stack([link.times(one).change(units) for one in scaled.T])
+        found[source.column] = np.maximum(sums, 0)
+    return found

@@ -1,0 +1,160 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from pandas_netmig._publish import by_age_at_move
+from tests.support import assert_same, country, load, quiet, refused, warned
+from tests.uncertainty.dense import by_census_ratios, raw_covariance, through
+from tests.uncertainty.test_dense import EXACT, SIZES, STATED
+from tests.world import FIVES, World, ages, bounds
+
+RESULT = country().netmig.survival_ratios().forward().with_ci(counts="census")
+
+
+def estimated(world, edges=FIVES):
+    options = {"life_table": world.life_table(), "births": world.births()}
+    with quiet():
+        people = world.population(edges).netmig
+        return people.survival_ratios(
+            **options, align="interpolate" if world.years % 5 else "exact"
+        ).average()
+
+
+@pytest.mark.parametrize("mortality", ["low", "high"])
+@pytest.mark.parametrize(
+    ("years", "edges"), [(10, FIVES), (5, FIVES), (10, ages(1, 85)), (7, FIVES)]
+)
+def test_it_finds_the_ages_at_which_people_moved(mortality, years, edges):
+    world = World(mortality, moving=0.02, years=years)
+    result = estimated(world, edges)
+    moves = result.by_age_at_move()
+    truth, count = world.truth(moves, "at move"), moves["age"].nunique()
+    group = [min(bounds(label)[0] // 5, count - 1) for label in result["age_end"]]
+    by_end_age = result.groupby(["region", "sex", np.array(group)], observed=True)[
+        "net_migration"
+    ].sum()
+    naive = by_end_age.unstack().reindex(columns=range(count)).fillna(0).to_numpy().ravel()
+    assert abs(moves["net_migration"] - truth).sum() < 0.25 * abs(naive - truth).sum()
+    np.testing.assert_allclose(
+        moves["person_years"],
+        world.truth(moves, "lived"),
+        rtol=0.1 if mortality == "high" else 0.03,
+    )
+    assert (moves["covered"] == 1).all()
+
+
+@pytest.mark.parametrize("width", [1, 3, 5, 10])
+@pytest.mark.parametrize("seed", range(3))
+def test_each_series_keeps_its_total_with_empty_and_tiny_cohorts_too(seed, width):
+    people = country(seed)
+    people["population"] //= people["region"].map({"A": 1, "B": 2000, "C": 1e9, "D": 50})
+    result = people.netmig.survival_ratios().forward().with_ci(counts="census")
+    moves = result.by_age_at_move(width=width)
+    sums = [
+        one.groupby(["region", "sex"], observed=True)["net_migration"].sum()
+        for one in (moves, result)
+    ]
+    np.testing.assert_allclose(*sums, atol=1e-6)
+    assert np.isfinite(moves[["net_migration", "person_years", "se"]]).all(axis=None)
+
+
+def linear_map(result, **options):
+    """Each age group's weights, found by moving one estimate at a time."""
+    bare = result[
+        [
+            "region",
+            "sex",
+            "start",
+            "end",
+            "age_start",
+            "age_end",
+            "population_start",
+            "population_end",
+        ]
+    ]
+    known, columns = result["net_migration"] * 0, []
+    for row in result.index[result["region"] == "B"]:
+        moved = bare.assign(net_migration=known + (result.index == row)).query("region == 'B'")
+        columns.append(moved.netmig.by_age_at_move(**options)["net_migration"])
+    return np.column_stack(columns), np.flatnonzero(result["region"] == "B")
+
+
+def census_case():
+    plain = country(regions="ABCDEF").netmig.survival_ratios().forward()
+    return plain.with_ci(**STATED), through(by_census_ratios(plain), raw_covariance(plain, **SIZES))
+
+
+@pytest.mark.parametrize(
+    ("name", "slack"), [("calibrated", 1e-3), ("children, scaled", 1e-3), ("census", 0.05)]
+)
+def test_intervals_agree_with_a_dense_covariance_matrix(name, slack):
+    result, covariance = EXACT.get(name) or census_case()
+    weights, rows = linear_map(result, by="region", width=10)
+    se = np.sqrt(np.diag(through(weights, covariance[np.ix_(rows, rows)])))
+    found = result.by_age_at_move(by="region", width=10).query("region == 'B'")
+    np.testing.assert_allclose(found["se"], se, rtol=slack)
+    np.testing.assert_allclose(
+        found["rate_high"] * found["person_years"],
+        found["net_migration"] + 1.959964 * se,
+        atol=2 * slack * se.max(),
+    )
+
+
+def test_one_group_has_the_interval_of_the_total_for_a_life_tables_error():
+    with quiet():
+        cohorts = load("new_jersey").netmig.survival_ratios(
+            life_table=load("mid_atlantic_life_table")
+        )
+    result = cohorts.reverse().with_ci(deaths=load("mid_atlantic_deaths"))
+    assert result.by_age_at_move(open_age=0)["se"].item() == pytest.approx(
+        result.total()["se"].item()
+    )
+
+
+def test_selections_pieces_and_periods_change_nothing(monkeypatch):
+    whole = RESULT.by_age_at_move()
+    assert_same(
+        RESULT.query("region == 'C'").sample(frac=1).by_age_at_move(), whole.query("region == 'C'")
+    )
+    monkeypatch.setattr(by_age_at_move, "_AREAS_AT_ONCE", 3)
+    assert_same(RESULT.by_age_at_move(), whole)
+    longer = country(times=(2000, 2010, 2015)).netmig.survival_ratios().forward()
+    assert_same(
+        longer.by_age_at_move().query("end == 2010"), longer.query("end == 2010").by_age_at_move()
+    )
+
+
+def test_what_the_cohorts_do_not_cover_shows():
+    moves = RESULT.by_age_at_move(bounds=True).query("region == 'A' and sex == 'male'")
+    assert moves["covered"].tolist()[:3] == [0.25, 0.75, 1]
+    assert moves[["age_lower", "age_upper"]].to_numpy()[[1, -1]].tolist() == [[5, 10], [75, np.inf]]
+    with quiet():
+        gap = country().assign(population=lambda f: f["population"].mask(f.index == 4))
+        result = gap.netmig.survival_ratios().forward()
+    with warned("no estimate"):
+        moves = result.by_age_at_move()
+    assert moves.loc[moves["rate"].isna(), "age"].tolist() == ["20-24", "25-29", "30-34"]
+
+
+def test_totals_of_it_have_no_interval_and_say_so():
+    with warned("no interval"):
+        totals = RESULT.by_age_at_move().total(by="region")
+    pd.testing.assert_series_equal(
+        totals["net_migration"], RESULT.total(by="region")["net_migration"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "match"),
+    [
+        ({"width": 2.5}, "whole"),
+        ({"open_age": 85}, "up to 75"),
+        ({"by": "sex"}, "areas apart"),
+        ({"by": "x"}, "none of"),
+    ],
+)
+def test_refusals(options, match):
+    with refused(match):
+        RESULT.by_age_at_move(**options)
+    with refused("before total"):
+        RESULT.total().by_age_at_move()
