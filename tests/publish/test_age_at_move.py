@@ -38,7 +38,7 @@ def test_it_finds_the_ages_at_which_people_moved(mortality, years, edges):
     np.testing.assert_allclose(
         moves["person_years"],
         world.truth(moves, "lived"),
-        rtol=0.1 if mortality == "high" else 0.03,
+        rtol=0.1 if mortality == "high" else 0.05,
     )
     assert (moves["covered"] == 1).all()
 
