@@ -13,6 +13,7 @@ from pandas_netmig._ages.age_quality import age_quality
 from pandas_netmig._ages.misstate_ages import correct_ages, misstate_ages
 from pandas_netmig._ages.regroup_ages import regroup_ages
 from pandas_netmig._ages.smooth_ages import smooth_ages
+from pandas_netmig._columns.reading import for_reading
 from pandas_netmig._diagnosis.compare import compare
 from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
 from pandas_netmig._diagnosis.validate import validate
@@ -45,7 +46,7 @@ P = ParamSpec("P")
 T = TypeVar("T")
 
 
-def _as_result(frame: pd.DataFrame) -> NetmigFrame:
+def as_result(frame: pd.DataFrame) -> NetmigFrame:
     """Give a frame that the package made the chain's verbs."""
     result = NetmigFrame(frame, copy=False)
     result.attrs = frame.attrs
@@ -57,7 +58,7 @@ def _returning_result(function: Callable[P, pd.DataFrame]) -> Callable[P, Netmig
 
     @wraps(function)
     def wrapper(*args: P.args, **kwargs: P.kwargs) -> NetmigFrame:
-        return _as_result(function(*args, **kwargs))
+        return as_result(function(*args, **kwargs))
 
     return wrapper
 
@@ -67,10 +68,8 @@ def _method(
 ) -> Callable[Concatenate[Any, P], T]:
     @wraps(function)
     def method(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        given = self if isinstance(self, pd.DataFrame) else self._frame
-        frame = pd.DataFrame(given, copy=False)  # A subclass takes twice as long to give a column.
-        frame.attrs = given.attrs
-        return function(frame, *args, **kwargs)
+        frame = self if isinstance(self, pd.DataFrame) else self._frame
+        return function(for_reading(frame), *args, **kwargs)
 
     return method
 

@@ -13,6 +13,31 @@ _SAMPLE = 2048
 """Rows that show a sorted frame's pattern: several regions, even in single ages."""
 
 
+class Runs(tuple[Ints, int]):
+    """Groups that come one after another, as in a sorted frame, and so are quicker to work on."""
+
+    starts: Ints
+    """The first row of each."""
+
+    @classmethod
+    def of(cls, codes: Ints) -> "Runs":
+        """Number the runs of equal codes."""
+        changes = codes[1:] != codes[:-1]
+        if changes.all():
+            starts = codes = np.arange(len(codes))
+        else:
+            starts = np.append(0, np.flatnonzero(changes) + 1)
+            codes = np.arange(len(starts)).repeat(np.diff(starts, append=len(codes)))
+        runs = cls((codes, len(starts)))
+        runs.starts = starts
+        return runs
+
+
+def are_single(groups: Coded) -> bool:
+    """Whether each row, in turn, is a group of its own."""
+    return isinstance(groups, Runs) and groups[1] == len(groups[0])
+
+
 def as_names(names: Any) -> list[Any]:
     """Read an argument that takes one name or label, several or none."""
     if names is None:
@@ -27,10 +52,12 @@ def raw_codes(column: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]
         if len(codes) and codes.min() < 0:
             codes = np.where(codes < 0, len(labels), codes.astype(np.int64))
             labels = pd.Index([*labels, np.nan], dtype=object)
-        codes, count = _renumber(codes, len(labels)) if len(labels) > 1 else (codes, len(labels))
+        codes, count = _in_use(codes, len(labels)) if len(labels) > 1 else (codes, len(labels))
         if count < len(labels):
             labels = pd.Index(np.asarray(column.iloc[first_rows((codes, count))]))
         return codes, labels
+    if _is_one_number(column):
+        return np.zeros(len(column), dtype=np.int8), pd.Index(column.to_numpy()[:1])
     try:
         codes, labels = _by_pattern(column, sort) or pd.factorize(column, sort=sort)
     except TypeError:
@@ -40,6 +67,14 @@ def raw_codes(column: pd.Series, *, sort: bool = False) -> tuple[Ints, pd.Index]
         codes[codes < 0] = len(labels)
         labels = pd.Index([*labels, np.nan], dtype=object)
     return codes, labels
+
+
+def _is_one_number(column: pd.Series) -> bool:
+    """Whether a column holds one year, date or level throughout."""
+    if not len(column) or not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "ifM":
+        return False
+    values = column.to_numpy()
+    return all((part == values[0]).all() for part in (values[:_SAMPLE], values))
 
 
 def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
@@ -52,12 +87,12 @@ def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
     head = pd.factorize(column.iloc[:_SAMPLE])[0]
     arrow = getattr(column.dtype, "storage", "") == "pyarrow"
     cells: Any = column.array if arrow else np.asarray(column.array)
-    again = np.flatnonzero((head[1:] == head[0]) & (head[:-1] != head[0]))[:1] + 1
+    again = _first_return(head)
     try:
-        if len(again) and (head[again[0] :] == head[: -again[0]]).all():
-            later, earlier = cells[again[0] :], cells[: -again[0]]
+        if again and (head[again:] == head[:-again]).all():
+            later, earlier = cells[again:], cells[:-again]
             if later.equals(earlier) if arrow else (later == earlier).all():
-                codes, labels = pd.factorize(column.iloc[: again[0]], sort=sort)
+                codes, labels = pd.factorize(column.iloc[:again], sort=sort)
                 return np.tile(codes, len(column) // len(codes) + 1)[: len(column)], labels
         # Runs of five or more repay the comparison.
         elif (head[1:] == head[:-1]).mean() > 0.8:
@@ -68,6 +103,27 @@ def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
     except (TypeError, ValueError):
         pass  # Missing values that will not compare.
     return None
+
+
+def _first_return(codes: Ints) -> int:
+    """The row at which the first code comes again after others; 0 if it does not."""
+    found = np.flatnonzero((codes[1:] == codes[:1]) & (codes[:-1] != codes[:1]))
+    return int(found[0]) + 1 if len(found) else 0
+
+
+def cycle_length(*columns: Ints) -> int:
+    """The number of leading rows that the rest only repeat, as a sorted frame's ages do."""
+    again = _first_return(columns[0][:_SAMPLE])
+    repeats = again and all((codes[again:] == codes[:-again]).all() for codes in columns)
+    return again if repeats else len(columns[0])
+
+
+def look_up(values: np.ndarray, codes: Ints) -> np.ndarray:
+    """Give each row the value of its code."""
+    rows = cycle_length(codes)
+    if rows == len(codes):
+        return values[codes]
+    return np.tile(values[codes[:rows]], len(codes) // rows + 1)[: len(codes)]
 
 
 def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
@@ -88,20 +144,32 @@ def recode(codes: Ints, new: Ints) -> Ints:
 
 def combine(parts: Iterable[Coded], rows: int) -> Coded:
     """Number the combinations of several codes that occur, in their lexical order."""
-    combined: Ints = np.zeros(rows, dtype=np.int64)
+    combined: Ints | None = None
     size = 1
     for codes, count in parts:
         if count <= 1:
             continue
-        if size * count >= 2**62:
-            combined, size = _renumber(combined, size)
-        combined *= count
-        combined += codes
+        if combined is None:
+            combined = codes.astype(np.int64)
+        else:
+            if size * count >= 2**62:
+                combined, size = _in_use(combined, size)
+            combined *= count
+            combined += codes
         size *= count
-    return _renumber(combined, size)
+        if size >= rows and _all_rise(combined, np.greater):
+            break  # No further key can split these, or change their order.
+    if combined is None:
+        combined = np.zeros(rows, dtype=np.int64)
+    return Runs.of(combined) if _all_rise(combined, np.greater_equal) else _in_use(combined, size)
 
 
-def _renumber(codes: Ints, size: int) -> Coded:
+def _all_rise(codes: Ints, compare: np.ufunc) -> bool:
+    return all(compare(part[1:], part[:-1]).all() for part in (codes[:_SAMPLE], codes))
+
+
+def _in_use(codes: Ints, size: int) -> Coded:
+    """Number afresh those of the possible codes that occur."""
     # A table of every possible code is quickest, until it outgrows the codes themselves.
     if size > 4 * len(codes):
         codes, distinct = pd.factorize(codes, sort=True)
@@ -113,15 +181,28 @@ def _renumber(codes: Ints, size: int) -> Coded:
     return (codes, size) if used.all() else ((used.cumsum() - 1)[codes], int(used.sum()))
 
 
+def column_codes(column: pd.Series) -> Coded:
+    """A column's labels as codes in their order, for ``combine``. Not all of them need occur."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes, count = column.array.codes, len(column.dtype.categories)
+        if not len(codes) or codes.min() >= 0:
+            return codes, count
+    codes, labels = factorize(column)
+    return codes, len(labels)
+
+
 def group_rows(frame: pd.DataFrame, names: Iterable[Any]) -> Coded:
     """Number the groups that the named columns form."""
-    coded = (factorize(frame[name]) for name in names)
-    return combine(((codes, len(labels)) for codes, labels in coded), len(frame))
+    return combine((column_codes(frame[name]) for name in names), len(frame))
 
 
 def first_rows(groups: Coded) -> Ints:
     """Return the position of the first row of each group."""
+    if isinstance(groups, Runs):
+        return groups.starts
     codes, count = groups
+    if count <= _SAMPLE and len(np.unique(codes[:_SAMPLE])) == count:
+        codes = codes[:_SAMPLE]  # Ages and sexes have all shown by then.
     first = np.zeros(count, dtype=np.int64)
     first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
     return first
@@ -129,7 +210,18 @@ def first_rows(groups: Coded) -> Ints:
 
 def any_rows(marks: Bools | np.bool_, groups: Coded) -> Bools:
     """Mark the groups that have a marked row."""
+    if isinstance(groups, Runs) and isinstance(marks, np.ndarray):
+        return reduce_rows(np.logical_or, marks, groups)
     return np.bincount(groups[0][marks], minlength=groups[1]) > 0
+
+
+def reduce_rows(operation: np.ufunc, values: np.ndarray, groups: Coded) -> np.ndarray:
+    """Reduce each group's values, by an operation that zero leaves unchanged."""
+    if isinstance(groups, Runs):
+        return operation.reduceat(values, groups.starts)
+    reduced = np.zeros(groups[1], values.dtype)
+    operation.at(reduced, groups[0], values)
+    return reduced
 
 
 def marked_rows(frame: pd.DataFrame, names: Sequence[str], marks: Bools) -> pd.DataFrame:
@@ -145,7 +237,8 @@ def rows_at(frame: pd.DataFrame, names: Sequence[str], rows: Ints) -> pd.DataFra
 
 def group_medians(values: Floats, groups: Coded) -> Floats:
     """The median of each group's known values; NaN where it has none."""
-    ordered = values[np.lexsort((values, groups[0]))]  # NaN comes last in its group.
+    order = np.argsort(values)  # NaN comes last.
+    ordered = values[order[np.argsort(groups[0][order], kind="stable")]]
     sizes, known = (
         np.bincount(groups[0], one, groups[1]).astype(int) for one in (None, ~np.isnan(values))
     )
@@ -156,6 +249,10 @@ def group_medians(values: Floats, groups: Coded) -> Floats:
 def sum_rows(values: Floats, groups: Coded) -> Floats:
     """Sum a vector, or the rows of a matrix, within groups; NaN spreads to its group's sum."""
     codes, count = groups
+    if are_single(groups):
+        return values.astype(float)
+    if values.ndim == 1 and isinstance(groups, Runs):
+        return np.add.reduceat(values, groups.starts, dtype=float)
     if values.ndim == 1:
         return np.bincount(codes, values, count).astype(float, copy=False)
     # For a few groups, one matrix product beats counting cell by cell.

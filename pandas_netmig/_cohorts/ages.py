@@ -9,7 +9,7 @@ from pandas_netmig._cohorts.align import BIRTHS
 from pandas_netmig._columns.values import numbers, present, require_columns
 from pandas_netmig._errors import refusal
 from pandas_netmig._formulas.tolerances import AGE_PLACES
-from pandas_netmig._keys import factorize, first_rows, group_rows
+from pandas_netmig._keys import factorize, first_rows, group_rows, look_up
 from pandas_netmig._labels.ages import age_bounds
 from pandas_netmig._labels.times import decimal_year, parse_times
 from pandas_netmig._types import Bools, Floats, Ints
@@ -81,7 +81,8 @@ def birth_rows(frame: pd.DataFrame) -> Bools:
     if "age_start" not in frame.columns:
         return np.zeros(len(frame), dtype=bool)
     codes, labels = factorize(frame["age_start"])
-    return np.array([str(label).strip().lower().startswith(BIRTHS) for label in labels])[codes]
+    born = [str(label).strip().lower().startswith(BIRTHS) for label in labels.tolist()]
+    return look_up(np.array(born, dtype=bool), codes)
 
 
 def unborn_rows(frame: pd.DataFrame) -> Bools:

@@ -14,13 +14,14 @@ from pandas_netmig._columns.derive import derive
 from pandas_netmig._columns.keys import (
     is_hand_made,
     keys_of,
+    known_starts,
     national_cohorts,
     national_starts,
 )
 from pandas_netmig._columns.values import counts_and_ratio, decimals, end_counts, numbers
 from pandas_netmig._contracts.cohorts import check_cohorts, cohorts_are_unique
 from pandas_netmig._errors import some_rows, warn
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._keys import sum_rows
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._types import Bools, Floats
@@ -57,24 +58,22 @@ def _weighted_sums(frame: pd.DataFrame) -> Floats:
 
     values = [numbers(frame, name) for name in (*_COUNTS, *_FRACTIONS)]
     values[1] = end_counts(frame)
-    sums = _weigh(*values)
-    # What is missing stands as a negative number, so that filling it in shows too.
-    gaps = np.flatnonzero(np.isnan(sums))
-    sums[gaps] = _weigh(*(np.fmax(column[gaps], -10) for column in values))
-    return sums
+    return _weigh(*values)
 
 
-def _weigh(
-    start: Floats, end: Floats, national: Floats, survival: Floats, shares: Floats
-) -> Floats:
+@in_blocks
+def _weigh(*values: Floats) -> Floats:
     """The weights differ, so that swapping the counts shows."""
+    # What is missing stands as a negative number, so that filling it in shows too.
+    start, end, national, survival, shares = (np.fmax(one, -10) for one in values)
     return (survival + shares + 1) * start + end * 4 + national
 
 
 def _edited(frame: pd.DataFrame) -> Bools:
     """Mark the rows that no longer give their checksum, beyond what rounding explains."""
     saved = numbers(frame, "netmig_checksum")
-    gap = abs(_weighted_sums(frame) - saved)
+    gap = _weighted_sums(frame) - saved
+    np.abs(gap, out=gap)
     if not (gap > ROUNDING).any():
         return np.zeros(len(frame), dtype=bool)
     excess = gap - SINGLE_PRECISION * saved
@@ -98,16 +97,10 @@ def with_sound_nation(frame: pd.DataFrame) -> pd.DataFrame:
     return derive(frame, {"netmig_checksum": checksums(frame)})
 
 
-def _known_starts(frame: pd.DataFrame) -> Floats:
-    """The first counts that went into the nation: those of cohorts with both counts."""
-    start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
-    return np.where(np.isnan(start + end), 0, start)
-
-
 def _outgrown(frame: pd.DataFrame) -> Bools:
     """Mark the national cohorts whose areas now hold more people than the nation."""
     nations = national_cohorts(frame)
-    people = sum_rows(_known_starts(frame), nations)[nations[0]]
+    people = sum_rows(known_starts(frame), nations)[nations[0]]
     outgrown = people > NATIONAL_SLACK * national_starts(frame) + ROUNDING
     return outgrown & (outgrown.any() and cohorts_are_unique(frame) is None)
 
@@ -118,7 +111,7 @@ def _national_sums_again(frame: pd.DataFrame) -> dict[str, Floats]:
     A share above 1 would give an interval of no width. The rows are taken for the whole nation if
     their sizes are, within a twentieth, as concentrated as its areas' were.
     """
-    nations, start = national_cohorts(frame), _known_starts(frame)
+    nations, start = national_cohorts(frame), known_starts(frame)
     people, squares = (sum_rows(values, nations)[nations[0]] for values in (start, start**2))
     whole = np.isclose(divide(squares, people**2), numbers(frame, "concentration", np.nan), 0.05)
     mended = np.where(whole, people, np.nan)

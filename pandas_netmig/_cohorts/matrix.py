@@ -11,6 +11,7 @@ from pandas_netmig._columns.declared import COLUMNS
 from pandas_netmig._columns.keys import series_names
 from pandas_netmig._columns.values import numbers
 from pandas_netmig._keys import Coded, first_rows, group_rows, raw_codes
+from pandas_netmig._partition import everywhere
 from pandas_netmig._types import Floats, Ints
 
 
@@ -58,4 +59,10 @@ def carried_names(frame: pd.DataFrame, groups: Coded) -> list[str]:
     """The user's own columns that are constant within some groups of rows."""
     first, series = first_rows(groups)[groups[0]], series_names(frame)
     own = [name for name in frame.columns if name not in COLUMNS and name not in series]
-    return [name for name in own if ((codes := raw_codes(frame[name])[0]) == codes[first]).all()]
+    if not own:
+        return []
+    constant = {
+        name for name in own if ((codes := raw_codes(frame[name])[0]) == codes[first]).all()
+    }
+    constant = everywhere("constant columns", constant, lambda sets: set.intersection(*sets))
+    return [name for name in own if name in constant]

@@ -100,7 +100,8 @@ def stages_from(first: Stage) -> list[Stage]:
 
 def summed_names() -> list[str]:
     """The columns that count people, and so can be added up."""
-    return [name for name in names_at(*Stage) if COLUMNS[name].summed]
+    summed = (one for one in COLUMNS.values() if one.summed)
+    return [one.name for one in sorted(summed, key=lambda one: one.stage)]
 
 
 def is_reserved(name: object) -> bool:

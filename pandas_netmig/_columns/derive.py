@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.declared import Stage, names_at
+from pandas_netmig._columns.reading import COPY_ON_WRITE
 from pandas_netmig._columns.values import present
 from pandas_netmig._keys import factorize
 from pandas_netmig._types import Bools
-
-_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 def derive(
@@ -29,7 +28,7 @@ def derive(
             bare = set_aside(bare, names)
         dropped += names
     kept = {
-        name: column if _COPY_ON_WRITE else column.copy()
+        name: column if COPY_ON_WRITE else column.copy()
         for name, column in bare.items()
         if name not in dropped
     }

@@ -1,14 +1,17 @@
 """Which columns tell a cohort frame's rows apart, and where its ratios come from."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.declared import COLUMNS, Stage, names_at
 from pandas_netmig._columns.strata import marker_names, recorded_strata
 from pandas_netmig._columns.values import numbers, present
-from pandas_netmig._keys import Coded, factorize, group_rows, sum_rows
+from pandas_netmig._keys import Coded, factorize, group_rows
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.text import fold, words
+from pandas_netmig._partition import anywhere, sum_for_rows
 from pandas_netmig._types import Bools, Floats
 
 AGES = ["age_start", "age_end"]
@@ -27,8 +30,9 @@ def ratios_from(frame: pd.DataFrame, *sources: str) -> Bools:
     """
     if "ratio_source" in frame.columns:
         codes, labels = factorize(frame["ratio_source"])
-        if set(labels) & set(_RATIO_SOURCES):
-            wanted = np.array([label in sources for label in map(str, labels)])
+        found = [str(label) for label in labels.tolist()]
+        if set(found) & set(_RATIO_SOURCES):
+            wanted = np.array([label in sources for label in found])
             return np.full(len(frame), wanted[0]) if len(labels) == 1 else wanted[codes]
     national = {"life_table_ratio", "national_start", "concentration"} <= set(frame.columns)
     source = "combined" if {"birthplace", "C"} <= set(frame.columns) else "census"
@@ -104,29 +108,48 @@ def keys_of(frame: pd.DataFrame, rows: Bools) -> pd.DataFrame:
     return frame.loc[rows, names] if names else pd.DataFrame({"row": frame.index[rows]})
 
 
-def national_cohort_keys(frame: pd.DataFrame) -> pd.DataFrame:
+def national_cohort_keys(frame: pd.DataFrame) -> dict[str, Any]:
     """The keys of each row's national cohort: the rows whose estimates should sum to zero."""
     areas = region_names(frame)
-    keys = frame[[name for name in key_names(frame) if name not in areas] + marker_names(frame)]
-    combined = ratios_from(frame, "combined")
-    if "birthplace" in keys.columns and combined.any():  # That method balances over birthplaces.
-        keys = keys.assign(birthplace=keys["birthplace"].mask(combined))
+    names = [name for name in key_names(frame) if name not in areas] + marker_names(frame)
+    keys = {name: frame[name].array for name in names}
+    if "birthplace" in keys and (combined := ratios_from(frame, "combined")).any():
+        keys["birthplace"] = frame["birthplace"].mask(combined).array  # It balances over those.
     # The national count tells apart nations that were estimated separately and then stacked.
-    return keys.assign(national_start=national_starts(frame))
+    return keys | {"national_start": national_starts(frame)}
+
+
+def sums_over_nation(topic: str, frame: pd.DataFrame, *columns: Floats) -> list[Floats]:
+    """Give each row the sums of some columns over the areas of its national cohort."""
+    keys = pd.DataFrame(national_cohort_keys(frame), copy=False)
+    return sum_for_rows(topic, frame, keys, *columns)
+
+
+def known_starts(frame: pd.DataFrame) -> Floats:
+    """The first counts that went into the nation: those of cohorts with both counts."""
+    start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
+    return np.where(np.isnan(start + end), 0, start)
+
+
+def is_whole_nation(frame: pd.DataFrame, people: Floats) -> Bools:
+    """Mark the rows of census ratios whose national cohort has so many people."""
+    return np.isclose(people, national_starts(frame), rtol=1e-6)
 
 
 def holds_whole_nation(frame: pd.DataFrame) -> Bools:
     """Mark the rows of census ratios whose national cohort is all in the frame."""
-    start, nation = numbers(frame, "population_start"), national_cohorts(frame)
-    known = ~np.isnan(start + numbers(frame, "population_end"))
-    people = sum_rows(np.where(known, start, 0), nation)[nation[0]]
-    return np.isclose(people, national_starts(frame), rtol=1e-6)
+    return is_whole_nation(frame, *sums_over_nation("people", frame, known_starts(frame)))
+
+
+def all_hold_whole_nation(frame: pd.DataFrame, rows: Bools) -> bool:
+    """Whether the frame holds all of the national cohort of each of some rows."""
+    return not anywhere("part of a nation", rows & ~holds_whole_nation(frame))
 
 
 def national_cohorts(frame: pd.DataFrame) -> Coded:
     """Number the national cohorts."""
     keys = national_cohort_keys(frame)
-    return group_rows(keys, list(keys.columns))
+    return group_rows(pd.DataFrame(keys, copy=False), keys)
 
 
 def holds_moves(frame: pd.DataFrame) -> bool:

@@ -20,13 +20,13 @@ MARKER = "netmig_by_"
 
 def marker_names(frame: pd.DataFrame) -> list[str]:
     """The frame's marker columns."""
-    return [name for name in frame.columns if str(name).startswith(MARKER)]
+    return [name for name in frame.columns.tolist() if str(name).startswith(MARKER)]
 
 
 def recorded_strata(frame: pd.DataFrame) -> list[str]:
     """The columns that the record or a marker names as strata, and that the frame still has."""
     markers = marker_names(frame)
-    marked = [name for name in frame.columns if f"{MARKER}{name}" in markers]
+    marked = [name for name in frame.columns if f"{MARKER}{name}" in markers] if markers else []
     return present(frame, [*read_record(frame).get("by", []), *marked])
 
 

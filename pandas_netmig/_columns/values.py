@@ -1,6 +1,7 @@
 """Reading a frame's columns."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._keys import as_names, factorize
 from pandas_netmig._labels.numbers import parse_numbers
+from pandas_netmig._partition import everywhere
 from pandas_netmig._types import Bools, Floats
 
 INTERNATIONAL = "netmig_international"
@@ -79,15 +81,17 @@ def in_regions(frame: pd.DataFrame, regions: Any, argument: str) -> Bools:
     """Mark the rows of one region or several, each of which must exist."""
     require_columns(frame, ["region"], f"{argument}=")
     wanted, known = pd.Index(as_names(regions)), frame["region"].unique()
-    if not wanted.isin(known).all():
-        unknown = some(wanted[~wanted.isin(known)])
+    found = everywhere("named regions", wanted.isin(known), partial(np.any, axis=0))
+    if not found.all():
+        unknown = some(wanted[~found])
         raise NetmigError(f"{argument}= names {unknown}, but the regions are {some(known)}.")
     return frame["region"].isin(wanted).to_numpy()
 
 
 def present(frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
     """Those of the names that are columns of the frame, once each."""
-    return [name for name in dict.fromkeys(names) if name in frame.columns]
+    columns = frame.columns
+    return [name for name in dict.fromkeys(names) if name in columns]
 
 
 MOST_DECIMALS = 9

@@ -14,7 +14,7 @@ from pandas_netmig._contracts.enforce import broken_rule
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._contracts.rules import RuleCheck, registered
 from pandas_netmig._errors import NetmigError, raise_all, refusal, some
-from pandas_netmig._keys import group_rows, raw_codes
+from pandas_netmig._keys import cycle_length, group_rows, raw_codes
 from pandas_netmig._labels.ages import age_bounds
 
 REQUIRED = ["population_start", "population_end", "survival_ratio"]
@@ -26,8 +26,8 @@ SHOWN_KEYS = [*names_at(Stage.KEY), *PERIOD, *AGES]
 @registered
 def has_cohort_columns(frame: pd.DataFrame) -> NetmigError | None:
     """population_start, population_end and survival_ratio are present, once each."""
-    repeated = frame.columns[frame.columns.duplicated()]
-    if len(repeated):
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()]
         return NetmigError(f"The columns {some(repeated)} appear twice. Keep one of each.")
     absent = [name for name in REQUIRED if name not in frame.columns]
     if absent:
@@ -75,6 +75,8 @@ def age_pairs(frame: pd.DataFrame) -> pd.DataFrame:
     if frame.columns.has_duplicates or present(frame, AGES) != AGES:
         return pd.DataFrame(columns=AGES)
     (first, firsts), (second, seconds) = (raw_codes(frame[name]) for name in AGES)
+    rows = cycle_length(second, first)
+    first, second = first[:rows], second[:rows]
     pairs = np.divmod(pd.unique(first.astype(np.int32) * len(seconds) + second), len(seconds) or 1)
     labels = [firsts.to_numpy(object)[pairs[0]], seconds.to_numpy(object)[pairs[1]]]
     return pd.DataFrame(np.column_stack(labels), columns=AGES, dtype=object)
@@ -119,5 +121,5 @@ def check_cohorts(frame: pd.DataFrame, further: Sequence[str] = ()) -> None:
 def check_ages_moved(frame: pd.DataFrame) -> None:
     """For a step that lets ``age_end`` be relabelled into bands: refuse it for ``age_start``."""
     pairs = age_pairs(frame)
-    if len(pairs) and (pairs["age_start"].astype(str) == pairs["age_end"].astype(str)).all():
+    if len(pairs) and all(str(first) == str(second) for first, second in pairs.to_numpy()):
         raise_all([misaligned_ages(pairs)])

@@ -57,7 +57,7 @@ def bad_numbers(
     frame: pd.DataFrame, names: Sequence[str], keys: Sequence[str]
 ) -> NetmigError | None:
     """Refuse text, and values outside their declared range, in those of the columns that exist."""
-    given = list(frame.columns) if len(frame) else []
+    given = frame.columns.tolist() if len(frame) else []
     single = [name for name in names if given.count(name) == 1]
     try:
         columns = {name: as_floats(frame[name]) for name in single}

@@ -1,1 +1,1 @@
-"""The chain on Dask frames, as the pandas code run on each partition."""
+"""The chain on Dask frames: the pandas verbs, run on each partition. See also ``_partition``."""

@@ -1,50 +1,52 @@
 """The ``.netmig`` accessor of Dask frames."""
 
 from collections.abc import Callable
-from functools import partial, wraps
-from inspect import signature
+from functools import wraps
+from inspect import signature, unwrap
 from typing import Any
 
 import dask.dataframe as dd
-import pandas as pd
 from dask.dataframe.extensions import register_dataframe_accessor
 
 from pandas_netmig._accessor import NetmigAccessor
-from pandas_netmig._dask import ratios, totals
-from pandas_netmig._dask.partitions import row_by_row
+from pandas_netmig._columns.declared import COLUMNS, is_reserved
+from pandas_netmig._dask import concat  # noqa: F401
+from pandas_netmig._dask.run import Plan, run
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._estimates.rates import rates
-from pandas_netmig._estimates.residual import average, forward, reverse
-from pandas_netmig._ratios.options import RatioOptions
-from pandas_netmig._ratios.survival_ratios import survival_ratios
-from pandas_netmig._totals.summands import TotalOptions
-from pandas_netmig._totals.total import total
-from pandas_netmig._uncertainty.with_ci import with_ci
+from pandas_netmig._estimates.estimator import methods_in
+from pandas_netmig._estimates.ties import TIES
 
-Verb = Callable[..., pd.DataFrame]
+_AGES_AND_SEX = ("sex", "age", "age_start", "age_end")
+_LABELS = (*_AGES_AND_SEX, *(name for name in COLUMNS if is_reserved(name)))
 
-
-def _options(verb: Verb, given: dict[str, Any]) -> dict[str, Any]:
-    """All of a verb's options, by its pandas signature; side tables must fit in memory."""
-    bound = signature(verb).bind(None, **given)
-    bound.apply_defaults()
-    return {
-        name: value.compute() if isinstance(value, dd.DataFrame) else value
-        for name, value in bound.kwargs.items()
-    }
+_BY_ROW = Plan(lambda rows: False, _LABELS)
+_BY_REGION = Plan(lambda rows: True, _LABELS)
 
 
-def _verb(
-    verb: Verb, run: Callable[[dd.DataFrame, dict[str, Any]], dd.DataFrame] | None = None
-) -> Callable[..., dd.DataFrame]:
+def _verb(name: str, plan: Plan) -> Callable[..., dd.DataFrame]:
+    verb = unwrap(getattr(NetmigAccessor, name))
+
     @wraps(verb)
-    def method(self: "DaskAccessor", **given: Any) -> dd.DataFrame:
-        options = _options(verb, given)
-        return (
-            run(self._frame, options) if run else row_by_row(self._frame, partial(verb, **options))
-        )
+    def method(self: "DaskAccessor", *args: Any, **kwargs: Any) -> dd.DataFrame:
+        _, *given = signature(verb).bind(None, *args, **kwargs).arguments.items()
+        # Side tables must fit in memory.
+        options = {
+            key: one.compute() if isinstance(one, dd.DataFrame) else one for key, one in given
+        }
+        _refuse_what_needs_pandas(options)
+        return run(self._frame, verb, plan, options)
 
     return method
+
+
+def _refuse_what_needs_pandas(options: dict[str, Any]) -> None:
+    lacking = {
+        "method": options.get("method") in ("birthplace", "combined"),
+        "nested": options.get("nested") is not None,
+        "region": isinstance(options.get("region"), list),
+    }
+    for name in (name for name, is_lacking in lacking.items() if is_lacking):
+        raise NetmigError(f"Dask frames lack {name}={options[name]!r}. Call .compute() first.")
 
 
 class LackingVerb(NetmigError, AttributeError):
@@ -58,16 +60,20 @@ class DaskAccessor:
     def __init__(self, frame: dd.DataFrame) -> None:
         self._frame = frame
 
-    survival_ratios = _verb(
-        survival_ratios,
-        lambda frame, options: ratios.survival_ratios(frame, RatioOptions(**options)),
-    )
-    forward = _verb(forward)
-    reverse = _verb(reverse)
-    average = _verb(average)
-    with_ci = _verb(with_ci)
-    rates = _verb(rates)
-    total = _verb(total, lambda frame, options: totals.total(frame, TotalOptions(**options)))
+    prepare = _verb("prepare", _BY_REGION)
+    regroup_ages = _verb("regroup_ages", _BY_REGION)
+    survival_ratios = _verb("survival_ratios", _BY_REGION)
+    adjust_mortality = _verb("adjust_mortality", _BY_REGION)
+    forward = _verb("forward", _BY_ROW)
+    reverse = _verb("reverse", _BY_ROW)
+    average = _verb("average", _BY_ROW)
+    with_children = _verb("with_children", _BY_REGION)
+    with_ci = _verb("with_ci", Plan(lambda rows: TIES in rows.columns, _LABELS))
+    adjust_borrowed = _verb("adjust_borrowed", _BY_ROW)
+    rates = _verb("rates", _BY_ROW)
+    total = _verb("total", Plan(lambda rows: True, _AGES_AND_SEX))
+    by_age_at_move = _verb("by_age_at_move", Plan(lambda rows: True, _AGES_AND_SEX))
+    summary = _verb("summary", Plan(lambda rows: len(methods_in(rows)) > 1, _AGES_AND_SEX))
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(NetmigAccessor, name):

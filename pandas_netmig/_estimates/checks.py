@@ -19,6 +19,7 @@ from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_ages_moved
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
 from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count
+from pandas_netmig._formulas.arithmetic import in_blocks
 from pandas_netmig._keys import factorize
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._types import Bools, Floats
@@ -42,7 +43,8 @@ def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = Fal
         )
     if frame.empty:
         raise NetmigError(f"{step}() was given no rows. Check the filter that came before it.")
-    if repeated := [name for name in frame.columns[frame.columns.duplicated()] if name in COLUMNS]:
+    names = frame.columns.tolist()
+    if repeated := [name for name in COLUMNS if names.count(name) > 1]:
         raise NetmigError(f"The columns {some(repeated)} appear twice. Keep one of each.")
     if uses_ratios and "survival_ratio" in frame.columns:
         frame = checked_cohorts(frame, count_names(frame))
@@ -71,7 +73,7 @@ def _contradicted(frame: pd.DataFrame, fewest_decimals: int) -> Bools:
     for method in factorize(frame["method"])[1]:
         rows = labelled(frame, "method", method)
         for formula, names in _formulas_of(method, frame):
-            if set(names) <= set(frame.columns):
+            if all(name in frame.columns for name in names):
                 wrong |= rows & _differs(frame, formula, names, fewest_decimals)
     return wrong
 
@@ -96,11 +98,10 @@ def _differs(
     """Mark the estimates that differ from a formula's by more than rounding its inputs explains."""
     net = numbers(frame, "net_migration")
     inputs = [end_counts(frame) if n == "population_end" else numbers(frame, n) for n in names]
-    found = formula(*inputs)
-    gap = np.abs(found - net)
-    differs = ~(gap <= A_PERSON_EACH) & ~np.isnan(net)
+    differs = _beyond_a_person(formula, net, *inputs)
     if not differs.any():
         return differs
+    found = formula(*inputs)
     slack = np.full(len(frame), A_PERSON_EACH)
     lacks_count = np.zeros(len(frame), dtype=bool)
     for i, (name, values) in enumerate(zip(names, inputs, strict=True)):
@@ -112,4 +113,9 @@ def _differs(
         error = 0.5 * 10.0**-places + SINGLE_PRECISION * np.abs(values)
         moved = (formula(*inputs[:i], values + e, *inputs[i + 1 :]) for e in (error, -error))
         slack += np.fmax(*(np.abs(one - found) for one in moved))
-    return differs & (lacks_count | (gap > slack))
+    return differs & (lacks_count | (np.abs(found - net) > slack))
+
+
+@in_blocks
+def _beyond_a_person(formula: Callable[..., Floats], net: Floats, *inputs: Floats) -> Bools:
+    return ~(np.abs(formula(*inputs) - net) <= A_PERSON_EACH) & ~np.isnan(net)

@@ -73,7 +73,7 @@ def declare_estimators(*estimators: Estimator) -> None:
 
 def methods_in(frame: pd.DataFrame) -> list[Any]:
     """The labels in the column ``method``."""
-    return list(factorize(frame["method"])[1]) if "method" in frame.columns else []
+    return factorize(frame["method"])[1].tolist() if "method" in frame.columns else []
 
 
 def estimators_in(frame: pd.DataFrame) -> list[Estimator]:

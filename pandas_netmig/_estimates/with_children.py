@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
 from pandas_netmig._columns.keys import (
     NATIONAL_RATIOS,
-    holds_whole_nation,
+    all_hold_whole_nation,
     key_names,
     keys_of,
     national_starts,
@@ -29,6 +29,7 @@ from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._keys import coded, group_rows, sum_rows
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._partition import anywhere, everywhere, sum_for_rows
 from pandas_netmig._ratios.birthplace import born_abroad, born_outside
 from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Bools, Floats, Ints
@@ -114,15 +115,19 @@ def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
 
 def _born_in_regions(frame: pd.DataFrame) -> bool:
     """Whether birthplaces are areas, and not kinds of people such as native and foreign."""
-    return not born_outside(frame, frame["region"]).all()
+    return anywhere("birthplaces that are regions", ~born_outside(frame, _all_regions(frame)))
+
+
+def _all_regions(frame: pd.DataFrame) -> pd.Series:
+    return everywhere("regions", frame["region"].drop_duplicates(), pd.concat)
 
 
 def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) -> pd.DataFrame:
     """Each child born elsewhere has arrived, and its area of birth has lost it."""
     home, children = natives(frame), end_counts(frame)
     names = key_names(frame)
-    born_together = group_rows(frame, [name for name in names if name != "region"])
-    away = sum_rows(np.where(home, 0, children), born_together)[born_together[0]]
+    born_together = frame[[name for name in names if name != "region"]]
+    (away,) = sum_for_rows("children away", frame, born_together, np.where(home, 0, children))
     net = np.where(home, -away, children)
     if _holds_every_area(frame) or not (wanted & home).any():
         return revised(frame, net, wanted, "child_birthplace", "with_children")
@@ -153,9 +158,11 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
 def _holds_every_area(frame: pd.DataFrame) -> bool:
     national = ~np.isnan(national_starts(frame))
     if national.any():
-        return bool(holds_whole_nation(frame)[national].all())
+        return all_hold_whole_nation(frame, national)
     inland = ~born_abroad(frame) & ~ratios_from(frame, "given")
-    return frame["region"].nunique() > 1 and not born_outside(frame, frame["region"])[inland].any()
+    regions = _all_regions(frame)
+    unlisted = born_outside(frame, regions) & inland
+    return regions.nunique() > 1 and not anywhere("birthplaces that are not listed", unlisted)
 
 
 def _from_mothers(

@@ -1,15 +1,50 @@
 """Array arithmetic that gives NaN, never an infinity or a warning."""
 
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pandas_netmig._types import Floats
 
+Formula = TypeVar("Formula", bound=Callable[..., np.ndarray])
+BLOCK = 12_000
+"""Rows. Several arrays of this length fit in a processor's nearest large cache."""
 
-def divide(top: ArrayLike, bottom: ArrayLike, *, empty: float = np.nan) -> Floats:
+
+def in_blocks(formula: Formula) -> Formula:
+    """Work out a formula that takes each row by itself, a block of rows at a time.
+
+    On long arrays most of a formula's time goes on finding memory for its intermediate values.
+    """
+
+    @wraps(formula)
+    def blockwise(*values: Any, **constants: Any) -> np.ndarray:
+        shapes = {np.shape(one) for one in values if isinstance(one, np.ndarray) and one.ndim}
+        shape = shapes.pop() if len(shapes) == 1 else ()
+        if len(shape) != 1 or shape[0] <= BLOCK:
+            return formula(*values, **constants)
+        is_long = [isinstance(one, np.ndarray) and one.ndim for one in values]
+        for start in range(0, shape[0], BLOCK):
+            rows = slice(start, start + BLOCK)
+            own = (one[rows] if cut else one for one, cut in zip(values, is_long, strict=True))
+            block = formula(*own, **constants)
+            if start == 0:
+                result = np.empty(shape, block.dtype)
+            result[rows] = block
+        return result
+
+    return cast(Formula, blockwise)
+
+
+def divide(
+    top: ArrayLike, bottom: ArrayLike, *, empty: float = np.nan, out: Floats | None = None
+) -> Floats:
     """Divide, giving ``empty`` where the divisor is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        quotient = np.asarray(np.divide(top, bottom))
+        quotient = np.asarray(np.divide(top, bottom, out=out))
     np.copyto(quotient, empty, where=np.equal(bottom, 0))
     return quotient
 

@@ -1,5 +1,7 @@
 """Controlling survival ratios to an area's own deaths. This is not in the manual."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pandas_netmig._formulas.arithmetic import divide
@@ -9,6 +11,8 @@ from pandas_netmig._types import Floats, Ints
 
 NEWTON_STEPS = 6
 """Three reach a millionth at usual levels; deaths in the wrong units take more."""
+SETTLED = 1e-6
+"""After a step this small, the next would be about its square."""
 POWERS = (0.01, 20)
 """Beyond any real level, and short of where a ratio's power underflows."""
 
@@ -31,20 +35,29 @@ def mortality_level(observed: Floats, implied: Floats, prior_deaths: float) -> F
 
 
 def raised_to_total(
-    start: Floats, end: Floats, ratio: Floats, area: Ints, deaths: Floats
+    start: Floats,
+    end: Floats,
+    ratio: Floats,
+    area: Ints,
+    deaths: Floats,
+    add_up: Callable[[Floats], Floats],
 ) -> Floats:
-    """Raise each area's ratios to the one power at which they imply its total of deaths."""
+    """Raise each area's ratios to the one power at which they imply its total of deaths.
+
+    The counts and ratios are series by cohorts, and ``add_up`` sums the series of each area.
+    """
     power = np.ones(len(deaths))
     for _ in range(NEWTON_STEPS):
-        raised = ratio ** power[area]
-        implied = np.bincount(area, implied_deaths(start, end, raised))
+        raised = ratio ** power[area, None]
         slopes = -log_survival(raised) * _at_risk(raised * start, revived(start, end, raised))
+        of_series = (one.sum(axis=1) for one in (implied_deaths(start, end, raised), slopes))
+        implied, slope = add_up(np.column_stack(list(of_series))).T
         # In logarithms the deaths are nearly a straight line in the power.
-        exponent = divide(implied, np.bincount(area, slopes), empty=0)
-        power = np.clip(
-            power * np.maximum(divide(deaths, implied, empty=1), 0) ** exponent, *POWERS
-        )
-    return ratio ** power[area]
+        step = np.maximum(divide(deaths, implied, empty=1), 0) ** divide(implied, slope, empty=0)
+        power = np.clip(power * step, *POWERS)
+        if (np.abs(step - 1) < SETTLED).all():
+            break
+    return ratio ** power[area, None]
 
 
 def ratio_for_deaths(start: Floats, end: Floats, deaths: Floats) -> Floats:

@@ -5,15 +5,17 @@ of the cohort is left with ``(1 - share) * its own e - share * the others' e``. 
 are taken to scale as its own do. This follows from UN Manual VI's equation 13, and is in no paper.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._types import Floats, Ints
 
 
-class Share(NamedTuple):
+@dataclass(frozen=True)
+class Share:
     """What a set of areas holds of a national cohort. With life-table ratios all are zero."""
 
     share: Floats
@@ -24,6 +26,29 @@ class Share(NamedTuple):
     taken: Floats
     """Its part of the national error: its ``share``, unless ``balance`` gave that out."""
 
+    @cached_property
+    def remaining_relative(self) -> Floats:
+        """What remains of a variance that grows with the square of each area's population."""
+        return _remaining_relative(self.share, self.squares, self.concentration, self.taken)
+
+    @cached_property
+    def remaining_in_step(self) -> Floats:
+        """What remains of a variance that grows in step with the population."""
+        rest = rest_of_nation(self.share)
+        if self.taken is self.share:
+            return rest
+        return rest_of_nation(self.taken) ** 2 + divide(self.taken**2 * rest, self.share, empty=0)
+
+    @cached_property
+    def remaining_common(self) -> Floats:
+        """What remains of a relative error that all areas have in common, with its sign."""
+        return (1 - divide(self.taken, self.share, empty=0)).round(10)
+
+    @cached_property
+    def from_others(self) -> Floats:
+        """The other areas' relative errors that reach it, for each unit of its own summed ones."""
+        return _from_others(self.share, self.squares, self.concentration, self.taken)
+
 
 def rest_of_nation(share: Floats) -> Floats:
     """The others' share, which is exactly zero for the whole nation."""
@@ -32,28 +57,22 @@ def rest_of_nation(share: Floats) -> Floats:
     return rest
 
 
-def others_squares(held: Share) -> Floats:
+def others_squares(share: Floats, squares: Floats, concentration: Floats) -> Floats:
     """The sum of the other areas' squared shares."""
-    return np.clip(held.concentration - held.squares, 0, rest_of_nation(held.share) ** 2)
+    return np.minimum(np.maximum(concentration - squares, 0), rest_of_nation(share) ** 2)
 
 
-def remaining_relative(held: Share) -> Floats:
-    """What remains of a variance that grows with the square of each area's population."""
-    from_others = divide(held.taken**2, held.squares, empty=0) * others_squares(held)
-    return rest_of_nation(held.taken) ** 2 + from_others
+@in_blocks
+def _remaining_relative(
+    share: Floats, squares: Floats, concentration: Floats, taken: Floats
+) -> Floats:
+    others = divide(taken**2, squares, empty=0) * others_squares(share, squares, concentration)
+    return rest_of_nation(taken) ** 2 + others
 
 
-def remaining_in_step(held: Share) -> Floats:
-    """What remains of a variance that grows in step with the population."""
-    rest = rest_of_nation(held.share)
-    if held.taken is held.share:
-        return rest
-    return rest_of_nation(held.taken) ** 2 + divide(held.taken**2 * rest, held.share, empty=0)
-
-
-def remaining_common(held: Share) -> Floats:
-    """What remains of a relative error that all areas have in common, with its sign."""
-    return (1 - divide(held.taken, held.share, empty=0)).round(10)
+@in_blocks
+def _from_others(share: Floats, squares: Floats, concentration: Floats, taken: Floats) -> Floats:
+    return divide(taken, share, empty=0) * np.sqrt(others_squares(share, squares, concentration))
 
 
 def path_variance(path: Ints, position: Floats, change: Floats, paths: int) -> Floats:

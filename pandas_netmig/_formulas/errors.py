@@ -4,8 +4,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.estimators import Weight, gain
+from pandas_netmig._formulas.arithmetic import divide, in_blocks
+from pandas_netmig._formulas.estimators import Weight, gain, slope
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH
 from pandas_netmig._types import Floats
 
@@ -15,11 +15,20 @@ def log_survival(p: Floats) -> Floats:
     return np.log(np.where(p == 0, 1, p))
 
 
+@in_blocks
+def deaths_moved(
+    start: Floats, end: Floats, ratio: Floats, weight: Weight, survival: Floats
+) -> Floats:
+    """How far an estimate moves with a relative change in the death rates."""
+    return -slope(start, end, ratio, weight) * log_survival(survival)
+
+
+@in_blocks
 def count_variance(
     start_se: Floats, end_se: Floats, ratio: Floats, weight: Weight, persistence: float
 ) -> Floats:
     """The variance of ``end - ratio * start``, for errors whose correlation is ``persistence``."""
-    carried = np.nan_to_num(ratio) * start_se
+    carried = np.fmax(ratio, 0) * start_se
     variance = (end_se - carried) ** 2 + 2 * (1 - persistence) * end_se * carried
     return variance * gain(ratio, weight) ** 2
 

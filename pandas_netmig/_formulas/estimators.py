@@ -44,13 +44,22 @@ def average(start: Floats, end: Floats, ratio: Floats, weight: Weight) -> Floats
     return blend(forward(start, end, ratio), reverse(start, end, ratio), weight)
 
 
+def is_forward(weight: Weight) -> bool:
+    """Whether the reverse estimate has no weight at all, and so need not be worked out."""
+    return not isinstance(weight, np.ndarray) and weight == 1
+
+
 def slope(start: Floats, end: Floats, ratio: Floats, weight: Weight) -> Floats:
     """How far the estimate falls for a unit rise in the logarithm of the ratio."""
+    if is_forward(weight):
+        return survivors(start, end, ratio)
     return blend(survivors(start, end, ratio), revived(start, end, ratio), weight)
 
 
-def gain(ratio: Floats, weight: Weight) -> Floats:
+def gain(ratio: Floats, weight: Weight) -> Floats | float:
     """How far the estimate rises for one more person at the second census."""
+    if is_forward(weight):
+        return 1.0
     return weight + (1 - weight) * divide(1, np.nan_to_num(ratio, nan=1), empty=1)
 
 

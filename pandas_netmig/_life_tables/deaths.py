@@ -151,21 +151,24 @@ def _sizes(model: LifeTables, diagram: Diagram, series: Ints) -> Floats:
     before = singles - diagram.years
     at_start = -np.diff(_years_above(model, before) - before.clip(max=0))  # The unborn count whole.
     at_end = -np.diff(_years_above(model, singles))
-    first = _multiples(diagram.start.take(series), at_start[None], singles)
-    growth = _multiples(diagram.end.take(series), first * at_end, singles)
+    first = _multiples(diagram.start.take(series), at_start[None], at_start, singles)
+    growth = _multiples(diagram.end.take(series), first * at_end, at_end, singles)
     # Where births are not known, children keep the size that the second census shows.
     unknown = np.isnan(diagram.start.people[series]) @ diagram.start.holding(singles).T > 0
     return np.hstack([first * growth ** np.where(unknown, 1, moment) for moment in MOMENTS])
 
 
-def _multiples(counts: Counts, expected: Floats, singles: Floats) -> Floats:
-    """What turns the expected years of birth into the groups' counts, smoothly over age."""
+def _multiples(counts: Counts, expected: Floats, typical: Floats, singles: Floats) -> Floats:
+    """What turns the expected years of birth into the groups' counts, smoothly over age.
+
+    The groups' middles are those of the ``typical`` years, so that no series depends on another.
+    """
     member = counts.holding(singles)
     people = np.where(counts.people == 0, HALF_A_PERSON, counts.people)
     ratio = divide(people, expected @ member)
     known = ~np.isnan(ratio)
     usual = divide(np.nansum(people, axis=1), (expected @ member * known).sum(axis=1), empty=1)
-    ages, typical = (singles[:-1] + singles[1:]) / 2, expected.mean(axis=0)
+    ages = (singles[:-1] + singles[1:]) / 2
     middles = divide(ages * typical @ member, typical @ member, empty=OLDEST_AGE)
     line = np.array([np.interp(ages, middles, one) for one in np.eye(len(middles))])
     smooth = np.exp(np.log(np.where(known, ratio, usual[:, None])) @ line)

@@ -12,23 +12,25 @@ from pandas_netmig._columns.declared import Stage, names_at, stages_from
 from pandas_netmig._columns.derive import derive, set_aside
 from pandas_netmig._columns.keys import (
     NATIONAL_RATIOS,
-    holds_whole_nation,
+    all_hold_whole_nation,
+    is_whole_nation,
     keys_of,
-    national_cohorts,
+    known_starts,
     national_starts,
     ratios_from,
+    sums_over_nation,
 )
 from pandas_netmig._columns.values import counts_and_ratio, in_regions, labelled, numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, for_keys, warn
 from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import sum_rows
 from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._mortality.control import Control, control_column
 from pandas_netmig._mortality.local_deaths import death_factors
+from pandas_netmig._partition import anywhere
 from pandas_netmig._ratios.factors import mortality_factors, survival_probability
 from pandas_netmig._ratios.from_table import with_table
 from pandas_netmig._ratios.life_table import life_table_ratios
@@ -194,7 +196,7 @@ def _death_factors(
 ) -> tuple[Floats, Control]:
     """A census ratio holds more than deaths, so its factor is against the nation's mortality."""
     census = ratios_from(frame, *NATIONAL_RATIOS) & ~np.isnan(numbers(frame, "survival_ratio"))
-    whole = census.any() and holds_whole_nation(frame)[census].all()
+    whole = census.any() and all_hold_whole_nation(frame, census)
     if national is not None and not census.any():
         raise NetmigError("These ratios say what deaths to expect. Leave the national table out.")
     if national is None and census.any() and not whole:
@@ -232,13 +234,17 @@ def _prorating(
         return np.ones(len(frame))
     check_unique(frame)
     start, end, ratio = counts_and_ratio(frame)
-    known, nation = ~np.isnan(start + end + ratio), national_cohorts(frame)
-    whole = holds_whole_nation(frame)
+    before = np.where(np.isnan(start + end + ratio), 0, start * ratio)
+    people, wanted, free = sums_over_nation(
+        "survivors",
+        frame,
+        known_starts(frame),
+        before * (1 - held * factor),
+        before * factor * ~held,
+    )
+    whole, scale = is_whole_nation(frame, people), divide(wanted, free, empty=1)
     if needed and (~whole & ~np.isnan(national)).any():
         warn("The frame holds only part of the nation, so the adjusted ratios are not prorated.")
-    before = np.where(known, start * ratio, 0)
-    wanted = sum_rows(before * (1 - held * factor), nation)
-    scale = divide(wanted, sum_rows(before * factor * ~held, nation), empty=1)[nation[0]]
-    if (scale[whole] < 0).any() or held.all():
+    if (scale[whole] < 0).any() or hold is not None and not anywhere("regions not held", ~held):
         raise NetmigError("hold= leaves too few people to prorate. Hold fewer regions.")
     return np.where(whole & ~held, scale, 1)

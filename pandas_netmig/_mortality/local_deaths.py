@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -22,9 +23,10 @@ from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.families import EDGES
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._mortality.control import Control
+from pandas_netmig._partition import own_rows, sum_everywhere
 from pandas_netmig._side_tables.age_groups import table_for_cohorts
 from pandas_netmig._side_tables.join import SideTable, require_keys
-from pandas_netmig._types import Floats, Ints
+from pandas_netmig._types import Bools, Floats, Ints
 
 USUAL_LEVELS = 2
 """An area's death rates are seldom over twice, or under half, its table's; wrong units are."""
@@ -52,10 +54,9 @@ def death_factors(
         _check_against(block, usual, areas, observed, prior_deaths)
         if relative:
             names = [name for name in died.keys.columns if name not in region_names(frame)]
-            nations = group_rows(block.keys, names)
-            national = sum_rows(observed, (nations[0][first_rows(areas)], nations[1]))
-            usual = _controlled(block, usual, nations, national, died, prior_deaths=0)
-        own = _controlled(block, usual, areas, observed, died, prior_deaths)
+            of_series = observed[areas[0]] / np.bincount(areas[0])[areas[0], None]
+            usual = _controlled_as_nations(block, usual, names, of_series, died)
+        own = _controlled(block, usual, _Units(areas), observed, died, prior_deaths)
         factors[block.rows] = divide(own, usual, empty=1)
         implied = sum_rows(block.implied(usual).sum(axis=1), areas)
         level[block.rows] = control.mortality_level(observed.sum(axis=1), implied, prior_deaths)[
@@ -131,7 +132,7 @@ def _blocks(frame: pd.DataFrame, cohort_ages: CohortAges) -> Iterator[_Block]:
         )
     # Series that have the same cohorts, as all of one period usually do, are worked together.
     marks = pd.util.hash_array(cohort_ages.of_row + 1) >> np.uint64(24)
-    layout = pd.factorize(sum_rows(marks.astype(float), series))[0][series[0]]
+    layout = pd.factorize(sum_rows(marks.astype(float), series), sort=True)[0][series[0]]
     order = np.lexsort((cohort_ages.lower[cohort_ages.of_row], series[0]))
     start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
     for one in range(layout.max() + 1):
@@ -169,27 +170,51 @@ def _check_against(
         )
 
 
+@dataclass(frozen=True)
+class _Units:
+    """The sets of series that each have deaths of their own: areas, or whole nations."""
+
+    groups: Coded
+    keys: pd.DataFrame | None = None
+    """For nations, which reach into other partitions: the series's keys that name them."""
+    own: Bools | None = None
+
+    def add_up(self, topic: str, values: Floats) -> Floats:
+        """Sum a matrix of series by anything."""
+        if self.keys is None or self.own is None:
+            return sum_rows(values, self.groups)
+        return sum_everywhere(topic, np.where(self.own[:, None], values, 0), self.keys, self.groups)
+
+
+def _controlled_as_nations(
+    block: _Block, survival: Floats, names: list[str], deaths: Floats, died: SideTable
+) -> Floats:
+    """The chances of surviving that give all the areas' deaths together, from each series's."""
+    nations = _Units(group_rows(block.keys, names), block.keys[names], own_rows(block.keys))
+    observed = nations.add_up(f"deaths of {block.dates}, {block.ages.lower}", deaths)
+    return _controlled(block, survival, nations, observed, died, prior_deaths=0)
+
+
 def _controlled(
     block: _Block,
     survival: Floats,
-    areas: Coded,
+    units: _Units,
     observed: Floats,
     died: SideTable,
     prior_deaths: float,
 ) -> Floats:
-    """The chances of surviving that give the observed deaths, areas by age groups."""
-    implied = block.implied(survival)
-    total = sum_rows(implied.sum(axis=1), areas)
+    """The chances of surviving that give the observed deaths, units by age groups."""
+    implied, unit = block.implied(survival), units.groups[0]
+    total = units.add_up("implied deaths", implied.sum(axis=1, keepdims=True))
     if observed.shape[1] == 1:
-        wanted = total * control.mortality_level(observed[:, 0], total, prior_deaths)
-        start, end, ratio = (one.ravel() for one in (block.start, block.end, survival))
-        area = areas[0].repeat(survival.shape[1])
-        return control.raised_to_total(start, end, ratio, area, wanted).reshape(survival.shape)
+        wanted = total * control.mortality_level(observed, total, prior_deaths)
+        add_up = partial(units.add_up, "deaths at a power")
+        return control.raised_to_total(block.start, block.end, survival, unit, wanted[:, 0], add_up)
 
     def levels(expected: Floats) -> Floats:
         """Each series's level by age group. The groups share the prior as they do the deaths."""
-        bare = divide(observed, sum_rows(expected, areas), empty=1) * total[:, None]
-        return control.mortality_level(bare, total[:, None], prior_deaths)[areas[0]]
+        bare = divide(observed, units.add_up("expected deaths", expected), empty=1) * total
+        return control.mortality_level(bare, total, prior_deaths)[unit]
 
     spread = _by_age_at_death if died.age == "age" else _by_cohort
     found = control.ratio_for_deaths(block.start, block.end, spread(block, implied, died, levels))

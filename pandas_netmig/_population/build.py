@@ -23,6 +23,7 @@ from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._labels.sexes import sexes_in_ages
 from pandas_netmig._labels.text import Relabel, relabelled
 from pandas_netmig._labels.times import Time
+from pandas_netmig._partition import is_partition
 from pandas_netmig._population.age_cuts import AgeColumns
 from pandas_netmig._population.checks import absent_rows, cell_keys
 from pandas_netmig._population.duplicates import (
@@ -32,7 +33,7 @@ from pandas_netmig._population.duplicates import (
     splitting_columns,
 )
 from pandas_netmig._population.grid import Places, at_times, lay_out
-from pandas_netmig._population.nesting import warn_of_named_totals, without_totals
+from pandas_netmig._population.nesting import without_named_totals, without_totals
 from pandas_netmig._population.notes import TOTALS, Notes
 from pandas_netmig._population.options import Options
 from pandas_netmig._population.panel import SE_SHARED, Census, Panel
@@ -68,7 +69,7 @@ def build_panel(
             if not (partial or keep_total) or options.nested:
                 panel = without_totals(panel, listed, options)
             elif not keep_total:
-                warn_of_named_totals(panel)
+                panel = without_named_totals(panel, listed, options)
         notes.say(options.unknown_age, panel.keys)
         said += of_regions
         _report_empty(panel, notes)
@@ -79,7 +80,7 @@ def build_panel(
 
 def aged_panel(frame: pd.DataFrame, by: Names, verb: str) -> Panel:
     """Clean and check a population for a verb that works on its ages."""
-    panel = build_panel(frame, by=by)
+    panel = build_panel(frame, by=by, partial=is_partition())
     if not any(census.has_ages for census in panel.censuses):
         raise NetmigError(f"{verb}() needs an age column. Name it with prepare(age=...).")
     return panel

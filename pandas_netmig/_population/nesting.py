@@ -1,14 +1,16 @@
 """Regions, birthplaces and strata that hold others."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, some, warn, warn_of_removed
+from pandas_netmig._errors import NetmigError, collecting, refusal, some, warn, warn_of_removed
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import Coded, factorize, group_rows, sum_rows
+from pandas_netmig._keys import Coded, any_rows, factorize, group_rows, sum_rows
 from pandas_netmig._labels.text import says_total
+from pandas_netmig._partition import check_everywhere, is_partition, own_rows
 from pandas_netmig._population.nested_regions import is_whole, parent_regions
 from pandas_netmig._population.options import Options
 from pandas_netmig._population.panel import Panel
@@ -22,17 +24,63 @@ _TWICE = "Keep one level before estimating, or people are counted twice."
 
 def without_totals(panel: Panel, listed: Ints, options: Options) -> Panel:
     """Drop each key's label that is the sum of its others, and see to regions nested in others."""
-    for name in panel.keys.columns.drop("sex", errors="ignore"):
+    for name in [name for name in panel.keys.columns if name != "sex"]:
         panel = _without_total(panel, name, listed, options)
     return panel
 
 
-def warn_of_named_totals(panel: Panel) -> None:
-    """For one part of a larger frame, where sums show nothing: strata that are called totals."""
-    for name in panel.by:
+def without_named_totals(panel: Panel, listed: Ints, options: Options) -> Panel:
+    """For one part of a larger frame, in which a label may be the sum of the others by chance.
+
+    Only the strata and birthplaces that are called totals go.
+    """
+    for name in [name for name in panel.keys.columns if name not in ("sex", "region")]:
         labels = panel.keys[name].unique()
         if named := [label for label in labels if says_total(label) and len(labels) > 1]:
-            warn(f"The {name} {some(named)} seems to hold the others. {_TWICE}")
+            with collecting() as said:
+                panel = _without_total(panel, name, listed, options) if is_partition() else panel
+            for message in said or [f"The {name} {some(named)} seems to hold the others. {_TWICE}"]:
+                warn(message)
+    if is_partition() and "region" in panel.keys.columns:
+        check_everywhere(_largest_region(panel), _refuse_total_region)
+    return panel
+
+
+class _Largest(NamedTuple):
+    """The largest of a partition's regions."""
+
+    people: float
+    label: object
+    regions: int
+    everybody: float
+
+
+def _largest_region(panel: Panel) -> _Largest:
+    codes, labels = factorize(panel.keys["region"])
+    own, regions = own_rows(panel.keys), (codes, len(labels))
+    people = sum_rows(_sizes(panel) * own, regions)
+    return _Largest(
+        people.max(), labels[people.argmax()], any_rows(own, regions).sum(), people.sum()
+    )
+
+
+def _refuse_total_region(parts: list[_Largest]) -> None:
+    largest = max(parts, key=lambda one: one.people)
+    held = largest.people / max(sum(one.everybody for one in parts) - largest.people, NEARLY_ZERO)
+    regions = sum(one.regions for one in parts)
+    # Among three areas or fewer, one is half of the whole too often by design.
+    by_counts = regions > 3 and abs(held - 1) <= EXACT**2
+    if by_counts or regions > 1 and says_total(largest.label) and held >= 1 - 2 * NEAR:
+        raise refusal(
+            "This region is the sum of all the others, so everybody would be counted twice",
+            pd.DataFrame({"region": [largest.label]}),
+            "Filter its rows out first.",
+        )
+
+
+def _sizes(panel: Panel) -> Floats:
+    """Each series's people, over all the censuses."""
+    return np.sum([_known(census.counts).sum(axis=1) for census in panel.censuses], axis=0)
 
 
 def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> Panel:
@@ -40,8 +88,7 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
     if len(labels) < 2:
         return panel
     groups = (codes, len(labels))
-    sizes = [_known(census.counts).sum(axis=1) for census in panel.censuses]
-    people = sum_rows(np.sum(sizes, axis=0), groups)
+    people = sum_rows(_sizes(panel), groups)
     largest = int(people.argmax())
     label, own = f"The {name} {str(labels[largest])!r}", codes == largest
     times, gap = _times_held(panel, name, own, people[largest], people.sum())

@@ -9,6 +9,7 @@ from pandas_netmig._columns.strata import marker_names, markers_for
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.text import Relabel
+from pandas_netmig._partition import is_partition
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._population.options import Options
@@ -117,7 +118,7 @@ def prepare(
         nested=nested,
         thorough=True,
     )
-    return panel_to_frame(build_panel(frame, by=by, options=options))
+    return panel_to_frame(build_panel(frame, by=by, partial=is_partition(), options=options))
 
 
 def holds_cohorts(frame: pd.DataFrame) -> bool:

@@ -106,8 +106,9 @@ def by_age_at_move(
     check_unique(frame)
     edges = age_edges(read_cohort_ages(frame, f"{_STEP}()"), width, open_age)
     keys = _kept_keys(frame, by)
+    carried = carried_names(frame, group_rows(frame, present(frame, [*keys, *PERIOD])))
     parts = [
-        _moves(piece, edges, keys)
+        _moves(piece, edges, keys, carried)
         for period in cohort_matrices(frame, f"{_STEP}()")
         for piece in _pieces(period, keys)
     ]
@@ -212,7 +213,9 @@ def _covered(years_in: Floats, period: CohortMatrix, edges: Floats) -> Floats:
     return divide(area, whole, empty=0)
 
 
-def _moves(period: CohortMatrix, edges: Floats, keys: list[str]) -> pd.DataFrame:
+def _moves(
+    period: CohortMatrix, edges: Floats, keys: list[str], carried: list[str]
+) -> pd.DataFrame:
     rows, bounds = period.rows, list(pairwise(edges))
     units, net = group_rows(rows, keys), numbers(rows, "net_migration")
     used, counted = ~np.isnan(net), ~unborn_rows(rows)
@@ -240,11 +243,7 @@ def _moves(period: CohortMatrix, edges: Floats, keys: list[str]) -> pd.DataFrame
     if "se" in rows.columns:
         lacking = missing | reached_by(used & np.isnan(numbers(rows, "se")))
         columns |= _interval(rows, weights, units, moved, lived, lacking)
-    further = {
-        name: rows[name].array.take(first)
-        for name in carried_names(rows, units)
-        if name not in columns
-    }
+    further = {name: rows[name].array.take(first) for name in carried if name not in columns}
     return pd.DataFrame(columns | further)
 
 

@@ -11,11 +11,12 @@ from pandas_netmig._cohorts.periods import asked_times, census_pairs, same_censu
 from pandas_netmig._cohorts.reference import reference_panel
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._labels.columns import name_columns
+from pandas_netmig._partition import everywhere, is_partition, own_rows
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios import birthplace
 from pandas_netmig._ratios.international import closed_areas
-from pandas_netmig._ratios.national import Nation, national_sums
+from pandas_netmig._ratios.national import Nation, merge_nations, national_sums
 from pandas_netmig._ratios.options import RatioOptions
 from pandas_netmig._ratios.published import published_edges
 from pandas_netmig._side_tables.births import with_births
@@ -41,15 +42,16 @@ class LinedUp:
         return np.repeat([block.end.shape[1] for block in self.blocks], len(self.panel.keys))
 
     def sums(self) -> list[Nation]:
-        """The sums over the frame's own areas, for each period."""
-        return [national_sums(block, self.nation_keys) for block in self.blocks]
+        """The sums over the frame's areas, for each period."""
+        own = own_rows(self.panel.keys)
+        sums = [national_sums(block, self.nation_keys, own) for block in self.blocks]
+        return everywhere("national sums", sums, merge_nations)
 
 
-def line_up_population(
-    frame: pd.DataFrame, options: RatioOptions, *, partial: bool = False
-) -> LinedUp:
-    """Check the population and line it up. A ``partial`` frame is one partition of a larger one."""
-    panel = build_panel(frame, by=options.by, times=asked_times(options.pairs), partial=partial)
+def line_up_population(frame: pd.DataFrame, options: RatioOptions) -> LinedUp:
+    """Check the population and line it up."""
+    times = asked_times(options.pairs)
+    panel = build_panel(frame, by=options.by, times=times, partial=is_partition())
     pairs = census_pairs(panel, options.pairs)
     if not all(census.has_ages for pair in pairs for census in pair):
         raise NetmigError(

@@ -12,7 +12,7 @@ from pandas_netmig._errors import for_keys, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import first_rows, group_rows, match_rows, rows_at, sum_rows
 from pandas_netmig._ratios.stand_in import fitted_ratios
-from pandas_netmig._types import Floats, Ints
+from pandas_netmig._types import Bools, Floats, Ints
 
 _SUMS = ["start", "end", "squares", "counted", "areas"]
 
@@ -61,14 +61,20 @@ def sum_areas(keys: pd.DataFrame, start: Floats, end: Floats, names: Sequence[st
     return Nation(keys, start, end, start**2, counted, np.ones(len(end))).sum_to(names)
 
 
-def national_sums(cohorts: Cohorts, names: Sequence[str]) -> Nation:
-    """Sum a period's cohorts over everything but the named keys."""
+def national_sums(cohorts: Cohorts, names: Sequence[str], series: Bools | None = None) -> Nation:
+    """Sum a period's cohorts, or those of some series, over everything but the named keys."""
     end = cohorts.end if cohorts.international is None else cohorts.end - cohorts.international
+    if series is not None and not series.all():
+        return sum_areas(cohorts.keys[series], cohorts.start[series], end[series], names)
     return sum_areas(cohorts.keys, cohorts.start, end, names)
 
 
-def merge_nations(parts: Sequence[Nation]) -> Nation:
-    """Add up the sums of several sets of areas."""
+def merge_nations(parts: list[list[Nation]]) -> list[Nation]:
+    """Add up the sums of several sets of areas, period by period."""
+    return parts[0] if len(parts) == 1 else [_merged(one) for one in zip(*parts, strict=True)]
+
+
+def _merged(parts: Sequence[Nation]) -> Nation:
     keys = pd.concat([part.keys for part in parts], ignore_index=True)
     sums = (np.concatenate([getattr(part, name) for part in parts]) for name in _SUMS)
     return Nation(keys, *sums).sum_to(list(keys.columns))

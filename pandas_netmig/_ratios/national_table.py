@@ -6,17 +6,19 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._columns.keys import (
     NATIONAL_RATIOS,
-    holds_whole_nation,
-    national_cohorts,
+    all_hold_whole_nation,
+    known_starts,
     ratios_from,
+    sums_over_nation,
 )
 from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import counts_and_ratio, numbers
+from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import first_rows, group_rows, sum_rows
+from pandas_netmig._keys import first_rows, group_rows
 from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._partition import anywhere
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Floats
@@ -46,9 +48,9 @@ def is_regional(frame: pd.DataFrame, tables: LifeTables, ratios: Floats) -> bool
     """Copies of a nation's table for each of its regions are still the nation's."""
     if "region" not in tables.keys.columns:
         return False
-    nations = national_cohorts(frame)
-    if nations[1] < len(frame):
-        return bool((np.abs(ratios - ratios[first_rows(nations)[nations[0]]]) > NEARLY_ZERO).any())
+    areas, summed = sums_over_nation("ratios", frame, np.ones(len(frame)), ratios)
+    if anywhere("several areas", areas > 1):
+        return anywhere("ratios that differ", np.abs(ratios - summed / areas) > NEARLY_ZERO)
     # A single area shows nothing, so the tables themselves are compared.
     alike = group_rows(tables.keys, list(tables.keys.columns.drop("region")))
     differ = not np.allclose(tables.Lx, tables.Lx[first_rows(alike)[alike[0]]])
@@ -57,11 +59,9 @@ def is_regional(frame: pd.DataFrame, tables: LifeTables, ratios: Floats) -> bool
 
 def mean_of_areas(frame: pd.DataFrame, ratios: Floats) -> Floats | None:
     """The nation's ratios, as the areas' weighted by their counts; None unless all are there."""
-    start, end, census = counts_and_ratio(frame)
-    if not holds_whole_nation(frame)[
-        ~np.isnan(census) & ratios_from(frame, *NATIONAL_RATIOS)
-    ].all():
+    census = numbers(frame, "survival_ratio")
+    if not all_hold_whole_nation(frame, ~np.isnan(census) & ratios_from(frame, *NATIONAL_RATIOS)):
         return None
-    weight, nations = np.where(np.isnan(start + end), 0, start), national_cohorts(frame)
-    mean = divide(sum_rows(weight * ratios, nations), sum_rows(weight, nations))[nations[0]]
+    weight = known_starts(frame)
+    mean = divide(*sums_over_nation("mean ratios", frame, weight * ratios, weight))
     return np.where(np.isnan(mean), ratios, mean)

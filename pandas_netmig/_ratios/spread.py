@@ -22,13 +22,15 @@ from pandas_netmig._keys import (
     first_rows,
     group_medians,
     group_rows,
+    look_up,
     match_rows,
     rows_at,
     sum_rows,
 )
 from pandas_netmig._labels.ages import age_bounds
+from pandas_netmig._partition import everywhere, own_rows
 from pandas_netmig._ratios.factors import survival_probability
-from pandas_netmig._types import Floats, Ints
+from pandas_netmig._types import Bools, Floats, Ints
 
 SPREAD = "netmig_spread"
 OLDEST_FROM = 75
@@ -54,6 +56,8 @@ class Gaps(NamedTuple):
     """The strata and periods."""
     nation: Ints
     gap: Floats
+    own: Bools
+    """Marks the areas that are to be judged by."""
 
 
 class Yardsticks(NamedTuple):
@@ -75,47 +79,44 @@ def area_gaps(frame: pd.DataFrame, runs: Ints | None = None) -> tuple[Gaps, Ints
     area = areas[0].repeat(runs)
     codes, labels = factorize(frame["age_end"])
     is_old = np.array([(age_bounds(label) or (0,))[0] >= OLDEST_FROM for label in labels.tolist()])
-    old = np.flatnonzero(is_old.take(codes))
+    old = np.flatnonzero(look_up(is_old, codes))
     start, end, ratio = (one[old] for one in counts_and_ratio(frame))
     missed = ratio * start - end
     expected = -ratio * start * log_survival(survival_probability(frame)[old])
     known = ~np.isnan(missed + expected)
     sums = (sum_rows(one[known], (area[old[known]], areas[1])) for one in (missed, expected))
-    return Gaps(
-        rows_at(keys, nation, first_rows(nations)), nations[0][first_rows(areas)], divide(*sums)
-    ), area
+    first = first_rows(areas)
+    nation_keys = rows_at(keys, nation, first_rows(nations))
+    return Gaps(nation_keys, nations[0][first], divide(*sums), own_rows(keys)[first]), area
 
 
-def merge_gaps(parts: Sequence[Gaps]) -> Gaps:
-    """Those of several sets of areas."""
-    keys = pd.concat([part.nations for part in parts], ignore_index=True)
-    nations = group_rows(keys, list(keys.columns))
-    offsets = np.cumsum([0, *(len(part.nations) for part in parts)])
-    nation = np.concatenate(
-        [nations[0][part.nation + at] for part, at in zip(parts, offsets, strict=False)]
-    )
-    return Gaps(
-        keys.iloc[first_rows(nations)], nation, np.concatenate([part.gap for part in parts])
-    )
-
-
-def yardsticks(gaps: Gaps) -> Yardsticks:
-    """Judge all the areas of each nation."""
-    nations = (gaps.nation, len(gaps.nations))
-    median = group_medians(gaps.gap, nations)
-    evidence = np.nan_to_num(formulas.gaps_from_median(gaps.gap, median[gaps.nation]))
+def yardsticks(parts: Sequence[Gaps]) -> Yardsticks:
+    """Judge all the areas of each nation, from the gaps of one set of areas or several."""
+    keys, nation, gap = parts[0].nations, parts[0].nation, parts[0].gap
+    if len(parts) > 1:
+        keys, nation, gap = _merged(parts)
+    nations = (nation, len(keys))
+    median = group_medians(gap, nations)
+    evidence = np.nan_to_num(formulas.gaps_from_median(gap, median[nation]))
     return Yardsticks(
-        gaps.nations, median, sum_rows(evidence**2, nations), sum_rows(~np.isnan(gaps.gap), nations)
+        keys, median, sum_rows(evidence**2, nations), sum_rows(~np.isnan(gap), nations)
     )
 
 
-def spread_column(
-    frame: pd.DataFrame, runs: Ints | None = None, everywhere: Yardsticks | None = None
-) -> Floats:
-    """The factor on each row's spread. A frame that is a partition is given all the yardsticks."""
+def _merged(parts: Sequence[Gaps]) -> tuple[pd.DataFrame, Ints, Floats]:
+    keys = pd.concat([part.nations for part in parts], ignore_index=True)
+    nations = group_rows(keys, keys.columns)
+    offsets = np.cumsum([0, *(len(part.nations) for part in parts[:-1])])
+    nation = [one.nation[one.own] + at for one, at in zip(parts, offsets, strict=True)]
+    gaps = np.concatenate([one.gap[one.own] for one in parts])
+    return keys.iloc[first_rows(nations)], nations[0][np.concatenate(nation)], gaps
+
+
+def spread_column(frame: pd.DataFrame, runs: Ints | None = None) -> Floats:
+    """The factor on each row's spread."""
     gaps, area = area_gaps(frame, runs)
-    nation, usual = gaps.nation, everywhere or yardsticks(gaps)
-    if everywhere is not None:
+    nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, yardsticks)
+    if usual.nations is not gaps.nations:
         nation = match_rows(gaps.nations, usual.nations, list(gaps.nations.columns))[nation]
     own = formulas.gaps_from_median(gaps.gap, usual.median[nation])
     factor = formulas.widening_among_areas(own, usual.squares[nation], usual.areas[nation])

@@ -27,7 +27,7 @@ from pandas_netmig._ratios.national import (
 )
 from pandas_netmig._ratios.options import RatioOptions
 from pandas_netmig._ratios.published import published_columns
-from pandas_netmig._ratios.spread import SPREAD, Yardsticks, spread_column
+from pandas_netmig._ratios.spread import SPREAD, spread_column
 from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Names
 
@@ -119,31 +119,22 @@ def survival_ratios(
         internal_only=internal_only,
     )
     lined_up = line_up_population(frame, options)
-    return with_spread(ratio_frame(lined_up, options), lined_up)
+    cohorts = _with_ratios(lined_up, options)
+    cohorts[SPREAD] = spread_column(cohorts, lined_up.runs)
+    if SHARES in cohorts.columns:
+        cohorts[SHARES] = cohorts.pop(SHARES)  # Long text, so it goes after the numbers.
+    return cohorts
 
 
-def ratio_frame(
-    lined_up: LinedUp, options: RatioOptions, sums: Sequence[Nation] | None = None
-) -> pd.DataFrame:
-    """Give the cohorts their ratios. ``sums`` covers all partitions, where there are several."""
+def _with_ratios(lined_up: LinedUp, options: RatioOptions) -> pd.DataFrame:
     if options.life_table is not None:
         return _from_life_table(lined_up, options.life_table)
     if options.ratios is not None:
         columns = published_columns(lined_up.blocks, options.ratios)
         return _with_source(cohort_frame(lined_up.panel, lined_up.blocks, columns), "published")
     from_censuses = _by_birthplace if options.by_birthplace else _by_nation
-    frame = from_censuses(lined_up, sums or lined_up.sums(), options)
+    frame = from_censuses(lined_up, lined_up.sums(), options)
     frame["netmig_checksum"] = checksums(frame)
-    return frame
-
-
-def with_spread(
-    frame: pd.DataFrame, lined_up: LinedUp, everywhere: Yardsticks | None = None
-) -> pd.DataFrame:
-    """Finish a frame from ``ratio_frame``."""
-    frame[SPREAD] = spread_column(frame, lined_up.runs, everywhere)
-    if SHARES in frame.columns:
-        frame[SHARES] = frame.pop(SHARES)  # Long text, so it goes after the numbers.
     return frame
 
 

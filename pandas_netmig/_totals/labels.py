@@ -12,12 +12,14 @@ from pandas_netmig._columns.keys import AGES
 from pandas_netmig._columns.values import present, require_columns
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.tolerances import AGE_SLACK
-from pandas_netmig._keys import Coded, combine, factorize, first_rows, group_rows
+from pandas_netmig._keys import Coded, combine, factorize, first_rows, group_rows, reduce_rows
 from pandas_netmig._labels.ages import age_bounds, age_label
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._side_tables.age_groups import containing
 from pandas_netmig._types import Bools, Floats, Ints
 
+BITS = 63
+"""Fewer labels than this can each be one bit of an integer."""
 OVERHANG = 2.5
 """Years by which an interpolated cohort may reach out of its band: half a five-year group."""
 UNNOTICED = 0.5
@@ -25,21 +27,40 @@ UNNOTICED = 0.5
 
 
 def describe_groups(
-    column: pd.Series, used: Bools, groups: Coded, describe: Callable[[list[Any]], str | None]
+    column: pd.Series,
+    used: Bools,
+    groups: Coded,
+    describe: Callable[[list[Any]], str | None],
+    order: Callable[[str], Any] | None = None,
 ) -> pd.Categorical:
     """Describe the labels in each group's used rows, once for each distinct set of them."""
     codes, labels = factorize(column)
+    kinds, sets = _label_sets(codes, labels, used, groups)
+    texts = [describe(one) for one in sets]
+    place = {text: i for i, text in enumerate(sorted(set(filter(None, texts)), key=order))}
+    codes = np.array([place.get(text or "", -1) for text in texts])[kinds]
+    return pd.Categorical.from_codes(codes, list(place), ordered=order is not None)
+
+
+def _label_sets(
+    codes: Ints, labels: pd.Index, used: Bools, groups: Coded
+) -> tuple[Ints, list[list[Any]]]:
+    """Number the distinct sets of labels that the groups hold, and list them."""
+    if len(labels) < BITS:
+        bits = np.left_shift(used.astype(np.min_scalar_type(-(1 << len(labels)))), codes)
+        kinds, distinct = pd.factorize(reduce_rows(np.bitwise_or, bits, groups))
+        names = labels.tolist()
+        return kinds, [
+            [name for i, name in enumerate(names) if one >> i & 1] for one in distinct.tolist()
+        ]
     group, codes = groups[0][used], codes[used]
     pairs = first_rows(combine([(group, groups[1]), (codes, len(labels))], len(group)))
     group, codes = group[pairs], codes[pairs]
-    signature = np.zeros(groups[1], dtype=np.uint64)
-    np.add.at(signature, group, pd.util.hash_array(np.arange(1, len(labels) + 1))[codes])
-    kinds, distinct = pd.factorize(signature)
+    hashes = pd.util.hash_array(np.arange(1, len(labels) + 1))[codes]
+    kinds, distinct = pd.factorize(reduce_rows(np.add, hashes, (group, groups[1])))
     examples = first_rows((kinds, len(distinct)))
-    slices = zip(
-        *(np.searchsorted(group, examples, side) for side in ("left", "right")), strict=True
-    )
-    return pd.Categorical([describe(list(labels[codes[a:b]])) for a, b in slices]).take(kinds)
+    firsts, lasts = (np.searchsorted(group, examples, side) for side in ("left", "right"))
+    return kinds, [list(labels[codes[a:b]]) for a, b in zip(firsts, lasts, strict=True)]
 
 
 def joined(labels: list[Any]) -> str | None:
@@ -61,10 +82,9 @@ def age_ranges(labels: list[Any]) -> str:
     return ", ".join(age_label(*pair) for pair in ranges) or "none"
 
 
-def in_age_order(ages: pd.Categorical) -> pd.Categorical:
-    """Order the labels of ``age_ranges`` by their youngest age."""
-    order = sorted(ages.categories, key=lambda text: age_bounds(text.split(",")[0]) or (np.inf,))
-    return ages.reorder_categories(order, ordered=True)
+def by_youngest(ages: str) -> tuple[tuple[float, ...], str]:
+    """The order of the labels of ``age_ranges``."""
+    return age_bounds(ages.split(",")[0]) or (np.inf,), ages
 
 
 def band_numbers(frame: pd.DataFrame, lower_bounds: Sequence[float]) -> np.ndarray:

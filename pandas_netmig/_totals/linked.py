@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,54 +10,73 @@ from pandas_netmig._columns.packed import unpack
 from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import Coded
+from pandas_netmig._partition import everywhere
 from pandas_netmig._totals.summands import (
-    COUNTED,
-    STATE,
     Summands,
-    TotalOptions,
-    variances_of_totals,
+    counted_rows,
 )
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Floats, Ints
 from pandas_netmig._uncertainty.checks import variance_scale
-from pandas_netmig._uncertainty.links import LINKS, change_of_rows, read_links
+from pandas_netmig._uncertainty.grouping import Grouping
+from pandas_netmig._uncertainty.links import LINKS, Link, Links, change_of_rows, read_links
 from pandas_netmig._uncertainty.sharing import row_shares
 from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import sources_in
 from pandas_netmig._uncertainty.steps import PATH
 
 
-def link_factors(summands: Summands, options: TotalOptions, totals: Coded) -> dict[str, Floats]:
+def link_factors(summands: Summands) -> dict[str, Floats]:
     """By source, each total's variance with the links over that without.
 
     It is worked out before any census ratio spreads the errors, which then scales both alike.
     """
-    frame, counted = summands.frame, summands.table[STATE].to_numpy() == COUNTED
+    frame = summands.frame
     links = read_links(unpack(frame, LINKS))
     if not links:
         return {}
-    held, scale = row_shares(frame), np.sqrt(variance_scale(frame)) * counted
-    after, before, change = {}, {}, {}
+    held, scale = row_shares(frame), np.sqrt(variance_scale(frame)) * counted_rows(summands.table)
+    after, before, mine = {}, {}, {}
     for source in sources_in(frame):
         if source.name in links:
             own = [link.times(scale) for link in links[source.name]]
             variance = np.nan_to_num(numbers(frame, source.column)) * scale**2
             after[source] = divide(variance, source.shared.remaining(held), empty=0)
             before[source] = np.maximum(after[source] - change_of_rows(own), 0)
-            change[source.name] = sum(link.change(totals) for link in own)
-    unlinked, untied = (_unspread(summands, options, totals, one) for one in (after, before))
+            mine[source.name] = own
+    change = _changes(summands, mine)
+    unlinked, untied = (_unspread(summands, one) for one in (after, before))
     # Where a total is all of a tie, what is left is the error of subtracting equal sums.
     left = {name: untied[name] * (1 - NEARLY_ZERO) + change[name] for name in change}
     return {name: divide(np.maximum(left[name], 0), unlinked[name], empty=1) for name in change}
 
 
-def _unspread(
-    summands: Summands, options: TotalOptions, totals: Coded, variances: Mapping[Source, Floats]
-) -> dict[str, Floats]:
+def _changes(summands: Summands, links: Links) -> dict[str, Floats]:
+    """What the links add to each total's variance. A tie's unit may reach over several areas."""
+    total = summands.place_of_totals[summands.grouping.totals[0]], summands.of_all_areas.totals[1]
+    listed = [(name, link) for name, own in links.items() for link in own]
+    sums = [link.summed(total) for _, link in listed]
+    if summands.is_partial:
+        sums = everywhere("links", sums, partial(_merged, totals=total[1]))
+    changes = {name: np.zeros(total[1]) for name in links}
+    for (name, _), (of_total, link) in zip(listed, sums, strict=True):
+        changes[name] += link.change((of_total, total[1]))
+    return changes
+
+
+def _merged(parts: list[list[tuple[Ints, Link]]], totals: int) -> list[tuple[Ints, Link]]:
+    merged = []
+    for pieces in zip(*parts, strict=True):
+        of_total = np.concatenate([of_total for of_total, _ in pieces])
+        merged.append(Link(*np.hstack([link for _, link in pieces])).summed((of_total, totals)))
+    return merged
+
+
+def _unspread(summands: Summands, variances: Mapping[Source, Floats]) -> dict[str, Floats]:
     """The totals' variances for other variances of the rows, and with no national shares."""
     table = summands.table
     keys = {name: numbers(table, name) for name in present(table, PATH)}
     own = {one.column: one.shared.summand(values, keys) for one, values in variances.items()}
     others = ["taken", "concentration", *(one.column for one in sources_in(table))]
     table = table.drop(columns=present(table, others)).assign(share=0.0, squares=0.0, **own)
-    return variances_of_totals(table, totals, replace(summands, table=table).area_parts(options))
+    grouping = Grouping(table, summands.grouping.names)
+    return replace(summands, grouping=grouping).variances()

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,25 +18,27 @@ from pandas_netmig._columns.keys import (
     national_cohort_keys,
     series_names,
 )
+from pandas_netmig._columns.reading import for_reading
 from pandas_netmig._columns.values import count_names, labelled, numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.covariance import Share
-from pandas_netmig._keys import Coded, as_names, first_rows, group_rows, match_rows, sum_rows
+from pandas_netmig._formulas.covariance import rest_of_nation
+from pandas_netmig._keys import as_names, first_rows, group_rows, match_rows, sum_rows
+from pandas_netmig._partition import everywhere, is_partition, own_rows
 from pandas_netmig._totals.labels import band_numbers
-from pandas_netmig._types import Bools, Floats, Names
+from pandas_netmig._types import Bools, Floats, Ints, Names
 from pandas_netmig._uncertainty.checks import row_variances
+from pandas_netmig._uncertainty.grouping import NATION, Areas, Grouping, nation_names
 from pandas_netmig._uncertainty.links import LINKS
 from pandas_netmig._uncertainty.methods import own_intervals
-from pandas_netmig._uncertainty.sharing import Areas, Grouping, NationalCohorts, row_shares
-from pandas_netmig._uncertainty.source import Source
+from pandas_netmig._uncertainty.sharing import row_shares
 from pandas_netmig._uncertainty.sources import SOURCES, sources_in
 
 LABELS = ["method", "ci_method", "ci_level", "rate_base", "forward_weight"]
-BAND, STATE, NATION = "_band", "_state", "_nation_"
-"""Working columns: the age band, the row's state, and the prefix of its national cohort's keys."""
+BAND, STATE = "_band", "_state"
+"""Working columns: the age band, and whether the row counts."""
 UNEXPOSED = "_unexposed"
 """A working column: the person-years of the period that passed before people were born."""
 ROWS = "_rows"
@@ -52,68 +55,82 @@ class TotalOptions:
         self.by, self.age_bands = as_names(by), age_bands
         self.covariance, self.skip_missing = covariance, skip_missing
 
-    def area_sources(self, summands: pd.DataFrame) -> list[Source]:
-        """The sources of which a part must be worked out area by area."""
-        return [one for one in sources_in(summands) if self.covariance and one.shared.needs_areas]
-
     def group_names(self, summands: pd.DataFrame) -> list[str]:
         """The keys of the totals."""
         return present(summands, [*self.by, *PERIOD, BAND])
 
 
-def nation_names(summands: pd.DataFrame) -> list[str]:
-    """The keys of the national cohorts within each total."""
-    return [name for name in summands.columns if str(name).startswith(NATION)]
-
-
-def national_cohorts_in(summands: pd.DataFrame, totals: Coded) -> NationalCohorts:
-    """Work out what each total holds of each national cohort."""
-    cohorts = Grouping(summands, totals).split(nation_names(summands))
-    own = numbers(summands, "share")
-    concentration = own * numbers(summands, "concentration", 0)
-    share, squares, weighted = (
-        sum_rows(values, cohorts) for values in (own, numbers(summands, "squares"), concentration)
-    )
-    taken = sum_rows(numbers(summands, "taken"), cohorts) if "taken" in summands.columns else share
-    held = Share(share, squares, divide(weighted, share, empty=0), taken)
-    return NationalCohorts(summands, totals, cohorts, held)
+def counted_rows(summands: pd.DataFrame) -> Bools:
+    """Mark the rows that go into their totals."""
+    return summands[STATE].to_numpy() == COUNTED
 
 
 @dataclass(frozen=True)
 class Summands:
-    """One row for each cohort: its keys, and what it adds to each sum."""
+    """One row for each cohort: its keys, and what it adds to each sum.
 
-    table: pd.DataFrame
+    A row that is not counted has its counts and ``se`` as they came, and zero for the rest.
+    """
+
+    grouping: Grouping
     area_keys: list[str]
     series_keys: list[str]
     frame: pd.DataFrame
     """The checked estimates."""
+    is_partial: bool = False
+    """Whether other partitions hold more of its totals' rows."""
 
-    def summed(self, options: TotalOptions) -> pd.DataFrame:
-        """The summands added up over the areas of each total."""
-        apart = [name for name in self.series_keys if name not in options.by]
-        return sum_alike(self.table.drop(columns=apart))
+    @property
+    def table(self) -> pd.DataFrame:
+        """The rows."""
+        return self.grouping.table
 
-    def area_parts(
-        self, options: TotalOptions, everyone: pd.DataFrame | None = None
-    ) -> pd.DataFrame:
-        """Each total's variance that adds up over areas; ``everyone`` has all areas' summands."""
-        names = options.group_names(self.table)
-        totals = group_rows(self.table, names)
-        keys = self.table.iloc[first_rows(totals)][names].reset_index(drop=True)
-        sources = options.area_sources(self.table)
-        if not sources:
-            return keys
-        taken = "taken" if "taken" in self.table.columns else "share"
-        if everyone is None:
-            cohorts = Grouping(self.table, totals).split(nation_names(self.table))
-            share = sum_rows(numbers(self.table, taken), cohorts)[cohorts[0]]
-        else:
-            names = [*names, *nation_names(everyone)]
-            whole = sum_alike(everyone[[*names, taken]])
-            share = numbers(whole, taken)[match_rows(self.table, whole, names)]
-        areas = Areas(self.table, totals, self.area_keys, self.series_keys, share)
-        return keys.assign(**{s.column: s.shared.within_areas(s.column, areas) for s in sources})
+    @cached_property
+    def of_all_areas(self) -> Grouping:
+        """The summands of every area of each total, which may have been added up already."""
+        if not self.is_partial:
+            return self.grouping
+        apart = [name for name in self.series_keys if name not in self.grouping.names]
+        own = _sum_alike([self.table.drop(columns=apart)])
+        return Grouping(everywhere("summands", own, _sum_alike), self.grouping.names)
+
+    def over_all_areas(self, topic: str, sums: dict[str, Floats]) -> dict[str, Floats]:
+        """Add the other partitions' sums to these. Their totals are those of ``of_all_areas``."""
+        if not self.is_partial or not sums:
+            return sums
+        own = np.zeros((self.of_all_areas.totals[1], len(sums)))
+        own[self.place_of_totals] = np.column_stack(list(sums.values()))
+        return dict(zip(sums, everywhere(topic, own, partial(np.sum, axis=0)).T, strict=True))
+
+    @cached_property
+    def place_of_totals(self) -> Ints:
+        """Where each of its totals stands among those of all areas."""
+        if not self.is_partial:
+            return np.arange(self.grouping.totals[1])
+        return match_rows(self.grouping.keys, self.of_all_areas.keys, self.grouping.names)
+
+    def variances(self) -> dict[str, Floats]:
+        """Each total's variance by source, allowing for the errors that rows share."""
+        whole, sources = self.of_all_areas, sources_in(self.table)
+        own = [one for one in sources if one.shared.needs_areas]
+        areas = (
+            Areas(self.grouping, self.area_keys, self.series_keys, self._kept()) if own else None
+        )
+        parts = {one.name: one.shared.within_areas(one.column, areas) for one in own if areas}
+        parts = self.over_all_areas("variances within areas", parts)
+        return {
+            one.name: one.shared.across_areas(one.column, whole)
+            + parts.get(one.name, np.zeros(whole.totals[1]))
+            for one in sources
+        }
+
+    def _kept(self) -> Floats:
+        whole = self.of_all_areas
+        kept = whole.for_rows(rest_of_nation(whole.held.taken))
+        if not self.is_partial:
+            return kept
+        names = [*whole.names, *nation_names(whole.table)]
+        return kept[match_rows(self.table, whole.table, names)]
 
 
 def _value_names() -> list[str]:
@@ -129,8 +146,9 @@ def _value_names() -> list[str]:
     ]
 
 
-def sum_alike(table: pd.DataFrame) -> pd.DataFrame:
+def _sum_alike(tables: list[pd.DataFrame]) -> pd.DataFrame:
     """Sum the rows whose keys are all the same."""
+    table = pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]
     values = present(table, _value_names())
     names = [name for name in table.columns if name not in values]
     groups = group_rows(table, names)
@@ -143,9 +161,10 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
     frame = checked_estimates(frame, "total")
     _check_by(frame, options)
     check_unique(frame, options.by)
-    missing = np.isnan(numbers(frame, "net_migration"))
-    skipped = missing & options.skip_missing
-    state = np.where(unborn_rows(frame), UNBORN, np.where(skipped, SKIPPED, COUNTED))
+    state = np.full(len(frame), COUNTED, dtype=np.int8)
+    if options.skip_missing:
+        state[np.isnan(numbers(frame, "net_migration"))] = SKIPPED
+    state[unborn_rows(frame)] = UNBORN
     series = series_names(frame)
     names = present(frame, [*options.by, *PERIOD, "age_end", "ages", *LABELS, *series])
     keys = {name: frame[name].array for name in names} | {STATE: state}
@@ -155,9 +174,16 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
     values |= _births_apart(frame, birth_rows(frame) & (state == COUNTED))
     if "se" in frame.columns:
         sharing, errors = _errors(frame, options)
+        left_out = np.flatnonzero(state != COUNTED)
+        for column in errors.values():
+            column[left_out] = 0
         keys, values = keys | sharing, values | {"se": numbers(frame, "se")} | errors
-    values = {name: np.where(state == COUNTED, column, 0) for name, column in values.items()}
-    return Summands(pd.DataFrame(keys | values, copy=False), area_names(frame), series, frame)
+    table = for_reading(keys | values)
+    areas = area_names(frame)
+    is_partial = is_partition() and areas[-1] not in options.by
+    if is_partial and not (own := own_rows(frame)).all():
+        table, frame = table[own], frame[own]
+    return Summands(Grouping(table, options.group_names(table)), areas, series, frame, is_partial)
 
 
 def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
@@ -175,9 +201,9 @@ def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
 
 
 def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """The keys that say with whom each row's errors are shared, and the errors' summands."""
+    """The keys that say who shares each row's errors, and their summands, as new arrays."""
     if not options.covariance:
-        return {}, {one.column: values for one, values in row_variances(frame, "total").items()}
+        return {}, {one.column: values for one, values in row_variances(frame, "total")}
     if not present(frame, ["survival_ratio", LINKS]):
         raise NetmigError(
             "Totals no longer say which errors they share, so they cannot be totalled again. "
@@ -187,8 +213,11 @@ def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any],
     published = labelled(frame, "ci_method", *own_intervals())
     within = published & _within_nation(frame) if published.any() else published
     held = row_shares(frame, ~published | within)
-    nation = national_cohort_keys(frame).drop(columns=[*PERIOD, "age_start"], errors="ignore")
-    keys = {f"{NATION}{name}": column.array for name, column in nation.items()}
+    keys = {
+        f"{NATION}{name}": column
+        for name, column in national_cohort_keys(frame).items()
+        if name not in (*PERIOD, "age_start")
+    }
     if held.share.any():
         keys["concentration"] = held.concentration
     summands = {"share": held.share, "squares": held.squares}
@@ -196,10 +225,11 @@ def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any],
         summands["taken"] = held.taken
     if within.any():
         summands[ROWS] = 1.0 * within
-    for source, variance in variances.items():
+    for source, variance in variances:
         keys |= source.shared.keys(frame, variance, keys)
-        own = divide(variance, source.shared.remaining(held), empty=0)
-        own[within] = variance[within]
+        remaining = source.shared.remaining(held)
+        remaining = np.where(within, 1, remaining) if within.any() else remaining
+        own = divide(variance, remaining, empty=0, out=variance)
         summands[source.column] = source.shared.summand(own, keys)
     return keys, summands
 
@@ -223,14 +253,3 @@ def _check_by(frame: pd.DataFrame, options: TotalOptions) -> None:
             f"by= names {some(wrong)}, which is no key column of the frame. It has {some(usable)}; "
             "for broad ages use age_bands=."
         )
-
-
-def variances_of_totals(
-    table: pd.DataFrame, totals: Coded, within_areas: pd.DataFrame
-) -> dict[str, Floats]:
-    """Each total's variance by source. ``within_areas`` has a row for each total."""
-    nation = national_cohorts_in(table, totals)
-    return {
-        one.name: one.shared.across_areas(one.column, nation) + numbers(within_areas, one.column, 0)
-        for one in sources_in(table)
-    }

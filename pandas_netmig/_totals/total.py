@@ -1,13 +1,13 @@
 """The verb that sums estimates."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import years_between
-from pandas_netmig._columns.keys import PERIOD, holds_moves
+from pandas_netmig._columns.keys import PERIOD, area_names, holds_moves
 from pandas_netmig._columns.strata import recorded_strata
 from pandas_netmig._columns.values import count_names, numbers, present, quantiles, require_columns
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
@@ -16,16 +16,15 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import (
     Coded,
     any_rows,
-    combine,
     first_rows,
     group_rows,
-    match_rows,
     rows_at,
     sum_rows,
 )
 from pandas_netmig._labels.columns import flat
+from pandas_netmig._partition import everywhere, is_partition, own_rows
 from pandas_netmig._record import write_record
-from pandas_netmig._totals.labels import age_ranges, describe_groups, in_age_order, joined
+from pandas_netmig._totals.labels import age_ranges, by_youngest, describe_groups, joined
 from pandas_netmig._totals.linked import link_factors
 from pandas_netmig._totals.summands import (
     BAND,
@@ -37,11 +36,12 @@ from pandas_netmig._totals.summands import (
     UNEXPOSED,
     Summands,
     TotalOptions,
+    counted_rows,
     read_summands,
-    variances_of_totals,
 )
-from pandas_netmig._totals.uneven import uneven_variances
+from pandas_netmig._totals.uneven import uneven_totals, uneven_variances
 from pandas_netmig._types import Bools, Floats, Names
+from pandas_netmig._uncertainty.grouping import Grouping
 from pandas_netmig._uncertainty.limits import with_limits
 from pandas_netmig._uncertainty.sources import sources_in
 
@@ -88,16 +88,10 @@ def total(
     1      A  15-29       -30134.0
     2      A    30+          511.0
     """
-    return totals_of(frame, TotalOptions(by, age_bands, covariance, skip_missing))
-
-
-def totals_of(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
-    """Total a frame that holds every row of its totals."""
+    options = TotalOptions(by, age_bands, covariance, skip_missing)
     if holds_moves(frame):
         return _over_ages_at_move(frame, options)
-    summands = read_summands(frame, options)
-    refine = partial(_refined, summands, options)
-    totals = finish(summands.table, summands.area_parts(options), options, refine)
+    totals = _finish(read_summands(frame, options), options)
     return write_record(
         totals, by=[name for name in recorded_strata(flat(frame)) if name in options.by]
     )
@@ -114,6 +108,16 @@ def _over_ages_at_move(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFra
             "by_age_at_move(by=)."
         )
     keys = present(frame, [*options.by, *PERIOD])
+    if is_partition() and area_names(frame)[-1] not in keys:
+        own = _summed_moves([frame[own_rows(frame)]], keys, options)
+        return everywhere("moves", own, partial(_summed_moves, keys=keys, options=options))
+    return _summed_moves([frame], keys, options)
+
+
+def _summed_moves(
+    parts: list[pd.DataFrame], keys: list[str], options: TotalOptions
+) -> pd.DataFrame:
+    frame = pd.concat(parts) if len(parts) > 1 else parts[0]
     groups, counts = group_rows(frame, keys), ["net_migration", "person_years"]
     known = np.nan_to_num if options.skip_missing else np.asarray
     net, lived = (sum_rows(known(numbers(frame, name)), groups) for name in counts)
@@ -121,66 +125,54 @@ def _over_ages_at_move(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFra
     return totals.assign(net_migration=net, person_years=lived, rate=divide(net, lived))
 
 
-def _refined(
-    summands: Summands, options: TotalOptions, totals: Coded, variances: dict[str, Floats]
-) -> dict[str, Floats]:
-    """What cannot be had from summands that were added up over areas."""
-    variances = variances | uneven_variances(summands, totals, variances)
-    factors = link_factors(summands, options, totals)
-    return {name: values * factors.get(name, 1) for name, values in variances.items()}
-
-
-def finish(
-    summands: pd.DataFrame,
-    area_parts: pd.DataFrame,
-    options: TotalOptions,
-    refine: Callable[[Coded, dict[str, Floats]], dict[str, Floats]] | None = None,
-) -> pd.DataFrame:
-    """Turn summands, summed over areas or not, into the totals."""
-    names = options.group_names(summands)
-    groups = group_rows(summands, names)
-    keys = summands.iloc[first_rows(groups)][names].reset_index(drop=True)
-    counted = summands[STATE].to_numpy() == COUNTED
+def _finish(of_frame: Summands, options: TotalOptions) -> pd.DataFrame:
+    grouping = of_frame.of_all_areas
+    summands, groups, keys = grouping.table, grouping.totals, grouping.keys
+    counted = counted_rows(summands)
     void = ~any_rows(counted, groups)
-    sums = {name: sum_rows(numbers(summands, name), groups) for name in count_names(summands)}
-    partly = _partly_unborn(summands, groups, options)
-    sums = {name: np.where(void | partly, np.nan, values) for name, values in sums.items()}
+    unknown = void | _partly_unborn(grouping, options)
+    sums = {name: np.where(unknown, np.nan, _sum(grouping, name)) for name in count_names(summands)}
     _report_missing(summands, keys, np.isnan(sums["net_migration"]) & ~void)
-    totals = keys.drop(columns=BAND, errors="ignore")
+    columns = {name: column.array for name, column in keys.items() if name != BAND}
     for name in present(summands, ["age_end", "ages"])[:1]:
-        totals["ages"] = in_age_order(describe_groups(summands[name], counted, groups, age_ranges))
+        columns["ages"] = describe_groups(summands[name], counted, groups, age_ranges, by_youngest)
+    described = counted | void[groups[0]] if void.any() else counted
     labels = {
-        name: describe_groups(summands[name], counted | void[groups[0]], groups, joined)
+        name: describe_groups(summands[name], described, groups, joined)
         for name in present(summands, ["method", "ci_method", "rate_base"])
     }
     for name, values in sums.items():
         if name == present(summands, ["expected", "net_migration"])[0] and "method" in labels:
-            totals["method"] = labels["method"]
-        totals[name] = values
+            columns["method"] = labels["method"]
+        columns[name] = values
+    totals = pd.DataFrame(columns, index=keys.index, copy=False)
     if "se" in summands.columns:
         level = levels_of(summands, groups, counted)
-        within_areas = keys
-        if options.area_sources(summands):
-            within_areas = area_parts.iloc[match_rows(keys, area_parts, names)]
-        lacking = _lacking_intervals(summands, groups, keys, sums["net_migration"])
-        variances = _variances(summands, groups, options, within_areas)
-        if refine is not None and options.covariance:
-            variances = refine(groups, variances)
+        lacking = _lacking_intervals(grouping, sums["net_migration"])
+        variances = _variances(of_frame, options)
         variances = {name: np.where(lacking, np.nan, one) for name, one in variances.items()}
         totals = with_limits(
             totals, variances, labels["ci_method"], level, quantiles(pd.Series(level))
         )
-    carried = _carried(summands, groups, totals)
+    carried = _carried(grouping, totals)
     if "rate_base" in labels:
         totals = with_rates(totals.assign(rate=np.nan, rate_base=labels["rate_base"], **carried))
-    return totals.drop(columns=list(carried), errors="ignore").assign(**carried)
+    return (
+        totals.drop(columns=present(totals, list(carried))).assign(**carried) if carried else totals
+    )
 
 
-def _carried(summands: pd.DataFrame, groups: Coded, totals: pd.DataFrame) -> dict[str, Floats]:
+def _sum(grouping: Grouping, name: str) -> Floats:
+    """Add up a column over the rows that count."""
+    table = grouping.table
+    return sum_rows(np.where(counted_rows(table), numbers(table, name), 0), grouping.totals)
+
+
+def _carried(grouping: Grouping, totals: pd.DataFrame) -> dict[str, Floats]:
     """What the totals' rates need to know of their rows."""
-    carried = {}
+    summands, groups, carried = grouping.table, grouping.totals, {}
     if UNEXPOSED in summands.columns:
-        lost = sum_rows(numbers(summands, UNEXPOSED), groups)
+        lost = _sum(grouping, UNEXPOSED)
         carried["netmig_years"] = years_between(totals) - divide(
             lost, numbers(totals, "population_end"), empty=0
         )
@@ -193,14 +185,14 @@ def _carried(summands: pd.DataFrame, groups: Coded, totals: pd.DataFrame) -> dic
     return carried
 
 
-def _partly_unborn(summands: pd.DataFrame, groups: Coded, options: TotalOptions) -> Bools:
+def _partly_unborn(grouping: Grouping, options: TotalOptions) -> Bools:
     """Mark the totals in which a birth cohort has births for some rows and not for others."""
-    state = summands[STATE].to_numpy()
-    if options.skip_missing or not (state == UNBORN).any():
-        return np.zeros(groups[1], dtype=bool)
-    cohorts = combine([groups, group_rows(summands, present(summands, ["age_end"]))], len(summands))
-    both = any_rows(state == UNBORN, cohorts)[cohorts[0]] & (state == COUNTED)
-    return any_rows(both, groups)
+    state = grouping.table[STATE].to_numpy()
+    unborn = state == UNBORN
+    if options.skip_missing or not unborn.any():
+        return np.zeros(grouping.totals[1], dtype=bool)
+    cohorts = grouping.split(present(grouping.table, ["age_end"]))
+    return any_rows(any_rows(unborn, cohorts)[cohorts[0]] & (state == COUNTED), grouping.totals)
 
 
 def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:
@@ -221,38 +213,38 @@ def levels_of(summands: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
     rows = numbers(summands, "ci_level")
     known = counted & ~np.isnan(rows)
     level = np.full(groups[1], np.nan)
+    if (lowest := np.fmin.reduce(rows)) == np.fmax.reduce(rows):
+        return np.where(any_rows(known, groups), lowest, level)
     level[groups[0][known]] = rows[known]
     if (level[groups[0][known]] != rows[known]).any():
         raise NetmigError("The rows of a total have different levels. Call with_ci() on them all.")
     return level
 
 
-def _variances(
-    summands: pd.DataFrame, totals: Coded, options: TotalOptions, within_areas: pd.DataFrame
-) -> dict[str, Floats]:
-    """Each total's variance by source. ``within_areas`` has a row for each total."""
-    sources = sources_in(summands)
+def _variances(summands: Summands, options: TotalOptions) -> dict[str, Floats]:
+    """Each total's variance by source."""
+    grouping = summands.of_all_areas
     if not options.covariance:
-        return {one.name: sum_rows(numbers(summands, one.column), totals) for one in sources}
-    variances = variances_of_totals(summands, totals, within_areas)
-    if ROWS not in summands.columns:
-        return variances
-    # A total of one row keeps the interval that its paper gives it.
-    alone, se = (
-        sum_rows(numbers(summands, ROWS), totals) == 1,
-        sum_rows(numbers(summands, "se"), totals),
-    )
-    scale = np.where(alone, divide(se**2, sum(variances.values()), empty=1), 1)
-    return {name: values * scale for name, values in variances.items()}
+        return {one.name: _sum(grouping, one.column) for one in sources_in(grouping.table)}
+    uneven = uneven_totals(summands)
+    variances = summands.variances()
+    if ROWS in grouping.table.columns:
+        # A total of one row keeps the interval that its paper gives it.
+        alone, se = _sum(grouping, ROWS) == 1, _sum(grouping, "se")
+        scale = np.where(alone, divide(se**2, sum(variances.values()), empty=1), 1)
+        variances = {name: values * scale for name, values in variances.items()}
+    if len(uneven):
+        variances |= uneven_variances(summands, uneven, variances)
+    factors = link_factors(summands)
+    return {name: values * factors.get(name, 1) for name, values in variances.items()}
 
 
-def _lacking_intervals(
-    summands: pd.DataFrame, totals: Coded, keys: pd.DataFrame, net: Floats
-) -> Bools:
+def _lacking_intervals(grouping: Grouping, net: Floats) -> Bools:
     """Mark the totals that hold a row without an interval."""
-    lacking = np.isnan(sum_rows(numbers(summands, "se"), totals))
-    if (lacking & ~np.isnan(net)).any():
-        cases = for_keys(keys[lacking & ~np.isnan(net)].drop(columns=BAND, errors="ignore"))
+    without = np.isnan(numbers(grouping.table, "se")) & counted_rows(grouping.table)
+    lacking = any_rows(without, grouping.totals)
+    if (said := lacking & ~np.isnan(net)).any():
+        cases = for_keys(grouping.keys[said].drop(columns=BAND, errors="ignore"))
         warn(
             f"Some totals hold estimates that have no interval, so they get none{cases}. For the "
             "interval of the other rows, select them with query('se.notna()')."

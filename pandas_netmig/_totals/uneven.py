@@ -10,37 +10,45 @@ import pandas as pd
 from pandas_netmig._columns.keys import PERIOD
 from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.covariance import Share, others_squares, rest_of_nation
-from pandas_netmig._keys import Coded, any_rows, combine, first_rows, group_rows, sum_rows
-from pandas_netmig._totals.summands import COUNTED, NATION, STATE, Summands, nation_names
+from pandas_netmig._formulas.covariance import others_squares, rest_of_nation
+from pandas_netmig._keys import Coded, any_rows, first_rows, group_rows, sum_rows
+from pandas_netmig._partition import NeedsAllRows
+from pandas_netmig._totals.summands import Summands, counted_rows
 from pandas_netmig._types import Bools, Floats, Ints
-from pandas_netmig._uncertainty.sharing import ByArea, Grouping
+from pandas_netmig._uncertainty.grouping import NATION, nation_names
+from pandas_netmig._uncertainty.sharing import ByArea
+from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import sources_in
 
 
-def uneven_totals(table: pd.DataFrame, totals: Coded, areas: Coded) -> Ints:
+def uneven_totals(summands: Summands) -> Ints:
     """The totals whose rows are not every one of their areas in every one of their cohorts."""
-    grouping, counted = Grouping(table, totals), table[STATE].to_numpy() == COUNTED
-    cohorts, own = grouping.split(nation_names(table)), combine([totals, areas], len(table))
-    cohorts_in, areas_in = (grouping.add_up(any_rows(counted, one), one) for one in (cohorts, own))
-    return np.flatnonzero(sum_rows(counted, totals) < cohorts_in * areas_in)
+    own, whole = summands.grouping, summands.of_all_areas
+    areas = own.split(summands.area_keys)
+    one_area_each = areas[1] == own.totals[1] and not summands.is_partial
+    if one_area_each or not _sources(own.table) or not numbers(whole.table, "share").any():
+        return np.arange(0)
+    counted = counted_rows(own.table)
+    areas_in = own.add_up(any_rows(counted, areas), areas)
+    cohorts_in = whole.add_up(any_rows(counted_rows(whole.table), whole.cohorts), whole.cohorts)
+    cells = cohorts_in[summands.place_of_totals] * areas_in
+    uneven = np.flatnonzero(sum_rows(counted, own.totals) < cells)
+    if len(uneven) and summands.is_partial:
+        raise NeedsAllRows
+    return uneven
+
+
+def _sources(table: pd.DataFrame) -> list[Source]:
+    return [one for one in sources_in(table) if isinstance(one.shared, ByArea)]
 
 
 def uneven_variances(
-    summands: Summands, totals: Coded, variances: dict[str, Floats]
+    summands: Summands, uneven: Ints, variances: dict[str, Floats]
 ) -> dict[str, Floats]:
     """The variances of the sources that areas share, mended for such totals."""
-    table = summands.table
-    sources = [one for one in sources_in(table) if isinstance(one.shared, ByArea)]
-    if not sources or not summands.area_keys or not numbers(table, "share").any():
-        return {}
-    areas = group_rows(table, summands.area_keys)
-    if areas[1] == combine([totals, areas], len(table))[1] == totals[1]:
-        return {}  # One area each.
-    uneven = uneven_totals(table, totals, areas)
+    table, totals, sources = summands.table, summands.grouping.totals, _sources(summands.table)
     mended = {one.name: variances[one.name].copy() for one in sources}
-    if not len(uneven):
-        return {}
+    areas = group_rows(table, summands.area_keys)
     nation = _Nation(table, areas)
     for total in uneven:
         for source in sources:
@@ -67,7 +75,9 @@ class _Nation:
         self.usual = divide(sum_rows(self.share, areas), sum_rows(self.listed, areas), empty=0)
         if f"{NATION}birthplace" in table.columns:
             # A share of one's own natives is no share of the nation, so the people are counted.
-            people = sum_rows(np.nan_to_num(numbers(table, "population_start")), areas)
+            people = sum_rows(
+                np.fmax(numbers(table, "population_start"), 0) * counted_rows(table), areas
+            )
             self.usual = people / people.sum()
         usual = self.usual[areas[0]] * self.listed
         held = self.of_cohorts(self.share)
@@ -80,9 +90,7 @@ class _Nation:
         concentration = divide(
             self.of_cohorts(self.share * numbers(table, "concentration", 0)), held, empty=0
         )
-        self.unseen = others_squares(
-            Share(held + self.filling * lacking, squares, concentration, held)
-        )
+        self.unseen = others_squares(held + self.filling * lacking, squares, concentration)
         """The summed squared shares of the areas that the frame does not have at all."""
 
     def of_cohorts(self, values: Floats) -> Floats:

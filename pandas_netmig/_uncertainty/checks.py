@@ -1,5 +1,8 @@
 """Taking an interval back from the user, who may have dropped, edited or rounded its columns."""
 
+from collections.abc import Iterator
+from functools import reduce
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +12,7 @@ from pandas_netmig._columns.values import labelled, numbers, present, quantiles
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, some, some_rows, warn
 from pandas_netmig._estimates.ties import SPREAD_OUT
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.links import BOOKKEEPING, LINKS
 from pandas_netmig._uncertainty.source import Source
@@ -19,25 +22,48 @@ AGREE = 0.01
 """Standard errors within this share of each other, or within a person, differ only by rounding."""
 
 
-def row_variances(frame: pd.DataFrame, step: str) -> dict[Source, Floats]:
-    """Each row's variance by source, scaled to agree with ``se``; zero where it has none."""
+def row_variances(frame: pd.DataFrame, step: str) -> Iterator[tuple[Source, Floats]]:
+    """Check the interval, and give each source with its variances as a new array.
+
+    They are scaled to agree with ``se``, and are zero where a row has none.
+    """
     if not sources_in(frame) or not {"ci_method", "ci_level"} <= set(frame.columns):
         raise NetmigError(
             f"{step}() needs the var_ columns, ci_method and ci_level that with_ci() adds beside "
             "se. Keep them, call with_ci() again, or drop se for totals without intervals."
         )
-    check_interval(frame, step)
-    scale = variance_scale(frame)
-    return {one: np.nan_to_num(numbers(frame, one.column)) * scale for one in sources_in(frame)}
+    summed = _summed_variances(frame)
+    check_interval(frame, step, summed)
+    scale = _scale(numbers(frame, "se"), summed)
+    return ((one, _scaled(numbers(frame, one.column), scale)) for one in sources_in(frame))
 
 
 def variance_scale(frame: pd.DataFrame) -> Floats:
     """The factor that brings the ``var_`` columns into line with ``se``, which a user may scale."""
-    parts = sum(np.nan_to_num(numbers(frame, source.column)) for source in sources_in(frame))
-    return np.nan_to_num(divide(numbers(frame, "se") ** 2, parts, empty=1))
+    return _scale(numbers(frame, "se"), _summed_variances(frame))
 
 
-def check_interval(frame: pd.DataFrame, step: str) -> None:
+def _summed_variances(frame: pd.DataFrame) -> Floats:
+    columns = [numbers(frame, source.column) for source in sources_in(frame)]
+    return _sum_of_known(*columns) if columns else np.zeros(len(frame))
+
+
+@in_blocks
+def _sum_of_known(*variances: Floats) -> Floats:
+    return reduce(np.add, (np.fmax(one, 0) for one in variances))
+
+
+@in_blocks
+def _scale(se: Floats, summed: Floats) -> Floats:
+    return np.fmax(divide(se**2, summed, empty=1), 0)
+
+
+def _scaled(variance: Floats, scale: Floats) -> Floats:
+    scaled = variance * scale
+    return np.fmax(scaled, 0, out=scaled)
+
+
+def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None) -> None:
     """Refuse an interval that has lost its level or a source, and warn of one that was edited."""
     if problem := bad_numbers(frame, ["ci_level"], []):
         raise NetmigError(
@@ -59,7 +85,7 @@ def check_interval(frame: pd.DataFrame, step: str) -> None:
             f"{step}() needs {some(lost)}, a part of this interval that the frame has lost. Keep "
             "every var_ and netmig_ column, or call with_ci() again."
         )
-    edited = _edited(frame)
+    edited = _edited(frame, _summed_variances(frame) if summed is None else summed)
     if edited.any():
         warn(
             "The estimate, its limits, se and the var_ columns no longer agree, so one was dropped "
@@ -68,14 +94,23 @@ def check_interval(frame: pd.DataFrame, step: str) -> None:
         )
 
 
-def _edited(frame: pd.DataFrame) -> Bools:
+def _edited(frame: pd.DataFrame, summed: Floats) -> Bools:
     """Mark the rows whose interval does not hold together. A user may scale ``se`` alone."""
     net, se = numbers(frame, "net_migration"), numbers(frame, "se")
     low, high = (numbers(frame, name, np.nan) for name in ("ci_low", "ci_high"))
-    parts = np.sqrt(sum(np.fmax(numbers(frame, one.column), 0) for one in sources_in(frame)))
-    slack = 1 + AGREE * parts
-    differs = np.abs(se - parts) > slack
+    differs = _differs(se, summed)
     if differs.any():
         by_limits = (high - low) / (2 * quantiles(frame["ci_level"]))
-        differs &= ~(np.abs(by_limits - parts) <= slack)
-    return (differs | (net < low - 1) | (net > high + 1)) & ~np.isnan(net)
+        differs &= _differs(by_limits, summed) | np.isnan(by_limits)
+    return (differs | _outside(net, low, high)) & ~np.isnan(net)
+
+
+@in_blocks
+def _differs(se: Floats, variance: Floats) -> Bools:
+    parts = np.sqrt(variance)
+    return np.abs(se - parts) > 1 + AGREE * parts
+
+
+@in_blocks
+def _outside(net: Floats, low: Floats, high: Floats) -> Bools:
+    return (net < low - 1) | (net > high + 1)

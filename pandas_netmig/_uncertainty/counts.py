@@ -25,7 +25,8 @@ def by_age(estimates: Estimates, usual: str, young: str, under: float) -> Floats
     lower, upper, first = estimates.ages
     ageless = census_error.GROUPS_IN_ALL**-0.5 if "ages" in estimates.frame.columns else 1
     factor = np.where(np.isnan(lower), ageless, census_error.width_factor(upper - lower))
-    return factor * np.where(first < under, typical(estimates, young), typical(estimates, usual))
+    errors = np.where(first < under, typical(estimates, young), typical(estimates, usual))
+    return estimates.for_rows(factor * errors)
 
 
 def stated(estimates: Estimates, shared_by: str | None) -> Floats | None:

@@ -16,7 +16,7 @@ from pandas_netmig._columns.declared import Column, Stage, declare
 from pandas_netmig._estimates.ties import CONTROL, SPREAD_OUT, TIES, Tie
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import Coded, coded, combine, first_rows, sum_rows
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Floats, Ints
 from pandas_netmig._uncertainty.sharing import Sharing
 
 LINKS = "netmig_links"
@@ -39,11 +39,17 @@ class Link(NamedTuple):
         """The link for errors that are a multiple of these."""
         return Link(self.unit, self.lost * factor, self.along * factor)
 
+    def summed(self, groups: Coded) -> tuple[Ints, "Link"]:
+        """The same with one row for each group and unit, and the group of each."""
+        parts = combine([groups, coded(self.unit)], len(self.unit))
+        first = first_rows(parts)
+        sums = Link(self.unit[first], sum_rows(self.lost, parts), sum_rows(self.along, parts))
+        return groups[0][first], sums
+
     def change(self, groups: Coded) -> Floats:
         """What it adds to the variance of each group of rows."""
-        parts = combine([groups, coded(self.unit)], len(self.unit))
-        lost, along = sum_rows(self.lost, parts), sum_rows(self.along, parts)
-        return sum_rows(lost * (lost - 2 * along), (groups[0][first_rows(parts)], groups[1]))
+        group, sums = self.summed(groups)
+        return sum_rows(sums.lost * (sums.lost - 2 * sums.along), (group, groups[1]))
 
 
 Links = dict[str, list[Link]]

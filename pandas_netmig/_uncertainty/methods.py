@@ -87,8 +87,10 @@ def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], Links]:
     # A stream's error is all its two areas', and nothing of it goes to the others.
     whole = rows_of(frame, lambda one: one.internal)
     if whole.any():
-        held = Share(*np.where(whole, 0, held))
-    return {one.name: variance * one.shared.remaining(held) for one, variance in own.items()}, links
+        held = Share(
+            *np.where(whole, 0, [held.share, held.squares, held.concentration, held.taken])
+        )
+    return {one.name: own.pop(one) * one.shared.remaining(held) for one in list(own)}, links
 
 
 def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> None:

@@ -27,69 +27,22 @@ from pandas_netmig._estimates.ties import SPREAD_OUT
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import (
     Share,
-    others_squares,
-    remaining_common,
-    remaining_in_step,
-    remaining_relative,
-    rest_of_nation,
 )
 from pandas_netmig._keys import Coded, combine, first_rows, group_rows, sum_rows
 from pandas_netmig._types import Bools, Floats
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """A table of summands, and the totals that its rows go into."""
-
-    table: pd.DataFrame
-    totals: Coded
-
-    def split(self, names: Sequence[str]) -> Coded:
-        """Number the parts into which some columns split each total."""
-        return combine([self.totals, group_rows(self.table, names)], len(self.table))
-
-    def add_up(self, values: Floats, parts: Coded) -> Floats:
-        """Sum one value for each part to the totals."""
-        return sum_rows(values, (self.totals[0][first_rows(parts)], self.totals[1]))
-
-
-@dataclass(frozen=True)
-class Areas(Grouping):
-    """Summands that hold all the rows of their areas."""
-
-    area_keys: Sequence[str]
-    series_keys: Sequence[str]
-    total_share: Floats
-    """The part of each row's national error that its whole total takes."""
-
-
-@dataclass(frozen=True)
-class NationalCohorts(Grouping):
-    """Summands of all areas, which may have been summed already."""
-
-    cohorts: Coded
-    """Numbers the national cohorts within each total."""
-    held: Share
-    """What its total holds of each."""
-
-    def sums(self, name: str) -> Floats:
-        """A summand over each total's areas, for each national cohort."""
-        return sum_rows(numbers(self.table, name), self.cohorts)
-
-    def common(self, name: str) -> Floats:
-        """The rows' summands of an error that all areas have, less what the nation takes out."""
-        return numbers(self.table, name) * remaining_common(self.held)[self.cohorts[0]]
+from pandas_netmig._uncertainty.grouping import Areas, Grouping
 
 
 def row_shares(frame: pd.DataFrame, rows: Bools | bool = True) -> Share:
     """What each row holds of its national cohort; nothing where no error is spread over that."""
-    share = concentration = np.zeros(len(frame))
     if ratios_from(frame, *NATIONAL_RATIOS).any():
         require_columns(frame, ["national_start", "concentration"], "A census ratio's interval")
-        # fmax turns what is not known into zero.
-        share = np.fmax(divide(numbers(frame, "population_start"), national_starts(frame)), 0)
-        share *= rows
+        share = divide(numbers(frame, "population_start"), national_starts(frame))
+        np.fmax(share, 0, out=share)  # It turns what is not known into zero.
+        share[~np.asarray(rows)] = 0
         concentration = np.fmax(numbers(frame, "concentration"), 0)
+    else:
+        share, concentration = np.zeros((2, len(frame)))
     taken = share
     for parts in unpack(frame, SPREAD_OUT).values():
         given = parts[:, 0] > 0
@@ -117,11 +70,11 @@ class Sharing:
         """Errors that move together add up as standard errors."""
         return np.sqrt(variance)
 
-    def within_areas(self, name: str, areas: Areas) -> Floats | float:
+    def within_areas(self, name: str, areas: Areas) -> Floats:
         """The part of each total's variance that adds up over areas."""
-        return 0.0
+        return np.zeros(areas.grouping.totals[1])
 
-    def across_areas(self, name: str, nation: NationalCohorts) -> Floats | float:
+    def across_areas(self, name: str, nation: Grouping) -> Floats | float:
         """The rest of each total's variance."""
         return 0.0
 
@@ -157,12 +110,12 @@ class ByNobody(Sharing):
     """Whether the standard error grows in step with the population; otherwise the variance does."""
 
     def remaining(self, held: Share) -> Floats:
-        return remaining_relative(held) if self.relative else remaining_in_step(held)
+        return held.remaining_relative if self.relative else held.remaining_in_step
 
     def summand(self, variance: Floats, keys: Mapping[str, Floats]) -> Floats:
         return variance
 
-    def across_areas(self, name: str, nation: NationalCohorts) -> Floats:
+    def across_areas(self, name: str, nation: Grouping) -> Floats:
         return nation.add_up(nation.sums(name) * self.remaining(nation.held), nation.cohorts)
 
 
@@ -175,7 +128,7 @@ class ByArea(Sharing):
     needs_areas = True
 
     def remaining(self, held: Share) -> Floats:
-        return remaining_relative(held)
+        return held.remaining_relative
 
     def keys(
         self, frame: pd.DataFrame, variance: Floats, known: Collection[str]
@@ -191,20 +144,16 @@ class ByArea(Sharing):
 
     def within_areas(self, name: str, areas: Areas) -> Floats:
         """The errors of the total's own areas, less what the ratio passes on to the others."""
-        each = areas.split([*areas.area_keys, *present(areas.table, self.apart)])
-        left = numbers(areas.table, name) * rest_of_nation(areas.total_share)
-        return areas.add_up(sum_rows(left, each) ** 2, each)
+        grouping = areas.grouping
+        each = grouping.split([*areas.area_keys, *present(grouping.table, self.apart)])
+        left = numbers(grouping.table, name) * areas.kept
+        return grouping.add_up(sum_rows(left, each) ** 2, each)
 
-    def across_areas(self, name: str, nation: NationalCohorts) -> Floats:
+    def across_areas(self, name: str, nation: Grouping) -> Floats:
         """The errors of the other areas, which reach the total through the ratio."""
-        held, parts = nation.held, nation.split(present(nation.table, self.apart))
-        passed_on = (
-            nation.sums(name)
-            * divide(held.taken, held.share, empty=0)
-            * np.sqrt(others_squares(held))
-        )
-        part = parts[0][first_rows(nation.cohorts)]
-        return nation.add_up(sum_rows(passed_on, (part, parts[1])) ** 2, parts)
+        parts = nation.split(present(nation.table, self.apart))
+        passed_on = numbers(nation.table, name) * nation.for_rows(nation.held.from_others)
+        return nation.add_up(sum_rows(passed_on, parts) ** 2, parts)
 
     def sharers(self, frame: pd.DataFrame) -> Coded:
         return group_rows(frame, present(frame, [*area_names(frame), *self.apart]))
@@ -224,9 +173,9 @@ class ByNation(Sharing):
     """Whether each national cohort has one of its own."""
 
     def remaining(self, held: Share) -> Floats:
-        return remaining_common(held) ** 2
+        return held.remaining_common**2
 
-    def across_areas(self, name: str, nation: NationalCohorts) -> Floats:
+    def across_areas(self, name: str, nation: Grouping) -> Floats:
         sets = nation.cohorts if self.each_cohort else nation.totals
         return nation.add_up(sum_rows(nation.common(name), sets) ** 2, sets)
 

@@ -3,20 +3,21 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import birth_rows, read_cohort_ages, years_between
-from pandas_netmig._columns.keys import NATIONAL_RATIOS, keys_of, ratios_from
+from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._columns.packed import unpack
-from pandas_netmig._columns.values import end_counts, numbers
+from pandas_netmig._columns.values import end_counts, numbers, present
 from pandas_netmig._errors import refusal
 from pandas_netmig._estimates.estimator import Exposure, estimators_in, rows_of
 from pandas_netmig._estimates.ties import CONTROL
-from pandas_netmig._formulas.errors import log_survival
-from pandas_netmig._formulas.estimators import Weight, gain, slope
-from pandas_netmig._keys import factorize
+from pandas_netmig._formulas.errors import deaths_moved
+from pandas_netmig._formulas.estimators import Weight, gain
+from pandas_netmig._keys import Coded, first_rows, group_rows, rows_at
 from pandas_netmig._labels.ages import age_bounds
 from pandas_netmig._ratios.factors import survival_probability
 from pandas_netmig._ratios.life_table import life_table_ratios
@@ -24,6 +25,7 @@ from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.sharing import Sharing
 
+T = TypeVar("T")
 USUAL_YEARS = 10
 """Between two censuses, for hand-made cohorts that do not say."""
 
@@ -55,21 +57,37 @@ class Estimates:
         self.start, self.end, self.ratio, self.start_size, self.end_size = _exposure(frame)
         self.kept: dict[str, Floats] = {}
         """Columns that a source leaves in the result for ``total``."""
+        self._worked_out: dict[Callable[..., Any], Any] = {}
+
+    def once(self, work: Callable[["Estimates"], T]) -> T:
+        """Work out, for the first source that asks, what several of them need."""
+        if work not in self._worked_out:
+            self._worked_out[work] = work(self)
+        return self._worked_out[work]
+
+    @cached_property
+    def cohorts(self) -> Coded:
+        """Number the distinct ages and periods."""
+        # With the age at the first census, the period says no more of a cohort's ages.
+        keys = [*AGES] if "age_start" in self.frame.columns else [*PERIOD, "age_end"]
+        return group_rows(self.frame, present(self.frame, keys))
 
     @cached_property
     def ages(self) -> tuple[Floats, Floats, Floats]:
-        """Each row's exact ages at the second census, and its lower at the first; or NaN."""
-        frame = self.frame
-        if "age_end" not in frame.columns:
+        """Each cohort's exact ages at the second census, and its lower at the first; or NaN."""
+        names = present(self.frame, [*PERIOD, *AGES])
+        frame = rows_at(self.frame, names, first_rows(self.cohorts))
+        if "age_end" not in names:
             return (np.full(len(frame), np.nan),) * 3
         lower, upper = _bounds(frame["age_end"])
-        if "age_start" in frame.columns:
+        if "age_start" in names:
             return lower, upper, np.where(birth_rows(frame), -1, _bounds(frame["age_start"])[0])
-        return (
-            lower,
-            upper,
-            np.maximum(lower - np.nan_to_num(years_between(frame), nan=USUAL_YEARS), -1),
-        )
+        years = np.nan_to_num(years_between(frame), nan=USUAL_YEARS)
+        return lower, upper, np.maximum(lower - years, -1)
+
+    def for_rows(self, of_cohorts: Floats) -> Floats:
+        """Give each row its cohort's value."""
+        return of_cohorts.take(self.cohorts[0])
 
     @cached_property
     def control(self) -> dict[str, Floats]:
@@ -91,9 +109,9 @@ class Estimates:
     @cached_property
     def deaths(self) -> Floats:
         """How far each estimate moves with a relative change in the death rates."""
-        return -slope(self.start, self.end, self.ratio, self.weight) * log_survival(self.survival)
+        return deaths_moved(self.start, self.end, self.ratio, self.weight, self.survival)
 
-    @cached_property
+    @property
     def people(self) -> Floats:
         """How far each estimate moves with a relative change in the second count."""
         return self.end_size * gain(self.ratio, self.weight)
@@ -137,10 +155,7 @@ class Estimates:
 
 
 def _bounds(ages: pd.Series) -> Floats:
-    codes, labels = factorize(ages)
-    return np.array([age_bounds(label) or (np.nan, np.nan) for label in labels]).T.take(
-        codes, axis=1
-    )
+    return np.array([age_bounds(label) or (np.nan, np.nan) for label in ages.tolist()]).T
 
 
 def _exposure(frame: pd.DataFrame) -> Exposure:

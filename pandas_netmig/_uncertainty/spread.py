@@ -7,7 +7,7 @@ import numpy as np
 from pandas_netmig._columns.values import numbers
 from pandas_netmig._formulas.spread import ALONE, AMONG_AREAS, SPREADS
 from pandas_netmig._ratios.spread import SPREAD
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Floats, Ints
 from pandas_netmig._uncertainty.source import Estimates
 
 KNOWN = "known"
@@ -23,16 +23,16 @@ class RowSpread(NamedTuple):
     by_age: Floats
 
 
-def knowledge(estimates: Estimates) -> tuple[Floats, Floats]:
+def knowledge(estimates: Estimates) -> tuple[Ints, Floats]:
     """Each row's key in ``SPREADS``, and the factor on that spread."""
-    factor = np.nan_to_num(numbers(estimates.frame, SPREAD, 0))
-    state, factor = np.where(factor > 0, AMONG_AREAS, ALONE), np.where(factor > 0, factor, 1)
+    factor = numbers(estimates.frame, SPREAD, 0)
+    judged = factor > 0
+    state = np.where(judged, np.int8(AMONG_AREAS), np.int8(ALONE))
+    factor = factor if judged.all() else np.where(judged, factor, 1)
     if KNOWN not in estimates.control:
         return state, factor
-    controlled = estimates.control[KNOWN].T
-    return np.where(controlled[0] > 0, controlled[0], state), np.where(
-        controlled[0] > 0, controlled[1], factor
-    )
+    known, widening = estimates.control[KNOWN].T
+    return np.where(known > 0, known.astype(np.int8), state), np.where(known > 0, widening, factor)
 
 
 def row_spread(estimates: Estimates) -> RowSpread:
@@ -41,10 +41,14 @@ def row_spread(estimates: Estimates) -> RowSpread:
     # The open group's people are on average about five years above its lower age.
     at_end = np.where(np.isinf(upper), lower + 5, (lower + upper) / 2)
     age = np.where(first < 0, at_end / 2, at_end - (lower - first) / 2)
+    spreads = [SPREADS[state] for state in range(len(SPREADS))]
+    variance = np.array([spread.at(age) ** 2 for spread in spreads])  # States by cohorts.
+    common = np.array([[spread.common] for spread in spreads])
     state, factor = knowledge(estimates)
-    sd, common = np.full(len(age), WITHOUT_AGES), np.ones(len(age))
-    for key, spread in SPREADS.items():
-        rows = np.flatnonzero((state == key) & ~np.isnan(age))
-        sd[rows], common[rows] = factor[rows] * spread.at(age[rows]), spread.common
-    variance = (estimates.deaths * sd) ** 2
-    return RowSpread(common * variance, (1 - common) * variance)
+    if (ageless := np.isnan(age)).any():
+        factor = np.where(estimates.for_rows(ageless), 1, factor)
+    cell, size = estimates.cohorts[0] + state * np.int64(len(age)), (factor * estimates.deaths) ** 2
+    return RowSpread(
+        np.where(ageless, WITHOUT_AGES**2, common * variance).take(cell) * size,
+        np.where(ageless, 0, (1 - common) * variance).take(cell) * size,
+    )

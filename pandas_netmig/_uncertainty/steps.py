@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, ratios_from, series_names
+from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, area_names, ratios_from, series_names
+from pandas_netmig._columns.packed import group_ids
 from pandas_netmig._columns.values import labelled, numbers, present
 from pandas_netmig._errors import collecting, warn
 from pandas_netmig._formulas.arithmetic import divide
@@ -15,12 +16,12 @@ from pandas_netmig._formulas.covariance import (
     Share,
     path_covariance,
     path_variance,
-    remaining_common,
 )
 from pandas_netmig._keys import Coded, coded, combine, first_rows, group_rows, sum_rows
 from pandas_netmig._ratios.sampling import LONGEST_STEP
 from pandas_netmig._types import Floats
-from pandas_netmig._uncertainty.sharing import Areas, Grouping, NationalCohorts, Sharing
+from pandas_netmig._uncertainty.grouping import Areas, Grouping
+from pandas_netmig._uncertainty.sharing import Sharing
 
 PATH = ["table_id", "table_from", "table_to"]
 OF_CENSUS_RATIO = "_of_census_ratio"
@@ -44,14 +45,14 @@ class BySteps(Sharing):
         """The estimate's slope in each step of its stretch of the path."""
         return np.sqrt(divide(variance, keys["table_to"] - keys["table_from"], empty=0))
 
-    def across_areas(self, name: str, nation: NationalCohorts) -> Floats | float:
+    def across_areas(self, name: str, nation: Grouping) -> Floats | float:
         stated = numbers(nation.table, OF_CENSUS_RATIO) > 0
         slope = np.where(stated, numbers(nation.table, name), nation.common(name))
         return _along_paths(slope, nation, [])
 
     def remaining(self, held: Share) -> Floats:
         """A stated error of a census ratio is its own, and only ``balance`` takes any out."""
-        return np.where(held.taken == held.share, 1, remaining_common(held) ** 2)
+        return np.where(held.taken == held.share, 1, held.remaining_common**2)
 
     def covariance(
         self, frame: pd.DataFrame, variance: Floats, weights: Floats, units: Coded
@@ -82,9 +83,9 @@ class ByStepsWithinArea(BySteps):
     needs_areas = True
 
     def within_areas(self, name: str, areas: Areas) -> Floats:
-        return _along_paths(numbers(areas.table, name), areas, areas.series_keys)
+        return _along_paths(numbers(areas.grouping.table, name), areas.grouping, areas.series_keys)
 
-    def across_areas(self, name: str, nation: NationalCohorts) -> float:
+    def across_areas(self, name: str, nation: Grouping) -> float:
         return 0.0
 
 
@@ -112,7 +113,7 @@ def _path_by_age(frame: pd.DataFrame) -> tuple[Any, Any, Any]:
             "Without age_start and age_end, total() takes the ratios' errors as independent. That "
             "is too narrow if cohorts or areas share steps of a life table."
         )
-        return -1.0 - np.arange(len(frame)), 0, 1
+        return -1.0 - np.arange(len(frame)) - group_ids(frame, area_names(frame)), 0, 1
     warn(
         "The life table's steps are not known, so total() takes all areas to share one table for "
         "each sex, and cohorts to share its error by the years of age that both pass through."

@@ -25,7 +25,7 @@ def variances_of_sums(
     links, scale = read_links(unpack(frame, LINKS)), np.sqrt(variance_scale(frame))
     held = row_shares(frame, ~labelled(frame, "ci_method", *own_intervals()))
     found = {}
-    for source, variance in row_variances(frame, step).items():
+    for source, variance in row_variances(frame, step):
         own = [link.times(scale) for link in links.get(source.name, [])]
         left = source.shared.remaining(held) + np.zeros(len(frame)) if own else np.ones(len(frame))
         untied = np.maximum(divide(variance, left, empty=0) - change_of_rows(own), 0)

@@ -8,7 +8,7 @@ from pandas_netmig._uncertainty.spread import row_spread
 
 def variance(estimates: Estimates) -> Floats | None:
     """The rest of the fitted spread, beside that in ``mortality``."""
-    return row_spread(estimates).by_age if estimates.assumed.uses_spread else None
+    return estimates.once(row_spread).by_age if estimates.assumed.uses_spread else None
 
 
 SOURCE = Source(

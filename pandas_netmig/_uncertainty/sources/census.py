@@ -27,17 +27,10 @@ def variance(estimates: Estimates) -> Floats | None:
         small = typical(estimates, "small")
     else:
         return None
+    ratio, weight = estimates.ratio, estimates.weight
     errors = first * estimates.start_size, second * estimates.end_size
-    relative = count_variance(
-        *errors, estimates.ratio, estimates.weight, estimates.assumed.persistence
-    )
-    return (
-        relative
-        + small
-        * (estimates.start + estimates.end)
-        / 2
-        * gain(estimates.ratio, estimates.weight) ** 2
-    )
+    relative = count_variance(*errors, ratio, weight, estimates.assumed.persistence)
+    return relative + (estimates.start + estimates.end) * (small / 2 * gain(ratio, weight) ** 2)
 
 
 SOURCE = Source(

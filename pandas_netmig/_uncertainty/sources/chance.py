@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pandas_netmig._formulas.estimators import blend, gain, revived
+from pandas_netmig._formulas.estimators import blend, gain, is_forward, revived
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH
 from pandas_netmig._formulas.spread import DEATHS_BY_AGE
 from pandas_netmig._types import Floats
@@ -23,7 +23,7 @@ def variance(estimates: Estimates) -> Floats:
     """
     start, end, ratio = estimates.start, estimates.end, estimates.ratio
     p, weight = estimates.survival, estimates.weight
-    forward = np.all(weight == 1)
+    forward = is_forward(weight)
     at_risk = start if forward else blend(start, revived(start, end, ratio), weight)
     deaths = at_risk * p * (1 - p)
     zero = np.flatnonzero(~(deaths > 0) & ~np.isnan(start))

@@ -12,10 +12,11 @@ def variance(estimates: Estimates) -> Floats | None:
     """A relative error of the cohort's deaths, which is larger in the open cohort."""
     if not (estimates.assumed.uses_spread and estimates.holds_national_error.any()):
         return None
-    rows = estimates.holds_national_error & ~estimates.knows_deaths & ~np.isnan(estimates.ages[1])
+    upper = estimates.for_rows(estimates.ages[1])
+    rows = estimates.holds_national_error & ~estimates.knows_deaths & ~np.isnan(upper)
     if not rows.any():
         return None
-    relative = np.where(np.isinf(estimates.ages[1]), MISFIT["open"], MISFIT["closed"])
+    relative = np.where(np.isinf(upper), MISFIT["open"], MISFIT["closed"])
     return np.where(rows, estimates.deaths * relative, 0) ** 2
 
 

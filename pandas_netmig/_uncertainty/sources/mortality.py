@@ -23,7 +23,7 @@ def variance(estimates: Estimates) -> Floats | None:
         warn(
             f"The frame has lost {SPREAD}, so each area gets the interval of one that stands alone."
         )
-    return row_spread(estimates).common
+    return estimates.once(row_spread).common
 
 
 SOURCE = Source(

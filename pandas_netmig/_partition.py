@@ -1,0 +1,129 @@
+"""What a verb needs from the other rows, when its frame is one partition of a Dask frame.
+
+A verb says so with ``everywhere``. In pandas that only hands its own value on. On a partition it
+stops the verb with a question; ``_dask`` gathers every partition's value, and runs the verb again
+with the answer. So each verb is written once, and each question costs a pass over the data.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._keys import Coded, first_rows, group_rows, match_rows, rows_at, sum_rows
+from pandas_netmig._types import Bools, Floats
+
+Own = TypeVar("Own")
+Merged = TypeVar("Merged")
+
+
+@dataclass(eq=False)
+class Question(Exception):
+    """A verb cannot go on without the other partitions' values."""
+
+    topic: str
+    own: Any
+    merge: Callable[[list[Any]], Any]
+
+
+class NeedsAllRows(Exception):
+    """What is asked cannot be put together from partitions."""
+
+
+@dataclass
+class Partition:
+    """One run of a verb on whole regions."""
+
+    answers: Sequence[tuple[str, Any]]
+    """The topics and answers of the verb's questions so far, in order."""
+    is_own: Callable[[pd.DataFrame], Bools]
+    """Marks the rows of its own regions. Others are there only as examples, and are not summed."""
+    asked: int = 0
+    checks: dict[Callable[[list[Any]], None], Any] = field(default_factory=dict)
+
+
+_current: ContextVar[Partition | None] = ContextVar("partition", default=None)
+
+
+@contextmanager
+def running_on(partition: Partition | None) -> Iterator[None]:
+    """Tell the verbs that are called in this thread that their frame is a partition."""
+    token = _current.set(partition)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def is_partition() -> bool:
+    """Whether the frame holds only some of the regions."""
+    return _current.get() is not None
+
+
+def own_rows(frame: pd.DataFrame) -> Bools:
+    """Mark the rows that this partition is to put into sums over all of them."""
+    partition = _current.get()
+    return np.ones(len(frame), dtype=bool) if partition is None else partition.is_own(frame)
+
+
+def everywhere(topic: str, own: Own, merge: Callable[[list[Own]], Merged]) -> Merged:
+    """Merge a value with those of the other partitions, which must ask the same in turn."""
+    partition = _current.get()
+    if partition is None:
+        return merge([own])
+    if partition.asked == len(partition.answers):
+        raise Question(topic, own, merge)
+    answered, answer = partition.answers[partition.asked]
+    if answered != topic:
+        raise NeedsAllRows
+    partition.asked += 1
+    return answer
+
+
+def check_everywhere(own: Own, check: Callable[[list[Own]], None]) -> None:
+    """Have all partitions' values checked, which holds nothing up and so costs no further pass."""
+    partition = _current.get()
+    if partition is None:
+        check([own])
+    else:
+        partition.checks[check] = own
+
+
+def anywhere(topic: str, marks: Bools) -> bool:
+    """Whether any row of any partition is marked."""
+    return everywhere(topic, bool(marks.any()), any)
+
+
+def sum_everywhere(topic: str, values: Floats, keys: pd.DataFrame, groups: Coded) -> Floats:
+    """As ``sum_rows``, with the other partitions' rows that have the same keys.
+
+    The values must be zero in rows that are not the partition's own.
+    """
+    sums = sum_rows(values, groups)
+    if not is_partition():
+        return sums
+    own = rows_at(keys, list(keys.columns), first_rows(groups))
+    all_keys, all_sums = everywhere(topic, (own, sums), _add_by_keys)
+    return all_sums[match_rows(own, all_keys, list(keys.columns))]
+
+
+def _add_by_keys(parts: list[tuple[pd.DataFrame, Floats]]) -> tuple[pd.DataFrame, Floats]:
+    keys = pd.concat([keys for keys, _ in parts], ignore_index=True)
+    groups = group_rows(keys, keys.columns)
+    sums = sum_rows(np.concatenate([sums for _, sums in parts]), groups)
+    return rows_at(keys, list(keys.columns), first_rows(groups)), sums
+
+
+def sum_for_rows(
+    topic: str, frame: pd.DataFrame, keys: pd.DataFrame, *columns: Floats
+) -> list[Floats]:
+    """Give each row the sums of some columns over all the rows that have its keys, wherever."""
+    groups = group_rows(keys, keys.columns)
+    if not is_partition():
+        return [sum_rows(one, groups)[groups[0]] for one in columns]
+    values = np.where(own_rows(frame)[:, None], np.column_stack(columns), 0)
+    return list(sum_everywhere(topic, values, keys, groups)[groups[0]].T)
