@@ -21,13 +21,13 @@ class Runs(tuple[Ints, int]):
 
     @classmethod
     def of(cls, codes: Ints) -> "Runs":
-        """Number the runs of equal codes."""
+        """Number the runs of codes that never fall."""
         changes = codes[1:] != codes[:-1]
-        if changes.all():
-            starts = codes = np.arange(len(codes))
-        else:
-            starts = np.append(0, np.flatnonzero(changes) + 1)
-            codes = np.arange(len(starts)).repeat(np.diff(starts, append=len(codes)))
+        starts = None if changes.all() else np.append(0, np.flatnonzero(changes) + 1)
+        count = len(codes if starts is None else starts)
+        if len(codes) and codes[-1] >= count:  # Some numbers are unused.
+            codes = np.append(0, changes.cumsum())
+        starts = codes if starts is None else starts
         runs = cls((codes, len(starts)))
         runs.starts = starts
         return runs
@@ -84,7 +84,7 @@ def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
     """
     if len(column) < 10 * _SAMPLE or column.dtype.kind not in "OUi":
         return None
-    head = pd.factorize(column.iloc[:_SAMPLE])[0]
+    head, labels = pd.factorize(column.iloc[:_SAMPLE], sort=sort)
     arrow = getattr(column.dtype, "storage", "") == "pyarrow"
     cells: Any = column.array if arrow else np.asarray(column.array)
     again = _first_return(head)
@@ -92,8 +92,8 @@ def _by_pattern(column: pd.Series, sort: bool) -> tuple[Ints, pd.Index] | None:
         if again and (head[again:] == head[:-again]).all():
             later, earlier = cells[again:], cells[:-again]
             if later.equals(earlier) if arrow else (later == earlier).all():
-                codes, labels = pd.factorize(column.iloc[:again], sort=sort)
-                return np.tile(codes, len(column) // len(codes) + 1)[: len(column)], labels
+                narrow = head[:again].astype(np.min_scalar_type(-2 * len(labels) - 1))
+                return _cycled(narrow, len(column)), labels
         # Runs of five or more repay the comparison.
         elif (head[1:] == head[:-1]).mean() > 0.8:
             same = np.asarray(cells[1:] == cells[:-1], dtype=bool)
@@ -123,7 +123,11 @@ def look_up(values: np.ndarray, codes: Ints) -> np.ndarray:
     rows = cycle_length(codes)
     if rows == len(codes):
         return values[codes]
-    return np.tile(values[codes[:rows]], len(codes) // rows + 1)[: len(codes)]
+    return _cycled(values[codes[:rows]], len(codes))
+
+
+def _cycled(values: np.ndarray, rows: int) -> np.ndarray:
+    return np.tile(values, rows // len(values) + 1)[:rows]
 
 
 def factorize(column: pd.Series) -> tuple[Ints, pd.Index]:
@@ -206,6 +210,15 @@ def first_rows(groups: Coded) -> Ints:
     first = np.zeros(count, dtype=np.int64)
     first[codes[::-1]] = np.arange(len(codes) - 1, -1, -1)
     return first
+
+
+def of_groups(values: np.ndarray, groups: Coded) -> np.ndarray:
+    """Each group's value, where all of its rows have the same."""
+    if isinstance(groups, Runs):
+        return values[groups.starts]
+    found = np.empty(groups[1], values.dtype)
+    found[groups[0]] = values
+    return found
 
 
 def any_rows(marks: Bools | np.bool_, groups: Coded) -> Bools:

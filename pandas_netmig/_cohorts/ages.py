@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import BIRTHS
-from pandas_netmig._columns.values import numbers, present, require_columns
+from pandas_netmig._columns.reading import found_once
+from pandas_netmig._columns.values import marked_labels, numbers, present, require_columns
 from pandas_netmig._errors import refusal
 from pandas_netmig._formulas.tolerances import AGE_PLACES
-from pandas_netmig._keys import factorize, first_rows, group_rows, look_up
+from pandas_netmig._keys import factorize, first_rows, group_rows
 from pandas_netmig._labels.ages import age_bounds
 from pandas_netmig._labels.times import decimal_year, parse_times
 from pandas_netmig._types import Bools, Floats, Ints
@@ -76,13 +77,14 @@ def read_cohort_ages(frame: pd.DataFrame, purpose: str) -> CohortAges:
     return CohortAges(groups[0], lower, upper, np.round(years, AGE_PLACES), start, end)
 
 
+@found_once
 def birth_rows(frame: pd.DataFrame) -> Bools:
     """Mark the cohorts born between the censuses."""
     if "age_start" not in frame.columns:
         return np.zeros(len(frame), dtype=bool)
-    codes, labels = factorize(frame["age_start"])
-    born = [str(label).strip().lower().startswith(BIRTHS) for label in labels.tolist()]
-    return look_up(np.array(born, dtype=bool), codes)
+    return marked_labels(
+        frame, "age_start", lambda label: str(label).strip().lower().startswith(BIRTHS)
+    )
 
 
 def unborn_rows(frame: pd.DataFrame) -> Bools:

@@ -169,7 +169,7 @@ def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -
 
 
 def _has_edges(census: Census, wanted: Floats) -> bool:
-    return bool(np.isin(np.round(wanted, AGE_PLACES), np.round(census.edges, AGE_PLACES)).all())
+    return set(wanted.round(AGE_PLACES).tolist()) <= set(census.edges.round(AGE_PLACES).tolist())
 
 
 def recount(census: Census, wanted: Floats) -> tuple[Floats, Floats | None]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import BIRTHS, Cohorts, Period
 from pandas_netmig._columns.declared import is_reserved
-from pandas_netmig._columns.derive import label_column, set_aside
+from pandas_netmig._columns.derive import label_codes, label_column, set_aside
 from pandas_netmig._columns.values import INTERNATIONAL
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.tolerances import AGE_PLACES
@@ -28,7 +28,7 @@ def cohort_frame(
     """Lay the periods out one after another, with a row for each series and cohort."""
     periods = [block.period for block in blocks]
     ages = {"age_start": _start_ages, "age_end": _end_ages}
-    dtypes = {name: _age_dtype([label(p) for p in periods]) for name, label in ages.items()}
+    texts = {name: _in_order([label(p) for p in periods]) for name, label in ages.items()}
     frames = []
     for block, extra in zip(blocks, extras or [{}] * len(blocks), strict=True):
         series, cohorts = shape = block.end.shape
@@ -36,8 +36,8 @@ def cohort_frame(
             block.period.start, block.period.end, block.end.size
         )
         for name, label in ages.items():
-            one = pd.Categorical([text for _, text in label(block.period)], dtype=dtypes[name])
-            columns[name] = pd.Categorical.from_codes(np.tile(one.codes, series), dtype=one.dtype)
+            codes = np.array([texts[name].index(text) for _, text in label(block.period)], np.int16)
+            columns[name] = label_codes(np.tile(codes, series), texts[name], ordered=True)
         counts = {
             "population_start": block.start,
             "population_end": block.end,
@@ -118,6 +118,6 @@ def _start_ages(period: Period) -> list[Label]:
     return born + [(bounds, age_label(*bounds)) for bounds in moved[period.births :]]
 
 
-def _age_dtype(labels: Sequence[Sequence[Label]]) -> pd.CategoricalDtype:
+def _in_order(labels: Sequence[Sequence[Label]]) -> tuple[str, ...]:
     ordered = sorted(label for period in labels for label in period)
-    return pd.CategoricalDtype(list(dict.fromkeys(text for _, text in ordered)), ordered=True)
+    return tuple(dict.fromkeys(text for _, text in ordered))

@@ -55,18 +55,21 @@ def checksums(frame: pd.DataFrame) -> Floats:
 
 def _weighted_sums(frame: pd.DataFrame) -> Floats:
     """A number that moves with either count, and with what was worked out from the nation's."""
-
-    values = [numbers(frame, name) for name in (*_COUNTS, *_FRACTIONS)]
-    values[1] = end_counts(frame)
-    return _weigh(*values)
+    start, _, national, survival, shares = (numbers(frame, one) for one in (*_COUNTS, *_FRACTIONS))
+    return _weigh(start, end_counts(frame), national, survival, shares)
 
 
 @in_blocks
-def _weigh(*values: Floats) -> Floats:
+def _weigh(
+    start: Floats, end: Floats, national: Floats, survival: Floats, shares: Floats
+) -> Floats:
     """The weights differ, so that swapping the counts shows."""
-    # What is missing stands as a negative number, so that filling it in shows too.
-    start, end, national, survival, shares = (np.fmax(one, -10) for one in values)
-    return (survival + shares + 1) * start + end * 4 + national
+
+    def known(values: Floats) -> Floats:
+        """What is missing stands as a negative number, so that filling it in shows too."""
+        return np.fmax(values, -10)
+
+    return (known(survival) + known(shares) + 1) * known(start) + known(end) * 4 + known(national)
 
 
 def _edited(frame: pd.DataFrame) -> Bools:

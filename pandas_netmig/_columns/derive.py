@@ -1,35 +1,34 @@
 """Making the next frame in the chain, with nothing stale and none of the user's columns lost."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.declared import Stage, names_at
-from pandas_netmig._columns.reading import COPY_ON_WRITE
+from pandas_netmig._columns.reading import COPY_ON_WRITE, columns_of
 from pandas_netmig._columns.values import present
 from pandas_netmig._keys import factorize
-from pandas_netmig._types import Bools
+from pandas_netmig._types import Bools, Ints
 
 
 def derive(
     frame: pd.DataFrame, columns: Mapping[str, Any], *, stale: Sequence[Stage] = ()
 ) -> pd.DataFrame:
     """Return a new frame with columns added or replaced, and without those of the stale stages."""
-    bare = frame.copy(deep=False)
-    bare.attrs = {}  # Or every column taken from it would copy them.
+    given = frame
     dropped: list[str] = []
     for stage in stale:
         names = present(frame, names_at(stage))
         # Every step makes several columns, so one that stands alone is the user's own.
         if len(names) == 1:
-            bare = set_aside(bare, names)
+            given = set_aside(given, names)
         dropped += names
     kept = {
         name: column if COPY_ON_WRITE else column.copy()
-        for name, column in bare.items()
+        for name, column in columns_of(given)
         if name not in dropped
     }
     result = pd.DataFrame(kept | dict(columns), index=frame.index, copy=False)
@@ -49,12 +48,17 @@ def set_aside(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
 
 def label_column(text: str, rows: int) -> pd.Categorical:
     """A column that holds one label."""
-    return pd.Categorical.from_codes(np.zeros(rows, np.int8), dtype=_only(text), validate=False)
+    return label_codes(np.zeros(rows, np.int8), (text,))
 
 
-@cache
-def _only(text: str) -> pd.CategoricalDtype:
-    return pd.CategoricalDtype([text])
+def label_codes(codes: Ints, texts: tuple[str, ...], *, ordered: bool = False) -> pd.Categorical:
+    """A column of a few labels, from each row's place among them."""
+    return pd.Categorical.from_codes(codes, dtype=_categories(texts, ordered), validate=False)
+
+
+@lru_cache(maxsize=256)
+def _categories(texts: tuple[str, ...], ordered: bool) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(texts), ordered)
 
 
 def relabel(column: pd.Series, rows: Bools, text: str) -> pd.Categorical:

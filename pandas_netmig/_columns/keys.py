@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.declared import COLUMNS, Stage, names_at
+from pandas_netmig._columns.reading import found_once
 from pandas_netmig._columns.strata import marker_names, recorded_strata
-from pandas_netmig._columns.values import numbers, present
-from pandas_netmig._keys import Coded, factorize, group_rows
+from pandas_netmig._columns.values import coded_labels, labelled, numbers, present
+from pandas_netmig._keys import Coded, group_rows
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.text import fold, words
 from pandas_netmig._partition import anywhere, sum_for_rows
@@ -28,22 +29,21 @@ def ratios_from(frame: pd.DataFrame, *sources: str) -> Bools:
 
     Where ``ratio_source`` was dropped or overwritten, the national columns show census ratios.
     """
-    if "ratio_source" in frame.columns:
-        codes, labels = factorize(frame["ratio_source"])
-        found = [str(label) for label in labels.tolist()]
-        if set(found) & set(_RATIO_SOURCES):
-            wanted = np.array([label in sources for label in found])
-            return np.full(len(frame), wanted[0]) if len(labels) == 1 else wanted[codes]
+    labels = coded_labels(frame, "ratio_source")[1] if "ratio_source" in frame.columns else ()
+    if any(str(label) in _RATIO_SOURCES for label in labels):
+        return labelled(frame, "ratio_source", *sources)
     national = {"life_table_ratio", "national_start", "concentration"} <= set(frame.columns)
     source = "combined" if {"birthplace", "C"} <= set(frame.columns) else "census"
     return np.full(len(frame), (national or "netmig_checksum" in frame) and source in sources)
 
 
+@found_once
 def is_hand_made(frame: pd.DataFrame) -> bool:
     """Whether none of the frame's ratios come from ``survival_ratios``."""
     return not ratios_from(frame, *_RATIO_SOURCES).any()
 
 
+@found_once
 def national_starts(frame: pd.DataFrame) -> Floats:
     """The first count of each row's national cohort; NaN where its ratio does not come from one."""
     national = ratios_from(frame, *NATIONAL_RATIOS)
@@ -53,6 +53,7 @@ def national_starts(frame: pd.DataFrame) -> Floats:
     return counts if national.all() else np.where(national, counts, np.nan)
 
 
+@found_once
 def area_names(frame: pd.DataFrame) -> list[str]:
     """The columns that tell one area from another: ``region``, and others named for places.
 
@@ -97,6 +98,7 @@ def series_names(frame: pd.DataFrame) -> list[str]:
     return present(frame, [*recorded_strata(frame), *area_names(frame), *names_at(Stage.KEY)])
 
 
+@found_once
 def key_names(frame: pd.DataFrame) -> list[str]:
     """The columns that tell one cohort from another."""
     return present(frame, [*series_names(frame), *PERIOD, *AGES])

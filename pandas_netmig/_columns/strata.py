@@ -10,7 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import present
+from pandas_netmig._columns.reading import found_once
+from pandas_netmig._columns.values import column_names, present
 from pandas_netmig._errors import some, warn
 from pandas_netmig._keys import first_rows, group_rows
 from pandas_netmig._record import read_record
@@ -20,9 +21,10 @@ MARKER = "netmig_by_"
 
 def marker_names(frame: pd.DataFrame) -> list[str]:
     """The frame's marker columns."""
-    return [name for name in frame.columns.tolist() if str(name).startswith(MARKER)]
+    return [name for name in column_names(frame) if str(name).startswith(MARKER)]
 
 
+@found_once
 def recorded_strata(frame: pd.DataFrame) -> list[str]:
     """The columns that the record or a marker names as strata, and that the frame still has."""
     markers = marker_names(frame)

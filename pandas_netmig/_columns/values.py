@@ -1,6 +1,6 @@
 """Reading a frame's columns."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.declared import is_reserved, summed_names
+from pandas_netmig._columns.reading import found_once
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.errors import normal_quantile
-from pandas_netmig._keys import as_names, factorize
+from pandas_netmig._keys import as_names, factorize, look_up
 from pandas_netmig._labels.numbers import parse_numbers
 from pandas_netmig._partition import everywhere
-from pandas_netmig._types import Bools, Floats
+from pandas_netmig._types import Bools, Floats, Ints
 
 INTERNATIONAL = "netmig_international"
 
@@ -35,10 +36,35 @@ def as_floats(column: pd.Series) -> Floats:
 
 def numbers(frame: pd.DataFrame, name: str, default: float | None = None) -> Floats:
     """Return a column as floats, to be read and not written; ``default`` fills in for none."""
-    if name not in frame.columns and default is not None:
+    if default is not None and name not in frame.columns:
         return np.full(len(frame), default)
+    return _floats(frame, name)
+
+
+@found_once
+def _floats(frame: pd.DataFrame, name: str) -> Floats:
     require_columns(frame, [name], "This step")
     return as_floats(frame[name])
+
+
+@found_once
+def column_names(frame: pd.DataFrame) -> list[Any]:
+    """The frame's columns as a list, which is quicker to go through than their index."""
+    return frame.columns.tolist()
+
+
+@found_once
+def coded_labels(frame: pd.DataFrame, name: str) -> tuple[Ints, tuple[Any, ...]]:
+    """Each row's code in a column of a few labels, and the labels."""
+    codes, labels = factorize(frame[name])
+    return codes, tuple(labels.tolist())
+
+
+def marked_labels(frame: pd.DataFrame, name: str, is_wanted: Callable[[Any], bool]) -> Bools:
+    """Mark the rows whose label passes a test."""
+    codes, labels = coded_labels(frame, name)
+    wanted = np.array([is_wanted(label) for label in labels], dtype=bool)
+    return np.full(len(frame), wanted[0]) if len(labels) == 1 else look_up(wanted, codes)
 
 
 def counts_and_ratio(frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
@@ -69,12 +95,8 @@ def labelled(frame: pd.DataFrame, name: str, *labels: str) -> Bools:
     """Mark the rows whose column holds one of the labels."""
     if name not in frame.columns or not labels:
         return np.zeros(len(frame), dtype=bool)
-    codes, found = factorize(frame[name])
-    return (
-        np.full(len(frame), str(found[0]) in labels)
-        if len(found) == 1
-        else found.isin(labels)[codes]
-    )
+    texts = set(map(str, labels))
+    return marked_labels(frame, name, lambda label: str(label) in texts)
 
 
 def in_regions(frame: pd.DataFrame, regions: Any, argument: str) -> Bools:
@@ -109,6 +131,7 @@ def decimals(values: Floats) -> int:
     return next(fitting, MOST_DECIMALS)
 
 
+@found_once
 def count_names(frame: pd.DataFrame) -> list[str]:
     """The frame's counts of people. Beside survival ratios, births and deaths are the user's."""
     names = present(frame, summed_names())

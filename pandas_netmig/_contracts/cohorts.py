@@ -1,7 +1,9 @@
 """The contract of a cohort frame."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from math import isclose
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,18 +11,20 @@ import pandera.pandas as pa
 
 from pandas_netmig._columns.declared import Stage, names_at
 from pandas_netmig._columns.keys import AGES, PERIOD, key_names, keys_of
-from pandas_netmig._columns.values import present
-from pandas_netmig._contracts.enforce import broken_rule
+from pandas_netmig._columns.values import coded_labels, present
+from pandas_netmig._contracts.enforce import broken_rule, failed_check
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._contracts.rules import RuleCheck, registered
 from pandas_netmig._errors import NetmigError, raise_all, refusal, some
-from pandas_netmig._keys import cycle_length, group_rows, raw_codes
+from pandas_netmig._keys import cycle_length, group_rows
 from pandas_netmig._labels.ages import age_bounds
 
 REQUIRED = ["population_start", "population_end", "survival_ratio"]
 NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_end_se"]
 """What a user who lines cohorts up by hand may give."""
 SHOWN_KEYS = [*names_at(Stage.KEY), *PERIOD, *AGES]
+Pairs = tuple[tuple[Any, Any], ...]
+"""Labels of ages at the two censuses."""
 
 
 @registered
@@ -49,7 +53,7 @@ def cohort_numbers_are_valid(frame: pd.DataFrame) -> NetmigError | None:
 @registered
 def cohort_ages_line_up(frame: pd.DataFrame) -> NetmigError | None:
     """Each cohort spans as many years of age at the second census as at the first."""
-    return _not_moved_up(age_pairs(frame))
+    return _not_moved_up(_as_table(age_pairs(frame)))
 
 
 def _not_moved_up(pairs: pd.DataFrame) -> NetmigError | None:
@@ -70,16 +74,19 @@ def _moved_up(first: tuple[float, float], second: tuple[float, float]) -> bool:
     )
 
 
-def age_pairs(frame: pd.DataFrame) -> pd.DataFrame:
+def age_pairs(frame: pd.DataFrame) -> Pairs:
     """The distinct pairs of ages; none where the frame lacks either column."""
     if frame.columns.has_duplicates or present(frame, AGES) != AGES:
-        return pd.DataFrame(columns=AGES)
-    (first, firsts), (second, seconds) = (raw_codes(frame[name]) for name in AGES)
+        return ()
+    (first, firsts), (second, seconds) = (coded_labels(frame, name) for name in AGES)
     rows = cycle_length(second, first)
     first, second = first[:rows], second[:rows]
     pairs = np.divmod(pd.unique(first.astype(np.int32) * len(seconds) + second), len(seconds) or 1)
-    labels = [firsts.to_numpy(object)[pairs[0]], seconds.to_numpy(object)[pairs[1]]]
-    return pd.DataFrame(np.column_stack(labels), columns=AGES, dtype=object)
+    return tuple((firsts[a], seconds[b]) for a, b in zip(*pairs, strict=True))
+
+
+def _as_table(pairs: Pairs) -> pd.DataFrame:
+    return pd.DataFrame(list(pairs), columns=AGES, dtype=object)
 
 
 @registered
@@ -107,9 +114,16 @@ def check_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> None:
 _AGES = pa.DataFrameSchema(checks=RuleCheck(_not_moved_up))
 
 
-def misaligned_ages(pairs: pd.DataFrame) -> NetmigError | None:
+def misaligned_ages(pairs: Pairs) -> NetmigError | None:
     """Refuse pairs of ages that are not the same people."""
-    return broken_rule(_AGES, pairs)
+    as_text = all(isinstance(label, str) for pair in pairs for label in pair)
+    return None if as_text and _line_up(pairs) else broken_rule(_AGES, _as_table(pairs))
+
+
+@lru_cache(maxsize=16)
+def _line_up(pairs: Pairs) -> bool:
+    """Each step of a chain asks this of the same labels."""
+    return failed_check(_AGES, _as_table(pairs)) is None
 
 
 def check_cohorts(frame: pd.DataFrame, further: Sequence[str] = ()) -> None:
@@ -121,5 +135,5 @@ def check_cohorts(frame: pd.DataFrame, further: Sequence[str] = ()) -> None:
 def check_ages_moved(frame: pd.DataFrame) -> None:
     """For a step that lets ``age_end`` be relabelled into bands: refuse it for ``age_start``."""
     pairs = age_pairs(frame)
-    if len(pairs) and all(str(first) == str(second) for first, second in pairs.to_numpy()):
+    if pairs and all(str(first) == str(second) for first, second in pairs):
         raise_all([misaligned_ages(pairs)])

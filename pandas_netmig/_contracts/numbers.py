@@ -9,7 +9,7 @@ import pandera.pandas as pa
 from pandera.api.base.checks import CheckResult
 
 from pandas_netmig._columns.declared import AMOUNT, COLUMNS, LEVEL, NUMBER, WEIGHT, Range
-from pandas_netmig._columns.values import as_floats, present
+from pandas_netmig._columns.values import as_floats, column_names, numbers, present
 from pandas_netmig._contracts.enforce import failed_check
 from pandas_netmig._contracts.rules import MOST_CASES
 from pandas_netmig._errors import NetmigError, collecting, refusal
@@ -47,32 +47,41 @@ class ReadingCheck(pa.Check):
         return CheckResult(found.check_output, found.check_passed, data, cases)
 
 
-_RANGES = {
-    one: pa.SeriesSchema(float, pa.Check.in_range(**bounds(one)), nullable=True)
-    for one in (AMOUNT, NUMBER, WEIGHT, LEVEL)
-}
+def _schema(values: Range) -> pa.SeriesSchema:
+    """Its check gives a single answer, in half the time of ``in_range``."""
+    check = pa.Check(lambda ends: not values.excludes(ends.to_numpy()).any(), ignore_na=False)
+    return pa.SeriesSchema(float, check, nullable=True)
+
+
+_RANGES = {one: _schema(one) for one in (AMOUNT, NUMBER, WEIGHT, LEVEL)}
 
 
 def bad_numbers(
     frame: pd.DataFrame, names: Sequence[str], keys: Sequence[str]
 ) -> NetmigError | None:
     """Refuse text, and values outside their declared range, in those of the columns that exist."""
-    given = frame.columns.tolist() if len(frame) else []
+    given = column_names(frame) if len(frame) else []
     single = [name for name in names if given.count(name) == 1]
     try:
-        columns = {name: as_floats(frame[name]) for name in single}
+        columns = {name: numbers(frame, name) for name in single}
     except NetmigError as problem:
         return problem
+    return out_of_range(columns, frame, keys)
+
+
+def out_of_range(
+    columns: Mapping[str, Floats], frame: pd.DataFrame, keys: Sequence[str]
+) -> NetmigError | None:
+    """Refuse numbers outside their declared range, naming their rows by some keys of the frame."""
     if _in_range(columns):
         return None
     name = next(name for name in columns if not _in_range({name: columns[name]}))
     values = _range_of(name)
-    check = pa.Check.in_range(**bounds(values), ignore_na=False)
-    wrong = ~check(pd.Series(columns[name])).check_output.to_numpy() & ~np.isnan(columns[name])
+    wrong = values.excludes(columns[name])
     shown = [key for key in present(frame, keys) if key != name]
     return refusal(
         f"{name} is {values.fault}",
-        marked_rows(frame, [*shown, name], wrong),
+        marked_rows(frame, shown, wrong).assign(**{name: columns[name][wrong]}),
         "Correct these values, or make them NaN if they are codes for missing.",
     )
 

@@ -9,6 +9,7 @@ from pandas_netmig._cohorts.checks import SINGLE_PRECISION, checked_cohorts, wit
 from pandas_netmig._columns.declared import COLUMNS
 from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.values import (
+    column_names,
     count_names,
     decimals,
     end_counts,
@@ -18,9 +19,8 @@ from pandas_netmig._columns.values import (
 from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_ages_moved
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
-from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count
+from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count, methods_in
 from pandas_netmig._formulas.arithmetic import in_blocks
-from pandas_netmig._keys import factorize
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._types import Bools, Floats
 
@@ -43,7 +43,7 @@ def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = Fal
         )
     if frame.empty:
         raise NetmigError(f"{step}() was given no rows. Check the filter that came before it.")
-    names = frame.columns.tolist()
+    names = column_names(frame)
     if repeated := [name for name in COLUMNS if names.count(name) > 1]:
         raise NetmigError(f"The columns {some(repeated)} appear twice. Keep one of each.")
     if uses_ratios and "survival_ratio" in frame.columns:
@@ -70,7 +70,7 @@ def _contradicted(frame: pd.DataFrame, fewest_decimals: int) -> Bools:
     of_all_ages = "survival_ratio" in frame.columns or {"births", "deaths"} <= set(frame.columns)
     if "ages" in frame.columns and (not of_all_ages or "netmig_years" in frame.columns):
         return wrong  # Totals have no formula, and add up their rows' rounding.
-    for method in factorize(frame["method"])[1]:
+    for method in methods_in(frame):
         rows = labelled(frame, "method", method)
         for formula, names in _formulas_of(method, frame):
             if all(name in frame.columns for name in names):

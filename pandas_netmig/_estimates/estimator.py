@@ -10,10 +10,9 @@ import pandas as pd
 from pandas_netmig._columns.declared import Stage, stages_from
 from pandas_netmig._columns.derive import derive, label_column
 from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import counts_and_ratio, labelled, numbers
+from pandas_netmig._columns.values import coded_labels, counts_and_ratio, labelled, numbers
 from pandas_netmig._errors import some_rows, warn
 from pandas_netmig._formulas.estimators import Weight
-from pandas_netmig._keys import factorize
 from pandas_netmig._types import Bools, Floats
 
 Variances = Callable[[pd.DataFrame], dict[str, Floats]]
@@ -73,7 +72,7 @@ def declare_estimators(*estimators: Estimator) -> None:
 
 def methods_in(frame: pd.DataFrame) -> list[Any]:
     """The labels in the column ``method``."""
-    return factorize(frame["method"])[1].tolist() if "method" in frame.columns else []
+    return list(coded_labels(frame, "method")[1]) if "method" in frame.columns else []
 
 
 def estimators_in(frame: pd.DataFrame) -> list[Estimator]:

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pandas_netmig._types import Floats
 
 Formula = TypeVar("Formula", bound=Callable[..., np.ndarray])
-BLOCK = 12_000
-"""Rows. Several arrays of this length fit in a processor's nearest large cache."""
+BLOCK = 131_072
+"""Rows. A formula's arrays of this length, a megabyte each, fit in a processor's cache."""
 
 
 def in_blocks(formula: Formula) -> Formula:

@@ -19,35 +19,40 @@ class Share:
     """What a set of areas holds of a national cohort. With life-table ratios all are zero."""
 
     share: Floats
-    squares: Floats
-    """The sum of its areas' squared shares."""
+    squares: Floats | None
+    """The sum of its areas' squared shares; None where each set is a single area."""
     concentration: Floats
-    """The same over the nation."""
+    """The same over the nation; it may be NaN where the share is zero."""
     taken: Floats
     """Its part of the national error: its ``share``, unless ``balance`` gave that out."""
 
     @cached_property
-    def remaining_relative(self) -> Floats:
-        """What remains of a variance that grows with the square of each area's population."""
-        return _remaining_relative(self.share, self.squares, self.concentration, self.taken)
-
-    @cached_property
-    def remaining_in_step(self) -> Floats:
-        """What remains of a variance that grows in step with the population."""
-        rest = rest_of_nation(self.share)
-        if self.taken is self.share:
-            return rest
-        return rest_of_nation(self.taken) ** 2 + divide(self.taken**2 * rest, self.share, empty=0)
-
-    @cached_property
-    def remaining_common(self) -> Floats:
-        """What remains of a relative error that all areas have in common, with its sign."""
-        return (1 - divide(self.taken, self.share, empty=0)).round(10)
+    def kept(self) -> Floats:
+        """The part of its own error that the ratio does not pass on to others."""
+        return rest_of_nation(self.taken)
 
     @cached_property
     def from_others(self) -> Floats:
         """The other areas' relative errors that reach it, for each unit of its own summed ones."""
         return _from_others(self.share, self.squares, self.concentration, self.taken)
+
+    @cached_property
+    def remaining_relative(self) -> Floats:
+        """What remains of a variance that grows with the square of each area's population."""
+        return _remaining_relative(self.share, self.squares, self.kept, self.from_others)
+
+    @cached_property
+    def remaining_in_step(self) -> Floats:
+        """What remains of a variance that grows in step with the population."""
+        if self.taken is self.share:
+            return self.kept
+        rest = rest_of_nation(self.share)
+        return self.kept**2 + divide(self.taken**2 * rest, self.share, empty=0)
+
+    @cached_property
+    def remaining_common(self) -> Floats:
+        """What remains of a relative error that all areas have in common, with its sign."""
+        return (1 - divide(self.taken, self.share, empty=0)).round(10)
 
 
 def rest_of_nation(share: Floats) -> Floats:
@@ -59,20 +64,23 @@ def rest_of_nation(share: Floats) -> Floats:
 
 def others_squares(share: Floats, squares: Floats, concentration: Floats) -> Floats:
     """The sum of the other areas' squared shares."""
-    return np.minimum(np.maximum(concentration - squares, 0), rest_of_nation(share) ** 2)
+    return np.minimum(np.fmax(concentration - squares, 0), rest_of_nation(share) ** 2)
+
+
+@in_blocks
+def _from_others(
+    share: Floats, squares: Floats | None, concentration: Floats, taken: Floats
+) -> Floats:
+    others = others_squares(share, share**2 if squares is None else squares, concentration)
+    return divide(taken, share, empty=0) * np.sqrt(others)
 
 
 @in_blocks
 def _remaining_relative(
-    share: Floats, squares: Floats, concentration: Floats, taken: Floats
+    share: Floats, squares: Floats | None, kept: Floats, from_others: Floats
 ) -> Floats:
-    others = divide(taken**2, squares, empty=0) * others_squares(share, squares, concentration)
-    return rest_of_nation(taken) ** 2 + others
-
-
-@in_blocks
-def _from_others(share: Floats, squares: Floats, concentration: Floats, taken: Floats) -> Floats:
-    return divide(taken, share, empty=0) * np.sqrt(others_squares(share, squares, concentration))
+    areas = 1 if squares is None else divide(share**2, squares, empty=0)
+    return kept**2 + areas * from_others**2
 
 
 def path_variance(path: Ints, position: Floats, change: Floats, paths: int) -> Floats:

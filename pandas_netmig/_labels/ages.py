@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,7 @@ def age_dtype(bounds: Sequence[tuple[float, float]]) -> pd.CategoricalDtype:
     return pd.CategoricalDtype([age_label(*pair) for pair in sorted(set(bounds))], ordered=True)
 
 
+@lru_cache(maxsize=4096, typed=True)
 def age_bounds(label: object) -> tuple[float, float] | None:
     """The exact ages of a label that stands on its own, a bare number being a single year."""
     if isinstance(label, str) and (found := re.fullmatch(r"(\d+\.?\d*)-<(\d+\.?\d*)", label)):

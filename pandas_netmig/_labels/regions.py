@@ -15,7 +15,8 @@ def sorted_labels(labels: pd.Index) -> tuple[Ints, pd.Index]:
     """Strip distinct labels and sort them; return each one's place (-1 if blank) and the list."""
     if labels.inferred_type == "string" and not labels.hasnans:
         labels = labels.astype(str).str.strip()
-        labels = labels.where(labels != "") if "" in labels else labels
+        filled = labels != ""
+        labels = labels if filled.all() else labels.where(filled)
         labels = _without_twins(labels)
     elif labels.dtype.kind not in "iufbM" or not isinstance(labels.dtype, np.dtype):
         cells = [(cell.strip() or None) if isinstance(cell, str) else cell for cell in labels]

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._columns.derive import label_codes
 from pandas_netmig._columns.strata import marker_names, recorded_strata, warn_of_lost_strata
-from pandas_netmig._contracts.numbers import bad_numbers
+from pandas_netmig._contracts.numbers import out_of_range
 from pandas_netmig._errors import (
     NetmigError,
     collecting,
@@ -203,9 +204,7 @@ def _values(
         except NetmigError as problem:
             problems.append(problem)
             column = np.full(len(frame), np.nan)
-        rows = frame.copy(deep=False)
-        rows[name] = column
-        if outside := bad_numbers(rows, [name], keys):
+        if outside := out_of_range({name: column}, frame, keys):
             problems.append(outside)
             column = np.where(np.isinf(column), np.nan, column)
         values.append(column if power == 1 else column**2)
@@ -235,10 +234,11 @@ def _by_series(
             warn(f"Only the {sexes[0]} sex has rows. The totals hold {rest:,.0f} more people.")
     if "unknown" in places.sexes[kept:]:
         _note_unknown_sex(places, grid[0, :, -1], notes)
-    series = places.units.iloc[np.repeat(np.arange(len(places.units)), kept)].reset_index(drop=True)
+    keys = {name: column.array.repeat(kept) for name, column in places.units.items()}
     if sexes:
         codes = np.tile(np.arange(kept, dtype=np.int8), len(places.units))
-        series["sex"] = pd.Categorical.from_codes(codes, sexes)
+        keys["sex"] = label_codes(codes, tuple(sexes))
+    series = pd.DataFrame(keys, index=pd.RangeIndex(len(places.units) * kept), copy=False)
     shape = (len(series), len(places.census_ages))
     return series, grid[:, :, :kept].reshape(len(grid), *shape), seen[:, :kept].reshape(shape)
 

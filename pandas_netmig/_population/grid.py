@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some
-from pandas_netmig._keys import combine, first_rows, raw_codes, recode
+from pandas_netmig._keys import combine, first_rows, look_up, raw_codes, recode
 from pandas_netmig._labels.age_words import read_age
 from pandas_netmig._labels.ages import parse_ages
 from pandas_netmig._labels.regions import label_array, sorted_labels
@@ -109,8 +109,8 @@ def lay_out(
         _refuse_blanks(frame["sex"], codes, [is_blank(label) for label in labels])
         read = parse_sexes(list(labels), mapping=sex_labels)
         sexes = [sex for sex in SEXES if sex in read]
-        census_age += recode(codes, np.array([sexes.index(sex) for sex in read])) * np.int64(
-            len(census_ages)
+        census_age += look_up(
+            np.array([sexes.index(sex) for sex in read]) * len(census_ages), codes
         )
     names = [name for name in dict.fromkeys([*by, "region", "birthplace"]) if name in frame.columns]
     unit, units, listed = _units(frame, names)
@@ -172,7 +172,7 @@ def _census_ages(
         )
     censuses = sorted(set(times), key=decimal_year)
     place = {time: i * len(labels) for i, time in enumerate(censuses)}
-    pair = np.array([place[time] for time in times]).take(dates)
+    pair = look_up(np.array([place[time] for time in times]), dates)
     pair += ages
     used = np.bincount(pair, minlength=len(censuses) * len(labels)).reshape(-1, len(labels)) > 0
     idle = used & _empty_tops(used.shape, pair, values, labels)
@@ -192,9 +192,8 @@ def _census_ages(
             set(own.values()),
             key=lambda census_age: (census_age.lower, census_age.upper, census_age.label),
         )
-        lookup[i, list(own)] = [
-            len(census_ages) + ordered.index(census_age) for census_age in own.values()
-        ]
+        column = {one: number for number, one in enumerate(ordered, len(census_ages))}
+        lookup[i, list(own)] = [column[census_age] for census_age in own.values()]
         census_ages += ordered
     return recode(pair, lookup.ravel()), census_ages
 

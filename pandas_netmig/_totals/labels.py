@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_bounds, read_cohort_ages
+from pandas_netmig._columns.derive import label_codes
 from pandas_netmig._columns.keys import AGES
 from pandas_netmig._columns.values import present, require_columns
 from pandas_netmig._errors import NetmigError, refusal, some, warn
@@ -39,7 +40,7 @@ def describe_groups(
     texts = [describe(one) for one in sets]
     place = {text: i for i, text in enumerate(sorted(set(filter(None, texts)), key=order))}
     codes = np.array([place.get(text or "", -1) for text in texts])[kinds]
-    return pd.Categorical.from_codes(codes, list(place), ordered=order is not None)
+    return label_codes(codes, tuple(place), ordered=order is not None)
 
 
 def _label_sets(

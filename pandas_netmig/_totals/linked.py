@@ -75,8 +75,8 @@ def _unspread(summands: Summands, variances: Mapping[Source, Floats]) -> dict[st
     """The totals' variances for other variances of the rows, and with no national shares."""
     table = summands.table
     keys = {name: numbers(table, name) for name in present(table, PATH)}
-    own = {one.column: one.shared.summand(values, keys) for one, values in variances.items()}
+    own = {one.column: one.shared.summand(values.copy(), keys) for one, values in variances.items()}
     others = ["taken", "concentration", *(one.column for one in sources_in(table))]
-    table = table.drop(columns=present(table, others)).assign(share=0.0, squares=0.0, **own)
+    table = table.drop(columns=present(table, others)).assign(share=0.0, **own)
     grouping = Grouping(table, summands.grouping.names)
     return replace(summands, grouping=grouping).variances()

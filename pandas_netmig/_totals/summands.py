@@ -18,13 +18,13 @@ from pandas_netmig._columns.keys import (
     national_cohort_keys,
     series_names,
 )
-from pandas_netmig._columns.reading import for_reading
+from pandas_netmig._columns.reading import for_reading, found_once
 from pandas_netmig._columns.values import count_names, labelled, numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.covariance import rest_of_nation
+from pandas_netmig._formulas.covariance import Share
 from pandas_netmig._keys import as_names, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._partition import everywhere, is_partition, own_rows
 from pandas_netmig._totals.labels import band_numbers
@@ -60,6 +60,7 @@ class TotalOptions:
         return present(summands, [*self.by, *PERIOD, BAND])
 
 
+@found_once
 def counted_rows(summands: pd.DataFrame) -> Bools:
     """Mark the rows that go into their totals."""
     return summands[STATE].to_numpy() == COUNTED
@@ -91,7 +92,8 @@ class Summands:
         if not self.is_partial:
             return self.grouping
         apart = [name for name in self.series_keys if name not in self.grouping.names]
-        own = _sum_alike([self.table.drop(columns=apart)])
+        table = self.table.drop(columns=apart)
+        own = _sum_alike([table.assign(squares=table["share"] ** 2) if "share" in table else table])
         return Grouping(everywhere("summands", own, _sum_alike), self.grouping.names)
 
     def over_all_areas(self, topic: str, sums: dict[str, Floats]) -> dict[str, Floats]:
@@ -126,7 +128,7 @@ class Summands:
 
     def _kept(self) -> Floats:
         whole = self.of_all_areas
-        kept = whole.for_rows(rest_of_nation(whole.held.taken))
+        kept = whole.for_rows(whole.held.kept)
         if not self.is_partial:
             return kept
         names = [*whole.names, *nation_names(whole.table)]
@@ -172,8 +174,9 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
         keys[BAND] = band_numbers(frame, options.age_bands)
     values = {name: numbers(frame, name) for name in count_names(frame)}
     values |= _births_apart(frame, birth_rows(frame) & (state == COUNTED))
+    held = None
     if "se" in frame.columns:
-        sharing, errors = _errors(frame, options)
+        sharing, errors, held = _errors(frame, options)
         left_out = np.flatnonzero(state != COUNTED)
         for column in errors.values():
             column[left_out] = 0
@@ -182,8 +185,9 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
     areas = area_names(frame)
     is_partial = is_partition() and areas[-1] not in options.by
     if is_partial and not (own := own_rows(frame)).all():
-        table, frame = table[own], frame[own]
-    return Summands(Grouping(table, options.group_names(table)), areas, series, frame, is_partial)
+        table, frame, held = table[own], frame[own], None
+    grouping = Grouping(table, options.group_names(table), held)
+    return Summands(grouping, areas, series, frame, is_partial)
 
 
 def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
@@ -200,10 +204,12 @@ def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
     return values
 
 
-def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """The keys that say who shares each row's errors, and their summands, as new arrays."""
+def _errors(
+    frame: pd.DataFrame, options: TotalOptions
+) -> tuple[dict[str, Any], dict[str, Floats], Share | None]:
+    """The keys of who shares each row's errors, their summands as new arrays, and its share."""
     if not options.covariance:
-        return {}, {one.column: values for one, values in row_variances(frame, "total")}
+        return {}, {one.column: values for one, values in row_variances(frame, "total")}, None
     if not present(frame, ["survival_ratio", LINKS]):
         raise NetmigError(
             "Totals no longer say which errors they share, so they cannot be totalled again. "
@@ -220,7 +226,7 @@ def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any],
     }
     if held.share.any():
         keys["concentration"] = held.concentration
-    summands = {"share": held.share, "squares": held.squares}
+    summands = {"share": held.share}
     if held.taken is not held.share:
         summands["taken"] = held.taken
     if within.any():
@@ -231,7 +237,7 @@ def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any],
         remaining = np.where(within, 1, remaining) if within.any() else remaining
         own = divide(variance, remaining, empty=0, out=variance)
         summands[source.column] = source.shared.summand(own, keys)
-    return keys, summands
+    return keys, summands, held
 
 
 def _within_nation(frame: pd.DataFrame) -> Bools:

@@ -87,9 +87,8 @@ class _Nation:
         squares = self.of_cohorts(self.share**2) + self.filling**2 * np.maximum(
             (self.usual**2).sum() - self.of_cohorts(usual**2), 0
         )
-        concentration = divide(
-            self.of_cohorts(self.share * numbers(table, "concentration", 0)), held, empty=0
-        )
+        weighted = self.share * np.fmax(numbers(table, "concentration", 0), 0)
+        concentration = divide(self.of_cohorts(weighted), held, empty=0)
         self.unseen = others_squares(held + self.filling * lacking, squares, concentration)
         """The summed squared shares of the areas that the frame does not have at all."""
 

@@ -5,18 +5,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import numbers
+from pandas_netmig._columns.values import column_names, numbers
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import Share
 from pandas_netmig._keys import (
     Coded,
+    Runs,
     are_single,
     column_codes,
     combine,
     first_rows,
     group_rows,
+    of_groups,
     rows_at,
     sum_rows,
 )
@@ -28,14 +31,18 @@ NATION = "_nation_"
 
 def nation_names(summands: pd.DataFrame) -> list[str]:
     """The keys of the national cohorts within each total."""
-    return [name for name in summands.columns.tolist() if str(name).startswith(NATION)]
+    return [name for name in column_names(summands) if str(name).startswith(NATION)]
 
 
 class Grouping:
     """Summands, which may have been summed over areas, and the totals that they go into."""
 
-    def __init__(self, table: pd.DataFrame, names: Sequence[str]) -> None:
+    def __init__(
+        self, table: pd.DataFrame, names: Sequence[str], of_rows: Share | None = None
+    ) -> None:
         self.table, self.names = table, names
+        self._of_rows = of_rows
+        """What each row holds of its national cohort, if that has been worked out already."""
         self.totals = group_rows(table, names)
         self._splits: dict[tuple[str, ...], Coded] = {(): self.totals}
 
@@ -56,9 +63,10 @@ class Grouping:
         """Sum one value for each part to the totals."""
         if are_single(parts):
             return sum_rows(values, self.totals)
-        return sum_rows(values, (self.totals[0][first_rows(parts)], self.totals[1]))
+        # Parts are numbered total by total.
+        return sum_rows(values, Runs.of(of_groups(self.totals[0], parts)))
 
-    @property
+    @cached_property
     def cohorts(self) -> Coded:
         """Number the national cohorts within each total."""
         return self.split(nation_names(self.table))
@@ -75,12 +83,14 @@ class Grouping:
     @cached_property
     def held(self) -> Share:
         """What its total holds of each national cohort."""
-        share, concentration = self.sums("share"), numbers(self.table, "concentration", 0)
-        if not are_single(self.cohorts):
-            weighted = sum_rows(numbers(self.table, "share") * concentration, self.cohorts)
-            concentration = divide(weighted, share, empty=0)
+        if self._of_rows is not None and are_single(self.cohorts):
+            return self._of_rows
+        rows, share = numbers(self.table, "share"), self.sums("share")
+        weighted = rows * np.fmax(numbers(self.table, "concentration", 0), 0)
+        concentration = divide(sum_rows(weighted, self.cohorts), share, empty=0)
+        squares = numbers(self.table, "squares") if "squares" in self.table.columns else rows**2
         taken = self.sums("taken") if "taken" in self.table.columns else share
-        return Share(share, self.sums("squares"), concentration, taken)
+        return Share(share, sum_rows(squares, self.cohorts), concentration, taken)
 
     def common(self, name: str) -> Floats:
         """The rows' summands of an error that all areas have, less what the nation takes out."""

@@ -1,6 +1,7 @@
 """The methods of ``with_ci``: the usual ones, which are sets of sources, and estimators' own."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,6 @@ from pandas_netmig._estimates.estimator import (
     forward_weights,
     rows_of,
 )
-from pandas_netmig._formulas.covariance import Share
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.links import Links
@@ -87,9 +87,8 @@ def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], Links]:
     # A stream's error is all its two areas', and nothing of it goes to the others.
     whole = rows_of(frame, lambda one: one.internal)
     if whole.any():
-        held = Share(
-            *np.where(whole, 0, [held.share, held.squares, held.concentration, held.taken])
-        )
+        share, taken = np.where(whole, 0, [held.share, held.taken])
+        held = replace(held, share=share, taken=taken)
     return {one.name: own.pop(one) * one.shared.remaining(held) for one in list(own)}, links
 
 

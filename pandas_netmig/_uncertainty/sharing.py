@@ -40,14 +40,14 @@ def row_shares(frame: pd.DataFrame, rows: Bools | bool = True) -> Share:
         share = divide(numbers(frame, "population_start"), national_starts(frame))
         np.fmax(share, 0, out=share)  # It turns what is not known into zero.
         share[~np.asarray(rows)] = 0
-        concentration = np.fmax(numbers(frame, "concentration"), 0)
+        concentration = numbers(frame, "concentration")
     else:
         share, concentration = np.zeros((2, len(frame)))
     taken = share
     for parts in unpack(frame, SPREAD_OUT).values():
         given = parts[:, 0] > 0
         share, concentration, taken = np.where(given, parts.T, [share, concentration, taken])
-    return Share(share, share**2, concentration, taken)
+    return Share(share, None, concentration, taken)
 
 
 class Sharing:
@@ -67,8 +67,8 @@ class Sharing:
         return {}
 
     def summand(self, variance: Floats, keys: Mapping[str, Floats]) -> Floats:
-        """Errors that move together add up as standard errors."""
-        return np.sqrt(variance)
+        """Errors that move together add up as standard errors. The variance is overwritten."""
+        return np.sqrt(variance, out=variance)
 
     def within_areas(self, name: str, areas: Areas) -> Floats:
         """The part of each total's variance that adds up over areas."""
