@@ -1,12 +1,13 @@
 """A hundred million rows from Parquet to Parquet, on two workers of 4 GB each."""
 
+import os
 import tempfile
 import time
 from pathlib import Path
 
 import dask.dataframe as dd
 import pandas as pd
-from distributed import Client, LocalCluster, progress
+from distributed import Client, LocalCluster
 
 import pandas_netmig.dask  # noqa: F401
 from benchmarks import data
@@ -28,7 +29,7 @@ def _peak_megabytes() -> float:
 
 
 def main(rows: int, scattered: bool) -> None:
-    """Write a population, run the chain on it, and check what was written."""
+    """Write a population, run the recommended chain on it, and check what was written."""
     parts = -(-rows // (72 * REGIONS_A_FILE))
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -41,28 +42,29 @@ def main(rows: int, scattered: bool) -> None:
         ) as cluster,
         Client(cluster) as client,
     ):
-        source, target = Path(folder) / "population", Path(folder) / "result"
+        source, target = Path(folder) / "population", Path(folder) / "totals"
         source.mkdir()
-        print(f"Writing {72 * REGIONS_A_FILE * parts:,} rows")
+        print(f"Writing {72 * REGIONS_A_FILE * parts:,} rows", flush=True)
         writing = client.map(
             _write_part, range(parts), parts=parts, folder=source, scattered=scattered
         )
-        progress(writing)
         client.gather(writing)
-        print("\nChecking, and summing the nation", flush=True)
+        workers = client.run(os.getpid)
+        print("Checking, and summing the nation", flush=True)
         begun = time.perf_counter()
-        result = dd.read_parquet(source).netmig.survival_ratios().netmig.forward().netmig.with_ci()
+        cohorts = dd.read_parquet(source).netmig.survival_ratios()
         summed = time.perf_counter()
-        print("Estimating and writing")
-        saving = client.compute(result.to_parquet(target, write_index=False, compute=False))
-        progress(saving)
-        saving.result()
+        print("Estimating, summing and writing", flush=True)
+        result = cohorts.netmig.forward().netmig.with_ci(counts="census").netmig.total(by="region")
+        result.to_parquet(target, write_index=False)
         done = time.perf_counter()
+        assert client.run(os.getpid) == workers, "A worker ran out of memory and was restarted."
         peak = max(client.run(_peak_megabytes).values())
-        net = pd.read_parquet(target, columns=["net_migration"])["net_migration"]
-    assert len(net) == 36 * REGIONS_A_FILE * parts
-    assert abs(net.sum()) < 1e-9 * net.abs().sum()
+        totals = pd.read_parquet(target, columns=["region", "net_migration", "se"])
+    net = totals["net_migration"]
+    assert len(totals) == totals["region"].nunique() == REGIONS_A_FILE * parts
+    assert abs(net.sum()) < 1e-9 * net.abs().sum() and (totals["se"] > 0).all()
     print(
-        f"\n{len(net):,} cohorts in {done - begun:.0f} s ({summed - begun:.0f} s for the first "
-        f"pass); the larger worker peaked at {peak:,.0f} MB"
+        f"{len(totals):,} regions' totals in {done - begun:.0f} s ({summed - begun:.0f} s in "
+        f"survival_ratios); the larger worker peaked at {peak:,.0f} MB"
     )

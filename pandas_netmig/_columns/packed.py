@@ -11,20 +11,26 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError
+from pandas_netmig._formulas.arithmetic import blocks
 from pandas_netmig._keys import factorize
 from pandas_netmig._types import Floats
+
+_ROWS = 2000
+"""At a time: about a megabyte of the longest cells."""
 
 
 def pack(matrices: Mapping[str, Floats], rows: int) -> np.ndarray:
     """The column for some matrices of rows by numbers."""
     head = " ".join(f"{name}={matrix.shape[1]}" for name, matrix in matrices.items()) + ":"
-    # Three doubles are a whole number of base64 characters, so all rows can be encoded at once.
+    # Three doubles are a whole number of base64 characters, so many rows can be encoded at once.
     spare = 3 - sum(matrix.shape[1] for matrix in matrices.values()) % 3
-    values = np.hstack([*matrices.values(), np.zeros((rows, spare))]).astype("<f8")
-    text, width = base64.b64encode(values.tobytes()).decode(), values.shape[1] * 32 // 3
-    return np.array(
-        [head + text[at : at + width] for at in range(0, len(text), width)], dtype=object
-    )
+    cells = np.empty(rows, dtype=object)
+    for block in blocks(rows, _ROWS):
+        padding = np.zeros((block.stop - block.start, spare))
+        values = np.hstack([*(one[block] for one in matrices.values()), padding], dtype="<f8")
+        text, width = base64.b64encode(values.tobytes()).decode(), values.shape[1] * 32 // 3
+        cells[block] = [head + text[at : at + width] for at in range(0, len(text), width)]
+    return cells
 
 
 def unpack(frame: pd.DataFrame, column: str) -> dict[str, Floats]:

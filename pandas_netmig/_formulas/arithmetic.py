@@ -14,6 +14,11 @@ BLOCK = 131_072
 """Rows. A formula's arrays of this length, a megabyte each, fit in a processor's cache."""
 
 
+def blocks(length: int, size: int) -> list[slice]:
+    """Cut a long axis into parts, so that what is worked out for each stays small."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
 def in_blocks(formula: Formula) -> Formula:
     """Work out a formula that takes each row by itself, a block of rows at a time.
 
@@ -27,11 +32,10 @@ def in_blocks(formula: Formula) -> Formula:
         if len(shape) != 1 or shape[0] <= BLOCK:
             return formula(*values, **constants)
         is_long = [isinstance(one, np.ndarray) and one.ndim for one in values]
-        for start in range(0, shape[0], BLOCK):
-            rows = slice(start, start + BLOCK)
+        for rows in blocks(shape[0], BLOCK):
             own = (one[rows] if cut else one for one, cut in zip(values, is_long, strict=True))
             block = formula(*own, **constants)
-            if start == 0:
+            if rows.start == 0:
                 result = np.empty(shape, block.dtype)
             result[rows] = block
         return result

@@ -16,6 +16,8 @@ from pandas_netmig._types import Floats
 
 _FLAG = r"(?: ?[bepru]{1,2}| [a-fnprsuz]{1,3}| ?\([a-z\d]{1,2}\)| ?\[[a-z\d]{1,2}\]| ?[*†‡]+)?"
 _NUMBER = re.compile(rf"([-+]?[.,]?[0-9][0-9.,' ’]*?(?:e[-+]?[0-9]{{1,3}})?){_FLAG}")
+_ORDINARY = re.compile(r"-?[0-9]{1,99}\.[0-9]+(e[-+][0-9]{2})?")
+"""As programs write numbers, which need no tidying."""
 _MISSING = re.compile(
     rf"(:|\.+|-+|/|\*+|\?|x|[cdfsz]|n\.?p\.?|\([a-z]{{1,2}}\)|\[[a-z]\]"
     rf"|n/?a|n\.[ad]\.?|nd|nan|<na>|#n/a|null|none){_FLAG}"
@@ -67,7 +69,7 @@ def is_number(cell: Any) -> bool:
     """Whether a cell holds a number, in any of the spellings that ``parse_numbers`` reads."""
     if not isinstance(cell, str):
         return _is_real(cell) and not is_blank(cell)
-    if cell.isascii() and cell.isdigit():
+    if cell.isascii() and cell.isdigit() or _ORDINARY.fullmatch(cell):
         return True
     text = _digits(cell)
     return text is not None and any(_from_text(text, mark) is not None for mark in ".,")
@@ -93,6 +95,8 @@ def _is_real(cell: Any) -> bool:
 def _digits(cell: Any) -> str | None:
     if not isinstance(cell, str):
         return None
+    if _ORDINARY.fullmatch(cell):
+        return cell
     found = _NUMBER.fullmatch(fold(cell).strip("'\"=").strip())
     return found and found[1].strip()
 
@@ -131,6 +135,8 @@ def _decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> str:
 
 
 def _from_text(text: str, decimal: str) -> float | None:
+    if decimal == "." and _ORDINARY.fullmatch(text):
+        return float(text)
     whole, _, fraction = text.partition(decimal)
     whole, _, exponent = whole.partition("e")
     groups = re.split("[.,' ’]", whole.lstrip("+-"))

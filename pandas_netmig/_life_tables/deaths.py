@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._formulas.arithmetic import divide, weigh
+from pandas_netmig._formulas.arithmetic import blocks, divide, weigh
 from pandas_netmig._formulas.lexis import stationary_deaths
 from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
 from pandas_netmig._life_tables.families import WEST, family_tables, rows_by_sex
@@ -28,6 +28,8 @@ SLICES = 10
 """The parts into which the period is cut, to follow that line."""
 FITTING_ROUNDS = 10
 """Of proportional fitting, which has by then taken up all but the ripples between cohorts."""
+SERIES = 1000
+"""At a time, since each has some hundreds of parts."""
 
 
 @dataclass(frozen=True)
@@ -116,11 +118,16 @@ def patterns(diagram: Diagram, keys: pd.DataFrame, deaths: Floats) -> Iterator[P
     for sex, own in rows_by_sex(keys):
         tables, rows = family_tables(WEST, sex).extended, np.flatnonzero(own)
         models = [tables.take(np.array([level])) for level in range(2, len(tables.Lx), 2)]
-        implied = [_sizes(one, diagram, rows) @ _deaths(one, one_cell)[0] for one in models]
-        nearest = np.abs(np.array(implied) - np.nan_to_num(deaths[rows])).argmin(axis=0)
+        totals = [(one, _deaths(one, one_cell)[0]) for one in models]
+        nearest = np.empty(len(rows), dtype=int)
+        for block in blocks(len(rows), SERIES):
+            implied = [_sizes(one, diagram, rows[block]) @ total for one, total in totals]
+            nearest[block] = np.abs(implied - np.nan_to_num(deaths[rows[block]])).argmin(axis=0)
         for level in np.unique(nearest):
             series, model = rows[nearest == level], models[level]
-            yield Pattern(series, _sizes(model, diagram, series), _deaths(model, diagram), member)
+            by_cell = _deaths(model, diagram)
+            for block in blocks(len(series), SERIES):
+                yield Pattern(series[block], _sizes(model, diagram, series[block]), by_cell, member)
 
 
 def _years_above(model: LifeTables, ages: Floats) -> Floats:
@@ -155,7 +162,8 @@ def _sizes(model: LifeTables, diagram: Diagram, series: Ints) -> Floats:
     growth = _multiples(diagram.end.take(series), first * at_end, at_end, singles)
     # Where births are not known, children keep the size that the second census shows.
     unknown = np.isnan(diagram.start.people[series]) @ diagram.start.holding(singles).T > 0
-    return np.hstack([first * growth ** np.where(unknown, 1, moment) for moment in MOMENTS])
+    grown = (np.where(unknown, growth, growth**moment) for moment in MOMENTS.tolist())
+    return np.hstack([first * one for one in grown])
 
 
 def _multiples(counts: Counts, expected: Floats, typical: Floats, singles: Floats) -> Floats:
