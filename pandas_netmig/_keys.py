@@ -191,6 +191,8 @@ def column_codes(column: pd.Series) -> Coded:
         codes, count = column.array.codes, len(column.dtype.categories)
         if not len(codes) or codes.min() >= 0:
             return codes, count
+    if _is_one_number(column):
+        return np.zeros(len(column), dtype=np.int8), 1
     codes, labels = factorize(column)
     return codes, len(labels)
 

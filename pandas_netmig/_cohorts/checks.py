@@ -18,7 +18,13 @@ from pandas_netmig._columns.keys import (
     national_cohorts,
     national_starts,
 )
-from pandas_netmig._columns.values import counts_and_ratio, decimals, end_counts, numbers
+from pandas_netmig._columns.values import (
+    counts_and_ratio,
+    decimals,
+    end_counts,
+    has_columns,
+    numbers,
+)
 from pandas_netmig._contracts.cohorts import check_cohorts, cohorts_are_unique
 from pandas_netmig._errors import some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
@@ -86,7 +92,7 @@ def _edited(frame: pd.DataFrame) -> Bools:
 
 def with_sound_nation(frame: pd.DataFrame) -> pd.DataFrame:
     """Warn once of census ratios whose counts were edited, and mend impossible national sums."""
-    if not {*_COUNTS, *_FRACTIONS} <= set(frame.columns) or is_hand_made(frame):
+    if not has_columns(frame, *_COUNTS, *_FRACTIONS) or is_hand_made(frame):
         return frame
     edited = _edited(frame) if "netmig_checksum" in frame.columns else _outgrown(frame)
     if not edited.any():

@@ -28,7 +28,7 @@ def derive(
         dropped += names
     kept = {
         name: column if COPY_ON_WRITE else column.copy()
-        for name, column in columns_of(given)
+        for name, column in columns_of(given).items()
         if name not in dropped
     }
     result = pd.DataFrame(kept | dict(columns), index=frame.index, copy=False)

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas_netmig._columns.declared import COLUMNS, Stage, names_at
 from pandas_netmig._columns.reading import found_once
 from pandas_netmig._columns.strata import marker_names, recorded_strata
-from pandas_netmig._columns.values import coded_labels, labelled, numbers, present
+from pandas_netmig._columns.values import coded_labels, has_columns, labelled, numbers, present
 from pandas_netmig._keys import Coded, group_rows
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.text import fold, words
@@ -32,8 +32,8 @@ def ratios_from(frame: pd.DataFrame, *sources: str) -> Bools:
     labels = coded_labels(frame, "ratio_source")[1] if "ratio_source" in frame.columns else ()
     if any(str(label) in _RATIO_SOURCES for label in labels):
         return labelled(frame, "ratio_source", *sources)
-    national = {"life_table_ratio", "national_start", "concentration"} <= set(frame.columns)
-    source = "combined" if {"birthplace", "C"} <= set(frame.columns) else "census"
+    national = has_columns(frame, "life_table_ratio", "national_start", "concentration")
+    source = "combined" if has_columns(frame, "birthplace", "C") else "census"
     return np.full(len(frame), (national or "netmig_checksum" in frame) and source in sources)
 
 
@@ -156,4 +156,4 @@ def national_cohorts(frame: pd.DataFrame) -> Coded:
 
 def holds_moves(frame: pd.DataFrame) -> bool:
     """Tell the result of ``by_age_at_move`` from cohorts and their totals."""
-    return {"net_migration", "person_years"} <= set(frame.columns) and "population_end" not in frame
+    return has_columns(frame, "net_migration", "person_years") and "population_end" not in frame

@@ -4,8 +4,8 @@ The checks and the formulas of one verb ask for the same columns and labels many
 pandas 3 makes a column anew each time.
 """
 
-from collections.abc import Callable, Iterable
-from functools import cache, wraps
+from collections.abc import Callable
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import pandas as pd
@@ -15,16 +15,12 @@ Finder = TypeVar("Finder", bound=Callable[..., Any])
 
 
 class _Reading(pd.DataFrame):
-    """It keeps the columns that it has given. Whatever is made from it is a plain frame."""
-
-    def __init__(self, data: pd.DataFrame | dict[str, Any], copy: bool) -> None:
-        super().__init__(data, copy=copy)
-        bare = pd.DataFrame(self, copy=False)
-        bare.attrs = {}  # Or each column would copy the record.
-        object.__setattr__(self, "_column", cache(bare.__getitem__))
+    """It makes its columns once. Whatever is made from it is a plain frame."""
 
     def __getitem__(self, key: Any) -> Any:
-        return self._column(key) if isinstance(key, str) else super().__getitem__(key)
+        columns = columns_of(self)
+        is_one = isinstance(key, str) and key in columns and len(columns) == len(self.columns)
+        return columns[key] if is_one else super().__getitem__(key)
 
 
 def for_reading(data: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:
@@ -33,15 +29,6 @@ def for_reading(data: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:
     frame.attrs = getattr(data, "attrs", {})
     object.__setattr__(frame, "_found", {})
     return frame
-
-
-def columns_of(frame: pd.DataFrame) -> Iterable[tuple[Any, pd.Series]]:
-    """As ``items``, without making a column twice or copying the record to each."""
-    if isinstance(frame, _Reading) and frame.columns.is_unique:
-        return ((name, frame._column(name)) for name in frame.columns.tolist())
-    bare = frame.copy(deep=False)
-    bare.attrs = {}
-    return bare.items()
 
 
 def found_once(find: Finder) -> Finder:
@@ -55,3 +42,11 @@ def found_once(find: Finder) -> Finder:
         return list(found[key]) if isinstance(found[key], list) else found[key]
 
     return cast(Finder, finder)
+
+
+@found_once
+def columns_of(frame: pd.DataFrame) -> dict[Any, pd.Series]:
+    """The columns by name, which do not each carry a copy of the record."""
+    bare = pd.DataFrame(frame, copy=False)
+    bare.attrs = {}
+    return dict(bare.items())

@@ -81,7 +81,7 @@ def end_counts(frame: pd.DataFrame) -> Floats:
 def starts_with_births(frame: pd.DataFrame) -> Floats:
     """Everybody whom a row follows. A total keeps its births apart from its first count."""
     start = numbers(frame, "population_start")
-    apart = {"ages", "births"} <= set(frame.columns) and "survival_ratio" not in frame.columns
+    apart = has_columns(frame, "ages", "births") and "survival_ratio" not in frame.columns
     return start + numbers(frame, "births") if apart else start
 
 
@@ -112,8 +112,18 @@ def in_regions(frame: pd.DataFrame, regions: Any, argument: str) -> Bools:
 
 def present(frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
     """Those of the names that are columns of the frame, once each."""
-    columns = frame.columns
+    columns = _name_set(frame)
     return [name for name in dict.fromkeys(names) if name in columns]
+
+
+def has_columns(frame: pd.DataFrame, *names: str) -> bool:
+    """Whether the frame has all of some columns."""
+    return _name_set(frame).issuperset(names)
+
+
+@found_once
+def _name_set(frame: pd.DataFrame) -> frozenset[Any]:
+    return frozenset(column_names(frame))
 
 
 MOST_DECIMALS = 9

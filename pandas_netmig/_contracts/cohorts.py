@@ -81,8 +81,8 @@ def age_pairs(frame: pd.DataFrame) -> Pairs:
     (first, firsts), (second, seconds) = (coded_labels(frame, name) for name in AGES)
     rows = cycle_length(second, first)
     first, second = first[:rows], second[:rows]
-    pairs = np.divmod(pd.unique(first.astype(np.int32) * len(seconds) + second), len(seconds) or 1)
-    return tuple((firsts[a], seconds[b]) for a, b in zip(*pairs, strict=True))
+    pairs = pd.unique(first.astype(np.int32) * len(seconds) + second).tolist()
+    return tuple((firsts[pair // len(seconds)], seconds[pair % len(seconds)]) for pair in pairs)
 
 
 def _as_table(pairs: Pairs) -> pd.DataFrame:

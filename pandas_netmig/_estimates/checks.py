@@ -13,6 +13,7 @@ from pandas_netmig._columns.values import (
     count_names,
     decimals,
     end_counts,
+    has_columns,
     labelled,
     numbers,
 )
@@ -67,7 +68,7 @@ def _contradicted(frame: pd.DataFrame, fewest_decimals: int) -> Bools:
     wrong = np.zeros(len(frame), dtype=bool)
     if "method" not in frame.columns:
         return wrong
-    of_all_ages = "survival_ratio" in frame.columns or {"births", "deaths"} <= set(frame.columns)
+    of_all_ages = "survival_ratio" in frame.columns or has_columns(frame, "births", "deaths")
     if "ages" in frame.columns and (not of_all_ages or "netmig_years" in frame.columns):
         return wrong  # Totals have no formula, and add up their rows' rounding.
     for method in methods_in(frame):

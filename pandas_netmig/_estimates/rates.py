@@ -8,6 +8,7 @@ from pandas_netmig._columns.declared import Stage
 from pandas_netmig._columns.derive import derive, label_column
 from pandas_netmig._columns.values import (
     end_counts,
+    has_columns,
     labelled,
     numbers,
     quantiles,
@@ -139,7 +140,7 @@ def _growth(frame: pd.DataFrame) -> dict[str, Floats]:
     growth = divide(end_counts(frame), numbers(frame, "expected"))
     growth[~_have_independent_rates(frame)] = np.nan
     reach = np.full(len(frame), np.nan)
-    if {"se", "ci_level"} <= set(frame.columns):
+    if has_columns(frame, "se", "ci_level"):
         for estimator in estimators_in(frame):
             if estimator.independent_se is not None:
                 own = labelled(frame, "method", estimator.method)

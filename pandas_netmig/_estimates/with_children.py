@@ -16,7 +16,13 @@ from pandas_netmig._columns.keys import (
     ratios_from,
 )
 from pandas_netmig._columns.packed import group_ids, pack, unpack
-from pandas_netmig._columns.values import end_counts, labelled, numbers, require_columns
+from pandas_netmig._columns.values import (
+    end_counts,
+    has_columns,
+    labelled,
+    numbers,
+    require_columns,
+)
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
@@ -87,7 +93,7 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     wanted = cohort_ages.born[cohort_ages.of_row] & np.isnan(numbers(frame, "net_migration"))
     if not wanted.any():
         warn("with_children() changed nothing: no birth cohort lacks an estimate.")
-    elif {"region", "birthplace"} <= set(frame.columns) and _born_in_regions(frame):
+    elif has_columns(frame, "region", "birthplace") and _born_in_regions(frame):
         return _by_birthplace(frame, cohort_ages, wanted)
     elif "birthplace" in frame.columns:
         warn("Children's migration is shared among birthplaces in proportion to their numbers.")

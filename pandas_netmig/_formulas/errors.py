@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
-from pandas_netmig._formulas.estimators import Weight, gain, slope
+from pandas_netmig._formulas.estimators import Weight, gain, is_forward, slope
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH
 from pandas_netmig._types import Floats
 
@@ -30,7 +30,7 @@ def count_variance(
     """The variance of ``end - ratio * start``, for errors whose correlation is ``persistence``."""
     carried = np.fmax(ratio, 0) * start_se
     variance = (end_se - carried) ** 2 + 2 * (1 - persistence) * end_se * carried
-    return variance * gain(ratio, weight) ** 2
+    return variance if is_forward(weight) else variance * gain(ratio, weight) ** 2
 
 
 def normal_quantile(level: float) -> float:

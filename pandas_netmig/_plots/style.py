@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.keys import holds_moves
-from pandas_netmig._columns.values import in_regions, numbers
+from pandas_netmig._columns.values import has_columns, in_regions, numbers
 from pandas_netmig._errors import NetmigError, shorten, some
 from pandas_netmig._extras import require
 from pandas_netmig._labels.text import printable
@@ -55,7 +55,7 @@ def row_axes(
 
 def one_period(frame: pd.DataFrame, end: Any) -> tuple[pd.DataFrame, str]:
     """The rows of the period that ends at ``end``, by default the last, and its name."""
-    if not {"start", "end"} <= set(frame.columns):
+    if not has_columns(frame, "start", "end"):
         return frame, ""
     labels = frame[["end", "start"]].drop_duplicates().to_numpy(dtype=object)
     periods = sorted((tuple(parse_times(list(pair))), tuple(pair)) for pair in labels)

@@ -19,7 +19,7 @@ from pandas_netmig._columns.keys import (
     series_names,
 )
 from pandas_netmig._columns.strata import marker_names, recorded_strata
-from pandas_netmig._columns.values import labelled, numbers, present
+from pandas_netmig._columns.values import has_columns, labelled, numbers, present
 from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_unique
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
@@ -99,7 +99,7 @@ def project(
         raise NetmigError(f"steps={steps!r} must be a whole number from 1 to {MOST_STEPS}.")
     check_number("damping", damping, 0, 1)
     frame = flat(frame)
-    if not {*AGES, *PERIOD, "population_start", "population_end"} <= set(frame.columns):
+    if not has_columns(frame, *AGES, *PERIOD, "population_start", "population_end"):
         raise NetmigError(
             "project() needs cohorts with their ages and dates. Call survival_ratios() first."
         )

@@ -12,6 +12,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._partition import everywhere
 from pandas_netmig._totals.summands import (
+    SCALE,
     Summands,
     counted_rows,
 )
@@ -22,7 +23,6 @@ from pandas_netmig._uncertainty.links import LINKS, Link, Links, change_of_rows,
 from pandas_netmig._uncertainty.sharing import row_shares
 from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import sources_in
-from pandas_netmig._uncertainty.steps import PATH
 
 
 def link_factors(summands: Summands) -> dict[str, Floats]:
@@ -74,9 +74,8 @@ def _merged(parts: list[list[tuple[Ints, Link]]], totals: int) -> list[tuple[Int
 def _unspread(summands: Summands, variances: Mapping[Source, Floats]) -> dict[str, Floats]:
     """The totals' variances for other variances of the rows, and with no national shares."""
     table = summands.table
-    keys = {name: numbers(table, name) for name in present(table, PATH)}
-    own = {one.column: one.shared.summand(values.copy(), keys) for one, values in variances.items()}
+    own = {one.column: values for one, values in variances.items()} | {SCALE: 1.0, "share": 0.0}
     others = ["taken", "concentration", *(one.column for one in sources_in(table))]
-    table = table.drop(columns=present(table, others)).assign(share=0.0, **own)
+    table = table.drop(columns=present(table, others)).assign(**own)
     grouping = Grouping(table, summands.grouping.names)
     return replace(summands, grouping=grouping).variances()

@@ -19,21 +19,21 @@ from pandas_netmig._columns.keys import (
     series_names,
 )
 from pandas_netmig._columns.reading import for_reading, found_once
-from pandas_netmig._columns.values import count_names, labelled, numbers, present
+from pandas_netmig._columns.values import count_names, has_columns, labelled, numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.covariance import Share
 from pandas_netmig._keys import as_names, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._partition import everywhere, is_partition, own_rows
 from pandas_netmig._totals.labels import band_numbers
 from pandas_netmig._types import Bools, Floats, Ints, Names
-from pandas_netmig._uncertainty.checks import row_variances
+from pandas_netmig._uncertainty.checks import checked_scale, row_variances, scaled
 from pandas_netmig._uncertainty.grouping import NATION, Areas, Grouping, nation_names
 from pandas_netmig._uncertainty.links import LINKS
 from pandas_netmig._uncertainty.methods import own_intervals
 from pandas_netmig._uncertainty.sharing import row_shares
+from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import SOURCES, sources_in
 
 LABELS = ["method", "ci_method", "ci_level", "rate_base", "forward_weight"]
@@ -43,6 +43,8 @@ UNEXPOSED = "_unexposed"
 """A working column: the person-years of the period that passed before people were born."""
 ROWS = "_rows"
 """A working column that counts the rows of an estimator's own interval."""
+SCALE = "_scale"
+"""A working column: the factor on the row's ``var_`` columns; zero if it is not counted."""
 COUNTED, UNBORN, SKIPPED = range(3)
 
 
@@ -70,7 +72,7 @@ def counted_rows(summands: pd.DataFrame) -> Bools:
 class Summands:
     """One row for each cohort: its keys, and what it adds to each sum.
 
-    A row that is not counted has its counts and ``se`` as they came, and zero for the rest.
+    A row that is not counted has its counts and variances as they came, and zero for the rest.
     """
 
     grouping: Grouping
@@ -93,7 +95,10 @@ class Summands:
             return self.grouping
         apart = [name for name in self.series_keys if name not in self.grouping.names]
         table = self.table.drop(columns=apart)
-        own = _sum_alike([table.assign(squares=table["share"] ** 2) if "share" in table else table])
+        if SCALE in table.columns:
+            errors = {one.column: self.of_source(one) for one in sources_in(table)}
+            table = table.drop(columns=SCALE).assign(squares=table["share"] ** 2, **errors)
+        own = _sum_alike([table])
         return Grouping(everywhere("summands", own, _sum_alike), self.grouping.names)
 
     def over_all_areas(self, topic: str, sums: dict[str, Floats]) -> dict[str, Floats]:
@@ -111,28 +116,41 @@ class Summands:
             return np.arange(self.grouping.totals[1])
         return match_rows(self.grouping.keys, self.of_all_areas.keys, self.grouping.names)
 
+    def of_source(self, source: Source) -> Floats:
+        """The rows' summands of one error. They are made as needed, which spares much memory."""
+        table, shared = self.table, source.shared
+        variance = scaled(numbers(table, source.column), numbers(table, SCALE))
+        remaining = shared.remaining(self.grouping.held_by_rows)
+        if ROWS in table.columns:
+            remaining = np.where(numbers(table, ROWS) > 0, 1, remaining)
+        return shared.summand(divide(variance, remaining, empty=0, out=variance), table)
+
     def variances(self) -> dict[str, Floats]:
         """Each total's variance by source, allowing for the errors that rows share."""
-        whole, sources = self.of_all_areas, sources_in(self.table)
-        own = [one for one in sources if one.shared.needs_areas]
-        areas = (
-            Areas(self.grouping, self.area_keys, self.series_keys, self._kept()) if own else None
-        )
-        parts = {one.name: one.shared.within_areas(one.column, areas) for one in own if areas}
-        parts = self.over_all_areas("variances within areas", parts)
-        return {
-            one.name: one.shared.across_areas(one.column, whole)
-            + parts.get(one.name, np.zeros(whole.totals[1]))
-            for one in sources
-        }
+        within: dict[str, Floats] = {}
+        across = {}
+        for source in sources_in(self.table):
+            own, across[source.name] = self._parts(source)
+            within |= {} if own is None else {source.name: own}
+        within = self.over_all_areas("variances within areas", within)
+        none = np.zeros(self.of_all_areas.totals[1])
+        return {name: part + within.get(name, none) for name, part in across.items()}
 
-    def _kept(self) -> Floats:
+    def _parts(self, source: Source) -> tuple[Floats | None, Floats | float]:
+        """The variance from one source within these areas, if it has any, and across all."""
+        whole, shared, own = self.of_all_areas, source.shared, self.of_source(source)
+        within = shared.within_areas(own, self._areas) if shared.needs_areas else None
+        of_all = numbers(whole.table, source.column) if self.is_partial else own
+        return within, shared.across_areas(of_all, whole)
+
+    @cached_property
+    def _areas(self) -> Areas:
         whole = self.of_all_areas
         kept = whole.for_rows(whole.held.kept)
-        if not self.is_partial:
-            return kept
-        names = [*whole.names, *nation_names(whole.table)]
-        return kept[match_rows(self.table, whole.table, names)]
+        if self.is_partial:
+            names = [*whole.names, *nation_names(whole.table)]
+            kept = kept[match_rows(self.table, whole.table, names)]
+        return Areas(self.grouping, self.area_keys, self.series_keys, kept)
 
 
 def _value_names() -> list[str]:
@@ -174,20 +192,22 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
         keys[BAND] = band_numbers(frame, options.age_bands)
     values = {name: numbers(frame, name) for name in count_names(frame)}
     values |= _births_apart(frame, birth_rows(frame) & (state == COUNTED))
-    held = None
     if "se" in frame.columns:
-        sharing, errors, held = _errors(frame, options)
+        sharing, weights = _errors(frame, options)
         left_out = np.flatnonzero(state != COUNTED)
-        for column in errors.values():
+        for column in weights.values():
             column[left_out] = 0
-        keys, values = keys | sharing, values | {"se": numbers(frame, "se")} | errors
+        errors = ["se", *(source.column for source in sources_in(frame))]
+        keys, values = (
+            keys | sharing,
+            values | {name: numbers(frame, name) for name in errors} | weights,
+        )
     table = for_reading(keys | values)
     areas = area_names(frame)
     is_partial = is_partition() and areas[-1] not in options.by
     if is_partial and not (own := own_rows(frame)).all():
-        table, frame, held = table[own], frame[own], None
-    grouping = Grouping(table, options.group_names(table), held)
-    return Summands(grouping, areas, series, frame, is_partial)
+        table, frame = table[own], frame[own]
+    return Summands(Grouping(table, options.group_names(table)), areas, series, frame, is_partial)
 
 
 def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
@@ -196,26 +216,24 @@ def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
     if born.any() and "population_start" in frame.columns:
         start = numbers(frame, "population_start")
         values = {"population_start": np.where(born, 0, start), "births": np.where(born, start, 0)}
-    if (born.any() or "netmig_years" in frame.columns) and {*PERIOD, "population_end"} <= set(
-        frame
+    if (born.any() or "netmig_years" in frame.columns) and has_columns(
+        frame, *PERIOD, "population_end"
     ):
         lost = years_between(frame) - years_exposed(frame)
         values[UNEXPOSED] = lost * numbers(frame, "population_end")
     return values
 
 
-def _errors(
-    frame: pd.DataFrame, options: TotalOptions
-) -> tuple[dict[str, Any], dict[str, Floats], Share | None]:
-    """The keys of who shares each row's errors, their summands as new arrays, and its share."""
+def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any], dict[str, Floats]]:
+    """The keys that say who shares each row's errors, and what it adds to them, as new arrays."""
     if not options.covariance:
-        return {}, {one.column: values for one, values in row_variances(frame, "total")}, None
+        return {}, {one.column: values for one, values in row_variances(frame, "total")}
     if not present(frame, ["survival_ratio", LINKS]):
         raise NetmigError(
             "Totals no longer say which errors they share, so they cannot be totalled again. "
             "Call total() on the cohorts, with their survival_ratio."
         )
-    variances = row_variances(frame, "total")
+    scale = checked_scale(frame, "total")
     published = labelled(frame, "ci_method", *own_intervals())
     within = published & _within_nation(frame) if published.any() else published
     held = row_shares(frame, ~published | within)
@@ -226,18 +244,14 @@ def _errors(
     }
     if held.share.any():
         keys["concentration"] = held.concentration
-    summands = {"share": held.share}
+    summands = {SCALE: scale, "share": held.share}
     if held.taken is not held.share:
         summands["taken"] = held.taken
     if within.any():
         summands[ROWS] = 1.0 * within
-    for source, variance in variances:
-        keys |= source.shared.keys(frame, variance, keys)
-        remaining = source.shared.remaining(held)
-        remaining = np.where(within, 1, remaining) if within.any() else remaining
-        own = divide(variance, remaining, empty=0, out=variance)
-        summands[source.column] = source.shared.summand(own, keys)
-    return keys, summands, held
+    for source in sources_in(frame):
+        keys |= source.shared.keys(frame, numbers(frame, source.column), keys)
+    return keys, summands
 
 
 def _within_nation(frame: pd.DataFrame) -> Bools:

@@ -50,13 +50,14 @@ def uneven_variances(
     mended = {one.name: variances[one.name].copy() for one in sources}
     areas = group_rows(table, summands.area_keys)
     nation = _Nation(table, areas)
-    for total in uneven:
-        for source in sources:
-            assert isinstance(source.shared, ByArea)
-            parts = group_rows(table, present(table, source.shared.apart))
-            mended[source.name][total] = nation.variance(
-                numbers(table, source.column), totals[0] == total, parts
-            )
+    for source in sources:
+        assert isinstance(source.shared, ByArea)
+        se, parts = (
+            summands.of_source(source),
+            group_rows(table, present(table, source.shared.apart)),
+        )
+        for total in uneven:
+            mended[source.name][total] = nation.variance(se, totals[0] == total, parts)
     return mended
 
 

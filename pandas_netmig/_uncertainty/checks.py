@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.packed import unpack
-from pandas_netmig._columns.values import labelled, numbers, present, quantiles
+from pandas_netmig._columns.values import has_columns, labelled, numbers, present, quantiles
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import NetmigError, some, some_rows, warn
 from pandas_netmig._estimates.ties import SPREAD_OUT
@@ -27,15 +27,20 @@ def row_variances(frame: pd.DataFrame, step: str) -> Iterator[tuple[Source, Floa
 
     They are scaled to agree with ``se``, and are zero where a row has none.
     """
-    if not sources_in(frame) or not {"ci_method", "ci_level"} <= set(frame.columns):
+    scale = checked_scale(frame, step)
+    return ((one, scaled(numbers(frame, one.column), scale)) for one in sources_in(frame))
+
+
+def checked_scale(frame: pd.DataFrame, step: str) -> Floats:
+    """Check the interval, and give its ``variance_scale``."""
+    if not sources_in(frame) or not has_columns(frame, "ci_method", "ci_level"):
         raise NetmigError(
             f"{step}() needs the var_ columns, ci_method and ci_level that with_ci() adds beside "
             "se. Keep them, call with_ci() again, or drop se for totals without intervals."
         )
     summed = _summed_variances(frame)
     check_interval(frame, step, summed)
-    scale = _scale(numbers(frame, "se"), summed)
-    return ((one, _scaled(numbers(frame, one.column), scale)) for one in sources_in(frame))
+    return _scale(numbers(frame, "se"), summed)
 
 
 def variance_scale(frame: pd.DataFrame) -> Floats:
@@ -58,9 +63,10 @@ def _scale(se: Floats, summed: Floats) -> Floats:
     return np.fmax(divide(se**2, summed, empty=1), 0)
 
 
-def _scaled(variance: Floats, scale: Floats) -> Floats:
-    scaled = variance * scale
-    return np.fmax(scaled, 0, out=scaled)
+def scaled(variance: Floats, scale: Floats) -> Floats:
+    """A ``var_`` column brought into line with ``se``, and zero where a row has none."""
+    product = variance * scale
+    return np.fmax(product, 0, out=product)
 
 
 def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None) -> None:

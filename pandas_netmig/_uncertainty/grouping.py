@@ -37,12 +37,8 @@ def nation_names(summands: pd.DataFrame) -> list[str]:
 class Grouping:
     """Summands, which may have been summed over areas, and the totals that they go into."""
 
-    def __init__(
-        self, table: pd.DataFrame, names: Sequence[str], of_rows: Share | None = None
-    ) -> None:
+    def __init__(self, table: pd.DataFrame, names: Sequence[str]) -> None:
         self.table, self.names = table, names
-        self._of_rows = of_rows
-        """What each row holds of its national cohort, if that has been worked out already."""
         self.totals = group_rows(table, names)
         self._splits: dict[tuple[str, ...], Coded] = {(): self.totals}
 
@@ -71,9 +67,8 @@ class Grouping:
         """Number the national cohorts within each total."""
         return self.split(nation_names(self.table))
 
-    def sums(self, name: str) -> Floats:
-        """A summand over each total's areas, for each national cohort; to be read only."""
-        values = numbers(self.table, name)
+    def by_cohort(self, values: Floats) -> Floats:
+        """Sum values over each total's areas, for each national cohort; to be read only."""
         return values if are_single(self.cohorts) else sum_rows(values, self.cohorts)
 
     def for_rows(self, of_cohorts: Floats) -> Floats:
@@ -81,20 +76,28 @@ class Grouping:
         return of_cohorts if are_single(self.cohorts) else of_cohorts[self.cohorts[0]]
 
     @cached_property
+    def held_by_rows(self) -> Share:
+        """What each row holds of its national cohort."""
+        table, share = self.table, numbers(self.table, "share")
+        squares = numbers(table, "squares") if "squares" in table.columns else None
+        taken = numbers(table, "taken") if "taken" in table.columns else share
+        return Share(share, squares, numbers(table, "concentration", 0), taken)
+
+    @cached_property
     def held(self) -> Share:
         """What its total holds of each national cohort."""
-        if self._of_rows is not None and are_single(self.cohorts):
-            return self._of_rows
-        rows, share = numbers(self.table, "share"), self.sums("share")
-        weighted = rows * np.fmax(numbers(self.table, "concentration", 0), 0)
-        concentration = divide(sum_rows(weighted, self.cohorts), share, empty=0)
-        squares = numbers(self.table, "squares") if "squares" in self.table.columns else rows**2
-        taken = self.sums("taken") if "taken" in self.table.columns else share
-        return Share(share, sum_rows(squares, self.cohorts), concentration, taken)
+        rows = self.held_by_rows
+        if are_single(self.cohorts):
+            return rows
+        share = self.by_cohort(rows.share)
+        squares = self.by_cohort(rows.share**2 if rows.squares is None else rows.squares)
+        weighted = self.by_cohort(rows.share * np.fmax(rows.concentration, 0))
+        taken = share if rows.taken is rows.share else self.by_cohort(rows.taken)
+        return Share(share, squares, divide(weighted, share, empty=0), taken)
 
-    def common(self, name: str) -> Floats:
+    def common(self, summands: Floats) -> Floats:
         """The rows' summands of an error that all areas have, less what the nation takes out."""
-        return numbers(self.table, name) * self.for_rows(self.held.remaining_common)
+        return summands * self.for_rows(self.held.remaining_common)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,13 @@ import pandas as pd
 
 from pandas_netmig._columns.declared import Stage
 from pandas_netmig._columns.derive import derive
-from pandas_netmig._columns.values import counts_and_ratio, end_counts, numbers, starts_with_births
+from pandas_netmig._columns.values import (
+    counts_and_ratio,
+    end_counts,
+    has_columns,
+    numbers,
+    starts_with_births,
+)
 from pandas_netmig._estimates.estimator import forward_weights, rows_of
 from pandas_netmig._estimates.rates import with_rates
 from pandas_netmig._formulas.errors import log_survival, poisson_reach
@@ -46,7 +52,7 @@ def with_limits(
 
 def _possible(frame: pd.DataFrame, low: Floats, high: Floats) -> tuple[Floats, Floats]:
     """No more can leave than were there, nor more survivors have come than were counted."""
-    if not {"population_start", "population_end", "method"} <= set(frame.columns):
+    if not has_columns(frame, "population_start", "population_end", "method"):
         return low, high
     net, start, end = numbers(frame, "net_migration"), starts_with_births(frame), end_counts(frame)
     # The estimate itself may pass a bound, as a census ratio over 1 or a revision can make it.

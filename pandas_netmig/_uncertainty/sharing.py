@@ -7,6 +7,7 @@ a part ``across_areas``, worked out from the summed summands.
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,9 @@ from pandas_netmig._formulas.covariance import (
 from pandas_netmig._keys import Coded, combine, first_rows, group_rows, sum_rows
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.grouping import Areas, Grouping
+
+Keys: TypeAlias = Mapping[str, Floats] | pd.DataFrame
+"""The columns that ``Sharing.keys`` gave."""
 
 
 def row_shares(frame: pd.DataFrame, rows: Bools | bool = True) -> Share:
@@ -66,15 +70,15 @@ class Sharing:
         """Columns, beyond those ``known``, that say with whom each row's error is shared."""
         return {}
 
-    def summand(self, variance: Floats, keys: Mapping[str, Floats]) -> Floats:
+    def summand(self, variance: Floats, keys: Keys) -> Floats:
         """Errors that move together add up as standard errors. The variance is overwritten."""
         return np.sqrt(variance, out=variance)
 
-    def within_areas(self, name: str, areas: Areas) -> Floats:
+    def within_areas(self, summands: Floats, areas: Areas) -> Floats:
         """The part of each total's variance that adds up over areas."""
         return np.zeros(areas.grouping.totals[1])
 
-    def across_areas(self, name: str, nation: Grouping) -> Floats | float:
+    def across_areas(self, summands: Floats, nation: Grouping) -> Floats | float:
         """The rest of each total's variance."""
         return 0.0
 
@@ -112,11 +116,13 @@ class ByNobody(Sharing):
     def remaining(self, held: Share) -> Floats:
         return held.remaining_relative if self.relative else held.remaining_in_step
 
-    def summand(self, variance: Floats, keys: Mapping[str, Floats]) -> Floats:
+    def summand(self, variance: Floats, keys: Keys) -> Floats:
         return variance
 
-    def across_areas(self, name: str, nation: Grouping) -> Floats:
-        return nation.add_up(nation.sums(name) * self.remaining(nation.held), nation.cohorts)
+    def across_areas(self, summands: Floats, nation: Grouping) -> Floats:
+        return nation.add_up(
+            nation.by_cohort(summands) * self.remaining(nation.held), nation.cohorts
+        )
 
 
 @dataclass(frozen=True)
@@ -142,17 +148,16 @@ class ByArea(Sharing):
             )
         return {}
 
-    def within_areas(self, name: str, areas: Areas) -> Floats:
+    def within_areas(self, summands: Floats, areas: Areas) -> Floats:
         """The errors of the total's own areas, less what the ratio passes on to the others."""
         grouping = areas.grouping
         each = grouping.split([*areas.area_keys, *present(grouping.table, self.apart)])
-        left = numbers(grouping.table, name) * areas.kept
-        return grouping.add_up(sum_rows(left, each) ** 2, each)
+        return grouping.add_up(sum_rows(summands * areas.kept, each) ** 2, each)
 
-    def across_areas(self, name: str, nation: Grouping) -> Floats:
+    def across_areas(self, summands: Floats, nation: Grouping) -> Floats:
         """The errors of the other areas, which reach the total through the ratio."""
         parts = nation.split(present(nation.table, self.apart))
-        passed_on = numbers(nation.table, name) * nation.for_rows(nation.held.from_others)
+        passed_on = summands * nation.for_rows(nation.held.from_others)
         return nation.add_up(sum_rows(passed_on, parts) ** 2, parts)
 
     def sharers(self, frame: pd.DataFrame) -> Coded:
@@ -175,9 +180,9 @@ class ByNation(Sharing):
     def remaining(self, held: Share) -> Floats:
         return held.remaining_common**2
 
-    def across_areas(self, name: str, nation: Grouping) -> Floats:
+    def across_areas(self, summands: Floats, nation: Grouping) -> Floats:
         sets = nation.cohorts if self.each_cohort else nation.totals
-        return nation.add_up(sum_rows(nation.common(name), sets) ** 2, sets)
+        return nation.add_up(sum_rows(nation.common(summands), sets) ** 2, sets)
 
     def sharers(self, frame: pd.DataFrame) -> Coded:
         return national_cohorts(frame) if self.each_cohort else group_rows(frame, [])

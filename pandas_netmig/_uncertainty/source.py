@@ -11,18 +11,18 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import birth_rows, read_cohort_ages, years_between
 from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._columns.packed import unpack
-from pandas_netmig._columns.values import end_counts, numbers, present
+from pandas_netmig._columns.values import coded_labels, end_counts, numbers, present
 from pandas_netmig._errors import refusal
 from pandas_netmig._estimates.estimator import Exposure, estimators_in, rows_of
 from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.errors import deaths_moved
 from pandas_netmig._formulas.estimators import Weight, gain
-from pandas_netmig._keys import Coded, first_rows, group_rows, rows_at
+from pandas_netmig._keys import Coded, first_rows, group_rows
 from pandas_netmig._labels.ages import age_bounds
 from pandas_netmig._ratios.factors import survival_probability
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.stored import read_tables
-from pandas_netmig._types import Bools, Floats
+from pandas_netmig._types import Bools, Floats, Ints
 from pandas_netmig._uncertainty.sharing import Sharing
 
 T = TypeVar("T")
@@ -75,14 +75,14 @@ class Estimates:
     @cached_property
     def ages(self) -> tuple[Floats, Floats, Floats]:
         """Each cohort's exact ages at the second census, and its lower at the first; or NaN."""
-        names = present(self.frame, [*PERIOD, *AGES])
-        frame = rows_at(self.frame, names, first_rows(self.cohorts))
-        if "age_end" not in names:
-            return (np.full(len(frame), np.nan),) * 3
-        lower, upper = _bounds(frame["age_end"])
-        if "age_start" in names:
-            return lower, upper, np.where(birth_rows(frame), -1, _bounds(frame["age_start"])[0])
-        years = np.nan_to_num(years_between(frame), nan=USUAL_YEARS)
+        frame, first = self.frame, first_rows(self.cohorts)
+        if "age_end" not in frame.columns:
+            return (np.full(len(first), np.nan),) * 3
+        lower, upper = _bounds(frame, "age_end", first)
+        if "age_start" in frame.columns:
+            at_start = _bounds(frame, "age_start", first)[0]
+            return lower, upper, np.where(birth_rows(frame)[first], -1, at_start)
+        years = np.nan_to_num(years_between(frame.iloc[first]), nan=USUAL_YEARS)
         return lower, upper, np.maximum(lower - years, -1)
 
     def for_rows(self, of_cohorts: Floats) -> Floats:
@@ -154,8 +154,9 @@ class Estimates:
         return np.minimum(ratio, 1)
 
 
-def _bounds(ages: pd.Series) -> Floats:
-    return np.array([age_bounds(label) or (np.nan, np.nan) for label in ages.tolist()]).T
+def _bounds(frame: pd.DataFrame, name: str, rows: Ints) -> Floats:
+    codes, labels = coded_labels(frame, name)
+    return np.array([age_bounds(labels[code]) or (np.nan, np.nan) for code in codes[rows]]).T
 
 
 def _exposure(frame: pd.DataFrame) -> Exposure:

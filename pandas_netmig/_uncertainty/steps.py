@@ -1,6 +1,6 @@
 """Errors that are shared by the cohorts that pass through the same steps of a life table."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,7 @@ from pandas_netmig._keys import Coded, coded, combine, first_rows, group_rows, s
 from pandas_netmig._ratios.sampling import LONGEST_STEP
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.grouping import Areas, Grouping
-from pandas_netmig._uncertainty.sharing import Sharing
+from pandas_netmig._uncertainty.sharing import Keys, Sharing
 
 PATH = ["table_id", "table_from", "table_to"]
 OF_CENSUS_RATIO = "_of_census_ratio"
@@ -41,13 +41,13 @@ class BySteps(Sharing):
         placed = {n: np.where(unplaced, one, path[n]) for n, one in zip(PATH, guesses, strict=True)}
         return placed | {OF_CENSUS_RATIO: 1.0 * ratios_from(frame, *NATIONAL_RATIOS)}
 
-    def summand(self, variance: Floats, keys: Mapping[str, Floats]) -> Floats:
+    def summand(self, variance: Floats, keys: Keys) -> Floats:
         """The estimate's slope in each step of its stretch of the path."""
-        return np.sqrt(divide(variance, keys["table_to"] - keys["table_from"], empty=0))
+        return np.sqrt(divide(variance, np.asarray(keys["table_to"] - keys["table_from"]), empty=0))
 
-    def across_areas(self, name: str, nation: Grouping) -> Floats | float:
+    def across_areas(self, summands: Floats, nation: Grouping) -> Floats | float:
         stated = numbers(nation.table, OF_CENSUS_RATIO) > 0
-        slope = np.where(stated, numbers(nation.table, name), nation.common(name))
+        slope = np.where(stated, summands, nation.common(summands))
         return _along_paths(slope, nation, [])
 
     def remaining(self, held: Share) -> Floats:
@@ -82,10 +82,10 @@ class ByStepsWithinArea(BySteps):
 
     needs_areas = True
 
-    def within_areas(self, name: str, areas: Areas) -> Floats:
-        return _along_paths(numbers(areas.grouping.table, name), areas.grouping, areas.series_keys)
+    def within_areas(self, summands: Floats, areas: Areas) -> Floats:
+        return _along_paths(summands, areas.grouping, areas.series_keys)
 
-    def across_areas(self, name: str, nation: Grouping) -> float:
+    def across_areas(self, summands: Floats, nation: Grouping) -> float:
         return 0.0
 
 
