@@ -215,7 +215,7 @@ def first_rows(groups: Coded) -> Ints:
 
 
 def of_groups(values: np.ndarray, groups: Coded) -> np.ndarray:
-    """Each group's value, where all of its rows have the same."""
+    """The value of one row of each group."""
     if isinstance(groups, Runs):
         return values[groups.starts]
     found = np.empty(groups[1], values.dtype)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._cohorts.align import BIRTHS, Cohorts, Period
 from pandas_netmig._columns.declared import is_reserved
@@ -18,8 +19,8 @@ from pandas_netmig._record import write_record
 from pandas_netmig._types import Floats
 
 Columns = Mapping[str, Any]
-"""Further columns of one period: labels, or arrays that broadcast to series by cohort.
-None gives no column, and keeps a user's column from taking the name."""
+"""Further columns of one period: labels, whole columns, or arrays that broadcast to series by
+cohort. None gives no column, and keeps a user's column from taking the name."""
 
 
 def cohort_frame(
@@ -74,6 +75,8 @@ def estimate_columns(method: str, end: Floats, net: Floats) -> dict[str, Any]:
 def _column(values: Any, shape: tuple[int, ...]) -> Any:
     if isinstance(values, str):
         return label_column(values, int(np.prod(shape)))
+    if isinstance(values, ExtensionArray):
+        return values
     return values.ravel() if values.shape == shape else np.broadcast_to(values, shape).flatten()
 
 

@@ -9,28 +9,29 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas.arithmetic import blocks
 from pandas_netmig._keys import factorize
 from pandas_netmig._types import Floats
 
-_ROWS = 2000
-"""At a time: about a megabyte of the longest cells."""
+_ROWS = 4000
+"""At a time: a few megabytes of the longest cells."""
 
 
-def pack(matrices: Mapping[str, Floats], rows: int) -> np.ndarray:
+def pack(matrices: Mapping[str, Floats], rows: int) -> ExtensionArray:
     """The column for some matrices of rows by numbers."""
     head = " ".join(f"{name}={matrix.shape[1]}" for name, matrix in matrices.items()) + ":"
     # Three doubles are a whole number of base64 characters, so many rows can be encoded at once.
     spare = 3 - sum(matrix.shape[1] for matrix in matrices.values()) % 3
-    cells = np.empty(rows, dtype=object)
+    parts = []
     for block in blocks(rows, _ROWS):
         padding = np.zeros((block.stop - block.start, spare))
         values = np.hstack([*(one[block] for one in matrices.values()), padding], dtype="<f8")
         text, width = base64.b64encode(values.tobytes()).decode(), values.shape[1] * 32 // 3
-        cells[block] = [head + text[at : at + width] for at in range(0, len(text), width)]
-    return cells
+        parts.append(pd.Series([head + text[at : at + width] for at in range(0, len(text), width)]))
+    return pd.concat(parts or [pd.Series(dtype=object)], ignore_index=True).array
 
 
 def unpack(frame: pd.DataFrame, column: str) -> dict[str, Floats]:

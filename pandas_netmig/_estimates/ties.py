@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._columns.declared import Column, Stage, declare
 from pandas_netmig._columns.packed import pack, unpack
@@ -72,7 +73,7 @@ def read_ties(frame: pd.DataFrame) -> dict[str, list[Tie]]:
     }
 
 
-def ties_column(frame: pd.DataFrame, step: str, ties: Sequence[Tie]) -> np.ndarray:
+def ties_column(frame: pd.DataFrame, step: str, ties: Sequence[Tie]) -> ExtensionArray:
     """The frame's column, with a step's ties in place of any that it made before."""
     matrices = {name: matrix for name, matrix in unpack(frame, TIES).items() if name != step}
     if ties:

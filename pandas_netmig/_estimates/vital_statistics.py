@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
 from pandas_netmig._cohorts.build import cohort_frame, estimate_columns, total_frame
@@ -232,14 +233,12 @@ def _by_cohort(block: Cohorts, whole: Cohorts, died: SideTable) -> dict[str, obj
     }
 
 
-def _allocation(block: Cohorts, deaths: Floats) -> np.ndarray:
+def _allocation(block: Cohorts, deaths: Floats) -> ExtensionArray:
     """A death in the wrong cohort is missing from another, so a series's errors sum to zero."""
     variance = allocation_variance(np.nan_to_num(deaths))
     part = np.sqrt(divide(variance, variance.sum(axis=1, keepdims=True), empty=0)).ravel()
     unit = group_ids(block.keys, list(block.keys.columns)).repeat(deaths.shape[1])
-    return pack({"allocation": np.column_stack([unit, part, part])}, deaths.size).reshape(
-        deaths.shape
-    )
+    return pack({"allocation": np.column_stack([unit, part, part])}, deaths.size)
 
 
 def _cohort_weights(died: SideTable, block: Cohorts, estimated: Bools) -> Floats:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._columns.derive import derive, label_column
 from pandas_netmig._columns.packed import pack
@@ -35,7 +36,7 @@ class Control(NamedTuple):
     """Numbers the totals of deaths within a unit, such as its sexes'."""
 
 
-def control_column(frame: pd.DataFrame, control: Control) -> np.ndarray:
+def control_column(frame: pd.DataFrame, control: Control) -> ExtensionArray:
     """The column ``CONTROL``, for a frame with its new ratios."""
     widening = np.where(control.state == TOTAL_DEATHS, widening_after_deaths(control.level), 1)
     known = {KNOWN: np.column_stack([control.state, widening])}

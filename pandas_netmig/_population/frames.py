@@ -22,14 +22,15 @@ def without_errors(panel: Panel, what: str) -> Panel:
 def panel_to_frame(panel: Panel) -> pd.DataFrame:
     """Lay a panel out with a row for each series, census and age group."""
     bounds = [pair for census in panel.censuses for pair in pairwise(census.edges)]
-    census_age = np.tile(np.arange(len(bounds)), len(panel.keys))
     columns = {name: column.array.repeat(len(bounds)) for name, column in panel.keys.items()}
     if panel.has_age:
         ages = pd.Categorical([age_label(*pair) for pair in bounds], dtype=age_dtype(bounds))
-        columns["age"] = ages.take(census_age)
+        columns["age"] = pd.Categorical.from_codes(
+            np.tile(ages.codes, len(panel.keys)), dtype=ages.dtype
+        )
     if panel.has_time:
         times = [census.time for census in panel.censuses for _ in census.edges[1:]]
-        columns["time"] = pd.Index(times).take(census_age)
+        columns["time"] = np.tile(pd.Index(times), len(panel.keys))
     columns["population"] = np.hstack([census.counts for census in panel.censuses]).ravel()
     errors = [census.se for census in panel.censuses if census.se is not None]
     if errors:

@@ -36,7 +36,7 @@ def require_birthplaces(keys: pd.DataFrame, purpose: str) -> None:
 def born_outside(keys: pd.DataFrame, regions: pd.Series) -> Bools:
     """Mark the rows whose birthplace is none of the regions."""
     codes, labels = factorize(keys["birthplace"])
-    return ~labels.isin(factorize(regions)[1])[codes]
+    return (factorize(regions)[1].get_indexer(labels) < 0)[codes]
 
 
 def born_abroad(keys: pd.DataFrame) -> Bools:

@@ -87,7 +87,7 @@ def read_links(matrices: Mapping[str, Floats]) -> Links:
 def as_matrices(links: Links) -> dict[str, Floats]:
     """The links as the matrices of a packed column."""
     return {
-        name: np.column_stack([values for link in own for values in link])
+        name: np.array([values for link in own for values in link]).T
         for name, own in links.items()
         if own
     }

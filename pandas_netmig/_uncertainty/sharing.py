@@ -29,7 +29,16 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import (
     Share,
 )
-from pandas_netmig._keys import Coded, combine, first_rows, group_rows, sum_rows
+from pandas_netmig._keys import (
+    Coded,
+    any_rows,
+    coded,
+    combine,
+    first_rows,
+    group_rows,
+    of_groups,
+    sum_rows,
+)
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.grouping import Areas, Grouping
 
@@ -166,8 +175,9 @@ class ByArea(Sharing):
     def alike(self, frame: pd.DataFrame, unit: Floats) -> Floats:
         """Units within one area, such as its strata, have its error in common."""
         area = group_ids(frame, area_names(frame))
-        within = pd.Series(area).groupby(unit).transform("nunique").to_numpy() == 1
-        return np.where(within, area, unit)
+        units = coded(unit)
+        several = any_rows(area != of_groups(area, units)[units[0]], units)
+        return np.where(several[units[0]], unit, area)
 
 
 @dataclass(frozen=True)
