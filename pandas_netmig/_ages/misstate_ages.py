@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._columns.values import has_columns
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows
@@ -77,7 +78,7 @@ def correct_ages(frame: pd.DataFrame, transfers: pd.DataFrame, *, by: Names = No
 def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     check_frame("transfers", transfers)
     table = name_columns(transfers, ["region", "sex", "age", "time"])
-    if not set(_COLUMNS) <= set(table.columns):
+    if not has_columns(table, *_COLUMNS):
         raise NetmigError(f"transfers needs the columns {_COLUMNS}, and has {some(table.columns)}.")
     keys = [name for name in dict.fromkeys([*panel.by, "region", "sex", "time"]) if name in table]
     table = clean_keys(table[[*keys, *_COLUMNS]].reset_index(drop=True), "transfers")
@@ -87,7 +88,7 @@ def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
         raise refusal("A share must lie between 0 and 1", table[wrong], "For 5%, write 0.05.")
     names = [name for name in keys if name != "time" and name in table.columns]
     unmatched = np.ones(len(table), dtype=bool)
-    if set(names) <= set(panel.keys.columns):
+    if has_columns(panel.keys, *names):
         unmatched = match_rows(table, panel.keys, names) < 0
     if "time" in keys:
         times = parse_times(list(table["time"]))

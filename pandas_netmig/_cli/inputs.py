@@ -15,9 +15,8 @@ from pandas_netmig._cli.reading_flags import SIDE_FILES, flag_of, reading_argume
 from pandas_netmig._columns.values import present
 from pandas_netmig._errors import NetmigError, collecting, some, warn
 from pandas_netmig._keys import group_rows
-from pandas_netmig._read.event_tables import as_events, event_request
 from pandas_netmig._read.inspect_file import inspect_file
-from pandas_netmig._read.life_table import as_life_table
+from pandas_netmig._read.kinds import finish_for, request_for
 from pandas_netmig._read.plain_tables import read_crosswalk_file, read_net_migration
 from pandas_netmig._read.population import as_population
 from pandas_netmig._read.request import Request
@@ -106,7 +105,7 @@ def read_side_file(file: Input, flags: Namespace) -> pd.DataFrame:
     if file.prefix in ("crosswalk", "international"):
         reader = read_crosswalk_file if file.prefix == "crosswalk" else read_net_migration
         return _told(file, flags, partial(reader, file.path, **file.arguments))
-    finish = {"population": as_population, "life_table": as_life_table}.get(file.kind, as_events)
+    finish = finish_for(file.kind)
 
     def with_its_strata(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
         """A side table need not have the population's strata."""
@@ -116,10 +115,7 @@ def read_side_file(file: Input, flags: Namespace) -> pd.DataFrame:
 
 
 def _read(file: Input, finish: Finish) -> pd.DataFrame:
-    is_events = file.kind in ("births", "deaths")
-    return read(
-        file.path, (event_request if is_events else Request.of)(file.kind, file.arguments), finish
-    )
+    return read(file.path, request_for(file.kind, file.arguments), finish)
 
 
 def _told(file: Input, flags: Namespace, job: Callable[[], pd.DataFrame]) -> pd.DataFrame:

@@ -18,9 +18,11 @@ class _Reading(pd.DataFrame):
     """It makes its columns once. Whatever is made from it is a plain frame."""
 
     def __getitem__(self, key: Any) -> Any:
-        columns = columns_of(self)
-        is_one = isinstance(key, str) and key in columns and len(columns) == len(self.columns)
-        return columns[key] if is_one else super().__getitem__(key)
+        if isinstance(key, str):
+            columns = columns_of(self)
+            if key in columns and len(columns) == len(self.columns):  # No name is repeated.
+                return columns[key]
+        return super().__getitem__(key)
 
 
 def for_reading(data: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import pandera.pandas as pa
 
 from pandas_netmig._columns.declared import Stage, names_at
 from pandas_netmig._columns.keys import AGES, PERIOD, key_names, keys_of
-from pandas_netmig._columns.values import coded_labels, present
+from pandas_netmig._columns.values import coded_labels, has_columns, present
 from pandas_netmig._contracts.enforce import broken_rule, failed_check
 from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._contracts.rules import RuleCheck, registered
@@ -76,7 +76,7 @@ def _moved_up(first: tuple[float, float], second: tuple[float, float]) -> bool:
 
 def age_pairs(frame: pd.DataFrame) -> Pairs:
     """The distinct pairs of ages; none where the frame lacks either column."""
-    if frame.columns.has_duplicates or present(frame, AGES) != AGES:
+    if frame.columns.has_duplicates or not has_columns(frame, *AGES):
         return ()
     (first, firsts), (second, seconds) = (coded_labels(frame, name) for name in AGES)
     rows = cycle_length(second, first)

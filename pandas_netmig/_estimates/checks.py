@@ -74,7 +74,7 @@ def _contradicted(frame: pd.DataFrame, fewest_decimals: int) -> Bools:
     for method in methods_in(frame):
         rows = labelled(frame, "method", method)
         for formula, names in _formulas_of(method, frame):
-            if all(name in frame.columns for name in names):
+            if has_columns(frame, *names):
                 wrong |= rows & _differs(frame, formula, names, fewest_decimals)
     return wrong
 

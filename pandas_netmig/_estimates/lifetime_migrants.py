@@ -179,7 +179,8 @@ def _chances(cohorts: Cohorts, ratio: Floats) -> Floats:
 def _with_shares(frame: pd.DataFrame, is_open: object) -> pd.DataFrame:
     """In a closed nation, the errors of a stream between two areas cancel in their total."""
     if not is_open:
-        parts = shares_in(national_cohorts(frame), _migrants(frame).start + _migrants(frame).end)
+        migrants = _migrants(frame)
+        parts = shares_in(national_cohorts(frame), migrants.start + migrants.end)
         frame[SPREAD_OUT] = pack({"streams": parts}, len(frame))
     return frame
 

@@ -5,13 +5,13 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages, unborn_rows
 from pandas_netmig._columns.keys import PERIOD, keys_of
-from pandas_netmig._columns.packed import group_ids, pack, unpack
+from pandas_netmig._columns.packed import pack, unpack
 from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import check_choice, collecting, refusal, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
-from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, tie_of, ties_column
+from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, tie_of, ties_column, units_of
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
@@ -78,9 +78,7 @@ def scale_to(
     weight = np.where(summed(weight) > 0, weight, 1)
     scaled = spread_gap(net, weight, target - summed(net), summed(weight))
     takes = np.where(used, divide(weight, summed(weight), empty=0), 0)
-    unit = group_ids(
-        frame, present(frame, [*side_table.keys.columns.drop("sex", errors="ignore"), *PERIOD])
-    )
+    unit = units_of(frame, side_table.keys)
     part = combine(
         [group_rows(frame, present(side_table.keys, ["sex"])), (band, band.max() + 1)], len(frame)
     )[0]

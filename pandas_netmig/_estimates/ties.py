@@ -8,8 +8,9 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._columns.declared import Column, Stage, declare
-from pandas_netmig._columns.packed import pack, unpack
-from pandas_netmig._columns.values import labelled
+from pandas_netmig._columns.keys import PERIOD
+from pandas_netmig._columns.packed import group_ids, pack, unpack
+from pandas_netmig._columns.values import labelled, present
 from pandas_netmig._estimates.estimator import methods_in
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import Coded, coded, sum_rows
@@ -56,6 +57,11 @@ class Tie(NamedTuple):
     """The unit's sum of weights, by which a selection of its rows is noticed."""
     outside_se: Floats
     """The error of a total that comes in the sum's place."""
+
+
+def units_of(frame: pd.DataFrame, totals: pd.DataFrame) -> Floats:
+    """Each row's unit, for totals with these keys. An area's sexes share errors, so are one."""
+    return group_ids(frame, present(frame, [*totals.columns.drop("sex", errors="ignore"), *PERIOD]))
 
 
 def tie_of(unit: Floats, weights: Floats, takes: Floats, outside_se: Floats | float = 0) -> Tie:

@@ -19,7 +19,7 @@ from pandas_netmig._cohorts.periods import (
 )
 from pandas_netmig._cohorts.pools import first_counts
 from pandas_netmig._columns.packed import group_ids, pack
-from pandas_netmig._columns.values import numbers
+from pandas_netmig._columns.values import has_columns, numbers
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._estimates.ties import CONTROL
@@ -143,7 +143,7 @@ def _native_censuses(natives: pd.DataFrame, panel: Panel, pairs: Sequence[Pair])
     born = sum_over(born, [name for name in born.keys.columns if name not in panel.keys.columns])
     names = [name for name in panel.keys if name in born.keys or panel.keys[name].nunique() > 1]
     at = np.full(len(panel.keys), -1)
-    if set(names) <= set(born.keys.columns):
+    if has_columns(born.keys, *names):
         at = match_rows(panel.keys, born.keys, names)
     if (at < 0).any():
         raise refusal("natives= has no counts for", panel.keys[at < 0], "Lay it out as the frame.")

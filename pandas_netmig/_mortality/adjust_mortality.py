@@ -31,7 +31,7 @@ from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._mortality.control import Control, control_column
 from pandas_netmig._mortality.local_deaths import death_factors
 from pandas_netmig._partition import anywhere
-from pandas_netmig._ratios.factors import mortality_factors, survival_probability
+from pandas_netmig._ratios.factors import mortality_factors, survival_or_ratio
 from pandas_netmig._ratios.from_table import with_table
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.national_table import national_ratios
@@ -206,9 +206,7 @@ def _death_factors(
             "makes from the nation's deaths, or reference_life_expectancy=. Or call "
             "adjust_mortality() before selecting areas."
         )
-    survival = numbers(frame, "survival_ratio")
-    if "life_table_ratio" in frame.columns:
-        survival = survival_probability(frame)
+    survival = survival_or_ratio(frame)
     if national is not None:
         earlier = mortality_factors(frame)
         survival = np.where(

@@ -14,7 +14,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import revived
 from pandas_netmig._formulas.spread import TOTAL_DEATHS, widening_after_deaths
 from pandas_netmig._keys import coded, combine, sum_rows
-from pandas_netmig._ratios.factors import survival_probability
+from pandas_netmig._ratios.factors import survival_or_ratio
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.links import Link, Links, as_matrices, link_of
 from pandas_netmig._uncertainty.source import Assumptions, Estimates
@@ -42,11 +42,7 @@ def control_column(frame: pd.DataFrame, control: Control) -> ExtensionArray:
     known = {KNOWN: np.column_stack([control.state, widening])}
     # The deaths include those of birth cohorts that get no estimate.
     start, end, _ = counts_and_ratio(frame)
-    survival = (
-        survival_probability(frame)
-        if "life_table_ratio" in frame.columns
-        else numbers(frame, "survival_ratio")
-    )
+    survival = survival_or_ratio(frame)
     everyone = {
         "population_start": np.where(np.isnan(start), revived(start, end, survival), start),
         "survival_ratio": np.where(

@@ -10,10 +10,10 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
 from pandas_netmig._cohorts.pools import Pool, read_pools
 from pandas_netmig._columns.keys import PERIOD, region_names, series_names
-from pandas_netmig._columns.packed import group_ids
 from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import check_number, for_keys, refusal, warn
+from pandas_netmig._estimates.ties import units_of
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.spread import DEATHS_BY_AGE, DEATHS_IN_BANDS, TOTAL_DEATHS
@@ -63,9 +63,7 @@ def death_factors(
             areas[0], None
         ]
         trust[block.rows] = divide(implied, implied + prior_deaths, empty=0)[areas[0], None]
-    unit = group_ids(
-        frame, present(frame, [*died.keys.columns.drop("sex", errors="ignore"), *PERIOD])
-    )
+    unit = units_of(frame, died.keys)
     part = group_rows(frame, present(died.keys, ["sex"]))[0]
     return factors, Control(np.full(len(frame), _state(died)), level, trust, unit, part)
 

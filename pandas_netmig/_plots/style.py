@@ -94,7 +94,7 @@ def value_label(rate: bool, totals: pd.DataFrame) -> str:
 
 def interval_note(totals: pd.DataFrame) -> str:
     """Name the interval, if there is one."""
-    if not {"ci_low", "ci_level"} <= set(totals.columns):
+    if not has_columns(totals, "ci_low", "ci_level"):
         return ""
     rows = totals[totals["ci_low"].notna()]
     if rows.empty:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._columns.values import has_columns
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some, some_rows, warn
 from pandas_netmig._keys import group_rows, sum_rows
 from pandas_netmig._labels.columns import flat
@@ -27,7 +28,7 @@ def read_crosswalk(crosswalk: pd.DataFrame) -> pd.DataFrame:
     """Return its ``region``, ``new_region``, ``weight`` and any ``time``."""
     check_frame("crosswalk", crosswalk)
     links = flat(crosswalk).rename(columns=lambda name: _NAMES.get(str(name).strip().lower(), name))
-    if not {"region", "new_region"} <= set(links.columns) or links.columns.has_duplicates:
+    if not has_columns(links, "region", "new_region") or links.columns.has_duplicates:
         raise NetmigError(
             "The crosswalk needs the columns region and new_region, and for splits a weight. "
             f"It has {some(crosswalk.columns)}."

@@ -51,3 +51,9 @@ def survival_probability(frame: pd.DataFrame) -> Floats:
     """Each cohort's chance of surviving, which a census ratio is not."""
     ratio, factors = numbers(frame, "life_table_ratio"), mortality_factors(frame)
     return ratio if factors is None else np.minimum(ratio * factors, ratio**LEAST_HAZARD)
+
+
+def survival_or_ratio(frame: pd.DataFrame) -> Floats:
+    """The chance of surviving, or the ratio itself where no life table stands behind it."""
+    has_table = "life_table_ratio" in frame.columns
+    return survival_probability(frame) if has_table else numbers(frame, "survival_ratio")

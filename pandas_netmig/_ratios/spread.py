@@ -13,16 +13,14 @@ import pandas as pd
 from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
 from pandas_netmig._columns.keys import PERIOD, area_names
 from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import counts_and_ratio, present
+from pandas_netmig._columns.values import counts_and_ratio, marked_labels, present
 from pandas_netmig._formulas import spread as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import log_survival
 from pandas_netmig._keys import (
-    factorize,
     first_rows,
     group_medians,
     group_rows,
-    look_up,
     match_rows,
     rows_at,
     sum_rows,
@@ -77,9 +75,7 @@ def area_gaps(frame: pd.DataFrame, runs: Ints | None = None) -> tuple[Gaps, Ints
     keys = rows_at(frame, names, np.cumsum(runs) - runs)
     areas, nations = group_rows(keys, names), group_rows(keys, nation)
     area = areas[0].repeat(runs)
-    codes, labels = factorize(frame["age_end"])
-    is_old = np.array([(age_bounds(label) or (0,))[0] >= OLDEST_FROM for label in labels.tolist()])
-    old = np.flatnonzero(look_up(is_old, codes))
+    old = np.flatnonzero(marked_labels(frame, "age_end", _is_old))
     start, end, ratio = (one[old] for one in counts_and_ratio(frame))
     missed = ratio * start - end
     expected = -ratio * start * log_survival(survival_probability(frame)[old])
@@ -88,6 +84,10 @@ def area_gaps(frame: pd.DataFrame, runs: Ints | None = None) -> tuple[Gaps, Ints
     first = first_rows(areas)
     nation_keys = rows_at(keys, nation, first_rows(nations))
     return Gaps(nation_keys, nations[0][first], divide(*sums), own_rows(keys)[first]), area
+
+
+def _is_old(label: object) -> bool:
+    return (age_bounds(label) or (0,))[0] >= OLDEST_FROM
 
 
 def yardsticks(parts: Sequence[Gaps]) -> Yardsticks:

@@ -6,15 +6,13 @@ from itertools import zip_longest
 from typing import Any
 
 from pandas_netmig._errors import NetmigError, Removed, check_choice, some
-from pandas_netmig._labels.text import Relabel
+from pandas_netmig._labels.text import Relabel, printable
 from pandas_netmig._read.cells import Sheet, as_rows, filled
-from pandas_netmig._read.event_tables import as_events, event_request
 from pandas_netmig._read.formats.sheets import Source
 from pandas_netmig._read.formats.workbooks import Sheets
+from pandas_netmig._read.kinds import finish_for, request_for
 from pandas_netmig._read.layout import COUNTS, LEFT_OUT, Block, Column, Labels, Layout
-from pandas_netmig._read.life_table import as_life_table
-from pandas_netmig._read.population import as_population
-from pandas_netmig._read.request import KINDS, Header, Request, Skipped
+from pandas_netmig._read.request import KINDS, Header, Skipped
 from pandas_netmig._read.steps import Progress, read
 from pandas_netmig._types import Names
 
@@ -130,15 +128,10 @@ def inspect_file(
     Read: 4 rows. Of 191 in the cells of counts, 191 kept.
     """
     check_choice("kind", kind, KINDS)
-    request = (
-        event_request(kind, locals())
-        if kind in ("births", "deaths")
-        else Request.of(kind, locals())
-    )
-    finish = {"population": as_population, "life_table": as_life_table}.get(kind, as_events)
+    request = request_for(kind, locals())
     seen, result, error = Progress(), None, None
     try:
-        result = read(source, request, finish, seen)
+        result = read(source, request, finish_for(kind), seen)
     except NetmigError as problem:
         error = str(problem)
     notes = list(dict.fromkeys(map(str, seen.said)))
@@ -182,9 +175,7 @@ def _page(sheet: Sheet, layouts: list[Layout]) -> str:
     lines += _top(sheet, layouts)
     for layout in layouts[:_LISTED]:
         lines += ["", *_described(layout)]
-    return "\n".join(
-        "".join(char if char.isprintable() else " " for char in line).rstrip() for line in lines
-    )
+    return "\n".join(printable(line).rstrip() for line in lines)
 
 
 def _top(sheet: Sheet, layouts: list[Layout]) -> list[str]:

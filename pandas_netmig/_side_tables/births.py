@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, Period
+from pandas_netmig._columns.values import has_columns
 from pandas_netmig._errors import warn
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.lexis import birth_shares
@@ -64,7 +65,7 @@ def with_births(blocks: Sequence[Cohorts], table: pd.DataFrame, name: str) -> li
     keys = blocks[0].keys
     periods = [(block.period.start, block.period.end) for block in blocks]
     given = table_for_series(table, "births", name, keys, periods, dated_by_end=True)
-    by_birthplace = {"region", "birthplace"} <= set(keys.columns)
+    by_birthplace = has_columns(keys, "region", "birthplace")
     born_here = natives(keys) if by_birthplace else np.ones(len(keys), dtype=bool)
     rows = keys[born_here]
     share = share_of_births(given, rows.drop(columns="birthplace") if by_birthplace else rows)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import decimal_years
+from pandas_netmig._columns.values import has_columns
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._keys import factorize, first_rows, group_rows
@@ -26,7 +27,7 @@ Periods = Sequence[tuple[Time, Time]]
 
 def periods_of(rows: pd.DataFrame) -> list[tuple[Time, Time]]:
     """The pairs of censuses that some rows have."""
-    if not {"start", "end"} <= set(rows.columns):
+    if not has_columns(rows, "start", "end"):
         return []
     distinct = rows[["start", "end"]].iloc[first_rows(group_rows(rows, ["start", "end"]))]
     return list(zip(*(parse_times(list(distinct[name])) for name in distinct), strict=True))

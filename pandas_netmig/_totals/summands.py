@@ -28,7 +28,7 @@ from pandas_netmig._keys import as_names, first_rows, group_rows, match_rows, su
 from pandas_netmig._partition import everywhere, is_partition, own_rows
 from pandas_netmig._totals.labels import band_numbers
 from pandas_netmig._types import Bools, Floats, Ints, Names
-from pandas_netmig._uncertainty.checks import checked_scale, row_variances, scaled
+from pandas_netmig._uncertainty.checks import checked_scale, scaled
 from pandas_netmig._uncertainty.grouping import NATION, Areas, Grouping, nation_names
 from pandas_netmig._uncertainty.links import LINKS
 from pandas_netmig._uncertainty.methods import own_intervals
@@ -198,10 +198,8 @@ def read_summands(frame: pd.DataFrame, options: TotalOptions) -> Summands:
         for column in weights.values():
             column[left_out] = 0
         errors = ["se", *(source.column for source in sources_in(frame))]
-        keys, values = (
-            keys | sharing,
-            values | {name: numbers(frame, name) for name in errors} | weights,
-        )
+        keys |= sharing
+        values |= {name: numbers(frame, name) for name in errors} | weights
     table = for_reading(keys | values)
     areas = area_names(frame)
     is_partial = is_partition() and areas[-1] not in options.by
@@ -227,7 +225,8 @@ def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
 def _errors(frame: pd.DataFrame, options: TotalOptions) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The keys that say who shares each row's errors, and what it adds to them, as new arrays."""
     if not options.covariance:
-        return {}, {one.column: values for one, values in row_variances(frame, "total")}
+        scale, names = checked_scale(frame, "total"), [one.column for one in sources_in(frame)]
+        return {}, {name: scaled(numbers(frame, name), scale) for name in names}
     if not present(frame, ["survival_ratio", LINKS]):
         raise NetmigError(
             "Totals no longer say which errors they share, so they cannot be totalled again. "

@@ -1,6 +1,5 @@
 """Taking an interval back from the user, who may have dropped, edited or rounded its columns."""
 
-from collections.abc import Iterator
 from functools import reduce
 
 import numpy as np
@@ -15,20 +14,10 @@ from pandas_netmig._estimates.ties import SPREAD_OUT
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.links import BOOKKEEPING, LINKS
-from pandas_netmig._uncertainty.source import Source
 from pandas_netmig._uncertainty.sources import SOURCES, sources_in
 
 AGREE = 0.01
 """Standard errors within this share of each other, or within a person, differ only by rounding."""
-
-
-def row_variances(frame: pd.DataFrame, step: str) -> Iterator[tuple[Source, Floats]]:
-    """Check the interval, and give each source with its variances as a new array.
-
-    They are scaled to agree with ``se``, and are zero where a row has none.
-    """
-    scale = checked_scale(frame, step)
-    return ((one, scaled(numbers(frame, one.column), scale)) for one in sources_in(frame))
 
 
 def checked_scale(frame: pd.DataFrame, step: str) -> Floats:

@@ -4,14 +4,15 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.packed import unpack
-from pandas_netmig._columns.values import labelled
+from pandas_netmig._columns.values import labelled, numbers
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import Coded
 from pandas_netmig._types import Floats
-from pandas_netmig._uncertainty.checks import row_variances, variance_scale
+from pandas_netmig._uncertainty.checks import checked_scale, scaled
 from pandas_netmig._uncertainty.links import LINKS, change_of_rows, read_links
 from pandas_netmig._uncertainty.methods import own_intervals
 from pandas_netmig._uncertainty.sharing import row_shares
+from pandas_netmig._uncertainty.sources import sources_in
 
 
 def variances_of_sums(
@@ -22,16 +23,17 @@ def variances_of_sums(
     A unit lies within one area. So the part of a row's error that a census ratio leaves is taken to
     be shared as the whole of it is.
     """
-    links, scale = read_links(unpack(frame, LINKS)), np.sqrt(variance_scale(frame))
+    links = read_links(unpack(frame, LINKS))
     held = row_shares(frame, ~labelled(frame, "ci_method", *own_intervals()))
-    found = {}
-    for source, variance in row_variances(frame, step):
-        own = [link.times(scale) for link in links.get(source.name, [])]
+    scale, found = checked_scale(frame, step), {}
+    for source in sources_in(frame):
+        variance = scaled(numbers(frame, source.column), scale)
+        own = [link.times(np.sqrt(scale)) for link in links.get(source.name, [])]
         left = source.shared.remaining(held) + np.zeros(len(frame)) if own else np.ones(len(frame))
         untied = np.maximum(divide(variance, left, empty=0) - change_of_rows(own), 0)
-        scaled = weights * np.sqrt(left)[:, None]
-        sums = source.shared.of_sums(frame, untied, scaled, units)
+        remaining = weights * np.sqrt(left)[:, None]
+        sums = source.shared.of_sums(frame, untied, remaining, units)
         for link in own:
-            sums += np.column_stack([link.times(one).change(units) for one in scaled.T])
+            sums += np.column_stack([link.times(one).change(units) for one in remaining.T])
         found[source.column] = np.maximum(sums, 0)
     return found
