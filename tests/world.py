@@ -5,7 +5,7 @@ It uses no code of the package. Arrays are residence by birthplace by sex by ten
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -88,8 +88,10 @@ class World:
         lived = alive * -np.expm1(-hazard * STEP / 20) / hazard
         return alive[..., ::20], lived.reshape(3, 2, CELLS, 20).sum(axis=-1)
 
-    @cached_property
+    @property
+    @lru_cache(maxsize=16)  # noqa: B019
     def _history(self):
+        """The projection, which equal worlds share. Nothing may change its arrays."""
         alive, lived = (one[:, None] for one in self._table)
         age = (np.arange(CELLS) + 0.5) * STEP
         growth, native = np.array(self.growth)[:, None, None, None], np.eye(3)[..., None, None]
