@@ -30,6 +30,7 @@ def scattered(frame, partitions=4):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ratios", "estimator", "interval"),
     [
@@ -64,6 +65,7 @@ def test_a_frame_partitioned_by_region_is_not_shuffled_and_goes_to_parquet(tmp_p
     assert_same(found, FRAME.netmig.survival_ratios().forward().with_ci().total(by="region"))
 
 
+@pytest.mark.slow
 def test_strata_and_more_partitions_than_regions():
     frame = country(race=["x", "y"]).rename(columns={"region": "County"})
     lazy = scattered(frame, 9).netmig.survival_ratios(by="race").netmig.forward().netmig.with_ci()
@@ -72,6 +74,7 @@ def test_strata_and_more_partitions_than_regions():
     assert lazy.netmig.total(by="race").compute()["se"].tolist() == [0, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "bad",
     [
@@ -93,6 +96,7 @@ def test_validation_errors_are_those_of_pandas(bad):
     assert_same(lazy.value.failure_cases, eager.value.failure_cases)
 
 
+@pytest.mark.slow
 def test_warnings_and_a_national_row_reach_the_user():
     with warned("stay NaN"):
         scattered(
@@ -110,6 +114,7 @@ def test_verbs_that_dask_lacks_say_so():
         scattered(FRAME).netmig.smooth_ages()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", ["region != ''", "(region > 'r04') == (sex == 'male')"])
 def test_totals_that_need_all_their_rows(rows):
     deaths = grid(region=REGIONS).assign(deaths=5000)

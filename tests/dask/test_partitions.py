@@ -202,10 +202,18 @@ def check_chain(name, seed):
                 assert_same_answer(lazy, eager)
 
 
-@pytest.mark.parametrize(("number", "name"), list(enumerate(CHAINS)))
-@pytest.mark.parametrize("offset", [0, 1])
-def test_any_partitions_give_the_pandas_answer(number, name, offset):
-    check_chain(name, 2 * number + offset)
+def chains_and_seeds():
+    """Each chain with its rows in order and at random. One of the two is left to the slow run."""
+    for number, name in enumerate(CHAINS):
+        quick = 1 if number % 3 else 0  # This gives the quick run every kind of cut.
+        for offset in (0, 1):
+            marks = () if offset == quick else pytest.mark.slow
+            yield pytest.param(name, 2 * number + offset, marks=marks)
+
+
+@pytest.mark.parametrize(("name", "seed"), list(chains_and_seeds()))
+def test_any_partitions_give_the_pandas_answer(name, seed):
+    check_chain(name, seed)
 
 
 @pytest.mark.parametrize("partitions", [1, 2, 3, 5])
@@ -229,7 +237,7 @@ def test_strata_that_a_merge_lost_can_be_named_again():
 
 
 @pytest.mark.parametrize("made_on_dask", [False, True])
-@pytest.mark.parametrize("by", [None, "region"])
+@pytest.mark.parametrize("by", [None, pytest.param("region", marks=pytest.mark.slow)])
 def test_stacked_intervals_keep_all_their_sources(made_on_dask, by):
     parts = [
         (some_rows(ESTIMATES, "region < 'r4'"), "binomial"),

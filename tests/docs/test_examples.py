@@ -18,6 +18,7 @@ from pandas_netmig._cli.main import main
 from tests.support import public_calls, quiet
 
 ROOT = Path(__file__).parents[2]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
 PAGES = {
     path: path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -81,7 +82,11 @@ def test_the_readmes_picture_is_what_its_script_draws(tmp_path):
     assert old.shape == new.shape and abs(old - new).mean() < 0.03
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [NOTEBOOKS[0], *(pytest.param(path, marks=pytest.mark.slow) for path in NOTEBOOKS[1:])],
+    ids=lambda path: path.stem,
+)
 def test_notebooks_run_and_are_saved_with_their_plots(path, tmp_path, monkeypatch):
     def plots():
         outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -106,6 +106,7 @@ def test_an_areas_own_table_brings_its_own_sampling_error():
         pd.testing.assert_frame_equal(found, expected)
 
 
+@pytest.mark.slow
 def test_deaths_cut_the_error_on_the_registers(real):
     found = control_to_deaths(real / "registers").mean()
     assert found["total deaths"] <= 0.65 and found["deaths by age"] <= 0.45

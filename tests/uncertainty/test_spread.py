@@ -146,6 +146,7 @@ def test_the_stand_in_has_an_open_nations_deaths(real):
         assert 0.85 < standing / true < 1.3
 
 
+@pytest.mark.slow
 def test_coverage_on_the_registers(real):
     targets = {
         "life table": (0.87, 0.9),
