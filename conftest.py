@@ -6,7 +6,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
-from hypothesis import Phase, settings
+from hypothesis import Phase, is_hypothesis_test, settings
 
 import pandas_netmig as nm
 
@@ -20,13 +20,27 @@ settings.register_profile(
     database=None,
     phases=[Phase.explicit, Phase.generate],
 )
-settings.load_profile("seeded")
+settings.register_profile("quick", settings.get_profile("seeded"), max_examples=10)
 
 
-def pytest_configure():
+def _is_quick(config):
+    return "not slow" in config.getoption("markexpr")
+
+
+def pytest_configure(config):
+    settings.load_profile("quick" if _is_quick(config) else "seeded")
     # Each core has a worker already. Workers start after this and inherit the environment.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Property tests are in both runs: with fewer examples in the quick, and all in the slow."""
+    if not _is_quick(config):
+        for item in items:
+            if is_hypothesis_test(getattr(item, "obj", None)):
+                item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)
