@@ -1,0 +1,23 @@
+"""Today's results are those of the released commit ``f4d2487``, which wrote ``results.json``."""
+
+import json
+
+import numpy as np
+import pytest
+
+from tests.released.chains import CHAINS, SAVED, results
+
+RELEASED = json.loads(SAVED.read_text())
+
+
+@pytest.mark.parametrize("name", CHAINS)
+def test_estimates_are_unchanged_and_standard_errors_within_two_percent(name):
+    found = results(name)
+    assert list(found) == list(RELEASED[name])
+    for view, released in RELEASED[name].items():
+        np.testing.assert_allclose(
+            found[view]["net_migration"], released["net_migration"], atol=0.01, err_msg=view
+        )
+        np.testing.assert_allclose(
+            found[view]["se"], released["se"], rtol=0.02, atol=0.05, err_msg=view
+        )
