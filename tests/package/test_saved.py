@@ -1,12 +1,13 @@
 """Frames saved in a released format still open. The files are never rewritten."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import half_width, load, published, refused
+from tests.support import half_width, load, published, quiet, refused
 
 FOLDER = Path(__file__).parent / "format_1"
 
@@ -59,6 +60,40 @@ def test_strata_that_hold_whole_regions(name):
     """Korea as two countries, of regions A and B and of the rest."""
     totals = opened(name).netmig.survival_ratios().forward().total(by="region")
     assert round(totals["net_migration"][0]) == -24_857
+
+
+def carried_on(frame):
+    """Finish a frame's chain, and give the estimates and standard errors of several totals."""
+    with quiet():
+        if "netmig_years" in frame:
+            return frame.netmig.total(by="region").rates(per_year=True)["rate"].mul(1e5).tolist()
+        if "population" in frame:
+            frame = frame.netmig.survival_ratios()
+        if "net_migration" not in frame:
+            frame = frame.netmig.forward()
+        if "se" not in frame:
+            frame = frame.netmig.with_ci(counts="register")
+        some = frame.query("region in ['A', 'B'] and age_end in ['0-9', '10-19', '30-39']").netmig
+        totals = [frame.netmig.total(by="region"), some.total(), some.total(by="sex")]
+    return pd.concat(totals)[["net_migration", "se"]].to_numpy().ravel().tolist()
+
+
+CARRIED_ON = json.loads((FOLDER / "carried_on.json").read_text())
+"""What the released commit ``f4d2487`` gave for frames that it had saved itself."""
+
+
+@pytest.mark.parametrize("name", CARRIED_ON)
+def test_frames_with_bookkeeping_columns_give_their_released_totals(name):
+    np.testing.assert_allclose(carried_on(opened(name)), CARRIED_ON[name], rtol=0.02, atol=0.1)
+
+
+def test_the_saved_frames_hold_every_released_bookkeeping_column():
+    held = {name for saved in [*CARRIED_ON, "countries_marked.csv"] for name in opened(saved)}
+    released = (
+        "by_country checksum control international links se_shared shares spread spread_out ties "
+        "unadjusted whole years"
+    )
+    assert held >= {f"netmig_{name}" for name in released.split()}
 
 
 def test_a_later_format_is_refused():
