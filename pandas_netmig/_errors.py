@@ -1,11 +1,18 @@
-"""The package's error and warnings, and the shape of their messages."""
+"""The package's error and warnings, and the messages that they carry.
 
+No code reads a message's text. It reads the message's ``kind``, ``facts`` and ``arguments``.
+"""
+
+import ast
 import math
+import re
 import sys
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from copy import copy
+from dataclasses import dataclass
 from itertools import islice
 from numbers import Real
 from types import FrameType
@@ -17,56 +24,178 @@ MESSAGE_LIMIT = 1900
 """Characters: about a screen, with room for the error's name."""
 SHOWN = 5
 """Cases in a message: enough to show a pattern."""
+_FIELD = re.compile(r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}")
+"""A field of a template, which may hold a dict of dicts."""
 
 
-class NetmigError(ValueError):
+@dataclass(frozen=True)
+class Argument:
+    """An argument or a call that a message names. The command line words it as a flag."""
+
+    name: str = ""
+    value: Any = ...
+    call: str = ""
+    python: str = ""
+    """The wording in Python, if that is not ``name=value``."""
+    suggested: bool = True
+    """False for a value that is only an example, or that repeats what the user passed."""
+
+    @classmethod
+    def of(cls, code: str) -> "Argument":
+        """Read a template's field, such as ``by=``, ``forward()`` or ``prepare(missing="nan")``."""
+        call, _, pair = code[:-1].partition("(") if code.endswith(")") else ("", "", code)
+        name, _, written = pair.partition("=")
+        literal = written.replace(", ...", "").replace("{label:", '{"LABEL":')
+        return cls(name, ast.literal_eval(literal or "..."), call, code, literal == written)
+
+    def __str__(self) -> str:
+        return self.python or f"{self.name}={'' if self.value is ... else repr(self.value)}"
+
+    def __add__(self, text: "Text") -> "Message":
+        return joined([self, text])
+
+    def __radd__(self, text: str) -> "Message":
+        return joined([text, self])
+
+
+class Message:
+    """The text of a warning or an error, with its kind and its facts.
+
+    The template is always a literal, so braces in the user's labels are never taken for fields.
+    A field names a fact, as in ``{count:,}``, or spells an argument, as in ``{align="exact"}``.
+    A fact may be an Argument, a Message, or a DataFrame, whose first rows are shown. A plain
+    string can be added to a message, or used in its place, and is not read as a template.
+    """
+
+    kind = ""
+    category: type[Warning] | None = None
+    """The class of the warning, if that is not NetmigWarning."""
+    limit = sys.maxsize
+
+    def __init__(self, template: str = "", /, **facts: Any) -> None:
+        self.facts = facts
+        self.parts: list[Any] = _FIELD.split(template)
+        self.parts[1::2] = [_filled(field, facts) for field in self.parts[1::2]]
+
+    def __str__(self) -> str:
+        texts = (some_rows(p) if isinstance(p, pd.DataFrame) else str(p) for p in self.parts)
+        return shorten("".join(texts), self.limit)
+
+    def __repr__(self) -> str:
+        return f"<{self.kind or 'Message'}: {self}>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Message) and repr(self) == repr(other)
+
+    def __hash__(self) -> int:
+        return hash(repr(self))
+
+    def __add__(self, text: "Text") -> "Message":
+        return joined([self, text]).but(kind=self.kind, category=self.category)
+
+    def __radd__(self, text: str) -> "Message":
+        return joined([text, self]).but(kind=self.kind, category=self.category)
+
+    @property
+    def arguments(self) -> list[Argument]:
+        """The arguments and calls that the text names, in their order."""
+        own = (p.arguments if isinstance(p, Message) else [p] for p in self.parts)
+        return [part for parts in own for part in parts if isinstance(part, Argument)]
+
+    def but(self, **changes: Any) -> "Message":
+        """A copy with some attributes changed."""
+        changed = copy(self)
+        vars(changed).update(changes)
+        return changed
+
+    def reworded(self, of_type: type, change: Callable[[Any], Any]) -> "Message":
+        """A copy in which each part of one type, such as each Argument, is changed."""
+        parts = (p.reworded(of_type, change) if isinstance(p, Message) else p for p in self.parts)
+        return self.but(parts=[change(p) if isinstance(p, of_type) else p for p in parts])
+
+
+Text = str | Argument | Message
+
+
+def _filled(field: str, facts: dict[str, Any]) -> Any:
+    """The part of a message that a field of its template stands for."""
+    if not (named := re.fullmatch(r"(\w+)([!:].*)?", field)):
+        return Argument.of(field)
+    fact = facts[named[1]]
+    if isinstance(fact, Text | pd.DataFrame) and not named[2]:
+        return fact
+    return f"{{{field}}}".format(**facts)
+
+
+def joined(texts: Iterable[Text], between: str = "") -> Message:
+    """Join some texts as ``str.join`` does, keeping their arguments and facts."""
+    parts = [part for text in texts for part in (between, text)][1:]
+    facts = {k: v for part in parts if isinstance(part, Message) for k, v in part.facts.items()}
+    return Message().but(parts=parts, facts=facts)
+
+
+def as_message(text: Text, kind: str = "", **facts: Any) -> Message:
+    """A message with further facts, and with a kind if it has none."""
+    message = text if isinstance(text, Message) else joined([text])
+    return message.but(kind=message.kind or kind, facts=message.facts | facts)
+
+
+class _Carrier(Exception):
+    """Gives an error or a warning the data of its message."""
+
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*(str(arg) if isinstance(arg, Message) else arg for arg in args))
+        given = args[0] if args and isinstance(args[0], Message) else str(self)
+        self.message = as_message(given, "general")
+        self.kind, self.facts = self.message.kind, self.message.facts
+
+    @property
+    def suggestions(self) -> list[Argument]:
+        """The arguments that the message suggests with a value, in its order."""
+        return [arg for arg in self.message.arguments if arg.suggested and arg.value is not ...]
+
+
+class NetmigError(_Carrier, ValueError):
     """The data cannot give a trustworthy answer; the message names the cause and the fix.
 
     Attributes
     ----------
     failure_cases : DataFrame
         Every offending key. The message shows the first few.
+    kind : str
+        A short name for the problem, which stays the same if the message is reworded.
+    facts : dict
+        What the message is about, such as the offending ``rows``.
     """
 
     __module__ = "pandas_netmig"
 
-    def __init__(self, message: str, failure_cases: pd.DataFrame | None = None) -> None:
-        super().__init__(shorten(message, MESSAGE_LIMIT))
+    def __init__(
+        self, message: Text, failure_cases: pd.DataFrame | None = None, *, kind: str = ""
+    ) -> None:
+        super().__init__(as_message(message, kind).but(limit=MESSAGE_LIMIT))
         self.failure_cases = pd.DataFrame() if failure_cases is None else failure_cases
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.failure_cases)
+        return type(self), (self.message, self.failure_cases)
+
+    def within(self, place: Text) -> "NetmigError":
+        """The same error, said of an argument or a file."""
+        return NetmigError(
+            joined(["In ", place, ": ", self.message]), self.failure_cases, kind=self.kind
+        )
 
 
-class NetmigWarning(UserWarning):
-    """Something was dropped, prorated or assumed."""
+class NetmigWarning(_Carrier, UserWarning):
+    """Something was dropped, prorated or assumed. It has a ``kind`` and ``facts``, as errors do."""
 
     __module__ = "pandas_netmig"
 
 
-class IntervalWarning(UserWarning):
+class IntervalWarning(_Carrier, UserWarning):
     """The interval is a published one that seldom holds. It is no ``NetmigWarning``."""
 
     __module__ = "pandas_netmig"
-
-
-class IntervalNote(str):
-    """A message that ``warn`` gives as an ``IntervalWarning``, also after it was collected."""
-
-
-class Removed(str):
-    """A message about counts that were taken out, by which a reader accounts for them all."""
-
-    people: float = 0.0
-    checked: bool = False
-    """Whether they are totals that agree with their parts."""
-
-
-def warn_of_removed(message: str, people: float, *, checked: bool = False) -> None:
-    """Say that counts were taken out."""
-    removed = Removed(message)
-    removed.people, removed.checked = float(people), checked
-    warn(removed)
 
 
 def shorten(text: str, limit: int) -> str:
@@ -106,12 +235,24 @@ def _with_rest(shown: str, count: int) -> str:
     return f"{shown} and {count - SHOWN:,} more" if count > SHOWN else shown
 
 
-def refusal(cause: str, cases: pd.DataFrame, fix: str) -> NetmigError:
+def refusal(cause: Text, cases: pd.DataFrame, fix: Text, kind: str = "") -> NetmigError:
     """Build the error for offending rows: the cause, the first few keys, then the fix."""
-    where = "" if cases.empty else f": {some_rows(cases)}"
     cases = pd.DataFrame(cases).copy(deep=False)
     cases.index = pd.RangeIndex(len(cases))
-    return NetmigError(f"{cause}{where}. {fix}", cases)
+    where = Message("" if cases.empty else ": {rows}", rows=cases)
+    return NetmigError(joined([cause, where, ". ", fix]), cases, kind=kind)
+
+
+def _numbered(heading: str, messages: list[Message], room: int) -> Message:
+    """One message that lists several, and holds them as the fact ``messages``."""
+    messages = [message.but(limit=room) for message in messages]
+    lines = [f"{i}. " + message for i, message in enumerate(messages, 1)]
+    return joined([heading, *lines], "\n").but(kind="several", facts={"messages": messages})
+
+
+def each_in(message: Message) -> list[Message]:
+    """The messages that ``raise_all`` or ``warn_of_all`` listed in one, or else that message."""
+    return message.facts.get("messages", [message])
 
 
 def raise_all(problems: Iterable[NetmigError | None]) -> None:
@@ -121,19 +262,25 @@ def raise_all(problems: Iterable[NetmigError | None]) -> None:
         raise found[0]
     if found:
         room = MESSAGE_LIMIT // len(found) - 20
-        lines = [f"{i}. {shorten(str(problem), room)}" for i, problem in enumerate(found, 1)]
         cases = [p.failure_cases.astype(object).assign(problem=i) for i, p in enumerate(found, 1)]
         raise NetmigError(
-            "\n".join([f"{len(found)} problems:", *lines]),
+            _numbered(f"{len(found)} problems:", [problem.message for problem in found], room),
             pd.concat([case for case in cases if len(case)] or cases[:1], ignore_index=True),
         )
+
+
+def as_given(name: str, value: object) -> Argument:
+    """An argument as the user passed it."""
+    return Argument(name, value, python=f"{name}={shorten(repr(value), 60)}", suggested=False)
 
 
 def check_choice(name: str, value: object, choices: Collection[object]) -> None:
     """Refuse an option that is not one of its choices."""
     if not isinstance(value, str | None) or value not in choices:
         listed = ", ".join(repr(choice) for choice in choices if choice is not None)
-        raise NetmigError(f"{name}={shorten(repr(value), 60)} is not known. Use one of {listed}.")
+        raise NetmigError(
+            as_given(name, value) + f" is not known. Use one of {listed}.", kind="unknown_choice"
+        )
 
 
 def check_number(name: str, value: object, low: float = 0, high: float = math.inf) -> None:
@@ -142,22 +289,24 @@ def check_number(name: str, value: object, low: float = 0, high: float = math.in
         isinstance(value, Real) and math.isfinite(value) and low <= float(value) <= high
     ):
         wanted = f"from {low:g} to {high:g}" if high < math.inf else f"of at least {low:g}"
-        raise NetmigError(f"{name}={shorten(repr(value), 60)} must be a number {wanted}.")
+        raise NetmigError(as_given(name, value) + f" must be a number {wanted}.", kind="bad_number")
 
 
 def check_frame(name: str, value: object) -> None:
     """Refuse an argument that should be a DataFrame."""
     if not isinstance(value, pd.DataFrame):
-        raise NetmigError(f"{name} must be a long DataFrame, not a {type(value).__name__}.")
+        raise NetmigError(
+            f"{name} must be a long DataFrame, not a {type(value).__name__}.", kind="not_a_frame"
+        )
 
 
-_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_collected: ContextVar[list[Message] | None] = ContextVar("collected", default=None)
 
 
 @contextmanager
-def collecting() -> Iterator[list[str]]:
+def collecting() -> Iterator[list[Message]]:
     """Gather this thread's warnings in a list, for a caller that will say each once."""
-    messages: list[str] = []
+    messages: list[Message] = []
     token = _collected.set(messages)
     try:
         yield messages
@@ -165,18 +314,28 @@ def collecting() -> Iterator[list[str]]:
         _collected.reset(token)
 
 
-def warn_of_all(step: str, messages: Iterable[str]) -> None:
+def warn_of_all(step: str, messages: Iterable[Message]) -> None:
     """Give one warning that holds each message once, in order."""
     distinct = list(dict.fromkeys(messages))
     if len(distinct) == 1:
-        warn(distinct[0])
+        say(distinct[0])
     elif distinct:
-        lines = [f"{i}. {shorten(one, MESSAGE_LIMIT // 3)}" for i, one in enumerate(distinct, 1)]
-        warn("\n".join([f"{step} has {len(lines)} things to say:", *lines]), limit=sys.maxsize)
+        heading = f"{step} has {len(distinct)} things to say:"
+        say(_numbered(heading, distinct, MESSAGE_LIMIT // 3), limit=sys.maxsize)
 
 
-def warn(message: str, limit: int = MESSAGE_LIMIT) -> None:
-    """Give a NetmigWarning that points at the user's line."""
+def warn(kind: str, text: Text, category: type[Warning] | None = None, **facts: Any) -> None:
+    """Say what was dropped, prorated or assumed.
+
+    Code reads these facts: ``rows``, the keys that the text lists; ``about``, the column or table
+    that tells warnings of one kind apart; ``removed``, the people who were taken out; and
+    ``checked``, whether those are totals that agree with their parts.
+    """
+    say(as_message(text, **facts).but(kind=kind, category=category))
+
+
+def say(message: Message, limit: int = MESSAGE_LIMIT) -> None:
+    """Give a message, such as one that was collected, as a warning at the user's line."""
     if (messages := _collected.get()) is not None:
         messages.append(message)
         return
@@ -184,5 +343,5 @@ def warn(message: str, limit: int = MESSAGE_LIMIT) -> None:
     level = 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("pandas_netmig."):
         frame, level = frame.f_back, level + 1
-    kind = IntervalWarning if isinstance(message, IntervalNote) else NetmigWarning
-    warnings.warn(shorten(str(message), limit), kind, stacklevel=level)
+    category = message.category or NetmigWarning
+    warnings.warn(category(message.but(limit=min(limit, message.limit))), stacklevel=level)
