@@ -78,7 +78,7 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
         notes.append(_lacking(census, both))
     quality = pd.concat(parts, ignore_index=True)
     for note in filter(None, dict.fromkeys(notes)):
-        warn(note)
+        warn("index_undefined", note, about=note)
     for name, (limits, grades) in _GRADES.items():
         bins = [-np.inf, *limits, np.inf]
         quality[f"{name}_grade"] = pd.cut(quality[name], bins, labels=grades, right=False)

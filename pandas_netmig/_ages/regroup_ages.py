@@ -98,7 +98,10 @@ def _edges(census: Census, width: Any, open_age: int | None) -> Floats:
             f"{new[-1]:g}. Choose an open age of {top:g} or less, or pass life_table=."
         )
     if new[0] > old[0] and listed:
-        warn(f"The ages under {new[0]:g} form one group, so that nobody is dropped.")
+        warn(
+            "youngest_ages_merged",
+            f"The ages under {new[0]:g} form one group, so that nobody is dropped.",
+        )
     return np.union1d(new[new > old[0]], old[[0, -1]])
 
 

@@ -90,10 +90,13 @@ def _smoothed(census: Census, keys: pd.DataFrame, method: str, keep_total: bool)
         )
     smooth = smoothing.with_total_of(smoother(closed), closed) if keep_total else smoother(closed)
     if (emptied := (smooth == 0) & (closed >= 1)).any():
-        cases = some_rows(cell_keys(keys, census.time, census.edges, emptied))
+        cases = cell_keys(keys, census.time, census.edges, emptied)
         warn(
+            "smoothed_to_zero",
             f"Smoothing leaves nobody in groups that held {closed[emptied].sum():,.0f} people, "
-            f"since its formula falls to zero or under: {cases}. Use the moving average, or a "
-            "lower open age."
+            f"since its formula falls to zero or under: {some_rows(cases)}. Use the moving "
+            "average, or a "
+            "lower open age.",
+            rows=cases,
         )
     return replace(census, counts=np.hstack([smooth, census.counts[:, len(widths) :]]))

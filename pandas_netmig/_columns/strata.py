@@ -56,6 +56,7 @@ def warn_of_lost_strata(frame: pd.DataFrame) -> None:
     ]
     if lost:
         warn(
+            "strata_lost",
             f"The frame was prepared by {some(lost)}, and no longer has that column, so its groups "
-            "are taken together. Name the column in by=, or pass by=[] if you mean that."
+            "are taken together. Name the column in by=, or pass by=[] if you mean that.",
         )

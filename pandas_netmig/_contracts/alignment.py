@@ -10,7 +10,7 @@ import pandera.pandas as pa
 
 from pandas_netmig._contracts.enforce import broken_rule
 from pandas_netmig._contracts.rules import RuleCheck, registered
-from pandas_netmig._errors import NetmigError, refusal, some
+from pandas_netmig._errors import Message, NetmigError, refusal, some
 from pandas_netmig._formulas.alignment import are_useful, cohort_edges
 from pandas_netmig._keys import raw_codes
 from pandas_netmig._labels.ages import age_label, parse_ages
@@ -43,6 +43,7 @@ def too_few_censuses(times: Sequence[Any]) -> NetmigError | None:
         "Net migration needs two censuses, and the frame has only one",
         pd.DataFrame({"time": list(times)}),
         "Add the other census's rows, with each census's year or date in a time column.",
+        "one_census",
     )
 
 
@@ -69,8 +70,11 @@ def cohorts_align(frame: pd.DataFrame) -> NetmigError | None:
         f"The interval fits no cohorts: moved up by it, the age groups ({some(groups)}) "
         "are not groups of the next census",
         pd.DataFrame(unfit, columns=["start", "end", "years"], dtype=object),
-        'Pass align="interpolate" to split the second census, or periods= to choose censuses '
-        "that are a multiple of the age width apart.",
+        Message(
+            'Pass {align="interpolate"} to split the second census, or {periods=} to choose '
+            "censuses that are a multiple of the age width apart."
+        ),
+        "misaligned",
     )
 
 

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
 from pandas_netmig._labels.age_words import Reading, read_age
 from pandas_netmig._labels.text import Relabel, is_mapped, relabelled
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats
 
-_MAP = (
-    'Say what they mean with prepare(age_labels={label: "0-4", ...}); "total" and "unknown" do too.'
+_MAP = Message(
+    'Say what they mean with {prepare(age_labels={label: "0-4", ...})}; "total" and "unknown" do '
+    "too."
 )
 _PACKED = re.compile(r"(?<!\d)(\d\d)(\d\d)(?!\d)")
 _CODES = (-9, -1, 998, 999, 9999)
@@ -109,7 +110,9 @@ def parse_ages(
 def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
     if any(wrong):
         cases = [label for label, bad in zip(labels, wrong, strict=True) if bad]
-        raise refusal(cause, pd.DataFrame({"age": pd.Series(cases, dtype=object)}), _MAP)
+        raise refusal(
+            cause, pd.DataFrame({"age": pd.Series(cases, dtype=object)}), _MAP, "unread_ages"
+        )
 
 
 def _unpacked(labels: list[Any]) -> list[Any]:
@@ -154,15 +157,20 @@ def _ask_about_codes(readings: list[Reading]) -> None:
     ):
         raise NetmigError(
             f"The ages run from {first:g} to {last:g}, which could be single years or the codes of "
-            'age groups. Say which with prepare(age_labels={1: "0-4", 2: "5-9", ...}), or for '
-            "single years, age_labels=int.",
+            "age groups. "
+            + Message(
+                'Say which with {prepare(age_labels={1: "0-4", 2: "5-9", ...})}, or for single '
+                "years, {years}.",
+                years=Argument("age_labels", int, python="age_labels=int"),
+            ),
             pd.DataFrame({"age": ages}),
         )
     # Few tables leave an open group below retirement age, so this may be a selection of ages.
     if first > 0 and last < 65:
         warn(
+            "open_age_assumed",
             f"The highest age, {last:g}, is taken as {last:g}+. If it is not open, write it as "
-            "a range."
+            "a range.",
         )
 
 
@@ -204,7 +212,9 @@ def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Readin
     restored = some(
         [f"{labels[i]} as {age_label(settled[i].lower, settled[i].upper)}" for i in dates]
     )
-    warn(f"Ages that a spreadsheet turned into dates were read back: {restored}.")
+    warn(
+        "ages_from_dates", f"Ages that a spreadsheet turned into dates were read back: {restored}."
+    )
     return settled
 
 

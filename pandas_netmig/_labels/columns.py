@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, some, warn
 from pandas_netmig._labels.text import fold, vocabulary, words
 
 KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
@@ -114,7 +114,9 @@ def _given(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
     alike = [column for column in frame.columns if fold(column) == fold(name)]
     if name not in frame.columns and len(alike) != 1:
         columns = ", ".join(map(str, frame.columns))
-        raise NetmigError(f"{role}={name!r} names no column. Choose among: {columns}.")
+        raise NetmigError(
+            Argument(role, name, suggested=False) + f" names no column. Choose among: {columns}."
+        )
     return name if name in frame.columns else alike[0]
 
 
@@ -129,7 +131,11 @@ def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> H
         return next(iter(named), None)
     if role == "region":
         name = max(named, key=lambda one: (frame[one].nunique(), _is_text(frame[one])))
-        warn(f"Of {some(named)}, the region is taken to be {name!r}. Otherwise pass region=.")
+        warn(
+            "region_guessed",
+            f"Of {some(named)}, the region is taken to be {name!r}. "
+            + Message("Otherwise pass {region=}."),
+        )
         return name
     exact = [name for name in named if fold(name) == role]
     if len(exact) == 1:
@@ -139,7 +145,9 @@ def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> H
         and len(frame[named].drop_duplicates()) == frame[named].nunique().min()
     ):
         return named[-1]  # A code and its label, which say the same.
-    raise NetmigError(f"Any of {some(named)} could be the {role} column. Name it with {role}=.")
+    raise NetmigError(
+        f"Any of {some(named)} could be the {role} column. Name it with " + Argument(role) + "."
+    )
 
 
 def _is_text(column: pd.Series) -> bool:

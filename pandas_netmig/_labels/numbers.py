@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import SHOWN, check_choice, refusal, warn
+from pandas_netmig._errors import SHOWN, Argument, Message, check_choice, refusal, warn
 from pandas_netmig._labels.text import fold, is_blank
 from pandas_netmig._types import Floats
 
@@ -27,7 +27,7 @@ _MISSING_WORDS = re.compile(
     r"|not (applicable|available|published|reported|stated|known)|n\.?v\.?t\.?|k\.?a\.?|geheim"
     r"|secret|confidentiel|non disponible|sin datos?|no disponible|sem dados|s/d|n/d)[)\]]?"
 )
-_FIX = 'Pass decimal="." or decimal="," to say which is the decimal mark.'
+_FIX = Message('Pass {decimal="."} or {decimal=","} to say which is the decimal mark.')
 
 
 def parse_numbers(
@@ -54,13 +54,15 @@ def parse_numbers(
         values[i], wrong[i] = (math.nan, True) if value is None else (value, False)
     if wrong.any():
         marks = [str(cell) for cell in cells[wrong[:-1]][:SHOWN]]
-        unknown = f"pass na_values={marks}" if in_file else "leave them empty"
+        unknown = Message(
+            "pass {marks}" if in_file else "leave them empty", marks=Argument("na_values", marks)
+        )
         raise refusal(
             f"{column.name or 'A column'} has values that are not numbers",
             pd.DataFrame(
                 {"row": column.index[wrong[codes]].to_list(), "value": cells[codes[wrong[codes]]]}
             ),
-            f"Correct them, or {unknown} if they are not known.",
+            "Correct them, or " + unknown + " if they are not known.",
         )
     return values[codes]
 
@@ -127,7 +129,10 @@ def _decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> str:
         small = len(marked) >= 8 and plain.any()
         if (mark == "," or small) and not (plain >= 1000).any():
             warn(
-                f'In {name}, {marked[0]} was read as a whole number. If not, pass decimal="{mark}".'
+                "decimal_guessed",
+                f"In {name}, {marked[0]} was read as a whole number. "
+                + Message("If not, pass {mark}.", mark=Argument.of(f'decimal="{mark}"')),
+                about=name,
             )
             return other
     cases = pd.DataFrame({"value": list(proofs.values()) or marked})

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import refusal, warn
+from pandas_netmig._errors import Message, refusal, warn
 from pandas_netmig._keys import factorize
 from pandas_netmig._labels.text import (
     TOTAL,
@@ -40,8 +40,9 @@ _LETTERS = (
     | dict.fromkeys(["u", "x"], "unknown")
 )
 _CODES = {"1": "male", "2": "female", "0": "total", "3": "total", "9": "unknown"}
-_MAP = (
-    'Say what they mean with prepare(sex_labels={label: "female", ...}); "male" and "total" do too.'
+_MAP = Message(
+    'Say what they mean with {prepare(sex_labels={label: "female", ...})}; "male" and "total" do '
+    "too."
 )
 
 
@@ -96,7 +97,11 @@ def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
         raise _unclear(unread, "These labels are not understood as sexes")
     if codes:
         reading = ", ".join(f"{code} as {_CODES[code]}" for code in codes)
-        warn(f"The sex codes were read {reading}. If that is wrong, pass sex_labels=.")
+        warn(
+            "sex_codes",
+            f"The sex codes were read {reading}. "
+            + Message("If that is wrong, pass {sex_labels=}."),
+        )
     return [sex for sex in sexes if sex is not None]
 
 

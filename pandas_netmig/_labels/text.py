@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import Argument, NetmigError
 from pandas_netmig._labels.east_asian import in_english
 
 Relabel = Mapping[Any, Any] | Callable[[Any], Any] | None
@@ -55,7 +55,9 @@ def relabelled(labels: Sequence[Any], mapping: Relabel, name: str) -> list[Any]:
     if callable(mapping):
         return [_applied(mapping, label) for label in labels]
     if not hasattr(mapping, "items"):
-        raise NetmigError(f"{name}= must be a dict from your labels to ours, or a function.")
+        raise NetmigError(
+            Argument(name) + " must be a dict from your labels to ours, or a function."
+        )
     known = {_code(key): value for key, value in mapping.items()}
     return [known.get(_code(label), label) for label in labels]
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import refusal, some, warn
+from pandas_netmig._errors import Message, refusal, some, warn
 from pandas_netmig._keys import factorize
 from pandas_netmig._labels.numbers import is_number
 from pandas_netmig._labels.text import fold, is_blank, words
@@ -67,8 +67,11 @@ def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[
         raise refusal(
             "These times are not understood",
             pd.DataFrame({"time": pd.Series(unread, dtype=object)}),
-            "Write each as a year (2010) or a date with its century (2010-04-01), or say what it "
-            "means with prepare(time_labels={label: 2010}).",
+            Message(
+                "Write each as a year (2010) or a date with its century (2010-04-01), or say what "
+                "it means with {prepare(time_labels={label: 2010})}."
+            ),
+            "unread_times",
         )
     return [time for time in times if time is not None]
 
@@ -100,7 +103,11 @@ def _day_comes_first(labels: Sequence[Any]) -> bool:
         raise refusal(
             "These dates could have the day or the month first",
             pd.DataFrame({"time": unclear}),
-            "Pass dayfirst=True or dayfirst=False to prepare(), or write them as 2010-04-01.",
+            Message(
+                "Pass {dayfirst=True} or {dayfirst=False} to prepare(), or write them as "
+                "2010-04-01."
+            ),
+            "unclear_dates",
         )
     return True
 
@@ -124,7 +131,7 @@ def from_serials(labels: Sequence[Any]) -> list[Any]:
         return list(labels)
     dates = [_SERIAL_ZERO + datetime.timedelta(int(float(label))) for label in labels]
     pairs = [f"{label} as {date}" for label, date in zip(labels, dates, strict=True)]
-    warn(f"A spreadsheet's serial numbers were read as dates: {some(pairs)}.")
+    warn("serial_dates", f"A spreadsheet's serial numbers were read as dates: {some(pairs)}.")
     return list(dates)
 
 
@@ -148,10 +155,14 @@ def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
         raise refusal(
             "These years seem to lack their century",
             cases,
-            "Write them in full, or map them with prepare(time_labels=).",
+            Message("Write them in full, or map them with {prepare(time_labels=)}."),
         )
     if small[0] > 0:
-        warn(f"The times {some(small)} are taken as years. If they are codes, pass time_labels=.")
+        warn(
+            "times_as_years",
+            f"The times {some(small)} are taken as years. "
+            + Message("If they are codes, pass {time_labels=}."),
+        )
 
 
 def read_time(label: Any, dayfirst: bool = True) -> Time | None:

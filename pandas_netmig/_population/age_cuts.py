@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import refusal, warn
+from pandas_netmig._errors import Argument, Message, refusal, warn
 from pandas_netmig._labels.age_words import read_age
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.grid import CensusAge
@@ -17,6 +17,14 @@ from pandas_netmig._types import Bools, Floats
 Bounds = dict[int, tuple[float, float]]
 A_WEEK = 0.02
 """Years: days and months do not meet exactly."""
+
+_AS_AGE_ZERO = Message(
+    "Say what they mean with {labels}, {summed}.",
+    labels=Argument(
+        "age_labels", {"LABEL": "0"}, "prepare", 'prepare(age_labels={label: "0"}', suggested=False
+    ),
+    summed=Argument("duplicates", "sum", "prepare", 'duplicates="sum")'),
+)
 
 
 class AgeColumns(NamedTuple):
@@ -67,9 +75,12 @@ def with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
         raise refusal(
             "These ages do not make up the first year",
             pd.DataFrame({"age": labels}),
-            'Say what they mean with prepare(age_labels={label: "0"}, duplicates="sum").',
+            _AS_AGE_ZERO,
         )
-    warn(f"{np.nansum(values[0]):,.0f} infants, counted by month or day, were summed to age 0.")
+    warn(
+        "infants_summed",
+        f"{np.nansum(values[0]):,.0f} infants, counted by month or day, were summed to age 0.",
+    )
     seen = np.asarray(columns.seen[:, parts].all(axis=1, keepdims=True))
     return columns.replaced(parts, [(0, 1)], values.sum(axis=2, keepdims=True), seen)
 

@@ -11,9 +11,12 @@ from pandas_netmig._columns.derive import label_codes
 from pandas_netmig._columns.strata import marker_names, recorded_strata, warn_of_lost_strata
 from pandas_netmig._contracts.numbers import out_of_range
 from pandas_netmig._errors import (
+    Argument,
+    Message,
     NetmigError,
     collecting,
     raise_all,
+    say,
     some,
     some_rows,
     warn,
@@ -75,7 +78,7 @@ def build_panel(
         said += of_regions
         _report_empty(panel, notes)
     for message in dict.fromkeys(said):
-        warn(message)
+        say(message)
     return panel
 
 
@@ -83,7 +86,9 @@ def aged_panel(frame: pd.DataFrame, by: Names, verb: str) -> Panel:
     """Clean and check a population for a verb that works on its ages."""
     panel = build_panel(frame, by=by, partial=is_partition())
     if not any(census.has_ages for census in panel.censuses):
-        raise NetmigError(f"{verb}() needs an age column. Name it with prepare(age=...).")
+        raise NetmigError(
+            f"{verb}() needs an age column. " + Message("Name it with {prepare(age=...)}.")
+        )
     return panel
 
 
@@ -100,14 +105,19 @@ def named_population(
     frame = name_columns(frame, ROLES, keep=strata, **options.columns)
     if "population" not in frame.columns:
         raise NetmigError(
-            f"There is no population column among {', '.join(map(str, frame.columns))}. Name it "
-            "with prepare(population=...), or for a wide table use read_population() or melt()."
+            f"There is no population column among {', '.join(map(str, frame.columns))}. "
+            + Message(
+                "Name it with {prepare(population=...)}, or for a wide table use read_population() "
+                "or melt()."
+            )
         )
     wrong = [
         name for name in strata if name not in frame.columns or name in ("age", "time", *_VALUES)
     ]
     if wrong:
-        raise NetmigError(f"by= names {some(wrong)}, which is no further column of the frame.")
+        raise NetmigError(
+            Argument("by") + f" names {some(wrong)}, which is no further column of the frame."
+        )
     if frame["population"].hasnans:
         frame = frame.dropna(how="all")
     if frame.empty:
@@ -123,7 +133,7 @@ def named_population(
 def with_time_labels(frame: pd.DataFrame, mapping: Relabel) -> pd.DataFrame:
     """Replace coded times by the user's."""
     if "time" not in frame.columns:
-        raise NetmigError("time_labels= needs a time column. Name it with time=.")
+        raise NetmigError(Message("{time_labels=} needs a time column. Name it with {time=}."))
     codes, labels = raw_codes(frame["time"])
     mapped = relabelled(labels.tolist(), mapping, "time_labels")
     return frame.assign(time=pd.Index(mapped, dtype=object).take(codes))
@@ -175,7 +185,7 @@ def _once(
     left = splitting_columns(frame, places.cell, splitting)
     if options.duplicates == "sum" and left:
         refuse_measures(frame, left, options.in_file)
-        warn(f"The counts were summed over {some(left)}.")
+        warn("counts_summed", f"The counts were summed over {some(left)}.")
     gone = splitting if options.duplicates == "sum" else set(splitting) - set(left)
     further = [name for name in further if name not in gone]
     return frame, places, [one[kept] for one in values], further
@@ -225,13 +235,19 @@ def _by_series(
         # Rounding can lift a part a little over its total, but not in most cells.
         if (part > 1.01 * whole + 1).sum() > (whole > 0).sum() / 2:
             raise NetmigError(
-                "The sex that was read as the total has fewer people than another, so the codes "
-                'mean something else. Say what with prepare(sex_labels={1: "total", ...}).'
+                Message(
+                    "The sex that was read as the total has fewer people than another, so the "
+                    "codes mean something else. Say what with "
+                    '{prepare(sex_labels={1: "total", ...})}.'
+                )
             )
         if len(sexes) == 2:
             notes.compare(whole, grid[0].sum(axis=1)[:, counts] - whole, 2, places.units)
         elif (rest := np.nansum(whole - part)) > 0:
-            warn(f"Only the {sexes[0]} sex has rows. The totals hold {rest:,.0f} more people.")
+            warn(
+                "one_sex",
+                f"Only the {sexes[0]} sex has rows. The totals hold {rest:,.0f} more people.",
+            )
     if "unknown" in places.sexes[kept:]:
         _note_unknown_sex(places, grid[0, :, -1], notes)
     keys = {name: column.array.repeat(kept) for name, column in places.units.items()}
@@ -300,8 +316,9 @@ def _carried(
     dropped = [name for name in further if name not in carried.columns]
     if dropped:
         warn(
+            "columns_dropped",
             "These columns vary within a region and are no keys, so they are dropped: "
-            f"{some(dropped)}."
+            f"{some(dropped)}.",
         )
     return carried
 
@@ -315,8 +332,11 @@ def _report_empty(panel: Panel, notes: Notes) -> None:
     if empty:
         nobody = notes.empty_is_nobody and all(notes.empty_is_nobody)
         hint = " The published totals leave nobody for them, so you may fill them with 0."
+        cases = pd.concat(empty)
         warn(
-            f"Some counts are empty and stay NaN: {some_rows(pd.concat(empty))}. Their cohorts get "
+            "empty_counts",
+            f"Some counts are empty and stay NaN: {some_rows(cases)}. Their cohorts get "
             "no estimate, and are left out of both sides of a national "
-            f"ratio.{hint if nobody else ''}"
+            f"ratio.{hint if nobody else ''}",
+            rows=cases,
         )

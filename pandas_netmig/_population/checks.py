@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._errors import Message, NetmigError, refusal
 from pandas_netmig._keys import any_rows, group_rows
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.subtotals import Groups
@@ -38,8 +38,10 @@ def absent_rows(keys: pd.DataFrame, censuses: dict[Any, Groups], missing: str) -
             refusal(
                 "Some regions are in one census only, or not in all. There are no rows for",
                 pd.concat(lost),
-                "Check the spelling, use harmonize_regions() for boundary changes, or pass "
-                'prepare(missing="nan").',
+                Message(
+                    "Check the spelling, use {harmonize_regions()} for boundary changes, or pass "
+                    '{prepare(missing="nan")}.'
+                ),
             )
         )
     if any(len(one) for one in cells):
@@ -47,8 +49,10 @@ def absent_rows(keys: pd.DataFrame, censuses: dict[Any, Groups], missing: str) -
             refusal(
                 "Rows are absent for",
                 pd.concat([one for one in cells if len(one)]),
-                'Add them, or pass prepare(missing="zero") if nobody is there, or missing="nan" if '
-                "the counts are not known.",
+                Message(
+                    'Add them, or pass {prepare(missing="zero")} if nobody is there, or '
+                    '{missing="nan"} if the counts are not known.'
+                ),
             )
         )
     return problems

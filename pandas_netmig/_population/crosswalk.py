@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.values import has_columns
-from pandas_netmig._errors import NetmigError, check_frame, refusal, some, some_rows, warn
+from pandas_netmig._errors import Message, NetmigError, check_frame, refusal, some, some_rows, warn
 from pandas_netmig._keys import group_rows, sum_rows
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._labels.numbers import parse_numbers
@@ -68,8 +68,9 @@ def check_matches(links: pd.DataFrame, regions: pd.Index) -> None:
         )
     if len(unmatched) == len(old):
         warn(
+            "crosswalk_unmatched",
             f"The crosswalk matches no region, so nothing was moved. It has {some(old)}, and the "
-            f"data {some(regions)}."
+            f"data {some(regions)}.",
         )
 
 
@@ -84,7 +85,7 @@ def check_covers(links: pd.DataFrame, regions: pd.Index, unlisted: str, when: st
         raise refusal(
             f"The crosswalk does not cover these regions{when}",
             pd.DataFrame({"region": lacking}),
-            'Add them, spelled as in the data, or pass unlisted="keep".',
+            Message('Add them, spelled as in the data, or pass {unlisted="keep"}.'),
         )
 
 
@@ -109,8 +110,10 @@ def without_done_splits(
             [(time, one) for time in split for one in split[time]], columns=["time", "region"]
         )
         warn(
+            "already_split",
             f"These regions are already split, so they are not split again: {some_rows(cases)}. To "
-            "say which dates a row is for, give the crosswalk a time column."
+            "say which dates a row is for, give the crosswalk a time column.",
+            rows=cases,
         )
     applying = {}
     for time, own in split.items():
@@ -138,7 +141,8 @@ def warn_of_done_transfers(links: pd.DataFrame, sizes: Sequence[pd.Series]) -> N
     seen = after / before * before.sum() / after.sum() - 1
     if ((seen - foreseen) ** 2).sum() < (seen**2).sum() / 4:
         warn(
+            "crosswalk_doubtful",
             f"The regions {some(change.index)} change between the censuses much as the crosswalk "
             "moves them, so the later one may be already split, and is now split twice. Give the "
-            "crosswalk a time column, with the censuses that have the old boundaries."
+            "crosswalk a time column, with the censuses that have the old boundaries.",
         )

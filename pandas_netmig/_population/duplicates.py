@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, refusal, some, warn_of_removed
+from pandas_netmig._errors import Argument, Message, NetmigError, joined, refusal, some, warn
 from pandas_netmig._formulas.nesting import Areas
 from pandas_netmig._keys import (
     Coded,
@@ -46,38 +46,47 @@ def repeated_rows(
     rows = marked_rows(frame, [*keys, *further], repeated)
     splitting = splitting_columns(rows, cell[repeated], further) if further else []
     if not splitting:
-        fix = 'Remove the duplicates, or if they are parts of one count, pass duplicates="sum".'
+        fix = Message(
+            'Remove the duplicates, or if they are parts of one count, pass {duplicates="sum"}.'
+        )
         return refusal("There are duplicate rows, with the same keys", rows[list(keys)], fix)
     cause = f"The column {some(splitting)} splits rows that would otherwise be duplicates"
     return refusal(cause, rows[[*keys, *splitting]], _advice(rows, keys, splitting, in_file))
 
 
-def _advice(rows: pd.DataFrame, keys: Sequence[str], splitting: list[Any], in_file: bool) -> str:
+def _advice(
+    rows: pd.DataFrame, keys: Sequence[str], splitting: list[Any], in_file: bool
+) -> Message:
     name = splitting[0]
     labels = raw_codes(rows[name])[1].tolist()[:MOST_LABELS]
     counts = [label for label in labels if not names_no_count(label)]
     if counts and has_other_measures(labels):
-        choice = f", with where={ {name: counts[0]} }" if in_file else ""
+        choice = Message(
+            ", with {where}" if in_file else "", where=Argument("where", {name: counts[0]})
+        )
         return (
-            f"Its values {some(labels)} are different measures. Keep the one that counts "
-            f"people{choice}."
+            f"Its values {some(labels)} are different measures. Keep the one that counts people"
+            + choice
+            + "."
         )
     places = [one for one in splitting if "region" in roles_in_words(one)]
     if places:
         both = [places[0], "region"] if "region" in keys else places[0]
-        return (
-            f"If it names the areas, pass region={both!r}. If it holds separate nations, "
-            f"by={name!r}."
+        return Message(
+            "If it names the areas, pass {region}. If it holds separate nations, {by}.",
+            region=Argument("region", both),
+            by=Argument("by", name),
         )
-    lacking = [f"{role}=" for role in ("region", "sex", "age", "time") if role not in keys]
-    roles = (
-        f" If it is a key under another name, name it in {' or '.join(lacking)}." if lacking else ""
-    )
-    choice = ", with where=" if in_file else ""
-    return (
-        f'If its values {some(labels)} are parts of the population, pass duplicates="sum" to add '
-        f"them up, or by={name!r} to keep them apart. If they are different measures, keep the "
-        f"one that counts people{choice}.{roles}"
+    lacking = [Argument(role) for role in ("region", "sex", "age", "time") if role not in keys]
+    roles = " If it is a key under another name, name it in " + joined(lacking, " or ") + "."
+    return Message(
+        'If its values {labels} are parts of the population, pass {duplicates="sum"} to add them '
+        "up, or {by} to keep them apart. If they are different measures, keep the one that counts "
+        "people{choice}.{roles}",
+        labels=some(labels),
+        by=Argument("by", name),
+        choice=Message(", with {where=}" if in_file else ""),
+        roles=roles if lacking else "",
     )
 
 
@@ -95,11 +104,13 @@ def counted_once(frame: pd.DataFrame, cell: Ints, counts: Floats, names: Sequenc
         parts = kept & (codes != total) & any_rows(kept & (codes == total), groups)[groups[0]]
         if parts.any():
             kept &= ~parts
-            warn_of_removed(
+            warn(
+                "parts_left_out",
                 f"In {name!r}, {str(labels[total])!r} was kept and its parts were left out: "
-                f"{some(labels.delete(total))} ({known[parts].sum():,.0f} people). To keep them "
-                f"apart, pass by={name!r}.",
-                known[parts].sum(),
+                f"{some(labels.delete(total))} ({known[parts].sum():,.0f} people). "
+                + Message("To keep them apart, pass {by}.", by=Argument("by", name)),
+                about=name,
+                removed=known[parts].sum(),
             )
     return kept
 
@@ -132,4 +143,4 @@ def refuse_measures(frame: pd.DataFrame, names: Sequence[Any], in_file: bool) ->
         labels = raw_codes(frame[name])[1].tolist()[:MOST_LABELS]
         if has_other_measures(labels):
             fix = _advice(frame, [], [name], in_file)
-            raise NetmigError(f"The counts cannot be summed over {name!r}. {fix}")
+            raise NetmigError(f"The counts cannot be summed over {name!r}. " + fix)

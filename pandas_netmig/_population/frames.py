@@ -15,7 +15,11 @@ from pandas_netmig._record import write_record
 def without_errors(panel: Panel, what: str) -> Panel:
     """Drop a survey's standard errors, for a step after which they are not known."""
     if panel.censuses[0].se is not None:
-        warn(f"{what} have no known standard error, so population_se is dropped.")
+        warn(
+            "se_dropped",
+            f"{what} have no known standard error, so population_se is dropped.",
+            about=what,
+        )
     return replace(panel, censuses=tuple(replace(census, se=None) for census in panel.censuses))
 
 

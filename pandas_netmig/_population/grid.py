@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, refusal, some
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some
 from pandas_netmig._keys import combine, first_rows, look_up, raw_codes, recode
 from pandas_netmig._labels.age_words import read_age
 from pandas_netmig._labels.ages import parse_ages
@@ -62,8 +62,11 @@ def census_times(column: pd.Series, dayfirst: bool | None = None) -> tuple[Ints,
     codes, times = _times(column, dayfirst)
     if len({isinstance(time, pd.Timestamp) for time in times}) > 1:
         raise NetmigError(
-            f"The times mix years and dates ({some(times)}). Choose censuses of one kind, in a "
-            "reader with times=, or map them with prepare(time_labels=)."
+            f"The times mix years and dates ({some(times)}). "
+            + Message(
+                "Choose censuses of one kind, in a reader with {times=}, or map them with "
+                "{prepare(time_labels=)}."
+            )
         )
     return codes, times
 
@@ -86,8 +89,11 @@ def at_times(
         raise refusal(
             "There is no census at",
             pd.DataFrame({"time": pd.Series(absent, dtype=object)}),
-            f"Choose among {', '.join(map(str, sorted(set(times), key=decimal_year)))} with "
-            f"{argument}=.",
+            Message(
+                "Choose among {times} with {argument}.",
+                argument=Argument(argument),
+                times=", ".join(map(str, sorted(set(times), key=decimal_year))),
+            ),
         )
     kept = np.array([any(same_time(one, time) for one in wanted) for time in times])
     return frame if kept.all() else frame[kept[codes]]

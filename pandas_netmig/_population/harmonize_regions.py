@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, check_choice, refusal
+from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal
 from pandas_netmig._keys import first_rows, group_rows, sum_rows
 from pandas_netmig._labels.columns import flat, name_columns
 from pandas_netmig._labels.regions import clean_regions
@@ -72,7 +72,12 @@ def _moved_population(
 ) -> pd.DataFrame:
     named, strata = named_population(frame, by, Options())
     if "region" not in named.columns:
-        raise NetmigError("harmonize_regions() needs a region column. Name it in prepare().")
+        raise NetmigError(
+            Message(
+                "{harmonize_regions()} needs a region column. Name it{where}.",
+                where=Argument(call="prepare", python=" in prepare()"),
+            )
+        )
     parts = [named]
     if "time" in named.columns:
         codes, times = census_times(named["time"])

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._columns.declared import COLUMNS
 from pandas_netmig._columns.values import present
 from pandas_netmig._contracts.numbers import bad_numbers
-from pandas_netmig._errors import NetmigError, raise_all, some
+from pandas_netmig._errors import Message, NetmigError, raise_all, some
 from pandas_netmig._keys import first_rows, group_rows, sum_rows
 from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._labels.numbers import parse_numbers
@@ -31,7 +31,11 @@ def moved_events(frame: pd.DataFrame, links: pd.DataFrame, unlisted: str) -> pd.
     values = event_names(frame)
     table = name_columns(frame, ["region", "time"]).reset_index(drop=True)
     if "region" not in table.columns:
-        raise NetmigError(f"harmonize_regions() needs a region column beside {some(values)}.")
+        raise NetmigError(
+            Message(
+                "{harmonize_regions()} needs a region column beside {values}.", values=some(values)
+            )
+        )
     table = table.assign(
         region=clean_regions(table["region"]).astype(object),
         **{name: parse_numbers(table[name]) for name in values},

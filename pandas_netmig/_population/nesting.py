@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, collecting, refusal, some, warn, warn_of_removed
+from pandas_netmig._errors import Message, NetmigError, collecting, refusal, say, some, warn
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._keys import Coded, any_rows, factorize, group_rows, sum_rows
 from pandas_netmig._labels.text import says_total
@@ -39,8 +39,14 @@ def without_named_totals(panel: Panel, listed: Ints, options: Options) -> Panel:
         if named := [label for label in labels if says_total(label) and len(labels) > 1]:
             with collecting() as said:
                 panel = _without_total(panel, name, listed, options) if is_partition() else panel
-            for message in said or [f"The {name} {some(named)} seems to hold the others. {_TWICE}"]:
-                warn(message)
+            for message in said:
+                say(message)
+            if not said:
+                warn(
+                    "near_total",
+                    f"The {name} {some(named)} seems to hold the others. {_TWICE}",
+                    about=name,
+                )
     if is_partition() and "region" in panel.keys.columns:
         check_everywhere(_largest_region(panel), _refuse_total_region)
     return panel
@@ -98,18 +104,24 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
     if named and name == "region" or is_total:
         beyond = 2 * people[largest] - people.sum()
         more = f", {beyond:,.0f} more than they have" if beyond > EXACT * people[largest] else ""
-        warn_of_removed(
+        warn(
+            "total_dropped",
             f"{label} is the total of the others and was dropped, so that nobody is counted twice "
-            f"({people[largest]:,.0f} people{more}). To keep it, pass "
-            'prepare(total_region="keep").',
-            people[largest],
+            f"({people[largest]:,.0f} people{more}). "
+            + Message('To keep it, pass {prepare(total_region="keep")}.'),
+            about=name,
+            removed=people[largest],
             checked=gap <= EXACT,
         )
         if name == "region":
             listed = listed[listed != largest] - (listed[listed != largest] > largest)
         return _without_total(_without(panel, name, own), name, listed, options)
     if named or sums and times == 1:
-        warn(f"{label} seems to hold the others, though it is not exactly their sum. {_TWICE}")
+        warn(
+            "near_total",
+            f"{label} seems to hold the others, though it is not exactly their sum. {_TWICE}",
+            about=name,
+        )
         return panel
     held = sums and gap <= EXACT and people[largest] > np.partition(people, -2)[-2]
     if name == "region":
@@ -119,7 +131,7 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
             parents[largest] |= held
             return _on_one_level(panel, groups, people, parents, held, options)
     elif held:
-        warn(f"{label} holds the others, which are nested. {_TWICE}")
+        warn("nested_labels", f"{label} holds the others, which are nested. {_TWICE}", about=name)
     return panel
 
 
@@ -131,23 +143,25 @@ def _on_one_level(
     found = f"The regions are nested: {some(names)} hold or repeat others"
     twice = people[parents].sum()
     if held and not is_whole(people, parents):
-        choice = ", with where=" if options.in_file else ""
+        choice = Message(", with {where=}" if options.in_file else "")
         unclear = (
             f"{found}, and the counts do not show every level. Select the rows of one level"
-            f"{choice}, or people are counted twice."
+            + choice
+            + ", or people are counted twice."
         )
         if options.nested:
             raise NetmigError(unclear)
-        warn(unclear)
+        warn("unclear_levels", unclear)
     elif options.nested:
         lowest = f"{(~parents).sum():,} regions with {people[~parents].sum():,.0f} people are kept"
         message = f"{found}, and were dropped ({twice:,.0f} people). The other {lowest}."
-        warn_of_removed(message, twice, checked=True)
+        warn("parents_dropped", message, removed=twice, checked=True)
         return _without(panel, "region", parents[regions[0]])
     else:
         warn(
-            f"{found}, so {twice:,.0f} people are counted twice or more. To keep the lowest level, "
-            'pass prepare(nested="finest").'
+            "nested_regions",
+            f"{found}, so {twice:,.0f} people are counted twice or more. "
+            + Message('To keep the lowest level, pass {prepare(nested="finest")}.'),
         )
     return panel
 

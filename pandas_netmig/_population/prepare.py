@@ -6,7 +6,7 @@ import pandas as pd
 
 from pandas_netmig._columns.derive import derive
 from pandas_netmig._columns.strata import marker_names, markers_for
-from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._errors import Argument, NetmigError, some
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.text import Relabel
 from pandas_netmig._partition import is_partition
@@ -128,7 +128,9 @@ def holds_cohorts(frame: pd.DataFrame) -> bool:
 
 def _with_strata(cohorts: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
     if absent := [name for name in strata if name not in cohorts.columns]:
-        raise NetmigError(f"by= names {some(absent)}, which is no column of the frame.")
+        raise NetmigError(
+            Argument("by") + f" names {some(absent)}, which is no column of the frame."
+        )
     markers = markers_for(cohorts, [name for name in strata if name not in ("region", "sex")])
     bare = cohorts.drop(columns=marker_names(cohorts))
     return write_record(derive(bare, {n: one.array for n, one in markers.items()}), by=strata)

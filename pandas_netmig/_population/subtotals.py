@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import refusal
+from pandas_netmig._errors import Argument, Message, refusal
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.age_cuts import (
     AgeColumns,
@@ -90,10 +90,12 @@ def _check_total(
     wrong = notes.compare(total, parts, len(columns.ages), series)
     # A code for the total fits nearly every series.
     if age.kind == "code" and wrong.mean() > 0.1:
+        python = f'prepare(age_labels={{{age.label}: "unknown"}})'
+        meaning = Argument("age_labels", {age.label: "unknown"}, "prepare", python)
         raise refusal(
             f"The age {age.label} is no age, and is not the total of the others, for",
             series[wrong].assign(time=age.time),
-            f'Say what it means: prepare(age_labels={{{age.label}: "unknown"}}).',
+            Message("Say what it means: {meaning}.", meaning=meaning),
         )
     if empty.any():
         notes.empty_is_nobody.append(not (differs(total, known, 0) | np.isnan(total))[empty].any())
@@ -106,7 +108,9 @@ def _share_out(
     known = np.nansum(groups.values[0], axis=1)
     stuck = (unknown > 0) & ((known == 0) | (options.unknown_age == "raise"))
     if stuck.any() and options.unknown_age != "drop":
-        fix = 'Pass unknown_age="drop", or where other ages are known, unknown_age="prorate".'
+        fix = Message(
+            'Pass {unknown_age="drop"}, or where other ages are known, {unknown_age="prorate"}.'
+        )
         raise refusal("There are people of unknown age in", keys[stuck], fix)
     notes.unknown_age.append(keys.assign(people=unknown)[unknown > 0])
     if options.unknown_age == "prorate":
@@ -131,7 +135,7 @@ def _finest(columns: AgeColumns) -> list[int]:
     raise refusal(
         f"The age groups have {cause}, between",
         pd.DataFrame({"time": columns.ages[0].time, "age": [before, age_label(*following)]}),
-        f"{fix}, or say what the labels mean with prepare(age_labels=).",
+        Message("{fix}, or say what the labels mean with {prepare(age_labels=)}.", fix=fix),
     )
 
 
