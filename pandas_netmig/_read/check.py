@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.values import present
-from pandas_netmig._errors import NetmigError, refusal, some, warn, warn_of_removed
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._keys import as_names, first_rows, group_rows, match_rows, raw_codes, sum_rows
 from pandas_netmig._labels.columns import KEY_ROLES
 from pandas_netmig._labels.numbers import parse_numbers
@@ -37,8 +37,15 @@ def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
         own = [one for one in doubtful if one.why == why]
         people = sum(lenient_numbers(cells.loc[lines, one.position]).sum() for one in own)
         warn(
-            f"The columns {some([one.name for one in own])} are left out ({people:,.0f} people), "
-            f"because {why}. To read one, name it in {kind}=, or give its labels in columns=."
+            "columns_left_out",
+            Message(
+                "The columns {names} are left out ({people:,.0f} people), because {why}. To read "
+                "one, name it in {counts}, or give its labels in {columns=}.",
+                names=some([one.name for one in own]),
+                people=people,
+                why=why,
+                counts=Argument(kind),
+            ),
         )
     if layout.left_out:
         rows = cells.loc[layout.left_out]
@@ -48,9 +55,10 @@ def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
             for line, row in zip(rows.index, as_rows(rows), strict=True)
         ]
         warn(
+            "lines_left_out",
             f"These lines are no part of the table, and their numbers, {people:,.0f} in all, are "
-            f"left out: {some(names)}. To read them, set the table's bounds with "
-            "skiprows= and nrows=."
+            f"left out: {some(names)}. "
+            + Message("To read them, set the table's bounds with {skiprows=} and {nrows=}."),
         )
 
 
@@ -67,7 +75,12 @@ def selected(
             if not any(one.any() for one in marks):
                 known = some(columns[0].unique())
                 raise NetmigError(
-                    f"No row has {label!r} in {key!r}. In where=, choose among {known}."
+                    Message(
+                        "No row has {label!r} in {key!r}. In {where=}, choose among {known}.",
+                        label=label,
+                        key=key,
+                        known=known,
+                    )
                 )
             found = list(map(np.logical_or, found, marks))
         kept = list(map(np.logical_and, kept, found))
@@ -90,7 +103,9 @@ def _named(key: Any, frame: pd.DataFrame, layout: Layout) -> pd.Series:
         if fold(name) == fold(key) and own in frame.columns:
             return frame[own]
     known = ", ".join(str(name) for name, own in names.items() if own in frame.columns)
-    raise NetmigError(f"where= names {key!r}, which is no key. Choose among: {known}.")
+    raise NetmigError(
+        Argument("where") + f" names {key!r}, which is no key. Choose among: {known}."
+    )
 
 
 def with_numbers(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -132,9 +147,10 @@ def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
                 "" if checked else ", though they are not the sum of their parts",
             )
             lines = some(totals.index[rows].unique())
-            warn_of_removed(
+            warn(
+                "total_lines",
                 f"The lines of totals were dropped{how}: {lines} ({people:,.0f} people).",
-                people,
+                removed=people,
                 checked=checked,
             )
     # A column that only marked them has nothing more to say.
@@ -172,7 +188,11 @@ def with_clean_times(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     ):
         frame = frame.assign(time=changed(frame["time"], lambda cell: year_and_month(cell) or cell))
     if len(labels) == 1 and re.fullmatch(r"\d\d?", str(labels[0])) and "time" not in request.named:
-        warn(f"The time {labels[0]} is taken as a year. If it is a code, pass time_labels=.")
+        warn(
+            "times_as_years",
+            f"The time {labels[0]} is taken as a year. "
+            + Message("If it is a code, pass {time_labels=}."),
+        )
     if request.times is not None:
         dayfirst = request.options.dayfirst
         wanted = parse_times(as_names(request.times), dayfirst=dayfirst)
@@ -187,11 +207,12 @@ def without_changed_territory(frame: pd.DataFrame) -> pd.DataFrame:
     before = marked(frame["time"], lambda cell: re.fullmatch(r"\d{4}-", str(cell)))
     if before.any():
         people = np.nansum(frame[VALUE][before])
-        warn_of_removed(
+        warn(
+            "territory_changed",
             f"The territory changed, and the counts from before it are dropped: "
             f"{some(frame['time'][before].unique())} ({people:,.0f} people). Across a change, it "
             "would be taken for migration.",
-            people,
+            removed=people,
         )
         frame = frame[~before]
     return frame

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.values import present
-from pandas_netmig._errors import NetmigError, collecting, row_texts, some, warn, warn_of_removed
+from pandas_netmig._errors import Message, NetmigError, collecting, some, warn
 from pandas_netmig._keys import first_rows, group_rows, raw_codes
 from pandas_netmig._labels.ages import parse_ages
 from pandas_netmig._labels.columns import KEY_ROLES
 from pandas_netmig._labels.text import says_total
 from pandas_netmig._labels.times import parse_times
 from pandas_netmig._population.frames import panel_to_frame
-from pandas_netmig._population.notes import SUBTOTALS, TOTALS
+from pandas_netmig._population.notes import SUBTOTALS, TOTALS, say_dropped
 from pandas_netmig._read.apply import VALUE
 from pandas_netmig._read.cells import marked
 from pandas_netmig._read.population import checked_panel
@@ -53,11 +53,13 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     try:
         result = panel_to_frame(checked_panel(_with_every_age(frame, request), request))
     except NetmigError as error:
-        raise NetmigError(_with_own_times(str(error), times), error.failure_cases) from None
+        message = error.message.reworded(pd.DataFrame, lambda rows: _with_own_times(rows, times))
+        raise NetmigError(message, error.failure_cases) from None
     if request.says_absent and (absent := _absent(frame, keys, filled)):
         warn(
-            f"{absent:,} rows are absent, and were taken as no {request.kind}. If they "
-            'are not known, pass missing="nan".'
+            "absent_events",
+            f"{absent:,} rows are absent, and were taken as no {request.kind}. "
+            + Message('If they are not known, pass {missing="nan"}.'),
         )
     own = _clean_times(times, request).iloc[result["time"] - _FIRST_CODE].reset_index(drop=True)
     labels = result[present(result, [*request.by, "region", "birthplace", "sex", "age"])]
@@ -81,7 +83,7 @@ def _mothers_as_detail(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     if wider.any():
         people = np.nansum(frame[VALUE][wider])
         names = some(frame["age"][wider].unique())
-        warn_of_removed(SUBTOTALS.format(labels=names, people=f"{people:,.0f} births"), people)
+        say_dropped(SUBTOTALS, names, people, unit="births")
     return frame[~wider].rename(columns={"age": _MOTHERS})
 
 
@@ -91,7 +93,7 @@ def _without_all_years(frame: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame
     is_total = marked(times["time"], says_total)[frame["time"] - _FIRST_CODE]
     if is_total.any():
         people = np.nansum(frame[VALUE][is_total])
-        warn_of_removed(TOTALS.format(labels="'all years'", people=f"{people:,.0f} people"), people)
+        say_dropped(TOTALS, "'all years'", people)
     return frame[~is_total]
 
 
@@ -126,9 +128,13 @@ def _absent(frame: pd.DataFrame, keys: list[str], filled: int) -> int:
     return int(np.prod(sizes)) - filled
 
 
-def _with_own_times(message: str, times: pd.DataFrame) -> str:
-    texts = row_texts(times) or [""]
-    return re.sub(r"time=(\d{4})", lambda found: texts[int(found[1]) - _FIRST_CODE], message)
+def _with_own_times(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
+    """Put the file's own times in place of their codes."""
+    if "time" not in rows.columns:
+        return rows
+    own = times.iloc[rows["time"].astype(int) - _FIRST_CODE].set_axis(rows.index)
+    position = list(rows.columns).index("time")
+    return pd.concat([rows.iloc[:, :position], own, rows.iloc[:, position + 1 :]], axis=1)
 
 
 def _clean_times(times: pd.DataFrame, request: Request) -> pd.DataFrame:

@@ -1,11 +1,11 @@
 """Showing what a reader sees in a file, and what it makes of it."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import zip_longest
 from typing import Any
 
-from pandas_netmig._errors import NetmigError, Removed, check_choice, some
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
 from pandas_netmig._labels.text import Relabel, printable
 from pandas_netmig._read.cells import Sheet, as_rows, filled
 from pandas_netmig._read.formats.sheets import Source
@@ -45,6 +45,7 @@ class Inspection:
     notes: list[str]
     error: str | None
     text: str
+    _message: Message = field(default_factory=Message, compare=False)
 
     def __repr__(self) -> str:
         return self.text
@@ -129,30 +130,38 @@ def inspect_file(
     """
     check_choice("kind", kind, KINDS)
     request = request_for(kind, locals())
-    seen, result, error = Progress(), None, None
+    seen, result, error, rows = Progress(), None, None, 0
     try:
         result = read(source, request, finish_for(kind), seen)
+        rows = len(result)
     except NetmigError as problem:
-        error = str(problem)
-    notes = list(dict.fromkeys(map(str, seen.said)))
+        error = problem.message
+    notes = list(dict.fromkeys(seen.said))
     account = {} if result is None or kind == "life_table" else _account(seen, result[kind].sum())
     shown = [one for one in seen.sheets if one.name in {layout.sheet for layout in seen.layouts}]
     pages = [
         _page(one, [own for own in seen.layouts if own.sheet == one.name])
         for one in shown or seen.sheets
     ]
-    outcome = f"Reading fails: {error}" if result is None else _outcome(len(result), account)
-    text = "\n\n".join([*pages, "\n".join([outcome, *(f"- {note}" for note in notes)])])
-    return Inspection([asdict(one) for one in seen.layouts], account, notes, error, text)
+    outcome = "Reading fails: " + error if error else _outcome(rows, account)
+    text = joined([*pages, joined([outcome, *("- " + note for note in notes)], "\n")], "\n\n")
+    layouts = [asdict(one, dict_factory=_plain) for one in seen.layouts]
+    return Inspection(
+        layouts, account, list(map(str, notes)), str(error) if error else None, str(text), text
+    )
+
+
+def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: str(value) if isinstance(value, Message) else value for name, value in fields}
 
 
 def _account(seen: Progress, kept: float) -> dict[str, float]:
-    removed = [one for one in seen.said if isinstance(one, Removed)]
+    removed = [message.facts for message in seen.said if "removed" in message.facts]
     return {
         "read": float(seen.in_cells),
         "kept": float(kept),
-        "totals": sum(one.people for one in removed if one.checked),
-        "left out": sum(one.people for one in removed if not one.checked),
+        "totals": sum(float(facts["removed"]) for facts in removed if facts.get("checked")),
+        "left out": sum(float(facts["removed"]) for facts in removed if not facts.get("checked")),
         "not asked for": float(seen.unwanted),
     }
 
@@ -170,12 +179,13 @@ def _outcome(rows: int, account: dict[str, float]) -> str:
     return f"Read: {rows:,} rows.{counts}"
 
 
-def _page(sheet: Sheet, layouts: list[Layout]) -> str:
-    lines = [f"Sheet {sheet.name!r}"] if sheet.name else []
+def _page(sheet: Sheet, layouts: list[Layout]) -> Message:
+    lines: list[Text] = [f"Sheet {sheet.name!r}"] if sheet.name else []
     lines += _top(sheet, layouts)
     for layout in layouts[:_LISTED]:
         lines += ["", *_described(layout)]
-    return "\n".join(printable(line).rstrip() for line in lines)
+    shown = (printable(line).rstrip() if isinstance(line, str) else line for line in lines)
+    return joined(shown, "\n")
 
 
 def _top(sheet: Sheet, layouts: list[Layout]) -> list[str]:
@@ -206,13 +216,12 @@ def _use_of(line: int, layouts: list[Layout]) -> str:
     return ""
 
 
-def _described(layout: Layout) -> Iterator[str]:
+def _described(layout: Layout) -> Iterator[Text]:
     if header := layout.header:
         rows = [line - header[0] for line in header]
-        yield (
-            f"Header: {_span(range(header[0], header[-1] + 1))}, as skiprows={header[0] - 1}, "
-            f"header={rows}"
-        )
+        span = _span(range(header[0], header[-1] + 1))
+        arguments = [Argument("skiprows", header[0] - 1), Argument("header", rows)]
+        yield f"Header: {span}, as " + joined(arguments, ", ")
     yield "Columns:"
     yield from _listed([_column(one) for one in layout.columns])
     yield "Data:"
@@ -224,20 +233,22 @@ def _described(layout: Layout) -> Iterator[str]:
             yield f"{title}: {some(lines)}"
 
 
-def _listed(texts: list[str]) -> list[str]:
+def _listed(texts: list[Text]) -> list[Text]:
     if len(texts) > _LISTED:
         texts = [*texts[: _LISTED - 2], f"and {len(texts) - _LISTED + 1:,} more, then", texts[-1]]
-    return [f"   {text}" for text in texts]
+    return [joined(["   ", text]) for text in texts]
 
 
-def _column(column: Column) -> str:
+def _column(column: Column) -> Text:
     about = f" of {_labels(column.labels)}" if column.use == COUNTS and column.labels else ""
-    about += f", because {column.why}" if column.why else ", filled down" if column.merged else ""
-    return f"{column.position} {column.name}: {column.use}{about}"
+    about += ", because " if column.why else ", filled down" if column.merged else ""
+    text = joined([f"{column.position} {column.name}: {column.use}{about}", column.why])
+    return text.reworded(str, printable)
 
 
 def _block(block: Block) -> str:
-    return _span(block.lines) + (f": {_labels(block.labels)}" if block.labels else "")
+    labels = f": {_labels(block.labels)}" if block.labels else ""
+    return _span(block.lines) + printable(labels).rstrip()
 
 
 def _span(lines: range) -> str:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from pandas_netmig._errors import Text
+
 Labels = dict[str, Any]
 """Labels by role or further key, as the file spells them."""
 COUNTS, CARRIED, LEFT_OUT = "counts", "carried", "left out"
@@ -20,7 +22,7 @@ class Column:
     """A role such as ``"age"``, or ``"by"``, or one of the uses above."""
     labels: Labels = field(default_factory=dict)
     """For counts, whom they count."""
-    why: str = ""
+    why: Text = ""
     """For a column that is left out."""
     may_be_people: bool = False
     """Whether the user must be told of its numbers."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._errors import Message, NetmigError, some
 from pandas_netmig._read.apply import VALUE
 from pandas_netmig._read.cells import as_rows, filled
 from pandas_netmig._read.formats.sheets import Source, open_sheets
@@ -26,7 +26,11 @@ def read_crosswalk_file(source: Source, **arguments: Any) -> pd.DataFrame:
     request = Request.of("crosswalk", arguments)
     sheets = [one for one in open_sheets(source, request) if len(one.top)]
     if len(sheets) != 1:
-        raise NetmigError(f"Choose one of {some([one.name for one in sheets])} with sheet=.")
+        raise NetmigError(
+            Message(
+                "Choose one of {names} with {sheet=}.", names=some([one.name for one in sheets])
+            )
+        )
     cells = sheets[0].whole()
     rows = [
         row

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any
 
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import Argument, NetmigError
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.columns import ROLES
 from pandas_netmig._labels.text import fold, same_label
@@ -44,11 +44,13 @@ class Request:
     def __post_init__(self) -> None:
         for name in ("where", "columns"):
             if not isinstance(getattr(self, name), Mapping | None):
-                raise NetmigError(f"{name}= must be a dict whose keys name columns of the file.")
+                raise NetmigError(
+                    Argument(name) + " must be a dict whose keys name columns of the file."
+                )
         skipped = [] if callable(self.skiprows) else as_names(self.skiprows)
         for name, given in [("skiprows", skipped), ("header", self.header), ("nrows", self.nrows)]:
             if not all(isinstance(one, Integral) and int(one) >= 0 for one in as_names(given)):
-                raise NetmigError(f"{name}= counts rows, in whole numbers from 0.")
+                raise NetmigError(Argument(name) + " counts rows, in whole numbers from 0.")
 
     @classmethod
     def of(cls, kind: str, arguments: dict[str, Any]) -> "Request":

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._columns.values import present
-from pandas_netmig._errors import NetmigError, collecting, some, warn_of_all
+from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some, warn_of_all
 from pandas_netmig._labels.columns import KEY_ROLES, name_columns
 from pandas_netmig._read.apply import VALUE, apply_layout, column_name
 from pandas_netmig._read.cells import Sheet, as_rows, filled
@@ -41,7 +41,7 @@ class Progress:
     """The sum of the counts that the layouts point to."""
     unwanted: float = 0
     """The part of it that the user's selection leaves out."""
-    said: list[str] = field(default_factory=list)
+    said: list[Message] = field(default_factory=list)
 
 
 def read(
@@ -58,7 +58,8 @@ def read(
             ) from None
         except NetmigError as error:
             if seen.layouts and progress is None:
-                error.args = (f"{error} inspect_file() shows how the file was read.",)
+                hint = Message(" {inspect_file()} shows how the file was read.")
+                raise NetmigError(error.message + hint, error.failure_cases) from None
             raise
     if progress is None:
         warn_of_all(f"read_{request.kind}()", seen.said)
@@ -81,7 +82,7 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
         if len(one)
     ]
     if not frames:
-        raise NetmigError("No row has all the labels of where=. Leave some of them out.")
+        raise NetmigError(Message("No row has all the labels of {where=}. Leave some of them out."))
     if len({frozenset(present(one, KEY_ROLES)) for one in frames}) > 1:
         raise NetmigError("The sheets do not have the same keys. Read each with its own arguments.")
     frame = frames[0] if len(frames) == 1 else pd.concat(frames)
@@ -127,18 +128,19 @@ def _tables(sheets: Sequence[Sheet], request: Request) -> list[Found]:
     names = list(dict.fromkeys(found.sheet.name for found in tables))
     if len(names) > 1 and request.sheet is None:
         raise NetmigError(
-            f"The workbook has tables on several sheets: {some(names)}. {_which(tables, request)}"
+            f"The workbook has tables on several sheets: {some(names)}. " + _which(tables, request)
         )
     if request.sheet is not None and (
         empty := [one.name for one in sheets if one.name not in names]
     ):
         raise NetmigError(
-            f"The sheets {some(empty)} have no table of numbers. Leave them out of sheet=."
+            f"The sheets {some(empty)} have no table of numbers. "
+            + Message("Leave them out of {sheet=}.")
         )
     return tables
 
 
-def _which(tables: Sequence[Found], request: Request) -> str:
+def _which(tables: Sequence[Found], request: Request) -> Message:
     """Sheets with the same header are likely to be parts of one table, and none may be missed."""
     alike: dict[str, list[str]] = {}
     for found in tables:
@@ -146,10 +148,13 @@ def _which(tables: Sequence[Found], request: Request) -> str:
     most = max(alike.values(), key=len)
     names = list(dict.fromkeys(most))
     if len(names) == 1 or request.kind == "life_table":
-        return f"Choose one or a list of them, such as sheet={names[0]!r}."
-    return (
-        "Choose one or a list with sheet=. These have the same header, and are read together "
-        f"by sheet={names!r}."
+        return Message(
+            "Choose one or a list of them, such as {first}.", first=Argument("sheet", names[0])
+        )
+    return Message(
+        "Choose one or a list with {sheet=}. These have the same header, and are read together by "
+        "{alike}.",
+        alike=Argument("sheet", names),
     )
 
 
@@ -169,6 +174,9 @@ def _no_table(sheets: Sequence[Sheet]) -> NetmigError:
             "The file has a header, but no rows of data. Check the query that made it."
         )
     return NetmigError(
-        "No table of numbers was found in the file. Check that it is the right one. If its cells "
-        "are parted in an unusual way, pass sep=, and if it begins far down, skiprows=."
+        Message(
+            "No table of numbers was found in the file. Check that it is the right one. If its "
+            "cells are parted in an unusual way, pass {sep=}, and if it begins far down, "
+            "{skiprows=}."
+        )
     )

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, collecting, some
+from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.columns import role_of, roles_in_words
 from pandas_netmig._labels.numbers import is_number
@@ -171,10 +171,15 @@ def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
     found = measures_across(table, roles, request)
     if not any(column.use == COUNTS for column in found.values()):
         names = [table.name(j) for j in table.body.columns if table.name(j) is not None]
+        label, meaning = (names or [1])[-1], {"measure": "lx", "sex": "female"}
+        python = f'columns={{{label!r}: {{"measure": "lx", "sex": "female"}}, ...}}'
         raise NetmigError(
-            f"A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
-            f"{some(names)}. Name the age with age=, and say what the others hold with "
-            f'columns={{{(names or [1])[-1]!r}: {{"measure": "lx", "sex": "female"}}, ...}}.'
+            Message(
+                "A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
+                "{names}. Name the age with {age=}, and say what the others hold with {example}.",
+                names=some(names),
+                example=Argument("columns", {label: meaning}, python=python, suggested=False),
+            )
         )
     return found
 

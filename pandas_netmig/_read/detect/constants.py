@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._labels.columns import role_of
 from pandas_netmig._labels.sexes import sex_in_words
 from pandas_netmig._labels.text import fold
@@ -42,19 +42,23 @@ def table_constants(
     for role, label in given.items():
         if role in has:
             raise NetmigError(
-                f"{role}={label!r} names no column, and is not needed as a constant, because the "
-                f"file has its own {role} ({has[role]!r}). Correct the name, or keep rows "
-                "with where=."
+                Argument(role, label, suggested=False)
+                + " names no column, and is not needed as a constant, because the file has its "
+                f"own {role} ({has[role]!r}). "
+                + Message("Correct the name, or keep rows with {where=}.")
             )
     found = _stated(titles) | (_of_sheet(sheet) if sheet is not None else {})
     found = {role: label for role, label in found.items() if role not in has and role not in given}
     if found.get("region") == sheet is not None:
-        warn("The sheets' names are taken as regions.")
+        warn("sheets_as_regions", "The sheets' names are taken as regions.")
     texts = [str(cell) for row in titles for cell in filled(row)]
     if request.kind == "life_table" and "sex" not in has | given | found:
         found |= _sex_in_title(texts)
     elif any(_THOUSANDS.search(text.lower()) for text in texts):
-        warn("The title speaks of thousands. If the counts are in those, multiply them out.")
+        warn(
+            "thousands",
+            "The title speaks of thousands. If the counts are in those, multiply them out.",
+        )
     return found | given
 
 
@@ -84,5 +88,9 @@ def _sex_in_title(texts: list[str]) -> Labels:
     if len(named) != 1:
         return {}
     sex = named.pop()
-    warn(f"The file's title says that the table is for the {sex} sex. Otherwise pass sex=.")
+    warn(
+        "sex_from_title",
+        f"The file's title says that the table is for the {sex} sex. "
+        + Message("Otherwise pass {sex=}."),
+    )
     return {"sex": sex}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pandas_netmig._errors import NetmigError, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, joined, some, warn
 from pandas_netmig._labels.age_words import is_age_group, read_age
 from pandas_netmig._labels.ages import age_bounds, age_label
 from pandas_netmig._labels.columns import KEY_ROLES, ROLES, names_no_count, role_of
@@ -21,7 +21,6 @@ from pandas_netmig._read.layout import COUNTS, LEFT_OUT, Column, Labels
 from pandas_netmig._read.request import Request
 from pandas_netmig._types import Floats
 
-_BY_HAND = 'Say what a column counts with columns={{{!r}: {{"age": "0-4", "sex": "female"}}}}.'
 _VALUE_WORDS = {
     "births": vocabulary(
         "births birth livebirths nacimientos naissances geburten nascidos geboorten"
@@ -58,7 +57,7 @@ class Counts:
         used = [j for j in table.body.columns if table.name(j) is not None or table.sample(j)]
         said = {j: self.request.said_of(j, table.path(j)) for j in used if j not in self.roles}
         for j in [j for j in said if said[j] is None]:
-            self._leave(j, "columns= says so")
+            self._leave(j, Message("{columns=} says so"))
         free = [j for j in said if said[j] is ...]
         given = {j: one for j, one in said.items() if one is not ... and one is not None}
         if wanted is not None:
@@ -71,12 +70,12 @@ class Counts:
         return self.left_out | kept
 
     @property
-    def _settle(self) -> str:
+    def _settle(self) -> Message:
         dated = ", or a dict from each name to its year" * (self.request.kind == "population")
-        return (
-            f"Say which columns hold the counts: {self.request.kind}= takes a name, a list of "
-            f"names{dated}."
+        fix = Message(
+            "Say which columns hold the counts: {counts}", counts=Argument(self.request.kind)
         )
+        return fix + f" takes a name, a list of names{dated}."
 
     def _title(self, j: int) -> Any:
         path = self.table.path(j)
@@ -87,7 +86,7 @@ class Counts:
     def _titles(self, columns: list[int]) -> str:
         return some([self._title(j) for j in columns])
 
-    def _leave(self, j: int, why: str, *, people: bool = False) -> None:
+    def _leave(self, j: int, why: Text, *, people: bool = False) -> None:
         self.found.pop(j, None)
         self.left_out[j] = Column(j, self._title(j), LEFT_OUT, why=why, may_be_people=people)
 
@@ -104,7 +103,7 @@ class Counts:
         if absent := set(listed) - {fold(names[j]) for j in columns}:
             known = ", ".join(str(self.table.name(j)) for j in self.table.body.columns)
             raise NetmigError(
-                f"{self.request.kind}= names {some(absent)}, but the columns are {known}."
+                Argument(self.request.kind) + f" names {some(absent)}, but the columns are {known}."
             )
         across = column_labels(self.table, columns, self.taken)
         if isinstance(wanted, dict):
@@ -115,12 +114,12 @@ class Counts:
             and "region" not in self.taken
             and self.request.options.duplicates != "sum"
         ):
-            warn(f"The columns {self._titles(columns)} are taken as regions.")
+            warn("columns_as_regions", f"The columns {self._titles(columns)} are taken as regions.")
             self.found = {j: {"region": names[j]} for j in columns}
         elif vague := [j for j in columns if len(across[j]) < max(map(len, across.values()))]:
             raise NetmigError(
                 f"The headers {self._titles(vague)} do not say whom they count. "
-                + _BY_HAND.format(names[vague[0]])
+                + _by_hand(names[vague[0]])
             )
         else:
             self.found = across
@@ -133,14 +132,22 @@ class Counts:
         for j, said in given.items():
             if not isinstance(said, dict) and said not in ("population", self.request.kind):
                 raise NetmigError(
-                    f"In columns=, {said!r} is not known. Give a column the labels of its counts "
-                    f"as a dict, one of {', '.join(ROLES)}, or None to leave it out."
+                    Message(
+                        "In {columns=}, {said!r} is not known. Give a column the labels of its "
+                        "counts as a dict, one of {roles}, or None to leave it out.",
+                        said=said,
+                        roles=", ".join(ROLES),
+                    )
                 )
             self.found[j] = across[j] | (said if isinstance(said, dict) else {})
         keys = {key for labels in self.found.values() for key in labels}
         if vague := [j for j in self.found if keys - set(self.found[j])]:
             raise NetmigError(
-                f"In columns=, give {self._titles(vague)} each of {some(sorted(keys))}."
+                Message(
+                    "In {columns=}, give {vague} each of {keys}.",
+                    vague=self._titles(vague),
+                    keys=some(sorted(keys)),
+                )
             )
         theirs = [repr(sorted(labels.items())) for labels in self.found.values()]
         for j in numeric if keys else []:
@@ -196,7 +203,10 @@ class Counts:
         others = [j for j in numeric if j not in named]
         could_be_regions = len(numeric) > 1 and "region" not in self.taken and self._has_keys(free)
         if could_be_regions and (not named or len(named) == 1 and self._is_sum(named[0], others)):
-            warn(f"The columns {self._titles(others)} are taken as regions. {self._settle}")
+            warn(
+                "columns_as_regions",
+                f"The columns {self._titles(others)} are taken as regions. " + self._settle,
+            )
             self.found = {j: {"region": name(j)} for j in others} | {
                 j: {"region": "Total"} for j in named
             }
@@ -204,15 +214,17 @@ class Counts:
             self.found = {named[0]: {}}
         elif len(numeric) == 1 and not named:
             warn(
+                "counts_guessed",
                 f"The column {name(numeric[0])!r} is taken as the {self.request.kind}. "
-                f"{self._settle}"
+                + self._settle,
             )
             self.found = {numeric[0]: {}}
         else:
             unclear = named or numeric or free
             raise NetmigError(
                 f"It is not clear which of the columns {self._titles(unclear)} are counts, and of "
-                f"whom. {self._settle} " + _BY_HAND.format(name(unclear[0]) if unclear else "name")
+                "whom. "
+                + joined([self._settle, _by_hand(name(unclear[0]) if unclear else "name")], " ")
             )
 
     def _has_keys(self, free: list[int]) -> bool:
@@ -288,7 +300,7 @@ class Counts:
             name = self.table.name(unread[0])
             raise NetmigError(
                 f"The columns {self._titles(unread)} stand among the counts, but their headers do "
-                f"not say whom they count. {_BY_HAND.format(name)} If it counts nobody, give None."
+                f"not say whom they count. " + _by_hand(name) + " If it counts nobody, give None."
             )
 
     def _distinct(self, mine: frozenset[int] | set[int] = frozenset()) -> None:
@@ -305,8 +317,9 @@ class Counts:
                     self._leave(j, choice[1], people=True)
             elif self.request.options.duplicates != "sum":
                 raise NetmigError(
-                    f"The columns {self._titles(columns)} seem to count the same people. If they "
-                    f'are parts of one count, pass duplicates="sum". {self._settle}'
+                    f"The columns {self._titles(columns)} seem to count the same people. "
+                    + Message('If they are parts of one count, pass {duplicates="sum"}. ')
+                    + self._settle
                 )
 
     def _best_of(self, columns: list[int]) -> tuple[int, str] | None:
@@ -324,3 +337,10 @@ class Counts:
                 columns = [j for j in columns if word in fold(self.table.name(j))] or columns
         why = "another column of the same year was read"
         return (columns[0], why) if len(columns) == 1 else None
+
+
+def _by_hand(name: Any) -> Message:
+    python = f'columns={{{name!r}: {{"age": "0-4", "sex": "female"}}}}'
+    value = {name: {"age": "0-4", "sex": "female"}}
+    example = Argument("columns", value, python=python, suggested=False)
+    return Message("Say what a column counts with {example}.", example=example)

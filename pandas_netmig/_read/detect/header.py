@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import Argument, Message, NetmigError
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.age_words import is_age_group, read_age
 from pandas_netmig._labels.columns import KEY_ROLES, role_of
@@ -50,8 +50,10 @@ def find_top(cells: pd.DataFrame, request: Request) -> Top | None:
         picked = list(range(top, end))
         if not picked and not request.columns:
             raise NetmigError(
-                "The table has no header row. Add one, or say what each column holds: "
-                'header=[], columns={0: "region", 1: "age", 2: "population"}.'
+                Message(
+                    "The table has no header row. Add one, or say what each column holds: "
+                    '{header=[]}, {columns={0: "region", 1: "age", 2: "population"}}.'
+                )
             )
     titles = {lines[i]: rows[i] for i in range(top) if filled(rows[i])}
     return Top(titles, {lines[i]: rows[i] for i in picked}, lines[end - 1] + 1 if end else lines[0])
@@ -64,7 +66,9 @@ def _given_rows(rows: Rows, given: list[int]) -> tuple[int, int]:
     top = next((i for i in range(given[0], len(rows)) if filled(rows[i])), len(rows))
     end = top + given[-1] - given[0] + 1
     if end > len(rows):
-        raise NetmigError(f"header= is past the last of the {len(rows)} rows, which count from 0.")
+        raise NetmigError(
+            Argument("header") + f" is past the last of the {len(rows)} rows, which count from 0."
+        )
     return top, end
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import warn
+from pandas_netmig._errors import Message, warn
 from pandas_netmig._keys import as_names, group_rows, raw_codes
 from pandas_netmig._labels.age_words import is_age_group, read_age
 from pandas_netmig._labels.columns import (
@@ -184,5 +184,9 @@ def region_among(table: Table, keys: Sequence[int], further: Sequence[int]) -> i
     if not ranked:
         return None
     best = -max(ranked)[-1]
-    warn(f"The column {table.name(best)!r} is taken as the region. Otherwise pass region= or by=.")
+    warn(
+        "region_guessed",
+        f"The column {table.name(best)!r} is taken as the region. "
+        + Message("Otherwise pass {region=} or {by=}."),
+    )
     return best

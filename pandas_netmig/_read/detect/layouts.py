@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, collecting, refusal, warn
+from pandas_netmig._errors import NetmigError, collecting, refusal, say
 from pandas_netmig._labels.text import fold
 from pandas_netmig._read.cells import clean, filled, filled_down, numbers_in
 from pandas_netmig._read.detect.body import Found
@@ -45,7 +45,7 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
     if data is not table.body:
         columns, said = find_columns(tables[0][1], request), []
     for message in said:
-        warn(message)
+        say(message)
     foreign = [own for _, own in tables[1:] if not columns.fit(own, request)]
     stray = [*body.index[lines.stray], *(line for own in foreign for line in own.body.index)]
     if foreign:

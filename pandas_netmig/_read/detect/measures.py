@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import Message, NetmigError
 from pandas_netmig._labels.columns import KEY_ROLES
 from pandas_netmig._labels.sexes import parse_sexes, sex_in_words, without_sex
 from pandas_netmig._labels.text import words
@@ -47,7 +47,7 @@ def measures_across(table: Table, roles: dict[int, str], request: Request) -> di
         said = request.said_of(j, table.path(j))
         own = next((one for cell in cells if (one := _function_and_sex(str(cell)))), {})
         if said is None:
-            dropped[j] = Column(j, table.name(j), LEFT_OUT, why="columns= says so")
+            dropped[j] = Column(j, table.name(j), LEFT_OUT, why=Message("{columns=} says so"))
         elif said is not ...:
             found[j] = _as_said(said, own, table.name(j))
         elif own:
@@ -59,8 +59,10 @@ def measures_across(table: Table, roles: dict[int, str], request: Request) -> di
         found = {j: years[j] | own for j, own in found.items()}
     if len({repr(sorted(own.items())) for own in found.values()}) < len(found):
         raise NetmigError(
-            "The file has several tables side by side. Say what each column holds by its position, "
-            'with columns={1: {"measure": "lx", "region": "North"}, ...}.'
+            Message(
+                "The file has several tables side by side. Say what each column holds by its "
+                'position, with {columns={1: {"measure": "lx", "region": "North"}, ...}}.'
+            )
         )
     return dropped | {j: Column(j, table.name(j), COUNTS, own) for j, own in found.items()}
 
@@ -73,7 +75,8 @@ def _as_said(said: Any, own: Labels, name: Any) -> Labels:
     measures = [function_of(label) for key, label in given.items() if key not in labels]
     if not measures and MEASURE not in own:
         raise NetmigError(
-            f'In columns=, say which measure {name!r} is, such as {{"measure": "lx"}}.'
+            Message("In {columns=}")
+            + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
         )
     sex = sex_in_words(name)
     own = own | ({"sex": sex} if sex in _SEXES else {})

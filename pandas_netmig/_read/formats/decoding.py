@@ -5,7 +5,7 @@ import importlib.util
 import re
 import unicodedata
 
-from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._errors import Message, NetmigError, warn
 from pandas_netmig._extras import require
 from pandas_netmig._labels.east_asian import known_words
 
@@ -34,7 +34,7 @@ def decode(data: bytes, encoding: str | None) -> str:
     except (UnicodeError, LookupError) as error:
         if encoding is not None:
             raise NetmigError(
-                f"The file cannot be read as {encoding} ({error}). Pass encoding=."
+                f"The file cannot be read as {encoding} ({error}). " + Message("Pass {encoding=}.")
             ) from None
         text = _in_code_page(data)
     if "\x00" in text[:4096].rstrip("\x00"):
@@ -82,7 +82,11 @@ def _in_code_page(data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeError:
         raise NetmigError(
-            "The file's encoding could not be told. Name it with encoding=."
+            Message("The file's encoding could not be told. Name it with {encoding=}.")
         ) from None
-    warn(f"The file is not UTF-8, and was read as {encoding}. If names look wrong, pass encoding=.")
+    warn(
+        "encoding_guessed",
+        f"The file is not UTF-8, and was read as {encoding}. "
+        + Message("If names look wrong, pass {encoding=}."),
+    )
     return text

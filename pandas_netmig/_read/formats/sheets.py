@@ -4,7 +4,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import Message, NetmigError
 from pandas_netmig._read.cells import Sheet
 from pandas_netmig._read.formats.cubes import is_pc_axis, json_frame, pc_axis_frame
 from pandas_netmig._read.formats.decoding import decode
@@ -24,7 +24,9 @@ def open_sheets(source: Source, request: Request) -> list[Sheet]:
     if isinstance(data, bytes) and data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_sheets(data, request.sheet)
     if request.sheet is not None:
-        raise NetmigError("sheet= is for workbooks, and this file is none. Leave it out.")
+        raise NetmigError(
+            Message("{sheet=} is for workbooks, and this file is none. Leave it out.")
+        )
     if isinstance(data, pd.DataFrame):
         return [frame_sheet(data)]
     if data.startswith(b"PAR1"):

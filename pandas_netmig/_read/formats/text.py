@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import NetmigError, as_given
 from pandas_netmig._labels.numbers import decimal_mark
 from pandas_netmig._limits import MOST_SHEET_CELLS
 from pandas_netmig._read.cells import HEAD, Rows, Sheet, check_cells, numbered
@@ -27,7 +27,9 @@ _HEAD_CHARACTERS, _HEAD_LINES = 120_000, 300
 def text_sheet(text: str, sep: str | None) -> Sheet:
     """The cells of a text. Those of a large one are read when it is known what they hold."""
     if sep is not None and (not isinstance(sep, str) or len(sep) != 1):
-        raise NetmigError(f'sep={sep!r} must be one character; " " stands for any run of spaces.')
+        raise NetmigError(
+            as_given("sep", sep) + ' must be one character; " " stands for any run of spaces.'
+        )
     if text[:4].lower() == "sep=" and text[5:6] in "\r\n":
         sep, text = sep or text[4:5], text[5:]
     sep = sep or _separator(_first_lines(text[:_HEAD_CHARACTERS], 2 * _HEAD_LINES))

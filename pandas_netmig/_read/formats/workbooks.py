@@ -13,7 +13,7 @@ from functools import cache, reduce
 from typing import IO, Any
 from xml.etree import ElementTree
 
-from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._errors import Message, NetmigError, some
 from pandas_netmig._extras import require
 from pandas_netmig._read.cells import Sheet, check_cells
 
@@ -66,7 +66,9 @@ def _chosen(names: list[str], wanted: Sheets) -> list[str]:
     chosen = []
     for one in [wanted] if isinstance(wanted, str | int) else wanted:
         if str(one) not in names and not (isinstance(one, int) and 0 <= one < len(names)):
-            raise NetmigError(f"There is no sheet {one!r}. Pass one of {some(names)} as sheet=.")
+            raise NetmigError(
+                f"There is no sheet {one!r}. Pass one of {some(names)} " + Message("as {sheet=}.")
+            )
         chosen.append(str(one) if str(one) in names else names[int(one)])
     return chosen
 
