@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._contracts.alignment import age_layout, misaligned
-from pandas_netmig._errors import NetmigError, raise_all, warn
+from pandas_netmig._errors import Message, NetmigError, raise_all, warn
 from pandas_netmig._formulas.alignment import (
     birth_edges,
     cohort_edges,
@@ -128,13 +128,16 @@ def _report_assumptions(period: Period, first: Census, second: Census) -> None:
     exact = elapsed(period.start, period.end)
     if abs(exact - period.years) > ONE_MONTH:
         warn(
+            "interval_rounded",
             f"The censuses of {name} are {exact:.2f} years apart, and are taken as "
-            f'{period.years:g}. Pass align="interpolate" to use the exact interval.'
+            f"{period.years:g}. "
+            + Message('Pass {align="interpolate"} to use the exact interval.'),
         )
     if not _has_edges(second, np.concatenate([period.born, period.aged])):
         warn(
+            "census_split",
             f"For {name}, the second census was split with Sprague's multipliers to follow "
-            f"cohorts over {period.years:g} years. Intervals do not cover the error of the split."
+            f"cohorts over {period.years:g} years. Intervals do not cover the error of the split.",
         )
     at_start = period.aged - period.years
     youngest = period.born[-1] if len(period.born) else second.edges[0]
@@ -150,8 +153,9 @@ def _report_assumptions(period: Period, first: Census, second: Census) -> None:
     ]
     if unmatched:
         warn(
+            "ages_unmatched",
             f"For {name}, these ages match no group of the other census and are left out: "
-            f"{', '.join(unmatched)}."
+            f"{', '.join(unmatched)}.",
         )
 
 

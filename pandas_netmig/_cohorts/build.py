@@ -11,7 +11,7 @@ from pandas_netmig._cohorts.align import BIRTHS, Cohorts, Period
 from pandas_netmig._columns.declared import is_reserved
 from pandas_netmig._columns.derive import label_codes, label_column, set_aside
 from pandas_netmig._columns.values import INTERNATIONAL
-from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._errors import Argument, NetmigError, some
 from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._labels.ages import age_label
 from pandas_netmig._population.panel import Panel
@@ -88,7 +88,9 @@ def _stack(frames: Sequence[pd.DataFrame], panel: Panel) -> pd.DataFrame:
 def _with_carried(columns: dict[str, Any], panel: Panel, times: int) -> dict[str, Any]:
     """Add the user's further columns, renaming any that would be taken for ours."""
     if taken := [name for name in panel.by if is_reserved(name)]:
-        raise NetmigError(f"by= names {some(taken)}, which results use for their own. Rename it.")
+        raise NetmigError(
+            Argument("by") + f" names {some(taken)}, which results use for their own. Rename it."
+        )
     clashing = [name for name in panel.carried.columns if name in columns or is_reserved(name)]
     made = {name: values for name, values in columns.items() if values is not None}
     return made | _repeated(set_aside(panel.further, clashing), times)

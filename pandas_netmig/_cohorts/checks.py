@@ -26,7 +26,7 @@ from pandas_netmig._columns.values import (
     numbers,
 )
 from pandas_netmig._contracts.cohorts import check_cohorts, cohorts_are_unique
-from pandas_netmig._errors import some_rows, warn
+from pandas_netmig._errors import Message, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._keys import sum_rows
 from pandas_netmig._labels.columns import flat
@@ -97,10 +97,13 @@ def with_sound_nation(frame: pd.DataFrame) -> pd.DataFrame:
     edited = _edited(frame) if "netmig_checksum" in frame.columns else _outgrown(frame)
     if not edited.any():
         return frame
+    cases = keys_of(frame, edited)
     warn(
+        "stale_ratios",
         "A count, or a national sum, was changed after survival_ratios(), so the census ratios are "
-        f"stale: {some_rows(keys_of(frame, edited))}. They are used as they stand. For new ones, "
-        "edit the population and call survival_ratios() again."
+        f"stale: {some_rows(cases)}. They are used as they stand. For new ones, "
+        "edit the population and call survival_ratios() again.",
+        rows=cases,
     )
     frame = derive(frame, _national_sums_again(frame))
     return derive(frame, {"netmig_checksum": checksums(frame)})
@@ -136,14 +139,18 @@ def _warn_of_spoiled_ratios(frame: pd.DataFrame) -> None:
         distinct = pd.Series(survival).nunique()
         if distinct > (FEW_RATIOS if places else 0):
             warn(
+                "rounded_ratios",
                 "The survival ratios have been rounded, which changes estimates and intervals. "
-                "Round only what you show, at the end of the chain."
+                "Round only what you show, at the end of the chain.",
             )
     start, end, ratio = counts_and_ratio(frame)
     filled = (ratio == 0) & (start == 0) & (end > 0)
     if filled.any() and (filled := filled & birth_rows(frame)).any():
+        cases = keys_of(frame, filled)
         warn(
-            "These birth cohorts have no births and a ratio of 0, as after fillna(0), so all their "
-            f"children count as migrants: {some_rows(keys_of(frame, filled))}. Leave them NaN, or "
-            "give births= to survival_ratios()."
+            "filled_births",
+            "These birth cohorts have no births and a ratio of 0, as after fillna(0), so all "
+            f"their children count as migrants: {some_rows(cases)}. "
+            + Message("Leave them NaN, or give {births=} to survival_ratios()."),
+            rows=cases,
         )

@@ -7,13 +7,16 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._contracts.alignment import too_few_censuses
-from pandas_netmig._errors import NetmigError, raise_all, refusal, some
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, raise_all, refusal, some
 from pandas_netmig._labels.times import decimal_year, parse_times, period_name, same_time
 from pandas_netmig._population.panel import Census, Panel
 
 Pair = tuple[Census, Census]
 Periods = Iterable[Any] | None
-_FORMS = "Give pairs, as in periods=[(2000, 2010)], or a list of censuses to take in turn."
+_FORMS = Message(
+    "Give pairs, as in {example}, or a list of censuses to take in turn.",
+    example=Argument("periods", [(2000, 2010)], suggested=False),
+)
 
 
 def asked_pairs(periods: Periods) -> list[tuple[Any, Any]] | None:
@@ -24,11 +27,13 @@ def asked_pairs(periods: Periods) -> list[tuple[Any, Any]] | None:
     if not any(pd.api.types.is_list_like(item) for item in items):
         items = list(pairwise(items))
     if not items or not all(pd.api.types.is_list_like(i) and len(i) == 2 for i in items):
-        raise NetmigError(f"periods={periods!r} is not understood. {_FORMS}")
+        raise NetmigError(
+            Argument("periods", periods, suggested=False) + " is not understood. " + _FORMS
+        )
     pairs = [(parse_times([start])[0], parse_times([end])[0]) for start, end in items]
     backward = [period_name(a, b) for a, b in pairs if decimal_year(a) >= decimal_year(b)]
     if backward:
-        raise NetmigError(f"A period must run forward in time: {some(backward)}. {_FORMS}")
+        raise NetmigError(f"A period must run forward in time: {some(backward)}. " + _FORMS)
     return list(dict.fromkeys(pairs))
 
 
@@ -37,20 +42,20 @@ def asked_times(pairs: Sequence[tuple[Any, Any]] | None) -> list[Any] | None:
     return None if pairs is None else list(dict.fromkeys(time for pair in pairs for time in pair))
 
 
-def find_census(panel: Panel, time: Any, name: str = "The frame") -> Census:
+def find_census(panel: Panel, time: Any, name: Text = "The frame") -> Census:
     """Return the census of a date."""
     found = [census for census in panel.censuses if census.time == time]
     found = found or [census for census in panel.censuses if same_time(census.time, time)]
     if len(found) != 1:
         raise refusal(
-            f"{name} has {'several censuses' if found else 'no census'} at {time}. Its times are",
+            name + f" has {'several censuses' if found else 'no census'} at {time}. Its times are",
             pd.DataFrame({"time": [census.time for census in panel.censuses]}),
-            "Add that census, or choose among these with periods=.",
+            Message("Add that census, or choose among these with {periods=}."),
         )
     return found[0]
 
 
-def same_censuses(panel: Panel, pair: Pair, name: str) -> Pair:
+def same_censuses(panel: Panel, pair: Pair, name: Text) -> Pair:
     """Return another population's censuses of the same two dates."""
     return find_census(panel, pair[0].time, name), find_census(panel, pair[1].time, name)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pandas_netmig._cohorts.periods import Pair, asked_times
-from pandas_netmig._errors import NetmigError, check_frame, some
+from pandas_netmig._errors import Argument, NetmigError, check_frame, some
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel
 
@@ -18,7 +18,7 @@ def reference_panel(reference: pd.DataFrame, panel: Panel, pairs: Sequence[Pair]
     try:
         nation = build_panel(reference, by=by, times=times)
     except NetmigError as problem:
-        raise NetmigError(f"In reference=: {problem}", problem.failure_cases) from None
+        raise problem.within(Argument("reference")) from None
     lacking = [
         name
         for name in panel.keys.columns
@@ -26,7 +26,8 @@ def reference_panel(reference: pd.DataFrame, panel: Panel, pairs: Sequence[Pair]
     ]
     if lacking:
         raise NetmigError(
-            f"reference= has no {some(lacking)} column, and ratios are formed within it. "
-            "Give the national counts split as the frame is."
+            Argument("reference")
+            + f" has no {some(lacking)} column, and ratios are formed within it. Give the national "
+            "counts split as the frame is."
         )
     return nation

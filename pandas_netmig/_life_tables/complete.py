@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, for_keys, refusal, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, for_keys, refusal, warn
 from pandas_netmig._formulas import life_table as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes
-from pandas_netmig._life_tables.matrices import Matrices, read_matrices
+from pandas_netmig._life_tables.matrices import Matrices, in_sentence, read_matrices
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._types import Bools, Floats
 
@@ -27,16 +27,16 @@ def as_life_tables(
     frame: pd.DataFrame, *, by: Sequence[str] = (), name: str | None = "life_table"
 ) -> LifeTables:
     """Read and check a frame of life tables. ``name`` is the argument that it came in, if any."""
-    called = UNNAMED if name is None else f"{name}="
+    called: Text = UNNAMED if name is None else Argument(name)
     return completed(read_matrices(frame, by, called), called)
 
 
-def completed(given: Matrices, name: str) -> LifeTables:
+def completed(given: Matrices, name: Text) -> LifeTables:
     """Derive ``lx`` and ``Lx``. Where they are given, they are used as they are."""
     closed = given.edges[np.isfinite(given.edges)]
     count, columns = len(closed) - 1, dict(given.columns)
     if count < 1:
-        raise NetmigError(f"{name} has a single open age group. Give it at least two groups.")
+        raise NetmigError(name + " has a single open age group. Give it at least two groups.")
     if (
         "deaths" in columns
         and "exposure" in columns
@@ -44,7 +44,7 @@ def completed(given: Matrices, name: str) -> LifeTables:
     ):
         empty = (columns["exposure"] == 0) | np.isnan(columns["exposure"])
         _refuse(
-            given, empty, f"{name} has no exposure at", "Merge these ages with their neighbours."
+            given, empty, name + " has no exposure at", "Merge these ages with their neighbours."
         )
         columns["mx"] = columns["deaths"] / columns["exposure"]
     if "Tx" in columns:
@@ -52,10 +52,10 @@ def completed(given: Matrices, name: str) -> LifeTables:
         columns["Lx"][:, count:] = columns["Tx"][:, count:]
     source = next((one for one in ("lx", "qx", "mx", "Lx") if one in columns), None)
     if source is None:
-        raise NetmigError(f"{name} needs any of Lx, lx, qx and mx, or deaths with exposure.")
+        raise NetmigError(name + " needs any of Lx, lx, qx and mx, or deaths with exposure.")
     for column in {source, "Lx"} & set(columns):
         empty = np.isnan(columns[column][:, : count if column in ("qx", "mx") else None])
-        _refuse(given, empty, f"{name} has no {column} for", "Fill it in.")
+        _refuse(given, empty, name + f" has no {column} for", "Fill it in.")
     lx, knows_radix = _survivors(given, columns, source, closed, name)
     if "Lx" in columns:
         lived = columns["Lx"]
@@ -81,7 +81,7 @@ def completed(given: Matrices, name: str) -> LifeTables:
     return tables
 
 
-def _warn_of_few_deaths(tables: LifeTables, name: str) -> None:
+def _warn_of_few_deaths(tables: LifeTables, name: Text) -> None:
     """Judge a table made from deaths and exposure by its life expectancy, with Chiang's error."""
     assert tables.deaths is not None
     deaths = np.where(tables.deaths == 0, HALF_A_DEATH, tables.deaths)
@@ -95,20 +95,23 @@ def _warn_of_few_deaths(tables: LifeTables, name: str) -> None:
     unsound = (se > LOOSEST_EXPECTANCY) | (expectancy > LONGEST_LIFE)
     if unsound.any():
         worst = np.flatnonzero(unsound)[expectancy[unsound].argmax()]
+        cases = tables.keys[unsound]
         warn(
-            f"{name} rests on too few deaths to be trusted{for_keys(tables.keys[unsound])}: a life "
+            "few_deaths",
+            name + f" rests on too few deaths to be trusted{for_keys(cases)}: a life "
             f"expectancy comes out as {expectancy[worst]:.1f}, with a standard error of "
-            f"{se[worst]:.1f}. Pool more years or areas, or use a larger area's table."
+            f"{se[worst]:.1f}. Pool more years or areas, or use a larger area's table.",
+            rows=cases,
         )
 
 
-def _refuse(given: Matrices, marked: Bools, cause: str, fix: str) -> None:
+def _refuse(given: Matrices, marked: Bools, cause: Text, fix: str) -> None:
     if marked.any():
         raise refusal(cause, given.cells(marked), fix)
 
 
 def _survivors(
-    given: Matrices, columns: dict[str, Floats], source: str, closed: Floats, name: str
+    given: Matrices, columns: dict[str, Floats], source: str, closed: Floats, name: Text
 ) -> tuple[Floats, bool]:
     """``lx`` at the boundaries of the closed groups, on the radix of any ``Lx``."""
     count, values = len(closed) - 1, columns[source]
@@ -133,7 +136,7 @@ def _survivors(
         ), known
     # No death rate is this high, unless it is per 1,000.
     limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
-    cause = f"{name} has {source} that is too high to be right at"
+    cause = name + f" has {source} that is too high to be right at"
     _refuse(given, values[:, :count] > limit, cause, "If it is per 1,000, divide it by 1,000.")
     qx = (
         values[:, :count]
@@ -154,7 +157,7 @@ def _open_expectancy(
     lx: Floats,
     lived: Floats,
     closed: Floats,
-    name: str,
+    name: Text,
 ) -> Floats:
     expectancy = np.full(len(lx), np.nan)
     if "mx" in columns:
@@ -164,10 +167,13 @@ def _open_expectancy(
     # With under one in ten thousand left, the guess changes no ratio enough to mention.
     guessed = np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])
     if guessed.any():
+        cases = keys[guessed]
         warn(
-            f"{name} does not say how long people live past {closed[-1]:g}"
-            f"{for_keys(keys[guessed])}, so that is extrapolated with Gompertz's law. To avoid it, "
-            "give Lx, mx or ex for the open group."
+            "open_age_extrapolated",
+            name + f" does not say how long people live past {closed[-1]:g}"
+            f"{for_keys(cases)}, so that is extrapolated with Gompertz's law. To avoid it, "
+            "give Lx, mx or ex for the open group.",
+            rows=cases,
         )
     last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
     return np.where(
@@ -177,9 +183,9 @@ def _open_expectancy(
     )
 
 
-def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: str) -> None:
+def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: Text) -> None:
     """Survivors may not rise, beyond rounding, and ``Lx`` must be on the radix of ``lx``."""
-    _refuse(given, ~(lx[:, :1] > 0), f"{name} has nobody alive at", "Give it a radix above zero.")
+    _refuse(given, ~(lx[:, :1] > 0), name + " has nobody alive at", "Give it a radix above zero.")
     # Two people in a printed table of 100,000.
     slack = 2e-5 * lx[:, :1]
     rising = np.pad(np.diff(mean, axis=1) > slack, ((0, 0), (1, 0)))
@@ -187,10 +193,12 @@ def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: str) -> None:
         rising = np.pad(np.diff(lx, axis=1) > 0, ((0, 0), (1, 0))) | np.pad(
             rising, ((0, 0), (0, 1))
         )
-    cause = f"{name} rises with age, where survivors can only fall, at"
+    cause = name + " rises with age, where survivors can only fall, at"
     _refuse(
         given, rising, cause, "Check these values, the age labels, and which of lx and Lx it is."
     )
     outside = (mean > (1 + FIT) * lx[:, :-1] + slack) | (mean < (1 - FIT) * lx[:, 1:] - slack)
-    cause = f"In {name.lower()}, Lx does not fit lx and the width of the age group at"
+    cause = Message(
+        "In {table}, Lx does not fit lx and the width of the age group at", table=in_sentence(name)
+    )
     _refuse(given, outside, cause, "Put both on one radix, or keep only one of them.")

@@ -9,7 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._contracts.numbers import bad_numbers
-from pandas_netmig._errors import NetmigError, check_frame, refusal, some, warn
+from pandas_netmig._errors import (
+    Message,
+    NetmigError,
+    Text,
+    check_frame,
+    joined,
+    refusal,
+    some,
+    warn,
+)
 from pandas_netmig._keys import factorize, first_rows, group_rows
 from pandas_netmig._labels.ages import age_dtype, age_label, parse_ages
 from pandas_netmig._labels.columns import name_columns
@@ -62,7 +71,9 @@ class Matrices:
 def _named(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     frame = name_columns(frame, ["region", "sex", "age", "time"], keep=by)
     if any(re.fullmatch(r"[nN]?L\(?X\)?", str(name)) for name in frame.columns):
-        warn("A column LX could be lx or Lx, so it is left out. To use it, rename it.")
+        warn(
+            "unclear_lx", "A column LX could be lx or Lx, so it is left out. To use it, rename it."
+        )
     names = {"x": "age"} if "age" not in frame.columns else {}
     spelled = [name for name in frame.columns if name not in by and function_of(name)]
     for function in FUNCTIONS:
@@ -76,14 +87,19 @@ def _named(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     return frame.rename(columns=names)
 
 
-def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: str) -> Matrices:
+def in_sentence(name: Text) -> Text:
+    """What a life table is called in the middle of a sentence."""
+    return name.lower() if isinstance(name, str) else name
+
+
+def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: Text) -> Matrices:
     """Clean a frame's keys and ages, and check that every table has every age once."""
     check_frame(f"{name}", frame)
     frame = _named(frame, by)
     values = [column for column in FUNCTIONS if column in frame.columns]
     if "age" not in frame.columns or not values or frame.empty:
         raise NetmigError(
-            f"{name} needs rows with an age and any of Lx, lx, qx and mx (Lx and lx differ by "
+            name + f" needs rows with an age and any of Lx, lx, qx and mx (Lx and lx differ by "
             f"their case). It has {len(frame):,} rows and the columns {some(frame.columns)}."
         )
     keys = _keys(frame, by)
@@ -93,17 +109,20 @@ def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: str) -> Matrices
     codes, labels = factorize(frame["age"])
     ages = parse_ages(list(labels))
     if "total" in ages.kind and not np.isnan(ages.lower).all():
-        warn(f"The rows of totals in {name.lower()} are left out.")
+        warn(
+            "life_table_totals",
+            Message("The rows of totals in {table} are left out.", table=in_sentence(name)),
+        )
         return read_matrices(frame[(ages.kind != "total")[codes]], by, name)
     if np.isnan(ages.lower).any():
         cases = pd.DataFrame({"age": labels[np.isnan(ages.lower)]})
-        raise refusal(f"{name} has rows that are no age group", cases, "Remove them.")
+        raise refusal(name + " has rows that are no age group", cases, "Remove them.")
     edges = np.union1d(ages.lower, ages.upper)
     group = np.searchsorted(edges, ages.lower)
     if (edges[group + 1] != ages.upper).any():
         cases = pd.DataFrame({"age": labels[edges[group + 1] != ages.upper]})
         fix = "All its tables must have the same age groups, open group included."
-        raise refusal(f"{name} has age groups that overlap others", cases, fix)
+        raise refusal(name + " has age groups that overlap others", cases, fix)
     tables = group_rows(keys, list(keys.columns))
     shape, cell = (tables[1], len(edges) - 1), tables[0] * (len(edges) - 1) + group[codes]
     found = Matrices(keys.iloc[first_rows(tables)].reset_index(drop=True), edges, {})
@@ -116,7 +135,7 @@ def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: str) -> Matrices
     if problem := bad_numbers(
         keys.assign(age=frame["age"].array, **numbers), values, [*keys, "age"]
     ):
-        raise NetmigError(f"In {name.lower()}: {problem}", problem.failure_cases)
+        raise problem.within(in_sentence(name))
     found.columns.update(
         {c: v[order].reshape(shape) for c, v in numbers.items() if not np.isnan(v).all()}
     )
@@ -135,13 +154,16 @@ def _keys(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     return keys
 
 
-def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, name: str) -> None:
+def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, name: Text) -> None:
     if (rows > 1).any():
         further = [
             c for c in frame.columns if c not in (*found.keys, "age", *FUNCTIONS, "dx", "ax")
         ]
-        hint = f" If {some(further)} tells them apart, keep one value of it or name it in by=."
-        fix = "Keep one row for each." + (hint if further else "")
-        raise refusal(f"{name} has several rows for", found.cells(rows > 1), fix)
+        hint = Message(
+            " If {further} tells them apart, keep one value of it or name it in {by=}.",
+            further=some(further),
+        )
+        fix = joined(["Keep one row for each.", hint if further else ""])
+        raise refusal(name + " has several rows for", found.cells(rows > 1), fix)
     if (rows == 0).any():
-        raise refusal(f"{name} has a gap, with no rows for", found.cells(rows == 0), "Add them.")
+        raise refusal(name + " has a gap, with no rows for", found.cells(rows == 0), "Add them.")

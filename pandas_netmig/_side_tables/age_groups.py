@@ -5,7 +5,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges
 from pandas_netmig._columns.keys import key_names
-from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal
 from pandas_netmig._formulas.alignment import common_edges
 from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._labels.ages import age_label
@@ -60,7 +60,9 @@ def require_covered(given: SideTable, lacking: Bools, lower: Floats, upper: Floa
         pairs = zip(lower[lacking], upper[lacking], strict=True)
         ages = [age_label(a, b) if a >= 0 else "births" for a, b in pairs]
         raise refusal(
-            f"The age groups of {given.name}= do not match these cohorts",
+            Message(
+                "The age groups of {table} do not match these cohorts", table=Argument(given.name)
+            ),
             pd.DataFrame({given.age or "age": ages}).drop_duplicates(),
             f"Its groups run from {given.age_labels()[0]} to {given.age_labels()[-1]}. Give it the "
             "cohorts' groups, or change the population's with regroup_ages().",
@@ -78,7 +80,9 @@ def values_for_cohorts(
     group = np.zeros(len(rows), dtype=int)
     if given.age is not None:
         if cohort_ages is None:
-            raise NetmigError(f"{given.name}= is by age, so the frame needs age_start and age_end.")
+            raise NetmigError(
+                Argument(given.name) + " is by age, so the frame needs age_start and age_end."
+            )
         bounds = cohort_ages.bounds_for(given.age)
         of_cohort = containing(given.edges, *bounds)
         used = np.bincount(cohort_ages.of_row[needed], minlength=len(of_cohort)) > 0
@@ -89,7 +93,9 @@ def values_for_cohorts(
     lacking = (group >= 0) & np.isnan(found)
     if lacking.any():
         cases = rows[lacking].assign(age=np.array(given.age_labels())[group[lacking]])
-        raise refusal(f"{given.name}= has no value for", cases.drop_duplicates(), "Add these rows.")
+        raise refusal(
+            Argument(given.name) + " has no value for", cases.drop_duplicates(), "Add these rows."
+        )
     values = np.full(len(frame), np.nan)
     values[needed] = found
     return values

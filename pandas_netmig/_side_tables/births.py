@@ -9,7 +9,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, Period
 from pandas_netmig._columns.values import has_columns
-from pandas_netmig._errors import warn
+from pandas_netmig._errors import Argument, Message, warn
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.lexis import birth_shares
 from pandas_netmig._labels.columns import name_columns
@@ -21,7 +21,7 @@ from pandas_netmig._side_tables.join import SideTable, join_side_table, require_
 from pandas_netmig._types import Bools, Floats
 
 _SPREAD = (
-    "{}= is spread evenly over the years it covers. Give it by calendar year, or by age at the "
+    " is spread evenly over the years it covers. Give it by calendar year, or by age at the "
     "second census, to avoid that."
 )
 
@@ -43,8 +43,12 @@ def table_for_series(
     require_keys(given, dates, ["start", "end"])
     if given.calendar is not None and isinstance(periods[0][0], int) and _is_dated(table):
         warn(
-            f"The censuses have years but no dates, so {name}= is split at 1 January. "
-            "For another census day, give dates in the time column."
+            "split_at_january",
+            Message(
+                "The censuses have years but no dates, so {table} is split at 1 January. For "
+                "another census day, give dates in the time column.",
+                table=Argument(name),
+            ),
         )
     return given
 
@@ -88,8 +92,10 @@ def share_of_births(given: SideTable, rows: pd.DataFrame) -> Floats:
     if "sex" in given.keys.columns or "sex" not in rows.columns or rows["sex"].nunique() == 1:
         return np.ones(len(rows))
     warn(
-        f"{given.name}= has no sex column, so it is split {100 * BOYS_PER_GIRL:.0f} boys to 100 "
-        "girls. Add the column to use your own split."
+        "births_split_by_sex",
+        Argument(given.name)
+        + f" has no sex column, so it is split {100 * BOYS_PER_GIRL:.0f} boys to 100 girls. Add "
+        "the column to use your own split.",
     )
     return np.where(rows["sex"] == "male", BOYS_PER_GIRL, 1) / (1 + BOYS_PER_GIRL)
 
@@ -103,12 +109,12 @@ def _weights(given: SideTable, period: Period) -> Floats:
         shares = birth_shares(given.calendar, end, period.born)
         cut = ((shares > A_DAY) & (shares < 1 - A_DAY)).any(axis=1)
         if (np.diff(given.calendar)[cut] > 1 + A_DAY).any():
-            warn(_SPREAD.format(given.name))
+            warn("births_spread", Argument(given.name) + _SPREAD)
         return shares[:, None]
     edges = np.array([0, np.inf]) if given.age == "age_start" else given.edges
     require_covered(given, (lower < edges[0]) | (upper > edges[-1]), lower, upper)
     edges = np.minimum(edges, period.years)
     if not np.isin(period.born, edges).all():
-        warn(_SPREAD.format(given.name))
+        warn("births_spread", Argument(given.name) + _SPREAD)
     shared = overlap(edges[:-1], edges[1:], lower, upper)
     return divide(shared, np.diff(edges)[:, None], empty=0)[None]

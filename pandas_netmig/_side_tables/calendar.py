@@ -9,7 +9,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import decimal_years
 from pandas_netmig._columns.values import has_columns
-from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._keys import factorize, first_rows, group_rows
 from pandas_netmig._labels.text import fold
@@ -63,7 +63,11 @@ def with_spans(table: pd.DataFrame, name: str, periods: Periods) -> pd.DataFrame
         until = _day_after_last_days(table["end"], since)
     if (until <= since).any():
         cases = table.loc[until <= since, ["start", "end"]].drop_duplicates()
-        raise refusal(f"In {name}=, these spans do not run forward", cases, "Correct them.")
+        raise refusal(
+            Message("In {table}, these spans do not run forward", table=Argument(name)),
+            cases,
+            "Correct them.",
+        )
     dates = np.array([[*map(decimal_year, period)] for period in periods])
     same = (np.abs(since[:, None] - dates[:, 0]) < A_DAY) & (
         np.abs(until[:, None] - dates[:, 1]) < A_DAY
@@ -111,9 +115,15 @@ def spans_of_labels(years: Floats, name: str, periods: Periods) -> tuple[Floats,
         return first + census_day, last + census_day
     from_july = _covers(first + MID_YEAR, last + MID_YEAR, periods)
     warn(
-        f"The years of {name}=, such as {first[0]:.0f}-{last[0]:.0f}, are taken to start on "
-        f"{'1 July' if from_july else 'the day of the census'}. To say when they do, give start "
-        "and end dates in place of time."
+        "year_start_assumed",
+        Message(
+            "The years of {table}, such as {first:.0f}-{last:.0f}, are taken to start on {day}. To "
+            "say when they do, give start and end dates in place of time.",
+            table=Argument(name),
+            first=first[0],
+            last=last[0],
+            day="1 July" if from_july else "the day of the census",
+        ),
     )
     day = MID_YEAR if from_july else census_day
     return first + day, last + day
@@ -135,16 +145,18 @@ def spans_of_times(column: pd.Series, name: str, periods: Periods) -> tuple[Floa
     since = np.floor(dates)
     if len(set(since)) < len(since):
         raise NetmigError(
-            f"{name}= has several dates in one year. Sum it to years, or give each row its start "
-            "and end in place of time."
+            Argument(name)
+            + " has several dates in one year. Sum it to years, or give each row its start and end "
+            "in place of time."
         )
     within = np.minimum(dates - since, since + 1 - dates) > A_DAY
     if within.any() and periods:
         reading, since = _likeliest_years(times, periods)
         warn(
-            f"{name}= has dates that are no edge of a calendar year, such as "
+            "dates_within_years",
+            Argument(name) + " has dates that are no edge of a calendar year, such as "
             f"{some([str(time)[:10] for time in np.array(times, object)[within][:1]])}. Each is "
-            f"taken for {reading}. To say which days it counts, replace time with start and end."
+            f"taken for {reading}. To say which days it counts, replace time with start and end.",
         )
     return since[codes], since[codes] + 1
 

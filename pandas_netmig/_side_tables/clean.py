@@ -7,7 +7,16 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import BIRTHS
 from pandas_netmig._contracts.side_tables import unsound_side_table
-from pandas_netmig._errors import NetmigError, check_frame, for_keys, refusal, some, warn
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    check_frame,
+    for_keys,
+    refusal,
+    some,
+    warn,
+)
 from pandas_netmig._keys import factorize, group_rows, sum_rows
 from pandas_netmig._labels.ages import parse_ages
 from pandas_netmig._labels.columns import KEY_ROLES, name_columns
@@ -39,8 +48,9 @@ def clean_side_table(
     table = name_columns(table, roles, keep=[key for key in further if key not in KEY_ROLES])
     if (table.columns == value).sum() != 1 or table.empty:
         raise NetmigError(
-            f"{name}= needs rows, with the value in one column named {value!r}. It has "
-            f"{len(table):,} rows and the columns {some(table.columns)}."
+            Argument(name)
+            + f" needs rows, with the value in one column named {value!r}. It has {len(table):,} "
+            f"rows and the columns {some(table.columns)}."
         )
     age = next((column for column in AGE_COLUMNS if column in table.columns), None)
     wanted = [*further, "region", "birthplace", "sex", "start", "end", "time", age]
@@ -48,9 +58,11 @@ def clean_side_table(
     clean = table[keys].assign(**{value: parse_numbers(table[value])}).reset_index(drop=True)
     blank = clean[keys].isna().any(axis=1)
     if blank.any():
-        raise refusal(f"{name}= has rows with an empty key", clean[blank], "Fill or remove them.")
+        raise refusal(
+            Argument(name) + " has rows with an empty key", clean[blank], "Fill or remove them."
+        )
     if problem := unsound_side_table(clean):
-        raise NetmigError(f"In {name}=: {problem}", problem.failure_cases)
+        raise problem.within(Argument(name))
     if value in EVENTS and "time" in keys and (years := labelled_years(clean["time"])) is not None:
         clean = clean.drop(columns="time").assign(**{SINCE: years[:, 0], UNTIL: years[:, 1]})
     clean = clean_keys(clean, name)
@@ -74,7 +86,12 @@ def clean_keys(table: pd.DataFrame, name: str) -> pd.DataFrame:
         return table.drop(columns="sex")
     if total.any() or unknown.any():
         kinds = "both sexes together" if not unknown.any() else "unknown sex or both sexes together"
-        warn(f"The rows of {name}= for {kinds} are left out.")
+        warn(
+            "side_sexes_left_out",
+            Message(
+                "The rows of {table} for {kinds} are left out.", table=Argument(name), kinds=kinds
+            ),
+        )
     return table[~total & ~unknown].reset_index(drop=True)
 
 
@@ -93,10 +110,19 @@ def _clean_ages(
     if not grouped.any() and len(labels) == 1:
         return table, None
     if (~grouped & ~unknown).any():
-        warn(f"The rows of {name}= for {some(labels[~grouped & ~unknown])} are left out.")
+        warn(
+            "side_ages_left_out",
+            Message(
+                "The rows of {table} for {labels} are left out.",
+                table=Argument(name),
+                labels=some(labels[~grouped & ~unknown]),
+            ),
+        )
     if unknown.any():
         if value not in ("births", "deaths"):
-            raise NetmigError(f"{name}= has rows of unknown age. Remove them or give them an age.")
+            raise NetmigError(
+                Argument(name) + " has rows of unknown age. Remove them or give them an age."
+            )
         table[value] = _prorated(table, value, unknown[codes], grouped[codes], name)
     table = table.assign(lower=lower[codes], upper=upper[codes])[grouped[codes]]
     return table.reset_index(drop=True), age
@@ -111,11 +137,14 @@ def _prorated(
     aged = sum_rows(np.where(grouped, np.nan_to_num(values), 0), groups)[groups[0]]
     if ((ageless > 0) & (aged == 0)).any():
         cases = table[unknown & (ageless > 0) & (aged == 0)]
-        raise refusal(f"{name}= has only unknown ages for", cases, "Give them an age.")
+        raise refusal(Argument(name) + " has only unknown ages for", cases, "Give them an age.")
     if ageless.any():
         keys = [key for key in ("region", "sex") if key in table.columns]
+        cases = table.loc[unknown & (values > 0), keys]
         warn(
+            "side_ages_prorated",
             f"{np.nansum(values[unknown]):,.0f} {value} of unknown age were prorated over ages"
-            f"{for_keys(table.loc[unknown & (values > 0), keys])}."
+            f"{for_keys(cases)}.",
+            rows=cases,
         )
     return values * (1 + ageless / np.where(aged == 0, 1, aged))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import decimal_years
-from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import weigh
 from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._labels.ages import age_label
@@ -48,7 +48,7 @@ class SideTable:
         """Refuse counts that leave out the youngest or the oldest."""
         if self.edges[0] > 0 or np.isfinite(self.edges[-1]):
             raise NetmigError(
-                f"{self.name}= must cover all ages. Give totals, or end in an open group."
+                Argument(self.name) + " must cover all ages. Give totals, or end in an open group."
             )
 
     def find(self, rows: pd.DataFrame) -> Ints:
@@ -57,7 +57,7 @@ class SideTable:
         position = match_rows(rows, self.keys, names)
         if (position < 0).any():
             raise refusal(
-                f"{self.name}= has no rows for",
+                Argument(self.name) + " has no rows for",
                 rows.loc[position < 0, names].drop_duplicates(),
                 f"Add them, or spell its keys as the data does; it has {self._some_keys()}.",
             )
@@ -91,7 +91,9 @@ class SideTable:
                 cases["time"] = span_labels(self.calendar[span], self.calendar[span + 1])
             if self.age is not None:
                 cases["age"] = np.array(self.age_labels())[age]
-            raise refusal(f"{self.name}= has no rows for", cases, "Add them, as 0 if none.")
+            raise refusal(
+                Argument(self.name) + " has no rows for", cases, "Add them, as 0 if none."
+            )
 
     def age_labels(self) -> list[str]:
         """The labels of the age groups."""
@@ -103,13 +105,15 @@ class SideTable:
         if self.calendar is None:
             return np.array([start, end])
         if np.isnan(start + end):
-            raise NetmigError(f"{self.name}= is by year, so the data needs start and end columns.")
+            raise NetmigError(
+                Argument(self.name) + " is by year, so the data needs start and end columns."
+            )
         first, last = self.calendar[[0, -1]]
         before = first - np.arange(np.ceil(first - start - A_DAY), 0, -1)
         since = np.concatenate([before, last + np.arange(np.ceil(end - last - A_DAY))])
         if len(since):
             raise refusal(
-                f"{self.name}= is by date, and lacks years of the period",
+                Argument(self.name) + " is by date, and lacks years of the period",
                 pd.DataFrame({"time": span_labels(since, since + 1)}),
                 "Add them. For the period's totals, drop the time column, or name it 'end'.",
             )
@@ -153,10 +157,15 @@ def join_side_table(
     summed = [key for key in named if key not in keys and clean[key].nunique() > 1]
     if summed and (value not in EVENTS or {"start", "end"} & set(summed)):
         raise NetmigError(
-            f"{name}= varies by {some(summed)}, which the data does not. Keep the rows that apply."
+            Argument(name)
+            + f" varies by {some(summed)}, which the data does not. Keep the rows that apply."
         )
     if set(summed) - {"sex"}:
-        warn(f"{name}= was summed over {some(summed)}, which is no key of the data here.")
+        warn(
+            "side_table_summed",
+            Argument(name) + f" was summed over {some(summed)}, which is no key of the data here.",
+            columns=summed,
+        )
     calendar = None
     if SINCE in clean.columns:
         clean, calendar = split_spans(clean, value, periods)
@@ -195,8 +204,9 @@ def _with_ages_between_censuses(
         return table.rename(columns={"lower": "the mother's age"}).drop(columns="upper"), None
     if value == "births" or age == "age":
         raise NetmigError(
-            f"{name}= has ages, and times between the censuses, so its ages may not be those at "
-            "the second census. Sum it over the years, by age at that census, or over the ages."
+            Argument(name)
+            + " has ages, and times between the censuses, so its ages may not be those at the "
+            "second census. Sum it over the years, by age at that census, or over the ages."
         )
     return table, age
 
@@ -233,7 +243,9 @@ def _to_array(
         if calendar is not None:
             times = span_labels(calendar[cases[SINCE]], calendar[cases[SINCE] + 1])
             cases = cases.drop(columns=SINCE).assign(time=times)
-        raise refusal(f"{name}= has several rows for the same keys", cases, "Keep one of each.")
+        raise refusal(
+            Argument(name) + " has several rows for the same keys", cases, "Keep one of each."
+        )
     values = np.full(filled.size, np.nan)
     values[cells] = table[value].to_numpy()
     keys = table.iloc[first_rows(series)]
@@ -258,7 +270,7 @@ def _age_groups(table: pd.DataFrame, name: str) -> tuple[Ints, Floats]:
     if wide.any():
         groups = sorted(set(zip(lower[wide], upper[wide], strict=True)))
         raise refusal(
-            f"{name}= has age groups that overlap others",
+            Argument(name) + " has age groups that overlap others",
             pd.DataFrame({"age": [age_label(*group) for group in groups]}),
             "Use one set of age groups throughout, without subtotals.",
         )
@@ -272,11 +284,16 @@ def check_one_sex(given: SideTable, rows: pd.DataFrame) -> None:
     sex = rows["sex"].iloc[0]
     if given.both_sexes:
         raise NetmigError(
-            f"{given.name}= counts both sexes together, and the data is {sex} only. Give that "
-            "sex's counts, or select it after this step."
+            Argument(given.name)
+            + f" counts both sexes together, and the data is {sex} only. Give that sex's counts, "
+            "or select it after this step."
         )
     if len(getattr(rows["sex"].dtype, "categories", ())) > 1:
-        warn(f"{given.name}= has no sex column, so it is taken to count the {sex} sex alone.")
+        warn(
+            "one_sex_assumed",
+            Argument(given.name)
+            + f" has no sex column, so it is taken to count the {sex} sex alone.",
+        )
 
 
 def require_keys(given: SideTable, rows: pd.DataFrame, names: Sequence[str]) -> None:
@@ -289,6 +306,7 @@ def require_keys(given: SideTable, rows: pd.DataFrame, names: Sequence[str]) -> 
         if name in rows.columns and len(factorize(rows[name])[1]) > 1:
             column = "time (calendar year) or end" if name in ("start", "end") else name
             raise NetmigError(
-                f"{given.name}= has no {column} column, but the data differs by {name}, so the "
-                "same people would be counted more than once. Add that column."
+                Argument(given.name)
+                + f" has no {column} column, but the data differs by {name}, so the same people "
+                "would be counted more than once. Add that column."
             )
