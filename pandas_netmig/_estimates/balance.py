@@ -63,8 +63,13 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
             "migration cancel. For a part of it, use scale_to() with an outside total."
         )
     if (missing := np.isnan(net) & ~unborn_rows(frame)).any():
-        cases = for_keys(keys_of(frame, missing))
-        warn(f"Some estimates are missing{cases}, so the other areas are balanced without them.")
+        cases = keys_of(frame, missing)
+        warn(
+            "missing_estimates",
+            f"Some estimates are missing{for_keys(cases)}, so the other areas are balanced without "
+            "them.",
+            rows=cases,
+        )
     net = np.where(known, net, 0)
     gap, volume = (sum_rows(values, nation)[nation[0]] for values in (-net, np.abs(net)))
     size = sum_rows(np.nan_to_num(numbers(frame, "population_end")), nation)[nation[0]]
@@ -74,8 +79,10 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
     if one_sided.any():
         cases = keys_of(frame, one_sided).drop(columns=areas).drop_duplicates()
         warn(
+            "one_sided_cohorts",
             f"In these cohorts all areas gain, or all lose, so balancing leaves zero: "
-            f"{some_rows(cases)}. The ratios do not fit the censuses; try census ratios."
+            f"{some_rows(cases)}. The ratios do not fit the censuses; try census ratios.",
+            rows=cases,
         )
     balanced = np.where(one_sided, 0, spread_gap(net, np.abs(net), gap, volume))
     people = np.where(known, np.nan_to_num(start) + numbers(frame, "population_end"), 0)
@@ -95,6 +102,7 @@ def _report_international(frame: pd.DataFrame, changed: Bools, nation: Coded, si
     gap = np.where(closed, np.nan_to_num(end - ratio * start), 0)
     if (np.abs(sum_rows(gap, nation))[nation[0]] > _RATIO_ERROR * size).any():
         warn(
+            "international_removed",
             f"balance() removes the net international migration ({gap.sum():+,.0f}) that the "
-            "estimates held. To keep it, leave this step out or use scale_to()."
+            "estimates held. To keep it, leave this step out or use scale_to().",
         )

@@ -55,10 +55,13 @@ def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = Fal
         frame = with_sound_nation(frame)
     contradicted = _contradicted(frame, EXACT_DECIMALS if uses_ratios else 0)
     if contradicted.any():
+        cases = keys_of(frame, contradicted)
         warn(
+            "edited_estimates",
             "net_migration no longer follows from the counts, the ratio and expected, so one "
-            f"of them was changed: {some_rows(keys_of(frame, contradicted))}. {step}() takes the "
-            "columns as they stand. To bring them into line, call the estimator again."
+            f"of them was changed: {some_rows(cases)}. {step}() takes the "
+            "columns as they stand. To bring them into line, call the estimator again.",
+            rows=cases,
         )
     return frame
 

@@ -120,9 +120,12 @@ def with_estimate(
     start, end, _ = counts_and_ratio(frame)
     undefined[rows] = start[rows] + end[rows] > 0
     if undefined.any():
+        cases = keys_of(frame, undefined)
         warn(
+            "no_usable_ratio",
             "These cohorts have people but no usable survival ratio, so their estimate is NaN: "
-            f"{some_rows(keys_of(frame, undefined))}. Wider age groups usually mend that."
+            f"{some_rows(cases)}. Wider age groups usually mend that.",
+            rows=cases,
         )
     columns = {"method": label_column(method, len(frame)), "expected": expected}
     return derive(

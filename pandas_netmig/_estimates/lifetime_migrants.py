@@ -132,9 +132,10 @@ def lifetime_migrants(
         raise not_closed(panel.keys, outside, "Give survival_ratio= as a frame by birthplace.")
     if outside.any():
         warn(
+            "outside_birthplaces",
             f"The birthplaces {some(panel.keys['birthplace'][outside].unique())} are no area of "
             "residence, so they are not closed. Those born there count as in-migrants, and the "
-            "estimates include their arrivals."
+            "estimates include their arrivals.",
         )
     pairs, areas = census_pairs(panel, asked), sum_over(panel, ["birthplace"])
     if all(census.has_ages for pair in pairs for census in pair):
@@ -192,8 +193,9 @@ def _judge_overall(ratio: float) -> None:
             f"totals' ratio is {ratio:.3f}. Pass the share that survived as survival_ratio=."
         )
     warn(
+        "ratio_of_totals",
         "Without ages, the ratio of the national totals stands for survival, which holds only if "
-        "the second count leaves out those born since. Otherwise pass survival_ratio=."
+        "the second count leaves out those born since. Otherwise pass survival_ratio=.",
     )
 
 

@@ -120,8 +120,9 @@ def _estimate(
         )
     if not parted:
         warn(
+            "census_split",
             f"For {period_name(pair[0].time, pair[1].time)}, the second census was split with "
-            f"Sprague's multipliers, to tell those over {years:g} from those born since."
+            f"Sprague's multipliers, to tell those over {years:g} from those born since.",
         )
     names = [name for name in panel.keys.columns if name != "region" and name in nation.keys]
 

@@ -9,7 +9,7 @@ from pandas_netmig._columns.keys import NATIONAL_RATIOS, PERIOD, ratios_from
 from pandas_netmig._columns.strata import recorded_strata
 from pandas_netmig._columns.values import counts_and_ratio, present
 from pandas_netmig._contracts.cohorts import REQUIRED
-from pandas_netmig._errors import check_number, for_keys, warn
+from pandas_netmig._errors import Argument, Message, check_number, for_keys, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._formulas import estimators
 from pandas_netmig._formulas.arithmetic import divide
@@ -115,12 +115,19 @@ def _warn_of_immigration(frame: pd.DataFrame) -> None:
     nations = group_rows(frame, names)
     mean = divide(sum_rows(weight * np.nan_to_num(ratio), nations), sum_rows(weight, nations))
     if (mean > 1).any():
-        cases = for_keys(frame[names].iloc[first_rows(nations)[mean > 1]])
+        cases = frame[names].iloc[first_rows(nations)[mean > 1]]
         warn(
-            "reverse() and average() divide by census ratios that hold immigration, or better "
-            f"counting: those of young adults reach {np.nanmax(mean):.3f}{cases}, so their "
-            "estimates come out too small. Use forward(), or give survival_ratios() international= "
-            "or life_table=."
+            "ratios_above_one",
+            Message(
+                "{reverse()} and {average()} divide by census ratios that hold immigration, or "
+                "better counting: those of young adults reach {ratio:.3f}{cases}, so their "
+                "estimates come out too small. Use {forward()}, or give {step}{international=} or "
+                "{life_table=}.",
+                ratio=np.nanmax(mean),
+                cases=for_keys(cases),
+                step=Argument(call="survival_ratios", python="survival_ratios() "),
+            ),
+            rows=cases,
         )
 
 

@@ -44,7 +44,10 @@ def revised(
         return derive(frame, columns)
     columns |= further
     if len(present(frame, names_at(Stage.INTERVAL))) > 1:
-        warn(f"{step}() changes estimates, so the intervals are dropped. Call with_ci() after it.")
+        warn(
+            "intervals_dropped",
+            f"{step}() changes estimates, so the intervals are dropped. Call with_ci() after it.",
+        )
     stale = [Stage.INTERVAL, Stage.RATE_LIMITS]
     if labelled(frame, "rate_base", *INDEPENDENT_BASES).any():
         stale.append(Stage.RATE)

@@ -57,8 +57,9 @@ def scale_to(
     net, used = numbers(frame, "net_migration"), ~unborn_rows(frame)
     if not used.all() and side_table.age is None:
         warn(
+            "no_birth_estimates",
             "Birth cohorts have no estimate, so the older cohorts take the whole of each total. "
-            "If it includes children, give births= or call with_children() first."
+            "If it includes children, give births= or call with_children() first.",
         )
     position, band, target = _targets(frame, side_table, used)
     if np.isnan(net + target)[used].any():

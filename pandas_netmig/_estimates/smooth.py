@@ -48,5 +48,8 @@ def smooth(frame: pd.DataFrame) -> pd.DataFrame:
         smoothed[rows[own]] = exchanged(net[rows[own]], run[own], weights)
     changed[rows] = np.bincount(run)[run] > 1
     if not changed.any():
-        warn("smooth() changed nothing: no two neighbouring cohorts are of the same width.")
+        warn(
+            "nothing_smoothed",
+            "smooth() changed nothing: no two neighbouring cohorts are of the same width.",
+        )
     return revised(frame, smoothed, changed, "{}, smoothed", "smooth")

@@ -113,7 +113,10 @@ def vital_statistics(
         name for name in panel.keys if name not in died.keys and panel.keys[name].nunique() > 1
     ]
     if coarser:
-        warn(f"deaths= has no {some(coarser)} column, so the estimates are summed over it.")
+        warn(
+            "estimates_summed",
+            f"deaths= has no {some(coarser)} column, so the estimates are summed over it.",
+        )
     panel = sum_over(panel, coarser)
     pairs = everyone = census_pairs(panel, asked)
     if natives is not None:
@@ -130,8 +133,9 @@ def vital_statistics(
         blocks = with_births(blocks, births, "births")
     if died.age == "age" and died.calendar is None:
         warn(
+            "age_at_death",
             "The age in deaths= is taken as the age at death, with deaths spread evenly over the "
-            "period. For deaths by cohort, name the column age_end or age_start."
+            "period. For deaths by cohort, name the column age_end or age_start.",
         )
     columns = [_by_cohort(block, whole, died) for block, whole in zip(blocks, wholes, strict=True)]
     return cohort_frame(panel, blocks, columns)

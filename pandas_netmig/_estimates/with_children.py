@@ -92,11 +92,17 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     cohort_ages = read_cohort_ages(frame, "with_children()")
     wanted = cohort_ages.born[cohort_ages.of_row] & np.isnan(numbers(frame, "net_migration"))
     if not wanted.any():
-        warn("with_children() changed nothing: no birth cohort lacks an estimate.")
+        warn(
+            "no_children_added",
+            "with_children() changed nothing: no birth cohort lacks an estimate.",
+        )
     elif has_columns(frame, "region", "birthplace") and _born_in_regions(frame):
         return _by_birthplace(frame, cohort_ages, wanted)
     elif "birthplace" in frame.columns:
-        warn("Children's migration is shared among birthplaces in proportion to their numbers.")
+        warn(
+            "children_shared",
+            "Children's migration is shared among birthplaces in proportion to their numbers.",
+        )
     net, ties = _from_mothers(frame, cohort_ages, wanted)
     return revised(frame, net, wanted, "child_woman", "with_children", **_carried(frame, ties))
 
@@ -139,8 +145,10 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
         return revised(frame, net, wanted, "child_birthplace", "with_children")
     areas = keys_of(frame, wanted & home)[["region"]]
     warn(
+        "children_partial",
         "The frame does not hold every area, so the children who left their area of birth are not "
-        f"counted. They are estimated from the women's migration{for_keys(areas)}."
+        f"counted. They are estimated from the women's migration{for_keys(areas)}.",
+        rows=areas,
     )
     living_together = group_rows(frame, [name for name in names if name != "birthplace"])
     by_mothers, ties = _from_mothers(frame, cohort_ages, wanted)
@@ -214,8 +222,13 @@ def _from_mothers(
             weights, takes = ties.setdefault(ages[0], np.zeros((2, len(frame))))
             weights[weight > 0], takes[rows] = weight[weight > 0], -np.nan_to_num(per_woman)
     if np.isnan(net[wanted]).any():
-        cases = some_rows(keys_of(frame, wanted & np.isnan(net)))
-        warn(f"These children get no estimate, for want of women or of their estimates: {cases}.")
+        cases = keys_of(frame, wanted & np.isnan(net))
+        warn(
+            "children_unestimated",
+            "These children get no estimate, for want of women or of their estimates: "
+            f"{some_rows(cases)}.",
+            rows=cases,
+        )
     return net, [tie_of(unit, *ties[age]) for age in sorted(ties, reverse=True)]
 
 

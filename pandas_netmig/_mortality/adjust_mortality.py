@@ -142,8 +142,12 @@ def adjust_mortality(
     columns["netmig_unadjusted"] = divide(numbers(frame, "survival_ratio"), before)
     above_one = (columns["survival_ratio"] > 1) & ratios_from(frame, "life_table")
     if above_one.any():
-        cases = for_keys(keys_of(frame, above_one))
-        warn(f"The factors take life-table ratios above 1{cases}. Check their scale.")
+        cases = keys_of(frame, above_one)
+        warn(
+            "factors_above_one",
+            f"The factors take life-table ratios above 1{for_keys(cases)}. Check their scale.",
+            rows=cases,
+        )
     return _with_what_is_known(derive(frame, columns, stale=stale), control)
 
 
@@ -163,7 +167,10 @@ def _listed_factors(frame: pd.DataFrame, factors: pd.DataFrame) -> Floats:
     needed = ~np.isnan(numbers(frame, "survival_ratio"))
     factor = values_for_cohorts(side_table, frame, cohort_ages, needed)
     if np.isnan(factor[needed]).any():
-        warn("factors= has no rows with the age 'births', so birth cohorts keep their ratios.")
+        warn(
+            "no_birth_factors",
+            "factors= has no rows with the age 'births', so birth cohorts keep their ratios.",
+        )
     return np.nan_to_num(factor, nan=1)
 
 
@@ -242,7 +249,10 @@ def _prorating(
     )
     whole, scale = is_whole_nation(frame, people), divide(wanted, free, empty=1)
     if needed and (~whole & ~np.isnan(national)).any():
-        warn("The frame holds only part of the nation, so the adjusted ratios are not prorated.")
+        warn(
+            "not_prorated",
+            "The frame holds only part of the nation, so the adjusted ratios are not prorated.",
+        )
     if (scale[whole] < 0).any() or hold is not None and not anywhere("regions not held", ~held):
         raise NetmigError("hold= leaves too few people to prorate. Hold fewer regions.")
     return np.where(whole & ~held, scale, 1)

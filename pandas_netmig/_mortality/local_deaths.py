@@ -12,7 +12,7 @@ from pandas_netmig._cohorts.pools import Pool, read_pools
 from pandas_netmig._columns.keys import PERIOD, region_names, series_names
 from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import check_number, for_keys, refusal, warn
+from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
 from pandas_netmig._estimates.ties import units_of
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import divide, overlap
@@ -161,10 +161,14 @@ def _check_against(
         )
     extreme = (level < 1 / USUAL_LEVELS) | (level > USUAL_LEVELS)
     if extreme.any():
+        cases = block.keys[extreme]
         warn(
-            f"deaths= is {level[extreme].min():.2f} to {level[extreme].max():.2f} times what the "
-            f"ratios imply{for_keys(block.keys[extreme])}. It should count every death between the "
-            "censuses, not one year's."
+            "extreme_deaths",
+            Argument("deaths")
+            + f" is {level[extreme].min():.2f} to {level[extreme].max():.2f} times what the ratios "
+            f"imply{for_keys(cases)}. It should count every death between the censuses, not one "
+            "year's.",
+            rows=cases,
         )
 
 

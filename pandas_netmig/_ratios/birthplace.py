@@ -101,6 +101,7 @@ def _report_strays(constant: Floats, cohorts: Cohorts) -> None:
         ages = [age_label(*cohorts.period.bounds[i]) for i in np.flatnonzero(stray)]
         furthest = constant.flat[np.nanargmax(np.abs(constant - 1))]
         warn(
+            "constant_far_from_one",
             f"The constant C is more than {STRAY} from 1 (as far as {furthest:.3f}) for the "
-            f'cohorts aged {some(ages)} at the second census. Prefer method="birthplace" for them.'
+            f'cohorts aged {some(ages)} at the second census. Prefer method="birthplace" for them.',
         )

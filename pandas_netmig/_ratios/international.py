@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, Period
-from pandas_netmig._errors import NetmigError, collecting, refusal, warn
+from pandas_netmig._errors import Message, NetmigError, as_given, collecting, refusal, say, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import sum_rows
 from pandas_netmig._ratios.national import Nation
@@ -24,12 +24,16 @@ def closed_nations(
     with collecting() as said:
         given = _read(table, nations[0].keys, periods)
     for message in said:
-        if "summed over 'region'," not in message:
-            warn(message)
+        if message.kind != "side_table_summed" or "region" not in message.facts["columns"]:
+            say(message)
         elif not internal_only:
             warn(
-                "international= was summed over 'region' to close the nation, so each area's "
-                "estimate holds its own migrants from abroad. internal_only=True takes them out."
+                "migrants_included",
+                Message(
+                    "{international=} was summed over 'region' to close the nation, so each area's "
+                    "estimate holds its own migrants from abroad. {internal_only=True} takes them "
+                    "out."
+                ),
             )
     closed = []
     for nation, period in zip(nations, periods, strict=True):
@@ -48,7 +52,10 @@ def closed_areas(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[Cohorts
         and "region" not in given.keys.columns
         and keys["region"].nunique() > 1
     ):
-        raise NetmigError("internal_only=True needs international= by region. Add that column.")
+        raise NetmigError(
+            as_given("internal_only", True)
+            + Message(" needs {international=} by region. Add that column.")
+        )
     closed = []
     for block in blocks:
         end, needed = np.nan_to_num(block.end), np.nansum(block.start, axis=0) > 0
@@ -80,18 +87,22 @@ def _migrants(
     moved = given.combine(position, years[:, None, None] * member)[:, band]
     if np.isnan(moved[:, band >= 0]).any():
         cases = keys[np.isnan(moved[:, band >= 0]).any(axis=1)]
-        raise refusal("international= has empty values", cases, "Fill them in.")
+        raise refusal(Message("{international=} has empty values"), cases, "Fill them in.")
     together = sum_rows(counted, (position, len(given.keys)))[position]
     share = divide(end, together @ (band[:, None] == band), empty=0)
     if len(set(position)) < len(position) or len(set(band[band >= 0])) < (band >= 0).sum():
         warn(
-            "international= is coarser than the cohorts, so it is prorated by the population at "
-            "the second census. Migrants are usually younger: give it by sex and age if you can."
+            "migrants_prorated",
+            Message(
+                "{international=} is coarser than the cohorts, so it is prorated by the population "
+                "at the second census. Migrants are usually younger: give it by sex and age if you "
+                "can."
+            ),
         )
     moved = np.where(band >= 0, moved * share, 0)
     if (moved > end).any():
         raise refusal(
-            "international= is larger than the cohort that it is taken from",
+            Message("{international=} is larger than the cohort that it is taken from"),
             keys[(moved > end).any(axis=1)],
             "Check its units, and that its ages are those at the second census.",
         )

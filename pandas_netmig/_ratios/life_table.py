@@ -10,7 +10,7 @@ from pandas_netmig._cohorts.ages import CohortAges, decimal_years
 from pandas_netmig._cohorts.pools import Pool, read_pools
 from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.values import present
-from pandas_netmig._errors import NetmigError, refusal, some, warn
+from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import AGE_PLACES
 from pandas_netmig._keys import match_rows
@@ -92,8 +92,9 @@ def tables_of_rows(rows: pd.DataFrame, tables: LifeTables, name: str, date: floa
     unshared = [key for key in names if key not in rows.columns and tables.keys[key].nunique() > 1]
     if unshared:
         raise NetmigError(
-            f"{name}= has a table for each {some(unshared)}, which the data does not have. "
-            "Keep the one table that applies, or add that column to the data."
+            Argument(name)
+            + f" has a table for each {some(unshared)}, which the data does not have. Keep the one "
+            "table that applies, or add that column to the data."
         )
     dates, names = decimal_years(tables.keys, "time"), present(rows, names)
     among = np.flatnonzero((dates == date) | np.isnan(dates))
@@ -102,7 +103,8 @@ def tables_of_rows(rows: pd.DataFrame, tables: LifeTables, name: str, date: floa
     if (table < 0).any():
         has = "; ".join(f"{key} {some(keys[key].unique())}" for key in names)
         raise refusal(
-            f"{name}= does not cover{'' if np.isnan(date) else f', at {date:g},'} these keys",
+            Argument(name)
+            + f" does not cover{'' if np.isnan(date) else f', at {date:g},'} these keys",
             rows.loc[table < 0, names].drop_duplicates(),
             f"It has {has}. Add their tables or, to lend one table to all, drop that key column.",
         )
@@ -113,7 +115,9 @@ def _dates_for(dates: Floats, start: float, end: float, name: str) -> Floats:
     """The tables dated within a period, or else the nearest on each side."""
     if np.isnan(start + end):
         if len(dates) > 1:
-            raise NetmigError(f"{name}= has several dates, so the frame needs start and end.")
+            raise NetmigError(
+                Argument(name) + " has several dates, so the frame needs start and end."
+            )
         return dates
     if np.isnan(dates).all():
         return dates
@@ -127,7 +131,11 @@ def _dates_for(dates: Floats, start: float, end: float, name: str) -> Floats:
         return np.concatenate([before, inside, after])
     nearest = np.concatenate([before, after])
     listed = " and ".join(f"{date:g}" for date in nearest)
-    warn(f"{name}= has no table dated from {start:g} to {end:g}. That of {listed} is used.")
+    warn(
+        "nearest_table",
+        Argument(name)
+        + f" has no table dated from {start:g} to {end:g}. That of {listed} is used.",
+    )
     return nearest
 
 
@@ -165,4 +173,4 @@ def life_table_ratios(
     if not tables.knows_radix and cohort_ages.born[cohort_ages.of_row[lacking]].all():
         fix = "Birth cohorts need the table's radix: add its lx column."
     cases = keys_of(frame, lacking).drop(columns="region", errors="ignore").drop_duplicates()
-    raise refusal(f"{name}= does not cover the ages of these cohorts", cases, fix)
+    raise refusal(Argument(name) + " does not cover the ages of these cohorts", cases, fix)

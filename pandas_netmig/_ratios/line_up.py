@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
 from pandas_netmig._cohorts.periods import asked_times, census_pairs, same_censuses
 from pandas_netmig._cohorts.reference import reference_panel
-from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._labels.columns import name_columns
 from pandas_netmig._partition import everywhere, is_partition, own_rows
 from pandas_netmig._population.build import build_panel
@@ -55,8 +55,10 @@ def line_up_population(frame: pd.DataFrame, options: RatioOptions) -> LinedUp:
     pairs = census_pairs(panel, options.pairs)
     if not all(census.has_ages for pair in pairs for census in pair):
         raise NetmigError(
-            "Survival ratios need an age column with age groups at both censuses. Name it in "
-            "prepare(age=...), or without ages use vital_statistics() or overall_survival()."
+            Message(
+                "Survival ratios need an age column with age groups at both censuses. Name it in "
+                "{prepare(age=...)}, or without ages use vital_statistics() or overall_survival()."
+            )
         )
     if options.by_birthplace:
         birthplace.require_birthplaces(panel.keys, f"method={options.method!r}")
@@ -66,7 +68,7 @@ def line_up_population(frame: pd.DataFrame, options: RatioOptions) -> LinedUp:
     nation = None if options.reference is None else reference_panel(options.reference, panel, pairs)
     blocks, national = [], []
     for pair in pairs:
-        others = [] if nation is None else [same_censuses(nation, pair, "reference=")]
+        others = [] if nation is None else [same_censuses(nation, pair, Argument("reference"))]
         whole = None
         if options.ratios is not None:
             whole = published_edges(options.ratios, panel.keys, (pair[0].time, pair[1].time))
@@ -94,5 +96,8 @@ def _with_national_births(national: list[Cohorts], options: RatioOptions) -> lis
         if "region" in births and national[0].keys["region"].isin(births["region"]).all():
             return with_births(national, options.births, "births")
     if national:
-        warn("Birth cohorts get no ratio, for want of the nation's births: pass reference_births=.")
+        warn(
+            "no_national_births",
+            "Birth cohorts get no ratio, for want of the nation's births: pass reference_births=.",
+        )
     return national

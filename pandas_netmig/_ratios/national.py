@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts
 from pandas_netmig._cohorts.checks import NATIONAL_SLACK
-from pandas_netmig._errors import for_keys, refusal, warn
+from pandas_netmig._errors import Argument, Message, for_keys, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import first_rows, group_rows, match_rows, rows_at, sum_rows
 from pandas_netmig._ratios.stand_in import fitted_ratios
@@ -48,7 +48,9 @@ class Nation:
         if (position < 0).any():
             cases = keys.loc[position < 0, names].drop_duplicates()
             raise refusal(
-                "reference= has no counts for", cases, "Add them, spelled as in the data."
+                Message("{reference=} has no counts for"),
+                cases,
+                "Add them, spelled as in the data.",
             )
         return position
 
@@ -87,7 +89,9 @@ def require_several_areas(nation: Nation) -> None:
         raise refusal(
             "Census ratios of a single region would give zero net migration by construction",
             nation.keys[alone],
-            "Pass the national population as reference=, or a life table as life_table=.",
+            Message(
+                "Pass the national population as {reference=}, or a life table as {life_table=}."
+            ),
         )
 
 
@@ -100,10 +104,14 @@ def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, F
         within = whole.find(own.keys)
     fitted = fitted_ratios(cohorts.period, whole.keys, whole.start, whole.end)[within]
     if (larger := (own.start > NATIONAL_SLACK * nation.start[at]) & (nation.start[at] > 0)).any():
+        cases = own.keys[larger.any(axis=1)]
         warn(
-            f"reference= has fewer people than the frame{for_keys(own.keys[larger.any(axis=1)])}, "
-            "so it is taken as a separate population that lends its ratios. For the usual method, "
-            "give the nation that holds the areas."
+            "separate_reference",
+            Argument("reference")
+            + f" has fewer people than the frame{for_keys(cases)}, so it is taken as a separate "
+            "population that lends its ratios. For the usual method, give the nation that holds "
+            "the areas.",
+            rows=cases,
         )
     ratio = divide(nation.end, nation.start)[at]
     columns = {"survival_ratio": ratio, "life_table_ratio": fitted} | share_columns(own, nation)

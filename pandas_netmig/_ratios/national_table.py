@@ -13,7 +13,7 @@ from pandas_netmig._columns.keys import (
 )
 from pandas_netmig._columns.strata import recorded_strata
 from pandas_netmig._columns.values import numbers
-from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._keys import first_rows, group_rows
@@ -30,11 +30,14 @@ def national_ratios(frame: pd.DataFrame, table: pd.DataFrame, name: str) -> Floa
     ratios = ratios_in(frame, tables, name)
     if not ratios_from(frame, *NATIONAL_RATIOS).any() or not is_regional(frame, tables, ratios):
         return ratios
-    cause = f"{name}= should be the nation's, and it differs by region"
-    fix = "Pass the areas' tables as life_table="
+    cause = Argument(name) + " should be the nation's, and it differs by region"
+    fix = Message("Pass the areas' tables as {life_table=}")
     if (mean := mean_of_areas(frame, ratios)) is None:
-        raise NetmigError(f"{cause}. {fix}, and one table for the whole nation here.")
-    warn(f"{cause}, so the nation's ratios are taken as the mean of the areas'. {fix}.")
+        raise NetmigError(cause + ". " + fix + ", and one table for the whole nation here.")
+    warn(
+        "mean_of_areas",
+        cause + ", so the nation's ratios are taken as the mean of the areas'. " + fix + ".",
+    )
     return mean
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._cohorts.periods import Periods, asked_pairs
-from pandas_netmig._errors import NetmigError, check_choice
+from pandas_netmig._errors import Argument, Message, NetmigError, as_given, check_choice
 from pandas_netmig._types import Names
 
 
@@ -32,23 +32,27 @@ class RatioOptions:
         check_choice("align", self.align, ["exact", "interpolate"])
         check_choice("method", self.method, [None, *_UNUSED])
         if self.source == "life_table" and self.life_table is None:
-            raise NetmigError('method="life_table" needs a table: pass life_table=.')
+            raise NetmigError(Message('method="life_table" needs a table: pass {life_table=}.'))
         if self.source == "published" and self.ratios is None:
             raise NetmigError('method="published" needs the ratios: pass ratios=.')
         if self.internal_only and self.international is None:
             raise NetmigError(
-                "internal_only=True takes international= out of the estimates. Pass it."
+                as_given("internal_only", True)
+                + Message(" takes {international=} out of the estimates. Pass it.")
             )
         unused = [name for name in _UNUSED[self.source] if getattr(self, name) is not None]
         if self.internal_only and self.source != "combined" and "international" in unused:
             unused.remove("international")
         if unused:
             raise NetmigError(
-                f"{unused[0]}= has no part in {self.source.replace('_', '-')} ratios. "
-                "Leave it out, or choose another method."
+                Argument(unused[0])
+                + f" has no part in {self.source.replace('_', '-')} ratios. Leave it out, or "
+                "choose another method."
             )
         if self.reference_births is not None and (self.reference is None or self.births is None):
-            raise NetmigError("reference_births= goes with reference= and births=. Pass those too.")
+            raise NetmigError(
+                Message("reference_births= goes with {reference=} and {births=}. Pass those too.")
+            )
 
     @cached_property
     def pairs(self) -> list[tuple[Any, Any]] | None:

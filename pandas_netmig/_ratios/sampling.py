@@ -10,7 +10,7 @@ from pandas_netmig._cohorts.ages import CohortAges
 from pandas_netmig._cohorts.pools import Pool
 from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.values import numbers
-from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._errors import Argument, NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._keys import combine, first_rows
@@ -93,7 +93,9 @@ def _sample(
             use, table=used[0]
         )
     if deaths.age not in ("age", "age_end"):
-        raise NetmigError(f"{deaths.name}= needs an age column here, with the age at death.")
+        raise NetmigError(
+            Argument(deaths.name) + " needs an age column here, with the age at death."
+        )
     position = deaths.find(frame[list(deaths.keys.columns)].iloc[use.rows])
     pairs = combine([(use.table, len(tables.Lx)), (position, len(deaths.keys))], len(position))
     first = first_rows(pairs)

@@ -11,7 +11,7 @@ from pandas_netmig._cohorts.pools import SHARES
 from pandas_netmig._columns.keys import keys_of
 from pandas_netmig._columns.strata import recorded_strata
 from pandas_netmig._columns.values import counts_and_ratio, numbers
-from pandas_netmig._errors import NetmigError, refusal
+from pandas_netmig._errors import Message, NetmigError, refusal
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import life_table_ratios
@@ -81,7 +81,8 @@ def tables_behind(
     else:
         raise NetmigError(
             f"{step} needs the life table behind the ratios, and the frame holds no record of it "
-            "(a CSV file, a merge or a concat loses the record). Pass it again as life_table=."
+            "(a CSV file, a merge or a concat loses the record). "
+            + Message("Pass it again as {life_table=}.")
         )
     known = ~np.isnan(counts_and_ratio(frame)[2])
     ratio = life_table_ratios(frame, tables, cohort_ages, "life_table", known)
@@ -93,7 +94,10 @@ def tables_behind(
                 f"The life table {'in the record' if given is None else 'passed'} does not give "
                 "the ratios of these rows",
                 keys_of(frame, differs),
-                f"Keep any {SHARES} column, and pass the table that did as life_table=. Or start "
-                "again from survival_ratios().",
+                Message(
+                    "Keep any {shares} column, and pass the table that did as {life_table=}. Or "
+                    "start again from survival_ratios().",
+                    shares=SHARES,
+                ),
             )
     return tables
