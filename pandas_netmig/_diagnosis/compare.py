@@ -10,7 +10,7 @@ from pandas_netmig._cohorts.ages import birth_rows
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times
 from pandas_netmig._columns.values import present
 from pandas_netmig._diagnosis import findings
-from pandas_netmig._errors import NetmigError, check_choice, collecting, warn_of_all
+from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all
 from pandas_netmig._estimates.kripalani import with_kripalani
 from pandas_netmig._estimates.lifetime_migrants import lifetime_migrants
 from pandas_netmig._estimates.overall_survival import overall_survival
@@ -101,11 +101,11 @@ def compare(
             if counts == "census" or name != "vital_statistics":  # Its errors are the counts'.
                 estimates = with_ci(estimates, counts=counts, level=level)
             totals = total(estimates, by=present(estimates, keys)).assign(method=name)
-            about = [text for text, methods in found.items() if name.startswith(methods)]
+            about = [str(text) for text, methods in found.items() if name.startswith(methods)]
             shown = present(totals, [*keys, "start", "end", *_SHOWN, "ci_level"])
             parts.append(totals[shown].assign(findings=" ".join(about)))
-    reasons = {str(problem): name for name, problem in reversed(refused.items())}
-    left_out = [f"{name} and methods like it are left out. {why}" for why, name in reasons.items()]
+    reasons = {problem.message: name for name, problem in reversed(refused.items())}
+    left_out = [f"{name} and methods like it are left out. " + why for why, name in reasons.items()]
     warn_of_all("compare()", [*found, *left_out, *said])
     table = pd.concat(parts, ignore_index=True)
     table = table[present(table, [*keys, "start", "end", *_SHOWN, "findings", "ci_level"])]
@@ -210,9 +210,9 @@ def _run(
 
 def _findings(
     population: pd.DataFrame, results: dict[str, pd.DataFrame], *, whole: bool
-) -> dict[str, tuple[str, ...]]:
+) -> dict[Message, tuple[str, ...]]:
     """Each finding, with the beginnings of the names of the methods that it concerns."""
-    found: list[tuple[str | None, tuple[str, ...]]] = []
+    found: list[tuple[Message | None, tuple[str, ...]]] = []
     census, table = results.get("census_forward"), results.get("life_table_forward")
     if census is not None:
         found.append((findings.not_closed(census), ("census", "kripalani", "overall")))
@@ -223,7 +223,7 @@ def _findings(
             found.append((findings.not_balanced(table), ("life_table",)))
     if census is not None or table is not None:
         found.append((findings.heaped(population), ("",)))
-    merged: dict[str, tuple[str, ...]] = {}
+    merged: dict[Message, tuple[str, ...]] = {}
     for text, methods in found:
         if text is not None:
             merged[text] = merged.get(text, ()) + methods

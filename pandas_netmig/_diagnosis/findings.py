@@ -7,7 +7,7 @@ from pandas_netmig._ages.age_quality import age_quality
 from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._columns.keys import key_names, national_cohorts
 from pandas_netmig._columns.values import counts_and_ratio, numbers
-from pandas_netmig._errors import collecting
+from pandas_netmig._errors import Message, as_message, collecting
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._keys import group_rows, sum_rows
 from pandas_netmig._ratios.stand_in import MOBILE_AGES, SHORTFALL_A_YEAR
@@ -24,7 +24,7 @@ AGE_SEX_ACCURACY = 40
 """Where it falls to "highly inaccurate"."""
 
 
-def not_closed(census: pd.DataFrame) -> str | None:
+def not_closed(census: pd.DataFrame) -> Message | None:
     """Young adult cohorts that grew, or shrank far faster than older ages' mortality allows."""
     cohort_ages = read_cohort_ages(census, "compare()")
     mobile = (cohort_ages.lower_at_start >= MOBILE_AGES[0]) & (
@@ -45,28 +45,30 @@ def not_closed(census: pd.DataFrame) -> str | None:
     if not len(odd):
         return None
     worst = odd[np.abs(observed - modelled)[odd].argmax()]
-    return (
+    return as_message(
         f"The nation does not look closed: its cohorts aged 10-44 have a census ratio of "
         f"{observed[worst]:.3f}, where deaths alone would leave about {modelled[worst]:.3f}. Take "
-        "international migration out with survival_ratios(international=...)."
+        "international migration out with survival_ratios(international=...).",
+        "nation_not_closed",
     )
 
 
-def not_balanced(estimates: pd.DataFrame) -> str | None:
+def not_balanced(estimates: pd.DataFrame) -> Message | None:
     """Life-table estimates whose cohorts do not sum to zero over the areas."""
     net = numbers(estimates, "net_migration")
     off = np.abs(sum_rows(np.nan_to_num(net), national_cohorts(estimates))).sum()
     people = numbers(estimates, "population_end")[~np.isnan(net)].sum()
     if off <= IMBALANCE * people:
         return None
-    return (
+    return as_message(
         f"The life-table estimates do not sum to zero over the areas: the cohorts' sums come to "
         f"{off / people:.1%} of the population. If the frame is a closed nation, the table or the "
-        "counts are off: use balance(), or census ratios."
+        "counts are off: use balance(), or census ratios.",
+        "not_balanced",
     )
 
 
-def ragged(estimates: pd.DataFrame) -> str | None:
+def ragged(estimates: pd.DataFrame) -> Message | None:
     """Rates that zigzag from one age to the next, at ages where real migration changes slowly."""
     cohort_ages = read_cohort_ages(estimates, "compare()")
     series = group_rows(estimates, [n for n in key_names(estimates) if not n.startswith("age_")])[0]
@@ -80,13 +82,14 @@ def ragged(estimates: pd.DataFrame) -> str | None:
     depth = float(divide((turn * weight).sum(), weight.sum(), empty=0))
     if depth <= ZIGZAG:
         return None
-    return (
+    return as_message(
         "The age curve is ragged: from age 30 the rates zigzag between neighbouring cohorts, which "
-        "points to misstated ages or small counts. Use smooth_ages() or regroup_ages() first."
+        "points to misstated ages or small counts. Use smooth_ages() or regroup_ages() first.",
+        "ragged_ages",
     )
 
 
-def heaped(population: pd.DataFrame) -> str | None:
+def heaped(population: pd.DataFrame) -> Message | None:
     """Ages that pile up on favourite digits or groups, in the areas taken together."""
     with collecting():  # An index that the ages cannot give is no finding.
         quality = age_quality(population, national=True)
@@ -100,7 +103,8 @@ def heaped(population: pd.DataFrame) -> str | None:
         evidence = f"the age-sex accuracy index reaches {accuracy:.0f}"
     else:
         return None
-    return (
+    return as_message(
         f"The ages look heaped: {evidence}. Use regroup_ages(), smooth_ages() or correct_ages() "
-        "first, and prefer census ratios."
+        "first, and prefer census ratios.",
+        "heaped_ages",
     )

@@ -7,7 +7,7 @@ from pandas_netmig._cohorts.checks import checked_cohorts
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times, census_pairs
 from pandas_netmig._contracts.alignment import misaligned
 from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import NetmigError, check_choice, collecting, raise_all
+from pandas_netmig._errors import NetmigError, check_choice, collecting, each_in, raise_all
 from pandas_netmig._population.build import build_panel, named_population
 from pandas_netmig._population.options import Options
 from pandas_netmig._population.prepare import holds_cohorts
@@ -49,8 +49,9 @@ def validate(
         with collecting():
             named = named_population(frame, by, Options())[0]
             more = misaligned(named) if asked is None and align == "exact" else None
-        # Ages that cannot be read fail both checks, with messages that begin alike.
-        raise_all([problem, None if str(more)[:40] in str(problem) else more])
+        # Labels that cannot be read fail both checks.
+        kinds = [message.kind for message in each_in(problem.message)]
+        raise_all([problem, None if more is None or more.kind in kinds else more])
     for pair in census_pairs(panel, asked):
         if all(census.has_ages for census in pair):
             plan_period([pair], align)

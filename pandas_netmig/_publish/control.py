@@ -57,7 +57,10 @@ class Control:
             given = some([one.time for one in panel.censuses])
             raise NetmigError(f"totals= is for {given}, but the projections are for {some(times)}.")
         if free := [time for time in times if time not in dated]:
-            warn(f"totals= has nothing for {some(free)}, so those steps are not scaled.")
+            warn(
+                "steps_not_scaled",
+                f"totals= has nothing for {some(free)}, so those steps are not scaled.",
+            )
         return cls(dated, panel.keys, position)
 
     def scaled(self, counts: Floats, edges: Floats, time: Time) -> Floats:

@@ -122,7 +122,12 @@ def project(
     for time in times[1:]:
         counts.append(control.scaled(step.after(counts[-1]), step.edges, time))
     if (unknown := np.isnan(counts[-1]).any(axis=1)).any():
-        warn(f"Some counts are missing, so what follows from them is NaN{for_keys(keys[unknown])}.")
+        cases = keys[unknown]
+        warn(
+            "missing_counts",
+            f"Some counts are missing, so what follows from them is NaN{for_keys(cases)}.",
+            rows=cases,
+        )
     censuses = tuple(Census(time, step.edges, one) for time, one in zip(times, counts, strict=True))
     return panel_to_frame(Panel(keys, censuses[not with_census :], further, tuple(strata)))
 
@@ -212,7 +217,10 @@ class _Step:
         )
         into_cohorts = projection.even_shares(edges, starts)
         if ((into_cohorts > 0) & (into_cohorts < 1)).any():
-            warn("The interval is no multiple of the age groups, so each step splits them evenly.")
+            warn(
+                "steps_split",
+                "The interval is no multiple of the age groups, so each step splits them evenly.",
+            )
         mothers = _Mothers.of(keys, edges, ages.lower[ages.born])
         born, women = counts[:, ages.born], mothers.among(counts)
         nation = _national(born, women, keys, last.rows)

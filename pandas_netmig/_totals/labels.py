@@ -129,7 +129,8 @@ def _nearest_bands(edges: Floats, lower: Floats, upper: Floats) -> Ints:
     if moved.any():
         ages = some([age_label(*pair) for pair in zip(lower[moved], upper[moved], strict=True)])
         warn(
+            "bands_cut_cohorts",
             f"age_bands= cuts through the cohorts aged {ages}, so each goes whole to the band that "
-            "holds most of it. The column ages says what each band covers."
+            "holds most of it. The column ages says what each band covers.",
         )
     return np.where(overhang <= OVERHANG, band, -1)

@@ -104,8 +104,9 @@ def _over_ages_at_move(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFra
         raise NetmigError("For broad ages at the move, use by_age_at_move(width=).")
     if "se" in frame.columns:
         warn(
+            "no_total_interval",
             "These totals have no interval. For one, call total() on the cohorts, or "
-            "by_age_at_move(by=)."
+            "by_age_at_move(by=).",
         )
     keys = present(frame, [*options.by, *PERIOD])
     if is_partition() and area_names(frame)[-1] not in keys:
@@ -197,15 +198,21 @@ def _partly_unborn(grouping: Grouping, options: TotalOptions) -> Bools:
 
 def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:
     if missing.any():
-        cases = some_rows(keys[missing].drop(columns=BAND, errors="ignore"))
+        cases = keys[missing].drop(columns=BAND, errors="ignore")
         warn(
-            f"These totals are NaN because an estimate in them is missing: {cases}. "
-            "Pass skip_missing=True to sum the others."
+            "missing_totals",
+            f"These totals are NaN because an estimate in them is missing: {some_rows(cases)}. "
+            "Pass skip_missing=True to sum the others.",
+            rows=cases,
         )
     if (skipped := summands[STATE].to_numpy() == SKIPPED).any():
         names = present(summands, ["region", "birthplace", "sex", *keys.columns, "age_end"])
         cases = summands.loc[skipped, names].drop(columns=BAND, errors="ignore")
-        warn(f"Cohorts without an estimate are left out of the totals{for_keys(cases)}.")
+        warn(
+            "missing_skipped",
+            f"Cohorts without an estimate are left out of the totals{for_keys(cases)}.",
+            rows=cases,
+        )
 
 
 def levels_of(summands: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
@@ -244,9 +251,12 @@ def _lacking_intervals(grouping: Grouping, net: Floats) -> Bools:
     without = np.isnan(numbers(grouping.table, "se")) & counted_rows(grouping.table)
     lacking = any_rows(without, grouping.totals)
     if (said := lacking & ~np.isnan(net)).any():
-        cases = for_keys(grouping.keys[said].drop(columns=BAND, errors="ignore"))
+        cases = grouping.keys[said].drop(columns=BAND, errors="ignore")
         warn(
-            f"Some totals hold estimates that have no interval, so they get none{cases}. For the "
-            "interval of the other rows, select them with query('se.notna()')."
+            "partial_intervals",
+            f"Some totals hold estimates that have no interval, so they get none{for_keys(cases)}. "
+            "For the "
+            "interval of the other rows, select them with query('se.notna()').",
+            rows=cases,
         )
     return lacking

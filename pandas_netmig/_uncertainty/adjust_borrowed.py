@@ -204,8 +204,9 @@ def _mortality_ratios(
 def _years(table_years: float | None) -> float:
     if table_years is None:
         warn(
+            "one_year_of_deaths",
             "The area's deaths are estimated for one year. If the table's deaths cover more, "
-            "pass table_years=."
+            "pass table_years=.",
         )
         return 1
     check_number("table_years", table_years, 0.1)

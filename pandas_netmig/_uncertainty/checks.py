@@ -82,10 +82,13 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
         )
     edited = _edited(frame, _summed_variances(frame) if summed is None else summed)
     if edited.any():
+        cases = keys_of(frame, edited)
         warn(
+            "edited_intervals",
             "The estimate, its limits, se and the var_ columns no longer agree, so one was dropped "
-            f"or changed: {some_rows(keys_of(frame, edited))}. {step}() cannot tell which errors "
-            "these rows share, and may be far out. Call with_ci() again."
+            f"or changed: {some_rows(cases)}. {step}() cannot tell which errors "
+            "these rows share, and may be far out. Call with_ci() again.",
+            rows=cases,
         )
 
 

@@ -56,8 +56,9 @@ def published_method(frame: pd.DataFrame, deaths: object, life_table: pd.DataFra
         )
     if "table_id" in frame.columns:
         warn(
+            "ratio_se_lost",
             "The frame has lost survival_ratio_se, so the interval is the binomial one. Keep that "
-            "column, or pass life_table= again."
+            "column, or pass life_table= again.",
         )
     return "binomial"
 
@@ -104,4 +105,8 @@ def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> N
                     'or use method="calibrated".'
                 )
         if source not in sources and source.stated_in in estimates.frame.columns:
-            warn(f'method="{method}" leaves {source.meaning} out; "calibrated" has them.')
+            warn(
+                "source_left_out",
+                f'method="{method}" leaves {source.meaning} out; "calibrated" has them.',
+                about=source.meaning,
+            )

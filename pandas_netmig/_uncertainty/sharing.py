@@ -151,9 +151,10 @@ class ByArea(Sharing):
         """The areas' keys are known already, if the frame has any."""
         if unclear := possible_area_names(frame):
             warn(
+                "no_region_column",
                 f"The frame has no region column, so total() takes all rows for one area, and adds "
                 f"their errors as shared. If {some(unclear)} names the areas, call it region. If "
-                "they are one area, add a region column with its name."
+                "they are one area, add a region column with its name.",
             )
         return {}
 

@@ -12,7 +12,7 @@ from pandas_netmig._cohorts.ages import birth_rows, read_cohort_ages, years_betw
 from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._columns.packed import unpack
 from pandas_netmig._columns.values import coded_labels, end_counts, numbers, present
-from pandas_netmig._errors import refusal
+from pandas_netmig._errors import Message, refusal
 from pandas_netmig._estimates.estimator import Exposure, estimators_in, rows_of
 from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.errors import deaths_moved
@@ -147,7 +147,9 @@ class Estimates:
             raise refusal(
                 "A ratio above 1 is no chance of surviving, which the interval needs",
                 keys_of(frame, above_one),
-                "Pass life_table= to take that chance from, or start from survival_ratios().",
+                Message(
+                    "Pass {life_table=} to take that chance from, or start from survival_ratios()."
+                ),
             )
         if census.any():
             ratio = np.where(census, survival_probability(frame), ratio)

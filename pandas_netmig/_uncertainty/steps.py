@@ -110,13 +110,15 @@ def _path_by_age(frame: pd.DataFrame) -> tuple[Any, Any, Any]:
     """
     if present(frame, AGES) != AGES:
         warn(
+            "no_cohort_ages",
             "Without age_start and age_end, total() takes the ratios' errors as independent. That "
-            "is too narrow if cohorts or areas share steps of a life table."
+            "is too narrow if cohorts or areas share steps of a life table.",
         )
         return -1.0 - np.arange(len(frame)) - group_ids(frame, area_names(frame)), 0, 1
     warn(
+        "steps_unknown",
         "The life table's steps are not known, so total() takes all areas to share one table for "
-        "each sex, and cohorts to share its error by the years of age that both pass through."
+        "each sex, and cohorts to share its error by the years of age that both pass through.",
     )
     ages = read_cohort_ages(frame, "total()")
     upper = np.where(np.isinf(ages.upper), ages.lower + LONGEST_STEP, ages.upper)

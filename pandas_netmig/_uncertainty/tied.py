@@ -62,5 +62,5 @@ def _unknown(estimates: Estimates, ties: list[Tie], unknown: Bools) -> Bools:
         )
         if unknown.all():
             raise problem
-        warn(str(problem))
+        warn("tied_rows_lost", problem.message)
     return unknown

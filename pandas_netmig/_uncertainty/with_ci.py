@@ -9,8 +9,10 @@ from pandas_netmig._columns.packed import pack
 from pandas_netmig._columns.values import numbers, present, require_columns
 from pandas_netmig._contracts.cohorts import has_cohort_columns
 from pandas_netmig._errors import (
-    IntervalNote,
+    IntervalWarning,
+    Message,
     NetmigError,
+    as_given,
     check_choice,
     check_number,
     for_keys,
@@ -104,7 +106,10 @@ def with_ci(
     [False, True, True, True, False]
     """
     if isinstance(level, bool) or not isinstance(level, float | np.floating) or not 0 < level < 1:
-        raise NetmigError(f"level={level!r} must lie between 0 and 1. For 95%, pass level=0.95.")
+        raise NetmigError(
+            as_given("level", level)
+            + Message(" must lie between 0 and 1. For 95%, pass {level=0.95}.")
+        )
     check_choice("method", method, [None, *method_names()])
     check_choice("counts", counts, [None, "census", "register"])
     if counts is not None and method not in (None, "calibrated"):
@@ -135,15 +140,14 @@ def with_ci(
         and not any((one > 0).any() for one in variances.values())
     ):
         raise NetmigError(
-            "No interval is defined for these estimates until the counts have an error, since they "
-            'have no other. Pass counts="census", or census_error=.'
-        )
-    if method is None and not stated:
-        warn(
-            IntervalNote(
-                _SELDOM.format(method=assumed.method, holds=_HOLDS.get(assumed.method, "far fewer"))
+            Message(
+                "No interval is defined for these estimates until the counts have an error, since "
+                'they have no other. Pass {counts="census"}, or {census_error=}.'
             )
         )
+    if method is None and not stated:
+        text = _SELDOM.format(method=assumed.method, holds=_HOLDS.get(assumed.method, "far fewer"))
+        warn("published_interval", text, IntervalWarning)
     if np.isnan(weight).any():
         variances = {name: np.where(np.isnan(weight), np.nan, v) for name, v in variances.items()}
     frame = derive(frame, estimates.kept) if estimates.kept else frame
@@ -175,6 +179,11 @@ def _weights(frame: pd.DataFrame) -> Weight:
             "as an estimator, balance() or scale_to() gives them, with their netmig_ columns, "
             "before smooth() and total()."
         )
-    cases = for_keys(keys_of(frame, undefined))
-    warn(f"No interval is defined for estimates by {methods}, so those rows get NaN{cases}.")
+    cases = keys_of(frame, undefined)
+    warn(
+        "no_interval_defined",
+        f"No interval is defined for estimates by {methods}, so those rows get "
+        f"NaN{for_keys(cases)}.",
+        rows=cases,
+    )
     return weight

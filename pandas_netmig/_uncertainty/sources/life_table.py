@@ -8,7 +8,7 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._columns.keys import NATIONAL_RATIOS, keys_of, ratios_from
 from pandas_netmig._columns.values import counts_and_ratio, numbers, require_columns
-from pandas_netmig._errors import NetmigError, for_keys, warn
+from pandas_netmig._errors import Message, NetmigError, for_keys, warn
 from pandas_netmig._estimates.estimator import rows_of
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance
@@ -42,7 +42,10 @@ def variance(estimates: Estimates) -> Floats | None:
             "the table's deaths column, or add a survival_ratio_se column."
         )
     if not ratios_from(frame, "published").all():
-        warn("The life table has no deaths, so the interval leaves its sampling error out.")
+        warn(
+            "no_table_deaths",
+            "The life table has no deaths, so the interval leaves its sampling error out.",
+        )
     return None
 
 
@@ -50,10 +53,13 @@ def table_variance(frame: pd.DataFrame, relative: Floats, weight: Weight) -> Flo
     """The variance of the estimates from their ratios' relative variance."""
     beyond = (relative > SERIES_LIMIT**2) & (weight < 1)
     if beyond.any():
+        cases = keys_of(frame, beyond)
         warn(
+            "rough_variance",
             f"In {beyond.sum():,} cohorts the survival ratio rests on so few deaths that its "
             f"relative error is over {SERIES_LIMIT}, where the reverse variance is only a rough "
-            f"guide{for_keys(keys_of(frame, beyond))}. Use forward(), or wider age groups."
+            f"guide{for_keys(cases)}. " + Message("Use {forward()}, or wider age groups."),
+            rows=cases,
         )
     return estimate_variance(*counts_and_ratio(frame), relative, weight)
 

@@ -21,7 +21,9 @@ def variance(estimates: Estimates) -> Floats | None:
     made_here = present(estimates.frame, ["netmig_checksum", SHARES])
     if made_here and SPREAD not in estimates.frame.columns:
         warn(
-            f"The frame has lost {SPREAD}, so each area gets the interval of one that stands alone."
+            "spread_lost",
+            f"The frame has lost {SPREAD}, so each area gets the interval of one that stands "
+            "alone.",
         )
     return estimates.once(row_spread).common
 

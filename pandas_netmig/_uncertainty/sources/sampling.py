@@ -13,7 +13,10 @@ def variance(estimates: Estimates) -> Floats | None:
     if present(estimates.frame, ["population_start_se", "population_end_se"]) == [
         "population_start_se"
     ]:
-        warn("Without population_end_se, the interval leaves population_start_se out too.")
+        warn(
+            "start_se_unused",
+            "Without population_end_se, the interval leaves population_start_se out too.",
+        )
     return stated(estimates, None)
 
 
