@@ -1,6 +1,5 @@
 """The command's files, each read with its own flags."""
 
-import re
 from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from pandas_netmig import datasets
 from pandas_netmig._cli.messages import in_flags
 from pandas_netmig._cli.reading_flags import SIDE_FILES, flag_of, reading_arguments
 from pandas_netmig._columns.values import present
-from pandas_netmig._errors import NetmigError, collecting, some, warn
+from pandas_netmig._errors import NetmigError, collecting, each_in, say, some
 from pandas_netmig._keys import group_rows
 from pandas_netmig._read.inspect_file import inspect_file
 from pandas_netmig._read.kinds import finish_for, request_for
@@ -125,12 +124,10 @@ def _told(file: Input, flags: Namespace, job: Callable[[], pd.DataFrame]) -> pd.
         with collecting() as said:
             frame = job()
     except NetmigError as error:
-        raise NetmigError(lead + in_flags(str(error), vars(flags), file.prefix)) from None
+        raise NetmigError(lead + in_flags(error.message, vars(flags), file.prefix)) from None
     for message in said:
-        for one in re.split(r"\n\d+\. ", message)[
-            message.startswith("read_") :
-        ]:  # A reader's list.
-            warn(lead + in_flags(one, vars(flags), file.prefix))
+        for listed in each_in(message):
+            say(lead + in_flags(listed, vars(flags), file.prefix))
     return frame
 
 
@@ -140,11 +137,7 @@ def inspection(files: list[Input], flags: Namespace) -> str:
     for file in files:
         if file.prefix not in ("crosswalk", "international"):
             seen = inspect_file(file.path, kind=file.kind, **file.arguments)
-            # The file's own cells stay as they are.
-            cells, *rest = re.split(
-                r"(?m)^(?=Header: |Read(?:ing fails)?: )", seen.text, maxsplit=1
-            )
-            pages.append(f"{file.path}\n{cells}{in_flags(''.join(rest), vars(flags), file.prefix)}")
+            pages.append(f"{file.path}\n{in_flags(seen._message, vars(flags), file.prefix)}")
     if not pages:
         raise NetmigError("--inspect needs a FILE.")
     return "\n\n".join(pages)

@@ -23,7 +23,7 @@ from pandas_netmig._cli.messages import in_flags
 from pandas_netmig._cli.output import check_target, drafted, printed, save
 from pandas_netmig._cli.report import Outcome, figures, page
 from pandas_netmig._columns.values import present
-from pandas_netmig._errors import NetmigError, collecting
+from pandas_netmig._errors import Message, NetmigError, as_message, collecting
 from pandas_netmig._labels.ages import age_bounds
 from pandas_netmig._totals.labels import band_numbers
 
@@ -37,11 +37,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             text = _run(flags, said)
         except (NetmigError, OSError, ImportError) as error:
-            failure = error
+            failure = error.message if isinstance(error, NetmigError) else as_message(str(error))
     for message in dict.fromkeys(said):
         print(f"warning: {in_flags(message, vars(flags))}", file=sys.stderr)
     if failure is not None:
-        print(f"error: {in_flags(str(failure), vars(flags))}", file=sys.stderr)
+        print(f"error: {in_flags(failure, vars(flags))}", file=sys.stderr)
         return 1
     try:
         encoding = sys.stdout.encoding or "utf-8"
@@ -51,7 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _run(flags: Namespace, said: list[str]) -> str:
+def _run(flags: Namespace, said: list[Message]) -> str:
     periods = flags.periods and [
         t for text in flags.periods for t in re.split(r"[,:]|(?<=^\d{4})-(?=\d{4}$)", text)
     ]
@@ -77,7 +77,7 @@ def _run(flags: Namespace, said: list[str]) -> str:
     if flags.report:
         outcome = Outcome(result, totals, bands, keys, method, [Path(one).name for one in inputs])
         pictures = figures(result)
-        warnings = [in_flags(message, vars(flags)) for message in dict.fromkeys(said)]
+        warnings = [str(in_flags(message, vars(flags))) for message in dict.fromkeys(said)]
         with drafted(Path(flags.report)) as draft:
             draft.write_text(page(outcome, pictures, warnings), encoding="utf-8")
     return printed(totals, bands, keys, method, flags.level, flags.counts)

@@ -1,63 +1,56 @@
-"""The package's messages, with flags in place of Python's arguments."""
+"""The package's messages, with flags in place of the arguments that they hold."""
 
-import ast
-import re
 import shlex
 from collections.abc import Collection
 from typing import Any
 
 from pandas_netmig._cli.reading_flags import READING, flag_of
+from pandas_netmig._errors import Argument, Message
 
 _CALLS = {
-    "inspect_file()": "--inspect",
-    "harmonize_regions()": "--crosswalk",
-    "reverse() and average() divide": "--method reverse and average divide",
-    "forward()": "--method forward",
-    "give survival_ratios() ": "give ",
-    " in prepare()": "",
+    "inspect_file": "--inspect",
+    "harmonize_regions": "--crosswalk",
+    "forward": "--method forward",
+    "reverse": "--method reverse",
+    "average": "average",  # It is only named after reverse().
 }
-_WRAPPED = re.compile(
-    r"\b(?:prepare|survival_ratios|with_ci|total|adjust_mortality)\((\w+=[^()]*)\)"
-)
-_TEXT = r"""'[^']*'|"[^"]*\""""
-_VALUE = rf"{_TEXT}|\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}}|\[[^\]]*\]|True|False|int\b|\.\.\.|[\d.]*\d"
-_ARGUMENT = re.compile(rf"--[\w-]+ (?:{_TEXT}|\S+=\S*)|\(\w+=[^()]*\)|\b(\w+)=({_VALUE}|(?![\w(]))")
-"""A flag or a case such as (region=A), which stay as they are, or an argument with any value."""
+"""The command makes other calls by itself, so a message that names them loses those words."""
 _COUNTS = ("births", "deaths", "net_migration")
 
 
-def in_flags(message: str, known: Collection[str], prefix: str = "") -> str:
-    """Rewrite a message. ``known`` has the command's arguments, and ``prefix`` is the file's."""
-    for call, flag in _CALLS.items():
-        message = message.replace(call, flag)
+def in_flags(message: Message, known: Collection[str], prefix: str = "") -> Message:
+    """Reword a message. ``known`` has the command's arguments, and ``prefix`` is the file's."""
 
-    def rewritten(found: re.Match[str]) -> str:
-        name = {"times": "periods"}.get(found[1], found[1])
+    def worded(argument: Argument) -> str:
+        if not argument.name:
+            return _CALLS.get(argument.call, "")
+        name = {"times": "periods"}.get(argument.name, argument.name)
         name = "population" if prefix and name in _COUNTS else name
         if name not in known:
-            return found[0]
-        return _with_value(name, flag_of(name, prefix if name in READING else ""), found[2])
+            return str(argument)
+        return _with_value(name, flag_of(name, prefix if name in READING else ""), argument.value)
 
-    message = _WRAPPED.sub(r"\1", message)
-    return _ARGUMENT.sub(rewritten, message)
+    return message.reworded(Argument, worded)
 
 
-def _with_value(name: str, flag: str, text: str) -> str:
-    if text in ("True", "False", "", "..."):
-        return f"--no-{flag[2:]}" if text == "False" else flag
-    try:
-        value = ast.literal_eval(re.sub(r"\blabel:", '"LABEL":', text).replace(", ...", ""))
-    except (ValueError, SyntaxError):
-        value = text
+def _with_value(name: str, flag: str, value: Any) -> str:
+    if value is ... or isinstance(value, bool):
+        return f"--no-{flag[2:]}" if value is False else flag
     if name.endswith("_labels") and isinstance(value, dict):
         words = [",".join(f"{label}={meaning}" for label, meaning in value.items())]
     elif isinstance(value, dict):
         words = [f"{key}={_meaning(meaning)}" for key, meaning in value.items()]
-    elif isinstance(value, list):
-        words = [",".join(map(str, value)) or "none"] if name == "header" else list(map(str, value))
+    elif name == "header" and isinstance(value, list):
+        words = [",".join(map(str, value)) or "none"]
     else:
-        words = [str(value)]
+        words = [_word(item) for item in (value if isinstance(value, list) else [value])]
     return " ".join(f"{flag} {shlex.quote(word)}" for word in words)
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ":".join(map(str, value))
+    return value.__name__ if isinstance(value, type) else str(value)
 
 
 def _meaning(meaning: Any) -> str:

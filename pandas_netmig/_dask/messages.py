@@ -1,32 +1,32 @@
 """Saying once what several partitions have to say."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._errors import Message, NetmigError, say
 
 
-def say_once(messages: Iterable[str]) -> None:
-    """Warn once for messages that begin alike, since each partition names its own rows."""
-    kinds: dict[str, list[str]] = {}
+def say_once(messages: Iterable[Message]) -> None:
+    """Warn once for each topic, since each partition names its own rows."""
+    topics: dict[Hashable, list[Message]] = {}
     for message in messages:
-        kinds.setdefault(kind_of(message), []).append(message)
-    for first, *others in kinds.values():
+        topics.setdefault(topic_of(message), []).append(message)
+    for first, *others in topics.values():
         alike = all(other == first for other in others)
-        warn(first if alike else f"{first} Other partitions have the like.")
+        say(first if alike else first + " Other partitions have the like.")
 
 
-def of_some(message: str) -> str:
+def of_some(message: Message) -> Message:
     """A warning about the few regions that were looked at, which must not pass for a full list."""
-    names_rows = re.search(r"\(.*\bregion=", message)
-    return f"{message} Other regions may have the like." if names_rows else message
+    rows = message.facts.get("rows", pd.DataFrame())
+    names_regions = len(rows) and "region" in rows.columns
+    return message + " Other regions may have the like." if names_regions else message
 
 
-def kind_of(message: str) -> str:
-    """The first few words tell one warning from another; digits and keys differ by partition."""
-    return "".join(char for char in message.partition(":")[0] if char.isalpha())[:40]
+def topic_of(message: Message) -> Hashable:
+    """What partitions' warnings have in common when they differ only in their rows and counts."""
+    return message.kind, message.facts.get("about"), *(arg.name for arg in message.arguments)
 
 
 def one_error(problems: Sequence[NetmigError]) -> NetmigError:
@@ -43,5 +43,5 @@ def one_error(problems: Sequence[NetmigError]) -> NetmigError:
     if len(cases) <= len(worst.failure_cases):
         return worst
     return NetmigError(
-        f"{worst} Other partitions have more; see failure_cases.", cases.infer_objects()
+        worst.message + " Other partitions have more; see failure_cases.", cases.infer_objects()
     )

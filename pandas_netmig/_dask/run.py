@@ -11,11 +11,11 @@ import pandas as pd
 from pandas_netmig._accessor import as_result
 from pandas_netmig._columns.keys import area_names
 from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._dask.messages import kind_of, of_some, one_error, say_once
+from pandas_netmig._dask.messages import of_some, one_error, say_once, topic_of
 from pandas_netmig._dask.partitions import each, spelled_out
 from pandas_netmig._dask.step import Outcome, Step, Task
 from pandas_netmig._dask.survey import Roles, Surveyed, in_whole_regions, remember, surveyed
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import Message, NetmigError
 from pandas_netmig._keys import as_names
 from pandas_netmig._labels.columns import ROLES, likely_column, role_of
 from pandas_netmig._partition import NeedsAllRows, Question
@@ -56,7 +56,7 @@ def run(frame: dd.DataFrame, verb: Verb, plan: Plan, options: dict[str, Any]) ->
     if by_regions and region not in result.columns and "region" not in result.columns:
         return dd.from_pandas(result, npartitions=1)
     meta = result.iloc[:0]
-    task = Task(step, meta, frozenset(map(kind_of, said)))
+    task = Task(step, meta, frozenset(map(topic_of, said)))
     lazy = known.frame.map_partitions(task, meta=meta, enforce_metadata=False, clear_divisions=True)
     remember(replace(known, frame=lazy, examples=result))
     return lazy
@@ -80,9 +80,9 @@ def _with_region(frame: dd.DataFrame, roles: Roles, by: Names) -> tuple[dd.DataF
     return frame.rename(columns={likely_column(labels, "region", likely): "region"}), "region"
 
 
-def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[str]]:
+def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[Message]]:
     """The step with all its answers, its result on the examples, and its warnings so far."""
-    said: list[str] = []
+    said: list[Message] = []
     checked = False
     while True:
         end, of_examples, checks = replace(step, examples=None).run(known.examples)
@@ -93,11 +93,11 @@ def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[str
         ):
             raise end
         if isinstance(end, pd.DataFrame) and (checked or not checks):
-            kinds = set(map(kind_of, said))
+            topics = set(map(topic_of, said))
             return (
                 step,
                 end,
-                said + [of_some(one) for one in of_examples if kind_of(one) not in kinds],
+                said + [of_some(one) for one in of_examples if topic_of(one) not in topics],
             )
         outcomes = _pass_over(known, step, end)
         said, checked = [message for one in outcomes for message in one.said], True

@@ -1,6 +1,6 @@
 """Running a pandas verb on one partition, so that it does there what it would on the whole."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,9 +12,9 @@ from pandas_netmig._accessor import as_result
 from pandas_netmig._columns.keys import key_names
 from pandas_netmig._columns.reading import for_reading
 from pandas_netmig._columns.values import present
-from pandas_netmig._dask.messages import kind_of, say_once
+from pandas_netmig._dask.messages import say_once, topic_of
 from pandas_netmig._dask.partitions import region_ids, spelled_out, stacked
-from pandas_netmig._errors import NetmigError, collecting, some
+from pandas_netmig._errors import Message, NetmigError, collecting, some
 from pandas_netmig._keys import match_rows
 from pandas_netmig._labels.columns import flat
 from pandas_netmig._partition import NeedsAllRows, Partition, Question, running_on
@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     """How a run ended: in a result, a question or an error."""
 
     end: Any
-    said: list[str]
+    said: list[Message]
     checks: dict[Callable[[list[Any]], None], Any]
 
 
@@ -92,8 +92,8 @@ class Task:
 
     step: Step
     meta: pd.DataFrame
-    said: Collection[str]
-    """The kinds of warning that have been given already."""
+    said: Collection[Hashable]
+    """The topics of warning that have been given already."""
 
     def __call__(self, part: pd.DataFrame) -> pd.DataFrame:
         if not len(part):
@@ -103,7 +103,7 @@ class Task:
             raise result
         if not isinstance(result, pd.DataFrame):
             raise NetmigError(f"The partitions are too unlike for this step. {_ONE_PARTITION}")
-        say_once(message for message in said if kind_of(message) not in self.said)
+        say_once(message for message in said if topic_of(message) not in self.said)
         return as_result(self._conformed(result))
 
     def _conformed(self, result: pd.DataFrame) -> pd.DataFrame:
