@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import pandas_netmig
-from pandas_netmig._columns.declared import COLUMNS, Stage, names_at, stages_from
+from pandas_netmig._frames.columns import COLUMNS, Stage, names_at, stages_from
 
 DOCS = Path(__file__).parent
 

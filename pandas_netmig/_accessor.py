@@ -13,7 +13,6 @@ from pandas_netmig._ages.age_quality import age_quality
 from pandas_netmig._ages.misstate_ages import correct_ages, misstate_ages
 from pandas_netmig._ages.regroup_ages import regroup_ages
 from pandas_netmig._ages.smooth_ages import smooth_ages
-from pandas_netmig._columns.reading import for_reading
 from pandas_netmig._diagnosis.compare import compare
 from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
 from pandas_netmig._diagnosis.validate import validate
@@ -27,7 +26,8 @@ from pandas_netmig._estimates.scale_to import scale_to
 from pandas_netmig._estimates.smooth import smooth
 from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._estimates.with_children import with_children
-from pandas_netmig._geometry import geometry_names, write_geoparquet
+from pandas_netmig._frames.geometry import geometry_names, write_geoparquet
+from pandas_netmig._frames.reading import for_reading
 from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._plots import ages, maps, regions
 from pandas_netmig._population.harmonize_regions import harmonize_regions

@@ -24,19 +24,19 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig import _accessor  # noqa: F401  The verbs declare their columns as they load.
-from pandas_netmig._columns.declared import Stage, is_reserved, names_at, stages_from
-from pandas_netmig._contracts.alignment import cohorts_align
-from pandas_netmig._contracts.cohorts import (
+from pandas_netmig._errors import NetmigError, collecting
+from pandas_netmig._frames.alignment import cohorts_align
+from pandas_netmig._frames.cohorts import (
     NUMBERS,
     REQUIRED,
     cohort_ages_line_up,
     cohort_numbers_are_valid,
     has_cohort_columns,
 )
-from pandas_netmig._contracts.public import model_of, open_schema
-from pandas_netmig._contracts.rules import registered
-from pandas_netmig._contracts.side_tables import SIDE_TABLE_RULES, VALUES
-from pandas_netmig._errors import NetmigError, collecting
+from pandas_netmig._frames.columns import Stage, is_reserved, names_at, stages_from
+from pandas_netmig._frames.public import model_of, open_schema
+from pandas_netmig._frames.rules import registered
+from pandas_netmig._frames.side_tables import SIDE_TABLE_RULES, VALUES
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._population.build import build_panel
 

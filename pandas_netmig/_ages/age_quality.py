@@ -6,10 +6,10 @@ import pandas as pd
 from pandas_netmig._errors import warn
 from pandas_netmig._formulas import heaping
 from pandas_netmig._formulas.alignment import sum_groups
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.record import write_record
 from pandas_netmig._population.build import aged_panel
 from pandas_netmig._population.panel import Census, sum_over
-from pandas_netmig._record import write_record
 from pandas_netmig._types import Floats, Names
 
 # The limits are the conventional ones of the United Nations' grades, and of Myers' index.

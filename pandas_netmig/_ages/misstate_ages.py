@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import has_columns
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows
-from pandas_netmig._labels.age_words import read_age
-from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.columns import name_columns
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.times import parse_times, same_time
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.age_words import read_age
+from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.times import parse_times, same_time
+from pandas_netmig._frames.values import has_columns
 from pandas_netmig._population.build import aged_panel
 from pandas_netmig._population.checks import cell_keys
 from pandas_netmig._population.frames import panel_to_frame, without_errors

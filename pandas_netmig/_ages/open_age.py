@@ -7,8 +7,8 @@ import numpy as np
 from pandas_netmig._cohorts.ages import decimal_years
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.times import decimal_year
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._population.frames import without_errors
 from pandas_netmig._population.panel import Census, Panel

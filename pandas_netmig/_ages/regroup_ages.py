@@ -12,7 +12,7 @@ from pandas_netmig._ages.open_age import with_open_age
 from pandas_netmig._errors import NetmigError, check_choice, check_number, warn
 from pandas_netmig._formulas.alignment import sum_groups
 from pandas_netmig._formulas.graduation import METHODS, single_edges, split_to_single_ages
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._population.build import aged_panel
 from pandas_netmig._population.frames import panel_to_frame, without_errors

@@ -22,9 +22,9 @@ from pandas_netmig._cli.inputs import (
 from pandas_netmig._cli.messages import in_flags
 from pandas_netmig._cli.output import check_target, drafted, printed, save
 from pandas_netmig._cli.report import Outcome, figures, page
-from pandas_netmig._columns.values import present
 from pandas_netmig._errors import Message, NetmigError, as_message, collecting
-from pandas_netmig._labels.ages import age_bounds
+from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._frames.values import present
 from pandas_netmig._totals.labels import band_numbers
 
 

@@ -10,8 +10,8 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._extras import require
-from pandas_netmig._labels.text import printable
-from pandas_netmig._labels.times import period_name
+from pandas_netmig._frames.text import printable
+from pandas_netmig._frames.times import period_name
 
 _NEEDS: dict[str, dict[str, tuple[str, str] | None]] = {
     "--output": {

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from pandas_netmig._labels.columns import ROLES
+from pandas_netmig._frames.column_names import ROLES
 
 SIDE_FILES = ["life-table", "births", "deaths", "reference", "international", "crosswalk"]
 _REPEATED = ("region", "time", "population")

@@ -14,11 +14,11 @@ import pandas as pd
 
 from pandas_netmig._cli.output import by_period, signed
 from pandas_netmig._cohorts.ages import unborn_rows
-from pandas_netmig._columns.values import numbers
 from pandas_netmig._extras import require
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._labels.text import printable
-from pandas_netmig._labels.times import period_name
+from pandas_netmig._frames.text import printable
+from pandas_netmig._frames.times import period_name
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._plots import ages, regions, style
 from pandas_netmig._uncertainty.sources import sources_in
 

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import BIRTHS
-from pandas_netmig._columns.reading import found_once
-from pandas_netmig._columns.values import marked_labels, numbers, present, require_columns
 from pandas_netmig._errors import refusal
 from pandas_netmig._formulas.tolerances import AGE_PLACES
-from pandas_netmig._keys import factorize, first_rows, group_rows
-from pandas_netmig._labels.ages import age_bounds
-from pandas_netmig._labels.times import decimal_year, parse_times
+from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows
+from pandas_netmig._frames.reading import found_once
+from pandas_netmig._frames.times import decimal_year, parse_times
+from pandas_netmig._frames.values import marked_labels, numbers, present, require_columns
 from pandas_netmig._types import Bools, Floats, Ints
 
 

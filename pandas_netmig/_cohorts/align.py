@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._contracts.alignment import age_layout, misaligned
 from pandas_netmig._errors import Message, NetmigError, raise_all, warn
 from pandas_netmig._formulas.alignment import (
     birth_edges,
@@ -21,8 +20,9 @@ from pandas_netmig._formulas.alignment import (
 from pandas_netmig._formulas.arithmetic import divide, overlap, weigh
 from pandas_netmig._formulas.graduation import single_edges, split_to_single_ages
 from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
-from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.times import decimal_year, elapsed, period_name, whole_years
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.alignment import age_layout, misaligned
+from pandas_netmig._frames.times import decimal_year, elapsed, period_name, whole_years
 from pandas_netmig._population.panel import Census
 from pandas_netmig._types import Floats
 

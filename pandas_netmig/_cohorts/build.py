@@ -8,14 +8,14 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._cohorts.align import BIRTHS, Cohorts, Period
-from pandas_netmig._columns.declared import is_reserved
-from pandas_netmig._columns.derive import label_codes, label_column, set_aside
-from pandas_netmig._columns.values import INTERNATIONAL
 from pandas_netmig._errors import Argument, NetmigError, some
 from pandas_netmig._formulas.tolerances import AGE_PLACES
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.columns import is_reserved
+from pandas_netmig._frames.derive import label_codes, label_column, set_aside
+from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.values import INTERNATIONAL
 from pandas_netmig._population.panel import Panel
-from pandas_netmig._record import write_record
 from pandas_netmig._types import Floats
 
 Columns = Mapping[str, Any]

@@ -10,26 +10,26 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import birth_rows
-from pandas_netmig._columns.derive import derive
-from pandas_netmig._columns.keys import (
+from pandas_netmig._errors import Message, some_rows, warn
+from pandas_netmig._formulas.arithmetic import divide, in_blocks
+from pandas_netmig._frames.cohorts import check_cohorts, cohorts_are_unique
+from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.derive import derive
+from pandas_netmig._frames.groups import sum_rows
+from pandas_netmig._frames.keys import (
     is_hand_made,
     keys_of,
     known_starts,
     national_cohorts,
     national_starts,
 )
-from pandas_netmig._columns.values import (
+from pandas_netmig._frames.values import (
     counts_and_ratio,
     decimals,
     end_counts,
     has_columns,
     numbers,
 )
-from pandas_netmig._contracts.cohorts import check_cohorts, cohorts_are_unique
-from pandas_netmig._errors import Message, some_rows, warn
-from pandas_netmig._formulas.arithmetic import divide, in_blocks
-from pandas_netmig._keys import sum_rows
-from pandas_netmig._labels.columns import flat
 from pandas_netmig._types import Bools, Floats
 
 _COUNTS = ["population_start", "population_end", "national_start"]

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
-from pandas_netmig._columns.declared import COLUMNS
-from pandas_netmig._columns.keys import series_names
-from pandas_netmig._columns.values import numbers
-from pandas_netmig._keys import Coded, first_rows, group_rows, raw_codes
-from pandas_netmig._partition import everywhere
+from pandas_netmig._frames.columns import COLUMNS
+from pandas_netmig._frames.groups import Coded, first_rows, group_rows, raw_codes
+from pandas_netmig._frames.keys import series_names
+from pandas_netmig._frames.partition import everywhere
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._types import Floats, Ints
 
 

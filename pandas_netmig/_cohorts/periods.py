@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._contracts.alignment import too_few_censuses
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, raise_all, refusal, some
-from pandas_netmig._labels.times import decimal_year, parse_times, period_name, same_time
+from pandas_netmig._frames.alignment import too_few_censuses
+from pandas_netmig._frames.times import decimal_year, parse_times, period_name, same_time
 from pandas_netmig._population.panel import Census, Panel
 
 Pair = tuple[Census, Census]

@@ -13,10 +13,10 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges
 from pandas_netmig._cohorts.align import Cohorts
-from pandas_netmig._columns.declared import Column, Stage, declare
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas.tolerances import AGE_PLACES
-from pandas_netmig._keys import combine
+from pandas_netmig._frames.columns import Column, Stage, declare
+from pandas_netmig._frames.groups import combine
 from pandas_netmig._life_tables.deaths import Counts
 from pandas_netmig._types import Floats, Ints
 

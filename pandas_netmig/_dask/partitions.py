@@ -10,8 +10,8 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._keys import raw_codes
-from pandas_netmig._labels.regions import plain_spaces
+from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.regions import plain_spaces
 from pandas_netmig._types import Ints
 
 _REGION_ID = "_netmig_region"

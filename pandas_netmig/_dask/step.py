@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._accessor import as_result
-from pandas_netmig._columns.keys import key_names
-from pandas_netmig._columns.reading import for_reading
-from pandas_netmig._columns.values import present
 from pandas_netmig._dask.messages import say_once, topic_of
 from pandas_netmig._dask.partitions import region_ids, spelled_out, stacked
 from pandas_netmig._errors import Message, NetmigError, collecting, some
-from pandas_netmig._keys import match_rows
-from pandas_netmig._labels.columns import flat
-from pandas_netmig._partition import NeedsAllRows, Partition, Question, running_on
+from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.groups import match_rows
+from pandas_netmig._frames.keys import key_names
+from pandas_netmig._frames.partition import NeedsAllRows, Partition, Question, running_on
+from pandas_netmig._frames.reading import for_reading
+from pandas_netmig._frames.values import present
 from pandas_netmig._types import Bools
 
 _ONE_PARTITION = "Call .repartition(npartitions=1) first, or .compute()."

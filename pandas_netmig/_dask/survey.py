@@ -17,10 +17,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.pools import SHARES
-from pandas_netmig._columns.declared import AMOUNT, COLUMNS, NUMBER
 from pandas_netmig._dask.partitions import each, region_ids, shuffled, stacked
-from pandas_netmig._keys import Coded, any_rows, combine, first_rows, raw_codes
-from pandas_netmig._labels.columns import flat, role_of
+from pandas_netmig._frames.column_names import flat, role_of
+from pandas_netmig._frames.columns import AMOUNT, COLUMNS, NUMBER
+from pandas_netmig._frames.groups import Coded, any_rows, combine, first_rows, raw_codes
 from pandas_netmig._types import Ints
 from pandas_netmig._uncertainty.links import BOOKKEEPING, LINKS
 

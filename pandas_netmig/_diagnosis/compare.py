@@ -8,7 +8,6 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import birth_rows
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times
-from pandas_netmig._columns.values import present
 from pandas_netmig._diagnosis import findings
 from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all
 from pandas_netmig._estimates.kripalani import with_kripalani
@@ -16,13 +15,14 @@ from pandas_netmig._estimates.lifetime_migrants import lifetime_migrants
 from pandas_netmig._estimates.overall_survival import overall_survival
 from pandas_netmig._estimates.residual import average, forward, reverse
 from pandas_netmig._estimates.vital_statistics import vital_statistics
+from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.values import present
 from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._ratios.national_table import is_regional, mean_of_areas, ratios_in
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._ratios.survival_ratios import survival_ratios
-from pandas_netmig._record import write_record
 from pandas_netmig._totals.total import total
 from pandas_netmig._types import Floats, Names
 from pandas_netmig._uncertainty.with_ci import with_ci

@@ -5,11 +5,11 @@ import pandas as pd
 
 from pandas_netmig._ages.age_quality import age_quality
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import key_names, national_cohorts
-from pandas_netmig._columns.values import counts_and_ratio, numbers
 from pandas_netmig._errors import Message, as_message, collecting
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import group_rows, sum_rows
+from pandas_netmig._frames.groups import group_rows, sum_rows
+from pandas_netmig._frames.keys import key_names, national_cohorts
+from pandas_netmig._frames.values import counts_and_ratio, numbers
 from pandas_netmig._ratios.stand_in import MOBILE_AGES, SHORTFALL_A_YEAR
 
 IMBALANCE = 0.005

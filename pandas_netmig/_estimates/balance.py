@@ -5,23 +5,23 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import unborn_rows
 from pandas_netmig._cohorts.checks import NATIONAL_SLACK
-from pandas_netmig._columns.keys import (
-    keys_of,
-    national_cohorts,
-    national_starts,
-    ratios_from,
-    region_names,
-)
-from pandas_netmig._columns.packed import pack, unpack
-from pandas_netmig._columns.values import counts_and_ratio, numbers
-from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
 from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, shares_in, ties_column
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
-from pandas_netmig._keys import Coded, group_rows, sum_rows
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.groups import Coded, group_rows, sum_rows
+from pandas_netmig._frames.keys import (
+    keys_of,
+    national_cohorts,
+    national_starts,
+    ratios_from,
+    region_names,
+)
+from pandas_netmig._frames.packed import pack, unpack
+from pandas_netmig._frames.values import counts_and_ratio, numbers
 from pandas_netmig._types import Bools, Floats
 
 _FLOAT_ERROR = 1e-12

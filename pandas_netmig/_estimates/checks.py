@@ -6,9 +6,15 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.checks import SINGLE_PRECISION, checked_cohorts, with_sound_nation
-from pandas_netmig._columns.declared import COLUMNS
-from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import (
+from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
+from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count, methods_in
+from pandas_netmig._formulas.arithmetic import in_blocks
+from pandas_netmig._frames.cohorts import SHOWN_KEYS, check_ages_moved
+from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.columns import COLUMNS
+from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.number_contract import bad_numbers
+from pandas_netmig._frames.values import (
     column_names,
     count_names,
     decimals,
@@ -17,12 +23,6 @@ from pandas_netmig._columns.values import (
     labelled,
     numbers,
 )
-from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_ages_moved
-from pandas_netmig._contracts.numbers import bad_numbers
-from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
-from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count, methods_in
-from pandas_netmig._formulas.arithmetic import in_blocks
-from pandas_netmig._labels.columns import flat
 from pandas_netmig._types import Bools, Floats
 
 A_PERSON_EACH = 2.0

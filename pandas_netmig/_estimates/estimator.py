@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import Stage, stages_from
-from pandas_netmig._columns.derive import derive, label_column
-from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import coded_labels, counts_and_ratio, labelled, numbers
 from pandas_netmig._errors import some_rows, warn
 from pandas_netmig._formulas.estimators import Weight
+from pandas_netmig._frames.columns import Stage, stages_from
+from pandas_netmig._frames.derive import derive, label_column
+from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.values import coded_labels, counts_and_ratio, labelled, numbers
 from pandas_netmig._types import Bools, Floats
 
 Variances = Callable[[pd.DataFrame], dict[str, Floats]]

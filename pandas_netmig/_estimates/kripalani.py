@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.checks import checked_cohorts
-from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
-from pandas_netmig._columns.derive import label_column
-from pandas_netmig._columns.keys import holds_whole_nation, ratios_from
-from pandas_netmig._columns.values import (
+from pandas_netmig._errors import NetmigError
+from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
+from pandas_netmig._estimates.rates import INDEPENDENT
+from pandas_netmig._formulas import kripalani as formulas
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.derive import label_column
+from pandas_netmig._frames.keys import holds_whole_nation, ratios_from
+from pandas_netmig._frames.values import (
     counts_and_ratio,
     labelled,
     numbers,
     require_columns,
     starts_with_births,
 )
-from pandas_netmig._errors import NetmigError
-from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
-from pandas_netmig._estimates.rates import INDEPENDENT
-from pandas_netmig._formulas import kripalani as formulas
-from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._ratios.factors import mortality_factors
 from pandas_netmig._ratios.national_table import mean_of_areas, national_ratios, ratios_in
 from pandas_netmig._ratios.stored import read_tables

@@ -9,16 +9,16 @@ from pandas_netmig._cohorts.ages import birth_rows, read_cohort_ages
 from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
 from pandas_netmig._cohorts.build import cohort_frame, estimate_columns, total_frame
 from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times, census_pairs
-from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
-from pandas_netmig._columns.keys import national_cohorts
-from pandas_netmig._columns.packed import pack
-from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn
 from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._estimates.ties import SPREAD_OUT, shares_in
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import lifetime_change
-from pandas_netmig._keys import match_rows, sum_rows
+from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.groups import match_rows, sum_rows
+from pandas_netmig._frames.keys import national_cohorts
+from pandas_netmig._frames.packed import pack
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios.birthplace import born_outside, not_closed, require_birthplaces

@@ -16,7 +16,6 @@ from pandas_netmig._cohorts.periods import (
     same_censuses,
 )
 from pandas_netmig._cohorts.reference import reference_panel
-from pandas_netmig._contracts.cohorts import REQUIRED
 from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators
 from pandas_netmig._formulas import estimators
@@ -27,8 +26,9 @@ from pandas_netmig._formulas.alignment import (
     sum_groups,
 )
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.times import elapsed, period_name, whole_years
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.cohorts import REQUIRED
+from pandas_netmig._frames.times import elapsed, period_name, whole_years
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios.national import Nation, require_several_areas, share_columns, sum_areas

@@ -4,17 +4,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import years_between, years_exposed
-from pandas_netmig._columns.declared import Stage
-from pandas_netmig._columns.derive import derive, label_column
-from pandas_netmig._columns.values import (
-    end_counts,
-    has_columns,
-    labelled,
-    numbers,
-    quantiles,
-    require_columns,
-    starts_with_births,
-)
 from pandas_netmig._errors import NetmigError, check_choice
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.estimator import (
@@ -25,6 +14,17 @@ from pandas_netmig._estimates.estimator import (
 )
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import blend
+from pandas_netmig._frames.columns import Stage
+from pandas_netmig._frames.derive import derive, label_column
+from pandas_netmig._frames.values import (
+    end_counts,
+    has_columns,
+    labelled,
+    numbers,
+    quantiles,
+    require_columns,
+    starts_with_births,
+)
 from pandas_netmig._types import Bools, Floats
 
 INDEPENDENT = "independent"

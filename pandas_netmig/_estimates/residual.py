@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.checks import checked_cohorts
-from pandas_netmig._columns.declared import WEIGHT, Column, Stage, declare
-from pandas_netmig._columns.keys import NATIONAL_RATIOS, PERIOD, ratios_from
-from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import counts_and_ratio, present
-from pandas_netmig._contracts.cohorts import REQUIRED
 from pandas_netmig._errors import Argument, Message, check_number, for_keys, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._formulas import estimators
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import factorize, first_rows, group_rows, sum_rows
-from pandas_netmig._labels.ages import age_bounds
+from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._frames.cohorts import REQUIRED
+from pandas_netmig._frames.columns import WEIGHT, Column, Stage, declare
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from
+from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.values import counts_and_ratio, present
 from pandas_netmig._ratios.stand_in import MOBILE_AGES
 
 

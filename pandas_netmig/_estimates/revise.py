@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import Stage, names_at
-from pandas_netmig._columns.derive import derive, relabel
-from pandas_netmig._columns.values import (
+from pandas_netmig._errors import warn
+from pandas_netmig._estimates.estimator import expected_count
+from pandas_netmig._estimates.rates import INDEPENDENT_BASES, with_rates
+from pandas_netmig._frames.columns import Stage, names_at
+from pandas_netmig._frames.derive import derive, relabel
+from pandas_netmig._frames.values import (
     end_counts,
     labelled,
     numbers,
@@ -15,9 +18,6 @@ from pandas_netmig._columns.values import (
     require_columns,
     starts_with_births,
 )
-from pandas_netmig._errors import warn
-from pandas_netmig._estimates.estimator import expected_count
-from pandas_netmig._estimates.rates import INDEPENDENT_BASES, with_rates
 from pandas_netmig._types import Bools, Floats
 
 

@@ -4,10 +4,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages, unborn_rows
-from pandas_netmig._columns.keys import PERIOD, keys_of
-from pandas_netmig._columns.packed import pack, unpack
-from pandas_netmig._columns.values import numbers, present
-from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import check_choice, collecting, refusal, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
@@ -15,7 +11,11 @@ from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, tie_of, ties_column,
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import combine, group_rows, sum_rows
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.groups import combine, group_rows, sum_rows
+from pandas_netmig._frames.keys import PERIOD, keys_of
+from pandas_netmig._frames.packed import pack, unpack
+from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._side_tables.age_groups import require_covered, shared_bands, table_for_cohorts
 from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Bools, Floats, Ints

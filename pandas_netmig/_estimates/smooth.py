@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import AGES, key_names
-from pandas_netmig._columns.values import numbers
-from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
 from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT, exchanged
-from pandas_netmig._keys import group_rows
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.groups import group_rows
+from pandas_netmig._frames.keys import AGES, key_names
+from pandas_netmig._frames.values import numbers
 
 
 def smooth(frame: pd.DataFrame) -> pd.DataFrame:

@@ -18,8 +18,6 @@ from pandas_netmig._cohorts.periods import (
     same_censuses,
 )
 from pandas_netmig._cohorts.pools import first_counts
-from pandas_netmig._columns.packed import group_ids, pack
-from pandas_netmig._columns.values import has_columns, numbers
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._estimates.ties import CONTROL
@@ -27,8 +25,10 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import balancing_equation
 from pandas_netmig._formulas.spread import allocation_variance
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import match_rows
-from pandas_netmig._labels.times import decimal_year
+from pandas_netmig._frames.groups import match_rows
+from pandas_netmig._frames.packed import group_ids, pack
+from pandas_netmig._frames.times import decimal_year
+from pandas_netmig._frames.values import has_columns, numbers
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Census, Panel, sum_over

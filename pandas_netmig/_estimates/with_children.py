@@ -7,23 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
-from pandas_netmig._columns.keys import (
-    NATIONAL_RATIOS,
-    all_hold_whole_nation,
-    key_names,
-    keys_of,
-    national_starts,
-    ratios_from,
-)
-from pandas_netmig._columns.packed import group_ids, pack, unpack
-from pandas_netmig._columns.values import (
-    end_counts,
-    has_columns,
-    labelled,
-    numbers,
-    require_columns,
-)
-from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
@@ -32,10 +15,21 @@ from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, Tie, tie_of, ties_co
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
 from pandas_netmig._formulas.tolerances import AGE_SLACK
-from pandas_netmig._keys import coded, group_rows, sum_rows
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.groups import coded, group_rows, sum_rows
+from pandas_netmig._frames.keys import (
+    NATIONAL_RATIOS,
+    all_hold_whole_nation,
+    key_names,
+    keys_of,
+    national_starts,
+    ratios_from,
+)
+from pandas_netmig._frames.packed import group_ids, pack, unpack
+from pandas_netmig._frames.partition import anywhere, everywhere, sum_for_rows
+from pandas_netmig._frames.values import end_counts, has_columns, labelled, numbers, require_columns
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._partition import anywhere, everywhere, sum_for_rows
 from pandas_netmig._ratios.birthplace import born_abroad, born_outside
 from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Bools, Floats, Ints

@@ -8,7 +8,6 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import (
     Message,
     NetmigError,
@@ -19,13 +18,14 @@ from pandas_netmig._errors import (
     some,
     warn,
 )
-from pandas_netmig._keys import factorize, first_rows, group_rows
-from pandas_netmig._labels.ages import age_dtype, age_label, parse_ages
-from pandas_netmig._labels.columns import name_columns
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.regions import clean_regions
-from pandas_netmig._labels.sexes import sex_column
-from pandas_netmig._labels.times import time_column
+from pandas_netmig._frames.age_labels import age_dtype, age_label, parse_ages
+from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows
+from pandas_netmig._frames.number_contract import bad_numbers
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.regions import clean_regions
+from pandas_netmig._frames.sexes import sex_column
+from pandas_netmig._frames.times import time_column
 from pandas_netmig._types import Bools, Floats
 
 FUNCTIONS = ["mx", "qx", "lx", "Lx", "Tx", "ex", "deaths", "exposure"]

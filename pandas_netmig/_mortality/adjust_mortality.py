@@ -8,9 +8,13 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._cohorts.checks import checked_cohorts
 from pandas_netmig._cohorts.pools import SHARES
-from pandas_netmig._columns.declared import Stage, names_at, stages_from
-from pandas_netmig._columns.derive import derive, set_aside
-from pandas_netmig._columns.keys import (
+from pandas_netmig._errors import NetmigError, for_keys, warn
+from pandas_netmig._estimates.ties import CONTROL
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.columns import Stage, names_at, stages_from
+from pandas_netmig._frames.derive import derive, set_aside
+from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     all_hold_whole_nation,
     is_whole_nation,
@@ -20,24 +24,20 @@ from pandas_netmig._columns.keys import (
     ratios_from,
     sums_over_nation,
 )
-from pandas_netmig._columns.values import counts_and_ratio, in_regions, labelled, numbers, present
-from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import NetmigError, for_keys, warn
-from pandas_netmig._estimates.ties import CONTROL
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.partition import anywhere
+from pandas_netmig._frames.record import read_record
+from pandas_netmig._frames.values import counts_and_ratio, in_regions, labelled, numbers, present
 from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._mortality.control import Control, control_column
 from pandas_netmig._mortality.local_deaths import death_factors
-from pandas_netmig._partition import anywhere
 from pandas_netmig._ratios.factors import mortality_factors, survival_or_ratio
 from pandas_netmig._ratios.from_table import with_table
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.national_table import national_ratios
 from pandas_netmig._ratios.spread import SPREAD, spread_column
 from pandas_netmig._ratios.stored import read_tables, tables_behind
-from pandas_netmig._record import read_record
 from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._types import Floats
 

@@ -9,21 +9,21 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
 from pandas_netmig._cohorts.pools import Pool, read_pools
-from pandas_netmig._columns.keys import PERIOD, region_names, series_names
-from pandas_netmig._columns.values import numbers, present
-from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
 from pandas_netmig._estimates.ties import units_of
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.spread import DEATHS_BY_AGE, DEATHS_IN_BANDS, TOTAL_DEATHS
 from pandas_netmig._formulas.tolerances import AGE_PLACES
-from pandas_netmig._keys import Coded, combine, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.groups import Coded, combine, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.keys import PERIOD, region_names, series_names
+from pandas_netmig._frames.partition import own_rows, sum_everywhere
+from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.families import EDGES
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._mortality.control import Control
-from pandas_netmig._partition import own_rows, sum_everywhere
 from pandas_netmig._side_tables.age_groups import table_for_cohorts
 from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Bools, Floats, Ints

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.keys import holds_moves
-from pandas_netmig._columns.values import has_columns, in_regions, numbers
 from pandas_netmig._errors import NetmigError, shorten, some
 from pandas_netmig._extras import require
-from pandas_netmig._labels.text import printable
-from pandas_netmig._labels.times import parse_times, period_name, same_time
+from pandas_netmig._frames.keys import holds_moves
+from pandas_netmig._frames.text import printable
+from pandas_netmig._frames.times import parse_times, period_name, same_time
+from pandas_netmig._frames.values import has_columns, in_regions, numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, refusal, warn
-from pandas_netmig._labels.age_words import read_age
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.age_words import read_age
 from pandas_netmig._population.grid import CensusAge
 from pandas_netmig._population.notes import MERGED, SUBTOTALS, Notes
 from pandas_netmig._types import Bools, Floats

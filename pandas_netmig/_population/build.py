@@ -7,9 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.derive import label_codes
-from pandas_netmig._columns.strata import marker_names, recorded_strata, warn_of_lost_strata
-from pandas_netmig._contracts.numbers import out_of_range
 from pandas_netmig._errors import (
     Argument,
     Message,
@@ -21,13 +18,24 @@ from pandas_netmig._errors import (
     some_rows,
     warn,
 )
-from pandas_netmig._keys import any_rows, as_names, first_rows, group_rows, raw_codes, sum_rows
-from pandas_netmig._labels.columns import KEY_ROLES, ROLES, flat, name_columns
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.sexes import sexes_in_ages
-from pandas_netmig._labels.text import Relabel, relabelled
-from pandas_netmig._labels.times import Time
-from pandas_netmig._partition import is_partition
+from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, flat, name_columns
+from pandas_netmig._frames.derive import label_codes
+from pandas_netmig._frames.groups import (
+    any_rows,
+    as_names,
+    first_rows,
+    group_rows,
+    raw_codes,
+    sum_rows,
+)
+from pandas_netmig._frames.number_contract import out_of_range
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.partition import is_partition
+from pandas_netmig._frames.record import read_record
+from pandas_netmig._frames.sexes import sexes_in_ages
+from pandas_netmig._frames.strata import marker_names, recorded_strata, warn_of_lost_strata
+from pandas_netmig._frames.text import Relabel, relabelled
+from pandas_netmig._frames.times import Time
 from pandas_netmig._population.age_cuts import AgeColumns
 from pandas_netmig._population.checks import absent_rows, cell_keys
 from pandas_netmig._population.duplicates import (
@@ -42,7 +50,6 @@ from pandas_netmig._population.notes import TOTALS, Notes
 from pandas_netmig._population.options import Options
 from pandas_netmig._population.panel import SE_SHARED, Census, Panel
 from pandas_netmig._population.subtotals import Groups, clean_ages
-from pandas_netmig._record import read_record
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 _VALUES = ["population", "population_se"]

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Message, NetmigError, refusal
-from pandas_netmig._keys import any_rows, group_rows
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.groups import any_rows, group_rows
 from pandas_netmig._population.subtotals import Groups
 from pandas_netmig._types import Bools
 

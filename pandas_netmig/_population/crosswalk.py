@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import has_columns
 from pandas_netmig._errors import Message, NetmigError, check_frame, refusal, some, some_rows, warn
-from pandas_netmig._keys import group_rows, sum_rows
-from pandas_netmig._labels.columns import flat
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.regions import clean_regions
-from pandas_netmig._labels.text import fold
+from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.groups import group_rows, sum_rows
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.regions import clean_regions
+from pandas_netmig._frames.text import fold
+from pandas_netmig._frames.values import has_columns
 
 _NAMES = (
     dict.fromkeys(["region", "old_region", "old", "from", "from_region", "source"], "region")

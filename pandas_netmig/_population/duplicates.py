@@ -8,7 +8,8 @@ import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, joined, refusal, some, warn
 from pandas_netmig._formulas.nesting import Areas
-from pandas_netmig._keys import (
+from pandas_netmig._frames.column_names import has_other_measures, names_no_count, roles_in_words
+from pandas_netmig._frames.groups import (
     Coded,
     any_rows,
     coded,
@@ -18,8 +19,7 @@ from pandas_netmig._keys import (
     raw_codes,
     sum_rows,
 )
-from pandas_netmig._labels.columns import has_other_measures, names_no_count, roles_in_words
-from pandas_netmig._labels.text import fold, says_total
+from pandas_netmig._frames.text import fold, says_total
 from pandas_netmig._types import Bools, Floats, Ints
 
 MOST_LABELS = 200

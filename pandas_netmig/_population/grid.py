@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some
-from pandas_netmig._keys import combine, first_rows, look_up, raw_codes, recode
-from pandas_netmig._labels.age_words import read_age
-from pandas_netmig._labels.ages import parse_ages
-from pandas_netmig._labels.regions import label_array, sorted_labels
-from pandas_netmig._labels.sexes import parse_sexes
-from pandas_netmig._labels.text import Relabel, is_blank
-from pandas_netmig._labels.times import Time, check_years, decimal_year, parse_times, same_time
+from pandas_netmig._frames.age_labels import parse_ages
+from pandas_netmig._frames.age_words import read_age
+from pandas_netmig._frames.groups import combine, first_rows, look_up, raw_codes, recode
+from pandas_netmig._frames.regions import label_array, sorted_labels
+from pandas_netmig._frames.sexes import parse_sexes
+from pandas_netmig._frames.text import Relabel, is_blank
+from pandas_netmig._frames.times import Time, check_years, decimal_year, parse_times, same_time
 from pandas_netmig._limits import MOST_CELLS
 from pandas_netmig._types import Bools, Floats, Ints
 

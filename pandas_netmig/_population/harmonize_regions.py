@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal
-from pandas_netmig._keys import first_rows, group_rows, sum_rows
-from pandas_netmig._labels.columns import flat, name_columns
-from pandas_netmig._labels.regions import clean_regions
-from pandas_netmig._labels.times import decimal_year, parse_times, same_time
+from pandas_netmig._frames.column_names import flat, name_columns
+from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
+from pandas_netmig._frames.regions import clean_regions
+from pandas_netmig._frames.times import decimal_year, parse_times, same_time
 from pandas_netmig._population.build import build_panel, named_population
 from pandas_netmig._population.crosswalk import (
     check_covers,

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import COLUMNS
-from pandas_netmig._columns.values import present
-from pandas_netmig._contracts.numbers import bad_numbers
 from pandas_netmig._errors import Message, NetmigError, raise_all, some
-from pandas_netmig._keys import first_rows, group_rows, sum_rows
-from pandas_netmig._labels.columns import name_columns
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.regions import clean_regions
-from pandas_netmig._labels.times import decimal_year, parse_times
+from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.columns import COLUMNS
+from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
+from pandas_netmig._frames.number_contract import bad_numbers
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.regions import clean_regions
+from pandas_netmig._frames.times import decimal_year, parse_times
+from pandas_netmig._frames.values import present
 from pandas_netmig._population.crosswalk import check_covers, check_matches, without_done_splits
 
 EVENTS = ["births", "deaths", "exposure", "net_migration"]

@@ -5,9 +5,16 @@ from itertools import permutations
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import present
 from pandas_netmig._formulas.nesting import ROUNDING, Areas, dependent_areas, sums_of_runs
-from pandas_netmig._keys import Coded, factorize, first_rows, group_rows, raw_codes, sum_rows
+from pandas_netmig._frames.groups import (
+    Coded,
+    factorize,
+    first_rows,
+    group_rows,
+    raw_codes,
+    sum_rows,
+)
+from pandas_netmig._frames.values import present
 from pandas_netmig._population.nested_codes import parents_by_code
 from pandas_netmig._population.panel import Panel
 from pandas_netmig._types import Bools, Floats, Ints

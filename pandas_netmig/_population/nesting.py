@@ -8,9 +8,9 @@ import pandas as pd
 
 from pandas_netmig._errors import Message, NetmigError, collecting, refusal, say, some, warn
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import Coded, any_rows, factorize, group_rows, sum_rows
-from pandas_netmig._labels.text import says_total
-from pandas_netmig._partition import check_everywhere, is_partition, own_rows
+from pandas_netmig._frames.groups import Coded, any_rows, factorize, group_rows, sum_rows
+from pandas_netmig._frames.partition import check_everywhere, is_partition, own_rows
+from pandas_netmig._frames.text import says_total
 from pandas_netmig._population.nested_regions import is_whole, parent_regions
 from pandas_netmig._population.options import Options
 from pandas_netmig._population.panel import Panel

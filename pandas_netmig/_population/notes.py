@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Message, for_keys, some, warn
-from pandas_netmig._keys import first_rows, group_rows, match_rows
+from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
 from pandas_netmig._types import Floats
 
 TOTALS, SUBTOTALS, OTHERS, MERGED = "total_rows", "subtotal_rows", "other_rows", "merged_ages"

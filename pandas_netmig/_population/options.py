@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from pandas_netmig._errors import check_choice
-from pandas_netmig._labels.text import Relabel
+from pandas_netmig._frames.text import Relabel
 
 
 @dataclass(frozen=True)

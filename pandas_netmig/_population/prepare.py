@@ -4,16 +4,16 @@ from collections.abc import Hashable
 
 import pandas as pd
 
-from pandas_netmig._columns.derive import derive
-from pandas_netmig._columns.strata import marker_names, markers_for
 from pandas_netmig._errors import Argument, NetmigError, some
-from pandas_netmig._keys import as_names
-from pandas_netmig._labels.text import Relabel
-from pandas_netmig._partition import is_partition
+from pandas_netmig._frames.derive import derive
+from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.partition import is_partition
+from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.strata import marker_names, markers_for
+from pandas_netmig._frames.text import Relabel
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._population.options import Options
-from pandas_netmig._record import write_record
 from pandas_netmig._types import Names
 
 

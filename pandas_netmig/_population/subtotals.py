@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, refusal
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._population.age_cuts import (
     AgeColumns,
     on_common_cuts,

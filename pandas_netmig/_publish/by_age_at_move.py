@@ -11,19 +11,19 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages, unborn_rows
 from pandas_netmig._cohorts.matrix import CohortMatrix, carried_names, cohort_matrices
-from pandas_netmig._columns.declared import AMOUNT, WEIGHT, Column, Stage, declare
-from pandas_netmig._columns.keys import PERIOD, area_names, series_names
-from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import numbers, present, quantiles, require_columns
-from pandas_netmig._contracts.cohorts import check_unique
 from pandas_netmig._errors import NetmigError, check_number, some, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas import age_at_move
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import Coded, as_names, coded, first_rows, group_rows, sum_rows
-from pandas_netmig._labels.ages import age_dtype, age_label
+from pandas_netmig._frames.age_labels import age_dtype, age_label
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.columns import AMOUNT, WEIGHT, Column, Stage, declare
+from pandas_netmig._frames.groups import Coded, as_names, coded, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.keys import PERIOD, area_names, series_names
+from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._record import write_record
 from pandas_netmig._side_tables.age_groups import containing
 from pandas_netmig._totals.labels import describe_groups, joined
 from pandas_netmig._totals.total import levels_of

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from pandas_netmig._columns.values import present
+from pandas_netmig._frames.values import present
 from pandas_netmig._publish.summary import ANSWER, readers_columns
 
 

@@ -8,7 +8,21 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.matrix import CohortMatrix, carried_names, cohort_matrices
-from pandas_netmig._columns.keys import (
+from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
+from pandas_netmig._estimates.with_children import MOTHERS
+from pandas_netmig._formulas import projection
+from pandas_netmig._formulas.arithmetic import divide, weigh
+from pandas_netmig._frames.cohorts import SHOWN_KEYS, check_unique
+from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.groups import (
+    Coded,
+    first_rows,
+    group_rows,
+    match_rows,
+    rows_at,
+    sum_rows,
+)
+from pandas_netmig._frames.keys import (
     AGES,
     NATIONAL_RATIOS,
     PERIOD,
@@ -18,17 +32,10 @@ from pandas_netmig._columns.keys import (
     region_names,
     series_names,
 )
-from pandas_netmig._columns.strata import marker_names, recorded_strata
-from pandas_netmig._columns.values import has_columns, labelled, numbers, present
-from pandas_netmig._contracts.cohorts import SHOWN_KEYS, check_unique
-from pandas_netmig._contracts.numbers import bad_numbers
-from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
-from pandas_netmig._estimates.with_children import MOTHERS
-from pandas_netmig._formulas import projection
-from pandas_netmig._formulas.arithmetic import divide, weigh
-from pandas_netmig._keys import Coded, first_rows, group_rows, match_rows, rows_at, sum_rows
-from pandas_netmig._labels.columns import flat
-from pandas_netmig._labels.times import Time, parse_times
+from pandas_netmig._frames.number_contract import bad_numbers
+from pandas_netmig._frames.strata import marker_names, recorded_strata
+from pandas_netmig._frames.times import Time, parse_times
+from pandas_netmig._frames.values import has_columns, labelled, numbers, present
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._population.panel import Census, Panel
 from pandas_netmig._publish.control import Control

@@ -5,13 +5,13 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
 from pandas_netmig._cohorts.align import Cohorts
-from pandas_netmig._columns.derive import derive, relabel
-from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import factorize, match_rows
-from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.text import vocabulary, words
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.derive import derive, relabel
+from pandas_netmig._frames.groups import factorize, match_rows
+from pandas_netmig._frames.text import vocabulary, words
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._ratios.national import Nation, census_columns, national_sums
 from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._types import Bools, Floats

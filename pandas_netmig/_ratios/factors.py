@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.keys import NATIONAL_RATIOS, is_hand_made, national_cohorts, ratios_from
-from pandas_netmig._columns.values import numbers
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import first_rows
+from pandas_netmig._frames.groups import first_rows
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, national_cohorts, ratios_from
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._types import Floats
 
 LEAST_HAZARD = 0.25

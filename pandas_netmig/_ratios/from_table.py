@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.derive import derive
-from pandas_netmig._columns.values import numbers
+from pandas_netmig._frames.derive import derive
+from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import life_table_ratios, table_uses
 from pandas_netmig._ratios.sampling import sampling_error
 from pandas_netmig._ratios.stored import to_record
-from pandas_netmig._record import write_record
 
 
 def with_table(frame: pd.DataFrame, tables: LifeTables) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._cohorts.align import Cohorts, Period
 from pandas_netmig._errors import Message, NetmigError, as_given, collecting, refusal, say, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import sum_rows
+from pandas_netmig._frames.groups import sum_rows
 from pandas_netmig._ratios.national import Nation
 from pandas_netmig._side_tables.age_groups import require_covered, shared_bands
 from pandas_netmig._side_tables.births import table_for_series

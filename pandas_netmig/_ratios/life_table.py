@@ -8,13 +8,13 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, decimal_years
 from pandas_netmig._cohorts.pools import Pool, read_pools
-from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import present
 from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import AGE_PLACES
-from pandas_netmig._keys import match_rows
-from pandas_netmig._labels.ages import age_label
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.groups import match_rows
+from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._types import Bools, Floats, Ints
 

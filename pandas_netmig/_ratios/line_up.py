@@ -10,8 +10,8 @@ from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
 from pandas_netmig._cohorts.periods import asked_times, census_pairs, same_censuses
 from pandas_netmig._cohorts.reference import reference_panel
 from pandas_netmig._errors import Argument, Message, NetmigError, warn
-from pandas_netmig._labels.columns import name_columns
-from pandas_netmig._partition import everywhere, is_partition, own_rows
+from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios import birthplace

@@ -10,7 +10,7 @@ from pandas_netmig._cohorts.align import Cohorts
 from pandas_netmig._cohorts.checks import NATIONAL_SLACK
 from pandas_netmig._errors import Argument, Message, for_keys, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import first_rows, group_rows, match_rows, rows_at, sum_rows
+from pandas_netmig._frames.groups import first_rows, group_rows, match_rows, rows_at, sum_rows
 from pandas_netmig._ratios.stand_in import fitted_ratios
 from pandas_netmig._types import Bools, Floats, Ints
 

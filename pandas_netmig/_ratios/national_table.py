@@ -4,21 +4,21 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import (
+from pandas_netmig._errors import Argument, Message, NetmigError, warn
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._frames.groups import first_rows, group_rows
+from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     all_hold_whole_nation,
     known_starts,
     ratios_from,
     sums_over_nation,
 )
-from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import numbers
-from pandas_netmig._errors import Argument, Message, NetmigError, warn
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
-from pandas_netmig._keys import first_rows, group_rows
+from pandas_netmig._frames.partition import anywhere
+from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._partition import anywhere
 from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Floats

@@ -8,12 +8,12 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges
 from pandas_netmig._cohorts.pools import Pool
-from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.values import numbers
 from pandas_netmig._errors import Argument, NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import AGE_SLACK
-from pandas_netmig._keys import combine, first_rows
+from pandas_netmig._frames.groups import combine, first_rows
+from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import Use, years_lived
 from pandas_netmig._ratios.ratio_variance import (

@@ -10,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
-from pandas_netmig._columns.keys import PERIOD, area_names
-from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import counts_and_ratio, marked_labels, present
 from pandas_netmig._formulas import spread as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import log_survival
-from pandas_netmig._keys import (
+from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.groups import (
     first_rows,
     group_medians,
     group_rows,
@@ -25,8 +23,10 @@ from pandas_netmig._keys import (
     rows_at,
     sum_rows,
 )
-from pandas_netmig._labels.ages import age_bounds
-from pandas_netmig._partition import everywhere, own_rows
+from pandas_netmig._frames.keys import PERIOD, area_names
+from pandas_netmig._frames.partition import everywhere, own_rows
+from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.values import counts_and_ratio, marked_labels, present
 from pandas_netmig._ratios.factors import survival_probability
 from pandas_netmig._types import Bools, Floats, Ints
 

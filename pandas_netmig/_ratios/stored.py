@@ -8,14 +8,14 @@ import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, decimal_years
 from pandas_netmig._cohorts.pools import SHARES
-from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import counts_and_ratio, numbers
 from pandas_netmig._errors import Message, NetmigError, refusal
+from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.record import read_record
+from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.values import counts_and_ratio, numbers
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import life_table_ratios
-from pandas_netmig._record import read_record
 from pandas_netmig._types import Floats
 
 MOST_CELLS = 250_000

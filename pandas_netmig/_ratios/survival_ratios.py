@@ -11,9 +11,9 @@ from pandas_netmig._cohorts.build import cohort_frame
 from pandas_netmig._cohorts.checks import checksums
 from pandas_netmig._cohorts.periods import Periods
 from pandas_netmig._cohorts.pools import SHARES, shares_column
-from pandas_netmig._columns.derive import label_column
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._labels.columns import name_columns
+from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.derive import label_column
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._ratios import birthplace
 from pandas_netmig._ratios.from_table import with_table

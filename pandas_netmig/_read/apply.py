@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._keys import raw_codes
-from pandas_netmig._labels.columns import ROLES
-from pandas_netmig._labels.regions import plain_spaces
+from pandas_netmig._frames.column_names import ROLES
+from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.regions import plain_spaces
 from pandas_netmig._read.cells import changed, filled_down
 from pandas_netmig._read.layout import CARRIED, COUNTS, LEFT_OUT, OUTLINE, Labels, Layout
 

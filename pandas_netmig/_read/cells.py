@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, collecting
-from pandas_netmig._keys import raw_codes
-from pandas_netmig._labels.numbers import is_number, parse_numbers
-from pandas_netmig._labels.regions import plain_spaces
-from pandas_netmig._labels.text import is_blank
+from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.numbers import is_number, parse_numbers
+from pandas_netmig._frames.regions import plain_spaces
+from pandas_netmig._frames.text import is_blank
 from pandas_netmig._limits import MOST_SHEET_CELLS
 from pandas_netmig._types import Bools, Floats
 

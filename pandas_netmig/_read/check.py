@@ -8,13 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import present
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
-from pandas_netmig._keys import as_names, first_rows, group_rows, match_rows, raw_codes, sum_rows
-from pandas_netmig._labels.columns import KEY_ROLES
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.text import fold, is_blank, mentions_total, same_label
-from pandas_netmig._labels.times import is_year, parse_times, year_and_month
+from pandas_netmig._frames.column_names import KEY_ROLES
+from pandas_netmig._frames.groups import (
+    as_names,
+    first_rows,
+    group_rows,
+    match_rows,
+    raw_codes,
+    sum_rows,
+)
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.text import fold, is_blank, mentions_total, same_label
+from pandas_netmig._frames.times import is_year, parse_times, year_and_month
+from pandas_netmig._frames.values import present
 from pandas_netmig._population.build import with_time_labels
 from pandas_netmig._population.grid import at_times
 from pandas_netmig._population.notes import differs

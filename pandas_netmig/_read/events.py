@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._labels.text import Relabel
+from pandas_netmig._frames.text import Relabel
 from pandas_netmig._read.event_tables import as_events, event_request
 from pandas_netmig._read.formats.sheets import Source
 from pandas_netmig._read.formats.workbooks import Sheets

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
-from pandas_netmig._labels.text import Relabel, printable
+from pandas_netmig._frames.text import Relabel, printable
 from pandas_netmig._read.cells import Sheet, as_rows, filled
 from pandas_netmig._read.formats.sheets import Source
 from pandas_netmig._read.formats.workbooks import Sheets

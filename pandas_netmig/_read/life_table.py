@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import present
 from pandas_netmig._errors import collecting
-from pandas_netmig._keys import combine, first_rows, group_rows, raw_codes
-from pandas_netmig._labels.columns import KEY_ROLES
-from pandas_netmig._labels.numbers import decimal_mark, parse_numbers
-from pandas_netmig._labels.text import Relabel, relabelled
+from pandas_netmig._frames.column_names import KEY_ROLES
+from pandas_netmig._frames.groups import combine, first_rows, group_rows, raw_codes
+from pandas_netmig._frames.numbers import decimal_mark, parse_numbers
+from pandas_netmig._frames.text import Relabel, relabelled
+from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.complete import UNNAMED, completed
 from pandas_netmig._life_tables.matrices import function_of, read_matrices
 from pandas_netmig._population.build import with_time_labels

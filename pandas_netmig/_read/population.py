@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._labels.columns import ROLES
-from pandas_netmig._labels.text import Relabel, fold
+from pandas_netmig._frames.column_names import ROLES
+from pandas_netmig._frames.text import Relabel, fold
 from pandas_netmig._population.build import build_panel
 from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._population.panel import Panel

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import present
 from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some, warn_of_all
-from pandas_netmig._labels.columns import KEY_ROLES, name_columns
+from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.values import present
 from pandas_netmig._read.apply import VALUE, apply_layout, column_name
 from pandas_netmig._read.cells import Sheet, as_rows, filled
 from pandas_netmig._read.check import (

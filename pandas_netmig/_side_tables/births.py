@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import Cohorts, Period
-from pandas_netmig._columns.values import has_columns
 from pandas_netmig._errors import Argument, Message, warn
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.lexis import birth_shares
-from pandas_netmig._labels.columns import name_columns
-from pandas_netmig._labels.times import decimal_year
+from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.times import decimal_year
+from pandas_netmig._frames.values import has_columns
 from pandas_netmig._life_tables.families import BOYS_PER_GIRL
 from pandas_netmig._side_tables.age_groups import require_covered
 from pandas_netmig._side_tables.calendar import A_DAY, labelled_years

@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.align import BIRTHS
-from pandas_netmig._contracts.side_tables import unsound_side_table
 from pandas_netmig._errors import (
     Argument,
     Message,
@@ -17,13 +16,14 @@ from pandas_netmig._errors import (
     some,
     warn,
 )
-from pandas_netmig._keys import factorize, group_rows, sum_rows
-from pandas_netmig._labels.ages import parse_ages
-from pandas_netmig._labels.columns import KEY_ROLES, name_columns
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._labels.regions import clean_regions
-from pandas_netmig._labels.sexes import sex_column
-from pandas_netmig._labels.times import time_column
+from pandas_netmig._frames.age_labels import parse_ages
+from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.groups import factorize, group_rows, sum_rows
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.regions import clean_regions
+from pandas_netmig._frames.sexes import sex_column
+from pandas_netmig._frames.side_tables import unsound_side_table
+from pandas_netmig._frames.times import time_column
 from pandas_netmig._side_tables.calendar import SINCE, UNTIL, labelled_years
 
 AGE_COLUMNS = ["age_end", "age_start", "age"]

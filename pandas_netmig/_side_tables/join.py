@@ -9,9 +9,9 @@ import pandas as pd
 from pandas_netmig._cohorts.ages import decimal_years
 from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import weigh
-from pandas_netmig._keys import factorize, first_rows, group_rows, match_rows, sum_rows
-from pandas_netmig._labels.ages import age_label
-from pandas_netmig._labels.times import decimal_year, parse_times, same_time
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows, sum_rows
+from pandas_netmig._frames.times import decimal_year, parse_times, same_time
 from pandas_netmig._side_tables.calendar import (
     A_DAY,
     SINCE,

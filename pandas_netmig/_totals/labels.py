@@ -8,13 +8,20 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_bounds, read_cohort_ages
-from pandas_netmig._columns.derive import label_codes
-from pandas_netmig._columns.keys import AGES
-from pandas_netmig._columns.values import present, require_columns
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.tolerances import AGE_SLACK
-from pandas_netmig._keys import Coded, combine, factorize, first_rows, group_rows, reduce_rows
-from pandas_netmig._labels.ages import age_bounds, age_label
+from pandas_netmig._frames.age_labels import age_bounds, age_label
+from pandas_netmig._frames.derive import label_codes
+from pandas_netmig._frames.groups import (
+    Coded,
+    combine,
+    factorize,
+    first_rows,
+    group_rows,
+    reduce_rows,
+)
+from pandas_netmig._frames.keys import AGES
+from pandas_netmig._frames.values import present, require_columns
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._side_tables.age_groups import containing
 from pandas_netmig._types import Bools, Floats, Ints

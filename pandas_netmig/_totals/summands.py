@@ -9,8 +9,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import birth_rows, unborn_rows, years_between, years_exposed
-from pandas_netmig._columns.declared import summed_names
-from pandas_netmig._columns.keys import (
+from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._estimates.checks import checked_estimates
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.columns import summed_names
+from pandas_netmig._frames.groups import as_names, first_rows, group_rows, match_rows, sum_rows
+from pandas_netmig._frames.keys import (
     PERIOD,
     area_names,
     holds_whole_nation,
@@ -18,14 +23,9 @@ from pandas_netmig._columns.keys import (
     national_cohort_keys,
     series_names,
 )
-from pandas_netmig._columns.reading import for_reading, found_once
-from pandas_netmig._columns.values import count_names, has_columns, labelled, numbers, present
-from pandas_netmig._contracts.cohorts import check_unique
-from pandas_netmig._errors import NetmigError, some
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import as_names, first_rows, group_rows, match_rows, sum_rows
-from pandas_netmig._partition import everywhere, is_partition, own_rows
+from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
+from pandas_netmig._frames.reading import for_reading, found_once
+from pandas_netmig._frames.values import count_names, has_columns, labelled, numbers, present
 from pandas_netmig._totals.labels import band_numbers
 from pandas_netmig._types import Bools, Floats, Ints, Names
 from pandas_netmig._uncertainty.checks import checked_scale, scaled

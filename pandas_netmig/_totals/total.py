@@ -7,23 +7,16 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import years_between
-from pandas_netmig._columns.keys import PERIOD, area_names, holds_moves
-from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import count_names, numbers, present, quantiles, require_columns
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._estimates.rates import with_rates
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import (
-    Coded,
-    any_rows,
-    first_rows,
-    group_rows,
-    rows_at,
-    sum_rows,
-)
-from pandas_netmig._labels.columns import flat
-from pandas_netmig._partition import everywhere, is_partition, own_rows
-from pandas_netmig._record import write_record
+from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.groups import Coded, any_rows, first_rows, group_rows, rows_at, sum_rows
+from pandas_netmig._frames.keys import PERIOD, area_names, holds_moves
+from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
+from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.values import count_names, numbers, present, quantiles, require_columns
 from pandas_netmig._totals.labels import age_ranges, by_youngest, describe_groups, joined
 from pandas_netmig._totals.linked import link_factors
 from pandas_netmig._totals.summands import (

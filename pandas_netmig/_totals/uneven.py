@@ -7,12 +7,12 @@ other sign through the ratios of those that are not. The two largely cancel.
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.keys import PERIOD
-from pandas_netmig._columns.values import numbers, present
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import others_squares, rest_of_nation
-from pandas_netmig._keys import Coded, any_rows, first_rows, group_rows, sum_rows
-from pandas_netmig._partition import NeedsAllRows
+from pandas_netmig._frames.groups import Coded, any_rows, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.keys import PERIOD
+from pandas_netmig._frames.partition import NeedsAllRows
+from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._totals.summands import Summands, counted_rows
 from pandas_netmig._types import Bools, Floats, Ints
 from pandas_netmig._uncertainty.grouping import NATION, nation_names

@@ -4,10 +4,17 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
-from pandas_netmig._columns.declared import Column, Stage, declare
-from pandas_netmig._columns.derive import label_column
-from pandas_netmig._columns.keys import series_names
-from pandas_netmig._columns.values import (
+from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
+from pandas_netmig._estimates.checks import checked_estimates
+from pandas_netmig._estimates.estimator import forward_weights
+from pandas_netmig._estimates.ties import SPREAD_OUT, TIES
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
+from pandas_netmig._frames.cohorts import has_cohort_columns
+from pandas_netmig._frames.columns import Column, Stage, declare
+from pandas_netmig._frames.derive import label_column
+from pandas_netmig._frames.keys import series_names
+from pandas_netmig._frames.values import (
     counts_and_ratio,
     labelled,
     numbers,
@@ -15,13 +22,6 @@ from pandas_netmig._columns.values import (
     quantiles,
     require_columns,
 )
-from pandas_netmig._contracts.cohorts import has_cohort_columns
-from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.estimator import forward_weights
-from pandas_netmig._estimates.ties import SPREAD_OUT, TIES
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._ratios.life_table import Use, mean_over, stationary_counts, table_uses
 from pandas_netmig._ratios.ratio_variance import Sampled, ratio_variances, variances_of_rows

@@ -8,10 +8,9 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.values import column_names, numbers
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import Share
-from pandas_netmig._keys import (
+from pandas_netmig._frames.groups import (
     Coded,
     Runs,
     are_single,
@@ -23,6 +22,7 @@ from pandas_netmig._keys import (
     rows_at,
     sum_rows,
 )
+from pandas_netmig._frames.values import column_names, numbers
 from pandas_netmig._types import Floats
 
 NATION = "_nation_"

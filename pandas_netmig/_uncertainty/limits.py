@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import Stage
-from pandas_netmig._columns.derive import derive
-from pandas_netmig._columns.values import (
+from pandas_netmig._estimates.estimator import forward_weights, rows_of
+from pandas_netmig._estimates.rates import with_rates
+from pandas_netmig._formulas.errors import log_survival, poisson_reach
+from pandas_netmig._formulas.estimators import slope
+from pandas_netmig._frames.columns import Stage
+from pandas_netmig._frames.derive import derive
+from pandas_netmig._frames.values import (
     counts_and_ratio,
     end_counts,
     has_columns,
     numbers,
     starts_with_births,
 )
-from pandas_netmig._estimates.estimator import forward_weights, rows_of
-from pandas_netmig._estimates.rates import with_rates
-from pandas_netmig._formulas.errors import log_survival, poisson_reach
-from pandas_netmig._formulas.estimators import slope
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sources import SOURCES
 

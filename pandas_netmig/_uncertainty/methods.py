@@ -6,8 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
-from pandas_netmig._columns.values import labelled
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._estimates.estimator import (
     ESTIMATORS,
@@ -16,6 +14,8 @@ from pandas_netmig._estimates.estimator import (
     forward_weights,
     rows_of,
 )
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
+from pandas_netmig._frames.values import labelled
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.links import Links

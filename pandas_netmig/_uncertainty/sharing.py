@@ -12,24 +12,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.keys import (
-    NATIONAL_RATIOS,
-    area_names,
-    national_cohorts,
-    national_starts,
-    possible_area_names,
-    ratios_from,
-)
-from pandas_netmig._columns.packed import group_ids, unpack
-from pandas_netmig._columns.strata import recorded_strata
-from pandas_netmig._columns.values import numbers, present, require_columns
 from pandas_netmig._errors import some, warn
 from pandas_netmig._estimates.ties import SPREAD_OUT
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import (
     Share,
 )
-from pandas_netmig._keys import (
+from pandas_netmig._frames.groups import (
     Coded,
     any_rows,
     coded,
@@ -39,6 +28,17 @@ from pandas_netmig._keys import (
     of_groups,
     sum_rows,
 )
+from pandas_netmig._frames.keys import (
+    NATIONAL_RATIOS,
+    area_names,
+    national_cohorts,
+    national_starts,
+    possible_area_names,
+    ratios_from,
+)
+from pandas_netmig._frames.packed import group_ids, unpack
+from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.grouping import Areas, Grouping
 

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_netmig._columns.values import numbers
 from pandas_netmig._formulas.spread import ALONE, AMONG_AREAS, SPREADS
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._ratios.spread import SPREAD
 from pandas_netmig._types import Floats, Ints
 from pandas_netmig._uncertainty.source import Estimates

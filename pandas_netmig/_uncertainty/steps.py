@@ -7,9 +7,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._columns.keys import AGES, NATIONAL_RATIOS, area_names, ratios_from, series_names
-from pandas_netmig._columns.packed import group_ids
-from pandas_netmig._columns.values import labelled, numbers, present
 from pandas_netmig._errors import collecting, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import (
@@ -17,7 +14,10 @@ from pandas_netmig._formulas.covariance import (
     path_covariance,
     path_variance,
 )
-from pandas_netmig._keys import Coded, coded, combine, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.groups import Coded, coded, combine, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, area_names, ratios_from, series_names
+from pandas_netmig._frames.packed import group_ids
+from pandas_netmig._frames.values import labelled, numbers, present
 from pandas_netmig._ratios.sampling import LONGEST_STEP
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.grouping import Areas, Grouping

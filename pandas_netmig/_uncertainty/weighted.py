@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.packed import unpack
-from pandas_netmig._columns.values import labelled, numbers
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._keys import Coded
+from pandas_netmig._frames.groups import Coded
+from pandas_netmig._frames.packed import unpack
+from pandas_netmig._frames.values import labelled, numbers
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.checks import checked_scale, scaled
 from pandas_netmig._uncertainty.links import LINKS, change_of_rows, read_links

@@ -3,11 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.derive import derive, label_column
-from pandas_netmig._columns.keys import keys_of
-from pandas_netmig._columns.packed import pack
-from pandas_netmig._columns.values import numbers, present, require_columns
-from pandas_netmig._contracts.cohorts import has_cohort_columns
 from pandas_netmig._errors import (
     IntervalWarning,
     Message,
@@ -25,6 +20,11 @@ from pandas_netmig._estimates.estimator import forward_weights, rows_of
 from pandas_netmig._estimates.ties import lost_their_ties
 from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
+from pandas_netmig._frames.cohorts import has_cohort_columns
+from pandas_netmig._frames.derive import derive, label_column
+from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.packed import pack
+from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._uncertainty.limits import with_limits
 from pandas_netmig._uncertainty.links import BOOKKEEPING, LINKS, as_matrices
 from pandas_netmig._uncertainty.methods import method_names, published_method, variances_of

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pandas_netmig import NetmigError
-from pandas_netmig._labels.ages import age_bounds, age_label, parse_ages
+from pandas_netmig._frames.age_labels import age_bounds, age_label, parse_ages
 from tests.support import quiet, refused, warned
 
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pandas_netmig import _keys
-from pandas_netmig._columns import packed
 from pandas_netmig._formulas import arithmetic
+from pandas_netmig._frames import groups as _keys
+from pandas_netmig._frames import packed
 from pandas_netmig._life_tables import deaths
 from tests.support import AGES, assert_same, country, grid, quiet
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pandas_netmig._keys import as_names
-from pandas_netmig._labels.text import fold, is_blank, same_label
+from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.text import fold, is_blank, same_label
 from pandas_netmig._read.cells import HEAD, Sheet, changed, filled
 from pandas_netmig._read.detect.counts import names_counts
 from pandas_netmig._read.detect.header import Top, find_top

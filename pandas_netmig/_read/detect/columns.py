@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some
-from pandas_netmig._keys import as_names
-from pandas_netmig._labels.columns import role_of, roles_in_words
-from pandas_netmig._labels.numbers import is_number
-from pandas_netmig._labels.text import fold
+from pandas_netmig._frames.column_names import role_of, roles_in_words
+from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.text import fold
 from pandas_netmig._read.cells import HEAD, blanks_in, clean, filled, numbers_in
 from pandas_netmig._read.detect.counts import Counts
 from pandas_netmig._read.detect.keys import (

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from pandas_netmig._errors import Argument, Message, NetmigError, warn
-from pandas_netmig._labels.columns import role_of
-from pandas_netmig._labels.sexes import sex_in_words
-from pandas_netmig._labels.text import fold
-from pandas_netmig._labels.times import is_year
+from pandas_netmig._frames.column_names import role_of
+from pandas_netmig._frames.sexes import sex_in_words
+from pandas_netmig._frames.text import fold
+from pandas_netmig._frames.times import is_year
 from pandas_netmig._read.cells import filled
 from pandas_netmig._read.detect.header import is_statement
 from pandas_netmig._read.detect.header_labels import cell_labels

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, joined, some, warn
-from pandas_netmig._labels.age_words import is_age_group, read_age
-from pandas_netmig._labels.ages import age_bounds, age_label
-from pandas_netmig._labels.columns import KEY_ROLES, ROLES, names_no_count, role_of
-from pandas_netmig._labels.numbers import is_number
-from pandas_netmig._labels.sexes import is_sex
-from pandas_netmig._labels.text import fold, mentions_total, vocabulary, words
-from pandas_netmig._labels.times import is_year
+from pandas_netmig._frames.age_labels import age_bounds, age_label
+from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, names_no_count, role_of
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.sexes import is_sex
+from pandas_netmig._frames.text import fold, mentions_total, vocabulary, words
+from pandas_netmig._frames.times import is_year
 from pandas_netmig._read.cells import HEAD, lenient_numbers
 from pandas_netmig._read.detect.header_labels import column_labels, possible_counts, says_more
 from pandas_netmig._read.detect.table import Table

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError
-from pandas_netmig._keys import as_names
-from pandas_netmig._labels.age_words import is_age_group, read_age
-from pandas_netmig._labels.columns import KEY_ROLES, role_of
-from pandas_netmig._labels.numbers import is_missing_mark, is_number
-from pandas_netmig._labels.sexes import is_sex
-from pandas_netmig._labels.text import fold
-from pandas_netmig._labels.times import is_year, year_and_month
+from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.column_names import KEY_ROLES, role_of
+from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.numbers import is_missing_mark, is_number
+from pandas_netmig._frames.sexes import is_sex
+from pandas_netmig._frames.text import fold
+from pandas_netmig._frames.times import is_year, year_and_month
 from pandas_netmig._read.cells import HEAD, Rows, as_rows, filled
 from pandas_netmig._read.request import Request
 

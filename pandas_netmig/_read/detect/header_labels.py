@@ -3,11 +3,11 @@
 import re
 from typing import Any
 
-from pandas_netmig._labels.age_words import FILLER, read_age
-from pandas_netmig._labels.columns import KEY_ROLES, names_no_count, role_of, roles_in_words
-from pandas_netmig._labels.sexes import sex_in_words, without_sex
-from pandas_netmig._labels.text import TOTAL, fold, is_unknown, words
-from pandas_netmig._labels.times import date_within, is_serial, is_year, read_time, year_and_month
+from pandas_netmig._frames.age_words import FILLER, read_age
+from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words
+from pandas_netmig._frames.sexes import sex_in_words, without_sex
+from pandas_netmig._frames.text import TOTAL, fold, is_unknown, words
+from pandas_netmig._frames.times import date_within, is_serial, is_year, read_time, year_and_month
 from pandas_netmig._read.cells import filled
 from pandas_netmig._read.detect.table import Table
 from pandas_netmig._read.layout import Labels

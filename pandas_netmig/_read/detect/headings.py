@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, some
-from pandas_netmig._keys import combine, raw_codes
-from pandas_netmig._labels.columns import role_of
-from pandas_netmig._labels.numbers import is_number
-from pandas_netmig._labels.text import is_blank
+from pandas_netmig._frames.column_names import role_of
+from pandas_netmig._frames.groups import combine, raw_codes
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.text import is_blank
 from pandas_netmig._read.cells import HEAD, changed, clean, filled
 from pandas_netmig._read.detect.header import is_statement
 from pandas_netmig._read.detect.header_labels import GROUP

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import Message, warn
-from pandas_netmig._keys import as_names, group_rows, raw_codes
-from pandas_netmig._labels.age_words import is_age_group, read_age
-from pandas_netmig._labels.columns import (
+from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.column_names import (
     KEY_ROLES,
     has_other_measures,
     likely_column,
@@ -16,10 +15,11 @@ from pandas_netmig._labels.columns import (
     role_of,
     roles_in_words,
 )
-from pandas_netmig._labels.numbers import is_number
-from pandas_netmig._labels.sexes import is_sex, sex_in_words
-from pandas_netmig._labels.text import fold
-from pandas_netmig._labels.times import is_year, read_time, year_and_month
+from pandas_netmig._frames.groups import as_names, group_rows, raw_codes
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.sexes import is_sex, sex_in_words
+from pandas_netmig._frames.text import fold
+from pandas_netmig._frames.times import is_year, read_time, year_and_month
 from pandas_netmig._read.cells import HEAD, changed, clean, filled
 from pandas_netmig._read.detect.header_labels import shows_across
 from pandas_netmig._read.detect.table import Table

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, collecting, refusal, say
-from pandas_netmig._labels.text import fold
+from pandas_netmig._frames.text import fold
 from pandas_netmig._read.cells import clean, filled, filled_down, numbers_in
 from pandas_netmig._read.detect.body import Found
 from pandas_netmig._read.detect.columns import Columns, find_columns

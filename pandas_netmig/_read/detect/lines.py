@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._labels.numbers import is_number
-from pandas_netmig._labels.text import is_mapped, mentions_total, says_total
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.text import is_mapped, mentions_total, says_total
 from pandas_netmig._read.cells import blanks_in, marked, numbers_in
 from pandas_netmig._read.detect.keys import reads_as
 from pandas_netmig._read.request import Request

@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from pandas_netmig._errors import Message, NetmigError
-from pandas_netmig._labels.columns import KEY_ROLES
-from pandas_netmig._labels.sexes import parse_sexes, sex_in_words, without_sex
-from pandas_netmig._labels.text import words
+from pandas_netmig._frames.column_names import KEY_ROLES
+from pandas_netmig._frames.sexes import parse_sexes, sex_in_words, without_sex
+from pandas_netmig._frames.text import words
 from pandas_netmig._life_tables.matrices import function_of
 from pandas_netmig._read.detect.header_labels import GROUP, column_labels
 from pandas_netmig._read.detect.keys import labels_in

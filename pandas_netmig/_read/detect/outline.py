@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from pandas_netmig._labels.age_words import is_age_group, read_age
-from pandas_netmig._labels.columns import role_of, roles_in_words
-from pandas_netmig._labels.numbers import is_number
-from pandas_netmig._labels.sexes import sex_in_words, without_sex
-from pandas_netmig._labels.text import fold, says_total, words
-from pandas_netmig._labels.times import is_year, year_and_month
+from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.column_names import role_of, roles_in_words
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.sexes import sex_in_words, without_sex
+from pandas_netmig._frames.text import fold, says_total, words
+from pandas_netmig._frames.times import is_year, year_and_month
 from pandas_netmig._read.cells import clean, filled
 from pandas_netmig._read.detect.header import is_statement
 from pandas_netmig._read.detect.header_labels import cell_labels, says_more

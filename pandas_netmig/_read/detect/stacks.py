@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._labels.age_words import is_age_group
-from pandas_netmig._labels.columns import KEY_ROLES, role_of
-from pandas_netmig._labels.numbers import is_missing_mark, is_number
-from pandas_netmig._labels.sexes import sex_in_words
-from pandas_netmig._labels.text import fold, is_blank
-from pandas_netmig._labels.times import is_year
+from pandas_netmig._frames.age_words import is_age_group
+from pandas_netmig._frames.column_names import KEY_ROLES, role_of
+from pandas_netmig._frames.numbers import is_missing_mark, is_number
+from pandas_netmig._frames.sexes import sex_in_words
+from pandas_netmig._frames.text import fold, is_blank
+from pandas_netmig._frames.times import is_year
 from pandas_netmig._read.cells import Rows, as_rows, clean, filled, marked
 from pandas_netmig._read.detect.header import Top, is_statement
 from pandas_netmig._read.detect.table import Table

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._labels.columns import KEY_ROLES, role_of
-from pandas_netmig._labels.numbers import is_missing_mark, is_number
-from pandas_netmig._labels.text import is_blank
+from pandas_netmig._frames.column_names import KEY_ROLES, role_of
+from pandas_netmig._frames.numbers import is_missing_mark, is_number
+from pandas_netmig._frames.text import is_blank
 from pandas_netmig._read.cells import HEAD, Rows, filled, numbers_in
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._labels.columns import role_of
+from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._read.cells import check_cells
 from pandas_netmig._read.formats.decoding import decode
 

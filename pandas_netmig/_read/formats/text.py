@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, as_given
-from pandas_netmig._labels.numbers import decimal_mark
+from pandas_netmig._frames.numbers import decimal_mark
 from pandas_netmig._limits import MOST_SHEET_CELLS
 from pandas_netmig._read.cells import HEAD, Rows, Sheet, check_cells, numbered
 

@@ -4,7 +4,7 @@ from importlib import import_module
 
 import pandas as pd
 
-from pandas_netmig._columns.declared import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._uncertainty.source import Source
 
 _FILES = [

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pandas_netmig._columns.values import numbers
 from pandas_netmig._formulas.spread import allocation_variance
+from pandas_netmig._frames.values import numbers
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sharing import ByNobody
 from pandas_netmig._uncertainty.source import Estimates, Source

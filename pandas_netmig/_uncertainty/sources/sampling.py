@@ -1,7 +1,7 @@
 """The sampling error of counts that come from a survey."""
 
-from pandas_netmig._columns.values import present
 from pandas_netmig._errors import warn
+from pandas_netmig._frames.values import present
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.counts import stated
 from pandas_netmig._uncertainty.sharing import ByNobody

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import Argument, NetmigError
-from pandas_netmig._labels.east_asian import in_english
+from pandas_netmig._frames.east_asian import in_english
 
 Relabel = Mapping[Any, Any] | Callable[[Any], Any] | None
 

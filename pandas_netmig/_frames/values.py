@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import is_reserved, summed_names
-from pandas_netmig._columns.reading import found_once
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.errors import normal_quantile
-from pandas_netmig._keys import as_names, factorize, look_up
-from pandas_netmig._labels.numbers import parse_numbers
-from pandas_netmig._partition import everywhere
+from pandas_netmig._frames.columns import is_reserved, summed_names
+from pandas_netmig._frames.groups import as_names, factorize, look_up
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.partition import everywhere
+from pandas_netmig._frames.reading import found_once
 from pandas_netmig._types import Bools, Floats, Ints
 
 INTERNATIONAL = "netmig_international"

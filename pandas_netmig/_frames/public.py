@@ -6,9 +6,9 @@ from typing import Any, Optional
 import pandera.pandas as pa
 from pandera.typing import Series
 
-from pandas_netmig._columns.declared import COLUMNS, Column, Stage
-from pandas_netmig._contracts.numbers import ReadingCheck, bounds
-from pandas_netmig._contracts.rules import Rule, RuleCheck
+from pandas_netmig._frames.columns import COLUMNS, Column, Stage
+from pandas_netmig._frames.number_contract import ReadingCheck, bounds
+from pandas_netmig._frames.rules import Rule, RuleCheck
 
 
 def open_schema(

@@ -8,12 +8,12 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.api.base.checks import CheckResult
 
-from pandas_netmig._columns.declared import AMOUNT, COLUMNS, LEVEL, NUMBER, WEIGHT, Range
-from pandas_netmig._columns.values import as_floats, column_names, numbers, present
-from pandas_netmig._contracts.enforce import failed_check
-from pandas_netmig._contracts.rules import MOST_CASES
 from pandas_netmig._errors import NetmigError, collecting, refusal
-from pandas_netmig._keys import marked_rows
+from pandas_netmig._frames.columns import AMOUNT, COLUMNS, LEVEL, NUMBER, WEIGHT, Range
+from pandas_netmig._frames.enforce import failed_check
+from pandas_netmig._frames.groups import marked_rows
+from pandas_netmig._frames.rules import MOST_CASES
+from pandas_netmig._frames.values import as_floats, column_names, numbers, present
 from pandas_netmig._types import Floats
 
 

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.reading import found_once
-from pandas_netmig._columns.values import column_names, present
 from pandas_netmig._errors import some, warn
-from pandas_netmig._keys import first_rows, group_rows
-from pandas_netmig._record import read_record
+from pandas_netmig._frames.groups import first_rows, group_rows
+from pandas_netmig._frames.reading import found_once
+from pandas_netmig._frames.record import read_record
+from pandas_netmig._frames.values import column_names, present
 
 MARKER = "netmig_by_"
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, some, warn
-from pandas_netmig._labels.text import fold, vocabulary, words
+from pandas_netmig._frames.text import fold, vocabulary, words
 
 KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
 ROLES = [*KEY_ROLES, "population", "population_se"]

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Message, refusal, some, warn
-from pandas_netmig._keys import factorize
-from pandas_netmig._labels.numbers import is_number
-from pandas_netmig._labels.text import fold, is_blank, words
+from pandas_netmig._frames.groups import factorize
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.text import fold, is_blank, words
 
 Time: TypeAlias = int | float | pd.Timestamp
 

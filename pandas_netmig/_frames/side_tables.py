@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from pandas_netmig._contracts.enforce import broken_rule
-from pandas_netmig._contracts.numbers import bad_numbers
-from pandas_netmig._contracts.rules import RuleCheck, registered
 from pandas_netmig._errors import NetmigError, refusal
-from pandas_netmig._keys import group_rows
+from pandas_netmig._frames.enforce import broken_rule
+from pandas_netmig._frames.groups import group_rows
+from pandas_netmig._frames.number_contract import bad_numbers
+from pandas_netmig._frames.rules import RuleCheck, registered
 
 VALUES = ["births", "deaths", "factor", "survival_ratio", "net_migration"]
 

@@ -13,7 +13,7 @@ from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas.arithmetic import blocks
-from pandas_netmig._keys import factorize
+from pandas_netmig._frames.groups import factorize
 from pandas_netmig._types import Floats
 
 _ROWS = 4000

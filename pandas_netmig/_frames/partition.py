@@ -14,7 +14,14 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._keys import Coded, first_rows, group_rows, match_rows, rows_at, sum_rows
+from pandas_netmig._frames.groups import (
+    Coded,
+    first_rows,
+    group_rows,
+    match_rows,
+    rows_at,
+    sum_rows,
+)
 from pandas_netmig._types import Bools, Floats
 
 Own = TypeVar("Own")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import Stage, names_at
-from pandas_netmig._columns.reading import COPY_ON_WRITE, columns_of
-from pandas_netmig._columns.values import present
-from pandas_netmig._keys import factorize
+from pandas_netmig._frames.columns import Stage, names_at
+from pandas_netmig._frames.groups import factorize
+from pandas_netmig._frames.reading import COPY_ON_WRITE, columns_of
+from pandas_netmig._frames.values import present
 from pandas_netmig._types import Bools, Ints
 
 

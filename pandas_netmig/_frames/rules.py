@@ -8,9 +8,9 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.api.base.checks import CheckResult
 
-from pandas_netmig._columns.values import present
 from pandas_netmig._errors import NetmigError, row_texts
-from pandas_netmig._keys import first_rows, group_rows, match_rows
+from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
+from pandas_netmig._frames.values import present
 
 Rule = Callable[[pd.DataFrame], NetmigError | None]
 AnyRule = TypeVar("AnyRule", bound=Rule)

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._keys import factorize
+from pandas_netmig._frames.groups import factorize
 from pandas_netmig._types import Ints
 
 _SPACES = str.maketrans(

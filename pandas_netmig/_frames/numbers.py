@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import SHOWN, Argument, Message, check_choice, refusal, warn
-from pandas_netmig._labels.text import fold, is_blank
+from pandas_netmig._frames.text import fold, is_blank
 from pandas_netmig._types import Floats
 
 _FLAG = r"(?: ?[bepru]{1,2}| [a-fnprsuz]{1,3}| ?\([a-z\d]{1,2}\)| ?\[[a-z\d]{1,2}\]| ?[*†‡]+)?"

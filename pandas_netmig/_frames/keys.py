@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._columns.declared import COLUMNS, Stage, names_at
-from pandas_netmig._columns.reading import found_once
-from pandas_netmig._columns.strata import marker_names, recorded_strata
-from pandas_netmig._columns.values import coded_labels, has_columns, labelled, numbers, present
-from pandas_netmig._keys import Coded, group_rows
-from pandas_netmig._labels.columns import role_of
-from pandas_netmig._labels.text import fold, words
-from pandas_netmig._partition import anywhere, sum_for_rows
+from pandas_netmig._frames.column_names import role_of
+from pandas_netmig._frames.columns import COLUMNS, Stage, names_at
+from pandas_netmig._frames.groups import Coded, group_rows
+from pandas_netmig._frames.partition import anywhere, sum_for_rows
+from pandas_netmig._frames.reading import found_once
+from pandas_netmig._frames.strata import marker_names, recorded_strata
+from pandas_netmig._frames.text import fold, words
+from pandas_netmig._frames.values import coded_labels, has_columns, labelled, numbers, present
 from pandas_netmig._types import Bools, Floats
 
 AGES = ["age_start", "age_end"]

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from pandas_netmig._columns.declared import Stage, names_at
-from pandas_netmig._columns.keys import AGES, PERIOD, key_names, keys_of
-from pandas_netmig._columns.values import coded_labels, has_columns, present
-from pandas_netmig._contracts.enforce import broken_rule, failed_check
-from pandas_netmig._contracts.numbers import bad_numbers
-from pandas_netmig._contracts.rules import RuleCheck, registered
 from pandas_netmig._errors import NetmigError, raise_all, refusal, some
-from pandas_netmig._keys import cycle_length, group_rows
-from pandas_netmig._labels.ages import age_bounds
+from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._frames.columns import Stage, names_at
+from pandas_netmig._frames.enforce import broken_rule, failed_check
+from pandas_netmig._frames.groups import cycle_length, group_rows
+from pandas_netmig._frames.keys import AGES, PERIOD, key_names, keys_of
+from pandas_netmig._frames.number_contract import bad_numbers
+from pandas_netmig._frames.rules import RuleCheck, registered
+from pandas_netmig._frames.values import coded_labels, has_columns, present
 
 REQUIRED = ["population_start", "population_end", "survival_ratio"]
 NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_end_se"]

@@ -10,8 +10,8 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._labels.text import TOTAL, fold, is_blank, is_unknown, vocabulary, words
-from pandas_netmig._labels.times import month_number
+from pandas_netmig._frames.text import TOTAL, fold, is_blank, is_unknown, vocabulary, words
+from pandas_netmig._frames.times import month_number
 from pandas_netmig._limits import OLDEST_AGE
 
 FILLER = vocabulary(

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import Message, refusal, warn
-from pandas_netmig._keys import factorize
-from pandas_netmig._labels.text import (
+from pandas_netmig._frames.groups import factorize
+from pandas_netmig._frames.text import (
     TOTAL,
     Relabel,
     fold,

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from pandas_netmig._contracts.enforce import broken_rule
-from pandas_netmig._contracts.rules import RuleCheck, registered
 from pandas_netmig._errors import Message, NetmigError, refusal, some
 from pandas_netmig._formulas.alignment import are_useful, cohort_edges
-from pandas_netmig._keys import raw_codes
-from pandas_netmig._labels.ages import age_label, parse_ages
-from pandas_netmig._labels.times import decimal_year, elapsed, parse_times, whole_years
+from pandas_netmig._frames.age_labels import age_label, parse_ages
+from pandas_netmig._frames.enforce import broken_rule
+from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.rules import RuleCheck, registered
+from pandas_netmig._frames.times import decimal_year, elapsed, parse_times, whole_years
 from pandas_netmig._types import Floats
 
 

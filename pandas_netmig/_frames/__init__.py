@@ -1,0 +1,1 @@
+"""Labels, keys, columns and their pandera contracts."""

@@ -1,1 +1,0 @@
-"""Column names, age, sex and time labels, and numbers written as text."""
