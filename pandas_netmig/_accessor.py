@@ -8,11 +8,13 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 
 import pandas as pd
 
-from pandas_netmig._ages.adjust_coverage import adjust_coverage
-from pandas_netmig._ages.age_quality import age_quality
-from pandas_netmig._ages.misstate_ages import correct_ages, misstate_ages
-from pandas_netmig._ages.regroup_ages import regroup_ages
-from pandas_netmig._ages.smooth_ages import smooth_ages
+from pandas_netmig._census.adjust_coverage import adjust_coverage
+from pandas_netmig._census.age_quality import age_quality
+from pandas_netmig._census.harmonize_regions import harmonize_regions
+from pandas_netmig._census.misstate_ages import correct_ages, misstate_ages
+from pandas_netmig._census.prepare import prepare
+from pandas_netmig._census.regroup_ages import regroup_ages
+from pandas_netmig._census.smooth_ages import smooth_ages
 from pandas_netmig._diagnosis.compare import compare
 from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
 from pandas_netmig._diagnosis.validate import validate
@@ -30,8 +32,6 @@ from pandas_netmig._frames.geometry import geometry_names, write_geoparquet
 from pandas_netmig._frames.reading import for_reading
 from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._plots import ages, maps, regions
-from pandas_netmig._population.harmonize_regions import harmonize_regions
-from pandas_netmig._population.prepare import prepare
 from pandas_netmig._publish.by_age_at_move import by_age_at_move
 from pandas_netmig._publish.display import as_html, as_text
 from pandas_netmig._publish.project import project

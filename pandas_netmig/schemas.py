@@ -24,6 +24,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig import _accessor  # noqa: F401  The verbs declare their columns as they load.
+from pandas_netmig._census.build import build_panel
 from pandas_netmig._errors import NetmigError, collecting
 from pandas_netmig._frames.alignment import cohorts_align
 from pandas_netmig._frames.cohorts import (
@@ -38,7 +39,6 @@ from pandas_netmig._frames.public import model_of, open_schema
 from pandas_netmig._frames.rules import registered
 from pandas_netmig._frames.side_tables import SIDE_TABLE_RULES, VALUES
 from pandas_netmig._life_tables.complete import as_life_tables
-from pandas_netmig._population.build import build_panel
 
 __all__ = [
     "Cohorts",

@@ -9,6 +9,7 @@ import dask.dataframe as dd
 import pandas as pd
 
 from pandas_netmig._accessor import as_result
+from pandas_netmig._census.prepare import holds_cohorts
 from pandas_netmig._dask.messages import of_some, one_error, say_once, topic_of
 from pandas_netmig._dask.partitions import each, spelled_out
 from pandas_netmig._dask.step import Outcome, Step, Task
@@ -19,7 +20,6 @@ from pandas_netmig._frames.groups import as_names
 from pandas_netmig._frames.keys import area_names
 from pandas_netmig._frames.partition import NeedsAllRows, Question
 from pandas_netmig._frames.strata import recorded_strata
-from pandas_netmig._population.prepare import holds_cohorts
 from pandas_netmig._types import Names
 
 Verb = Callable[..., pd.DataFrame]

@@ -6,8 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import birth_rows
-from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.cohort_ages import birth_rows
+from pandas_netmig._census.frames import panel_to_frame
+from pandas_netmig._census.periods import Periods, asked_pairs, asked_times
 from pandas_netmig._diagnosis import findings
 from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all
 from pandas_netmig._estimates.kripalani import with_kripalani
@@ -18,8 +20,6 @@ from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.values import present
 from pandas_netmig._mortality.adjust_mortality import adjust_mortality
-from pandas_netmig._population.build import build_panel
-from pandas_netmig._population.frames import panel_to_frame
 from pandas_netmig._ratios.national_table import is_regional, mean_of_areas, ratios_in
 from pandas_netmig._ratios.stored import read_tables
 from pandas_netmig._ratios.survival_ratios import survival_ratios

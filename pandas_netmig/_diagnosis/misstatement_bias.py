@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from pandas_netmig._ages.misstate_ages import misstate_ages
-from pandas_netmig._cohorts.ages import birth_rows
-from pandas_netmig._cohorts.periods import Periods
+from pandas_netmig._census.cohort_ages import birth_rows
+from pandas_netmig._census.misstate_ages import misstate_ages
+from pandas_netmig._census.periods import Periods
+from pandas_netmig._census.prepare import prepare
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import survivors
 from pandas_netmig._frames.derive import label_column
@@ -12,7 +13,6 @@ from pandas_netmig._frames.keys import key_names
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio
-from pandas_netmig._population.prepare import prepare
 from pandas_netmig._ratios.survival_ratios import survival_ratios
 from pandas_netmig._types import Floats, Names
 

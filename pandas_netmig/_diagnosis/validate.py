@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from pandas_netmig._cohorts.align import plan_period
-from pandas_netmig._cohorts.checks import checked_cohorts
-from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times, census_pairs
+from pandas_netmig._census.align import plan_period
+from pandas_netmig._census.build import build_panel, named_population
+from pandas_netmig._census.cohort_checks import checked_cohorts
+from pandas_netmig._census.options import Options
+from pandas_netmig._census.periods import Periods, asked_pairs, asked_times, census_pairs
+from pandas_netmig._census.prepare import holds_cohorts
 from pandas_netmig._errors import NetmigError, check_choice, collecting, each_in, raise_all
 from pandas_netmig._frames.alignment import misaligned
 from pandas_netmig._frames.cohorts import check_unique
-from pandas_netmig._population.build import build_panel, named_population
-from pandas_netmig._population.options import Options
-from pandas_netmig._population.prepare import holds_cohorts
 from pandas_netmig._types import Names
 
 

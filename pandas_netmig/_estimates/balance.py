@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import unborn_rows
-from pandas_netmig._cohorts.checks import NATIONAL_SLACK
+from pandas_netmig._census.cohort_ages import unborn_rows
+from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised

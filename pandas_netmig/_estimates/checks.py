@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.checks import SINGLE_PRECISION, checked_cohorts, with_sound_nation
+from pandas_netmig._census.cohort_checks import SINGLE_PRECISION, checked_cohorts, with_sound_nation
 from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
 from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count, methods_in
 from pandas_netmig._formulas.arithmetic import in_blocks

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.checks import checked_cohorts
+from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._estimates.rates import INDEPENDENT

@@ -5,10 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import birth_rows, read_cohort_ages
-from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
-from pandas_netmig._cohorts.build import cohort_frame, estimate_columns, total_frame
-from pandas_netmig._cohorts.periods import Periods, asked_pairs, asked_times, census_pairs
+from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
+from pandas_netmig._census.align import Cohorts, line_up, plan_period
+from pandas_netmig._census.births import natives
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.cohort_ages import birth_rows, read_cohort_ages
+from pandas_netmig._census.cohort_frame import cohort_frame, estimate_columns, total_frame
+from pandas_netmig._census.panel import Panel, sum_over
+from pandas_netmig._census.periods import Periods, asked_pairs, asked_times, census_pairs
 from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn
 from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._estimates.ties import SPREAD_OUT, shares_in
@@ -19,13 +23,9 @@ from pandas_netmig._frames.groups import match_rows, sum_rows
 from pandas_netmig._frames.keys import national_cohorts
 from pandas_netmig._frames.packed import pack
 from pandas_netmig._frames.values import numbers
-from pandas_netmig._population.build import build_panel
-from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios.birthplace import born_outside, not_closed, require_birthplaces
 from pandas_netmig._ratios.national import sum_areas
 from pandas_netmig._ratios.stand_in import fitted_ratios
-from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
-from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Floats, Names
 
 _MIGRANTS = {

@@ -5,9 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.align import recount
-from pandas_netmig._cohorts.build import estimate_columns, total_frame
-from pandas_netmig._cohorts.periods import (
+from pandas_netmig._census.align import recount
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.cohort_frame import estimate_columns, total_frame
+from pandas_netmig._census.panel import Panel, sum_over
+from pandas_netmig._census.periods import (
     Pair,
     Periods,
     asked_pairs,
@@ -15,7 +17,7 @@ from pandas_netmig._cohorts.periods import (
     census_pairs,
     same_censuses,
 )
-from pandas_netmig._cohorts.reference import reference_panel
+from pandas_netmig._census.reference import reference_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators
 from pandas_netmig._formulas import estimators
@@ -29,8 +31,6 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.cohorts import REQUIRED
 from pandas_netmig._frames.times import elapsed, period_name, whole_years
-from pandas_netmig._population.build import build_panel
-from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios.national import Nation, require_several_areas, share_columns, sum_areas
 from pandas_netmig._types import Floats, Names
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import years_between, years_exposed
+from pandas_netmig._census.cohort_ages import years_between, years_exposed
 from pandas_netmig._errors import NetmigError, check_choice
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.estimator import (

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.checks import checked_cohorts
+from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._errors import Argument, Message, check_number, for_keys, warn
 from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._formulas import estimators

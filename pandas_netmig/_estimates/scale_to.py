@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages, unborn_rows
+from pandas_netmig._census.age_groups import require_covered, shared_bands, table_for_cohorts
+from pandas_netmig._census.cohort_ages import read_cohort_ages, unborn_rows
+from pandas_netmig._census.join import SideTable, require_keys
 from pandas_netmig._errors import check_choice, collecting, refusal, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised
@@ -16,8 +18,6 @@ from pandas_netmig._frames.groups import combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, keys_of
 from pandas_netmig._frames.packed import pack, unpack
 from pandas_netmig._frames.values import numbers, present
-from pandas_netmig._side_tables.age_groups import require_covered, shared_bands, table_for_cohorts
-from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Bools, Floats, Ints
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._errors import warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.revise import revised

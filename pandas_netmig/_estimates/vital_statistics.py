@@ -7,9 +7,14 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
-from pandas_netmig._cohorts.build import cohort_frame, estimate_columns, total_frame
-from pandas_netmig._cohorts.periods import (
+from pandas_netmig._census.age_groups import require_covered, shared_bands
+from pandas_netmig._census.align import Cohorts, line_up, plan_period
+from pandas_netmig._census.births import share_of_births, table_for_series, with_births
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.cohort_frame import cohort_frame, estimate_columns, total_frame
+from pandas_netmig._census.join import SideTable, require_keys
+from pandas_netmig._census.panel import Census, Panel, sum_over
+from pandas_netmig._census.periods import (
     Pair,
     Periods,
     asked_pairs,
@@ -17,7 +22,7 @@ from pandas_netmig._cohorts.periods import (
     census_pairs,
     same_censuses,
 )
-from pandas_netmig._cohorts.pools import first_counts
+from pandas_netmig._census.pools import first_counts
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._estimates.ties import CONTROL
@@ -30,11 +35,6 @@ from pandas_netmig._frames.packed import group_ids, pack
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._frames.values import has_columns, numbers
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
-from pandas_netmig._population.build import build_panel
-from pandas_netmig._population.panel import Census, Panel, sum_over
-from pandas_netmig._side_tables.age_groups import require_covered, shared_bands
-from pandas_netmig._side_tables.births import share_of_births, table_for_series, with_births
-from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 METHOD = "vital_statistics"

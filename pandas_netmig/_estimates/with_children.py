@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.births import natives
+from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
@@ -31,7 +32,6 @@ from pandas_netmig._frames.partition import anywhere, everywhere, sum_for_rows
 from pandas_netmig._frames.values import end_counts, has_columns, labelled, numbers, require_columns
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._ratios.birthplace import born_abroad, born_outside
-from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Bools, Floats, Ints
 
 MOTHERS = np.array([15.0, 45.0])

@@ -5,9 +5,10 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._cohorts.checks import checked_cohorts
-from pandas_netmig._cohorts.pools import SHARES
+from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
+from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.cohort_checks import checked_cohorts
+from pandas_netmig._census.pools import SHARES
 from pandas_netmig._errors import NetmigError, for_keys, warn
 from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.arithmetic import divide
@@ -38,7 +39,6 @@ from pandas_netmig._ratios.life_table import life_table_ratios
 from pandas_netmig._ratios.national_table import national_ratios
 from pandas_netmig._ratios.spread import SPREAD, spread_column
 from pandas_netmig._ratios.stored import read_tables, tables_behind
-from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._types import Floats
 
 

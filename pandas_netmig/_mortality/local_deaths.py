@@ -7,8 +7,10 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
-from pandas_netmig._cohorts.pools import Pool, read_pools
+from pandas_netmig._census.age_groups import table_for_cohorts
+from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.join import SideTable, require_keys
+from pandas_netmig._census.pools import Pool, read_pools
 from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
 from pandas_netmig._estimates.ties import units_of
 from pandas_netmig._formulas import control
@@ -24,8 +26,6 @@ from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.families import EDGES
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._mortality.control import Control
-from pandas_netmig._side_tables.age_groups import table_for_cohorts
-from pandas_netmig._side_tables.join import SideTable, require_keys
 from pandas_netmig._types import Bools, Floats, Ints
 
 USUAL_LEVELS = 2

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.age_groups import containing
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.panel import Census
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import match_rows, sum_rows
 from pandas_netmig._frames.times import Time, same_time
-from pandas_netmig._population.build import build_panel
-from pandas_netmig._population.panel import Census
-from pandas_netmig._side_tables.age_groups import containing
 from pandas_netmig._types import Floats, Ints
 
 

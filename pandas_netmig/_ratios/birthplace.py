@@ -3,8 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
-from pandas_netmig._cohorts.align import Cohorts
+from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
+from pandas_netmig._census.align import Cohorts
+from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
@@ -13,7 +14,6 @@ from pandas_netmig._frames.groups import factorize, match_rows
 from pandas_netmig._frames.text import vocabulary, words
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._ratios.national import Nation, census_columns, national_sums
-from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._types import Bools, Floats
 
 STRAY = 0.05

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._frames.derive import derive
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.values import numbers

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import CohortAges, decimal_years
-from pandas_netmig._cohorts.pools import Pool, read_pools
+from pandas_netmig._census.cohort_ages import CohortAges, decimal_years
+from pandas_netmig._census.pools import Pool, read_pools
 from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import AGE_PLACES

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.align import Cohorts, line_up, plan_period
-from pandas_netmig._cohorts.periods import asked_times, census_pairs, same_censuses
-from pandas_netmig._cohorts.reference import reference_panel
+from pandas_netmig._census.align import Cohorts, line_up, plan_period
+from pandas_netmig._census.births import with_births
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.panel import Panel, sum_over
+from pandas_netmig._census.periods import asked_times, census_pairs, same_censuses
+from pandas_netmig._census.reference import reference_panel
 from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
-from pandas_netmig._population.build import build_panel
-from pandas_netmig._population.panel import Panel, sum_over
 from pandas_netmig._ratios import birthplace
 from pandas_netmig._ratios.international import closed_areas
 from pandas_netmig._ratios.national import Nation, merge_nations, national_sums
 from pandas_netmig._ratios.options import RatioOptions
 from pandas_netmig._ratios.published import published_edges
-from pandas_netmig._side_tables.births import with_births
 from pandas_netmig._types import Ints
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.align import Cohorts
-from pandas_netmig._cohorts.checks import NATIONAL_SLACK
+from pandas_netmig._census.align import Cohorts
+from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
 from pandas_netmig._errors import Argument, Message, for_keys, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import first_rows, group_rows, match_rows, rows_at, sum_rows

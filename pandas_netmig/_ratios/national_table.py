@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO

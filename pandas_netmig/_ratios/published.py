@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.align import Cohorts
-from pandas_netmig._cohorts.pools import first_counts
+from pandas_netmig._census.age_groups import containing, require_covered
+from pandas_netmig._census.align import Cohorts
+from pandas_netmig._census.join import SideTable, join_side_table
+from pandas_netmig._census.pools import first_counts
 from pandas_netmig._errors import NetmigError, collecting, refusal
 from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._frames.keys import PERIOD
 from pandas_netmig._frames.times import elapsed, whole_years
 from pandas_netmig._ratios.stand_in import fitted_ratios
-from pandas_netmig._side_tables.age_groups import containing, require_covered
-from pandas_netmig._side_tables.join import SideTable, join_side_table
 from pandas_netmig._types import Floats
 
 _SE = "survival_ratio_se"

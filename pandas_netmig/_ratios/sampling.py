@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import CohortAges
-from pandas_netmig._cohorts.pools import Pool
+from pandas_netmig._census.cohort_ages import CohortAges
+from pandas_netmig._census.join import SideTable
+from pandas_netmig._census.pools import Pool
 from pandas_netmig._errors import Argument, NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import AGE_SLACK
@@ -22,7 +23,6 @@ from pandas_netmig._ratios.ratio_variance import (
     ratio_variances,
     variances_of_rows,
 )
-from pandas_netmig._side_tables.join import SideTable
 from pandas_netmig._types import Floats
 
 LONGEST_STEP = 5.0

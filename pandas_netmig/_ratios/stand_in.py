@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.align import Period
+from pandas_netmig._census.align import Period
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._life_tables.families import WEST, family_tables, rows_by_sex

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.align import Cohorts
-from pandas_netmig._cohorts.build import cohort_frame
-from pandas_netmig._cohorts.checks import checksums
-from pandas_netmig._cohorts.periods import Periods
-from pandas_netmig._cohorts.pools import SHARES, shares_column
+from pandas_netmig._census.align import Cohorts
+from pandas_netmig._census.births import natives
+from pandas_netmig._census.cohort_checks import checksums
+from pandas_netmig._census.cohort_frame import cohort_frame
+from pandas_netmig._census.periods import Periods
+from pandas_netmig._census.pools import SHARES, shares_column
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.derive import label_column
@@ -28,7 +29,6 @@ from pandas_netmig._ratios.national import (
 from pandas_netmig._ratios.options import RatioOptions
 from pandas_netmig._ratios.published import published_columns
 from pandas_netmig._ratios.spread import SPREAD, spread_column
-from pandas_netmig._side_tables.births import natives
 from pandas_netmig._types import Names
 
 

@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.build import with_time_labels
+from pandas_netmig._census.grid import at_times
+from pandas_netmig._census.notes import differs
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import (
@@ -22,9 +25,6 @@ from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.text import fold, is_blank, mentions_total, same_label
 from pandas_netmig._frames.times import is_year, parse_times, year_and_month
 from pandas_netmig._frames.values import present
-from pandas_netmig._population.build import with_time_labels
-from pandas_netmig._population.grid import at_times
-from pandas_netmig._population.notes import differs
 from pandas_netmig._read.apply import IS_TOTAL, VALUE, column_name
 from pandas_netmig._read.cells import as_rows, blanks_in, changed, filled, lenient_numbers, marked
 from pandas_netmig._read.detect.header_labels import GROUP

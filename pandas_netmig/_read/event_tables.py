@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.frames import panel_to_frame
+from pandas_netmig._census.notes import SUBTOTALS, TOTALS, say_dropped
 from pandas_netmig._errors import Message, NetmigError, collecting, some, warn
 from pandas_netmig._frames.age_labels import parse_ages
 from pandas_netmig._frames.column_names import KEY_ROLES
@@ -14,8 +16,6 @@ from pandas_netmig._frames.groups import first_rows, group_rows, raw_codes
 from pandas_netmig._frames.text import says_total
 from pandas_netmig._frames.times import parse_times
 from pandas_netmig._frames.values import present
-from pandas_netmig._population.frames import panel_to_frame
-from pandas_netmig._population.notes import SUBTOTALS, TOTALS, say_dropped
 from pandas_netmig._read.apply import VALUE
 from pandas_netmig._read.cells import marked
 from pandas_netmig._read.population import checked_panel

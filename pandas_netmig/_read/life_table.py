@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.build import with_time_labels
 from pandas_netmig._errors import collecting
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import combine, first_rows, group_rows, raw_codes
@@ -14,7 +15,6 @@ from pandas_netmig._frames.text import Relabel, relabelled
 from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.complete import UNNAMED, completed
 from pandas_netmig._life_tables.matrices import function_of, read_matrices
-from pandas_netmig._population.build import with_time_labels
 from pandas_netmig._read.apply import IS_TOTAL, VALUE
 from pandas_netmig._read.cells import HEAD, changed
 from pandas_netmig._read.detect.measures import MEASURE, measure_of

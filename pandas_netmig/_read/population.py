@@ -6,11 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.frames import panel_to_frame
+from pandas_netmig._census.panel import Panel
 from pandas_netmig._frames.column_names import ROLES
 from pandas_netmig._frames.text import Relabel, fold
-from pandas_netmig._population.build import build_panel
-from pandas_netmig._population.frames import panel_to_frame
-from pandas_netmig._population.panel import Panel
 from pandas_netmig._read.formats.sheets import Source
 from pandas_netmig._read.formats.workbooks import Sheets
 from pandas_netmig._read.request import Header, Request, Skipped

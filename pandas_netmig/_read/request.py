@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any
 
+from pandas_netmig._census.options import Options
 from pandas_netmig._errors import Argument, NetmigError
 from pandas_netmig._frames.column_names import ROLES
 from pandas_netmig._frames.groups import as_names
 from pandas_netmig._frames.text import fold, same_label
 from pandas_netmig._frames.times import is_year
-from pandas_netmig._population.options import Options
 
 Skipped = int | Collection[int] | Callable[[int], bool] | None
 Header = int | Sequence[int] | None

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_bounds, read_cohort_ages
+from pandas_netmig._census.age_groups import containing
+from pandas_netmig._census.cohort_ages import read_bounds, read_cohort_ages
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._frames.age_labels import age_bounds, age_label
@@ -23,7 +24,6 @@ from pandas_netmig._frames.groups import (
 from pandas_netmig._frames.keys import AGES
 from pandas_netmig._frames.values import present, require_columns
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._side_tables.age_groups import containing
 from pandas_netmig._types import Bools, Floats, Ints
 
 BITS = 63

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import birth_rows, unborn_rows, years_between, years_exposed
+from pandas_netmig._census.cohort_ages import birth_rows, unborn_rows, years_between, years_exposed
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas.arithmetic import divide

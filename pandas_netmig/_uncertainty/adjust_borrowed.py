@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
+from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.join import require_keys
 from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
 from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._estimates.estimator import forward_weights
@@ -31,8 +33,6 @@ from pandas_netmig._ratios.sampling import (
     sampling_error,
 )
 from pandas_netmig._ratios.stored import tables_behind
-from pandas_netmig._side_tables.age_groups import table_for_cohorts, values_for_cohorts
-from pandas_netmig._side_tables.join import require_keys
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.checks import check_interval
 from pandas_netmig._uncertainty.limits import with_limits

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pandas_netmig._census.panel import SE_SHARED, SHARED_BY
 from pandas_netmig._formulas import census_error
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import count_variance
 from pandas_netmig._frames.values import end_counts, labelled, numbers
-from pandas_netmig._population.panel import SE_SHARED, SHARED_BY
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.source import Estimates
 

@@ -5,7 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._cohorts.ages import read_cohort_ages
+from pandas_netmig._census.age_groups import table_for_cohorts
+from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.join import require_keys
 from pandas_netmig._errors import Message, NetmigError, for_keys, warn
 from pandas_netmig._estimates.estimator import rows_of
 from pandas_netmig._formulas.estimators import Weight
@@ -15,8 +17,6 @@ from pandas_netmig._frames.values import counts_and_ratio, numbers, require_colu
 from pandas_netmig._ratios.life_table import table_uses
 from pandas_netmig._ratios.sampling import relative_variance, require_deaths, sampling_error
 from pandas_netmig._ratios.stored import tables_behind
-from pandas_netmig._side_tables.age_groups import table_for_cohorts
-from pandas_netmig._side_tables.join import require_keys
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.source import Estimates, Source
 from pandas_netmig._uncertainty.steps import BySteps

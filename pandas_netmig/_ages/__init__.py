@@ -1,1 +1,0 @@
-"""Verbs that reshape or judge a population's ages before any estimate."""

@@ -1,0 +1,202 @@
+"""When the events of a side table happened: calendar years, labelled years, or spans of dates."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.cohort_ages import decimal_years
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
+from pandas_netmig._formulas.tolerances import AGE_PLACES
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows
+from pandas_netmig._frames.text import fold
+from pandas_netmig._frames.times import Time, decimal_year, parse_times, same_time
+from pandas_netmig._frames.values import has_columns
+from pandas_netmig._types import Floats
+
+SINCE, UNTIL = "_since", "_until"
+"""Working columns: a row's span in decimal years."""
+A_DAY = 1.5 / 365
+"""A count on 30 June and a year that starts on 1 July meet, though they are a day apart."""
+MID_YEAR = 0.5
+"""1 July, when most agencies' demographic and fiscal years begin."""
+Periods = Sequence[tuple[Time, Time]]
+
+
+def periods_of(rows: pd.DataFrame) -> list[tuple[Time, Time]]:
+    """The pairs of censuses that some rows have."""
+    if not has_columns(rows, "start", "end"):
+        return []
+    distinct = rows[["start", "end"]].iloc[first_rows(group_rows(rows, ["start", "end"]))]
+    return list(zip(*(parse_times(list(distinct[name])) for name in distinct), strict=True))
+
+
+def labelled_years(column: pd.Series) -> Floats | None:
+    """Each row's two years, if all the labels are such as ``2000-2001`` or ``2000/01``."""
+    codes, labels = factorize(column)
+    found = [re.fullmatch(r"(\d{4}) ?(?:[-/]|to) ?(\d{4}|\d\d)", fold(one)) for one in labels]
+    years = []
+    for match in found:
+        if match is None:
+            return None
+        first, last = int(match[1]), int(match[2])
+        if last < 100:  # Two digits are a month, unless every one is the next year's.
+            last = first + 1 if last == (first + 1) % 100 else 0
+        if last < first:
+            return None
+        years.append((first, last))
+    return np.array(years, dtype=float)[codes]
+
+
+def with_spans(table: pd.DataFrame, name: str, periods: Periods) -> pd.DataFrame:
+    """Turn ``start`` and ``end`` into spans, unless they are keys that name the censuses."""
+    if "time" in table.columns or not periods or not (own := periods_of(table)):
+        return table
+    if all(any(all(map(same_time, one, period)) for one in own) for period in periods):
+        return table
+    since, until = decimal_years(table, "start"), decimal_years(table, "end")
+    if all(isinstance(time, int) for one in own for time in one):
+        until = until + _ends_are_included(since, until, periods)
+    else:
+        until = _day_after_last_days(table["end"], since)
+    if (until <= since).any():
+        cases = table.loc[until <= since, ["start", "end"]].drop_duplicates()
+        raise refusal(
+            Message("In {table}, these spans do not run forward", table=Argument(name)),
+            cases,
+            "Correct them.",
+        )
+    dates = np.array([[*map(decimal_year, period)] for period in periods])
+    same = (np.abs(since[:, None] - dates[:, 0]) < A_DAY) & (
+        np.abs(until[:, None] - dates[:, 1]) < A_DAY
+    )
+    if same.any(axis=0).all() and same.any(axis=1).all():
+        start, end = (
+            pd.Index(times).take(same.argmax(axis=1)) for times in zip(*periods, strict=True)
+        )
+        return table.assign(start=start, end=end)
+    return table.drop(columns=["start", "end"]).assign(**{SINCE: since, UNTIL: until})
+
+
+def _ends_are_included(first: Floats, last: Floats, periods: Periods) -> bool:
+    """Whether years run as 2000-2004 and 2005-2009 do, and not as 2000-2005 and 2005-2010."""
+    if (first == last).any():
+        return True
+    if len(set(first)) > 1:
+        return not set(first) & set(last)
+    return not any(int(decimal_year(end)) == last[0] for _, end in periods)
+
+
+def _day_after_last_days(ends: pd.Series, since: Floats) -> Floats:
+    """An end is the span's last day if the next starts a day later, or if it closes a month."""
+    codes, labels = factorize(ends)
+    starts, found = set(since), []
+    for time in parse_times(list(labels)):
+        if isinstance(time, pd.Timestamp) and decimal_year(time) not in starts:
+            after = time + pd.Timedelta(days=1)
+            time = after if time.is_month_end or decimal_year(after) in starts else time
+        found.append(decimal_year(time))
+    return np.array(found)[codes]
+
+
+def spans_of_labels(years: Floats, name: str, periods: Periods) -> tuple[Floats, Floats]:
+    """Years such as 2000-2001 run from July to June, or else from the day of the census."""
+    first, last = years.T
+    if _ends_are_included(first, last, periods):
+        return first, last + 1
+    if not periods:
+        return first + MID_YEAR, last + MID_YEAR
+    start = min((start for start, _ in periods), key=decimal_year)
+    census_day = decimal_year(start) % 1
+    # A bare year does not say its day, so a census can be taken to fall where the years meet.
+    if isinstance(start, int) or abs(census_day - MID_YEAR) < A_DAY:
+        return first + census_day, last + census_day
+    from_july = _covers(first + MID_YEAR, last + MID_YEAR, periods)
+    warn(
+        "year_start_assumed",
+        Message(
+            "The years of {table}, such as {first:.0f}-{last:.0f}, are taken to start on {day}. To "
+            "say when they do, give start and end dates in place of time.",
+            table=Argument(name),
+            first=first[0],
+            last=last[0],
+            day="1 July" if from_july else "the day of the census",
+        ),
+    )
+    day = MID_YEAR if from_july else census_day
+    return first + day, last + day
+
+
+def _covers(since: Floats, until: Floats, periods: Periods) -> bool:
+    dates = [decimal_year(time) for period in periods for time in period]
+    return not dates or since.min() - A_DAY <= min(dates) and max(dates) <= until.max() + A_DAY
+
+
+def spans_of_times(column: pd.Series, name: str, periods: Periods) -> tuple[Floats, Floats]:
+    """A year, or its first or last day, is that calendar year. Any other date is questioned.
+
+    Without ``periods`` nothing is split at a census, so the day does not matter.
+    """
+    codes, labels = factorize(column)
+    times = parse_times(list(labels))
+    dates = np.array([decimal_year(time) for time in times])
+    since = np.floor(dates)
+    if len(set(since)) < len(since):
+        raise NetmigError(
+            Argument(name)
+            + " has several dates in one year. Sum it to years, or give each row its start and end "
+            "in place of time."
+        )
+    within = np.minimum(dates - since, since + 1 - dates) > A_DAY
+    if within.any() and periods:
+        reading, since = _likeliest_years(times, periods)
+        warn(
+            "dates_within_years",
+            Argument(name) + " has dates that are no edge of a calendar year, such as "
+            f"{some([str(time)[:10] for time in np.array(times, object)[within][:1]])}. Each is "
+            f"taken for {reading}. To say which days it counts, replace time with start and end.",
+        )
+    return since[codes], since[codes] + 1
+
+
+def _likeliest_years(times: Sequence[Any], periods: Periods) -> tuple[str, Floats]:
+    """What dates within a year stand for, and the starts of those years."""
+    dates = np.array([decimal_year(time) for time in times])
+    if all(isinstance(time, pd.Timestamp) and time.is_month_end for time in times):
+        after = np.array([decimal_year(time + pd.Timedelta(days=1)) for time in times])
+        return "the year that ends on it", after - 1
+    readings = [
+        ("its calendar year", np.floor(dates)),
+        ("the year that starts on it", dates),
+        ("the year that ends on it", dates - 1),
+    ]
+    return next((one for one in readings if _covers(one[1], one[1] + 1, periods)), readings[0])
+
+
+def split_spans(table: pd.DataFrame, value: str, periods: Periods) -> tuple[pd.DataFrame, Floats]:
+    """Put all rows on one calendar, whose boundaries are returned. ``SINCE`` numbers its spans."""
+    spans = table[[SINCE, UNTIL]].to_numpy().round(AGE_PLACES)
+    for time in {time for period in periods for time in period}:
+        spans[np.abs(spans - decimal_year(time)) < A_DAY] = decimal_year(time)
+    edges = np.unique(spans)
+    first, last = np.searchsorted(edges, spans).T
+    row = np.repeat(np.arange(len(table)), last - first)
+    span = np.arange(len(row)) - (np.cumsum(last - first) - last)[row]
+    part = np.diff(edges)[span] / np.diff(spans)[row, 0]
+    split = table.iloc[row].drop(columns=UNTIL).reset_index(drop=True)
+    return split.assign(**{SINCE: span, value: split[value] * part}), edges
+
+
+def span_labels(since: Floats, until: Floats) -> list[int | str]:
+    """Spans for a message: a calendar year as its number."""
+    return [
+        int(a) if a % 1 == 0 and b == a + 1 else f"{_day(a)} to {_day(b)}"
+        for a, b in zip(since, until, strict=True)
+    ]
+
+
+def _day(year: float) -> str:
+    months, part = divmod(round(12 * year, 3), 1)
+    return f"{months // 12:.0f}-{months % 12 + 1:02.0f}-{1 + int(part * 30.5):02}"

@@ -1,0 +1,180 @@
+"""Misstating and correcting ages with a misreporting matrix (Boulier)."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.build import aged_panel
+from pandas_netmig._census.checks import cell_keys
+from pandas_netmig._census.clean import clean_keys
+from pandas_netmig._census.frames import panel_to_frame, without_errors
+from pandas_netmig._census.panel import Census, Panel
+from pandas_netmig._errors import NetmigError, check_frame, refusal, some
+from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.age_words import read_age
+from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.times import parse_times, same_time
+from pandas_netmig._frames.values import has_columns
+from pandas_netmig._types import Floats, Ints, Names
+
+_COLUMNS = ["age", "reported_age", "share"]
+
+
+def misstate_ages(
+    frame: pd.DataFrame, transfers: pd.DataFrame, *, by: Names = None
+) -> pd.DataFrame:
+    """Give the counts that a census would report if ages were misstated. Totals are kept.
+
+    Parameters
+    ----------
+    transfers : DataFrame
+        The ``share`` of each true ``age`` group that is given as ``reported_age``. With a sex,
+        region or time column, each row applies only there.
+    by : str or list of str, optional
+        As in ``prepare``.
+
+    Raises
+    ------
+    NetmigError
+        For shares that add up to more than one, or ages that are no group of the census.
+
+    Examples
+    --------
+    >>> true = pd.DataFrame({"age": ["0-4", "5-9", "10+"], "population": [100, 200, 300]})
+    >>> transfers = pd.DataFrame({"age": ["5-9"], "reported_age": ["10+"], "share": [0.25]})
+    >>> true.netmig.misstate_ages(transfers).population.tolist()
+    [100.0, 150.0, 350.0]
+    """
+    return _transformed(aged_panel(frame, by, "misstate_ages"), transfers, inverse=False)
+
+
+def correct_ages(frame: pd.DataFrame, transfers: pd.DataFrame, *, by: Names = None) -> pd.DataFrame:
+    """Undo a known pattern of misstated ages. Boulier advises this, then life-table ratios.
+
+    Parameters
+    ----------
+    transfers, by
+        As in ``misstate_ages``.
+
+    Raises
+    ------
+    NetmigError
+        As ``misstate_ages`` does; or if the pattern cannot be undone, or makes a count negative.
+
+    Examples
+    --------
+    >>> reported = pd.DataFrame({"age": ["0-4", "5-9", "10+"], "population": [100, 150, 350]})
+    >>> transfers = pd.DataFrame({"age": ["5-9"], "reported_age": ["10+"], "share": [0.25]})
+    >>> reported.netmig.correct_ages(transfers).population.round().tolist()
+    [100.0, 200.0, 300.0]
+    """
+    return _transformed(aged_panel(frame, by, "correct_ages"), transfers, inverse=True)
+
+
+def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    check_frame("transfers", transfers)
+    table = name_columns(transfers, ["region", "sex", "age", "time"])
+    if not has_columns(table, *_COLUMNS):
+        raise NetmigError(f"transfers needs the columns {_COLUMNS}, and has {some(table.columns)}.")
+    keys = [name for name in dict.fromkeys([*panel.by, "region", "sex", "time"]) if name in table]
+    table = clean_keys(table[[*keys, *_COLUMNS]].reset_index(drop=True), "transfers")
+    table["share"] = parse_numbers(table["share"])
+    wrong = ~table["share"].between(0, 1)
+    if wrong.any():
+        raise refusal("A share must lie between 0 and 1", table[wrong], "For 5%, write 0.05.")
+    names = [name for name in keys if name != "time" and name in table.columns]
+    unmatched = np.ones(len(table), dtype=bool)
+    if has_columns(panel.keys, *names):
+        unmatched = match_rows(table, panel.keys, names) < 0
+    if "time" in keys:
+        times = parse_times(list(table["time"]))
+        unmatched |= [not any(same_time(t, one.time) for one in panel.censuses) for t in times]
+    if unmatched.any():
+        raise refusal("These transfers match no rows", table[unmatched], "Correct or remove them.")
+    return table
+
+
+def _transformed(panel: Panel, transfers: pd.DataFrame, *, inverse: bool) -> pd.DataFrame:
+    table, panel = _read(transfers, panel), without_errors(panel, "Counts moved between ages")
+    names = [name for name in panel.keys.columns if name in table.columns]
+    censuses = []
+    for census in panel.censuses:
+        own = table
+        if "time" in table.columns:
+            own = table.loc[[same_time(t, census.time) for t in parse_times(list(table["time"]))]]
+        patterns = group_rows(own, names)
+        matrices = _matrices(own, patterns, census)
+        if inverse:
+            matrices = _inverted(matrices, census)
+        # The last matrix is the identity, for the series that no transfer names.
+        at = match_rows(panel.keys, own.iloc[first_rows(patterns)], names)
+        counts = _moved(census.counts, matrices, at)
+        negative = counts < -NEARLY_ZERO * np.nansum(census.counts, axis=1, keepdims=True)
+        if negative.any():
+            raise refusal(
+                "The correction makes these counts negative",
+                cell_keys(panel.keys, census.time, census.edges, negative),
+                "The shares move more people than were reported there. Make them smaller.",
+            )
+        censuses.append(replace(census, counts=np.maximum(counts, 0)))
+    return panel_to_frame(replace(panel, censuses=tuple(censuses)))
+
+
+def _moved(counts: Floats, matrices: Floats, at: Ints) -> Floats:
+    moved = np.zeros_like(counts)
+    for age in range(counts.shape[1]):
+        shares = matrices[at, age]
+        moved += np.where(shares == 0, 0, counts[:, [age]] * shares)
+    return moved
+
+
+def _group_of(labels: pd.Series, census: Census) -> Ints:
+    codes, distinct = factorize(labels)
+    groups = []
+    for label in distinct:
+        age = read_age(label)
+        lower, upper = (np.nan, np.nan) if age is None else (age.lower, age.upper)
+        found = np.flatnonzero(
+            (census.edges[:-1] == lower) & ((census.edges[1:] == upper) | np.isnan(upper))
+        )
+        if not len(found):
+            raise NetmigError(
+                f"In transfers, {label!r} is no age group of the census of {census.time}, whose "
+                f"groups run from {age_label(*census.edges[:2])} to "
+                f"{age_label(*census.edges[-2:])}. Use its labels."
+            )
+        groups.append(found[0])
+    return np.array(groups, dtype=int)[codes]
+
+
+def _matrices(table: pd.DataFrame, patterns: tuple[Ints, int], census: Census) -> Floats:
+    """For each pattern, the share of each true age (row) at each reported age (column)."""
+    size = len(census.edges) - 1
+    cells = patterns[0], _group_of(table["age"], census), _group_of(table["reported_age"], census)
+    repeated = pd.DataFrame(np.column_stack(cells)).duplicated(keep=False).to_numpy()
+    if repeated.any():
+        raise refusal("transfers has several rows for", table[repeated], "Keep one of each.")
+    matrices = np.zeros((patterns[1] + 1, size, size))
+    matrices[cells] = table["share"].to_numpy()
+    staying = 1 - matrices.sum(axis=2)
+    excess = staying[cells[:2]] < -NEARLY_ZERO
+    if excess.any():
+        raise refusal("The shares of one age add up to more than 1", table[excess], "Lower them.")
+    return matrices + np.maximum(staying, 0)[:, :, None] * np.eye(size)
+
+
+def _inverted(matrices: Floats, census: Census) -> Floats:
+    # Below this, the inverse would magnify a count's last digits into whole people.
+    if (np.linalg.svd(matrices, compute_uv=False)[:, -1] < 1e-8).any():
+        raise NetmigError(
+            f"The misreporting matrix for {census.time} cannot be inverted: different true ages "
+            "would be reported alike, as when a whole group moves. Use smaller shares, or merge "
+            "those ages with regroup_ages()."
+        )
+    inverse = np.linalg.inv(matrices)
+    # Exact zeros keep a missing count from spreading to ages that it has no part in.
+    return np.where(np.abs(inverse) < 1e-14, 0, inverse)

@@ -1,1 +1,0 @@
-"""Cohorts: lining censuses up, laying them out as a frame, and reading that frame back."""

@@ -1,1 +1,0 @@
-"""From a user's frame to a checked array of counts."""
