@@ -30,14 +30,14 @@ from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._estimates.with_children import with_children
 from pandas_netmig._frames.geometry import geometry_names, write_geoparquet
 from pandas_netmig._frames.reading import for_reading
-from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._plots import ages, maps, regions
 from pandas_netmig._publish.by_age_at_move import by_age_at_move
 from pandas_netmig._publish.display import as_html, as_text
 from pandas_netmig._publish.project import project
 from pandas_netmig._publish.summary import summary
-from pandas_netmig._ratios.survival_ratios import survival_ratios
 from pandas_netmig._read import population
+from pandas_netmig._survival.adjust_mortality import adjust_mortality
+from pandas_netmig._survival.survival_ratios import survival_ratios
 from pandas_netmig._totals.total import total
 from pandas_netmig._uncertainty.adjust_borrowed import adjust_borrowed
 from pandas_netmig._uncertainty.with_ci import with_ci

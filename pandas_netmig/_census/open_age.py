@@ -12,7 +12,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._ratios.life_table import tables_of_rows, years_lived
+from pandas_netmig._survival.life_table import tables_of_rows, years_lived
 from pandas_netmig._types import Ints
 
 

@@ -19,10 +19,10 @@ from pandas_netmig._estimates.residual import average, forward, reverse
 from pandas_netmig._estimates.vital_statistics import vital_statistics
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.values import present
-from pandas_netmig._mortality.adjust_mortality import adjust_mortality
-from pandas_netmig._ratios.national_table import is_regional, mean_of_areas, ratios_in
-from pandas_netmig._ratios.stored import read_tables
-from pandas_netmig._ratios.survival_ratios import survival_ratios
+from pandas_netmig._survival.adjust_mortality import adjust_mortality
+from pandas_netmig._survival.national_table import is_regional, mean_of_areas, ratios_in
+from pandas_netmig._survival.stored import read_tables
+from pandas_netmig._survival.survival_ratios import survival_ratios
 from pandas_netmig._totals.total import total
 from pandas_netmig._types import Floats, Names
 from pandas_netmig._uncertainty.with_ci import with_ci

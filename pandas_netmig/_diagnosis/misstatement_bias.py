@@ -13,7 +13,7 @@ from pandas_netmig._frames.keys import key_names
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio
-from pandas_netmig._ratios.survival_ratios import survival_ratios
+from pandas_netmig._survival.survival_ratios import survival_ratios
 from pandas_netmig._types import Floats, Names
 
 

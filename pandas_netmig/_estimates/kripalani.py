@@ -22,9 +22,9 @@ from pandas_netmig._frames.values import (
     require_columns,
     starts_with_births,
 )
-from pandas_netmig._ratios.factors import mortality_factors
-from pandas_netmig._ratios.national_table import mean_of_areas, national_ratios, ratios_in
-from pandas_netmig._ratios.stored import read_tables
+from pandas_netmig._survival.factors import mortality_factors
+from pandas_netmig._survival.national_table import mean_of_areas, national_ratios, ratios_in
+from pandas_netmig._survival.stored import read_tables
 from pandas_netmig._types import Floats
 
 _NEEDS_NATION = "kripalani() needs the nation's life table: pass reference_life_table=."

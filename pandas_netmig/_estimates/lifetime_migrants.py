@@ -23,9 +23,9 @@ from pandas_netmig._frames.groups import match_rows, sum_rows
 from pandas_netmig._frames.keys import national_cohorts
 from pandas_netmig._frames.packed import pack
 from pandas_netmig._frames.values import numbers
-from pandas_netmig._ratios.birthplace import born_outside, not_closed, require_birthplaces
-from pandas_netmig._ratios.national import sum_areas
-from pandas_netmig._ratios.stand_in import fitted_ratios
+from pandas_netmig._survival.birthplace import born_outside, not_closed, require_birthplaces
+from pandas_netmig._survival.national import sum_areas
+from pandas_netmig._survival.stand_in import fitted_ratios
 from pandas_netmig._types import Floats, Names
 
 _MIGRANTS = {

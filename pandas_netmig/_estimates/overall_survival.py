@@ -31,7 +31,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.cohorts import REQUIRED
 from pandas_netmig._frames.times import elapsed, period_name, whole_years
-from pandas_netmig._ratios.national import Nation, require_several_areas, share_columns, sum_areas
+from pandas_netmig._survival.national import Nation, require_several_areas, share_columns, sum_areas
 from pandas_netmig._types import Floats, Names
 
 _EVERYBODY = np.array([0, np.inf])

@@ -31,7 +31,7 @@ from pandas_netmig._frames.packed import group_ids, pack, unpack
 from pandas_netmig._frames.partition import anywhere, everywhere, sum_for_rows
 from pandas_netmig._frames.values import end_counts, has_columns, labelled, numbers, require_columns
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._ratios.birthplace import born_abroad, born_outside
+from pandas_netmig._survival.birthplace import born_abroad, born_outside
 from pandas_netmig._types import Bools, Floats, Ints
 
 MOTHERS = np.array([15.0, 45.0])

@@ -25,14 +25,10 @@ from pandas_netmig._frames.values import (
     require_columns,
 )
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._ratios.life_table import Use, mean_over, stationary_counts, table_uses
-from pandas_netmig._ratios.ratio_variance import Sampled, ratio_variances, variances_of_rows
-from pandas_netmig._ratios.sampling import (
-    relative_variance,
-    require_deaths,
-    sampling_error,
-)
-from pandas_netmig._ratios.stored import tables_behind
+from pandas_netmig._survival.life_table import Use, mean_over, stationary_counts, table_uses
+from pandas_netmig._survival.ratio_variance import Sampled, ratio_variances, variances_of_rows
+from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
+from pandas_netmig._survival.stored import tables_behind
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.checks import check_interval
 from pandas_netmig._uncertainty.limits import with_limits

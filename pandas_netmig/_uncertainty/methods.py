@@ -16,7 +16,7 @@ from pandas_netmig._estimates.estimator import (
 )
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
 from pandas_netmig._frames.values import labelled
-from pandas_netmig._ratios.stored import read_tables
+from pandas_netmig._survival.stored import read_tables
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.links import Links
 from pandas_netmig._uncertainty.sharing import row_shares

@@ -19,9 +19,9 @@ from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._frames.packed import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
-from pandas_netmig._ratios.factors import survival_probability
-from pandas_netmig._ratios.life_table import life_table_ratios
-from pandas_netmig._ratios.stored import read_tables
+from pandas_netmig._survival.factors import survival_probability
+from pandas_netmig._survival.life_table import life_table_ratios
+from pandas_netmig._survival.stored import read_tables
 from pandas_netmig._types import Bools, Floats, Ints
 from pandas_netmig._uncertainty.sharing import Sharing
 

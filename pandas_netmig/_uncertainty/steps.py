@@ -18,7 +18,7 @@ from pandas_netmig._frames.groups import Coded, coded, combine, first_rows, grou
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, area_names, ratios_from, series_names
 from pandas_netmig._frames.packed import group_ids
 from pandas_netmig._frames.values import labelled, numbers, present
-from pandas_netmig._ratios.sampling import LONGEST_STEP
+from pandas_netmig._survival.sampling import LONGEST_STEP
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.grouping import Areas, Grouping
 from pandas_netmig._uncertainty.sharing import Keys, Sharing

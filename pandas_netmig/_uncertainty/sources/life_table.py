@@ -14,9 +14,9 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, keys_of, ratios_from
 from pandas_netmig._frames.values import counts_and_ratio, numbers, require_columns
-from pandas_netmig._ratios.life_table import table_uses
-from pandas_netmig._ratios.sampling import relative_variance, require_deaths, sampling_error
-from pandas_netmig._ratios.stored import tables_behind
+from pandas_netmig._survival.life_table import table_uses
+from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
+from pandas_netmig._survival.stored import tables_behind
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.source import Estimates, Source
 from pandas_netmig._uncertainty.steps import BySteps

@@ -3,7 +3,7 @@
 from pandas_netmig._census.pools import SHARES
 from pandas_netmig._errors import check_number, warn
 from pandas_netmig._frames.values import present
-from pandas_netmig._ratios.spread import SPREAD
+from pandas_netmig._survival.spread import SPREAD
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sharing import ByArea
 from pandas_netmig._uncertainty.source import Estimates, Source

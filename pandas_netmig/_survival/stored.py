@@ -15,7 +15,7 @@ from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, numbers
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._ratios.life_table import life_table_ratios
+from pandas_netmig._survival.life_table import life_table_ratios
 from pandas_netmig._types import Floats
 
 MOST_CELLS = 250_000

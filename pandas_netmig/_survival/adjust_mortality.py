@@ -31,14 +31,14 @@ from pandas_netmig._frames.values import counts_and_ratio, in_regions, labelled,
 from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._mortality.control import Control, control_column
-from pandas_netmig._mortality.local_deaths import death_factors
-from pandas_netmig._ratios.factors import mortality_factors, survival_or_ratio
-from pandas_netmig._ratios.from_table import with_table
-from pandas_netmig._ratios.life_table import life_table_ratios
-from pandas_netmig._ratios.national_table import national_ratios
-from pandas_netmig._ratios.spread import SPREAD, spread_column
-from pandas_netmig._ratios.stored import read_tables, tables_behind
+from pandas_netmig._survival.control import Control, control_column
+from pandas_netmig._survival.factors import mortality_factors, survival_or_ratio
+from pandas_netmig._survival.from_table import with_table
+from pandas_netmig._survival.life_table import life_table_ratios
+from pandas_netmig._survival.local_deaths import death_factors
+from pandas_netmig._survival.national_table import national_ratios
+from pandas_netmig._survival.spread import SPREAD, spread_column
+from pandas_netmig._survival.stored import read_tables, tables_behind
 from pandas_netmig._types import Floats
 
 

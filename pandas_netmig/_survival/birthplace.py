@@ -13,7 +13,7 @@ from pandas_netmig._frames.derive import derive, relabel
 from pandas_netmig._frames.groups import factorize, match_rows
 from pandas_netmig._frames.text import vocabulary, words
 from pandas_netmig._frames.values import numbers
-from pandas_netmig._ratios.national import Nation, census_columns, national_sums
+from pandas_netmig._survival.national import Nation, census_columns, national_sums
 from pandas_netmig._types import Bools, Floats
 
 STRAY = 0.05

@@ -11,7 +11,7 @@ from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
 from pandas_netmig._errors import Argument, Message, for_keys, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import first_rows, group_rows, match_rows, rows_at, sum_rows
-from pandas_netmig._ratios.stand_in import fitted_ratios
+from pandas_netmig._survival.stand_in import fitted_ratios
 from pandas_netmig._types import Bools, Floats, Ints
 
 _SUMS = ["start", "end", "squares", "counted", "areas"]

@@ -16,8 +16,8 @@ from pandas_netmig._frames.groups import combine, first_rows
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._ratios.life_table import Use, years_lived
-from pandas_netmig._ratios.ratio_variance import (
+from pandas_netmig._survival.life_table import Use, years_lived
+from pandas_netmig._survival.ratio_variance import (
     Sampled,
     pooling_factor,
     ratio_variances,

@@ -15,7 +15,7 @@ from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._frames.keys import PERIOD
 from pandas_netmig._frames.times import elapsed, whole_years
-from pandas_netmig._ratios.stand_in import fitted_ratios
+from pandas_netmig._survival.stand_in import fitted_ratios
 from pandas_netmig._types import Floats
 
 _SE = "survival_ratio_se"

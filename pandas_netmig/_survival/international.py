@@ -13,7 +13,7 @@ from pandas_netmig._census.join import SideTable, check_one_sex
 from pandas_netmig._errors import Message, NetmigError, as_given, collecting, refusal, say, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import sum_rows
-from pandas_netmig._ratios.national import Nation
+from pandas_netmig._survival.national import Nation
 from pandas_netmig._types import Bools, Floats
 
 

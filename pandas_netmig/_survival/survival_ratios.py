@@ -16,19 +16,19 @@ from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.derive import label_column
 from pandas_netmig._life_tables.complete import as_life_tables
-from pandas_netmig._ratios import birthplace
-from pandas_netmig._ratios.from_table import with_table
-from pandas_netmig._ratios.international import closed_nations
-from pandas_netmig._ratios.line_up import LinedUp, line_up_population
-from pandas_netmig._ratios.national import (
+from pandas_netmig._survival import birthplace
+from pandas_netmig._survival.from_table import with_table
+from pandas_netmig._survival.international import closed_nations
+from pandas_netmig._survival.line_up import LinedUp, line_up_population
+from pandas_netmig._survival.national import (
     Nation,
     census_columns,
     national_sums,
     require_several_areas,
 )
-from pandas_netmig._ratios.options import RatioOptions
-from pandas_netmig._ratios.published import published_columns
-from pandas_netmig._ratios.spread import SPREAD, spread_column
+from pandas_netmig._survival.options import RatioOptions
+from pandas_netmig._survival.published import published_columns
+from pandas_netmig._survival.spread import SPREAD, spread_column
 from pandas_netmig._types import Names
 
 

@@ -8,9 +8,9 @@ from pandas_netmig._frames.derive import derive
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._ratios.life_table import life_table_ratios, table_uses
-from pandas_netmig._ratios.sampling import sampling_error
-from pandas_netmig._ratios.stored import to_record
+from pandas_netmig._survival.life_table import life_table_ratios, table_uses
+from pandas_netmig._survival.sampling import sampling_error
+from pandas_netmig._survival.stored import to_record
 
 
 def with_table(frame: pd.DataFrame, tables: LifeTables) -> pd.DataFrame:

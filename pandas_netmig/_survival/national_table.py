@@ -19,8 +19,8 @@ from pandas_netmig._frames.partition import anywhere
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._ratios.life_table import life_table_ratios
-from pandas_netmig._ratios.stored import read_tables
+from pandas_netmig._survival.life_table import life_table_ratios
+from pandas_netmig._survival.stored import read_tables
 from pandas_netmig._types import Floats
 
 

@@ -1,1 +1,0 @@
-"""Fitting survival ratios to each area's own mortality."""

@@ -1,1 +1,0 @@
-"""Survival ratios and their adjustments."""

@@ -1,0 +1,1 @@
+"""Survival ratios, and their adjustment to local mortality."""
