@@ -18,18 +18,18 @@ from pandas_netmig._census.smooth_ages import smooth_ages
 from pandas_netmig._diagnosis.compare import compare
 from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
 from pandas_netmig._diagnosis.validate import validate
-from pandas_netmig._estimates.balance import balance
-from pandas_netmig._estimates.kripalani import kripalani
-from pandas_netmig._estimates.lifetime_migrants import lifetime_migrants
-from pandas_netmig._estimates.overall_survival import overall_survival
-from pandas_netmig._estimates.rates import rates
-from pandas_netmig._estimates.residual import average, forward, reverse
-from pandas_netmig._estimates.scale_to import scale_to
-from pandas_netmig._estimates.smooth import smooth
-from pandas_netmig._estimates.vital_statistics import vital_statistics
-from pandas_netmig._estimates.with_children import with_children
 from pandas_netmig._frames.geometry import geometry_names, write_geoparquet
 from pandas_netmig._frames.reading import for_reading
+from pandas_netmig._migration.balance import balance
+from pandas_netmig._migration.kripalani import kripalani
+from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
+from pandas_netmig._migration.overall_survival import overall_survival
+from pandas_netmig._migration.rates import rates
+from pandas_netmig._migration.residual import average, forward, reverse
+from pandas_netmig._migration.scale_to import scale_to
+from pandas_netmig._migration.smooth import smooth
+from pandas_netmig._migration.vital_statistics import vital_statistics
+from pandas_netmig._migration.with_children import with_children
 from pandas_netmig._plots import ages, maps, regions
 from pandas_netmig._publish.by_age_at_move import by_age_at_move
 from pandas_netmig._publish.display import as_html, as_text

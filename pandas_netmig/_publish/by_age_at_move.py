@@ -13,7 +13,6 @@ from pandas_netmig._census.age_groups import containing
 from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages, unborn_rows
 from pandas_netmig._census.matrix import CohortMatrix, carried_names, cohort_matrices
 from pandas_netmig._errors import NetmigError, check_number, some, some_rows, warn
-from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas import age_at_move
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_dtype, age_label
@@ -25,6 +24,7 @@ from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
 from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._totals.labels import describe_groups, joined
 from pandas_netmig._totals.total import levels_of
 from pandas_netmig._types import Floats, Names

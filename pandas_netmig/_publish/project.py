@@ -11,7 +11,6 @@ from pandas_netmig._census.frames import panel_to_frame
 from pandas_netmig._census.matrix import CohortMatrix, carried_names, cohort_matrices
 from pandas_netmig._census.panel import Census, Panel
 from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
-from pandas_netmig._estimates.with_children import MOTHERS
 from pandas_netmig._formulas import projection
 from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._frames.cohorts import SHOWN_KEYS, check_unique
@@ -38,6 +37,7 @@ from pandas_netmig._frames.number_contract import bad_numbers
 from pandas_netmig._frames.strata import marker_names, recorded_strata
 from pandas_netmig._frames.times import Time, parse_times
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present
+from pandas_netmig._migration.with_children import MOTHERS
 from pandas_netmig._publish.control import Control
 from pandas_netmig._types import Floats
 

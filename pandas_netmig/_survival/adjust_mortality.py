@@ -10,7 +10,6 @@ from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.pools import SHARES
 from pandas_netmig._errors import NetmigError, for_keys, warn
-from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import Stage, names_at, stages_from
@@ -31,6 +30,7 @@ from pandas_netmig._frames.values import counts_and_ratio, in_regions, labelled,
 from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._migration.ties import CONTROL
 from pandas_netmig._survival.control import Control, control_column
 from pandas_netmig._survival.factors import mortality_factors, survival_or_ratio
 from pandas_netmig._survival.from_table import with_table

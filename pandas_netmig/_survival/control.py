@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from pandas_netmig._estimates.ties import tie_of
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import revived
 from pandas_netmig._formulas.spread import TOTAL_DEATHS, widening_after_deaths
@@ -14,6 +13,7 @@ from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.groups import coded, combine, sum_rows
 from pandas_netmig._frames.packed import pack
 from pandas_netmig._frames.values import counts_and_ratio, numbers
+from pandas_netmig._migration.ties import tie_of
 from pandas_netmig._survival.factors import survival_or_ratio
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.links import Link, Links, as_matrices, link_of

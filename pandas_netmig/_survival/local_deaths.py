@@ -12,7 +12,6 @@ from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
 from pandas_netmig._census.join import SideTable, require_keys
 from pandas_netmig._census.pools import Pool, read_pools
 from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
-from pandas_netmig._estimates.ties import units_of
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.spread import DEATHS_BY_AGE, DEATHS_IN_BANDS, TOTAL_DEATHS
@@ -25,6 +24,7 @@ from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.families import EDGES
 from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._migration.ties import units_of
 from pandas_netmig._survival.control import Control
 from pandas_netmig._types import Bools, Floats, Ints
 

@@ -10,7 +10,6 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_ages import birth_rows, unborn_rows, years_between, years_exposed
 from pandas_netmig._errors import NetmigError, some
-from pandas_netmig._estimates.checks import checked_estimates
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import summed_names
@@ -26,6 +25,7 @@ from pandas_netmig._frames.keys import (
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
 from pandas_netmig._frames.reading import for_reading, found_once
 from pandas_netmig._frames.values import count_names, has_columns, labelled, numbers, present
+from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._totals.labels import band_numbers
 from pandas_netmig._types import Bools, Floats, Ints, Names
 from pandas_netmig._uncertainty.checks import checked_scale, scaled

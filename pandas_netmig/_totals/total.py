@@ -8,7 +8,6 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_ages import years_between
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
-from pandas_netmig._estimates.rates import with_rates
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.groups import Coded, any_rows, first_rows, group_rows, rows_at, sum_rows
@@ -17,6 +16,7 @@ from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import count_names, numbers, present, quantiles, require_columns
+from pandas_netmig._migration.rates import with_rates
 from pandas_netmig._totals.labels import age_ranges, by_youngest, describe_groups, joined
 from pandas_netmig._totals.linked import link_factors
 from pandas_netmig._totals.summands import (

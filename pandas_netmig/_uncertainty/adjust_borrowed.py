@@ -7,9 +7,6 @@ from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohor
 from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
 from pandas_netmig._census.join import require_keys
 from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.estimator import forward_weights
-from pandas_netmig._estimates.ties import SPREAD_OUT, TIES
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
 from pandas_netmig._frames.cohorts import has_cohort_columns
@@ -25,6 +22,9 @@ from pandas_netmig._frames.values import (
     require_columns,
 )
 from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import forward_weights
+from pandas_netmig._migration.ties import SPREAD_OUT, TIES
 from pandas_netmig._survival.life_table import Use, mean_over, stationary_counts, table_uses
 from pandas_netmig._survival.ratio_variance import Sampled, ratio_variances, variances_of_rows
 from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error

@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._estimates.estimator import forward_weights, rows_of
-from pandas_netmig._estimates.rates import with_rates
 from pandas_netmig._formulas.errors import log_survival, poisson_reach
 from pandas_netmig._formulas.estimators import slope
 from pandas_netmig._frames.columns import Stage
@@ -19,6 +17,8 @@ from pandas_netmig._frames.values import (
     numbers,
     starts_with_births,
 )
+from pandas_netmig._migration.estimator import forward_weights, rows_of
+from pandas_netmig._migration.rates import with_rates
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sources import SOURCES
 

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._estimates.ties import CONTROL, SPREAD_OUT, TIES, Tie
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.groups import Coded, coded, combine, first_rows, sum_rows
+from pandas_netmig._migration.ties import CONTROL, SPREAD_OUT, TIES, Tie
 from pandas_netmig._types import Floats, Ints
 from pandas_netmig._uncertainty.sharing import Sharing
 

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, warn
-from pandas_netmig._estimates.estimator import (
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
+from pandas_netmig._frames.values import labelled
+from pandas_netmig._migration.estimator import (
     ESTIMATORS,
     Estimator,
     estimators_in,
     forward_weights,
     rows_of,
 )
-from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
-from pandas_netmig._frames.values import labelled
 from pandas_netmig._survival.stored import read_tables
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.links import Links

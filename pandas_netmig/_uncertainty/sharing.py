@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import some, warn
-from pandas_netmig._estimates.ties import SPREAD_OUT
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import (
     Share,
@@ -39,6 +38,7 @@ from pandas_netmig._frames.keys import (
 from pandas_netmig._frames.packed import group_ids, unpack
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers, present, require_columns
+from pandas_netmig._migration.ties import SPREAD_OUT
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.grouping import Areas, Grouping
 

@@ -10,8 +10,6 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_ages import birth_rows, read_cohort_ages, years_between
 from pandas_netmig._errors import Message, refusal
-from pandas_netmig._estimates.estimator import Exposure, estimators_in, rows_of
-from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.errors import deaths_moved
 from pandas_netmig._formulas.estimators import Weight, gain
 from pandas_netmig._frames.age_labels import age_bounds
@@ -19,6 +17,8 @@ from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._frames.packed import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
+from pandas_netmig._migration.estimator import Exposure, estimators_in, rows_of
+from pandas_netmig._migration.ties import CONTROL
 from pandas_netmig._survival.factors import survival_probability
 from pandas_netmig._survival.life_table import life_table_ratios
 from pandas_netmig._survival.stored import read_tables

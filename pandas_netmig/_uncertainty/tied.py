@@ -3,9 +3,9 @@
 import numpy as np
 
 from pandas_netmig._errors import refusal, warn
-from pandas_netmig._estimates.ties import Tie, read_ties
 from pandas_netmig._frames.groups import any_rows, coded, sum_rows
 from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._migration.ties import Tie, read_ties
 from pandas_netmig._types import Bools, Floats
 from pandas_netmig._uncertainty.links import Link, Links, change_of_rows, link_of, read_links
 from pandas_netmig._uncertainty.source import Estimates, Source

@@ -15,9 +15,6 @@ from pandas_netmig._errors import (
     some,
     warn,
 )
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.estimator import forward_weights, rows_of
-from pandas_netmig._estimates.ties import lost_their_ties
 from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.cohorts import has_cohort_columns
@@ -25,6 +22,9 @@ from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.packed import pack
 from pandas_netmig._frames.values import numbers, present, require_columns
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import forward_weights, rows_of
+from pandas_netmig._migration.ties import lost_their_ties
 from pandas_netmig._uncertainty.limits import with_limits
 from pandas_netmig._uncertainty.links import BOOKKEEPING, LINKS, as_matrices
 from pandas_netmig._uncertainty.methods import method_names, published_method, variances_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pandas_netmig._estimates.estimator import estimators_in, rows_of
+from pandas_netmig._migration.estimator import estimators_in, rows_of
 from pandas_netmig._types import Floats
 from pandas_netmig._uncertainty.sharing import ByArea
 from pandas_netmig._uncertainty.source import Estimates, Source

@@ -9,11 +9,11 @@ from pandas_netmig._census.age_groups import table_for_cohorts
 from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._census.join import require_keys
 from pandas_netmig._errors import Message, NetmigError, for_keys, warn
-from pandas_netmig._estimates.estimator import rows_of
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, keys_of, ratios_from
 from pandas_netmig._frames.values import counts_and_ratio, numbers, require_columns
+from pandas_netmig._migration.estimator import rows_of
 from pandas_netmig._survival.life_table import table_uses
 from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
 from pandas_netmig._survival.stored import tables_behind

@@ -14,8 +14,6 @@ from pandas_netmig._census.cohort_frame import cohort_frame, estimate_columns, t
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.periods import Periods, asked_pairs, asked_times, census_pairs
 from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn
-from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
-from pandas_netmig._estimates.ties import SPREAD_OUT, shares_in
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import lifetime_change
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
@@ -23,6 +21,8 @@ from pandas_netmig._frames.groups import match_rows, sum_rows
 from pandas_netmig._frames.keys import national_cohorts
 from pandas_netmig._frames.packed import pack
 from pandas_netmig._frames.values import numbers
+from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
+from pandas_netmig._migration.ties import SPREAD_OUT, shares_in
 from pandas_netmig._survival.birthplace import born_outside, not_closed, require_birthplaces
 from pandas_netmig._survival.national import sum_areas
 from pandas_netmig._survival.stand_in import fitted_ratios

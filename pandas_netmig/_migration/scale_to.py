@@ -7,9 +7,6 @@ from pandas_netmig._census.age_groups import require_covered, shared_bands, tabl
 from pandas_netmig._census.cohort_ages import read_cohort_ages, unborn_rows
 from pandas_netmig._census.join import SideTable, require_keys
 from pandas_netmig._errors import check_choice, collecting, refusal, warn
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.revise import revised
-from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, tie_of, ties_column, units_of
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
@@ -18,6 +15,9 @@ from pandas_netmig._frames.groups import combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, keys_of
 from pandas_netmig._frames.packed import pack, unpack
 from pandas_netmig._frames.values import numbers, present
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.revise import revised
+from pandas_netmig._migration.ties import SPREAD_OUT, TIES, tie_of, ties_column, units_of
 from pandas_netmig._types import Bools, Floats, Ints
 
 

@@ -19,7 +19,6 @@ from pandas_netmig._census.periods import (
 )
 from pandas_netmig._census.reference import reference_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
-from pandas_netmig._estimates.estimator import Estimator, declare_estimators
 from pandas_netmig._formulas import estimators
 from pandas_netmig._formulas.alignment import (
     cohort_edges,
@@ -31,6 +30,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.cohorts import REQUIRED
 from pandas_netmig._frames.times import elapsed, period_name, whole_years
+from pandas_netmig._migration.estimator import Estimator, declare_estimators
 from pandas_netmig._survival.national import Nation, require_several_areas, share_columns, sum_areas
 from pandas_netmig._types import Floats, Names
 

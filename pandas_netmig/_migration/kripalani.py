@@ -8,8 +8,6 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
-from pandas_netmig._estimates.rates import INDEPENDENT
 from pandas_netmig._formulas import kripalani as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
@@ -22,6 +20,8 @@ from pandas_netmig._frames.values import (
     require_columns,
     starts_with_births,
 )
+from pandas_netmig._migration.estimator import Estimator, declare_estimators, with_estimate
+from pandas_netmig._migration.rates import INDEPENDENT
 from pandas_netmig._survival.factors import mortality_factors
 from pandas_netmig._survival.national_table import mean_of_areas, national_ratios, ratios_in
 from pandas_netmig._survival.stored import read_tables

@@ -24,8 +24,6 @@ from pandas_netmig._census.periods import (
 )
 from pandas_netmig._census.pools import first_counts
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
-from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
-from pandas_netmig._estimates.ties import CONTROL
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import balancing_equation
 from pandas_netmig._formulas.spread import allocation_variance
@@ -35,6 +33,8 @@ from pandas_netmig._frames.packed import group_ids, pack
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._frames.values import has_columns, numbers
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
+from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
+from pandas_netmig._migration.ties import CONTROL
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 METHOD = "vital_statistics"

@@ -6,8 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import warn
-from pandas_netmig._estimates.estimator import expected_count
-from pandas_netmig._estimates.rates import INDEPENDENT_BASES, with_rates
 from pandas_netmig._frames.columns import Stage, names_at
 from pandas_netmig._frames.derive import derive, relabel
 from pandas_netmig._frames.values import (
@@ -18,6 +16,8 @@ from pandas_netmig._frames.values import (
     require_columns,
     starts_with_births,
 )
+from pandas_netmig._migration.estimator import expected_count
+from pandas_netmig._migration.rates import INDEPENDENT_BASES, with_rates
 from pandas_netmig._types import Bools, Floats
 
 

@@ -6,9 +6,6 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import unborn_rows
 from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.revise import revised
-from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, shares_in, ties_column
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
 from pandas_netmig._frames.cohorts import check_unique
@@ -22,6 +19,9 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.packed import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, numbers
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.revise import revised
+from pandas_netmig._migration.ties import SPREAD_OUT, TIES, shares_in, ties_column
 from pandas_netmig._types import Bools, Floats
 
 _FLOAT_ERROR = 1e-12

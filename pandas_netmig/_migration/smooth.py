@@ -5,13 +5,13 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._errors import warn
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.revise import revised
 from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT, exchanged
 from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.keys import AGES, key_names
 from pandas_netmig._frames.values import numbers
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.revise import revised
 
 
 def smooth(frame: pd.DataFrame) -> pd.DataFrame:

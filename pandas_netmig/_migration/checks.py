@@ -7,7 +7,6 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_checks import SINGLE_PRECISION, checked_cohorts, with_sound_nation
 from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
-from pandas_netmig._estimates.estimator import ESTIMATORS, expected_count, methods_in
 from pandas_netmig._formulas.arithmetic import in_blocks
 from pandas_netmig._frames.cohorts import SHOWN_KEYS, check_ages_moved
 from pandas_netmig._frames.column_names import flat
@@ -23,6 +22,7 @@ from pandas_netmig._frames.values import (
     labelled,
     numbers,
 )
+from pandas_netmig._migration.estimator import ESTIMATORS, expected_count, methods_in
 from pandas_netmig._types import Bools, Floats
 
 A_PERSON_EACH = 2.0

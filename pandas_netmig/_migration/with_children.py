@@ -9,10 +9,6 @@ import pandas as pd
 from pandas_netmig._census.births import natives
 from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.estimator import Estimator, Exposure, declare_estimators
-from pandas_netmig._estimates.revise import revised
-from pandas_netmig._estimates.ties import SPREAD_OUT, TIES, Tie, tie_of, ties_column
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
 from pandas_netmig._formulas.tolerances import AGE_SLACK
@@ -31,6 +27,10 @@ from pandas_netmig._frames.packed import group_ids, pack, unpack
 from pandas_netmig._frames.partition import anywhere, everywhere, sum_for_rows
 from pandas_netmig._frames.values import end_counts, has_columns, labelled, numbers, require_columns
 from pandas_netmig._limits import OLDEST_AGE
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
+from pandas_netmig._migration.revise import revised
+from pandas_netmig._migration.ties import SPREAD_OUT, TIES, Tie, tie_of, ties_column
 from pandas_netmig._survival.birthplace import born_abroad, born_outside
 from pandas_netmig._types import Bools, Floats, Ints
 

@@ -5,7 +5,6 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._errors import Argument, Message, check_number, for_keys, warn
-from pandas_netmig._estimates.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._formulas import estimators
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_bounds
@@ -15,6 +14,7 @@ from pandas_netmig._frames.groups import factorize, first_rows, group_rows, sum_
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, present
+from pandas_netmig._migration.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._survival.stand_in import MOBILE_AGES
 
 

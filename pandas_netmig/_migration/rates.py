@@ -5,13 +5,6 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_ages import years_between, years_exposed
 from pandas_netmig._errors import NetmigError, check_choice
-from pandas_netmig._estimates.checks import checked_estimates
-from pandas_netmig._estimates.estimator import (
-    ESTIMATORS,
-    estimators_in,
-    expected_count,
-    forward_weights,
-)
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import blend
 from pandas_netmig._frames.columns import Stage
@@ -24,6 +17,13 @@ from pandas_netmig._frames.values import (
     quantiles,
     require_columns,
     starts_with_births,
+)
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import (
+    ESTIMATORS,
+    estimators_in,
+    expected_count,
+    forward_weights,
 )
 from pandas_netmig._types import Bools, Floats
 

@@ -1,1 +1,0 @@
-"""Estimators, and the steps that complete or constrain their estimates."""

@@ -1,0 +1,1 @@
+"""Estimators of net migration, and the steps that revise their estimates."""
