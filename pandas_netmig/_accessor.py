@@ -20,6 +20,9 @@ from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
 from pandas_netmig._diagnosis.validate import validate
 from pandas_netmig._frames.geometry import geometry_names, write_geoparquet
 from pandas_netmig._frames.reading import for_reading
+from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
+from pandas_netmig._intervals.total import total
+from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.balance import balance
 from pandas_netmig._migration.kripalani import kripalani
 from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
@@ -38,9 +41,6 @@ from pandas_netmig._publish.summary import summary
 from pandas_netmig._read import population
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.survival_ratios import survival_ratios
-from pandas_netmig._totals.total import total
-from pandas_netmig._uncertainty.adjust_borrowed import adjust_borrowed
-from pandas_netmig._uncertainty.with_ci import with_ci
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -25,7 +25,7 @@ from pandas_netmig._cli.report import Outcome, figures, page
 from pandas_netmig._errors import Message, NetmigError, as_message, collecting
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.values import present
-from pandas_netmig._totals.labels import band_numbers
+from pandas_netmig._intervals.total_labels import band_numbers
 
 
 def main(argv: Sequence[str] | None = None) -> int:

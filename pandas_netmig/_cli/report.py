@@ -19,8 +19,8 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.text import printable
 from pandas_netmig._frames.times import period_name
 from pandas_netmig._frames.values import numbers
+from pandas_netmig._intervals.sources import sources_in
 from pandas_netmig._plots import ages, regions, style
-from pandas_netmig._uncertainty.sources import sources_in
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;

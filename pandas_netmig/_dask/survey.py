@@ -21,8 +21,8 @@ from pandas_netmig._dask.partitions import each, region_ids, shuffled, stacked
 from pandas_netmig._frames.column_names import flat, role_of
 from pandas_netmig._frames.columns import AMOUNT, COLUMNS, NUMBER
 from pandas_netmig._frames.groups import Coded, any_rows, combine, first_rows, raw_codes
+from pandas_netmig._intervals.links import BOOKKEEPING, LINKS
 from pandas_netmig._types import Ints
-from pandas_netmig._uncertainty.links import BOOKKEEPING, LINKS
 
 Roles = Mapping[Any, str]
 """The columns that the user has named for a role."""

@@ -14,6 +14,8 @@ from pandas_netmig._diagnosis import findings
 from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.values import present
+from pandas_netmig._intervals.total import total
+from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.kripalani import with_kripalani
 from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
 from pandas_netmig._migration.overall_survival import overall_survival
@@ -23,9 +25,7 @@ from pandas_netmig._survival.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.national_table import is_regional, mean_of_areas, ratios_in
 from pandas_netmig._survival.stored import read_tables
 from pandas_netmig._survival.survival_ratios import survival_ratios
-from pandas_netmig._totals.total import total
 from pandas_netmig._types import Floats, Names
-from pandas_netmig._uncertainty.with_ci import with_ci
 
 Estimate = Callable[[], pd.DataFrame]
 _SHOWN = ["ages", "method", "population_end", "net_migration", "se", "ci_low", "ci_high"]

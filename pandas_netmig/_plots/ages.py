@@ -15,9 +15,9 @@ from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._frames.groups import factorize
 from pandas_netmig._frames.keys import holds_moves, ratios_from
 from pandas_netmig._frames.values import numbers, present, require_columns
+from pandas_netmig._intervals.total import total
 from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._plots import style
-from pandas_netmig._totals.total import total
 from pandas_netmig._types import Floats
 
 if TYPE_CHECKING:

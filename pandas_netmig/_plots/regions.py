@@ -11,10 +11,10 @@ from pandas_netmig._census.cohort_ages import unborn_rows
 from pandas_netmig._extras import require
 from pandas_netmig._frames.keys import holds_moves
 from pandas_netmig._frames.values import present, require_columns
+from pandas_netmig._intervals.total import total
 from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._plots import style
 from pandas_netmig._plots.ages import AGE_LABEL, mid_ages
-from pandas_netmig._totals.total import total
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -23,12 +23,12 @@ from pandas_netmig._frames.keys import PERIOD, area_names, series_names
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
+from pandas_netmig._intervals.total import levels_of
+from pandas_netmig._intervals.total_labels import describe_groups, joined
+from pandas_netmig._intervals.weighted import variances_of_sums
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.checks import checked_estimates
-from pandas_netmig._totals.labels import describe_groups, joined
-from pandas_netmig._totals.total import levels_of
 from pandas_netmig._types import Floats, Names
-from pandas_netmig._uncertainty.weighted import variances_of_sums
 
 _STEP = "by_age_at_move"
 _AREAS_AT_ONCE = 1000

@@ -13,13 +13,13 @@ from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.groups import coded, combine, sum_rows
 from pandas_netmig._frames.packed import pack
 from pandas_netmig._frames.values import counts_and_ratio, numbers
+from pandas_netmig._intervals.links import Link, Links, as_matrices, link_of
+from pandas_netmig._intervals.source import Assumptions, Estimates
+from pandas_netmig._intervals.sources import SOURCES
+from pandas_netmig._intervals.spread import KNOWN
 from pandas_netmig._migration.ties import tie_of
 from pandas_netmig._survival.factors import survival_or_ratio
 from pandas_netmig._types import Floats
-from pandas_netmig._uncertainty.links import Link, Links, as_matrices, link_of
-from pandas_netmig._uncertainty.source import Assumptions, Estimates
-from pandas_netmig._uncertainty.sources import SOURCES
-from pandas_netmig._uncertainty.spread import KNOWN
 
 
 class Control(NamedTuple):

@@ -1,0 +1,1 @@
+"""Sources of error, the rule that adds them up, and totals."""

@@ -1,0 +1,250 @@
+"""Kintner and Swanson's adjustments for a life table borrowed from another population."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
+from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.join import require_keys
+from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
+from pandas_netmig._frames.cohorts import has_cohort_columns
+from pandas_netmig._frames.columns import Column, Stage, declare
+from pandas_netmig._frames.derive import label_column
+from pandas_netmig._frames.keys import series_names
+from pandas_netmig._frames.values import (
+    counts_and_ratio,
+    labelled,
+    numbers,
+    present,
+    quantiles,
+    require_columns,
+)
+from pandas_netmig._intervals.checks import check_interval
+from pandas_netmig._intervals.limits import with_limits
+from pandas_netmig._intervals.links import LINKS
+from pandas_netmig._intervals.sources import sources_in
+from pandas_netmig._intervals.sources.life_table import table_variance
+from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import forward_weights
+from pandas_netmig._migration.ties import SPREAD_OUT, TIES
+from pandas_netmig._survival.life_table import Use, mean_over, stationary_counts, table_uses
+from pandas_netmig._survival.ratio_variance import Sampled, ratio_variances, variances_of_rows
+from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
+from pandas_netmig._survival.stored import tables_behind
+from pandas_netmig._types import Floats
+
+_RADIX = 1e9
+"""Births a year in the table's own population: so many that no step rounds to no deaths."""
+RATIOS = (0.1, 10)
+"""No area's death rates are ten times a table's, so beyond these a percentage was given."""
+MOST_DYING = 2 / 3
+"""``q**2 * (1 - q)`` peaks here, and past it a worse table would get a smaller factor."""
+
+declare(Column("borrowed", Stage.INTERVAL, None, "Which adjustment was made", "adjust_borrowed"))
+
+
+def adjust_borrowed(
+    frame: pd.DataFrame,
+    *,
+    deaths: pd.DataFrame | None = None,
+    mortality_ratio: float | pd.DataFrame | None = None,
+    method: str | None = None,
+    table_years: float | None = None,
+    life_table: pd.DataFrame | None = None,
+) -> pd.DataFrame:
+    """Adjust intervals for a life table that belongs to a larger or different population.
+
+    The estimates do not change, and a second call replaces the first. The variance beyond the
+    table's own goes in ``var_local``, less any chance that the interval already holds.
+
+    Parameters
+    ----------
+    deaths : DataFrame, optional
+        Each area's ``deaths`` by ``age``, over as many years as the table's. Without them they are
+        estimated from the table's death rates and the area's cohorts.
+    mortality_ratio : float or DataFrame, optional
+        The area's death rates over the table's, or a frame of them in a column ``factor``.
+    method : {"size", "survivorship", "both", "shortcut"}, optional
+        ``"size"`` uses the area's deaths in place of the table's. ``"survivorship"`` applies the
+        factor ``K`` for ``mortality_ratio``. ``"both"`` multiplies the estimated deaths by that
+        ratio. ``"shortcut"`` is ``"size"``, then ``K``. The default is ``"size"``, or with a
+        ratio ``"both"``, or with a ratio and deaths ``"shortcut"``.
+    table_years : float, optional
+        How many years the table's deaths cover, for estimating the area's. One, with a warning.
+    life_table : DataFrame, optional
+        The borrowed table, where the frame has lost it.
+
+    Raises
+    ------
+    NetmigError
+        Before ``with_ci``, or for an interval that has no life-table part.
+
+    Examples
+    --------
+    >>> load = nm.datasets.load
+    >>> result = (
+    ...     load("new_jersey").netmig.survival_ratios(life_table=load("mid_atlantic_life_table"))
+    ...     .reverse()
+    ...     .with_ci(deaths=load("mid_atlantic_deaths"))
+    ...     .adjust_borrowed(deaths=load("new_jersey_deaths"))
+    ...     .query("age_end == '50-54'")
+    ... )
+    >>> (result.ci_high - result.net_migration).round().tolist()
+    [593.0]
+    """
+    method = _method(method, deaths, mortality_ratio)
+    if "se" not in frame.columns:
+        raise NetmigError("adjust_borrowed() widens an interval. Call with_ci() first.")
+    frame = checked_estimates(frame, "adjust_borrowed", uses_ratios=True)
+    raise_all([has_cohort_columns(frame)])
+    _require_table_part(frame)
+    if {TIES, SPREAD_OUT} & set(frame.columns):
+        raise NetmigError(
+            "adjust_borrowed() is for plain estimates, not those of with_children(), balance() or "
+            'scale_to(). with_ci(counts="register") allows for a borrowed table after those.'
+        )
+    check_interval(frame, "adjust_borrowed")
+    cohort_ages = read_cohort_ages(frame, "adjust_borrowed()")
+    tables = tables_behind(frame, cohort_ages, life_table, "adjust_borrowed()")
+    uses, weight = table_uses(frame, tables, cohort_ages, "life_table"), forward_weights(frame)
+    poisson = bool(labelled(frame, "ci_method", "poisson").any())
+    ratio = _mortality_ratios(frame, cohort_ages, mortality_ratio)
+    own = relative_variance(frame, numbers(frame, "survival_ratio_se"))
+    if poisson:
+        own = _as_poisson(own, tables, cohort_ages, uses)
+    table = adjusted = estimate_variance(*counts_and_ratio(frame), own, weight)
+    if deaths is not None:
+        side_table = table_for_cohorts(deaths, "deaths", "deaths", frame, split_at_censuses=False)
+        require_keys(side_table, frame, series_names(frame))
+        se = sampling_error(frame, tables, cohort_ages, uses, side_table, poisson=poisson)[
+            "survival_ratio_se"
+        ]
+        require_deaths(frame, se)
+        adjusted = table_variance(frame, relative_variance(frame, se), weight)
+    elif method != "survivorship":
+        local = _from_estimated_deaths(frame, tables, cohort_ages, uses, poisson) / _years(
+            table_years
+        )
+        adjusted = table_variance(frame, local / (ratio if method == "both" else 1), weight)
+    variances = {one.name: numbers(frame, one.column).copy() for one in sources_in(frame)}
+    factor = _survivorship(tables, uses, ratio) if method in ("survivorship", "shortcut") else 1
+    variances["life_table"] = factor * np.minimum(table, adjusted)
+    counted = variances["life_table"] + np.nan_to_num(variances.get("chance", 0))
+    variances["local"] = np.maximum(factor * adjusted - counted, 0)
+    level = frame["ci_level"]
+    borrowed = label_column(method, len(frame))
+    return with_limits(
+        frame,
+        variances,
+        frame["ci_method"].array,
+        level.to_numpy(),
+        quantiles(level),
+        borrowed=borrowed,
+        **{name: frame[name].array for name in present(frame, [LINKS])},
+    )
+
+
+def _method(method: str | None, deaths: object, ratio: object) -> str:
+    check_choice("method", method, [None, "size", "survivorship", "both", "shortcut"])
+    method = method or ("size" if ratio is None else "both" if deaths is None else "shortcut")
+    if (ratio is None) != (method == "size"):
+        verb = "needs" if ratio is None else "has no use for"
+        raise NetmigError(
+            f"method=\"{method}\" {verb} mortality_ratio=, the area's death rates over the table's."
+        )
+    if deaths is not None and method in ("survivorship", "both"):
+        raise NetmigError(
+            f'method="{method}" has no use for deaths=. Leave them out, or use "size" or '
+            '"shortcut".'
+        )
+    return method
+
+
+def _require_table_part(frame: pd.DataFrame) -> None:
+    require_columns(frame, ["ci_method", "ci_level", "method"], "adjust_borrowed()")
+    lacking = np.isnan(
+        numbers(frame, "var_life_table", np.nan) + numbers(frame, "survival_ratio_se", np.nan)
+    )
+    lacking &= ~np.isnan(numbers(frame, "se"))
+    if lacking.any():
+        raise NetmigError(
+            f"adjust_borrowed() acts on a life table's sampling error, and this interval "
+            f"({some(frame['ci_method'][lacking].unique())}) has no life-table part. That needs "
+            "life-table ratios and the table's deaths, in the table or as with_ci(deaths=). "
+            'with_ci(method="calibrated") allows for a borrowed table without them.'
+        )
+
+
+def _mortality_ratios(
+    frame: pd.DataFrame, cohort_ages: CohortAges, given: float | pd.DataFrame | None
+) -> Floats:
+    if isinstance(given, pd.DataFrame):
+        side_table = table_for_cohorts(given, "factor", "mortality_ratio", frame)
+        ratio = np.nan_to_num(
+            values_for_cohorts(side_table, frame, cohort_ages, np.ones(len(frame), bool)), nan=1
+        )
+    else:
+        check_number("mortality_ratio", 1 if given is None else given)
+        ratio = np.full(len(frame), 1.0 if given is None else given)
+    if ((ratio < RATIOS[0]) | (ratio > RATIOS[1])).any():
+        raise NetmigError(
+            "mortality_ratio= must lie between 0.1 and 10. For death rates that are 80% of the "
+            "table's, pass 0.8."
+        )
+    return ratio
+
+
+def _years(table_years: float | None) -> float:
+    if table_years is None:
+        warn(
+            "one_year_of_deaths",
+            "The area's deaths are estimated for one year. If the table's deaths cover more, "
+            "pass table_years=.",
+        )
+        return 1
+    check_number("table_years", table_years, 0.1)
+    return table_years
+
+
+def _stationary_variances(
+    tables: LifeTables, cohort_ages: CohortAges, use: Use, poisson: bool
+) -> Floats:
+    """The rows' variances from a year's deaths in a table's population of one birth a year."""
+    sampled = Sampled(tables, tables.edges, _RADIX * -np.diff(tables.lx, axis=1), poisson)
+    return _RADIX * variances_of_rows(sampled, use, ratio_variances(sampled, cohort_ages))
+
+
+def _as_poisson(
+    relative: Floats, tables: LifeTables, cohort_ages: CohortAges, uses: list[Use]
+) -> Floats:
+    def wider(use: Use) -> Floats:
+        both = (_stationary_variances(tables, cohort_ages, use, each) for each in (True, False))
+        return divide(*both, empty=1)
+
+    return relative * mean_over(uses, len(relative), wider)
+
+
+def _from_estimated_deaths(
+    frame: pd.DataFrame, tables: LifeTables, cohort_ages: CohortAges, uses: list[Use], poisson: bool
+) -> Floats:
+    """The ratios' variances from a year of the table's death rates on each cohort's mean size."""
+    first, second = stationary_counts(
+        tables, cohort_ages.lower, cohort_ages.upper, cohort_ages.years
+    )
+
+    def per_person(use: Use) -> Floats:
+        people = (first + second)[use.table, use.cohort]
+        return people * _stationary_variances(tables, cohort_ages, use, poisson)
+
+    start, end, _ = counts_and_ratio(frame)
+    return divide(mean_over(uses, len(frame), per_person), start + end, empty=0)
+
+
+def _survivorship(tables: LifeTables, uses: list[Use], ratio: Floats) -> Floats:
+    alive = tables.survivors(tables.edges[np.isfinite(tables.edges)])
+    mean_q = (1 - divide(alive[:, 1:], alive[:, :-1], empty=0)).mean(axis=1)
+    table_q = mean_over(uses, len(ratio), lambda use: mean_q[use.table])
+    return survivorship_factor(table_q, np.minimum(ratio * table_q, MOST_DYING))

@@ -1,0 +1,198 @@
+"""What a source of error is, and what it is given to work its variance out from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.cohort_ages import birth_rows, read_cohort_ages, years_between
+from pandas_netmig._errors import Message, refusal
+from pandas_netmig._formulas.errors import deaths_moved
+from pandas_netmig._formulas.estimators import Weight, gain
+from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._frames.groups import Coded, first_rows, group_rows
+from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
+from pandas_netmig._frames.packed import unpack
+from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
+from pandas_netmig._intervals.sharing import Sharing
+from pandas_netmig._migration.estimator import Exposure, estimators_in, rows_of
+from pandas_netmig._migration.ties import CONTROL
+from pandas_netmig._survival.factors import survival_probability
+from pandas_netmig._survival.life_table import life_table_ratios
+from pandas_netmig._survival.stored import read_tables
+from pandas_netmig._types import Bools, Floats, Ints
+
+T = TypeVar("T")
+USUAL_YEARS = 10
+"""Between two censuses, for hand-made cohorts that do not say."""
+
+
+@dataclass(frozen=True)
+class Assumptions:
+    """The arguments of ``with_ci`` that bear on the variance."""
+
+    method: str
+    deaths: pd.DataFrame | None = None
+    life_table: pd.DataFrame | None = None
+    mortality_sd: float | None = None
+    census_error: float | tuple[float, float] | None = None
+    persistence: float = 0.0
+    counts: str | None = None
+    coverage_error: float | None = None
+
+    @property
+    def uses_spread(self) -> bool:
+        """Whether the error of mortality is the fitted one, and not one that the user stated."""
+        return self.method == "calibrated" and self.mortality_sd is None
+
+
+class Estimates:
+    """The rows that are to get an interval."""
+
+    def __init__(self, frame: pd.DataFrame, weight: Weight, assumed: Assumptions) -> None:
+        self.frame, self.weight, self.assumed = frame, weight, assumed
+        self.start, self.end, self.ratio, self.start_size, self.end_size = _exposure(frame)
+        self.kept: dict[str, Floats] = {}
+        """Columns that a source leaves in the result for ``total``."""
+        self._worked_out: dict[Callable[..., Any], Any] = {}
+
+    def once(self, work: Callable[["Estimates"], T]) -> T:
+        """Work out, for the first source that asks, what several of them need."""
+        if work not in self._worked_out:
+            self._worked_out[work] = work(self)
+        return self._worked_out[work]
+
+    @cached_property
+    def cohorts(self) -> Coded:
+        """Number the distinct ages and periods."""
+        # With the age at the first census, the period says no more of a cohort's ages.
+        keys = [*AGES] if "age_start" in self.frame.columns else [*PERIOD, "age_end"]
+        return group_rows(self.frame, present(self.frame, keys))
+
+    @cached_property
+    def ages(self) -> tuple[Floats, Floats, Floats]:
+        """Each cohort's exact ages at the second census, and its lower at the first; or NaN."""
+        frame, first = self.frame, first_rows(self.cohorts)
+        if "age_end" not in frame.columns:
+            return (np.full(len(first), np.nan),) * 3
+        lower, upper = _bounds(frame, "age_end", first)
+        if "age_start" in frame.columns:
+            at_start = _bounds(frame, "age_start", first)[0]
+            return lower, upper, np.where(birth_rows(frame)[first], -1, at_start)
+        years = np.nan_to_num(years_between(frame.iloc[first]), nan=USUAL_YEARS)
+        return lower, upper, np.maximum(lower - years, -1)
+
+    def for_rows(self, of_cohorts: Floats) -> Floats:
+        """Give each row its cohort's value."""
+        return of_cohorts.take(self.cohorts[0])
+
+    @cached_property
+    def control(self) -> dict[str, Floats]:
+        """What the area's deaths have left unknown, if the frame was controlled to them."""
+        return unpack(self.frame, CONTROL)
+
+    @cached_property
+    def knows_deaths(self) -> Bools:
+        """Mark the rows whose estimate has no error from mortality."""
+        return rows_of(self.frame, lambda one: one.knows_deaths)
+
+    @cached_property
+    def holds_national_error(self) -> Bools:
+        """Mark the rows in which an error that all areas have in common does not cancel."""
+        return ~ratios_from(self.frame, *NATIONAL_RATIOS) & ~rows_of(
+            self.frame, lambda one: one.internal
+        )
+
+    @cached_property
+    def deaths(self) -> Floats:
+        """How far each estimate moves with a relative change in the death rates."""
+        return deaths_moved(self.start, self.end, self.ratio, self.weight, self.survival)
+
+    @property
+    def people(self) -> Floats:
+        """How far each estimate moves with a relative change in the second count."""
+        return self.end_size * gain(self.ratio, self.weight)
+
+    @cached_property
+    def survival(self) -> Floats:
+        """Each cohort's chance of surviving, which its ratio may not be."""
+        if self.knows_deaths.all():
+            return np.ones(len(self.frame))
+        return (
+            np.where(self.knows_deaths, 1, self._survival())
+            if self.knows_deaths.any()
+            else self._survival()
+        )
+
+    def _survival(self) -> Floats:
+        frame, ratio = self.frame, self.ratio
+        census, own = (
+            ratios_from(frame, *NATIONAL_RATIOS, "published"),
+            ratios_from(frame, "life_table", "given"),
+        )
+        if "life_table_ratio" in frame.columns:
+            census = census | rows_of(frame, lambda one: one.internal)
+        if self.assumed.life_table is not None and not own.all():
+            cohort_ages = read_cohort_ages(frame, "life_table=")
+            tables, needed = read_tables(frame, self.assumed.life_table), ~np.isnan(ratio) & ~own
+            given = life_table_ratios(frame, tables, cohort_ages, "life_table", needed)
+            return np.minimum(np.where(own, ratio, given), 1)
+        if census.all():
+            return survival_probability(frame)
+        above_one = (ratio > 1) & ~census & ~own
+        if above_one.any():
+            raise refusal(
+                "A ratio above 1 is no chance of surviving, which the interval needs",
+                keys_of(frame, above_one),
+                Message(
+                    "Pass {life_table=} to take that chance from, or start from survival_ratios()."
+                ),
+            )
+        if census.any():
+            ratio = np.where(census, survival_probability(frame), ratio)
+        return np.minimum(ratio, 1)
+
+
+def _bounds(frame: pd.DataFrame, name: str, rows: Ints) -> Floats:
+    codes, labels = coded_labels(frame, name)
+    return np.array([age_bounds(labels[code]) or (np.nan, np.nan) for code in codes[rows]]).T
+
+
+def _exposure(frame: pd.DataFrame) -> Exposure:
+    start, end = numbers(frame, "population_start"), end_counts(frame)
+    found = Exposure(start, end, numbers(frame, "survival_ratio", np.nan), start, end)
+    for estimator in estimators_in(frame):
+        if estimator.exposure is not None:
+            rows = rows_of(frame, estimator.__eq__)
+            found = Exposure(*np.where(rows, estimator.exposure(frame), found))
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A source of error, whose variance goes in the column ``var_<name>``."""
+
+    name: str
+    meaning: str
+    shared: Sharing
+    variance: Callable[[Estimates], Floats | None] = lambda _: None
+    """Each row's variance, before a census ratio spreads it; None where the source is absent."""
+    methods: Sequence[str] = ()
+    """The methods of ``with_ci`` that hold it. With none, another step works it out."""
+    always_in: Sequence[str] = ()
+    """The methods that are never without it, so that a lost column can be named."""
+    arguments: Sequence[str] = ()
+    """The arguments of ``with_ci`` that it reads."""
+    stated_in: str | None = None
+    """A column in which the user states it."""
+    in_deaths: bool = False
+    """Whether it is an error in the area's deaths, which control to their total takes out."""
+    step: str = "with_ci"
+
+    @property
+    def column(self) -> str:
+        """The name of its variance."""
+        return f"var_{self.name}"

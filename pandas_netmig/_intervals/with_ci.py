@@ -1,0 +1,189 @@
+"""The verb that gives estimates their intervals."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import (
+    IntervalWarning,
+    Message,
+    NetmigError,
+    as_given,
+    check_choice,
+    check_number,
+    for_keys,
+    raise_all,
+    some,
+    warn,
+)
+from pandas_netmig._formulas.errors import normal_quantile
+from pandas_netmig._formulas.estimators import Weight
+from pandas_netmig._frames.cohorts import has_cohort_columns
+from pandas_netmig._frames.derive import derive, label_column
+from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.packed import pack
+from pandas_netmig._frames.values import numbers, present, require_columns
+from pandas_netmig._intervals.limits import with_limits
+from pandas_netmig._intervals.links import BOOKKEEPING, LINKS, as_matrices
+from pandas_netmig._intervals.methods import method_names, published_method, variances_of
+from pandas_netmig._intervals.source import Assumptions, Estimates
+from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import forward_weights, rows_of
+from pandas_netmig._migration.ties import lost_their_ties
+
+_SELDOM = (
+    'with_ci() gave the published interval, "{method}", which seldom holds where areas are large: '
+    "at 95%, in {holds} of a country's cells against recorded migration. To publish, pass "
+    'counts="census" for raw censuses, or counts="register". To keep this interval without the '
+    'warning, pass method="{method}".'
+)
+_HOLDS = {"binomial": "14% to 97%", "kintner_swanson": "1% to 40%", "kripalani": "11% to 94%"}
+"""The range over 18 countries, from ``python -m benchmarks coverage``."""
+
+
+def with_ci(
+    frame: pd.DataFrame,
+    *,
+    level: float = 0.95,
+    method: str | None = None,
+    deaths: pd.DataFrame | None = None,
+    life_table: pd.DataFrame | None = None,
+    mortality_sd: float | None = None,
+    census_error: float | tuple[float, float] | None = None,
+    persistence: float = 0.0,
+    counts: str | None = None,
+    coverage_error: float | None = None,
+) -> pd.DataFrame:
+    """Give each estimate an interval. To publish, say what the counts are: ``counts="census"``.
+
+    Adds ``se``, ``ci_low``, ``ci_high``, ``ci_method``, ``ci_level``, and a ``var_`` column for
+    each source of error; those sum to the square of ``se``. No limit implies a negative population.
+
+    Parameters
+    ----------
+    level : float
+        The confidence level, between 0 and 1.
+    method : str, optional
+        ``"calibrated"``: life table, chance and area mortality; holds about 95% on exact counts.
+        ``"binomial"``: chance in who dies, not area mortality; too narrow for large areas.
+        ``"kintner_swanson"``: the life table's sampling error alone; far too narrow on real data.
+        ``"poisson"``: the same for Poisson deaths, with limits skewed where the deaths are few.
+        ``"kripalani"``: chance in the area's and the nation's deaths, given the right tables.
+        ``"kripalani_eq32"``: that paper's equation 32, about half as wide as it should be.
+        Giving ``counts`` or any of the errors below makes it the calibrated one. Otherwise the
+        default is the published method that fits, with an ``IntervalWarning``: Kintner and
+        Swanson's for a life table with deaths, Kripalani's after that estimator, else the binomial.
+    deaths : DataFrame, optional
+        The ``deaths`` behind the life table, by ``age``, where the table does not hold them.
+    life_table : DataFrame, optional
+        The table behind the ratios, where the frame has lost it. For census ratios, a table to
+        take the chance of dying from, in place of a model table fitted to them.
+    mortality_sd : float, optional
+        How far an area's death rates may stand from the table's, as one relative standard
+        deviation for all ages, in place of the fitted spread.
+    census_error : float or pair of floats, optional
+        The relative standard error of each count, or of the first and of the second census's, in
+        place of a typical census's.
+    persistence : float
+        The share of that error's variance that is the same at both censuses.
+    counts : {"census", "register"}, optional
+        ``"census"`` adds the typical error of raw census counts. ``"register"`` adds none, and is
+        for registers and for counts that were adjusted for coverage.
+    coverage_error : float, optional
+        The standard deviation of the change in an area's coverage, which its cohorts share, in
+        place of a typical census's.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, for a level outside 0 to 1, for negative deaths, or for an estimate or
+        a method that lacks what the interval needs.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("korea").netmig.survival_ratios().forward()
+    >>> cells = result.with_ci(counts="register").query("age_end == '20-24'")
+    >>> (cells.ci_low > 0).tolist()
+    [False, True, True, True, False]
+    """
+    if isinstance(level, bool) or not isinstance(level, float | np.floating) or not 0 < level < 1:
+        raise NetmigError(
+            as_given("level", level)
+            + Message(" must lie between 0 and 1. For 95%, pass {level=0.95}.")
+        )
+    check_choice("method", method, [None, *method_names()])
+    check_choice("counts", counts, [None, "census", "register"])
+    if counts is not None and method not in (None, "calibrated"):
+        raise NetmigError(
+            f'counts= gives the calibrated interval. Leave it out, or method="{method}".'
+        )
+    check_number("persistence", persistence, 0, 1)
+    frame = checked_estimates(frame, "with_ci", uses_ratios=True)
+    weight = _weights(frame)
+    if not rows_of(frame, lambda one: one.exposure).all():
+        raise_all([has_cohort_columns(frame)])
+    stated = any(one is not None for one in (mortality_sd, census_error, counts, coverage_error))
+    assumed = Assumptions(
+        method=method or ("calibrated" if stated else published_method(frame, deaths, life_table)),
+        deaths=deaths,
+        life_table=life_table,
+        mortality_sd=mortality_sd,
+        census_error=census_error,
+        persistence=persistence,
+        counts=counts,
+        coverage_error=coverage_error,
+    )
+    estimates = Estimates(frame, weight, assumed)
+    variances, links = variances_of(estimates)
+    if (
+        counts is None
+        and estimates.knows_deaths.all()
+        and not any((one > 0).any() for one in variances.values())
+    ):
+        raise NetmigError(
+            Message(
+                "No interval is defined for these estimates until the counts have an error, since "
+                'they have no other. Pass {counts="census"}, or {census_error=}.'
+            )
+        )
+    if method is None and not stated:
+        text = _SELDOM.format(method=assumed.method, holds=_HOLDS.get(assumed.method, "far fewer"))
+        warn("published_interval", text, IntervalWarning)
+    if np.isnan(weight).any():
+        variances = {name: np.where(np.isnan(weight), np.nan, v) for name, v in variances.items()}
+    frame = derive(frame, estimates.kept) if estimates.kept else frame
+    z, rows = normal_quantile(float(level)), len(frame)
+    # It also names the columns that total() will need, and tells rows without ratios from totals.
+    needs = {name: np.empty((rows, 0)) for name in present(frame, BOOKKEEPING)}
+    linked = needs or "survival_ratio" not in frame.columns
+    further = {LINKS: pack(as_matrices(links) | needs, rows)} if linked else {}
+    return with_limits(
+        frame, variances, label_column(assumed.method, rows), np.full(rows, level), z, **further
+    )
+
+
+def _weights(frame: pd.DataFrame) -> Weight:
+    """The estimators' weights, saying which estimates have no interval."""
+    require_columns(frame, ["method"], "with_ci()")
+    weight = forward_weights(frame)
+    if "netmig_years" in frame.columns:
+        raise NetmigError("These are totals. Call with_ci() on the cohorts, before total().")
+    if (lost := lost_their_ties(frame)).any():
+        weight = np.where(lost, np.nan, weight)
+    if not np.isnan(weight).any():
+        return weight
+    undefined = np.isnan(weight) & ~np.isnan(numbers(frame, "net_migration"))
+    methods = some([str(name) for name in frame["method"][undefined].unique()])
+    if (undefined | np.isnan(numbers(frame, "net_migration"))).all():
+        raise NetmigError(
+            f"No interval is defined for estimates by {methods}. Call with_ci() on the estimates "
+            "as an estimator, balance() or scale_to() gives them, with their netmig_ columns, "
+            "before smooth() and total()."
+        )
+    cases = keys_of(frame, undefined)
+    warn(
+        "no_interval_defined",
+        f"No interval is defined for estimates by {methods}, so those rows get "
+        f"NaN{for_keys(cases)}.",
+        rows=cases,
+    )
+    return weight

@@ -1,1 +1,0 @@
-"""Sums of estimates, with their intervals."""

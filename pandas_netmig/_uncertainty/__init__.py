@@ -1,1 +1,0 @@
-"""Intervals, and the covariance that totals need."""
