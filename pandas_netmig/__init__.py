@@ -11,11 +11,11 @@ Importing the package gives every DataFrame a ``.netmig`` accessor.
 from pandas_netmig import datasets, schemas
 from pandas_netmig._accessor import read_population
 from pandas_netmig._errors import IntervalWarning, NetmigError, NetmigWarning
+from pandas_netmig._files.events import read_births, read_deaths
+from pandas_netmig._files.inspect_file import inspect_file
+from pandas_netmig._files.life_table import read_life_table
 from pandas_netmig._life_tables.life_table import life_table
 from pandas_netmig._life_tables.model_life_table import model_life_table
-from pandas_netmig._read.events import read_births, read_deaths
-from pandas_netmig._read.inspect_file import inspect_file
-from pandas_netmig._read.life_table import read_life_table
 
 __version__ = "0.1.0"
 __all__ = [

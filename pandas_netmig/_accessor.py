@@ -18,6 +18,7 @@ from pandas_netmig._census.smooth_ages import smooth_ages
 from pandas_netmig._diagnosis.compare import compare
 from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
 from pandas_netmig._diagnosis.validate import validate
+from pandas_netmig._files import population
 from pandas_netmig._frames.geometry import geometry_names, write_geoparquet
 from pandas_netmig._frames.reading import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
@@ -38,7 +39,6 @@ from pandas_netmig._publish.by_age_at_move import by_age_at_move
 from pandas_netmig._publish.display import as_html, as_text
 from pandas_netmig._publish.project import project
 from pandas_netmig._publish.summary import summary
-from pandas_netmig._read import population
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.survival_ratios import survival_ratios
 

@@ -14,7 +14,7 @@ import pytest
 
 import pandas_netmig as nm
 from benchmarks.data import population
-from pandas_netmig._read import source
+from pandas_netmig._files import source
 from tests.read.advice import read
 from tests.support import assert_same, load, refused
 

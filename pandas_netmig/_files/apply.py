@@ -1,0 +1,81 @@
+"""Applying a layout: from cells to a long frame of raw labels and counts, with no guess."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._files.cells import changed, filled_down
+from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, OUTLINE, Labels, Layout
+from pandas_netmig._frames.column_names import ROLES
+from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.regions import plain_spaces
+
+VALUE, IS_TOTAL = "population", "netmig_line_of_totals"
+"""The counts, whatever they count, and the mark of the lines that sum others."""
+
+
+def apply_layout(layout: Layout, cells: pd.DataFrame) -> pd.DataFrame:
+    """A row for each line of data and column of counts, labelled by line, with the file's names."""
+    body = _lines(layout, cells)
+    keys = {}
+    for column in layout.columns:
+        if column.use not in (COUNTS, LEFT_OUT, OUTLINE):
+            own = filled_down(body[column.position]) if column.merged else body[column.position]
+            keys[column_name(layout, column.name, column.use)] = _plain(own).array
+    sizes = [len(block.lines) for block in layout.blocks]
+    keys |= _repeated([block.labels for block in layout.blocks], sizes)
+    if layout.totals:
+        keys[IS_TOTAL] = body.index.isin(layout.totals)
+    frame = pd.DataFrame(keys, index=body.index, copy=False)
+    counts = layout.used(COUNTS)
+    values: Any = body[counts[0].position].array
+    if len(counts) > 1:
+        frame = frame.iloc[np.tile(np.arange(len(body)), len(counts))]
+        values = np.concatenate([body[one.position].to_numpy(dtype=object) for one in counts])
+    across = _repeated([column.labels for column in counts], [len(body)] * len(counts))
+    return frame.assign(**across, **layout.constants, **{VALUE: values})
+
+
+def column_name(layout: Layout, name: Any, use: str) -> Any:
+    """A key's role; or the file's name for the column, if that is not needed for a role."""
+    if use not in (CARRIED, "by") and len(layout.used(use)) == 1:
+        return use
+    taken = {VALUE, *layout.constants, *(one.use for one in layout.columns if one.use in ROLES)}
+    taken |= {*layout.used(COUNTS)[0].labels, *layout.blocks[0].labels}
+    return f"{name}_original" if name in taken else name
+
+
+def _lines(layout: Layout, cells: pd.DataFrame) -> pd.DataFrame:
+    if sum(len(block.lines) for block in layout.blocks) == len(cells):
+        return cells
+    return cells.loc[
+        np.concatenate([np.arange(one.lines.start, one.lines.stop) for one in layout.blocks])
+    ]
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    if column.dtype.kind != "O" or column.dtype.name == "geometry":
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype) and _are_plain(column.dtype.categories):
+        return column
+    column = changed(column, lambda cell: plain_spaces(cell) if isinstance(cell, str) else cell)
+    return (
+        column.infer_objects()
+        if column.dtype == object and not isinstance(column.iloc[0], str)
+        else column
+    )
+
+
+def _are_plain(labels: pd.Index) -> bool:
+    text = f"|{'|'.join(map(str, labels.tolist()))}|"
+    return text.isascii() and " |" not in text and "| " not in text
+
+
+def _repeated(labels: list[Labels], sizes: list[int]) -> dict[str, Any]:
+    """Columns in which each set of labels stands so many times."""
+    columns = {}
+    for key in dict.fromkeys(key for own in labels for key in own):
+        codes, distinct = raw_codes(pd.Series([own.get(key) for own in labels], dtype=object))
+        columns[key] = distinct.take(codes.repeat(sizes))
+    return columns

@@ -1,0 +1,225 @@
+"""Checking what was read: the user's selection, the lines of totals, and what was left out."""
+
+import re
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.build import with_time_labels
+from pandas_netmig._census.grid import at_times
+from pandas_netmig._census.notes import differs
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
+from pandas_netmig._files.apply import IS_TOTAL, VALUE, column_name
+from pandas_netmig._files.cells import as_rows, blanks_in, changed, filled, lenient_numbers, marked
+from pandas_netmig._files.detect.header_labels import GROUP
+from pandas_netmig._files.formats.workbooks import UNSAVED
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Layout
+from pandas_netmig._files.request import Request
+from pandas_netmig._frames.column_names import KEY_ROLES
+from pandas_netmig._frames.groups import (
+    as_names,
+    first_rows,
+    group_rows,
+    match_rows,
+    raw_codes,
+    sum_rows,
+)
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.text import fold, is_blank, mentions_total, same_label
+from pandas_netmig._frames.times import is_year, parse_times, year_and_month
+from pandas_netmig._frames.values import present
+from pandas_netmig._types import Bools
+
+
+def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
+    """Name the columns and lines whose numbers may be people, with their sum."""
+    lines = (
+        [line for block in layout.blocks for line in block.lines] if layout.used(LEFT_OUT) else []
+    )
+    doubtful = [one for one in layout.used(LEFT_OUT) if one.may_be_people]
+    for why in dict.fromkeys(one.why for one in doubtful):
+        own = [one for one in doubtful if one.why == why]
+        people = sum(lenient_numbers(cells.loc[lines, one.position]).sum() for one in own)
+        warn(
+            "columns_left_out",
+            Message(
+                "The columns {names} are left out ({people:,.0f} people), because {why}. To read "
+                "one, name it in {counts}, or give its labels in {columns=}.",
+                names=some([one.name for one in own]),
+                people=people,
+                why=why,
+                counts=Argument(kind),
+            ),
+        )
+    if layout.left_out:
+        rows = cells.loc[layout.left_out]
+        people = sum(lenient_numbers(rows[one.position]).sum() for one in layout.used(COUNTS))
+        names = [
+            f"line {line} ({filled(row)[0]})"
+            for line, row in zip(rows.index, as_rows(rows), strict=True)
+        ]
+        warn(
+            "lines_left_out",
+            f"These lines are no part of the table, and their numbers, {people:,.0f} in all, are "
+            f"left out: {some(names)}. "
+            + Message("To read them, set the table's bounds with {skiprows=} and {nrows=}."),
+        )
+
+
+def selected(
+    frames: Sequence[pd.DataFrame], layouts: Sequence[Layout], request: Request
+) -> list[pd.DataFrame]:
+    """The rows that ``where=`` keeps. A label that no row has is refused."""
+    kept = [np.ones(len(frame), dtype=bool) for frame in frames]
+    for key, wanted in (request.where or {}).items():
+        columns = [_named(key, *pair) for pair in zip(frames, layouts, strict=True)]
+        found = [np.zeros(len(frame), dtype=bool) for frame in frames]
+        for label in as_names(wanted) or [""]:
+            marks = [marked(column, partial(_is_label, label)) for column in columns]
+            if not any(one.any() for one in marks):
+                known = some(columns[0].unique())
+                raise NetmigError(
+                    Message(
+                        "No row has {label!r} in {key!r}. In {where=}, choose among {known}.",
+                        label=label,
+                        key=key,
+                        known=known,
+                    )
+                )
+            found = list(map(np.logical_or, found, marks))
+        kept = list(map(np.logical_and, kept, found))
+    return [frame if rows.all() else frame[rows] for frame, rows in zip(frames, kept, strict=True)]
+
+
+def _is_label(label: Any, cell: Any) -> bool:
+    return same_label("" if is_blank(cell) else cell, label)
+
+
+def _named(key: Any, frame: pd.DataFrame, layout: Layout) -> pd.Series:
+    """A column by the file's name for it, or by ours."""
+    names = {name: name for name in frame.columns.drop([VALUE, IS_TOTAL], errors="ignore")}
+    names |= {
+        one.name: column_name(layout, one.name, one.use)
+        for one in layout.columns
+        if one.use != COUNTS
+    }
+    for name, own in reversed(names.items()):
+        if fold(name) == fold(key) and own in frame.columns:
+            return frame[own]
+    known = ", ".join(str(name) for name, own in names.items() if own in frame.columns)
+    raise NetmigError(
+        Argument("where") + f" names {key!r}, which is no key. Choose among: {known}."
+    )
+
+
+def with_numbers(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Read the counts."""
+    column = frame[VALUE].rename(request.kind)
+    if column.dtype.kind == "O" and (unsaved := marked(column, lambda cell: cell == UNSAVED)).any():
+        raise refuse_formulas(frame.index[unsaved])
+    return frame.assign(
+        **{VALUE: parse_numbers(column, decimal=request.options.decimal, in_file=True)}
+    )
+
+
+def refuse_formulas(lines: Sequence[int]) -> NetmigError:
+    """The refusal of cells that a program wrote and no spreadsheet has worked out."""
+    return refusal(
+        "These lines have formulas without saved values",
+        pd.DataFrame({"line": pd.unique(np.asarray(lines))}),
+        "Open the workbook in a spreadsheet program, and save it again.",
+    )
+
+
+def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
+    """Check each line of totals against the rows that have its other keys, and take it out."""
+    if IS_TOTAL not in frame.columns:
+        return frame
+    is_total = frame[IS_TOTAL].eq(True).to_numpy()
+    totals, parts = frame[is_total], frame[~is_total].drop(columns=IS_TOTAL)
+    keys = present(frame, [*KEY_ROLES, GROUP])
+    summed = np.column_stack([_is_summed(totals[key]) for key in keys])
+    agrees = np.zeros(len(totals), dtype=bool)
+    for pattern in np.unique(summed, axis=0):
+        rows = (summed == pattern).all(axis=1)
+        over = [key for key, is_over in zip(keys, pattern, strict=True) if is_over]
+        agrees[rows] = _agree(totals[rows], parts, over, [key for key in keys if key not in over])
+    for rows, checked in ((agrees, True), (~agrees, False)):
+        if rows.any():
+            people, how = (
+                np.nansum(totals[VALUE][rows]),
+                "" if checked else ", though they are not the sum of their parts",
+            )
+            lines = some(totals.index[rows].unique())
+            warn(
+                "total_lines",
+                f"The lines of totals were dropped{how}: {lines} ({people:,.0f} people).",
+                removed=people,
+                checked=checked,
+            )
+    # A column that only marked them has nothing more to say.
+    idle = [
+        name
+        for name in parts.columns
+        if name not in (*keys, VALUE) and blanks_in(parts[name]).all()
+    ]
+    return parts.drop(columns=idle)
+
+
+def _is_summed(column: pd.Series) -> Bools:
+    return marked(column, lambda cell: is_blank(cell) or mentions_total(cell))
+
+
+def _agree(totals: pd.DataFrame, parts: pd.DataFrame, over: list[str], by: list[str]) -> Bools:
+    for key in over:
+        if not (is_total := _is_summed(parts[key])).all():
+            parts = parts[~is_total]
+    groups = group_rows(parts, by)
+    position = match_rows(totals, parts.iloc[first_rows(groups)], by)
+    sums = np.append(sum_rows(np.nan_to_num(parts[VALUE].to_numpy()), groups), 0)[position]
+    return ~differs(totals[VALUE].to_numpy(), sums, len(parts) // max(groups[1], 1))
+
+
+def with_clean_times(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Apply the user's labels, read months, and keep the times asked for."""
+    if request.options.time_labels is not None:
+        frame = with_time_labels(frame, request.options.time_labels)
+    if "time" not in frame.columns:
+        return frame
+    labels = raw_codes(frame["time"])[1].tolist()
+    if any(map(year_and_month, labels)) and all(
+        year_and_month(one) or is_year(one) for one in labels
+    ):
+        frame = frame.assign(time=changed(frame["time"], lambda cell: year_and_month(cell) or cell))
+    if len(labels) == 1 and re.fullmatch(r"\d\d?", str(labels[0])) and "time" not in request.named:
+        warn(
+            "times_as_years",
+            f"The time {labels[0]} is taken as a year. "
+            + Message("If it is a code, pass {time_labels=}."),
+        )
+    if request.times is not None:
+        dayfirst = request.options.dayfirst
+        wanted = parse_times(as_names(request.times), dayfirst=dayfirst)
+        frame = at_times(frame, wanted, dayfirst, "times")
+    return frame
+
+
+def without_changed_territory(frame: pd.DataFrame) -> pd.DataFrame:
+    """Of a year counted before and after a change (1935-, 1935+), keep the latter."""
+    if "time" not in frame.columns:
+        return frame
+    before = marked(frame["time"], lambda cell: re.fullmatch(r"\d{4}-", str(cell)))
+    if before.any():
+        people = np.nansum(frame[VALUE][before])
+        warn(
+            "territory_changed",
+            f"The territory changed, and the counts from before it are dropped: "
+            f"{some(frame['time'][before].unique())} ({people:,.0f} people). Across a change, it "
+            "would be taken for migration.",
+            removed=people,
+        )
+        frame = frame[~before]
+    return frame

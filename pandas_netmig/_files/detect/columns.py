@@ -1,0 +1,228 @@
+"""What every column of a table is for."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some
+from pandas_netmig._files.cells import HEAD, blanks_in, clean, filled, numbers_in
+from pandas_netmig._files.detect.counts import Counts
+from pandas_netmig._files.detect.keys import (
+    Roles,
+    go_together,
+    labels_in,
+    named_keys,
+    one_each,
+    region_among,
+    role_by_content,
+    with_content,
+)
+from pandas_netmig._files.detect.measures import MEASURE, measure_column, measures_across
+from pandas_netmig._files.detect.outline import NAME, label_entry
+from pandas_netmig._files.detect.table import Table
+from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, OUTLINE, Column
+from pandas_netmig._files.request import CONSTANTS, Request, names_column
+from pandas_netmig._frames.column_names import role_of, roles_in_words
+from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.text import fold
+
+_TOWN = re.compile(r"^(urba|rural|stadt)|城镇|乡村|市部|郡部|동부|읍부")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The keys, the counts, and those left out. Any other column is carried along."""
+
+    table: Table
+    roles: Roles
+    decided: dict[int, Column]
+
+    @property
+    def keys(self) -> Roles:
+        """The columns that label the counts."""
+        return {j: role for j, role in self.roles.items() if role not in ("population_se", OUTLINE)}
+
+    @property
+    def counts(self) -> list[int]:
+        """The columns of counts."""
+        return sorted(j for j, column in self.decided.items() if column.use == COUNTS)
+
+    @property
+    def across(self) -> set[str]:
+        """The keys that the header gives."""
+        return {key for j in self.counts for key in self.decided[j].labels}
+
+    @property
+    def has(self) -> dict[str, Any]:
+        """The name under which the table has each key."""
+        return {key: key for key in self.across} | {
+            role: self.names[j] for j, role in self.keys.items()
+        }
+
+    @property
+    def further(self) -> list[int]:
+        """The columns that are not spoken for."""
+        table = self.table
+        free = (j for j in table.body.columns if j not in self.roles and j not in self.decided)
+        return [j for j in free if table.name(j) is not None or table.sample(j)]
+
+    @cached_property
+    def names(self) -> dict[int, Any]:
+        """A name of its own for each column."""
+        names, seen = {}, Counter[Any]()
+        for j in self.table.body.columns:
+            name = self.table.name(j)
+            if j not in self.roles and self.decided and name is not None:
+                name = self.table.cells_above(j)[-1]  # One above it may name the header's row.
+            name = f"column {j}" if name is None else name
+            seen[name] += 1
+            names[j] = name if seen[name] == 1 else f"{name} {seen[name]}"
+        return names
+
+    def beside(
+        self, given: set[str], outline: int | None, data: pd.DataFrame, request: Request
+    ) -> "Columns":
+        """Make room for the keys that headings give, and look once more for a region."""
+        roles = self.roles | ({} if outline is None else {outline: OUTLINE})
+        found = replace(self, roles=roles)
+        if "region" in {*found.has, *given, *request.named} or request.kind == "life_table":
+            return found
+        place = region_among(Table(self.table.header, data), list(found.keys), found.further)
+        return found if place is None else replace(self, roles=roles | {place: "region"})
+
+    def under(self, table: Table, request: Request) -> "Columns":
+        """The same keys under another header."""
+        return Columns(table, self.roles, _decided(table, self.roles, request))
+
+    def fit(self, table: Table, request: Request) -> bool:
+        """Whether another header is of the same kind of table."""
+        try:
+            with collecting():
+                other = self.under(table, request)
+        except NetmigError:
+            return False
+        same_name = fold(other.names[other.counts[0]]) == fold(self.names[self.counts[0]])
+        return other.across == self.across and (bool(self.across) or same_name)
+
+    def described(self, merged: set[int]) -> list[Column]:
+        """Every column that has anything in it, in order."""
+        uses = self.roles | dict.fromkeys(self.further, CARRIED)
+        columns = {j: Column(j, self.names[j], use, merged=j in merged) for j, use in uses.items()}
+        for j in self.further:
+            if why := self._no_use_for(j):
+                among_counts = j > min(self.keys, default=0) and self.table.is_numeric(j)
+                people = among_counts and self.table.name(j) is None
+                columns[j] = Column(j, self.names[j], LEFT_OUT, why=why, may_be_people=people)
+        return [column for _, column in sorted((columns | self.decided).items())]
+
+    def _no_use_for(self, j: int) -> str:
+        table = self.table
+        if table.name(j) is None:
+            return "the header gives no name"
+        if len(table.header) > 1 and j > min(self.counts):
+            return "it is no count"
+        if blanks_in(table.body[j]).all() and role_of(table.name(j)):
+            return "it is empty"
+        for key, role in self.keys.items():
+            hinted = role in roles_in_words(table.name(j)) or role == role_by_content(
+                labels_in(table.body[j])
+            )
+            if role in ("age", "sex", "time") and hinted and go_together(table.body, j, key):
+                return f"it repeats {self.names[key]!r}"
+        return ""
+
+
+def find_columns(table: Table, request: Request) -> Columns:
+    """Find the keys that are named, then the counts, then the keys that only their labels show."""
+    _check_given(table, request)
+    roles = named_keys(table, request)
+    roles = one_each(table, roles, request, Columns(table, roles, {}).names)
+    roles = {j: role for j, role in roles.items() if table.sample(j) or role == "population_se"}
+    texts = [
+        j
+        for j in Columns(table, roles, {}).further
+        if not table.is_numeric(j) and request.said_of(j, table.path(j)) is ...
+    ]
+    if request.kind == "life_table" and (measure := measure_column(table, texts)) is not None:
+        roles[measure] = MEASURE
+    # The counts' headers cannot give a key that a column of text plainly holds.
+    shown = with_content(table, roles, [j for j in texts if j not in roles], {"region", "time"})
+    found = Columns(table, roles, _decided(table, shown, request))
+    before = [j for j in found.further if j < min(found.counts) or not table.is_numeric(j)]
+    fixed = {role for role in CONSTANTS if role in request.named and role not in roles.values()}
+    if before:  # Headings and notes among the labels would hide what those are.
+        counted = np.logical_or.reduce([numbers_in(table.body[j]) for j in found.counts])
+        rows = table if counted.all() else Table(table.header, table.body[counted])
+        roles = with_content(rows, roles, before, found.across | fixed)
+    return replace(found, roles=_labels_over_codes(table, roles, before, request))
+
+
+def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
+    if request.kind != "life_table" or MEASURE in roles.values():
+        taken = set(roles.values()) | ({"region"} & set(request.named))
+        taken |= {"region"} if _areas_are_in_rows(table) else set()
+        return Counts(table, roles, request, taken).columns()
+    found = measures_across(table, roles, request)
+    if not any(column.use == COUNTS for column in found.values()):
+        names = [table.name(j) for j in table.body.columns if table.name(j) is not None]
+        label, meaning = (names or [1])[-1], {"measure": "lx", "sex": "female"}
+        python = f'columns={{{label!r}: {{"measure": "lx", "sex": "female"}}, ...}}'
+        raise NetmigError(
+            Message(
+                "A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
+                "{names}. Name the age with {age=}, and say what the others hold with {example}.",
+                names=some(names),
+                example=Argument("columns", {label: meaning}, python=python, suggested=False),
+            )
+        )
+    return found
+
+
+def _areas_are_in_rows(table: Table) -> bool:
+    """Whether the header parts town from country, and the first column has names among its keys."""
+    if not any(_TOWN.search(fold(cell)) for row in table.header for cell in filled(row)):
+        return False
+    labels = set(table.with_numbers.iloc[:HEAD, 0].map(clean).dropna())
+    return sum(NAME in label_entry(0, label, set()).labels for label in labels) > 1
+
+
+def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: Request) -> Roles:
+    """Where ages or sexes are numbered and spelled out beside, take the words."""
+    roles = dict(roles)
+    for key, role in list(roles.items()):
+        is_open = (
+            role not in request.named and getattr(request.options, f"{role}_labels", 0) is None
+        )
+        if role in ("age", "sex") and is_open and all(map(is_number, table.sample(key))):
+            for j in (j for j in further if j not in roles and not table.is_numeric(j)):
+                if role_by_content(labels_in(table.body[j])) == role and go_together(
+                    table.body, j, key
+                ):
+                    roles[j] = roles.pop(key)
+                    break
+    return dict(sorted(roles.items()))
+
+
+def _check_given(table: Table, request: Request) -> None:
+    columns = table.body.columns
+    every = (
+        [(j, table.path(j)) for j in range(len(table.header[0]))]
+        if table.header
+        else [(j, []) for j in columns]
+    )
+    absent = [
+        key for key in request.columns or {} if not any(names_column(key, *one) for one in every)
+    ]
+    names = {fold(cell) for row in table.header for cell in filled(row)}
+    for role, given in request.named.items():
+        if role != "population" and (role not in CONSTANTS or isinstance(given, list)):
+            absent += [name for name in as_names(given) if fold(name) not in names]
+    if absent:
+        known = ", ".join(str(table.name(j)) for j in columns if table.name(j) is not None)
+        raise NetmigError(f"{some(absent)} names no column. Choose among: {known}.")

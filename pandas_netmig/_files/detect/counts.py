@@ -1,0 +1,346 @@
+"""Which columns of a table hold counts, and of whom."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, joined, some, warn
+from pandas_netmig._files.cells import HEAD, lenient_numbers
+from pandas_netmig._files.detect.header_labels import column_labels, possible_counts, says_more
+from pandas_netmig._files.detect.table import Table
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels
+from pandas_netmig._files.request import Request
+from pandas_netmig._frames.age_labels import age_bounds, age_label
+from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, names_no_count, role_of
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.sexes import is_sex
+from pandas_netmig._frames.text import fold, mentions_total, vocabulary, words
+from pandas_netmig._frames.times import is_year
+from pandas_netmig._types import Floats
+
+_VALUE_WORDS = {
+    "births": vocabulary(
+        "births birth livebirths nacimientos naissances geburten nascidos geboorten"
+    ),
+    "deaths": vocabulary(
+        "deaths death defunciones deces gestorbene sterbefalle obitos overledenen"
+    ),
+    "net_migration": vocabulary("migration netmigration saldo"),
+}
+
+
+def names_counts(name: Any, kind: str) -> bool:
+    """Whether a column's name is that of the counts."""
+    if kind in _VALUE_WORDS and _VALUE_WORDS[kind] & set(words(name)):
+        return not names_no_count(name)
+    return role_of(name) == "population"
+
+
+@dataclass
+class Counts:
+    """The search for a table's counts. It ends with columns of counts, and columns left out."""
+
+    table: Table
+    roles: dict[int, str]
+    request: Request
+    taken: set[str]
+    """The roles that no header need give."""
+    found: dict[int, Labels] = field(default_factory=dict)
+    left_out: dict[int, Column] = field(default_factory=dict)
+
+    def columns(self) -> dict[int, Column]:
+        """Do the search."""
+        table, wanted = self.table, self.request.named.get("population")
+        used = [j for j in table.body.columns if table.name(j) is not None or table.sample(j)]
+        said = {j: self.request.said_of(j, table.path(j)) for j in used if j not in self.roles}
+        for j in [j for j in said if said[j] is None]:
+            self._leave(j, Message("{columns=} says so"))
+        free = [j for j in said if said[j] is ...]
+        given = {j: one for j, one in said.items() if one is not ... and one is not None}
+        if wanted is not None:
+            self._chosen(wanted, free)
+        if given:
+            self._given(given, free if wanted is None else [])
+        elif wanted is None:
+            self._guessed(free)
+        kept = {j: Column(j, self._title(j), COUNTS, own) for j, own in self.found.items()}
+        return self.left_out | kept
+
+    @property
+    def _settle(self) -> Message:
+        dated = ", or a dict from each name to its year" * (self.request.kind == "population")
+        fix = Message(
+            "Say which columns hold the counts: {counts}", counts=Argument(self.request.kind)
+        )
+        return fix + f" takes a name, a list of names{dated}."
+
+    def _title(self, j: int) -> Any:
+        path = self.table.path(j)
+        return (
+            " ".join(map(str, path)) if len(self.table.header) > 1 and path else self.table.name(j)
+        )
+
+    def _titles(self, columns: list[int]) -> str:
+        return some([self._title(j) for j in columns])
+
+    def _leave(self, j: int, why: Text, *, people: bool = False) -> None:
+        self.found.pop(j, None)
+        self.left_out[j] = Column(j, self._title(j), LEFT_OUT, why=why, may_be_people=people)
+
+    def _values(self, j: int) -> Floats:
+        return lenient_numbers(self.table.body[j].head(HEAD))
+
+    def _chosen(self, wanted: Any, free: list[int]) -> None:
+        names = {j: self.table.name(j) for j in free}
+        listed = {
+            fold(one): one
+            for one in (wanted if isinstance(wanted, list | tuple | dict) else [wanted])
+        }
+        columns = [j for j in names if fold(names[j]) in listed]
+        if absent := set(listed) - {fold(names[j]) for j in columns}:
+            known = ", ".join(str(self.table.name(j)) for j in self.table.body.columns)
+            raise NetmigError(
+                Argument(self.request.kind) + f" names {some(absent)}, but the columns are {known}."
+            )
+        across = column_labels(self.table, columns, self.taken)
+        if isinstance(wanted, dict):
+            self.found = {j: {"time": wanted[listed[fold(names[j])]]} for j in columns}
+        elif (
+            len(columns) > 1
+            and not any(across.values())
+            and "region" not in self.taken
+            and self.request.options.duplicates != "sum"
+        ):
+            warn("columns_as_regions", f"The columns {self._titles(columns)} are taken as regions.")
+            self.found = {j: {"region": names[j]} for j in columns}
+        elif vague := [j for j in columns if len(across[j]) < max(map(len, across.values()))]:
+            raise NetmigError(
+                f"The headers {self._titles(vague)} do not say whom they count. "
+                + _by_hand(names[vague[0]])
+            )
+        else:
+            self.found = across
+            self._distinct()
+
+    def _given(self, given: dict[int, Any], free: list[int]) -> None:
+        """The user's labels, over what the headers say. Other columns join if they say as much."""
+        numeric = possible_counts(self.table, [j for j in free if self._is_candidate(j)])
+        across = column_labels(self.table, sorted([*given, *numeric]), self.taken)
+        for j, said in given.items():
+            if not isinstance(said, dict) and said not in ("population", self.request.kind):
+                raise NetmigError(
+                    Message(
+                        "In {columns=}, {said!r} is not known. Give a column the labels of its "
+                        "counts as a dict, one of {roles}, or None to leave it out.",
+                        said=said,
+                        roles=", ".join(ROLES),
+                    )
+                )
+            self.found[j] = across[j] | (said if isinstance(said, dict) else {})
+        keys = {key for labels in self.found.values() for key in labels}
+        if vague := [j for j in self.found if keys - set(self.found[j])]:
+            raise NetmigError(
+                Message(
+                    "In {columns=}, give {vague} each of {keys}.",
+                    vague=self._titles(vague),
+                    keys=some(sorted(keys)),
+                )
+            )
+        theirs = [repr(sorted(labels.items())) for labels in self.found.values()]
+        for j in numeric if keys else []:
+            if set(across[j]) == keys and repr(sorted(across[j].items())) not in theirs:
+                self.found[j] = across[j]
+            elif j > min(given) or across[j]:
+                self._leave(j, "the header does not say who is counted", people=True)
+        self._distinct(mine=set(given))
+
+    def _is_candidate(self, j: int) -> bool:
+        """Whether a column has numbers, and is not an unnamed one at the far left."""
+        is_stub = all(self.table.name(i) is None for i in self.table.body.columns if i <= j)
+        return self.table.is_numeric(j) and not is_stub
+
+    def _guessed(self, free: list[int]) -> None:
+        table, name = self.table, self.table.name
+        every = self._beside_left_out([j for j in free if self._is_candidate(j)])
+        across, numeric = column_labels(table, every, self.taken), possible_counts(table, every)
+        named = self._named(free, numeric)
+        most = max((len(across[j]) for j in numeric), default=0)
+        across = {j: across[j] for j in numeric if len(across[j]) == most > 0}
+        # Beside a column of population, "male_graduates" is some other count.
+        if set(named) - set(across) and (
+            len(across) < 2 or all(says_more(name(j)) for j in across)
+        ):
+            across = {}
+        if across:
+            self.found = across
+            self._beside_the_labelled([j for j in numeric if j not in across], named)
+            self._distinct()
+        else:
+            headed = [
+                j for j in numeric if name(j) is not None and role_of(name(j)) not in KEY_ROLES
+            ]
+            after_a_key = [j for j in headed if j > min(self.roles, default=0)]
+            self._unlabelled(after_a_key or headed, named, free)
+
+    def _named(self, free: list[int], numeric: list[int]) -> list[int]:
+        """The columns whose name is that of the counts, the surest alone."""
+        name, kind = self.table.name, self.request.kind
+        named = [j for j in free if names_counts(name(j), kind)]
+        for surer in (
+            lambda j: j in numeric,
+            lambda j: role_of(name(j)) is None,
+            lambda j: fold(name(j)) == kind,
+        ):
+            named = [j for j in named if surer(j)] or named
+        return [j for j in named if j in numeric or not any(i > j for i in numeric)]
+
+    def _unlabelled(self, numeric: list[int], named: list[int], free: list[int]) -> None:
+        name = self.table.name
+        named = named or [j for j in numeric if mentions_total(name(j))]
+        others = [j for j in numeric if j not in named]
+        could_be_regions = len(numeric) > 1 and "region" not in self.taken and self._has_keys(free)
+        if could_be_regions and (not named or len(named) == 1 and self._is_sum(named[0], others)):
+            warn(
+                "columns_as_regions",
+                f"The columns {self._titles(others)} are taken as regions. " + self._settle,
+            )
+            self.found = {j: {"region": name(j)} for j in others} | {
+                j: {"region": "Total"} for j in named
+            }
+        elif len(named) == 1:
+            self.found = {named[0]: {}}
+        elif len(numeric) == 1 and not named:
+            warn(
+                "counts_guessed",
+                f"The column {name(numeric[0])!r} is taken as the {self.request.kind}. "
+                + self._settle,
+            )
+            self.found = {numeric[0]: {}}
+        else:
+            unclear = named or numeric or free
+            raise NetmigError(
+                f"It is not clear which of the columns {self._titles(unclear)} are counts, and of "
+                "whom. "
+                + joined([self._settle, _by_hand(name(unclear[0]) if unclear else "name")], " ")
+            )
+
+    def _has_keys(self, free: list[int]) -> bool:
+        """Whether the rows are of ages, sexes or times, so that the columns may be of regions."""
+        cells = set(self.table.sample(free[0])) if free else set()
+        shown = any(
+            is_year(one) or not is_number(one) and (is_age_group(one) or is_sex(one))
+            for one in cells
+        )
+        return shown or bool(self.taken & {"age", "sex", "time"})
+
+    def _is_sum(self, total: int, parts: list[int]) -> bool:
+        """Whether a column is the sum of two or more others, within 1% for rounded figures."""
+        whole = self._values(total)
+        summed = sum(map(self._values, parts), np.zeros(len(whole)))
+        return (
+            len(parts) > 1
+            and bool(whole.any())
+            and bool(np.abs(whole - summed).sum() <= 0.01 * whole.sum())
+        )
+
+    def _beside_left_out(self, numeric: list[int]) -> list[int]:
+        """Leave out a user's workings: columns past an empty one that only repeat the headers."""
+        table = self.table
+        gaps = [
+            j for before, j in pairwise(numeric) if j > before + 1 and table.name(j - 1) is None
+        ]
+        first = [j for j in numeric if not gaps or j < gaps[0]]
+        if not gaps or any(row[first[0]] is not None for row in table.header[:-1]):
+            return numeric
+        labels = column_labels(table, numeric, self.taken)
+        beyond = numeric[len(first) :]
+        if all(labels[j] and all(labels[j] != labels[i] for i in first) for j in beyond):
+            return numeric
+        for j in beyond:
+            self._leave(j, "of the gap between them and the table", people=True)
+        return first
+
+    def _beside_the_labelled(self, others: list[int], named: list[int]) -> None:
+        """See to the numbers whose headers say less: totals, and columns that may be people."""
+        name, keys = self.table.name, set(next(iter(self.found.values())))
+        first = min(self.found)
+        # A sex and a word that is no age make a total, unless that has fewer people than one age.
+        for j in [
+            j for j, own in self.found.items() if own.get("age") == "total" and says_more(name(j))
+        ]:
+            alike = [i for i, own in self.found.items() if own | {"age": "total"} == self.found[j]]
+            if self._values(j).sum() < max(self._values(i).sum() for i in alike):
+                del self.found[j]
+                others.append(j)
+        totals = [j for j in others if j in named or mentions_total(name(j))]
+        largest = max(self._values(j).sum() for j in self.found) if totals else 0
+        for j in totals:
+            if keys <= {"sex", "age"} and self._values(j).sum() >= largest:
+                self.found[j] = dict.fromkeys(keys, "total")
+            else:
+                self._leave(j, "a total is named", people=True)
+        unread = [j for j in others if j not in totals and name(j) is not None and j >= first - 1]
+        self._refuse_unread(unread)
+        for j in (j for j in unread if j > first):
+            self._leave(j, "the header does not say who is counted", people=True)
+
+    def _refuse_unread(self, unread: list[int]) -> None:
+        """Refuse a column that may hold the sex or the oldest ages that the others lack."""
+        found = self.found
+        sexes = {fold(own["sex"]) for own in found.values() if own.get("sex", "total") != "total"}
+        ages = [age for own in found.values() if "age" in own and (age := read_age(own["age"]))]
+        no_top = ages and not any(age.upper == np.inf or age.kind == "rest" for age in ages)
+        maybe_age = any(
+            j - 1 in found and any(map(str.isdigit, str(self.table.name(j)))) for j in unread
+        )
+        if len(sexes) == 1 and unread or no_top and maybe_age:
+            name = self.table.name(unread[0])
+            raise NetmigError(
+                f"The columns {self._titles(unread)} stand among the counts, but their headers do "
+                f"not say whom they count. " + _by_hand(name) + " If it counts nobody, give None."
+            )
+
+    def _distinct(self, mine: frozenset[int] | set[int] = frozenset()) -> None:
+        """Keep one column for each set of labels, unless the user adds them up."""
+        alike: dict[str, list[int]] = {}
+        for j, labels in self.found.items():
+            bounds = age_bounds(labels.get("age"))
+            meant = labels | ({"age": age_label(*bounds)} if bounds else {})
+            alike.setdefault(repr(sorted(meant.items())), []).append(j)
+        for columns in (columns for columns in alike.values() if len(columns) > 1):
+            choice = self._best_of(columns) if not mine & set(columns) else None
+            if choice is not None:
+                for j in set(columns) - {choice[0]}:
+                    self._leave(j, choice[1], people=True)
+            elif self.request.options.duplicates != "sum":
+                raise NetmigError(
+                    f"The columns {self._titles(columns)} seem to count the same people. "
+                    + Message('If they are parts of one count, pass {duplicates="sum"}. ')
+                    + self._settle
+                )
+
+    def _best_of(self, columns: list[int]) -> tuple[int, str] | None:
+        """Of columns with the same labels, the whole, or a census count rather than an estimate."""
+        largest = max(columns, key=lambda j: self._values(j).sum())
+        named = [j for j in columns if mentions_total(self.table.name(j))]
+        if named == [largest] or self._is_sum(largest, [j for j in columns if j != largest]):
+            return largest, "their total was read"
+        if self.request.options.duplicates == "sum":
+            return None
+        if all(np.array_equal(self._values(j), self._values(largest)) for j in columns):
+            return columns[0], "the same counts were read"
+        for word in ("census", "base", "pop"):
+            if len(columns) > 1:
+                columns = [j for j in columns if word in fold(self.table.name(j))] or columns
+        why = "another column of the same year was read"
+        return (columns[0], why) if len(columns) == 1 else None
+
+
+def _by_hand(name: Any) -> Message:
+    python = f'columns={{{name!r}: {{"age": "0-4", "sex": "female"}}}}'
+    value = {name: {"age": "0-4", "sex": "female"}}
+    example = Argument("columns", value, python=python, suggested=False)
+    return Message("Say what a column counts with {example}.", example=example)

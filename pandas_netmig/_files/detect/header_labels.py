@@ -1,0 +1,215 @@
+"""What the headers of a wide table say of each column's counts."""
+
+import re
+from typing import Any
+
+from pandas_netmig._files.cells import filled
+from pandas_netmig._files.detect.table import Table
+from pandas_netmig._files.layout import Labels
+from pandas_netmig._frames.age_words import FILLER, read_age
+from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words
+from pandas_netmig._frames.sexes import sex_in_words, without_sex
+from pandas_netmig._frames.text import TOTAL, fold, is_unknown, words
+from pandas_netmig._frames.times import date_within, is_serial, is_year, read_time, year_and_month
+
+GROUP = "group"
+"""The key that a line of headers or a heading gives, where it plays no role."""
+
+_YEAR = re.compile(r"(?<!\d)(?:1[7-9]|20)\d\d(?!\d)")
+_LETTER = re.compile(r"^([mfwhtk])(?![^\W\d_])|(?<![^\W\d_])([mfwhtk]|fe|ma)$|^[vzжм]$")
+_KINDS_OF_FIGURE = re.compile("census|base|pop|estimat")
+_DIGITS = re.compile(r"\d+")
+
+
+def cell_labels(cell: Any) -> Labels:
+    """The time, sex and age that one header cell holds, such as ``male_0-4_2010``."""
+    if isinstance(cell, str) and re.search("!!|;.*;", cell):
+        parts = [pair for part in re.split("!!|;", cell) for pair in cell_labels(part).items()]
+        return {role: label for role, label in parts if _shows(role, {role: label})}
+    if time := year_and_month(cell) or is_year(cell) and read_time(cell):
+        return {"time": time}
+    whole = read_age(cell)
+    if whole and whole.kind == "date" or is_serial(cell):
+        dated = _is_date(cell) or is_serial(cell)
+        return ({"age": cell} if whole and whole.kind == "date" else {}) | (
+            {"time": cell} if dated else {}
+        )
+    labels: Labels = {}
+    text = _parted(cell)
+    if date := date_within(text):
+        labels["time"], text = date, text.replace(date, " ")
+    elif _is_date(cell) and not isinstance(read_time(cell), int) and not sex_in_words(cell):
+        return {"time": cell}
+    elif len(years := set(_YEAR.findall(text))) == 1 and "sp.pop" not in text:
+        labels["time"], text = int(years.pop()), _YEAR.sub(" ", text)
+    text = text.strip(" _-.,") if labels else text
+    if is_unknown(text) or is_unknown(" ".join(words(text)[-1:])):
+        return labels | _unknown(text)
+    if sex := sex_in_words(cell) or sex_in_words(text):
+        rest = without_sex(text)
+        if re.search(r"\d", rest):
+            labels["sex"], text = sex, re.sub(r"\b(sexes|sex)\b", "", rest.replace("_", " "))
+        elif sex in ("female", "male"):
+            labels["sex"], text = sex, without_sex(text, sex)
+        elif found := _LETTER.search(text):  # As in F_TOTAL.
+            labels["sex"], text = found[0], _LETTER.sub(" ", text, count=1)
+        else:
+            labels["sex"] = sex
+    elif found := _LETTER.search(text):
+        labels["sex"], text = found[0], _LETTER.sub(" ", text, count=1)
+    if packed := re.fullmatch(r"sp\.pop\.(\d\d)(\d\d)\W*", text):
+        text = f"{packed[1]}-{packed[2]}"
+    age = read_age(text := text.strip(" _.,:"))
+    if age and age.kind != "blank":
+        labels["age"] = text
+    return labels
+
+
+def _unknown(text: str) -> Labels:
+    """The labels of a column such as ``F_Unstated``: what it does not name is not known."""
+    sexes = {sex_in_words(word) for word in words(text)} - {None, "unknown"}
+    letter = _LETTER.search(text)
+    if sexes or letter:
+        return {"sex": letter[0] if letter else min(map(str, sexes)), "age": "unknown"}
+    if ages := re.search(r"\d+ ?[-_] ?\d+|\d+ ?(\+|plus)?", text):
+        return {"sex": "unknown", "age": ages[0]}
+    return dict.fromkeys(roles_in_words(text) & {"sex", "age"} or ["sex", "age"], "unknown")
+
+
+def _parted(cell: Any) -> str:
+    """A header as plain text, with a space between words run together as in ``PopMale``."""
+    return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(cell)))
+
+
+def _is_date(cell: Any) -> bool:
+    return read_time(cell) is not None and bool(_YEAR.search(fold(cell)))
+
+
+def _unpacked(cells: dict[int, Any]) -> dict[int, Any]:
+    """Part ranges that are run together, as in AGE04, AGE59 and AGE1014."""
+    runs = {j: list(_DIGITS.finditer(str(cell))) for j, cell in cells.items()}
+    digits = {run[0] for own in runs.values() for run in own}
+    if not digits & {"509", "0509", "513", "514", "1014"}:
+        return cells
+    # Those of the first group show where in a header the ages stand, and after which word.
+    places = {
+        (i, _word_before(run))
+        for own in runs.values()
+        for i, run in enumerate(own)
+        if run[0] in ("04", "0004", "14", "0104")
+    }
+    parted = dict(cells)
+    for j, own in runs.items():
+        for run in (run for i, run in enumerate(own) if (i, _word_before(run)) in places):
+            cut = len(run[0]) // 2
+            if (cut == 1 and run[0] in ("04", "14", "59") or len(run[0]) in (3, 4)) and int(
+                run[0][:cut]
+            ) < int(run[0][cut:]):
+                parted[j] = (
+                    f"{run.string[: run.start()]} {run[0][:cut]}-{run[0][cut:]} "
+                    f"{run.string[run.end() :]}"
+                ).strip()
+    return parted
+
+
+def _word_before(run: re.Match[str]) -> str:
+    return "".join(words(run.string[: run.start()])[-1:])
+
+
+def possible_counts(table: Table, columns: list[int]) -> list[int]:
+    """The columns that are not headed as a share, a code or the like."""
+    rows = [_spread(table, row, columns) for row in table.header[:-1]] if columns else []
+    # A top line that says one thing of all the columns is a title.
+    rows = [cells for i, cells in enumerate(rows) if i or len(set(cells.values())) > 1]
+    headings = {
+        j: [*(row[j] for row in table.header[-1:]), *(cells.get(j) for cells in rows)]
+        for j in columns
+    }
+    return [j for j in columns if not any(map(names_no_count, headings[j]))]
+
+
+def says_more(cell: Any) -> bool:
+    """Whether a header has words beside those for people and their sex, age and time."""
+    rest = set(words(without_sex(_parted(cell)))) - FILLER - TOTAL
+    return any(len(word) > 2 and not role_of(word) and not read_age(f"5 {word}") for word in rest)
+
+
+def column_labels(table: Table, columns: list[int], taken: set[str]) -> dict[int, Labels]:
+    """Read the header rows above some columns, for the roles that no column has ``taken``."""
+    labels: dict[int, Labels] = {column: {} for column in columns}
+    for row in reversed(table.header if columns else []):
+        cells = _spread(table, row, columns)
+        found = {column: cell_labels(cell) for column, cell in _unpacked(cells).items()}
+        roles = _roles(found, taken)
+        if not roles and GROUP not in taken and _heads_groups(table, row, cells, taken):
+            roles = [GROUP if "region" in taken else "region"]
+            found = {column: {roles[0]: cell} for column, cell in cells.items()}
+        for column, own in found.items():
+            labels[column] |= {role: own[role] for role in roles if role in own}
+            if "age" in roles and "sex" in own and "age" not in own:
+                labels[column]["age"] = "total"
+            elif "sex" in roles and "age" in own and "sex" not in own:
+                labels[column]["sex"] = "total"
+        taken = taken | set(roles)
+    return labels
+
+
+def _heads_groups(table: Table, row: list[Any], cells: dict[int, Any], taken: set[str]) -> bool:
+    """Whether a header row that shows no sex, age or time names regions or other groups."""
+    cells = {j: cell for j, cell in cells.items() if not names_no_count(cell)}
+    labels = set(cells.values())
+    if row is table.header[-1]:
+        # As against the kinds of figure that each year may have.
+        kinds = any(role_of(one) or _KINDS_OF_FIGURE.search(fold(one)) for one in labels)
+        return len(table.header) > 1 and 1 < len(labels) < len(cells) and not kinds
+    several = 1 < len(labels) < len(cells)  # Codes above their legend have one each.
+    if "region" not in taken:
+        stub = [role_of(cell) for cell in filled(row[: min(cells, default=0)])]
+        return several or stub[-1:] == ["region"]
+    below = [tuple(other[j] for other in table.header if other is not row) for j in cells]
+    return several and len(set(below)) < len(below)
+
+
+def shows_across(row: list[Any], column: int, role: str) -> bool:
+    """Whether a header row has a role's labels to the right of a column."""
+    cells = filled(row[column + 1 :])
+    return role in _roles(dict(enumerate(map(cell_labels, cells))), set())
+
+
+def _spread(table: Table, row: list[Any], columns: list[int]) -> dict[int, Any]:
+    """A header row's cells, each carried over the empty ones to its right as a merged cell is."""
+    if len(table.header) == 1:
+        return {column: row[column] for column in columns if row[column] is not None}
+    cells, last, wanted = {}, None, set(columns)
+    for column in range(columns[0], columns[-1] + 1):
+        if row[column] is not None or table.name(column) is None:
+            last = row[column]
+        if column in wanted and last is not None:
+            cells[column] = last
+    return cells
+
+
+def _roles(found: dict[int, Labels], taken: set[str]) -> list[str]:
+    """The roles that a header row stands for."""
+    # A role shows in a quarter of the cells that say anything; totals and notes fill the rest.
+    least = max(1, sum(map(bool, found.values())) / 4)
+    roles = {
+        r for r in set(KEY_ROLES) - taken if sum(_shows(r, own) for own in found.values()) >= least
+    }
+    dated, aged = ({j for j, own in found.items() if role in own} for role in ("time", "age"))
+    if "age" in roles and dated < aged:  # Those dates are ages that a spreadsheet has spoiled.
+        roles.discard("time")
+    sexes = [own["sex"] for own in found.values() if _shows("sex", own)]
+    # As MA among state codes.
+    if set(sexes) <= {"ma", "fe"} and len(sexes) < len(found) and len(set(sexes)) < 2:
+        roles.discard("sex")
+    return [role for role in KEY_ROLES if role in roles]
+
+
+def _shows(role: str, own: Labels) -> bool:
+    """Whether a cell shows that its row stands for a role. A lone "Total" shows none."""
+    if role != "age":
+        return own.get(role, "total") not in ("total", "unknown")
+    age = read_age(own.get("age"))
+    is_date = age is not None and age.kind == "date" and "time" not in own
+    return age is not None and (0 <= age.lower < 1000 or age.kind == "infant" or is_date)

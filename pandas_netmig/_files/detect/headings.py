@@ -1,0 +1,238 @@
+"""Choosing how to read a table's headings: in the plainest way that tells its rows apart."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, some
+from pandas_netmig._files.cells import HEAD, changed, clean, filled
+from pandas_netmig._files.detect.header import is_statement
+from pandas_netmig._files.detect.header_labels import GROUP
+from pandas_netmig._files.detect.keys import labels_in
+from pandas_netmig._files.detect.outline import (
+    NAME,
+    Entry,
+    heading_entry,
+    indent_of,
+    label_entry,
+    outline,
+)
+from pandas_netmig._files.detect.stacks import Part
+from pandas_netmig._files.layout import Labels
+from pandas_netmig._frames.column_names import role_of
+from pandas_netmig._frames.groups import combine, raw_codes
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.text import is_blank
+
+LEFT_OVER = 0.2
+"""The share of its duplicates that a way of reading may leave, for ``prepare`` to name."""
+
+
+class Outlined(NamedTuple):
+    """What the headings say."""
+
+    labels: dict[int, Labels]
+    """By line of data. Empty where they say nothing."""
+    column: int | None = None
+    """The column that holds several keys."""
+    headings: frozenset[int] = frozenset()
+    """The lines that were taken for data without counts, and are headings."""
+
+    @property
+    def totals(self) -> list[int]:
+        """The lines that lack a key, as a region's own line does above those of its ages."""
+        lacking = ({key for key in own if own[key] is None} for own in self.labels.values())
+        return [line for line, keys in zip(self.labels, lacking, strict=True) if keys - {"time"}]
+
+
+@dataclass(frozen=True)
+class Headings:
+    """A table's headings, and the rows that they may tell apart."""
+
+    rows: pd.DataFrame
+    """The lines of data, with the columns that label them, merged cells filled in."""
+    lines: dict[int, list[Any]]
+    """Each heading's cells, as they are."""
+    doubtful: frozenset[int]
+    """The lines that are both: a lone label, which may be an area without counts."""
+    roles: dict[int, str]
+    across: set[str]
+
+    def best(self) -> Outlined:
+        """Try each way."""
+        mixed = [j for j in self.rows.columns if j >= 0 and self._is_mixed(j)]
+        if not self.lines and not mixed:
+            return Outlined({})
+        best = Outlined({})
+        fewest = duplicates = self._duplicates(best)
+        for number, tried in enumerate(self._ways(mixed)):
+            left = self._duplicates(tried)
+            # Sexes and years mean what they say, whether or not the rows need them.
+            if number == 0 and tried.labels or left < fewest and left <= LEFT_OVER * duplicates:
+                best, fewest = tried, left
+            if not fewest:
+                break
+        if fewest and best.column is None:
+            for column in mixed:
+                self._refuse_mixed(column)
+        return best
+
+    def _ways(self, mixed: list[int]) -> Iterator[Outlined]:
+        yield self._read(None, names=False, with_rest=False)
+        for column in [None, *mixed]:
+            yield self._read(column, names=True, with_rest=False)
+            yield self._read(column, names=True, with_rest=True)
+
+    def _is_mixed(self, column: int) -> bool:
+        cells = [cell for cell in self.rows[column].head(HEAD).unique() if not is_blank(cell)]
+        if self.rows[column].dtype.kind != "O" or not any(isinstance(one, str) for one in cells):
+            return False
+        entries = [label_entry(0, cell, self._taken(column)) for cell in cells]
+        kinds = {
+            (kind, one.indent * (kind == NAME)) for one in entries for kind in one.labels if kind
+        }
+        return len(kinds) > 1 or bool(self.lines) and NAME in dict(kinds)
+
+    def _refuse_mixed(self, column: int) -> None:
+        """Keep ages and sexes from passing for regions, where no outline fits them."""
+        cells = labels_in(self.rows[column])
+        keys = [
+            cell
+            for cell in cells
+            if not is_number(cell) and not label_entry(0, cell, set()).labels.keys() & {NAME, ""}
+        ]
+        if self.roles.get(column) == "region" and len(keys) > 1:
+            raise NetmigError(
+                f"The column of regions also has {some(keys)}, and neither their order nor their "
+                "indentation shows which line belongs to which. Give each key a column of its own."
+            )
+
+    @cached_property
+    def _in_every_heading(self) -> set[Any]:
+        cells = [{clean(cell) for cell in row} for row in self.lines.values()]
+        return (
+            {cell for cell in set.intersection(*cells) if not role_of(cell)} if cells[1:] else set()
+        )
+
+    @cached_property
+    def _begins_with_a_time(self) -> bool:
+        first = self.rows.index.difference(list(self.doubtful)).min()
+        above = (self._own_cells(row) for line, row in self.lines.items() if line < first)
+        return any("time" in heading_entry(0, row, 0, set(), False).labels for row in above)
+
+    def _own_cells(self, row: list[Any]) -> list[Any]:
+        """A heading without the words that all of them have, such as "Province"."""
+        cells = filled([clean(cell) for cell in row])
+        return [cell for cell in cells if cell not in self._in_every_heading] or cells
+
+    def _taken(self, column: int | None) -> set[str]:
+        return self.across | {role for j, role in self.roles.items() if j != column}
+
+    def _read(self, column: int | None, names: bool, with_rest: bool) -> Outlined:
+        taken = self._taken(column)
+        if column is None and not self._begins_with_a_time:  # Then a number in a name is no year.
+            taken = taken | {"time"}
+        entries = {
+            line: heading_entry(line, self._own_cells(row), _indent(row), taken, with_rest)
+            for line, row in self.lines.items()
+        }
+        if not names:
+            entries = {
+                line: one for line, one in entries.items() if one.labels and NAME not in one.labels
+            }
+        if column is not None:  # A lone label of a kind that has counts elsewhere lacks only those.
+            counted = self.rows[column].drop(index=list(self.doubtful)).unique()
+            kinds = {
+                kind
+                for cell in counted
+                if not is_blank(cell)
+                for kind in label_entry(0, cell, taken).labels
+            } - {NAME, ""}
+            entries = {
+                line: one
+                for line, one in entries.items()
+                if line not in self.doubtful or not one.labels.keys() & kinds
+            }
+        headings = self.doubtful & entries.keys()
+        data = self.rows.drop(index=list(headings))
+        if column is None:
+            entries |= {line: Entry(line, {}, is_data=True) for line in data.index}
+        else:
+            known: dict[Any, Entry] = {}
+            for line, cell in data[column].items():
+                if cell not in known:
+                    known[cell] = label_entry(0, "Total" if is_blank(cell) else cell, taken)
+                entries[line] = known[cell]._replace(line=line)  # type: ignore[index,arg-type]
+        ordered = [entries[line] for line in sorted(entries)]
+        found = {
+            one.line: own for one, own in zip(ordered, outline(ordered), strict=True) if one.is_data
+        }
+        return self._named(found, column, frozenset(headings), taken)
+
+    def _named(
+        self,
+        found: dict[int, Labels],
+        column: int | None,
+        headings: frozenset[int],
+        taken: set[str],
+    ) -> Outlined:
+        """Keep the kinds that vary, or that the column gives, and name the names' role."""
+        first = next(iter(found.values()), {})
+        kinds = [
+            k
+            for k in first
+            if column is not None or any(own[k] != first[k] for own in found.values())
+        ]
+        if not kinds:
+            return Outlined({})
+        roles = {NAME: GROUP if "region" in taken else "region"}
+        labels = {line: {roles.get(k, k): own[k] for k in kinds} for line, own in found.items()}
+        return Outlined(labels, column, headings)
+
+    def _duplicates(self, tried: Outlined) -> int:
+        rows = self.rows.drop(
+            index=list(tried.headings), columns=[j for j in [tried.column] if j is not None]
+        )
+        coded = [
+            (codes, len(labels))
+            for codes, labels in (raw_codes(changed(rows[j], clean)) for j in rows)
+        ]
+        if tried.labels:
+            codes, labels = pd.factorize(np.array([str(tried.labels[line]) for line in rows.index]))
+            coded.append((codes, len(labels)))
+        return len(rows) - combine(coded, len(rows))[1]
+
+
+def _indent(row: Sequence[Any]) -> int:
+    return indent_of(next(cell for cell in row if not is_blank(cell)))
+
+
+def block_headings(parts: Sequence[Part]) -> dict[int, list[Any]]:
+    """The lines above stacked headers that may label a block: no titles that all of them have."""
+    texts = [{line: str(filled(row)) for line, row in part.above.items()} for part in parts]
+    seen = Counter(text for own in texts for text in set(own.values()))
+    # A source under each block is above all but the first.
+    usual = {
+        text
+        for text, count in seen.items()
+        if count == len(parts) or count == len(parts) - 1 > 1 and text not in texts[0].values()
+    }
+    varying = [[line for line, text in own.items() if text not in usual] for own in texts]
+    most = max(map(len, varying[1:]), default=0)
+    # Of the first block's lines, the upper ones are the file's title, unless they give a key.
+    nearest = varying[0][::-1][:most]
+    varying[0] = [
+        line for line in varying[0] if line in nearest or _gives_key(parts[0].above[line])
+    ]
+    return {
+        line: part.above[line] for part, own in zip(parts, varying, strict=True) for line in own
+    }
+
+
+def _gives_key(row: list[Any]) -> bool:
+    return is_statement(row) or NAME not in label_entry(0, filled(row)[0], set()).labels

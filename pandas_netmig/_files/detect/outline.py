@@ -1,0 +1,226 @@
+"""Keys that headings give, or that share one column and are told apart by kind or indentation."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+from pandas_netmig._files.cells import clean, filled
+from pandas_netmig._files.detect.header import is_statement
+from pandas_netmig._files.detect.header_labels import cell_labels, says_more
+from pandas_netmig._files.detect.keys import reads_as
+from pandas_netmig._files.layout import Labels
+from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.column_names import role_of, roles_in_words
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.sexes import sex_in_words, without_sex
+from pandas_netmig._frames.text import fold, says_total, words
+from pandas_netmig._frames.times import is_year, year_and_month
+
+NAME = "name"
+"""The kind of a label that is no sex, age or time: a region, or failing that a group."""
+_TABLE_NUMBER = re.compile(r"^\w+ [\w.]*\d[\w.]*[:.]\s")
+
+
+class Entry(NamedTuple):
+    """A heading, or the label of a line of data."""
+
+    line: int
+    labels: Labels
+    indent: int = 0
+    is_data: bool = False
+
+
+def indent_of(cell: Any) -> int:
+    """The spaces or dots before a label."""
+    return (
+        len(found[0])
+        if isinstance(cell, str) and (found := re.match(r"[\s.>·-]+(?=\S)", cell))
+        else 0
+    )
+
+
+def label_entry(line: int, cell: Any, taken: set[str]) -> Entry:
+    """A label of a column that holds several keys. It says one thing; a bare "Total", none yet."""
+    text = clean(cell[indent_of(cell) :] if isinstance(cell, str) else cell)
+    kinds = {
+        "time": is_year(text)
+        or not is_number(text)
+        and bool(year_and_month(text) or re.fullmatch(r"[\d./-]{8,10}", str(text))),
+        "age": is_age_group(text) or (age := read_age(text)) is not None and age.kind == "rest",
+        "sex": sex_in_words(text) in ("female", "male")
+        and len(words(text)) <= 2
+        and not says_more(text),
+    }
+    kind = next((kind for kind in kinds if kinds[kind] and kind not in taken), NAME)
+    reading = read_age(text)
+    if kind == NAME and (
+        reading is not None
+        and reading.kind in ("total", "unknown", "other")
+        or fold(text) in ("persons", "both sexes")
+    ):
+        hinted = roles_in_words(text) & {"age", "sex"} - taken
+        kind = hinted.pop() if len(hinted) == 1 else ""
+    return Entry(line, {kind: text}, indent_of(cell), True)
+
+
+def heading_entry(
+    line: int, row: Sequence[Any], indent: int, taken: set[str], names: bool
+) -> Entry:
+    """A heading, which may say several things. With ``names``, its other words are a name."""
+    cells = filled(row)
+    if (
+        is_statement(list(row))
+        or len(cells) == 1
+        and is_statement(cells := re.split(r"\s*[:=]\s*", str(cells[0])))
+    ):
+        role = str(role_of(cells[0]))
+        if role not in taken and reads_as(role, cells[1]):
+            return Entry(line, {NAME if role == "region" else role: cells[1]}, indent)
+    cells = filled(row)
+    text = " ".join(map(str, cells))
+    single = label_entry(line, text, taken).labels
+    if NAME not in single:
+        return Entry(line, single, indent)
+    said = cell_labels(text)
+    labels = {role: said[role] for role in ("time", "sex") if role in said and role not in taken}
+    if (
+        labels.get("sex") not in ("female", "male", "total")
+        or labels["sex"] == "total"
+        and names_a_place(text)
+    ):
+        labels.pop("sex", None)
+    # Of a code and a name, the name.
+    name = next((cell for cell in reversed(cells) if not re.search(r"\d", str(cell))), cells[-1])
+    if not labels:
+        return Entry(line, {NAME: name}, indent)
+    rest = re.sub(r"\b(1[7-9]|20)\d\d\b", "", without_sex(str(cells[-1])))
+    rest = " ".join(rest.split()).strip(" ,;:-()")
+    return Entry(line, labels | ({NAME: rest} if names and rest else {}), indent)
+
+
+def names_a_place(text: str) -> bool:
+    """Whether a text says more than that it is of everybody."""
+    return says_more(re.sub(r"(?i)\b(sexes|table \w+)\b", "", text))
+
+
+def outline(entries: Sequence[Entry]) -> list[Labels]:
+    """The labels that hold at each entry.
+
+    A key that no heading has given is at its total. One that other lines of data give is None.
+    """
+    entries = _with_totals_placed(entries)
+    depth = _depths(entries)
+    of_data = {kind for entry in entries if entry.is_data for kind in entry.labels}
+    unset = {kind: None if kind in of_data else "Total" for kind in depth}
+    state: Labels = {}
+    names: list[tuple[tuple[int, bool], str]] = []
+    fresh: set[str] = set()
+    found = []
+    for entry in entries:
+        for kind, label in entry.labels.items():
+            # A new label ends those inside it, but not those of the same run of headings.
+            state = {k: v for k, v in state.items() if depth[k] <= depth[kind] or k in fresh}
+            if kind == NAME:
+                level = (entry.indent, entry.is_data)
+                names = [*(one for one in names if one[0] < level), (level, label)]
+                label = tuple(name for _, name in names)
+            state[kind] = label
+            fresh.add(kind)
+        found.append(unset | state)
+        fresh = set() if entry.is_data else fresh
+    return _with_short_names(found, entries)
+
+
+def _depths(entries: Sequence[Entry]) -> dict[str, int]:
+    """Inner keys have more labels than outer ones."""
+    counts = Counter(kind for entry in entries for kind in entry.labels if kind)
+    return {kind: rank for rank, kind in enumerate(sorted(counts, key=counts.__getitem__))}
+
+
+def _with_totals_placed(entries: Sequence[Entry]) -> list[Entry]:
+    """Give each bare "Total" or "Unknown" its kind."""
+    by_indent: dict[int, set[str]] = {}
+    for entry in entries:
+        by_indent.setdefault(entry.indent, set()).update(filter(None, entry.labels))
+    depth, placed = _depths(entries), []
+    of_headings, of_data = (
+        list(
+            dict.fromkeys(
+                kind for one in entries if one.is_data == is_data for kind in one.labels if kind
+            )
+        )
+        for is_data in (False, True)
+    )
+    before, openers = (
+        None,
+        {kind: label for one in reversed(entries) for kind, label in one.labels.items()},
+    )
+    for entry, (after, below) in zip(entries, _what_follows(entries), strict=True):
+        if "" in entry.labels:
+            if len(by_indent) > 1 and len(by_indent[entry.indent]) == 1:
+                kind = min(by_indent[entry.indent])
+            elif entry.is_data:
+                kinds = sorted(of_data, key=depth.__getitem__)
+                kind = _kind_between(before, after, openers, kinds, entry.labels[""])
+            else:  # A run of headings ends with the innermost.
+                kind = of_headings[max(len(of_headings) - 1 - below, 0)] if of_headings else ""
+            entry = entry._replace(labels={kind: entry.labels[""]} if kind else {})
+        placed.append(entry)
+        before = next(reversed(entry.labels), before)
+    return placed
+
+
+def _what_follows(entries: Sequence[Entry]) -> list[tuple[Labels, int]]:
+    """For each entry, the next labels of a known kind, and the headings left in its run."""
+    found: list[tuple[Labels, int]] = []
+    labels: Labels = {}
+    below = 0
+    for entry in reversed(entries):
+        found.append((labels, below))
+        labels = entry.labels if any(entry.labels) else labels
+        below = 0 if entry.is_data else below + 1
+    return found[::-1]
+
+
+def _kind_between(
+    before: str | None, after: Labels, openers: Labels, kinds: list[str], label: Any
+) -> str:
+    """A total closes the labels before it, or opens those after it. ``kinds`` go inward."""
+    if len(kinds) < 2:
+        return "".join(kinds)
+    following = next(iter(after), None)
+    behind, ahead = (kinds.index(kind) if kind in kinds else -1 for kind in (before, following))
+    # A key that starts again needs a new label of the one outside it.
+    starts_again = ahead > 0 and after[kinds[ahead]] == openers[kinds[ahead]]
+    if behind >= 0 and (ahead <= behind and not starts_again or not says_total(label)):
+        return kinds[behind]
+    return kinds[ahead] if 0 <= behind < ahead else kinds[max(ahead - 1, 0)]
+
+
+def _with_short_names(found: list[Labels], entries: Sequence[Entry]) -> list[Labels]:
+    """A name stands alone, unless it occurs under several others."""
+    used = (labels for labels, entry in zip(found, entries, strict=True) if entry.is_data)
+    paths = {path for labels in used if isinstance(path := labels.get(NAME), tuple)}
+    uses = Counter(path[-1] for path in paths)
+    short = _out_of_sentences(list(uses))
+    for labels in found:
+        if isinstance(path := labels.get(NAME), tuple):
+            alone = short.get(path[-1], path[-1])
+            labels[NAME] = alone if uses[path[-1]] < 2 else " / ".join(map(str, path))
+    return found
+
+
+def _out_of_sentences(titles: list[Any]) -> dict[Any, str]:
+    """Where titles such as "Table 2: Population of North by age" differ, if they are sentences."""
+    split = [_TABLE_NUMBER.sub("", str(title)).split() for title in titles]
+    before = _words_in_common(split)
+    after = _words_in_common([one[before:][::-1] for one in split])
+    names = [" ".join(one[before : len(one) - after]) for one in split]
+    distinct = all(names) and len(set(names)) == len(names) > 1
+    return dict(zip(titles, names, strict=True)) if before > 1 and distinct else {}
+
+
+def _words_in_common(texts: list[list[str]]) -> int:
+    return len(list(takewhile(lambda words: len(set(words)) == 1, zip(*texts, strict=False))))

@@ -1,0 +1,168 @@
+"""Delimited and space-aligned text."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, as_given
+from pandas_netmig._files.cells import HEAD, Rows, Sheet, check_cells, numbered
+from pandas_netmig._frames.numbers import decimal_mark
+from pandas_netmig._limits import MOST_SHEET_CELLS
+
+_SEPARATORS = ["\t", ";", "|", ",", " "]
+_LARGE = 2**17
+"""Characters from which pandas' reader repays its start-up."""
+_NARROW = 16
+"""Columns, with which padding cannot make a text much larger."""
+_HEAD_CHARACTERS, _HEAD_LINES = 120_000, 300
+"""The top of a file that its shape is judged from: past any title, and quick to read."""
+
+
+def text_sheet(text: str, sep: str | None) -> Sheet:
+    """The cells of a text. Those of a large one are read when it is known what they hold."""
+    if sep is not None and (not isinstance(sep, str) or len(sep) != 1):
+        raise NetmigError(
+            as_given("sep", sep) + ' must be one character; " " stands for any run of spaces.'
+        )
+    if text[:4].lower() == "sep=" and text[5:6] in "\r\n":
+        sep, text = sep or text[4:5], text[5:]
+    sep = sep or _separator(_first_lines(text[:_HEAD_CHARACTERS], 2 * _HEAD_LINES))
+    if len(text) <= _LARGE or sep == " ":
+        return Sheet.of(_all_rows(text, sep))
+    head = _rows(_first_lines(text, 3 * HEAD), sep, HEAD)
+    large = _Large(text, sep, numbered(head))
+    return Sheet("", large.top, large.whole, large.typed)
+
+
+def _first_lines(text: str, count: int) -> str:
+    end = 0
+    for _ in range(count):
+        end = text.find("\n", end) + 1 or len(text)
+    return text[:end]
+
+
+def _skips_spaces(text: str, sep: str) -> bool:
+    """Whether quotes follow spaces. Otherwise the spaces are kept, as they may be indentation."""
+    return sep == " " or sep != "\t" and f'{sep} "' in text[:_HEAD_CHARACTERS]
+
+
+def _rows(text: str, sep: str, limit: int | None = None) -> Rows:
+    if sep == " ":
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").splitlines())
+    lines = io.StringIO(text, newline="")
+    reader = csv.reader(lines, delimiter=sep, skipinitialspace=_skips_spaces(text, sep))
+    try:
+        return list(islice(reader, limit))
+    except csv.Error as error:
+        raise NetmigError(
+            f"Line {reader.line_num} cannot be read ({error}). Look for an unclosed quote above it."
+        ) from None
+
+
+def _separator(head: str) -> str:
+    """The first separator that splits most lines into the same number of cells."""
+    scores = {}
+    for sep in _SEPARATORS:
+        widths = Counter(len(row) for row in _rows(head, sep, _HEAD_LINES) if len(row) > 1)
+        scores[sep] = max(widths.values(), default=0)
+    best = max(scores[sep] for sep in _SEPARATORS[:-1])
+    # Labels and notes hold spaces and commas too, so those must win by a margin.
+    if best < scores[" "] / 3 or not best:
+        return " "
+    return next(sep for sep in _SEPARATORS if scores[sep] >= 0.8 * best)
+
+
+def _all_rows(text: str, sep: str) -> Rows:
+    rows = _rows(text, sep)
+    if sep == " " and len(rows) > 3 and not rows[1] and len(rows[0]) != len(rows[2]):
+        rows[0] = [" ".join(rows[0])]  # A title, whose spaces part words and not cells.
+    # Cells that the text really has are paid for by its size. The limit is on the padding.
+    check_cells(len(rows) * max(map(len, rows), default=0), max(MOST_SHEET_CELLS, len(text)))
+    return rows
+
+
+@dataclass(frozen=True)
+class _Large:
+    """A text that pandas reads."""
+
+    text: str
+    sep: str
+    top: pd.DataFrame
+
+    def whole(self) -> pd.DataFrame:
+        self._check_size()
+        try:
+            return numbered(self._read(0, []))
+        except pd.errors.ParserError:  # Some later line is wider, which the slower reader allows.
+            return numbered(_all_rows(self.text, self.sep))
+
+    def typed(self, first: int, counts: Sequence[int]) -> pd.DataFrame | None:
+        above = _first_lines(self.text, first - 1)
+        if len(_rows(above, self.sep)) != first - 1:  # A cell has several lines.
+            return None
+        self._check_size()
+        try:
+            body = self._read(len(above), counts)
+        except pd.errors.ParserError:
+            return None
+        # To pandas 1.000 is one, where it may be a thousand.
+        mark = decimal_mark(self.top[list(counts)].to_numpy().ravel())
+        exact = all(
+            body[j].dtype.kind == "i"
+            or body[j].dtype.kind == "f"
+            and (mark == "." or "." not in self.text[len(above) :])
+            for j in counts
+        )
+        return numbered(body, first) if exact else None
+
+    def _check_size(self) -> None:
+        """One very long line at the top would give every line its width."""
+        if self.top.shape[1] > _NARROW:
+            cells = self.text.count("\n") * self.top.shape[1]
+            check_cells(cells, max(MOST_SHEET_CELLS, len(self.text)))
+
+    def _read(self, start: int, counts: Sequence[int]) -> pd.DataFrame:
+        """The text from a place on, with categories for all but the counts."""
+        # A word in each column keeps pandas from making numbers of codes such as 01.
+        words = self.sep.join("0" if j in counts else "x" for j in self.top.columns)
+        cells = pd.read_csv(
+            _Stream(f"{words}\n", self.text, start),
+            sep=self.sep,
+            names=self.top.columns,
+            dtype={j: "category" for j in self.top.columns if j not in counts},
+            na_values=dict.fromkeys(counts, [""]),
+            keep_default_na=False,
+            skip_blank_lines=False,
+            skipinitialspace=_skips_spaces(self.text, self.sep),
+            low_memory=False,
+        )
+        return pd.DataFrame({j: _after_the_first(own) for j, own in cells.items()}, copy=False)
+
+
+def _after_the_first(column: pd.Series) -> Any:
+    """The column without its first row, or that row's category if no other has it."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array[1:]
+    word, codes = column.array.codes[0], column.array.codes[1:]
+    if (codes == word).any():
+        return column.array[1:]
+    categories = column.dtype.categories.delete(word)
+    return pd.Categorical.from_codes(codes - (codes > word), categories, validate=False)
+
+
+class _Stream(io.TextIOBase):
+    """A first line and then the rest of a text, without a copy of that."""
+
+    def __init__(self, first: str, text: str, start: int) -> None:
+        self.first, self.text, self.at = first, text, start
+
+    def read(self, size: int | None = -1, /) -> str:
+        end = self.at + size if size is not None and size >= 0 else len(self.text)
+        piece, self.first, self.at = self.first + self.text[self.at : end], "", end
+        return piece

@@ -1,0 +1,259 @@
+"""Showing what a reader sees in a file, and what it makes of it."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field
+from itertools import zip_longest
+from typing import Any
+
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
+from pandas_netmig._files.cells import Sheet, as_rows, filled
+from pandas_netmig._files.formats.sheets import Source
+from pandas_netmig._files.formats.workbooks import Sheets
+from pandas_netmig._files.kinds import finish_for, request_for
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Block, Column, Labels, Layout
+from pandas_netmig._files.request import KINDS, Header, Skipped
+from pandas_netmig._files.steps import Progress, read
+from pandas_netmig._frames.text import Relabel, printable
+from pandas_netmig._types import Names
+
+_LINES, _CELLS, _WIDTH = 12, 8, 16
+"""What is shown of a sheet: lines from its first row of data on, cells of each, and characters."""
+_LISTED = 14
+"""Columns or blocks that are listed; the last is always among them."""
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What a reader saw. It prints as a page of text.
+
+    Attributes
+    ----------
+    layouts : list of dict
+        For each table: its ``sheet``, ``header`` lines, ``columns``, ``blocks`` of data lines,
+        ``constants``, lines of ``totals`` and lines ``left_out``. Lines count from 1.
+    account : dict
+        The sum of the counts ``read``, and of those ``kept``, checked as ``totals``, ``left out``
+        by name, and ``not asked for``. Empty for a life table, or if reading failed.
+    notes : list of str
+        What the reader's warning would say.
+    error : str or None
+        Why reading failed.
+    """
+
+    layouts: list[dict[str, Any]]
+    account: dict[str, float]
+    notes: list[str]
+    error: str | None
+    text: str
+    _message: Message = field(default_factory=Message, compare=False)
+
+    def __repr__(self) -> str:
+        return self.text
+
+
+def inspect_file(
+    source: Source,
+    *,
+    kind: str = "population",
+    region: Hashable | list[str] = None,
+    sex: Hashable = None,
+    age: Hashable = None,
+    time: Hashable = None,
+    population: Hashable | list[Any] | dict[Any, Any] = None,
+    population_se: Hashable = None,
+    birthplace: Hashable = None,
+    by: Names = None,
+    times: Iterable[Any] | None = None,
+    missing: str | None = None,
+    unknown_age: str = "prorate",
+    total_region: str | None = None,
+    age_labels: Relabel = None,
+    sex_labels: Relabel = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    sheet: Sheets = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    skiprows: Skipped = None,
+    header: Header = None,
+    nrows: int | None = None,
+    na_values: Any = None,
+    columns: Mapping[Any, Any] | None = None,
+    time_labels: Relabel = None,
+    duplicates: str = "raise",
+    nested: str | None = None,
+) -> Inspection:
+    """Show the top of a file beside the layout that a reader finds in it, also where reading fails.
+
+    Parameters
+    ----------
+    kind : {"population", "births", "deaths", "life_table"}
+        Which reader to try.
+    source, region, sex, age, time, population, population_se, birthplace, by, times, missing
+        As in ``read_population``. ``population`` also names the counts of births or deaths.
+    unknown_age, total_region, age_labels, sex_labels, time_labels, decimal, dayfirst, duplicates
+        As in ``read_population``.
+    nested, sheet, encoding, sep, where, skiprows, header, nrows, na_values, columns
+        As in ``read_population``.
+
+    Returns
+    -------
+    Inspection
+        It prints as a page, and has the plain data as ``layouts``, ``account``, ``notes`` and
+        ``error``.
+
+    Raises
+    ------
+    NetmigError
+        For an argument that is not valid. Faults of the file are shown, not raised.
+
+    Examples
+    --------
+    >>> import io
+    >>> nm.inspect_file(io.StringIO("Census\\nAge,Men,Women\\n0-4,10,11\\n5+,80,90\\n"))
+    line  is
+       1          Census
+       2  header  Age     Men  Women
+       3  data    0-4     10   11
+       4  data    5+      80   90
+    <BLANKLINE>
+    Header: line 2, as skiprows=1, header=[0]
+    Columns:
+       0 Age: age
+       1 Men: counts of sex male
+       2 Women: counts of sex female
+    Data:
+       lines 3-4
+    <BLANKLINE>
+    Read: 4 rows. Of 191 in the cells of counts, 191 kept.
+    """
+    check_choice("kind", kind, KINDS)
+    request = request_for(kind, locals())
+    seen, result, error, rows = Progress(), None, None, 0
+    try:
+        result = read(source, request, finish_for(kind), seen)
+        rows = len(result)
+    except NetmigError as problem:
+        error = problem.message
+    notes = list(dict.fromkeys(seen.said))
+    account = {} if result is None or kind == "life_table" else _account(seen, result[kind].sum())
+    shown = [one for one in seen.sheets if one.name in {layout.sheet for layout in seen.layouts}]
+    pages = [
+        _page(one, [own for own in seen.layouts if own.sheet == one.name])
+        for one in shown or seen.sheets
+    ]
+    outcome = "Reading fails: " + error if error else _outcome(rows, account)
+    text = joined([*pages, joined([outcome, *("- " + note for note in notes)], "\n")], "\n\n")
+    layouts = [asdict(one, dict_factory=_plain) for one in seen.layouts]
+    return Inspection(
+        layouts, account, list(map(str, notes)), str(error) if error else None, str(text), text
+    )
+
+
+def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: str(value) if isinstance(value, Message) else value for name, value in fields}
+
+
+def _account(seen: Progress, kept: float) -> dict[str, float]:
+    removed = [message.facts for message in seen.said if "removed" in message.facts]
+    return {
+        "read": float(seen.in_cells),
+        "kept": float(kept),
+        "totals": sum(float(facts["removed"]) for facts in removed if facts.get("checked")),
+        "left out": sum(float(facts["removed"]) for facts in removed if not facts.get("checked")),
+        "not asked for": float(seen.unwanted),
+    }
+
+
+def _outcome(rows: int, account: dict[str, float]) -> str:
+    names = {"totals": "in totals that agree with their parts"}
+    parts = [
+        f"{n:,.0f} {names.get(name, name)}"
+        for name, n in account.items()
+        if round(n) and name != "read"
+    ]
+    counts = (
+        f" Of {account['read']:,.0f} in the cells of counts, {', '.join(parts)}." if parts else ""
+    )
+    return f"Read: {rows:,} rows.{counts}"
+
+
+def _page(sheet: Sheet, layouts: list[Layout]) -> Message:
+    lines: list[Text] = [f"Sheet {sheet.name!r}"] if sheet.name else []
+    lines += _top(sheet, layouts)
+    for layout in layouts[:_LISTED]:
+        lines += ["", *_described(layout)]
+    shown = (printable(line).rstrip() if isinstance(line, str) else line for line in lines)
+    return joined(shown, "\n")
+
+
+def _top(sheet: Sheet, layouts: list[Layout]) -> list[str]:
+    first = min((one.blocks[0].lines[0] for one in layouts), default=1)
+    cells = sheet.top.loc[max(first - 2 * _LINES, 1) : first + _LINES - 1]
+    table = [["line", "is"]]
+    for line, row in zip(cells.index, as_rows(cells), strict=True):
+        texts = ["" if cell is None else str(cell) for cell in row]
+        if len(filled(row)) > 1:
+            texts = [text if len(text) <= _WIDTH else text[: _WIDTH - 1] + "…" for text in texts]
+        more = ["…"] if any(texts[_CELLS:]) else []
+        table.append([f"{line:4}", _use_of(line, layouts), *texts[:_CELLS], *more])
+    widths = [min(max(map(len, column)), _WIDTH) for column in zip_longest(*table, fillvalue="")]
+    return ["  ".join(map(str.ljust, row, widths))[: _CELLS * (_WIDTH + 4)] for row in table]
+
+
+def _use_of(line: int, layouts: list[Layout]) -> str:
+    for layout in layouts:
+        for use, lines in (
+            ("header", layout.header),
+            ("total", layout.totals),
+            (LEFT_OUT, layout.left_out),
+        ):
+            if line in lines:
+                return use
+        if any(line in block.lines for block in layout.blocks):
+            return "data"
+    return ""
+
+
+def _described(layout: Layout) -> Iterator[Text]:
+    if header := layout.header:
+        rows = [line - header[0] for line in header]
+        span = _span(range(header[0], header[-1] + 1))
+        arguments = [Argument("skiprows", header[0] - 1), Argument("header", rows)]
+        yield f"Header: {span}, as " + joined(arguments, ", ")
+    yield "Columns:"
+    yield from _listed([_column(one) for one in layout.columns])
+    yield "Data:"
+    yield from _listed([_block(one) for one in layout.blocks])
+    if layout.constants:
+        yield f"All of it: {_labels(layout.constants)}"
+    for title, lines in (("Lines of totals", layout.totals), ("Lines left out", layout.left_out)):
+        if lines:
+            yield f"{title}: {some(lines)}"
+
+
+def _listed(texts: list[Text]) -> list[Text]:
+    if len(texts) > _LISTED:
+        texts = [*texts[: _LISTED - 2], f"and {len(texts) - _LISTED + 1:,} more, then", texts[-1]]
+    return [joined(["   ", text]) for text in texts]
+
+
+def _column(column: Column) -> Text:
+    about = f" of {_labels(column.labels)}" if column.use == COUNTS and column.labels else ""
+    about += ", because " if column.why else ", filled down" if column.merged else ""
+    text = joined([f"{column.position} {column.name}: {column.use}{about}", column.why])
+    return text.reworded(str, printable)
+
+
+def _block(block: Block) -> str:
+    labels = f": {_labels(block.labels)}" if block.labels else ""
+    return _span(block.lines) + printable(labels).rstrip()
+
+
+def _span(lines: range) -> str:
+    return f"lines {lines[0]}-{lines[-1]}" if len(lines) > 1 else f"line {lines[0]}"
+
+
+def _labels(labels: Labels) -> str:
+    return ", ".join(f"{key} {label}" for key, label in labels.items())

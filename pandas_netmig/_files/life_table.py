@@ -1,0 +1,133 @@
+"""Reading a life table from a file."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.build import with_time_labels
+from pandas_netmig._errors import collecting
+from pandas_netmig._files.apply import IS_TOTAL, VALUE
+from pandas_netmig._files.cells import HEAD, changed
+from pandas_netmig._files.detect.measures import MEASURE, measure_of
+from pandas_netmig._files.formats.sheets import Source
+from pandas_netmig._files.formats.workbooks import Sheets
+from pandas_netmig._files.request import Header, Request, Skipped
+from pandas_netmig._files.steps import read
+from pandas_netmig._frames.column_names import KEY_ROLES
+from pandas_netmig._frames.groups import combine, first_rows, group_rows, raw_codes
+from pandas_netmig._frames.numbers import decimal_mark, parse_numbers
+from pandas_netmig._frames.text import Relabel, relabelled
+from pandas_netmig._frames.values import present
+from pandas_netmig._life_tables.complete import UNNAMED, completed
+from pandas_netmig._life_tables.matrices import function_of, read_matrices
+from pandas_netmig._types import Names
+
+_MODEL_KEYS = ["type", "e0"]
+
+
+def read_life_table(
+    source: Source,
+    *,
+    region: Hashable = None,
+    sex: Hashable = None,
+    age: Hashable = None,
+    time: Hashable = None,
+    by: Names = None,
+    sex_labels: Relabel = None,
+    decimal: str | None = None,
+    sheet: Sheets = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    skiprows: Skipped = None,
+    header: Header = None,
+    nrows: int | None = None,
+    na_values: Any = None,
+    columns: Mapping[Any, Any] | None = None,
+    time_labels: Relabel = None,
+) -> pd.DataFrame:
+    """Read life tables from a file or a DataFrame, and check them.
+
+    Human Mortality Database text, sexes side by side, measures in rows, and model families
+    (``type`` and ``e0``) are understood. A sex that only the title names is taken from there.
+
+    Parameters
+    ----------
+    source, region, sex, age, time, by, sex_labels, decimal, sheet, encoding, sep
+        As in ``read_population``.
+    where, skiprows, header, nrows, na_values, time_labels
+        As in ``read_population``.
+    columns : dict, optional
+        What columns hold, such as ``{"Survivors, men": {"measure": "lx", "sex": "male"}}``.
+
+    Returns
+    -------
+    DataFrame
+        The keys, ``age``, and those of ``mx``, ``qx``, ``lx``, ``Lx``, ``Tx``, ``ex`` and
+        ``deaths`` that the file has, with its own values.
+
+    Raises
+    ------
+    NetmigError
+        For a file without life-table columns, or a table that fails its checks.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("x,l(x),L(x)\\n0,1000,985\\n1,980,3900\\n5,972,66000\\n")
+    >>> nm.read_life_table(file, sex="female")
+          sex  age      lx       Lx
+    0  female    0  1000.0    985.0
+    1  female  1-4   980.0   3900.0
+    2  female   5+   972.0  66000.0
+    """
+    return read(source, Request.of("life_table", locals()), as_life_table)
+
+
+def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Put the measures of a file's long frame side by side, and check the tables."""
+    options = request.options
+    frame = (
+        frame[frame[IS_TOTAL].ne(True)].drop(columns=IS_TOTAL)
+        if IS_TOTAL in frame.columns
+        else frame
+    )
+    if options.time_labels is not None:
+        frame = with_time_labels(frame, options.time_labels)
+    if "sex" in frame.columns and options.sex_labels is not None:
+        frame = frame.assign(
+            sex=relabelled(frame["sex"].tolist(), options.sex_labels, "sex_labels")
+        )
+    frame = frame.assign(**{MEASURE: changed(frame[MEASURE], _spelled)})
+    frame = frame[frame[MEASURE].notna()]
+    decimal = options.decimal or decimal_mark(frame[VALUE].head(10 * HEAD))
+    wide = _side_by_side(frame, request, decimal)
+    if "e0" in wide.columns:
+        wide["e0"] = parse_numbers(wide["e0"], decimal=decimal)
+    keys = [*request.by, *(_MODEL_KEYS if "e0" in wide.columns else [])]
+    matrices = read_matrices(wide, keys, UNNAMED)
+    with collecting():
+        completed(matrices, UNNAMED)
+    return matrices.to_frame()
+
+
+def _spelled(label: Any) -> str | None:
+    """A header stays as it is, since its spelling tells M(x) from m(x)."""
+    return label if function_of(label) else measure_of(label)
+
+
+def _side_by_side(frame: pd.DataFrame, request: Request, decimal: str | None) -> pd.DataFrame:
+    """Rows that have the same keys are matched in their order, for the checks to name."""
+    keys = present(frame, [*KEY_ROLES, *request.by, *_MODEL_KEYS])
+    cells, measures = group_rows(frame, keys), raw_codes(frame[MEASURE])
+    again = pd.Series(cells[0]).groupby([cells[0], measures[0]]).cumcount().to_numpy()
+    rows = combine([cells, (again, again.max() + 1)], len(frame))
+    wide = frame.iloc[first_rows(rows)].drop(columns=[MEASURE, VALUE]).reset_index(drop=True)
+    for number, measure in enumerate(measures[1]):
+        own, values = measures[0] == number, np.full(rows[1], np.nan)
+        column = frame[VALUE][own].rename(measure)
+        values[rows[0][own]] = parse_numbers(column, decimal=decimal, in_file=True)
+        wide[measure] = values
+    return wide

@@ -1,0 +1,123 @@
+"""Reading a population from a file."""
+
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.frames import panel_to_frame
+from pandas_netmig._census.panel import Panel
+from pandas_netmig._files.formats.sheets import Source
+from pandas_netmig._files.formats.workbooks import Sheets
+from pandas_netmig._files.request import Header, Request, Skipped
+from pandas_netmig._files.steps import read
+from pandas_netmig._frames.column_names import ROLES
+from pandas_netmig._frames.text import Relabel, fold
+from pandas_netmig._types import Names
+
+
+def read_population(
+    source: Source,
+    *,
+    region: Hashable | list[str] = None,
+    sex: Hashable = None,
+    age: Hashable = None,
+    time: Hashable = None,
+    population: Hashable | list[Any] | dict[Any, Any] = None,
+    population_se: Hashable = None,
+    birthplace: Hashable = None,
+    by: Names = None,
+    times: Iterable[Any] | None = None,
+    missing: str = "raise",
+    unknown_age: str = "prorate",
+    total_region: str | None = None,
+    age_labels: Relabel = None,
+    sex_labels: Relabel = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    sheet: Sheets = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    where: Mapping[Any, Any] | None = None,
+    skiprows: Skipped = None,
+    header: Header = None,
+    nrows: int | None = None,
+    na_values: Any = None,
+    columns: Mapping[Any, Any] | None = None,
+    time_labels: Relabel = None,
+    duplicates: str = "raise",
+    nested: str | None = None,
+) -> pd.DataFrame:
+    """Read a population from a file or a DataFrame, in any layout, and prepare it.
+
+    Every count is kept, or checked as a total, or left out by name; one warning says which.
+    ``inspect_file`` shows what was guessed, and each guess has an argument that overrules it.
+
+    Parameters
+    ----------
+    source : path, open file or DataFrame
+        Text, a workbook, Parquet, PC-Axis or JSON-stat, which may be compressed; or a frame as it
+        came from ``read_excel`` or an API.
+    region, sex, time : optional
+        The column's name; or, for a file that has no such column, the label for all of it.
+    population : column name, list or dict, optional
+        The column of counts, the columns of a wide table, or a dict from each to its time.
+    age, population_se, birthplace, by, missing, unknown_age, total_region
+        As in ``prepare``.
+    age_labels, sex_labels, time_labels, decimal, dayfirst, duplicates, nested
+        As in ``prepare``.
+    times : list, optional
+        Read only these censuses.
+    sheet : name, number or list, optional
+        Of a workbook that has several tables. A list is stacked, and each sheet's name gives its
+        year, sex or region.
+    encoding, sep : str, optional
+        Where detection gets them wrong.
+    where : dict, optional
+        Keep the rows that have a label, or one of a list: ``{"Measure": "Residents"}``.
+    skiprows : int, list or function, optional
+        The number of lines to skip at the top, or those to skip anywhere, counted from 0.
+    header : int or list, optional
+        The header's lines, counted from 0 among those not skipped; ``[]`` for none.
+    nrows : int, optional
+        The number of lines to read below the header.
+    na_values : label or list, optional
+        Further marks of a count that is not known.
+    columns : dict, optional
+        What columns hold: the labels of their counts, as in ``{"F04": {"age": "0-4", "sex":
+        "female"}}``; a role such as ``"region"``; or None to leave one out. A key is the column's
+        name, a tuple of its header cells, or its position from 0.
+
+    Raises
+    ------
+    NetmigError
+        For a layout that is unclear, naming the argument that settles it, or as ``prepare`` does.
+
+    Examples
+    --------
+    >>> import io
+    >>> file = io.StringIO("Censo\\nIdade;Homens;Mulheres\\n0 a 4;10;11\\n5 e mais;80;90\\n")
+    >>> nm.read_population(file, region="Acre", time=2010)
+      region     sex  age  time  population
+    0   Acre  female  0-4  2010        11.0
+    1   Acre  female   5+  2010        90.0
+    2   Acre    male  0-4  2010        10.0
+    3   Acre    male   5+  2010        80.0
+    """
+    return read(source, Request.of("population", locals()), as_population)
+
+
+def as_population(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Prepare the long frame of a file."""
+    return panel_to_frame(checked_panel(frame, request))
+
+
+def checked_panel(frame: pd.DataFrame, request: Request) -> Panel:
+    """Its columns have their roles already, and its times their labels."""
+    columns = {role: role for role in ROLES if role in frame.columns}
+    options = replace(request.options, columns=columns, time_labels=None)
+    names = {fold(name): name for name in frame.columns}
+    by = [names.get(fold(name), name) for name in request.by]
+    return build_panel(frame, by=by or None, options=options)

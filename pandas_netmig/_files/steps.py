@@ -1,0 +1,182 @@
+"""The three steps of every reader: detect a layout, apply it, and check the result."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some, warn_of_all
+from pandas_netmig._files.apply import VALUE, apply_layout, column_name
+from pandas_netmig._files.cells import Sheet, as_rows, filled
+from pandas_netmig._files.check import (
+    refuse_formulas,
+    report_left_out,
+    selected,
+    with_clean_times,
+    with_numbers,
+    without_changed_territory,
+    without_total_lines,
+)
+from pandas_netmig._files.detect.body import Found, find_tables
+from pandas_netmig._files.detect.layouts import detect
+from pandas_netmig._files.formats.sheets import Source, open_sheets
+from pandas_netmig._files.formats.workbooks import UNSAVED
+from pandas_netmig._files.layout import CARRIED, Layout
+from pandas_netmig._files.request import Request
+from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.values import present
+
+Finish = Callable[[pd.DataFrame, Request], pd.DataFrame]
+"""The last check of a long frame, which each kind of table has its own of."""
+
+
+@dataclass
+class Progress:
+    """What a reader has seen so far, for ``inspect_file`` to show whether or not it fails."""
+
+    sheets: list[Sheet] = field(default_factory=list)
+    layouts: list[Layout] = field(default_factory=list)
+    in_cells: float = 0
+    """The sum of the counts that the layouts point to."""
+    unwanted: float = 0
+    """The part of it that the user's selection leaves out."""
+    said: list[Message] = field(default_factory=list)
+
+
+def read(
+    source: Source, request: Request, finish: Finish, progress: Progress | None = None
+) -> pd.DataFrame:
+    """Run the steps. Whatever they have to say comes in one warning, or goes to ``progress``."""
+    seen = progress or Progress()
+    with collecting() as seen.said:
+        try:
+            result = finish(_long_frame(source, request, seen), request)
+        except MemoryError:
+            raise NetmigError(
+                "The file does not fit in memory. Split it, or use pandas_netmig.dask."
+            ) from None
+        except NetmigError as error:
+            if seen.layouts and progress is None:
+                hint = Message(" {inspect_file()} shows how the file was read.")
+                raise NetmigError(error.message + hint, error.failure_cases) from None
+            raise
+    if progress is None:
+        warn_of_all(f"read_{request.kind}()", seen.said)
+    return result
+
+
+def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFrame:
+    seen.sheets = open_sheets(source, request)
+    tables = _tables(seen.sheets, request)
+    several = len({found.sheet.name for found in tables}) > 1
+    frames = []
+    for found in tables:
+        for layout in detect(found, request, found.sheet.name if several else None):
+            seen.layouts.append(layout)
+            frames.append(apply_layout(layout, _as_carried(found, layout)))
+            report_left_out(layout, found.table.body, request.kind)
+    frames = [
+        _with_one_region(one, layout)
+        for one, layout in zip(selected(frames, seen.layouts, request), seen.layouts, strict=True)
+        if len(one)
+    ]
+    if not frames:
+        raise NetmigError(Message("No row has all the labels of {where=}. Leave some of them out."))
+    if len({frozenset(present(one, KEY_ROLES)) for one in frames}) > 1:
+        raise NetmigError("The sheets do not have the same keys. Read each with its own arguments.")
+    frame = frames[0] if len(frames) == 1 else pd.concat(frames)
+    frame.attrs = tables[0].sheet.attrs
+    if request.kind == "life_table":
+        return frame
+    frame = with_numbers(frame, request)
+    seen.in_cells = np.nansum(frame[VALUE])
+    frame = without_changed_territory(without_total_lines(frame))
+    before = np.nansum(frame[VALUE])
+    frame = with_clean_times(frame, request)
+    seen.unwanted = before - np.nansum(frame[VALUE])
+    return frame
+
+
+def _as_carried(found: Found, layout: Layout) -> pd.DataFrame:
+    """The cells, with the further columns of a text as text whatever its size."""
+    body = found.table.body
+    carried = [] if found.sheet.has_types else [one.position for one in layout.used(CARRIED)]
+    texts = {j: body[j].cat.categories.dtype for j in carried if body[j].dtype == "category"}
+    return body.astype(texts) if texts else body
+
+
+def _with_one_region(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
+    """Join the columns that name the region together."""
+    names = [column_name(layout, one.name, one.use) for one in layout.used("region")]
+    return name_columns(frame, [], region=names) if len(names) > 1 else frame
+
+
+def _tables(sheets: Sequence[Sheet], request: Request) -> list[Found]:
+    """The tables of the sheets that were chosen, or else of the one sheet that has any."""
+    tables: list[Found] = []
+    problems = []
+    for sheet in sheets:
+        try:
+            tables += find_tables(sheet, request)
+        except NetmigError as problem:  # A cover or a list of contents has numbers too.
+            problems.append(problem)
+    if problems and (not tables or request.sheet is not None):
+        raise problems[0]
+    if not tables:
+        raise _no_table(sheets)
+    names = list(dict.fromkeys(found.sheet.name for found in tables))
+    if len(names) > 1 and request.sheet is None:
+        raise NetmigError(
+            f"The workbook has tables on several sheets: {some(names)}. " + _which(tables, request)
+        )
+    if request.sheet is not None and (
+        empty := [one.name for one in sheets if one.name not in names]
+    ):
+        raise NetmigError(
+            f"The sheets {some(empty)} have no table of numbers. "
+            + Message("Leave them out of {sheet=}.")
+        )
+    return tables
+
+
+def _which(tables: Sequence[Found], request: Request) -> Message:
+    """Sheets with the same header are likely to be parts of one table, and none may be missed."""
+    alike: dict[str, list[str]] = {}
+    for found in tables:
+        alike.setdefault(str(found.table.header), []).append(found.sheet.name)
+    most = max(alike.values(), key=len)
+    names = list(dict.fromkeys(most))
+    if len(names) == 1 or request.kind == "life_table":
+        return Message(
+            "Choose one or a list of them, such as {first}.", first=Argument("sheet", names[0])
+        )
+    return Message(
+        "Choose one or a list with {sheet=}. These have the same header, and are read together by "
+        "{alike}.",
+        alike=Argument("sheet", names),
+    )
+
+
+def _no_table(sheets: Sequence[Sheet]) -> NetmigError:
+    rows = [
+        (line, row)
+        for one in sheets
+        for line, row in zip(one.top.index, as_rows(one.top), strict=True)
+        if filled(row)
+    ]
+    if unsaved := [line for line, row in rows if UNSAVED in row]:
+        return refuse_formulas(unsaved)
+    if not rows:
+        return NetmigError("The file is empty: no cell has anything in it.")
+    if sum(len(filled(row)) > 1 for _, row in rows) == 1 and len(filled(rows[-1][1])) > 1:
+        return NetmigError(
+            "The file has a header, but no rows of data. Check the query that made it."
+        )
+    return NetmigError(
+        Message(
+            "No table of numbers was found in the file. Check that it is the right one. If its "
+            "cells are parted in an unusual way, pass {sep=}, and if it begins far down, "
+            "{skiprows=}."
+        )
+    )

@@ -1,1 +1,0 @@
-"""Files as agencies publish them and people save them."""
