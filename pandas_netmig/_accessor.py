@@ -15,9 +15,6 @@ from pandas_netmig._census.misstate_ages import correct_ages, misstate_ages
 from pandas_netmig._census.prepare import prepare
 from pandas_netmig._census.regroup_ages import regroup_ages
 from pandas_netmig._census.smooth_ages import smooth_ages
-from pandas_netmig._diagnosis.compare import compare
-from pandas_netmig._diagnosis.misstatement_bias import misstatement_bias
-from pandas_netmig._diagnosis.validate import validate
 from pandas_netmig._files import population
 from pandas_netmig._frames.geometry import geometry_names, write_geoparquet
 from pandas_netmig._frames.reading import for_reading
@@ -34,11 +31,16 @@ from pandas_netmig._migration.scale_to import scale_to
 from pandas_netmig._migration.smooth import smooth
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._migration.with_children import with_children
-from pandas_netmig._plots import ages, maps, regions
-from pandas_netmig._publish.by_age_at_move import by_age_at_move
-from pandas_netmig._publish.display import as_html, as_text
-from pandas_netmig._publish.project import project
-from pandas_netmig._publish.summary import summary
+from pandas_netmig._outputs import plot_ages as ages
+from pandas_netmig._outputs import plot_maps as maps
+from pandas_netmig._outputs import plot_regions as regions
+from pandas_netmig._outputs.by_age_at_move import by_age_at_move
+from pandas_netmig._outputs.compare import compare
+from pandas_netmig._outputs.display import as_html, as_text
+from pandas_netmig._outputs.misstatement_bias import misstatement_bias
+from pandas_netmig._outputs.project import project
+from pandas_netmig._outputs.summary import summary
+from pandas_netmig._outputs.validate import validate
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.survival_ratios import survival_ratios
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pandas_netmig._publish import by_age_at_move
+from pandas_netmig._outputs import by_age_at_move
 from tests.support import assert_same, country, load, quiet, refused, warned
 from tests.uncertainty.dense import by_census_ratios, raw_covariance, through
 from tests.uncertainty.test_dense import EXACT, SIZES, STATED

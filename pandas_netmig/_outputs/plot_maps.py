@@ -13,8 +13,8 @@ from pandas_netmig._extras import require
 from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._frames.geometry import geometry_names
 from pandas_netmig._frames.regions import plain_spaces
-from pandas_netmig._plots import style
-from pandas_netmig._plots.regions import ages_of, region_totals, regions_of
+from pandas_netmig._outputs import plot_style as style
+from pandas_netmig._outputs.plot_regions import ages_of, region_totals, regions_of
 from pandas_netmig._types import Ints
 
 if TYPE_CHECKING:

@@ -10,7 +10,6 @@ from pandas_netmig._census.build import build_panel
 from pandas_netmig._census.cohort_ages import birth_rows
 from pandas_netmig._census.frames import panel_to_frame
 from pandas_netmig._census.periods import Periods, asked_pairs, asked_times
-from pandas_netmig._diagnosis import findings
 from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all
 from pandas_netmig._frames.record import write_record
 from pandas_netmig._frames.values import present
@@ -21,6 +20,7 @@ from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
 from pandas_netmig._migration.overall_survival import overall_survival
 from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
+from pandas_netmig._outputs import findings
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.national_table import is_regional, mean_of_areas, ratios_in
 from pandas_netmig._survival.stored import read_tables

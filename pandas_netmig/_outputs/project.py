@@ -38,7 +38,7 @@ from pandas_netmig._frames.strata import marker_names, recorded_strata
 from pandas_netmig._frames.times import Time, parse_times
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present
 from pandas_netmig._migration.with_children import MOTHERS
-from pandas_netmig._publish.control import Control
+from pandas_netmig._outputs.control import Control
 from pandas_netmig._types import Floats
 
 Limit = float | tuple[float, float] | None

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from pandas_netmig._frames.values import present
-from pandas_netmig._publish.summary import ANSWER, readers_columns
+from pandas_netmig._outputs.summary import ANSWER, readers_columns
 
 
 def as_text(frame: pd.DataFrame) -> str:

@@ -1,0 +1,1 @@
+"""Comparisons, standard ages, projections, summaries and plots."""

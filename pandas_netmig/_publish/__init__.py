@@ -1,1 +1,0 @@
-"""What comes after the estimate: standard ages, projections and summaries."""
