@@ -18,9 +18,8 @@ from pandas_netmig._formulas.alignment import (
     interpolated_cohort_edges,
     sum_groups,
 )
-from pandas_netmig._formulas.arithmetic import divide, overlap, weigh
+from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK, divide, overlap, weigh
 from pandas_netmig._formulas.graduation import single_edges, split_to_single_ages
-from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.alignment import age_layout, misaligned
 from pandas_netmig._frames.times import decimal_year, elapsed, period_name, whole_years

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_ages import decimal_years
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
-from pandas_netmig._formulas.tolerances import AGE_PLACES
+from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import Time, decimal_year, parse_times, same_time

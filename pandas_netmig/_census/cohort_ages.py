@@ -7,7 +7,7 @@ import pandas as pd
 
 from pandas_netmig._census.align import BIRTHS
 from pandas_netmig._errors import refusal
-from pandas_netmig._formulas.tolerances import AGE_PLACES
+from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows
 from pandas_netmig._frames.reading import found_once

@@ -10,7 +10,7 @@ from pandas.api.extensions import ExtensionArray
 from pandas_netmig._census.align import BIRTHS, Cohorts, Period
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._errors import Argument, NetmigError, some
-from pandas_netmig._formulas.tolerances import AGE_PLACES
+from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.columns import is_reserved
 from pandas_netmig._frames.derive import label_codes, label_column, set_aside

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._types import Floats, Ints
 
 LOOSE = 0.05

@@ -10,7 +10,7 @@ from pandas_netmig._census.nested_regions import is_whole, parent_regions
 from pandas_netmig._census.options import Options
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._errors import Message, NetmigError, collecting, refusal, say, some, warn
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.groups import Coded, any_rows, factorize, group_rows, sum_rows
 from pandas_netmig._frames.partition import check_everywhere, is_partition, own_rows
 from pandas_netmig._frames.text import says_total

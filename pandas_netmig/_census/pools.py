@@ -14,7 +14,7 @@ import pandas as pd
 from pandas_netmig._census.align import Cohorts
 from pandas_netmig._census.cohort_ages import CohortAges
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._formulas.tolerances import AGE_PLACES
+from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.groups import combine
 from pandas_netmig._life_tables.deaths import Counts

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pandas_netmig._formulas.arithmetic import divide, overlap
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide, overlap
 from pandas_netmig._types import Bools, Floats
 
 PENALTY = 0.1

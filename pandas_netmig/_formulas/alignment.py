@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
+from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK
 from pandas_netmig._types import Floats
 
 

@@ -1,4 +1,4 @@
-"""Array arithmetic that gives NaN, never an infinity or a warning."""
+"""Tolerances, and array arithmetic that gives NaN, never an infinity or a warning."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -8,6 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pandas_netmig._types import Floats
+
+AGE_PLACES = 6
+"""Ages are compared to half a minute, so that 0.1 + 0.2 years meets a boundary at 0.3."""
+AGE_SLACK = 10.0**-AGE_PLACES
+NEARLY_ZERO = 1e-9
+"""Far under any real share or count, and far over what arithmetic on floats leaves behind."""
+
 
 Formula = TypeVar("Formula", bound=Callable[..., np.ndarray])
 BLOCK = 131_072

@@ -4,8 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._types import Floats
 
 GOMPERTZ_SLOPE = 0.095

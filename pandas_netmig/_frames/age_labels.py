@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
-from pandas_netmig._formulas.tolerances import AGE_PLACES, AGE_SLACK
+from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK
 from pandas_netmig._frames.age_words import Reading, read_age
 from pandas_netmig._frames.text import Relabel, is_mapped, relabelled
 from pandas_netmig._limits import OLDEST_AGE

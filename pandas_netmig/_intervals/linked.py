@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._frames.packed import unpack
 from pandas_netmig._frames.partition import everywhere
 from pandas_netmig._frames.values import numbers, present

@@ -24,10 +24,9 @@ from pandas_netmig._census.periods import (
 )
 from pandas_netmig._census.pools import first_counts
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import balancing_equation
 from pandas_netmig._formulas.spread import allocation_variance
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
 from pandas_netmig._frames.groups import match_rows
 from pandas_netmig._frames.packed import group_ids, pack
 from pandas_netmig._frames.times import decimal_year

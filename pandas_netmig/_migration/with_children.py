@@ -9,9 +9,8 @@ import pandas as pd
 from pandas_netmig._census.births import natives
 from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
-from pandas_netmig._formulas.arithmetic import divide, overlap
+from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
-from pandas_netmig._formulas.tolerances import AGE_SLACK
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.groups import coded, group_rows, sum_rows

@@ -11,7 +11,7 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import read_bounds, unborn_rows
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._extras import require
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.groups import factorize
 from pandas_netmig._frames.keys import holds_moves, ratios_from
 from pandas_netmig._frames.values import numbers, present, require_columns

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, refusal, some
 from pandas_netmig._extras import require
-from pandas_netmig._formulas.tolerances import NEARLY_ZERO
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.geometry import geometry_names
 from pandas_netmig._frames.regions import plain_spaces
 from pandas_netmig._outputs import plot_style as style

@@ -9,8 +9,7 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import CohortAges, decimal_years
 from pandas_netmig._census.pools import Pool, read_pools
 from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.tolerances import AGE_PLACES
+from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import match_rows
 from pandas_netmig._frames.keys import keys_of

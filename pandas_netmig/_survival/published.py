@@ -11,8 +11,7 @@ from pandas_netmig._census.align import Cohorts
 from pandas_netmig._census.join import SideTable, join_side_table
 from pandas_netmig._census.pools import first_counts
 from pandas_netmig._errors import NetmigError, collecting, refusal
-from pandas_netmig._formulas.arithmetic import divide, weigh
-from pandas_netmig._formulas.tolerances import AGE_SLACK
+from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, weigh
 from pandas_netmig._frames.keys import PERIOD
 from pandas_netmig._frames.times import elapsed, whole_years
 from pandas_netmig._survival.stand_in import fitted_ratios

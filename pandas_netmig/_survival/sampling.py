@@ -10,8 +10,7 @@ from pandas_netmig._census.cohort_ages import CohortAges
 from pandas_netmig._census.join import SideTable
 from pandas_netmig._census.pools import Pool
 from pandas_netmig._errors import Argument, NetmigError, refusal
-from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.tolerances import AGE_SLACK
+from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide
 from pandas_netmig._frames.groups import combine, first_rows
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.values import numbers
