@@ -13,7 +13,7 @@ import pandas as pd
 import pandas_netmig as nm
 from benchmarks.fit_spread import minimise
 from benchmarks.registers import Z, interval_score, quietly
-from pandas_netmig._formulas.census_error import TYPICAL
+from pandas_netmig._formulas.errors import TYPICAL
 from pandas_netmig._types import Floats
 
 RATIOS = {"census ratios": None, "life table": nm.model_life_table(78)}

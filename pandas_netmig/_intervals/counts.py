@@ -3,7 +3,7 @@
 import numpy as np
 
 from pandas_netmig._census.panel import SE_SHARED, SHARED_BY
-from pandas_netmig._formulas import census_error
+from pandas_netmig._formulas import errors as census_error
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import count_variance
 from pandas_netmig._frames.values import end_counts, labelled, numbers

@@ -3,8 +3,7 @@
 from typing import Any
 
 from pandas_netmig._errors import check_number
-from pandas_netmig._formulas.census_error import GROUP
-from pandas_netmig._formulas.errors import count_variance
+from pandas_netmig._formulas.errors import GROUP, count_variance
 from pandas_netmig._formulas.estimators import gain
 from pandas_netmig._intervals.counts import LARGEST, by_age, typical
 from pandas_netmig._intervals.sharing import ByNobody

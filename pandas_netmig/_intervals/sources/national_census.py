@@ -1,6 +1,6 @@
 """A cohort is counted more completely at one age than at the other, in every area."""
 
-from pandas_netmig._formulas.census_error import YOUNG
+from pandas_netmig._formulas.errors import YOUNG
 from pandas_netmig._intervals.counts import by_age, with_stated
 from pandas_netmig._intervals.sharing import ByNation
 from pandas_netmig._intervals.source import Estimates, Source
