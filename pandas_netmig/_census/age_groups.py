@@ -6,7 +6,7 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import CohortAges
 from pandas_netmig._census.join import SideTable, join_side_table
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal
-from pandas_netmig._formulas.alignment import common_edges
+from pandas_netmig._formulas.age_groups import common_edges
 from pandas_netmig._formulas.arithmetic import AGE_SLACK
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.keys import key_names

@@ -11,15 +11,16 @@ import pandas as pd
 
 from pandas_netmig._census.panel import Census
 from pandas_netmig._errors import Message, NetmigError, raise_all, warn
-from pandas_netmig._formulas.alignment import (
+from pandas_netmig._formulas.age_groups import (
     birth_edges,
     cohort_edges,
     common_edges,
     interpolated_cohort_edges,
+    single_edges,
+    split_to_single_ages,
     sum_groups,
 )
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK, divide, overlap, weigh
-from pandas_netmig._formulas.graduation import single_edges, split_to_single_ages
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.alignment import age_layout, misaligned
 from pandas_netmig._frames.times import decimal_year, elapsed, period_name, whole_years

@@ -13,8 +13,12 @@ from pandas_netmig._census.frames import panel_to_frame, without_errors
 from pandas_netmig._census.open_age import with_open_age
 from pandas_netmig._census.panel import Census
 from pandas_netmig._errors import NetmigError, check_choice, check_number, warn
-from pandas_netmig._formulas.alignment import sum_groups
-from pandas_netmig._formulas.graduation import METHODS, single_edges, split_to_single_ages
+from pandas_netmig._formulas.age_groups import (
+    METHODS,
+    single_edges,
+    split_to_single_ages,
+    sum_groups,
+)
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._types import Floats, Names

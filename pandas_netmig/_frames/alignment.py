@@ -9,7 +9,7 @@ import pandas as pd
 import pandera.pandas as pa
 
 from pandas_netmig._errors import Message, NetmigError, refusal, some
-from pandas_netmig._formulas.alignment import are_useful, cohort_edges
+from pandas_netmig._formulas.age_groups import are_useful, cohort_edges
 from pandas_netmig._frames.age_labels import age_label, parse_ages
 from pandas_netmig._frames.enforce import broken_rule
 from pandas_netmig._frames.groups import raw_codes

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, check_frame, check_number, some
-from pandas_netmig._formulas.graduation import single_edges
+from pandas_netmig._formulas.age_groups import single_edges
 from pandas_netmig._frames.column_names import flat, role_of
 from pandas_netmig._frames.groups import as_names
 from pandas_netmig._life_tables.complete import UNNAMED, completed

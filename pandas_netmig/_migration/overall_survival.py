@@ -20,7 +20,7 @@ from pandas_netmig._census.periods import (
 from pandas_netmig._census.reference import reference_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
 from pandas_netmig._formulas import estimators
-from pandas_netmig._formulas.alignment import (
+from pandas_netmig._formulas.age_groups import (
     cohort_edges,
     common_edges,
     interpolated_cohort_edges,
