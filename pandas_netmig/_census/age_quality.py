@@ -6,7 +6,7 @@ import pandas as pd
 from pandas_netmig._census.build import aged_panel
 from pandas_netmig._census.panel import Census, sum_over
 from pandas_netmig._errors import warn
-from pandas_netmig._formulas import heaping
+from pandas_netmig._formulas import smoothing as heaping
 from pandas_netmig._formulas.age_groups import sum_groups
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.record import write_record
