@@ -13,7 +13,7 @@ from pandas_netmig._census.calendar import A_DAY, labelled_years
 from pandas_netmig._census.join import SideTable, join_side_table, require_keys
 from pandas_netmig._errors import Argument, Message, warn
 from pandas_netmig._formulas.arithmetic import divide, overlap
-from pandas_netmig._formulas.lexis import birth_shares
+from pandas_netmig._formulas.life_table import birth_shares
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._frames.values import has_columns
