@@ -7,7 +7,7 @@ import unicodedata
 
 from pandas_netmig._errors import Message, NetmigError, warn
 from pandas_netmig._extras import require
-from pandas_netmig._frames.east_asian import known_words
+from pandas_netmig._frames.text import known_words
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
