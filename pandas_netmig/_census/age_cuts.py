@@ -10,8 +10,7 @@ import pandas as pd
 from pandas_netmig._census.grid import CensusAge
 from pandas_netmig._census.notes import MERGED, SUBTOTALS, Notes
 from pandas_netmig._errors import Argument, Message, refusal, warn
-from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.age_words import read_age
+from pandas_netmig._frames.age_labels import age_label, read_age
 from pandas_netmig._types import Bools, Floats
 
 Bounds = dict[int, tuple[float, float]]

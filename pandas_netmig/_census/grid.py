@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some
-from pandas_netmig._frames.age_labels import parse_ages
-from pandas_netmig._frames.age_words import read_age
+from pandas_netmig._frames.age_labels import parse_ages, read_age
 from pandas_netmig._frames.groups import combine, first_rows, look_up, raw_codes, recode
 from pandas_netmig._frames.regions import label_array, sorted_labels
 from pandas_netmig._frames.sexes import parse_sexes

@@ -12,8 +12,7 @@ from pandas_netmig._census.frames import panel_to_frame, without_errors
 from pandas_netmig._census.panel import Census, Panel
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
-from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.age_words import read_age
+from pandas_netmig._frames.age_labels import age_label, read_age
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows
 from pandas_netmig._frames.numbers import parse_numbers

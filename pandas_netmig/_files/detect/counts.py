@@ -12,8 +12,7 @@ from pandas_netmig._files.detect.header_labels import column_labels, possible_co
 from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels
 from pandas_netmig._files.request import Request
-from pandas_netmig._frames.age_labels import age_bounds, age_label
-from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.age_labels import age_bounds, age_label, is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, names_no_count, role_of
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.sexes import is_sex

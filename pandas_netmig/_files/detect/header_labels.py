@@ -6,7 +6,7 @@ from typing import Any
 from pandas_netmig._files.cells import filled
 from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import Labels
-from pandas_netmig._frames.age_words import FILLER, read_age
+from pandas_netmig._frames.age_labels import FILLER, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words
 from pandas_netmig._frames.sexes import sex_in_words, without_sex
 from pandas_netmig._frames.text import TOTAL, fold, is_unknown, words

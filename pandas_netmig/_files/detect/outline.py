@@ -11,7 +11,7 @@ from pandas_netmig._files.detect.header import is_statement
 from pandas_netmig._files.detect.header_labels import cell_labels, says_more
 from pandas_netmig._files.detect.keys import reads_as
 from pandas_netmig._files.layout import Labels
-from pandas_netmig._frames.age_words import is_age_group, read_age
+from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import role_of, roles_in_words
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.sexes import sex_in_words, without_sex

@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._files.cells import Rows, as_rows, clean, filled, marked
 from pandas_netmig._files.detect.header import Top, is_statement
 from pandas_netmig._files.detect.table import Table
-from pandas_netmig._frames.age_words import is_age_group
+from pandas_netmig._frames.age_labels import is_age_group
 from pandas_netmig._frames.column_names import KEY_ROLES, role_of
 from pandas_netmig._frames.numbers import is_missing_mark, is_number
 from pandas_netmig._frames.sexes import sex_in_words
