@@ -9,8 +9,8 @@ import pandas as pd
 from pandas_netmig._errors import Message, NetmigError, check_frame, refusal, some, some_rows, warn
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.groups import group_rows, sum_rows
+from pandas_netmig._frames.key_labels import clean_regions
 from pandas_netmig._frames.numbers import parse_numbers
-from pandas_netmig._frames.regions import clean_regions
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.values import has_columns
 

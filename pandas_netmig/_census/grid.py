@@ -10,8 +10,7 @@ import pandas as pd
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some
 from pandas_netmig._frames.age_labels import parse_ages, read_age
 from pandas_netmig._frames.groups import combine, first_rows, look_up, raw_codes, recode
-from pandas_netmig._frames.regions import label_array, sorted_labels
-from pandas_netmig._frames.sexes import parse_sexes
+from pandas_netmig._frames.key_labels import label_array, parse_sexes, sorted_labels
 from pandas_netmig._frames.text import Relabel, is_blank
 from pandas_netmig._frames.times import Time, check_years, decimal_year, parse_times, same_time
 from pandas_netmig._limits import MOST_CELLS

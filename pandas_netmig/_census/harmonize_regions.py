@@ -21,7 +21,7 @@ from pandas_netmig._census.panel import SE_SHARED, Census, Panel
 from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal
 from pandas_netmig._frames.column_names import flat, name_columns
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
-from pandas_netmig._frames.regions import clean_regions
+from pandas_netmig._frames.key_labels import clean_regions
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time
 from pandas_netmig._types import Names
 

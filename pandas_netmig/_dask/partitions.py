@@ -11,7 +11,7 @@ from pandas.api.types import union_categoricals
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.groups import raw_codes
-from pandas_netmig._frames.regions import plain_spaces
+from pandas_netmig._frames.key_labels import plain_spaces
 from pandas_netmig._types import Ints
 
 _REGION_ID = "_netmig_region"

@@ -9,7 +9,7 @@ from pandas_netmig._files.cells import changed, filled_down
 from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, OUTLINE, Labels, Layout
 from pandas_netmig._frames.column_names import ROLES
 from pandas_netmig._frames.groups import raw_codes
-from pandas_netmig._frames.regions import plain_spaces
+from pandas_netmig._frames.key_labels import plain_spaces
 
 VALUE, IS_TOTAL = "population", "netmig_line_of_totals"
 """The counts, whatever they count, and the mark of the lines that sum others."""

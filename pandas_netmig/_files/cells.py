@@ -10,8 +10,8 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, collecting
 from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.key_labels import plain_spaces
 from pandas_netmig._frames.numbers import is_number, parse_numbers
-from pandas_netmig._frames.regions import plain_spaces
 from pandas_netmig._frames.text import is_blank
 from pandas_netmig._limits import MOST_SHEET_CELLS
 from pandas_netmig._types import Bools, Floats

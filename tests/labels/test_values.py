@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from pandas_netmig import NetmigError
 from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.key_labels import parse_sexes
 from pandas_netmig._frames.numbers import parse_numbers
-from pandas_netmig._frames.sexes import parse_sexes
 from pandas_netmig._frames.times import parse_times
 from tests.support import quiet, refused, warned
 

@@ -12,7 +12,7 @@ from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import Labels
 from pandas_netmig._files.request import CONSTANTS, Request
 from pandas_netmig._frames.column_names import role_of
-from pandas_netmig._frames.sexes import sex_in_words
+from pandas_netmig._frames.key_labels import sex_in_words
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import is_year
 

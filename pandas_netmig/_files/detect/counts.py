@@ -14,8 +14,8 @@ from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels
 from pandas_netmig._files.request import Request
 from pandas_netmig._frames.age_labels import age_bounds, age_label, is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, names_no_count, role_of
+from pandas_netmig._frames.key_labels import is_sex
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.sexes import is_sex
 from pandas_netmig._frames.text import fold, mentions_total, vocabulary, words
 from pandas_netmig._frames.times import is_year
 from pandas_netmig._types import Floats

@@ -11,8 +11,8 @@ from pandas_netmig._files.request import Request
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, role_of
 from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.key_labels import is_sex
 from pandas_netmig._frames.numbers import is_missing_mark, is_number
-from pandas_netmig._frames.sexes import is_sex
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import is_year, year_and_month
 

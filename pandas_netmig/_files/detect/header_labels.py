@@ -8,7 +8,7 @@ from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import Labels
 from pandas_netmig._frames.age_labels import FILLER, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words
-from pandas_netmig._frames.sexes import sex_in_words, without_sex
+from pandas_netmig._frames.key_labels import sex_in_words, without_sex
 from pandas_netmig._frames.text import TOTAL, fold, is_unknown, words
 from pandas_netmig._frames.times import date_within, is_serial, is_year, read_time, year_and_month
 

@@ -20,8 +20,8 @@ from pandas_netmig._frames.column_names import (
     roles_in_words,
 )
 from pandas_netmig._frames.groups import as_names, group_rows, raw_codes
+from pandas_netmig._frames.key_labels import is_sex, sex_in_words
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.sexes import is_sex, sex_in_words
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import is_year, read_time, year_and_month
 

@@ -13,8 +13,8 @@ from pandas_netmig._files.detect.keys import reads_as
 from pandas_netmig._files.layout import Labels
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import role_of, roles_in_words
+from pandas_netmig._frames.key_labels import sex_in_words, without_sex
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.sexes import sex_in_words, without_sex
 from pandas_netmig._frames.text import fold, says_total, words
 from pandas_netmig._frames.times import is_year, year_and_month
 

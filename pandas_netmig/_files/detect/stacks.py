@@ -11,8 +11,8 @@ from pandas_netmig._files.detect.header import Top, is_statement
 from pandas_netmig._files.detect.table import Table
 from pandas_netmig._frames.age_labels import is_age_group
 from pandas_netmig._frames.column_names import KEY_ROLES, role_of
+from pandas_netmig._frames.key_labels import sex_in_words
 from pandas_netmig._frames.numbers import is_missing_mark, is_number
-from pandas_netmig._frames.sexes import sex_in_words
 from pandas_netmig._frames.text import fold, is_blank
 from pandas_netmig._frames.times import is_year
 
