@@ -9,7 +9,7 @@ from pandas_netmig._errors import warn
 from pandas_netmig._formulas import smoothing as heaping
 from pandas_netmig._formulas.age_groups import sum_groups
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.storage import write_record
 from pandas_netmig._types import Floats, Names
 
 # The limits are the conventional ones of the United Nations' grades, and of Myers' index.

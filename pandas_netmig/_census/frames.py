@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._errors import warn
 from pandas_netmig._frames.age_labels import age_dtype, age_label
-from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.storage import write_record
 
 
 def without_errors(panel: Panel, what: str) -> Panel:

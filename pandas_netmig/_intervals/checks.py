@@ -9,7 +9,7 @@ from pandas_netmig._errors import NetmigError, some, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.number_contract import bad_numbers
-from pandas_netmig._frames.packed import unpack
+from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present, quantiles
 from pandas_netmig._intervals.links import BOOKKEEPING, LINKS
 from pandas_netmig._intervals.sources import SOURCES, sources_in

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
-from pandas_netmig._frames.packed import unpack
 from pandas_netmig._frames.partition import everywhere
+from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._intervals.checks import variance_scale
 from pandas_netmig._intervals.grouping import Grouping

@@ -35,7 +35,7 @@ from pandas_netmig._frames.keys import (
     possible_area_names,
     ratios_from,
 )
-from pandas_netmig._frames.packed import group_ids, unpack
+from pandas_netmig._frames.storage import group_ids, unpack
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._intervals.grouping import Areas, Grouping

@@ -15,7 +15,7 @@ from pandas_netmig._formulas.estimators import Weight, gain
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
-from pandas_netmig._frames.packed import unpack
+from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
 from pandas_netmig._intervals.sharing import Sharing
 from pandas_netmig._migration.estimator import Exposure, estimators_in, rows_of

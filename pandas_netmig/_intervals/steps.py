@@ -16,7 +16,7 @@ from pandas_netmig._formulas.covariance import (
 )
 from pandas_netmig._frames.groups import Coded, coded, combine, first_rows, group_rows, sum_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, area_names, ratios_from, series_names
-from pandas_netmig._frames.packed import group_ids
+from pandas_netmig._frames.storage import group_ids
 from pandas_netmig._frames.values import labelled, numbers, present
 from pandas_netmig._intervals.grouping import Areas, Grouping
 from pandas_netmig._intervals.sharing import Keys, Sharing

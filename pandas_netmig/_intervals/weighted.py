@@ -5,7 +5,7 @@ import pandas as pd
 
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import Coded
-from pandas_netmig._frames.packed import unpack
+from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import labelled, numbers
 from pandas_netmig._intervals.checks import checked_scale, scaled
 from pandas_netmig._intervals.links import LINKS, change_of_rows, read_links

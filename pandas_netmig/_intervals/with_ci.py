@@ -20,7 +20,7 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.cohorts import has_cohort_columns
 from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.packed import pack
+from pandas_netmig._frames.storage import pack
 from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._intervals.limits import with_limits
 from pandas_netmig._intervals.links import BOOKKEEPING, LINKS, as_matrices

@@ -17,7 +17,7 @@ from pandas_netmig._frames.keys import (
     ratios_from,
     region_names,
 )
-from pandas_netmig._frames.packed import pack, unpack
+from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, numbers
 from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._migration.revise import revised

@@ -19,7 +19,7 @@ from pandas_netmig._formulas.estimators import lifetime_change
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.groups import match_rows, sum_rows
 from pandas_netmig._frames.keys import national_cohorts
-from pandas_netmig._frames.packed import pack
+from pandas_netmig._frames.storage import pack
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._migration.ties import SPREAD_OUT, shares_in

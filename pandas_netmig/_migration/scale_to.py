@@ -12,7 +12,7 @@ from pandas_netmig._formulas.estimators import spread_gap
 from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.groups import combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, keys_of
-from pandas_netmig._frames.packed import pack, unpack
+from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._migration.revise import revised

@@ -11,7 +11,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.groups import Coded, coded, sum_rows
 from pandas_netmig._frames.keys import PERIOD
-from pandas_netmig._frames.packed import group_ids, pack, unpack
+from pandas_netmig._frames.storage import group_ids, pack, unpack
 from pandas_netmig._frames.values import labelled, present
 from pandas_netmig._migration.estimator import methods_in
 from pandas_netmig._types import Bools, Floats

@@ -28,7 +28,7 @@ from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import balancing_equation
 from pandas_netmig._formulas.spread import allocation_variance
 from pandas_netmig._frames.groups import match_rows
-from pandas_netmig._frames.packed import group_ids, pack
+from pandas_netmig._frames.storage import group_ids, pack
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._frames.values import has_columns, numbers
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns

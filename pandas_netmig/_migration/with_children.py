@@ -22,8 +22,8 @@ from pandas_netmig._frames.keys import (
     national_starts,
     ratios_from,
 )
-from pandas_netmig._frames.packed import group_ids, pack, unpack
 from pandas_netmig._frames.partition import anywhere, everywhere, sum_for_rows
+from pandas_netmig._frames.storage import group_ids, pack, unpack
 from pandas_netmig._frames.values import end_counts, has_columns, labelled, numbers, require_columns
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.checks import checked_estimates

@@ -20,7 +20,7 @@ from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import AMOUNT, WEIGHT, Column, Stage, declare
 from pandas_netmig._frames.groups import Coded, as_names, coded, first_rows, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, area_names, series_names
-from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
 from pandas_netmig._intervals.total import levels_of

@@ -11,7 +11,7 @@ from pandas_netmig._census.cohort_ages import birth_rows
 from pandas_netmig._census.frames import panel_to_frame
 from pandas_netmig._census.periods import Periods, asked_pairs, asked_times
 from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all
-from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import present
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci

@@ -11,8 +11,8 @@ import pandas as pd
 from pandas_netmig._errors import NetmigError, refusal, some
 from pandas_netmig._extras import require
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
-from pandas_netmig._frames.geometry import geometry_names
 from pandas_netmig._frames.key_labels import plain_spaces
+from pandas_netmig._frames.storage import geometry_names
 from pandas_netmig._outputs import plot_style as style
 from pandas_netmig._outputs.plot_regions import ages_of, region_totals, regions_of
 from pandas_netmig._types import Ints

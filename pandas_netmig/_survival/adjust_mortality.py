@@ -25,7 +25,7 @@ from pandas_netmig._frames.keys import (
     sums_over_nation,
 )
 from pandas_netmig._frames.partition import anywhere
-from pandas_netmig._frames.record import read_record
+from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.values import counts_and_ratio, in_regions, labelled, numbers, present
 from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table

@@ -5,7 +5,7 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._frames.derive import derive
-from pandas_netmig._frames.record import write_record
+from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._survival.life_table import life_table_ratios, table_uses

@@ -6,7 +6,7 @@ import pytest
 
 from pandas_netmig._formulas import arithmetic
 from pandas_netmig._frames import groups as _keys
-from pandas_netmig._frames import packed
+from pandas_netmig._frames import storage as packed
 from pandas_netmig._life_tables import deaths
 from tests.support import AGES, assert_same, country, grid, quiet
 

@@ -1,11 +1,17 @@
-"""Many numbers for each row in one column of text, for bookkeeping that would bury a result.
+"""What a frame stores beside its plain columns: its record, packed numbers and shapes.
+
+The record holds what cannot be a column, as one JSON string in ``attrs``.
 
 A cell such as ``chance=3 mortality=6:AAAA...`` names each matrix with its width, then holds the
 row's numbers as base64 of little-endian doubles. It survives a CSV file, rounding and selection.
 """
 
 import base64
+import io
+import json
 from collections.abc import Mapping, Sequence
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +21,33 @@ from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas.arithmetic import blocks
 from pandas_netmig._frames.groups import factorize
 from pandas_netmig._types import Floats
+
+KEY = "netmig"
+FORMAT = 1
+
+
+def read_record(frame: pd.DataFrame) -> dict[str, Any]:
+    """Return the frame's record, which is empty where a merge or a CSV file has lost it."""
+    try:
+        record = json.loads(frame.attrs[KEY])
+        version = int(record["format"])
+    except (KeyError, TypeError, ValueError):
+        return {}
+    if version > FORMAT:
+        raise NetmigError(
+            f"This frame was saved in format {version}, by a newer pandas_netmig. Upgrade to "
+            "use it."
+        )
+    return record
+
+
+def write_record(frame: pd.DataFrame, **entries: Any) -> pd.DataFrame:
+    """Set entries in the record of a frame that the package made; None removes an entry."""
+    record = {**read_record(frame), **entries, "format": FORMAT}
+    kept = {name: value for name, value in record.items() if value is not None}
+    frame.attrs = {**frame.attrs, KEY: json.dumps(kept, sort_keys=True)}
+    return frame
+
 
 _ROWS = 4000
 """At a time: a few megabytes of the longest cells."""
@@ -67,3 +100,20 @@ def group_ids(frame: pd.DataFrame, names: Sequence[str]) -> Floats:
         hashes = pd.util.hash_array(np.array([str(label) for label in labels], dtype=object))
         ids = pd.util.hash_array(ids ^ hashes[codes])
     return (ids >> np.uint64(12)).astype(float)  # 52 bits fit a double.
+
+
+def geometry_names(frame: pd.DataFrame) -> list[str]:
+    """The columns of shapes."""
+    return [name for name, dtype in frame.dtypes.items() if dtype.name == "geometry"]
+
+
+def write_geoparquet(frame: pd.DataFrame, path: Any, **options: Any) -> bytes | None:
+    """Write GeoParquet. As in pandas, without a path the file's bytes are returned."""
+    names = geometry_names(frame)
+    active = "geometry" if "geometry" in names else names[0]
+    shapes = import_module("geopandas").GeoDataFrame(pd.DataFrame(frame), geometry=active)
+    shapes.attrs = frame.attrs
+    options.pop("engine", None)  # GeoPandas has only pyarrow.
+    target = io.BytesIO() if path is None else path
+    shapes.to_parquet(target, **options)
+    return target.getvalue() if path is None else None
