@@ -16,8 +16,8 @@ from pandas_netmig._census.prepare import prepare
 from pandas_netmig._census.regroup_ages import regroup_ages
 from pandas_netmig._census.smooth_ages import smooth_ages
 from pandas_netmig._files import population
-from pandas_netmig._frames.reading import for_reading
 from pandas_netmig._frames.storage import geometry_names, write_geoparquet
+from pandas_netmig._frames.values import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci

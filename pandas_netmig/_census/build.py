@@ -33,7 +33,6 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, flat, name_columns
-from pandas_netmig._frames.derive import label_codes
 from pandas_netmig._frames.groups import (
     any_rows,
     as_names,
@@ -50,6 +49,7 @@ from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.strata import marker_names, recorded_strata, warn_of_lost_strata
 from pandas_netmig._frames.text import Relabel, relabelled
 from pandas_netmig._frames.times import Time
+from pandas_netmig._frames.values import label_codes
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 _VALUES = ["population", "population_se"]

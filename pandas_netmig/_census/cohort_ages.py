@@ -10,9 +10,14 @@ from pandas_netmig._errors import refusal
 from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows
-from pandas_netmig._frames.reading import found_once
 from pandas_netmig._frames.times import decimal_year, parse_times
-from pandas_netmig._frames.values import marked_labels, numbers, present, require_columns
+from pandas_netmig._frames.values import (
+    found_once,
+    marked_labels,
+    numbers,
+    present,
+    require_columns,
+)
 from pandas_netmig._types import Bools, Floats, Ints
 
 

@@ -14,7 +14,6 @@ from pandas_netmig._errors import Message, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._frames.cohorts import check_cohorts, cohorts_are_unique
 from pandas_netmig._frames.column_names import flat
-from pandas_netmig._frames.derive import derive
 from pandas_netmig._frames.groups import sum_rows
 from pandas_netmig._frames.keys import (
     is_hand_made,
@@ -26,6 +25,7 @@ from pandas_netmig._frames.keys import (
 from pandas_netmig._frames.values import (
     counts_and_ratio,
     decimals,
+    derive,
     end_counts,
     has_columns,
     numbers,

@@ -13,9 +13,8 @@ from pandas_netmig._errors import Argument, NetmigError, some
 from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.columns import is_reserved
-from pandas_netmig._frames.derive import label_codes, label_column, set_aside
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.values import INTERNATIONAL
+from pandas_netmig._frames.values import INTERNATIONAL, label_codes, label_column, set_aside
 from pandas_netmig._types import Floats
 
 Columns = Mapping[str, Any]

@@ -16,8 +16,7 @@ from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.groups import match_rows
 from pandas_netmig._frames.keys import key_names
 from pandas_netmig._frames.partition import NeedsAllRows, Partition, Question, running_on
-from pandas_netmig._frames.reading import for_reading
-from pandas_netmig._frames.values import present
+from pandas_netmig._frames.values import for_reading, present
 from pandas_netmig._types import Bools
 
 _ONE_PARTITION = "Call .repartition(npartitions=1) first, or .compute()."

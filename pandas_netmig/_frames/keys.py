@@ -9,10 +9,16 @@ from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.columns import COLUMNS, Stage, names_at
 from pandas_netmig._frames.groups import Coded, group_rows
 from pandas_netmig._frames.partition import anywhere, sum_for_rows
-from pandas_netmig._frames.reading import found_once
 from pandas_netmig._frames.strata import marker_names, recorded_strata
 from pandas_netmig._frames.text import fold, words
-from pandas_netmig._frames.values import coded_labels, has_columns, labelled, numbers, present
+from pandas_netmig._frames.values import (
+    coded_labels,
+    found_once,
+    has_columns,
+    labelled,
+    numbers,
+    present,
+)
 from pandas_netmig._types import Bools, Floats
 
 AGES = ["age_start", "age_end"]

@@ -12,9 +12,8 @@ import pandas as pd
 
 from pandas_netmig._errors import some, warn
 from pandas_netmig._frames.groups import first_rows, group_rows
-from pandas_netmig._frames.reading import found_once
 from pandas_netmig._frames.storage import read_record
-from pandas_netmig._frames.values import column_names, present
+from pandas_netmig._frames.values import column_names, found_once, present
 
 MARKER = "netmig_by_"
 

@@ -1,20 +1,67 @@
-"""Reading a frame's columns."""
+"""Reading a frame's columns, and making the next frame in the chain.
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any
+The checks and the formulas of one verb ask for the same columns and labels many times over, and
+pandas 3 makes a column anew each time.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial, wraps
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.errors import normal_quantile
-from pandas_netmig._frames.columns import is_reserved, summed_names
+from pandas_netmig._frames.columns import Stage, is_reserved, names_at, summed_names
 from pandas_netmig._frames.groups import as_names, factorize, look_up
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.partition import everywhere
-from pandas_netmig._frames.reading import found_once
 from pandas_netmig._types import Bools, Floats, Ints
+
+COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
+Finder = TypeVar("Finder", bound=Callable[..., Any])
+
+
+class _Reading(pd.DataFrame):
+    """It makes its columns once. Whatever is made from it is a plain frame."""
+
+    def __getitem__(self, key: Any) -> Any:
+        if isinstance(key, str):
+            columns = columns_of(self)
+            if key in columns and len(columns) == len(self.columns):  # No name is repeated.
+                return columns[key]
+        return super().__getitem__(key)
+
+
+def for_reading(data: pd.DataFrame | dict[str, Any]) -> pd.DataFrame:
+    """A frame of the same data and record, which must not be changed."""
+    frame = (_Reading if COPY_ON_WRITE else pd.DataFrame)(data, copy=False)
+    frame.attrs = getattr(data, "attrs", {})
+    object.__setattr__(frame, "_found", {})
+    return frame
+
+
+def found_once(find: Finder) -> Finder:
+    """Keep a function's answer with a frame that is for reading. Arrays must not be written to."""
+
+    @wraps(find)
+    def finder(frame: pd.DataFrame, *names: Any) -> Any:
+        found, key = vars(frame).get("_found", {}), (find, names)
+        if key not in found:
+            found[key] = find(frame, *names)
+        return list(found[key]) if isinstance(found[key], list) else found[key]
+
+    return cast(Finder, finder)
+
+
+@found_once
+def columns_of(frame: pd.DataFrame) -> dict[Any, pd.Series]:
+    """The columns by name, which do not each carry a copy of the record."""
+    bare = pd.DataFrame(frame, copy=False)
+    bare.attrs = {}
+    return dict(bare.items())
+
 
 INTERNATIONAL = "netmig_international"
 
@@ -146,3 +193,57 @@ def count_names(frame: pd.DataFrame) -> list[str]:
     """The frame's counts of people. Beside survival ratios, births and deaths are the user's."""
     names = present(frame, summed_names())
     return [name for name in names if is_reserved(name) or "survival_ratio" not in frame.columns]
+
+
+def derive(
+    frame: pd.DataFrame, columns: Mapping[str, Any], *, stale: Sequence[Stage] = ()
+) -> pd.DataFrame:
+    """Return a new frame with columns added or replaced, and without those of the stale stages."""
+    given = frame
+    dropped: list[str] = []
+    for stage in stale:
+        names = present(frame, names_at(stage))
+        # Every step makes several columns, so one that stands alone is the user's own.
+        if len(names) == 1:
+            given = set_aside(given, names)
+        dropped += names
+    kept = {
+        name: column if COPY_ON_WRITE else column.copy()
+        for name, column in columns_of(given).items()
+        if name not in dropped
+    }
+    result = pd.DataFrame(kept | dict(columns), index=frame.index, copy=False)
+    result.attrs = dict(frame.attrs)
+    return result
+
+
+def set_aside(frame: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Rename a user's columns that have our names: ``rate`` becomes ``rate_original``."""
+    for name in present(frame, names):
+        free = name
+        while free in frame.columns:
+            free += "_original"
+        frame = frame.rename(columns={name: free})
+    return frame
+
+
+def label_column(text: str, rows: int) -> pd.Categorical:
+    """A column that holds one label."""
+    return label_codes(np.zeros(rows, np.int8), (text,))
+
+
+def label_codes(codes: Ints, texts: tuple[str, ...], *, ordered: bool = False) -> pd.Categorical:
+    """A column of a few labels, from each row's place among them."""
+    return pd.Categorical.from_codes(codes, dtype=_categories(texts, ordered), validate=False)
+
+
+@lru_cache(maxsize=256)
+def _categories(texts: tuple[str, ...], ordered: bool) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(list(texts), ordered)
+
+
+def relabel(column: pd.Series, rows: Bools, text: str) -> pd.Categorical:
+    """Give some rows a new label, in which ``{}`` stands for the old one."""
+    codes, labels = factorize(column)
+    choices = pd.Categorical([*labels, *(text.format(label) for label in labels)])
+    return choices.take(codes + rows * len(labels)).remove_unused_categories()

@@ -11,10 +11,10 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
 from pandas_netmig._frames.cohorts import has_cohort_columns
 from pandas_netmig._frames.columns import Column, Stage, declare
-from pandas_netmig._frames.derive import label_column
 from pandas_netmig._frames.keys import series_names
 from pandas_netmig._frames.values import (
     counts_and_ratio,
+    label_column,
     labelled,
     numbers,
     present,

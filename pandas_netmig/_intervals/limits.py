@@ -9,9 +9,9 @@ import pandas as pd
 from pandas_netmig._formulas.errors import log_survival, poisson_reach
 from pandas_netmig._formulas.estimators import slope
 from pandas_netmig._frames.columns import Stage
-from pandas_netmig._frames.derive import derive
 from pandas_netmig._frames.values import (
     counts_and_ratio,
+    derive,
     end_counts,
     has_columns,
     numbers,

@@ -23,8 +23,15 @@ from pandas_netmig._frames.keys import (
     series_names,
 )
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
-from pandas_netmig._frames.reading import for_reading, found_once
-from pandas_netmig._frames.values import count_names, has_columns, labelled, numbers, present
+from pandas_netmig._frames.values import (
+    count_names,
+    for_reading,
+    found_once,
+    has_columns,
+    labelled,
+    numbers,
+    present,
+)
 from pandas_netmig._intervals.checks import checked_scale, scaled
 from pandas_netmig._intervals.grouping import NATION, Areas, Grouping, nation_names
 from pandas_netmig._intervals.links import LINKS

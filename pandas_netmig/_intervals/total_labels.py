@@ -12,7 +12,6 @@ from pandas_netmig._census.cohort_ages import read_bounds, read_cohort_ages
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import AGE_SLACK
 from pandas_netmig._frames.age_labels import age_bounds, age_label
-from pandas_netmig._frames.derive import label_codes
 from pandas_netmig._frames.groups import (
     Coded,
     combine,
@@ -22,7 +21,7 @@ from pandas_netmig._frames.groups import (
     reduce_rows,
 )
 from pandas_netmig._frames.keys import AGES
-from pandas_netmig._frames.values import present, require_columns
+from pandas_netmig._frames.values import label_codes, present, require_columns
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats, Ints
 

@@ -18,10 +18,9 @@ from pandas_netmig._errors import (
 from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.cohorts import has_cohort_columns
-from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.storage import pack
-from pandas_netmig._frames.values import numbers, present, require_columns
+from pandas_netmig._frames.values import derive, label_column, numbers, present, require_columns
 from pandas_netmig._intervals.limits import with_limits
 from pandas_netmig._intervals.links import BOOKKEEPING, LINKS, as_matrices
 from pandas_netmig._intervals.methods import method_names, published_method, variances_of

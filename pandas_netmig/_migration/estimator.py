@@ -10,9 +10,15 @@ import pandas as pd
 from pandas_netmig._errors import some_rows, warn
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.columns import Stage, stages_from
-from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.values import coded_labels, counts_and_ratio, labelled, numbers
+from pandas_netmig._frames.values import (
+    coded_labels,
+    counts_and_ratio,
+    derive,
+    label_column,
+    labelled,
+    numbers,
+)
 from pandas_netmig._types import Bools, Floats
 
 Variances = Callable[[pd.DataFrame], dict[str, Floats]]

@@ -11,10 +11,10 @@ from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas import kripalani as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
-from pandas_netmig._frames.derive import label_column
 from pandas_netmig._frames.keys import holds_whole_nation, ratios_from
 from pandas_netmig._frames.values import (
     counts_and_ratio,
+    label_column,
     labelled,
     numbers,
     require_columns,

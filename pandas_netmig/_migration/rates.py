@@ -8,10 +8,11 @@ from pandas_netmig._errors import NetmigError, check_choice
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import blend
 from pandas_netmig._frames.columns import Stage
-from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.values import (
+    derive,
     end_counts,
     has_columns,
+    label_column,
     labelled,
     numbers,
     quantiles,

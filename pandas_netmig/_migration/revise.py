@@ -7,12 +7,13 @@ import pandas as pd
 
 from pandas_netmig._errors import warn
 from pandas_netmig._frames.columns import Stage, names_at
-from pandas_netmig._frames.derive import derive, relabel
 from pandas_netmig._frames.values import (
+    derive,
     end_counts,
     labelled,
     numbers,
     present,
+    relabel,
     require_columns,
     starts_with_births,
 )

@@ -13,7 +13,6 @@ from pandas_netmig._errors import NetmigError, for_keys, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import Stage, names_at, stages_from
-from pandas_netmig._frames.derive import derive, set_aside
 from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     all_hold_whole_nation,
@@ -26,7 +25,15 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.partition import anywhere
 from pandas_netmig._frames.storage import read_record
-from pandas_netmig._frames.values import counts_and_ratio, in_regions, labelled, numbers, present
+from pandas_netmig._frames.values import (
+    counts_and_ratio,
+    derive,
+    in_regions,
+    labelled,
+    numbers,
+    present,
+    set_aside,
+)
 from pandas_netmig._life_tables.families import WEST
 from pandas_netmig._life_tables.model_life_table import model_life_table
 from pandas_netmig._life_tables.tables import LifeTables

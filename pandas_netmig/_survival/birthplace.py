@@ -9,10 +9,9 @@ from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.derive import derive, relabel
 from pandas_netmig._frames.groups import factorize, match_rows
 from pandas_netmig._frames.text import vocabulary, words
-from pandas_netmig._frames.values import numbers
+from pandas_netmig._frames.values import derive, numbers, relabel
 from pandas_netmig._survival.national import Nation, census_columns, national_sums
 from pandas_netmig._types import Bools, Floats
 

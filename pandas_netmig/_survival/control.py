@@ -9,10 +9,9 @@ from pandas.api.extensions import ExtensionArray
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import revived
 from pandas_netmig._formulas.spread import TOTAL_DEATHS, widening_after_deaths
-from pandas_netmig._frames.derive import derive, label_column
 from pandas_netmig._frames.groups import coded, combine, sum_rows
 from pandas_netmig._frames.storage import pack
-from pandas_netmig._frames.values import counts_and_ratio, numbers
+from pandas_netmig._frames.values import counts_and_ratio, derive, label_column, numbers
 from pandas_netmig._intervals.links import Link, Links, as_matrices, link_of
 from pandas_netmig._intervals.source import Assumptions, Estimates
 from pandas_netmig._intervals.sources import SOURCES

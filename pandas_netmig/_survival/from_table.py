@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohort_ages import read_cohort_ages
-from pandas_netmig._frames.derive import derive
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.values import numbers
+from pandas_netmig._frames.values import derive, numbers
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._survival.life_table import life_table_ratios, table_uses
 from pandas_netmig._survival.sampling import sampling_error

@@ -14,7 +14,7 @@ from pandas_netmig._census.periods import Periods
 from pandas_netmig._census.pools import SHARES, shares_column
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import name_columns
-from pandas_netmig._frames.derive import label_column
+from pandas_netmig._frames.values import label_column
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._survival import birthplace
 from pandas_netmig._survival.from_table import with_table
