@@ -42,11 +42,11 @@ from pandas_netmig._frames.groups import (
     sum_rows,
 )
 from pandas_netmig._frames.key_labels import sexes_in_ages
+from pandas_netmig._frames.keys import marker_names, recorded_strata, warn_of_lost_strata
 from pandas_netmig._frames.number_contract import out_of_range
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.partition import is_partition
 from pandas_netmig._frames.storage import read_record
-from pandas_netmig._frames.strata import marker_names, recorded_strata, warn_of_lost_strata
 from pandas_netmig._frames.text import Relabel, relabelled
 from pandas_netmig._frames.times import Time
 from pandas_netmig._frames.values import label_codes

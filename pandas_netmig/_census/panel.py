@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
-from pandas_netmig._frames.strata import markers_for
+from pandas_netmig._frames.keys import markers_for
 from pandas_netmig._types import Floats
 
 SE_SHARED = "netmig_se_shared"

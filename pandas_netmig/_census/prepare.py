@@ -9,9 +9,9 @@ from pandas_netmig._census.frames import panel_to_frame
 from pandas_netmig._census.options import Options
 from pandas_netmig._errors import Argument, NetmigError, some
 from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.keys import marker_names, markers_for
 from pandas_netmig._frames.partition import is_partition
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.strata import marker_names, markers_for
 from pandas_netmig._frames.text import Relabel
 from pandas_netmig._frames.values import derive
 from pandas_netmig._types import Names

@@ -17,9 +17,8 @@ from pandas_netmig._dask.survey import Roles, Surveyed, in_whole_regions, rememb
 from pandas_netmig._errors import Message, NetmigError
 from pandas_netmig._frames.column_names import ROLES, likely_column, role_of
 from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.keys import area_names
+from pandas_netmig._frames.keys import area_names, recorded_strata
 from pandas_netmig._frames.partition import NeedsAllRows, Question
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._types import Names
 
 Verb = Callable[..., pd.DataFrame]

@@ -34,9 +34,9 @@ from pandas_netmig._frames.keys import (
     national_starts,
     possible_area_names,
     ratios_from,
+    recorded_strata,
 )
 from pandas_netmig._frames.storage import group_ids, unpack
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._intervals.grouping import Areas, Grouping
 from pandas_netmig._migration.ties import SPREAD_OUT

@@ -11,10 +11,9 @@ from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.groups import Coded, any_rows, first_rows, group_rows, rows_at, sum_rows
-from pandas_netmig._frames.keys import PERIOD, area_names, holds_moves
+from pandas_netmig._frames.keys import PERIOD, area_names, holds_moves, recorded_strata
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import count_names, numbers, present, quantiles, require_columns
 from pandas_netmig._intervals.grouping import Grouping
 from pandas_netmig._intervals.limits import with_limits

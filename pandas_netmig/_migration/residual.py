@@ -11,8 +11,7 @@ from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.cohorts import REQUIRED
 from pandas_netmig._frames.columns import WEIGHT, Column, Stage, declare
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows, sum_rows
-from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from
-from pandas_netmig._frames.strata import recorded_strata
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from, recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, present
 from pandas_netmig._migration.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._survival.stand_in import MOBILE_AGES

@@ -19,9 +19,8 @@ from pandas_netmig._frames.age_labels import age_dtype, age_label
 from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import AMOUNT, WEIGHT, Column, Stage, declare
 from pandas_netmig._frames.groups import Coded, as_names, coded, first_rows, group_rows, sum_rows
-from pandas_netmig._frames.keys import PERIOD, area_names, series_names
+from pandas_netmig._frames.keys import PERIOD, area_names, recorded_strata, series_names
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
 from pandas_netmig._intervals.total import levels_of
 from pandas_netmig._intervals.total_labels import describe_groups, joined

@@ -8,9 +8,8 @@ from pandas_netmig._census.periods import Periods
 from pandas_netmig._census.prepare import prepare
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import survivors
-from pandas_netmig._frames.keys import key_names
+from pandas_netmig._frames.keys import key_names, recorded_strata
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, label_column
 from pandas_netmig._survival.survival_ratios import survival_ratios
 from pandas_netmig._types import Floats, Names

@@ -29,12 +29,13 @@ from pandas_netmig._frames.keys import (
     PERIOD,
     area_names,
     holds_whole_nation,
+    marker_names,
     ratios_from,
+    recorded_strata,
     region_names,
     series_names,
 )
 from pandas_netmig._frames.number_contract import bad_numbers
-from pandas_netmig._frames.strata import marker_names, recorded_strata
 from pandas_netmig._frames.times import Time, parse_times
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present
 from pandas_netmig._migration.with_children import MOTHERS

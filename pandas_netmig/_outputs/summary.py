@@ -7,8 +7,7 @@ from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.columns import COLUMNS
 from pandas_netmig._frames.groups import group_rows
-from pandas_netmig._frames.keys import PERIOD, holds_moves, series_names
-from pandas_netmig._frames.strata import marker_names
+from pandas_netmig._frames.keys import PERIOD, holds_moves, marker_names, series_names
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._migration.estimator import methods_in
 

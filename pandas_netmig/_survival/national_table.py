@@ -12,10 +12,10 @@ from pandas_netmig._frames.keys import (
     all_hold_whole_nation,
     known_starts,
     ratios_from,
+    recorded_strata,
     sums_over_nation,
 )
 from pandas_netmig._frames.partition import anywhere
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._survival.life_table import life_table_ratios

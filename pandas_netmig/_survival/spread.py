@@ -23,9 +23,8 @@ from pandas_netmig._frames.groups import (
     rows_at,
     sum_rows,
 )
-from pandas_netmig._frames.keys import PERIOD, area_names
+from pandas_netmig._frames.keys import PERIOD, area_names, recorded_strata
 from pandas_netmig._frames.partition import everywhere, own_rows
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, marked_labels, present
 from pandas_netmig._survival.factors import survival_probability
 from pandas_netmig._types import Bools, Floats, Ints

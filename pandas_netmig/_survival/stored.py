@@ -9,9 +9,8 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import CohortAges, decimal_years
 from pandas_netmig._census.pools import SHARES
 from pandas_netmig._errors import Message, NetmigError, refusal
-from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.keys import keys_of, recorded_strata
 from pandas_netmig._frames.storage import read_record
-from pandas_netmig._frames.strata import recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, numbers
 from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
