@@ -27,6 +27,7 @@ from pandas_netmig import _accessor  # noqa: F401  The verbs declare their colum
 from pandas_netmig._census.build import build_panel
 from pandas_netmig._errors import NetmigError, collecting
 from pandas_netmig._frames.alignment import cohorts_align
+from pandas_netmig._frames.checks import model_of, open_schema, registered
 from pandas_netmig._frames.cohorts import (
     NUMBERS,
     REQUIRED,
@@ -35,8 +36,6 @@ from pandas_netmig._frames.cohorts import (
     has_cohort_columns,
 )
 from pandas_netmig._frames.columns import Stage, is_reserved, names_at, stages_from
-from pandas_netmig._frames.public import model_of, open_schema
-from pandas_netmig._frames.rules import registered
 from pandas_netmig._frames.side_tables import SIDE_TABLE_RULES, VALUES
 from pandas_netmig._life_tables.complete import as_life_tables
 

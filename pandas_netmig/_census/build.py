@@ -32,6 +32,7 @@ from pandas_netmig._errors import (
     some_rows,
     warn,
 )
+from pandas_netmig._frames.checks import out_of_range
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, flat, name_columns
 from pandas_netmig._frames.groups import (
     any_rows,
@@ -43,7 +44,6 @@ from pandas_netmig._frames.groups import (
 )
 from pandas_netmig._frames.key_labels import sexes_in_ages
 from pandas_netmig._frames.keys import marker_names, recorded_strata, warn_of_lost_strata
-from pandas_netmig._frames.number_contract import out_of_range
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.partition import is_partition
 from pandas_netmig._frames.storage import read_record

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pandas_netmig._census.crosswalk import check_covers, check_matches, without_done_splits
 from pandas_netmig._errors import Message, NetmigError, raise_all, some
+from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.columns import COLUMNS
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions
-from pandas_netmig._frames.number_contract import bad_numbers
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.times import decimal_year, parse_times
 from pandas_netmig._frames.values import present

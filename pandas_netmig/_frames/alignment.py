@@ -11,9 +11,8 @@ import pandera.pandas as pa
 from pandas_netmig._errors import Message, NetmigError, refusal, some
 from pandas_netmig._formulas.age_groups import are_useful, cohort_edges
 from pandas_netmig._frames.age_labels import age_label, parse_ages
-from pandas_netmig._frames.enforce import broken_rule
+from pandas_netmig._frames.checks import RuleCheck, broken_rule, registered
 from pandas_netmig._frames.groups import raw_codes
-from pandas_netmig._frames.rules import RuleCheck, registered
 from pandas_netmig._frames.times import decimal_year, elapsed, parse_times, whole_years
 from pandas_netmig._types import Floats
 

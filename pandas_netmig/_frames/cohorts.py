@@ -11,12 +11,16 @@ import pandera.pandas as pa
 
 from pandas_netmig._errors import NetmigError, raise_all, refusal, some
 from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._frames.checks import (
+    RuleCheck,
+    bad_numbers,
+    broken_rule,
+    failed_check,
+    registered,
+)
 from pandas_netmig._frames.columns import Stage, names_at
-from pandas_netmig._frames.enforce import broken_rule, failed_check
 from pandas_netmig._frames.groups import cycle_length, group_rows
 from pandas_netmig._frames.keys import AGES, PERIOD, key_names, keys_of
-from pandas_netmig._frames.number_contract import bad_numbers
-from pandas_netmig._frames.rules import RuleCheck, registered
 from pandas_netmig._frames.values import coded_labels, has_columns, present
 
 REQUIRED = ["population_start", "population_end", "survival_ratio"]

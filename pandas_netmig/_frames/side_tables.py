@@ -5,10 +5,8 @@ import pandas as pd
 import pandera.pandas as pa
 
 from pandas_netmig._errors import NetmigError, refusal
-from pandas_netmig._frames.enforce import broken_rule
+from pandas_netmig._frames.checks import RuleCheck, bad_numbers, broken_rule, registered
 from pandas_netmig._frames.groups import group_rows
-from pandas_netmig._frames.number_contract import bad_numbers
-from pandas_netmig._frames.rules import RuleCheck, registered
 
 VALUES = ["births", "deaths", "factor", "survival_ratio", "net_migration"]
 

@@ -7,8 +7,8 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, some, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
+from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.number_contract import bad_numbers
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present, quantiles
 from pandas_netmig._intervals.links import BOOKKEEPING, LINKS

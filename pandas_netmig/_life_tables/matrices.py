@@ -19,10 +19,10 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._frames.age_labels import age_dtype, age_label, parse_ages
+from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows
 from pandas_netmig._frames.key_labels import clean_regions, sex_column
-from pandas_netmig._frames.number_contract import bad_numbers
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.times import time_column
 from pandas_netmig._types import Bools, Floats

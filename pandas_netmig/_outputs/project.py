@@ -13,6 +13,7 @@ from pandas_netmig._census.panel import Census, Panel
 from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
 from pandas_netmig._formulas import projection
 from pandas_netmig._formulas.arithmetic import divide, weigh
+from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.cohorts import SHOWN_KEYS, check_unique
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.groups import (
@@ -35,7 +36,6 @@ from pandas_netmig._frames.keys import (
     region_names,
     series_names,
 )
-from pandas_netmig._frames.number_contract import bad_numbers
 from pandas_netmig._frames.times import Time, parse_times
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present
 from pandas_netmig._migration.with_children import MOTHERS

@@ -1,0 +1,227 @@
+"""Building pandera schemas from declared columns and from rules, and running them.
+
+A rule states what pandera cannot, as a registered check that explains its failures. The verbs
+run schemas of their own.
+
+Those are private, so that what a user does to the public ones changes no verb. They are given
+compact tables, such as each column's extremes and the distinct ages, whose size does not grow with
+the data.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from threading import RLock
+from typing import Any, Optional, TypeVar
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+from pandera.api.base.checks import CheckResult
+from pandera.config import ValidationDepth, config_context
+from pandera.typing import Series
+
+from pandas_netmig._errors import NetmigError, collecting, refusal, row_texts
+from pandas_netmig._frames.columns import (
+    AMOUNT,
+    COLUMNS,
+    LEVEL,
+    NUMBER,
+    WEIGHT,
+    Column,
+    Range,
+    Stage,
+)
+from pandas_netmig._frames.groups import first_rows, group_rows, marked_rows, match_rows
+from pandas_netmig._frames.values import as_floats, column_names, numbers, present
+from pandas_netmig._types import Floats
+
+_CONFIGURATION = RLock()
+"""Older pandera has one configuration for all threads."""
+
+
+def failed_check(schema: pa.DataFrameSchema | pa.SeriesSchema, table: Any) -> Any:
+    """The first check that the table fails, or None.
+
+    It runs even where pandera's validation is switched off, since an estimate from unchecked data
+    would be a plausible wrong number.
+    """
+    depth = ValidationDepth.SCHEMA_AND_DATA
+    with _CONFIGURATION, config_context(validation_enabled=True, validation_depth=depth):
+        try:
+            schema.validate(table.copy(deep=False), inplace=True)
+        except pa.errors.SchemaError as error:
+            return error.check
+    return None
+
+
+def broken_rule(schema: pa.DataFrameSchema, table: pd.DataFrame) -> NetmigError | None:
+    """Validate against a schema of rules, and return what the first one broken has to say."""
+    check = failed_check(schema, table)
+    return None if check is None else check.rule(table)
+
+
+Rule = Callable[[pd.DataFrame], NetmigError | None]
+AnyRule = TypeVar("AnyRule", bound=Rule)
+
+MOST_CASES = 25
+"""pandera prints every failure case in its message, and takes minutes over a million."""
+
+
+class RuleCheck(pa.Check):
+    """A check whose failure cases are its rule's message, then the first offending rows."""
+
+    def __init__(self, rule: Rule, **options: Any) -> None:
+        options = {"name": f"netmig_{rule.__name__}", "description": rule.__doc__, **options}
+        # A row that is absent has no index, and pandera would drop its case as empty.
+        options["ignore_na"] = False
+        super().__init__(rule, **options)
+        self.rule = rule
+
+    def __call__(self, frame: Any, column: str | None = None) -> CheckResult:
+        problem = self.rule(frame)
+        if problem is None:
+            return CheckResult(True, True, frame, None)
+        cases = problem.failure_cases.head(MOST_CASES)
+        rows = pd.Index([None, *_rows_of(frame, cases)], dtype=object, tupleize_cols=False)
+        return CheckResult(False, False, frame, pd.Series([str(problem), *row_texts(cases)], rows))
+
+
+def registered(rule: AnyRule) -> AnyRule:
+    """Make a rule known to pandera as ``netmig_<name>``, so that YAML and models can name it."""
+    # pandera's register_check_method would make a plain Check, which can only say True or False.
+    pa.Check.REGISTERED_CUSTOM_CHECKS[f"netmig_{rule.__name__}"] = partial(RuleCheck, rule)
+    return rule
+
+
+def _rows_of(frame: pd.DataFrame, cases: pd.DataFrame) -> list[Any]:
+    """The index of a row that each case speaks of; None where it is about rows that are absent."""
+    if "row" in cases.columns:
+        return cases["row"].tolist()
+    if "time" in frame.columns and "time" not in cases.columns:
+        cases = cases.rename(columns={"end": "time"})
+    names = present(frame, list(cases.columns))
+    if not names or cases.empty or frame.columns.has_duplicates:
+        return [None] * len(cases)
+    kinds = group_rows(cases, names)
+    kind_of_row = match_rows(frame, cases.iloc[first_rows(kinds)], names)
+    rows = [iter(frame.index[kind_of_row == kind]) for kind in range(kinds[1])]
+    return [next(rows[kind], None) for kind in kinds[0]]
+
+
+def bounds(values: Range) -> dict[str, Any]:
+    """A range as the arguments of pandera's ``in_range``."""
+    return {
+        "min_value": values.low,
+        "max_value": values.high,
+        "include_min": values.includes_low,
+        "include_max": values.includes_high,
+    }
+
+
+class ReadingCheck(pa.Check):
+    """pandera's own checks, on numbers that may be written as text, such as ``1 200``."""
+
+    @classmethod
+    def get_backend(cls, check_obj: Any) -> Any:
+        """pandera registers its backends for the class ``Check`` itself."""
+        return pa.Check.get_backend(check_obj)
+
+    def __call__(self, data: Any, column: str | None = None) -> CheckResult:
+        given = data if column is None else data[column]
+        try:
+            with collecting():
+                values = as_floats(given)
+        except NetmigError:
+            return CheckResult(True, True, data, None)  # The schema's rule names that text.
+        found = super().__call__(pd.Series(values, given.index))
+        cases = None if found.failure_cases is None else found.failure_cases.head(MOST_CASES)
+        return CheckResult(found.check_output, found.check_passed, data, cases)
+
+
+def _schema(values: Range) -> pa.SeriesSchema:
+    """Its check gives a single answer, in half the time of ``in_range``."""
+    check = pa.Check(lambda ends: not values.excludes(ends.to_numpy()).any(), ignore_na=False)
+    return pa.SeriesSchema(float, check, nullable=True)
+
+
+_RANGES = {one: _schema(one) for one in (AMOUNT, NUMBER, WEIGHT, LEVEL)}
+
+
+def bad_numbers(
+    frame: pd.DataFrame, names: Sequence[str], keys: Sequence[str]
+) -> NetmigError | None:
+    """Refuse text, and values outside their declared range, in those of the columns that exist."""
+    given = column_names(frame) if len(frame) else []
+    single = [name for name in names if given.count(name) == 1]
+    try:
+        columns = {name: numbers(frame, name) for name in single}
+    except NetmigError as problem:
+        return problem
+    return out_of_range(columns, frame, keys)
+
+
+def out_of_range(
+    columns: Mapping[str, Floats], frame: pd.DataFrame, keys: Sequence[str]
+) -> NetmigError | None:
+    """Refuse numbers outside their declared range, naming their rows by some keys of the frame."""
+    if _in_range(columns):
+        return None
+    name = next(name for name in columns if not _in_range({name: columns[name]}))
+    values = _range_of(name)
+    wrong = values.excludes(columns[name])
+    shown = [key for key in present(frame, keys) if key != name]
+    return refusal(
+        f"{name} is {values.fault}",
+        marked_rows(frame, shown, wrong).assign(**{name: columns[name][wrong]}),
+        "Correct these values, or make them NaN if they are codes for missing.",
+    )
+
+
+def _range_of(name: str) -> Range:
+    return COLUMNS[name].values or NUMBER
+
+
+def _in_range(columns: Mapping[str, Floats]) -> bool:
+    """Validate the least and the greatest value of each column, in one call for each range."""
+    extremes: dict[Range, list[float]] = {}
+    for name, values in columns.items():
+        ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
+        extremes.setdefault(_range_of(name), []).extend(ends)
+    return not any(failed_check(_RANGES[one], pd.Series(ends)) for one, ends in extremes.items())
+
+
+def open_schema(
+    name: str, columns: Sequence[str], required: Sequence[str], rules: Sequence[Rule]
+) -> pa.DataFrameSchema:
+    """A schema for frames as users bring them, with labels in any spelling and numbers as text."""
+
+    def column(one: Column) -> pa.Column:
+        return pa.Column(
+            checks=[] if one.values is None else [ReadingCheck.in_range(**bounds(one.values))],
+            nullable=one.values is not None,
+            required=one.name in required,
+            description=one.meaning,
+        )
+
+    checks = [RuleCheck(rule) for rule in rules]
+    return pa.DataFrameSchema({n: column(COLUMNS[n]) for n in columns}, checks=checks, name=name)
+
+
+def model_of(columns: Sequence[str], required: Sequence[str]) -> Any:
+    """A base for a ``DataFrameModel`` of prepared frames, whose numbers are floats."""
+    types: dict[str, Any] = {}
+    fields = {}
+    for name in columns:
+        column = COLUMNS[name]
+        options: dict[str, Any] = {"nullable": column.stage > Stage.COHORTS}
+        series: Any = Series[Any]
+        if column.values is not None:
+            series = Series[float]
+            options = {"nullable": True, "coerce": True, "in_range": bounds(column.values)}
+        elif name == "sex":
+            options["isin"] = ["female", "male"]
+        elif name in ("birthplace", "native", "ratio_source"):  # Empty where results are stacked.
+            options["nullable"] = True
+        types[name] = series if name in required else Optional[series]  # noqa: UP045
+        fields[name] = pa.Field(description=column.meaning, **options)
+    return type("Columns", (pa.DataFrameModel,), {"__annotations__": types, **fields})
