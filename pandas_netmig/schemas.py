@@ -26,17 +26,18 @@ import pandas as pd
 from pandas_netmig import _accessor  # noqa: F401  The verbs declare their columns as they load.
 from pandas_netmig._census.build import build_panel
 from pandas_netmig._errors import NetmigError, collecting
-from pandas_netmig._frames.alignment import cohorts_align
 from pandas_netmig._frames.checks import model_of, open_schema, registered
-from pandas_netmig._frames.cohorts import (
+from pandas_netmig._frames.columns import Stage, is_reserved, names_at, stages_from
+from pandas_netmig._frames.contracts import (
     NUMBERS,
     REQUIRED,
+    SIDE_TABLE_RULES,
+    VALUES,
     cohort_ages_line_up,
     cohort_numbers_are_valid,
+    cohorts_align,
     has_cohort_columns,
 )
-from pandas_netmig._frames.columns import Stage, is_reserved, names_at, stages_from
-from pandas_netmig._frames.side_tables import SIDE_TABLE_RULES, VALUES
 from pandas_netmig._life_tables.complete import as_life_tables
 
 __all__ = [

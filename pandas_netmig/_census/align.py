@@ -22,7 +22,7 @@ from pandas_netmig._formulas.age_groups import (
 )
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK, divide, overlap, weigh
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.alignment import age_layout, misaligned
+from pandas_netmig._frames.contracts import age_layout, misaligned
 from pandas_netmig._frames.times import decimal_year, elapsed, period_name, whole_years
 from pandas_netmig._types import Floats
 

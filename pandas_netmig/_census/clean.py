@@ -19,10 +19,10 @@ from pandas_netmig._errors import (
 )
 from pandas_netmig._frames.age_labels import parse_ages
 from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.contracts import unsound_side_table
 from pandas_netmig._frames.groups import factorize, group_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions, sex_column
 from pandas_netmig._frames.numbers import parse_numbers
-from pandas_netmig._frames.side_tables import unsound_side_table
 from pandas_netmig._frames.times import time_column
 
 AGE_COLUMNS = ["age_end", "age_start", "age"]

@@ -12,8 +12,8 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import birth_rows
 from pandas_netmig._errors import Message, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
-from pandas_netmig._frames.cohorts import check_cohorts, cohorts_are_unique
 from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.contracts import check_cohorts, cohorts_are_unique
 from pandas_netmig._frames.groups import sum_rows
 from pandas_netmig._frames.keys import (
     is_hand_made,

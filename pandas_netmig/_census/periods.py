@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._census.panel import Census, Panel
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, raise_all, refusal, some
-from pandas_netmig._frames.alignment import too_few_censuses
+from pandas_netmig._frames.contracts import too_few_censuses
 from pandas_netmig._frames.times import decimal_year, parse_times, period_name, same_time
 
 Pair = tuple[Census, Census]

@@ -9,8 +9,8 @@ from pandas_netmig._census.join import require_keys
 from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
-from pandas_netmig._frames.cohorts import has_cohort_columns
 from pandas_netmig._frames.columns import Column, Stage, declare
+from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import series_names
 from pandas_netmig._frames.values import (
     counts_and_ratio,

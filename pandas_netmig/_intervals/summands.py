@@ -11,8 +11,8 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import birth_rows, unborn_rows, years_between, years_exposed
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import summed_names
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import as_names, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._frames.keys import (
     PERIOD,

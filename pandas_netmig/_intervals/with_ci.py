@@ -17,7 +17,7 @@ from pandas_netmig._errors import (
 )
 from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
-from pandas_netmig._frames.cohorts import has_cohort_columns
+from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.storage import pack
 from pandas_netmig._frames.values import derive, label_column, numbers, present, require_columns

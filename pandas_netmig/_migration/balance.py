@@ -8,7 +8,7 @@ from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap
-from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import Coded, group_rows, sum_rows
 from pandas_netmig._frames.keys import (
     keys_of,

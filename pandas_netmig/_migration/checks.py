@@ -9,9 +9,9 @@ from pandas_netmig._census.cohort_checks import SINGLE_PRECISION, checked_cohort
 from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
 from pandas_netmig._formulas.arithmetic import in_blocks
 from pandas_netmig._frames.checks import bad_numbers
-from pandas_netmig._frames.cohorts import SHOWN_KEYS, check_ages_moved
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.columns import COLUMNS
+from pandas_netmig._frames.contracts import SHOWN_KEYS, check_ages_moved
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.values import (
     column_names,

@@ -28,7 +28,7 @@ from pandas_netmig._formulas.age_groups import (
 )
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.cohorts import REQUIRED
+from pandas_netmig._frames.contracts import REQUIRED
 from pandas_netmig._frames.times import elapsed, period_name, whole_years
 from pandas_netmig._migration.estimator import Estimator, declare_estimators
 from pandas_netmig._survival.national import Nation, require_several_areas, share_columns, sum_areas

@@ -8,8 +8,8 @@ from pandas_netmig._errors import Argument, Message, check_number, for_keys, war
 from pandas_netmig._formulas import estimators
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_bounds
-from pandas_netmig._frames.cohorts import REQUIRED
 from pandas_netmig._frames.columns import WEIGHT, Column, Stage, declare
+from pandas_netmig._frames.contracts import REQUIRED
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows, sum_rows
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from, recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, present

@@ -9,7 +9,7 @@ from pandas_netmig._census.join import SideTable, require_keys
 from pandas_netmig._errors import check_choice, collecting, refusal, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import spread_gap
-from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, keys_of
 from pandas_netmig._frames.storage import pack, unpack

@@ -6,7 +6,7 @@ import pandas as pd
 from pandas_netmig._census.cohort_ages import read_cohort_ages
 from pandas_netmig._errors import warn
 from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT, exchanged
-from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.keys import AGES, key_names
 from pandas_netmig._frames.values import numbers

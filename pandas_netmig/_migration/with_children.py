@@ -12,7 +12,7 @@ from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, war
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import coded, group_rows, sum_rows
 from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,

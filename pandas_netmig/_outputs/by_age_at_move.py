@@ -16,8 +16,8 @@ from pandas_netmig._errors import NetmigError, check_number, some, some_rows, wa
 from pandas_netmig._formulas import age_at_move
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_dtype, age_label
-from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import AMOUNT, WEIGHT, Column, Stage, declare
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import Coded, as_names, coded, first_rows, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, area_names, recorded_strata, series_names
 from pandas_netmig._frames.storage import write_record

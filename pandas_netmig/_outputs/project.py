@@ -14,8 +14,8 @@ from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all
 from pandas_netmig._formulas import projection
 from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._frames.checks import bad_numbers
-from pandas_netmig._frames.cohorts import SHOWN_KEYS, check_unique
 from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.contracts import SHOWN_KEYS, check_unique
 from pandas_netmig._frames.groups import (
     Coded,
     first_rows,

@@ -9,8 +9,7 @@ from pandas_netmig._census.options import Options
 from pandas_netmig._census.periods import Periods, asked_pairs, asked_times, census_pairs
 from pandas_netmig._census.prepare import holds_cohorts
 from pandas_netmig._errors import NetmigError, check_choice, collecting, each_in, raise_all
-from pandas_netmig._frames.alignment import misaligned
-from pandas_netmig._frames.cohorts import check_unique
+from pandas_netmig._frames.contracts import check_unique, misaligned
 from pandas_netmig._types import Names
 
 

@@ -11,8 +11,8 @@ from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.pools import SHARES
 from pandas_netmig._errors import NetmigError, for_keys, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._frames.cohorts import check_unique
 from pandas_netmig._frames.columns import Stage, names_at, stages_from
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     all_hold_whole_nation,

@@ -1,7 +1,8 @@
-"""The contract of a cohort frame."""
+"""The contracts: censuses that line up, sound cohorts, and sound side tables."""
 
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from math import isclose
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from pandas_netmig._errors import NetmigError, raise_all, refusal, some
-from pandas_netmig._frames.age_labels import age_bounds
+from pandas_netmig._errors import Message, NetmigError, raise_all, refusal, some
+from pandas_netmig._formulas.age_groups import are_useful, cohort_edges
+from pandas_netmig._frames.age_labels import age_bounds, age_label, parse_ages
 from pandas_netmig._frames.checks import (
     RuleCheck,
     bad_numbers,
@@ -19,9 +21,86 @@ from pandas_netmig._frames.checks import (
     registered,
 )
 from pandas_netmig._frames.columns import Stage, names_at
-from pandas_netmig._frames.groups import cycle_length, group_rows
+from pandas_netmig._frames.groups import cycle_length, group_rows, raw_codes
 from pandas_netmig._frames.keys import AGES, PERIOD, key_names, keys_of
+from pandas_netmig._frames.times import decimal_year, elapsed, parse_times, whole_years
 from pandas_netmig._frames.values import coded_labels, has_columns, present
+from pandas_netmig._types import Floats
+
+
+def age_layout(censuses: Sequence[tuple[Any, Floats]]) -> pd.DataFrame:
+    """The frame of times and ages that the alignment check needs, from each census's edges."""
+    rows = [(time, age_label(a, b)) for time, edges in censuses for a, b in pairwise(edges)]
+    return pd.DataFrame(rows, columns=["time", "age"], dtype=object)
+
+
+def _edges_by_time(frame: pd.DataFrame) -> dict[Any, Floats]:
+    codes, labels = raw_codes(frame["time"])
+    age_codes, age_labels = raw_codes(frame["age"])
+    edges = {}
+    for code, time in enumerate(parse_times(list(labels))):
+        ages = parse_ages(age_labels[np.unique(age_codes[codes == code])].tolist())
+        found = np.unique(np.concatenate([ages.lower, ages.upper]))
+        edges[time] = found[~np.isnan(found)]
+    return dict(sorted(edges.items(), key=lambda item: decimal_year(item[0])))
+
+
+def too_few_censuses(times: Sequence[Any]) -> NetmigError | None:
+    """Refuse fewer than two censuses."""
+    if len(times) >= 2:
+        return None
+    return refusal(
+        "Net migration needs two censuses, and the frame has only one",
+        pd.DataFrame({"time": list(times)}),
+        "Add the other census's rows, with each census's year or date in a time column.",
+        "one_census",
+    )
+
+
+@registered
+def cohorts_align(frame: pd.DataFrame) -> NetmigError | None:
+    """There are two censuses or more, and each one's age groups lead into the next one's."""
+    if "time" not in frame.columns:
+        return too_few_censuses([])
+    if "age" not in frame.columns:
+        return too_few_censuses(frame["time"].unique())
+    try:
+        edges = _edges_by_time(frame)
+    except NetmigError as problem:
+        return problem
+    unfit = [
+        (start, end, round(elapsed(start, end), 2))
+        for start, end in pairwise(edges)
+        if not _fits(edges[start], edges[end], whole_years(start, end))
+    ]
+    if not unfit:
+        return too_few_censuses(list(edges))
+    groups = [age_label(a, b) for a, b in pairwise(edges[unfit[0][0]])]
+    return refusal(
+        f"The interval fits no cohorts: moved up by it, the age groups ({some(groups)}) "
+        "are not groups of the next census",
+        pd.DataFrame(unfit, columns=["start", "end", "years"], dtype=object),
+        Message(
+            'Pass {align="interpolate"} to split the second census, or {periods=} to choose '
+            "censuses that are a multiple of the age width apart."
+        ),
+        "misaligned",
+    )
+
+
+def _fits(first: Floats, second: Floats, years: int | None) -> bool:
+    if years is None or min(len(first), len(second)) < 2:
+        return False
+    return are_useful(cohort_edges(first, second, years), first, second, years)
+
+
+_ALIGNMENT = pa.DataFrameSchema(checks=RuleCheck(cohorts_align))
+
+
+def misaligned(layout: pd.DataFrame) -> NetmigError | None:
+    """Refuse censuses that form no cohorts, from a frame of their times and ages."""
+    return broken_rule(_ALIGNMENT, layout)
+
 
 REQUIRED = ["population_start", "population_end", "survival_ratio"]
 NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_end_se"]
@@ -141,3 +220,46 @@ def check_ages_moved(frame: pd.DataFrame) -> None:
     pairs = age_pairs(frame)
     if pairs and all(str(first) == str(second) for first, second in pairs):
         raise_all([misaligned_ages(pairs)])
+
+
+VALUES = ["births", "deaths", "factor", "survival_ratio", "net_migration"]
+
+
+def _keys(table: pd.DataFrame) -> list[str]:
+    return [name for name in table.columns if name not in VALUES]
+
+
+@registered
+def has_a_value_column(table: pd.DataFrame) -> NetmigError | None:
+    """One column is births, deaths, factor, survival_ratio or net_migration."""
+    if any(name in table.columns for name in VALUES):
+        return None
+    return NetmigError(f"A side table needs its value in a column named one of {VALUES}.")
+
+
+@registered
+def side_numbers_are_valid(table: pd.DataFrame) -> NetmigError | None:
+    """Values are finite numbers, and only net_migration may be negative."""
+    return bad_numbers(table, VALUES, _keys(table))
+
+
+@registered
+def side_keys_are_unique(table: pd.DataFrame) -> NetmigError | None:
+    """No two rows have the same keys."""
+    codes, count = group_rows(table, _keys(table))
+    if count == len(table):
+        return None
+    return refusal(
+        "A side table has several rows for the same keys",
+        table[np.bincount(codes)[codes] > 1],
+        "Remove duplicates, or sum over any further column that splits the rows.",
+    )
+
+
+SIDE_TABLE_RULES = (has_a_value_column, side_numbers_are_valid, side_keys_are_unique)
+_SIDE_TABLE = pa.DataFrameSchema(checks=[RuleCheck(rule) for rule in SIDE_TABLE_RULES])
+
+
+def unsound_side_table(table: pd.DataFrame) -> NetmigError | None:
+    """Refuse what ``schemas.side_table`` refuses."""
+    return broken_rule(_SIDE_TABLE, table)
