@@ -9,8 +9,7 @@ from pandas_netmig._errors import Argument, Message, NetmigError, Text, for_keys
 from pandas_netmig._formulas import life_table as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes
-from pandas_netmig._life_tables.matrices import Matrices, in_sentence, read_matrices
-from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._life_tables.tables import LifeTables, Matrices, in_sentence, read_matrices
 from pandas_netmig._types import Bools, Floats
 
 FIT = 0.03

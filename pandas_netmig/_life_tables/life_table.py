@@ -7,7 +7,7 @@ from pandas_netmig._formulas.age_groups import single_edges
 from pandas_netmig._frames.column_names import flat, role_of
 from pandas_netmig._frames.groups import as_names
 from pandas_netmig._life_tables.complete import UNNAMED, completed
-from pandas_netmig._life_tables.matrices import function_of, read_matrices
+from pandas_netmig._life_tables.tables import function_of, read_matrices
 from pandas_netmig._types import Names
 
 

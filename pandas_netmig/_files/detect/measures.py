@@ -12,7 +12,7 @@ from pandas_netmig._files.request import Request
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.key_labels import parse_sexes, sex_in_words, without_sex
 from pandas_netmig._frames.text import words
-from pandas_netmig._life_tables.matrices import function_of
+from pandas_netmig._life_tables.tables import function_of
 
 MEASURE = "measure"
 _SEXES = ("female", "male")
