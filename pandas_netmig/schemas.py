@@ -38,7 +38,7 @@ from pandas_netmig._frames.contracts import (
     cohorts_align,
     has_cohort_columns,
 )
-from pandas_netmig._life_tables.complete import as_life_tables
+from pandas_netmig._life_tables.life_table import as_life_tables
 
 __all__ = [
     "Cohorts",

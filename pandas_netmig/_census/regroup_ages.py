@@ -20,7 +20,7 @@ from pandas_netmig._formulas.age_groups import (
     sum_groups,
 )
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._life_tables.complete import as_life_tables
+from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._types import Floats, Names
 
 

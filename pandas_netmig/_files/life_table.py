@@ -20,7 +20,7 @@ from pandas_netmig._frames.groups import combine, first_rows, group_rows, raw_co
 from pandas_netmig._frames.numbers import decimal_mark, parse_numbers
 from pandas_netmig._frames.text import Relabel, relabelled
 from pandas_netmig._frames.values import present
-from pandas_netmig._life_tables.complete import UNNAMED, completed
+from pandas_netmig._life_tables.life_table import UNNAMED, completed
 from pandas_netmig._life_tables.tables import function_of, read_matrices
 from pandas_netmig._types import Names
 

@@ -18,8 +18,8 @@ from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.key_labels import sex_column
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._life_tables.brass import ALPHAS, shifted
-from pandas_netmig._life_tables.complete import as_life_tables
 from pandas_netmig._life_tables.families import WEST, family_names, family_tables
+from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 
 SLACK = 0.1

@@ -12,7 +12,7 @@ from pandas_netmig._errors import Message, NetmigError, refusal
 from pandas_netmig._frames.keys import keys_of, recorded_strata
 from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.values import counts_and_ratio, numbers
-from pandas_netmig._life_tables.complete import as_life_tables
+from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._survival.life_table import life_table_ratios
 from pandas_netmig._types import Floats

@@ -15,7 +15,7 @@ from pandas_netmig._census.pools import SHARES, shares_column
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.values import label_column
-from pandas_netmig._life_tables.complete import as_life_tables
+from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
 from pandas_netmig._survival.from_table import with_table
 from pandas_netmig._survival.international import closed_nations
