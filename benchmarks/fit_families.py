@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import pandas_netmig as nm
-from pandas_netmig._life_tables.families import COEFFICIENTS, EDGES
+from pandas_netmig._life_tables.models import COEFFICIENTS, EDGES
 from pandas_netmig._types import Floats
 
 AGE_CURVES, LEVEL_CURVES = 18, 10

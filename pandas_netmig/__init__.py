@@ -15,7 +15,7 @@ from pandas_netmig._files.events import read_births, read_deaths
 from pandas_netmig._files.inspect_file import inspect_file
 from pandas_netmig._files.life_table import read_life_table
 from pandas_netmig._life_tables.life_table import life_table
-from pandas_netmig._life_tables.model_life_table import model_life_table
+from pandas_netmig._life_tables.models import model_life_table
 
 __version__ = "0.1.0"
 __all__ = [

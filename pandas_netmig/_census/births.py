@@ -17,7 +17,7 @@ from pandas_netmig._formulas.life_table import birth_shares
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._frames.values import has_columns
-from pandas_netmig._life_tables.families import BOYS_PER_GIRL
+from pandas_netmig._life_tables.models import BOYS_PER_GIRL
 from pandas_netmig._types import Bools, Floats
 
 _SPREAD = (

@@ -14,7 +14,7 @@ import pandas as pd
 
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK, blocks, divide, weigh
 from pandas_netmig._formulas.life_table import stationary_deaths
-from pandas_netmig._life_tables.families import WEST, family_tables, rows_by_sex
+from pandas_netmig._life_tables.models import WEST, family_tables, rows_by_sex
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats, Ints

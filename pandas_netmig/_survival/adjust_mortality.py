@@ -34,8 +34,7 @@ from pandas_netmig._frames.values import (
     present,
     set_aside,
 )
-from pandas_netmig._life_tables.families import WEST
-from pandas_netmig._life_tables.model_life_table import model_life_table
+from pandas_netmig._life_tables.models import WEST, model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.ties import CONTROL
 from pandas_netmig._survival.control import Control, control_column

@@ -21,7 +21,7 @@ from pandas_netmig._frames.keys import PERIOD, region_names, series_names
 from pandas_netmig._frames.partition import own_rows, sum_everywhere
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
-from pandas_netmig._life_tables.families import EDGES
+from pandas_netmig._life_tables.models import EDGES
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.ties import units_of
 from pandas_netmig._survival.control import Control
