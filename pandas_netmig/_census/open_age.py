@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pandas_netmig._census.cohort_ages import decimal_years
-from pandas_netmig._census.frames import without_errors
-from pandas_netmig._census.panel import Census, Panel
+from pandas_netmig._census.panel import Census, Panel, without_errors
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label

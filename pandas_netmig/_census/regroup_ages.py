@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.build import aged_panel
-from pandas_netmig._census.frames import panel_to_frame, without_errors
 from pandas_netmig._census.open_age import with_open_age
-from pandas_netmig._census.panel import Census
+from pandas_netmig._census.panel import Census, panel_to_frame, without_errors
 from pandas_netmig._errors import NetmigError, check_choice, check_number, warn
 from pandas_netmig._formulas.age_groups import (
     METHODS,

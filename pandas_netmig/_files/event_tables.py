@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.frames import panel_to_frame
 from pandas_netmig._census.notes import SUBTOTALS, TOTALS, say_dropped
+from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._errors import Message, NetmigError, collecting, some, warn
 from pandas_netmig._files.apply import VALUE
 from pandas_netmig._files.cells import marked

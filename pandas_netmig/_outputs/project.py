@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.frames import panel_to_frame
 from pandas_netmig._census.matrix import CohortMatrix, carried_names, cohort_matrices
-from pandas_netmig._census.panel import Census, Panel
+from pandas_netmig._census.panel import Census, Panel, panel_to_frame
 from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
 from pandas_netmig._formulas import projection
 from pandas_netmig._formulas.arithmetic import divide, weigh
