@@ -15,10 +15,9 @@ from pandas_netmig._census.duplicates import (
     repeated_rows,
     splitting_columns,
 )
-from pandas_netmig._census.grid import Places, at_times, lay_out
+from pandas_netmig._census.grid import Options, Places, at_times, lay_out
 from pandas_netmig._census.nesting import without_named_totals, without_totals
 from pandas_netmig._census.notes import TOTALS, Notes
-from pandas_netmig._census.options import Options
 from pandas_netmig._census.panel import SE_SHARED, Census, Panel
 from pandas_netmig._census.subtotals import Groups, clean_ages
 from pandas_netmig._errors import (

@@ -1,13 +1,13 @@
-"""Scattering a long frame's rows into a grid of series by census and age label."""
+"""The options of ``prepare``, and scattering a long frame's rows into a grid of series by age."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some
+from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal, some
 from pandas_netmig._frames.age_labels import parse_ages, read_age
 from pandas_netmig._frames.groups import combine, first_rows, look_up, raw_codes, recode
 from pandas_netmig._frames.key_labels import label_array, parse_sexes, sorted_labels
@@ -15,6 +15,43 @@ from pandas_netmig._frames.text import Relabel, is_blank
 from pandas_netmig._frames.times import Time, check_years, decimal_year, parse_times, same_time
 from pandas_netmig._limits import MOST_CELLS
 from pandas_netmig._types import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Options:
+    """How to read a population."""
+
+    columns: dict[str, Any] = field(default_factory=dict)
+    missing: str = "raise"
+    unknown_age: str = "prorate"
+    total_region: str | None = None
+    age_labels: Relabel = None
+    sex_labels: Relabel = None
+    time_labels: Relabel = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    duplicates: str = "raise"
+    nested: str | None = None
+    thorough: bool = False
+    """Whether to search at length for nested regions, as on first meeting the data."""
+    in_file: bool = False
+    """Whether the advice may name a reader's arguments."""
+    events: bool = False
+    """Whether the counts are births or deaths, of which a region may have none in a year."""
+
+    def __post_init__(self) -> None:
+        check_choice("missing", self.missing, ["raise", "zero", "nan"])
+        check_choice("unknown_age", self.unknown_age, ["prorate", "drop", "raise"])
+        check_choice("total_region", self.total_region, [None, "drop", "keep"])
+        check_choice("decimal", self.decimal, [None, ".", ","])
+        check_choice("duplicates", self.duplicates, ["raise", "sum"])
+        check_choice("nested", self.nested, [None, "finest"])
+
+    @property
+    def lists_only_the_filled(self) -> bool:
+        """Whether the rows are a tally, which has none for an age that nobody has."""
+        return self.missing == "zero" and (self.events or self.duplicates == "sum")
+
 
 SEXES = ["female", "male", "total", "unknown"]
 

@@ -13,9 +13,8 @@ from pandas_netmig._census.crosswalk import (
     warn_of_done_transfers,
     without_done_splits,
 )
-from pandas_netmig._census.grid import census_times
+from pandas_netmig._census.grid import Options, census_times
 from pandas_netmig._census.move_events import event_names, moved_events
-from pandas_netmig._census.options import Options
 from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
 from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal
 from pandas_netmig._frames.column_names import flat, name_columns

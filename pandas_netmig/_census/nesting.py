@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.grid import Options
 from pandas_netmig._census.nested_regions import is_whole, parent_regions
-from pandas_netmig._census.options import Options
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._errors import Message, NetmigError, collecting, refusal, say, some, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import pandas as pd
 
 from pandas_netmig._census.build import build_panel
-from pandas_netmig._census.options import Options
+from pandas_netmig._census.grid import Options
 from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._errors import Argument, NetmigError, some
 from pandas_netmig._frames.groups import as_names

@@ -12,8 +12,8 @@ from pandas_netmig._census.age_cuts import (
     with_gaps_filled,
     with_infants,
 )
+from pandas_netmig._census.grid import Options
 from pandas_netmig._census.notes import OTHERS, SUBTOTALS, TOTALS, Notes, differs
-from pandas_netmig._census.options import Options
 from pandas_netmig._errors import Argument, Message, refusal
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._types import Bools, Floats

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Integral
 from typing import Any
 
-from pandas_netmig._census.options import Options
+from pandas_netmig._census.grid import Options
 from pandas_netmig._errors import Argument, NetmigError
 from pandas_netmig._frames.column_names import ROLES
 from pandas_netmig._frames.groups import as_names
