@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.subtotals import Groups
+from pandas_netmig._census.age_totals import Groups
 from pandas_netmig._errors import Message, NetmigError, refusal
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import any_rows, group_rows

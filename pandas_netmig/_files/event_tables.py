@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.notes import SUBTOTALS, TOTALS, say_dropped
+from pandas_netmig._census.age_totals import SUBTOTALS, TOTALS, say_dropped
 from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._errors import Message, NetmigError, collecting, some, warn
 from pandas_netmig._files.apply import VALUE

@@ -1,0 +1,381 @@
+"""Reducing one census's age labels to groups that count everybody once."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.grid import CensusAge, Options
+from pandas_netmig._errors import Argument, Message, for_keys, refusal, some, warn
+from pandas_netmig._frames.age_labels import age_label, read_age
+from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
+from pandas_netmig._types import Bools, Floats
+
+TOTALS, SUBTOTALS, OTHERS, MERGED = "total_rows", "subtotal_rows", "other_rows", "merged_ages"
+_DROPPED = {
+    TOTALS: "Rows of totals were dropped, so that nobody is counted twice: {labels} ({people}).",
+    SUBTOTALS: "Age groups that overlap finer ones were dropped: {labels} ({people}).",
+    OTHERS: "Rows that are no counts were dropped: {labels}.",
+    MERGED: "Some areas have only wider age groups, so all were merged to: {labels}.",
+}
+
+
+def say_dropped(
+    kind: str, labels: str, people: float, unit: str = "people", checked: bool = False
+) -> None:
+    """Give one of the warnings above."""
+    text = _DROPPED[kind].format(labels=labels, people=f"{people:,.0f} {unit}")
+    warn(kind, text, removed=people, checked=checked)
+
+
+@dataclass
+class Notes:
+    """The labels that were dropped, and the people whom the cleaning concerns."""
+
+    labels: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
+    people: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    unknown_age: list[pd.DataFrame] = field(default_factory=list)
+    unknown_sex: list[pd.DataFrame] = field(default_factory=list)
+    """Both hold keys, and their ``people``."""
+    disagree: int = 0
+    gap: float = 0
+    disagree_in: list[pd.DataFrame] = field(default_factory=list)
+    empty_is_nobody: list[bool] = field(default_factory=list)
+    """For each total over empty counts, whether the others make it up."""
+
+    def dropped(self, kind: str, labels: Iterable[str], counts: Floats | float) -> None:
+        """Note labels under one of the kinds above."""
+        self.labels[kind].update(labels)
+        self.people[kind] += float(np.nansum(counts))
+
+    def compare(self, total: Floats, parts: Floats, count: int, keys: pd.DataFrame) -> np.ndarray:
+        """Note the totals that are not their parts' sum, and mark their rows."""
+        wrong = differs(total, parts, count).reshape(len(keys), -1)
+        self.disagree += int(wrong.sum())
+        self.gap += np.abs(total - parts).reshape(wrong.shape)[wrong].sum()
+        self.disagree_in.append(keys[wrong.any(axis=1)])
+        return np.asarray(wrong.any(axis=1))
+
+    def say(self, unknown_age: str, kept: pd.DataFrame) -> None:
+        """Give the warnings. People of unknown age or sex are counted in the series ``kept``."""
+        for kind, labels in self.labels.items():
+            checked = kind != OTHERS and not (kind == TOTALS and self.disagree)
+            if labels:
+                say_dropped(kind, some(sorted(labels)), self.people[kind], checked=checked)
+        if self.disagree:
+            areas = pd.concat([keys.filter(["region"]) for keys in self.disagree_in])
+            warn(
+                "totals_disagree",
+                f"{self.disagree:,} of the published totals differ from the sum of their parts by "
+                f"over 0.5%, and by {self.gap:,.0f} people in all{for_keys(areas)}. Some "
+                "rows may be absent, or a code may not mean a total.",
+                rows=areas,
+            )
+        done = "prorated over the known ages" if unknown_age == "prorate" else "dropped"
+        for key, cases, fate, fix in [
+            ("age", self.unknown_age, done, Message("See {unknown_age=}.")),
+            ("sex", self.unknown_sex, "dropped", Message("To keep them, sum over sex first.")),
+        ]:
+            if cases:
+                rows = pd.concat(cases, ignore_index=True)
+                own = rows[_among(rows, kept)]
+                count, areas = own["people"].sum(), own.filter(["region"])
+                text = f"{count:,.0f} people of unknown {key} were {fate}{for_keys(areas)}. " + fix
+                removed = (key == "sex" or unknown_age == "drop") * rows["people"].sum()
+                warn(f"unknown_{key}", text, rows=areas, removed=removed)
+
+
+def differs(total: Floats, parts: Floats, count: int) -> np.ndarray:
+    """Mark totals that rounding cannot reconcile with the sum of their parts."""
+    # Half a person for each rounded part, and half a percent for agencies' perturbed cells.
+    return np.abs(total - parts) > 0.005 * total + count / 2
+
+
+def _among(rows: pd.DataFrame, kept: pd.DataFrame) -> np.ndarray:
+    names = [name for name in kept.columns if name in rows.columns]
+    return match_rows(rows, kept.iloc[first_rows(group_rows(kept, names))], names) >= 0
+
+
+Bounds = dict[int, tuple[float, float]]
+A_WEEK = 0.02
+"""Years: days and months do not meet exactly."""
+
+_AS_AGE_ZERO = Message(
+    "Say what they mean with {labels}, {summed}.",
+    labels=Argument(
+        "age_labels", {"LABEL": "0"}, "prepare", 'prepare(age_labels={label: "0"}', suggested=False
+    ),
+    summed=Argument("duplicates", "sum", "prepare", 'duplicates="sum")'),
+)
+
+
+class AgeColumns(NamedTuple):
+    """A census's part of the grid. ``values`` stacks the counts and, for a survey, variances."""
+
+    ages: Sequence[CensusAge]
+    values: Floats
+    seen: Bools
+
+    @property
+    def bounds(self) -> Bounds:
+        """The age groups' exact ages, by column."""
+        return {i: (one.lower, one.upper) for i, one in enumerate(self.ages) if one.kind == "group"}
+
+    def replaced(
+        self, old: Sequence[int], new: Sequence[tuple[float, float]], values: Floats, seen: Bools
+    ) -> "AgeColumns":
+        """With some columns taken out and some groups put in, in order of age."""
+        ages = [*self.ages, *(CensusAge(self.ages[0].time, "group", *pair, "") for pair in new)]
+        kept = sorted(
+            set(range(len(ages))) - set(old), key=lambda i: (ages[i].lower, ages[i].upper)
+        )
+        values, seen = np.dstack([self.values, values]), np.hstack([self.seen, seen])
+        return AgeColumns([ages[i] for i in kept], values[:, :, kept], seen[:, kept])
+
+
+def runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
+    """For each age, the most groups that follow one another up to it."""
+    runs: dict[float, list[int]] = {youngest: []}
+    for i, (lower, upper) in bounds.items():
+        if lower in runs and len(runs[lower]) >= len(runs.get(upper, [])):
+            runs[upper] = [*runs[lower], i]
+    return runs
+
+
+def with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
+    """Add months and days up to age 0, unless the census has that age too."""
+    parts = [i for i, one in enumerate(columns.ages) if one.kind == "infant"]
+    if not parts:
+        return columns
+    labels, values = [columns.ages[i].label for i in parts], columns.values[:, :, parts]
+    if (0, 1) in columns.bounds.values():
+        notes.dropped(SUBTOTALS, labels, values[0])
+        return columns.replaced(parts, [], values[:, :, :0], columns.seen[:, :0])
+    spans = sorted(found.part for label in labels if (found := read_age(label)))
+    ends = [(0, 0), *spans, (1, 1)]
+    if any(abs(one[1] - other[0]) > A_WEEK for one, other in pairwise(ends)):
+        raise refusal(
+            "These ages do not make up the first year",
+            pd.DataFrame({"age": labels}),
+            _AS_AGE_ZERO,
+        )
+    warn(
+        "infants_summed",
+        f"{np.nansum(values[0]):,.0f} infants, counted by month or day, were summed to age 0.",
+    )
+    seen = np.asarray(columns.seen[:, parts].all(axis=1, keepdims=True))
+    return columns.replaced(parts, [(0, 1)], values.sum(axis=2, keepdims=True), seen)
+
+
+def with_gaps_filled(columns: AgeColumns) -> AgeColumns:
+    """Add the groups that a tally has no rows for."""
+    gaps, reached = [], min(columns.bounds.values())[0]
+    for lower, upper in columns.bounds.values():
+        if lower > reached:
+            edges = np.arange(reached, lower, min(upper - lower, lower - reached, 5))
+            gaps += list(pairwise([*edges, lower]))
+        reached = max(reached, upper)
+    shape = (*columns.values.shape[:2], len(gaps))
+    return columns.replaced([], gaps, np.full(shape, np.nan), np.zeros(shape[1:], dtype=bool))
+
+
+def on_common_cuts(
+    columns: AgeColumns, finest: list[int], missing: str, notes: Notes
+) -> AgeColumns:
+    """Merge the groups where some series are cut at other ages, so that their people are kept.
+
+    Wider groups that stand beside their parts are subtotals. They take the parts' place only in a
+    series that has no rows for those.
+    """
+    bounds, known = columns.bounds, ~np.isnan(columns.values[0])
+    if len(finest) == len(bounds) or known[:, finest].all():
+        return columns
+    youngest, oldest = bounds[finest[0]][0], bounds[finest[-1]][1]
+    patterns, pattern = np.unique(known, axis=0, return_inverse=True)
+    pattern, runs = pattern.ravel(), []
+    for number, has in enumerate(patterns):
+        own = runs_of_groups({i: pair for i, pair in bounds.items() if has[i]}, youngest).get(
+            oldest
+        )
+        rows = pattern == number
+        stands_in = own is not None and all(
+            _stands_in(columns, i, finest, rows, missing) for i in set(own) - set(finest)
+        )
+        runs.append(own if own and stands_in else finest)
+    if all(run == finest for run in runs):
+        return columns
+    edges = sorted(set.intersection(*({bounds[i][0] for i in run} for run in runs)))
+    common = list(pairwise([*edges, oldest]))
+    values = np.empty((*columns.values.shape[:2], len(common)))
+    seen = np.empty(values.shape[1:], dtype=bool)
+    for number, run in enumerate(runs):
+        rows, starts = pattern == number, np.searchsorted([bounds[i][0] for i in run], edges)
+        values[:, rows] = np.add.reduceat(columns.values[:, rows][:, :, run], starts, axis=2)
+        seen[rows] = np.logical_and.reduceat(columns.seen[rows][:, run], starts, axis=1)
+    merged = [age_label(*pair) for pair in set(common) - {bounds[i] for i in finest}]
+    unused = np.nansum(columns.values[0][:, list(bounds)]) - np.nansum(values[0])
+    notes.dropped(MERGED, merged, unused)
+    return columns.replaced(list(bounds), common, values, seen)
+
+
+def _stands_in(
+    columns: AgeColumns, group: int, finest: list[int], rows: Bools, missing: str
+) -> bool:
+    bounds, known = columns.bounds, ~np.isnan(columns.values[0])
+    lower, upper = bounds[group]
+    touched = [i for i in finest if bounds[i][1] > lower and bounds[i][0] < upper]
+    inside = [i for i in touched if bounds[i][0] >= lower and bounds[i][1] <= upper]
+    if not (known[:, group] & known[:, touched].all(axis=1)).any():
+        return True
+    # Agencies merge neighbouring groups or the oldest ages, and leave the finer cells empty.
+    if inside == touched and (upper - lower <= 10 or lower >= 60):
+        return not known[rows][:, touched].any()
+    return missing != "nan" and not columns.seen[rows][:, touched].any()
+
+
+@dataclass
+class Groups:
+    """A census's age groups. ``values`` stacks the counts and, for a survey, their variances."""
+
+    edges: Floats
+    values: Floats
+    seen: Bools
+
+
+def clean_ages(columns: AgeColumns, series: pd.DataFrame, options: Options, notes: Notes) -> Groups:
+    """Drop totals and subtotals, and share out unknown ages. ``series`` has the rows' keys."""
+    columns = with_infants(columns, notes)
+    if not columns.bounds:
+        return _ageless(columns, notes)
+    if options.lists_only_the_filled:
+        columns = with_gaps_filled(columns)
+    columns = on_common_cuts(columns, _finest(columns), options.missing, notes)
+    groups = _without_subtotals(columns, series, notes)
+    if len(columns.bounds) == len(columns.ages):
+        return groups
+    _drop_others(columns, notes)
+    unknown = np.nansum(columns.values[0][:, _of_kind(columns, "unknown")], axis=1)
+    for i in _of_kind(columns, "total", "code"):
+        _check_total(columns, i, groups, unknown, series, options, notes)
+    if unknown.any():
+        _share_out(unknown, groups, series.assign(time=columns.ages[0].time), options, notes)
+    return groups
+
+
+def _of_kind(columns: AgeColumns, *kinds: str) -> list[int]:
+    return [i for i, one in enumerate(columns.ages) if one.kind in kinds]
+
+
+def _drop_others(columns: AgeColumns, notes: Notes) -> None:
+    others = _of_kind(columns, "other")
+    notes.dropped(OTHERS, [columns.ages[i].label for i in others], columns.values[0][:, others])
+
+
+def _ageless(columns: AgeColumns, notes: Notes) -> Groups:
+    totals = _of_kind(columns, "total", "code")
+    if len(totals) != 1:
+        labels = pd.DataFrame(
+            [(one.label, one.time) for one in columns.ages], columns=["age", "time"]
+        )
+        raise refusal("A census has no age groups, but only", labels, "Add them.")
+    _drop_others(columns, notes)
+    unknown = _of_kind(columns, "unknown")
+    notes.dropped(
+        SUBTOTALS, [columns.ages[i].label for i in unknown], columns.values[0][:, unknown]
+    )
+    return Groups(np.array([0, np.inf]), columns.values[:, :, totals], columns.seen[:, totals])
+
+
+def _check_total(
+    columns: AgeColumns,
+    column: int,
+    groups: Groups,
+    unknown: Floats,
+    series: pd.DataFrame,
+    options: Options,
+    notes: Notes,
+) -> None:
+    age, total, counts = columns.ages[column], columns.values[0, :, column], groups.values[0]
+    if options.missing == "zero":
+        counts = np.where(groups.seen, counts, 0)
+    known, empty = np.nansum(counts, axis=1) + unknown, np.isnan(counts).any(axis=1)
+    # Empty counts may hold the rest of a total, but the known ones cannot pass it.
+    parts = np.where(empty, np.fmax(known, total), known)
+    wrong = notes.compare(total, parts, len(columns.ages), series)
+    # A code for the total fits nearly every series.
+    if age.kind == "code" and wrong.mean() > 0.1:
+        python = f'prepare(age_labels={{{age.label}: "unknown"}})'
+        meaning = Argument("age_labels", {age.label: "unknown"}, "prepare", python)
+        raise refusal(
+            f"The age {age.label} is no age, and is not the total of the others, for",
+            series[wrong].assign(time=age.time),
+            Message("Say what it means: {meaning}.", meaning=meaning),
+        )
+    if empty.any():
+        notes.empty_is_nobody.append(not (differs(total, known, 0) | np.isnan(total))[empty].any())
+    notes.dropped(TOTALS, [f"age {age.label}"], total)
+
+
+def _share_out(
+    unknown: Floats, groups: Groups, keys: pd.DataFrame, options: Options, notes: Notes
+) -> None:
+    known = np.nansum(groups.values[0], axis=1)
+    stuck = (unknown > 0) & ((known == 0) | (options.unknown_age == "raise"))
+    if stuck.any() and options.unknown_age != "drop":
+        fix = Message(
+            'Pass {unknown_age="drop"}, or where other ages are known, {unknown_age="prorate"}.'
+        )
+        raise refusal("There are people of unknown age in", keys[stuck], fix)
+    notes.unknown_age.append(keys.assign(people=unknown)[unknown > 0])
+    if options.unknown_age == "prorate":
+        scale = (1 + unknown / np.where(known == 0, 1, known))[:, None]
+        groups.values = groups.values * np.stack([scale, scale**2])[: len(groups.values)]
+
+
+def _finest(columns: AgeColumns) -> list[int]:
+    """The most groups that follow one another from the youngest age to the oldest."""
+    bounds = columns.bounds
+    runs = runs_of_groups(bounds, min(lower for lower, _ in bounds.values()))
+    oldest = max(upper for _, upper in bounds.values())
+    if oldest in runs:
+        return runs[oldest]
+    reached = max(runs)
+    following = next(pair for pair in bounds.values() if pair[1] > reached)
+    before = age_label(*bounds[runs[reached][-1]])
+    if following[0] > reached:
+        cause, fix = f"a gap, with no rows for {age_label(reached, following[0])}", "Add the rows"
+    else:
+        cause, fix = "an overlap", "Correct the labels"
+    raise refusal(
+        f"The age groups have {cause}, between",
+        pd.DataFrame({"time": columns.ages[0].time, "age": [before, age_label(*following)]}),
+        Message("{fix}, or say what the labels mean with {prepare(age_labels=)}.", fix=fix),
+    )
+
+
+def _without_subtotals(columns: AgeColumns, series: pd.DataFrame, notes: Notes) -> Groups:
+    """Check each wider group against its parts."""
+    bounds, kept = columns.bounds, _finest(columns)
+    edges = np.array([bounds[kept[0]][0], *(bounds[i][1] for i in kept)])
+    if len(kept) == len(columns.ages):
+        return Groups(edges, columns.values, columns.seen)
+    groups = Groups(edges, columns.values[:, :, kept], columns.seen[:, kept])
+    for i in sorted(set(bounds) - set(kept)):
+        (lower, upper), given = bounds[i], columns.values[0, :, i]
+        inside = (edges[:-1] >= lower) & (edges[1:] <= upper)
+        touched = (edges[1:] > lower) & (edges[:-1] < upper)
+        least, most = (groups.values[0][:, parts].sum(axis=1) for parts in (inside, touched))
+        wrong = differs(given, np.clip(given, least, most), int(touched.sum()))
+        if wrong.any():
+            raise refusal(
+                f"The age group {age_label(lower, upper)} overlaps others but is not "
+                "their sum, for",
+                series[wrong].assign(time=columns.ages[i].time, age=age_label(lower, upper)),
+                "Correct the label, or remove its rows.",
+            )
+        notes.dropped(SUBTOTALS, [age_label(lower, upper)], given)
+    return groups
