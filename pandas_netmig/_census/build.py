@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_totals import TOTALS, AgeColumns, Groups, Notes, clean_ages
-from pandas_netmig._census.checks import absent_rows, cell_keys
-from pandas_netmig._census.duplicates import (
+from pandas_netmig._census.grid import Options, Places, at_times, lay_out
+from pandas_netmig._census.nesting import without_named_totals, without_totals
+from pandas_netmig._census.panel import SE_SHARED, Census, Panel
+from pandas_netmig._census.row_checks import (
+    absent_rows,
+    cell_keys,
     counted_once,
     refuse_measures,
     repeated_rows,
     splitting_columns,
 )
-from pandas_netmig._census.grid import Options, Places, at_times, lay_out
-from pandas_netmig._census.nesting import without_named_totals, without_totals
-from pandas_netmig._census.panel import SE_SHARED, Census, Panel
 from pandas_netmig._errors import (
     Argument,
     Message,

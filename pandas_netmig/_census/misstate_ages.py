@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.build import aged_panel
-from pandas_netmig._census.checks import cell_keys
 from pandas_netmig._census.clean import clean_keys
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, without_errors
+from pandas_netmig._census.row_checks import cell_keys
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.age_labels import age_label, read_age
