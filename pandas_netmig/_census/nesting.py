@@ -1,20 +1,192 @@
-"""Regions, birthplaces and strata that hold others."""
+"""Regions, birthplaces and strata that hold others, as their codes, levels or counts show."""
 
+import re
 from dataclasses import replace
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.grid import Options
-from pandas_netmig._census.nested_regions import is_whole, parent_regions
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._errors import Message, NetmigError, collecting, refusal, say, some, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
-from pandas_netmig._frames.groups import Coded, any_rows, factorize, group_rows, sum_rows
+from pandas_netmig._formulas.nesting import ROUNDING, Areas, dependent_areas, sums_of_runs
+from pandas_netmig._frames.groups import (
+    Coded,
+    any_rows,
+    factorize,
+    first_rows,
+    group_rows,
+    raw_codes,
+    sum_rows,
+)
 from pandas_netmig._frames.partition import check_everywhere, is_partition, own_rows
 from pandas_netmig._frames.text import says_total
+from pandas_netmig._frames.values import present
 from pandas_netmig._types import Bools, Floats, Ints
+
+LOOSE = 0.05
+"""The gap between a whole and its parts that areas without a code of their own may leave."""
+_NAME = re.compile(r"(?<=\d)\W.*|:.*")
+"""What follows the code in a label such as ``11 Burgenland``."""
+
+
+def parents_by_code(labels: pd.Index, people: Floats) -> list[int]:
+    """Codes that begin other codes, as AT1 and 1000 do, and have about as many people as those."""
+    texts = map(str, labels.tolist())
+    codes = np.array([text if text.isalnum() else _NAME.sub("", text) for text in texts])
+    stems = np.char.rstrip(codes, "0")
+    lengths = np.char.str_len(codes)
+    found: list[int] = []
+    # A parent's code is shorter than its parts', or as long and padded with zeros.
+    for length in np.unique(lengths):
+        own = np.flatnonzero(lengths == length)
+        own = own[np.argsort(codes[own])]
+        for parents, beginnings in (
+            (np.flatnonzero(lengths < length), codes),
+            (np.flatnonzero((lengths == length) & (stems != codes)), stems),
+        ):
+            found += _holding(parents, beginnings[parents], codes, own, people)
+    return sorted(set(found))
+
+
+def _holding(
+    parents: Ints, beginnings: np.ndarray, codes: np.ndarray, own: Ints, people: Floats
+) -> list[int]:
+    """The parents that are as large as the codes in ``own`` that begin with them."""
+    first = np.searchsorted(codes[own], beginnings)
+    last = np.searchsorted(codes[own], np.char.add(beginnings, "\uffff"))
+    running = np.append(0, people[own].cumsum())
+    itself = np.isin(parents, own)
+    parts = running[last] - running[first] - itself * people[parents]
+    tried = (last - first - itself >= 2) & (people[parents] > 0)
+    gap = np.abs(parts - people[parents]) / np.maximum(people[parents], NEARLY_ZERO)
+    # Among many codes one matches by luck, so a loose match counts only where it is the rule.
+    near = tried & (gap <= LOOSE)
+    return parents[near if 2 * near.sum() >= tried.sum() else tried & (gap <= 1e-7)].tolist()
+
+
+GLANCE = 500
+"""Regions. The first of a long list show whether it has levels."""
+SUSPECTS = 4
+"""Where regions are nested, one of the largest few holds others."""
+WORK = 5_000_000
+"""Suspects times regions, in a full search of runs."""
+UNORDERED = 1000
+"""The most regions among which parts are sought in any order."""
+MOST_LEVELS = 12
+
+
+def parent_regions(
+    panel: Panel, regions: Coded, labels: pd.Index, listed: Ints, thorough: bool
+) -> Bools:
+    """Mark the regions that are the sum of others, or that repeat one."""
+    some_of_them = np.isin(regions[0], listed[:GLANCE]) if len(listed) > GLANCE else slice(None)
+    first = np.sort(listed[:GLANCE])
+    glance = Areas(np.nan_to_num(_counts(panel, some_of_them)))
+    found = parents_by_code(labels[first], glance.sizes) or _by_counts(
+        glance, [np.searchsorted(first, listed[:GLANCE])]
+    )
+    if not (found or thorough):
+        return np.zeros(regions[1], dtype=bool)
+    counts = _counts(panel, slice(None))
+    known = ~np.isnan(counts).any(axis=0)
+    carried = panel.carried.iloc[first_rows(regions)]
+    areas, parents = Areas(np.nan_to_num(counts)), np.zeros(regions[1], dtype=bool)
+    parents[parents_by_code(labels, areas.sizes) if found else []] = True
+    orders = _orders(labels, listed, carried)
+    parents = _searched(areas, orders, carried, parents, bool(found))
+    if 2 < known.sum() < counts.shape[1]:
+        parents = _searched(Areas(counts[:, known]), orders, carried, parents, bool(parents.any()))
+    return parents
+
+
+def _counts(panel: Panel, series: Bools | slice) -> Floats:
+    """The regions of some series, by census, sex and age."""
+    keys = panel.keys[series]
+    regions, sexes = (group_rows(keys, present(keys, [name])) for name in ("region", "sex"))
+    cells = (regions[0].astype(np.int64) * sexes[1] + sexes[0], regions[1] * sexes[1])
+    counts = np.hstack([census.counts[series] for census in panel.censuses])
+    is_ordered = np.array_equal(cells[0], np.arange(cells[1]))
+    return (counts if is_ordered else sum_rows(counts, cells)).reshape(regions[1], -1)
+
+
+def _by_counts(areas: Areas, orders: list[Ints]) -> list[int]:
+    """A quick look, which is enough to tell that there are levels."""
+    if len(areas.sizes) <= 3 or not areas.sizes.any():  # Those were judged as a whole and parts.
+        return []
+    none = np.zeros(len(areas.sizes), dtype=bool)
+    runs = np.flatnonzero(sums_of_runs(areas, orders, none, SUSPECTS // 2)).tolist()
+    return runs or dependent_areas(areas.counts)
+
+
+def _orders(labels: pd.Index, listed: Ints, carried: pd.DataFrame) -> list[Ints]:
+    """The frame's order, the labels', and that of each further column, such as a code."""
+    orders = [listed, np.arange(len(labels))]
+    for name in carried.columns:
+        codes, values = factorize(carried[name])
+        if len(values) > 1:
+            orders.append(listed[np.argsort(codes[listed], kind="stable")])
+    return list({order.tobytes(): order for order in orders}.values())
+
+
+def _searched(
+    areas: Areas, orders: list[Ints], carried: pd.DataFrame, parents: Bools, nested: bool
+) -> Bools:
+    count = len(parents)
+    if count <= 3 and not nested or not areas.sizes.any():
+        return parents
+    parents = parents.copy()
+    repeats = areas.repeats(orders[0][~parents[orders[0]]])
+    # An invented example may have the same counts for most of its regions.
+    if nested or count - 2 * len(repeats) >= 2:
+        parents[repeats] = True
+    parents = _coarser_levels(areas, carried, parents)
+    parents = sums_of_runs(areas, orders, parents, count if count <= 50 else SUSPECTS)
+    if parents.any() and not is_whole(areas.sizes, parents):
+        parents = sums_of_runs(areas, orders, parents, WORK // count)
+    if is_whole(areas.sizes, parents):
+        return parents
+    left = np.flatnonzero(~parents)
+    parents[left[dependent_areas(areas.counts[left])]] = True
+    if areas.counts.shape[1] < len(left) + 4 <= UNORDERED:
+        parents = _in_any_order(areas, parents)
+    return parents
+
+
+def is_whole(sizes: Floats, parents: Bools) -> bool:
+    """Whether the lowest level makes up the largest region, so that no other is left to find."""
+    return parents[sizes.argmax()] and abs(sizes[~parents].sum() / sizes.max() - 1) <= ROUNDING
+
+
+def _coarser_levels(areas: Areas, carried: pd.DataFrame, parents: Bools) -> Bools:
+    """Where a column parts the regions into sets with the same people, mark the smaller sets."""
+    parents = parents.copy()
+    for name in carried.columns:
+        codes, values = raw_codes(carried[name])
+        if len(values) > MOST_LEVELS:
+            continue
+        levels = [np.flatnonzero(codes == code) for code in range(len(values))]
+        for coarse, fine in permutations(levels, 2):
+            whole = areas.counts[coarse].sum(axis=0)
+            if len(coarse) < len(fine) and areas.holds(whole, fine, MOST_LEVELS**2):
+                parents[coarse] = True
+    return parents
+
+
+def _in_any_order(areas: Areas, parents: Bools) -> Bools:
+    """Try the largest areas, and all the rest once one of them is a sum."""
+    parents, any_found = parents.copy(), False
+    by_size = np.argsort(-areas.sizes)
+    for rank, area in enumerate(by_size[~parents[by_size]]):
+        if rank >= SUSPECTS and not any_found or is_whole(areas.sizes, parents):
+            break
+        parents[area] = areas.is_a_sum(area)
+        any_found |= parents[area]
+    return parents
+
 
 EXACT, NEAR = 0.001, 0.02
 """Gaps between a whole and the sum of its parts: rounding, and a small part that is not listed."""
