@@ -24,7 +24,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig import _accessor  # noqa: F401  The verbs declare their columns as they load.
-from pandas_netmig._census.build import build_panel
+from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import NetmigError, collecting
 from pandas_netmig._frames.checks import model_of, open_schema, registered
 from pandas_netmig._frames.columns import Stage, is_reserved, names_at, stages_from

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.build import aged_panel
 from pandas_netmig._census.panel import Census, sum_over
+from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._errors import warn
 from pandas_netmig._formulas import smoothing as heaping
 from pandas_netmig._formulas.age_groups import sum_groups

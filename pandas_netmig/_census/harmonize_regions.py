@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.build import build_panel, named_population
 from pandas_netmig._census.crosswalk import (
     check_covers,
     check_matches,
@@ -16,6 +15,7 @@ from pandas_netmig._census.crosswalk import (
 from pandas_netmig._census.grid import Options, census_times
 from pandas_netmig._census.move_events import event_names, moved_events
 from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
+from pandas_netmig._census.prepare import build_panel, named_population
 from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal
 from pandas_netmig._frames.column_names import flat, name_columns
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows

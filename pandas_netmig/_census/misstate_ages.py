@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.build import aged_panel
 from pandas_netmig._census.clean import clean_keys
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, without_errors
+from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO

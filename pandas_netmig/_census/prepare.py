@@ -1,20 +1,355 @@
-"""The verb that cleans and checks a population."""
+"""Cleaning and checking a population: from a user's frame to a panel."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.build import build_panel
-from pandas_netmig._census.grid import Options
-from pandas_netmig._census.panel import panel_to_frame
-from pandas_netmig._errors import Argument, NetmigError, some
-from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.keys import marker_names, markers_for
+from pandas_netmig._census.age_totals import TOTALS, AgeColumns, Groups, Notes, clean_ages
+from pandas_netmig._census.grid import Options, Places, at_times, lay_out
+from pandas_netmig._census.nesting import without_named_totals, without_totals
+from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
+from pandas_netmig._census.row_checks import (
+    absent_rows,
+    cell_keys,
+    counted_once,
+    refuse_measures,
+    repeated_rows,
+    splitting_columns,
+)
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    collecting,
+    raise_all,
+    say,
+    some,
+    some_rows,
+    warn,
+)
+from pandas_netmig._frames.checks import out_of_range
+from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, flat, name_columns
+from pandas_netmig._frames.groups import (
+    any_rows,
+    as_names,
+    first_rows,
+    group_rows,
+    raw_codes,
+    sum_rows,
+)
+from pandas_netmig._frames.key_labels import sexes_in_ages
+from pandas_netmig._frames.keys import (
+    marker_names,
+    markers_for,
+    recorded_strata,
+    warn_of_lost_strata,
+)
+from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.partition import is_partition
-from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.text import Relabel
-from pandas_netmig._frames.values import derive
-from pandas_netmig._types import Names
+from pandas_netmig._frames.storage import read_record, write_record
+from pandas_netmig._frames.text import Relabel, relabelled
+from pandas_netmig._frames.times import Time
+from pandas_netmig._frames.values import derive, label_codes
+from pandas_netmig._types import Bools, Floats, Ints, Names
+
+_VALUES = ["population", "population_se"]
+
+
+def build_panel(
+    frame: pd.DataFrame,
+    *,
+    by: Names = None,
+    times: Sequence[Time] | None = None,
+    partial: bool = False,
+    options: Options | None = None,
+) -> Panel:
+    """Clean and check a population.
+
+    ``times`` keeps only some censuses, before any check. A ``partial`` frame holds only some of the
+    regions, so none is taken for the total of the others.
+    """
+    options = options or Options()
+    keep_total = (options.total_region or read_record(frame).get("total_region")) == "keep"
+    with collecting() as said:
+        frame, strata = named_population(frame, by, options)
+        if times is not None and "time" in frame.columns:
+            frame = at_times(frame, times, options.dayfirst)
+        notes = Notes()
+        panel, listed = _panel(frame, strata, options, keep_total, notes)
+        with collecting() as of_regions:
+            if not (partial or keep_total) or options.nested:
+                panel = without_totals(panel, listed, options)
+            elif not keep_total:
+                panel = without_named_totals(panel, listed, options)
+        notes.say(options.unknown_age, panel.keys)
+        said += of_regions
+        _report_empty(panel, notes)
+    for message in dict.fromkeys(said):
+        say(message)
+    return panel
+
+
+def aged_panel(frame: pd.DataFrame, by: Names, verb: str) -> Panel:
+    """Clean and check a population for a verb that works on its ages."""
+    panel = build_panel(frame, by=by, partial=is_partition())
+    if not any(census.has_ages for census in panel.censuses):
+        raise NetmigError(
+            f"{verb}() needs an age column. " + Message("Name it with {prepare(age=...)}.")
+        )
+    return panel
+
+
+def named_population(
+    frame: pd.DataFrame, by: Names, options: Options
+) -> tuple[pd.DataFrame, list[str]]:
+    """Name the columns for their roles, and find the strata."""
+    frame = flat(frame)
+    if by is None:
+        warn_of_lost_strata(frame)
+    strata = recorded_strata(frame) if by is None else as_names(by)
+    if markers := marker_names(frame):
+        frame = frame.drop(columns=markers)
+    frame = name_columns(frame, ROLES, keep=strata, **options.columns)
+    if "population" not in frame.columns:
+        raise NetmigError(
+            f"There is no population column among {', '.join(map(str, frame.columns))}. "
+            + Message(
+                "Name it with {prepare(population=...)}, or for a wide table use read_population() "
+                "or melt()."
+            )
+        )
+    wrong = [
+        name for name in strata if name not in frame.columns or name in ("age", "time", *_VALUES)
+    ]
+    if wrong:
+        raise NetmigError(
+            Argument("by") + f" names {some(wrong)}, which is no further column of the frame."
+        )
+    if frame["population"].hasnans:
+        frame = frame.dropna(how="all")
+    if frame.empty:
+        raise NetmigError("The population has no rows. Check the file, or the filter before this.")
+    if options.time_labels is not None:
+        frame = with_time_labels(frame, options.time_labels)
+    if "age" in frame.columns and "sex" not in frame.columns:
+        sexes = sexes_in_ages(frame["age"])
+        frame = frame if sexes is None else frame.assign(sex=sexes)
+    return frame, [name for name in strata if name not in ("region", "sex")]
+
+
+def with_time_labels(frame: pd.DataFrame, mapping: Relabel) -> pd.DataFrame:
+    """Replace coded times by the user's."""
+    if "time" not in frame.columns:
+        raise NetmigError(Message("{time_labels=} needs a time column. Name it with {time=}."))
+    codes, labels = raw_codes(frame["time"])
+    mapped = relabelled(labels.tolist(), mapping, "time_labels")
+    return frame.assign(time=pd.Index(mapped, dtype=object).take(codes))
+
+
+def _panel(
+    frame: pd.DataFrame, by: list[str], options: Options, keep_total: bool, notes: Notes
+) -> tuple[Panel, Ints]:
+    """The panel, and the order in which the frame lists its regions."""
+    keys = [name for name in dict.fromkeys([*by, *KEY_ROLES]) if name in frame.columns]
+    further = [name for name in frame.columns if name not in (*keys, *_VALUES)]
+    problems: list[NetmigError | None] = []
+    values = _values(frame, keys, options, problems)
+    try:
+        places = lay_out(
+            frame, by, values[0], options.age_labels, options.sex_labels, options.dayfirst
+        )
+    except NetmigError as problem:
+        raise_all([*problems, problem])
+    seen = places.scatter(True, False)
+    if np.count_nonzero(seen) < len(frame):
+        frame, places, values, further = _once(frame, places, values, further, options)
+    if np.count_nonzero(seen) < len(frame) and options.duplicates == "raise":
+        problems.append(repeated_rows(frame, places.cell, keys, further, options.in_file))
+    grid = _on_grid(places, values, seen)
+    series, grid, seen = _by_series(places, grid, seen, notes)
+    censuses = _by_census(places, series, grid, seen, options, notes, problems)
+    if not options.events or options.missing == "raise":
+        problems += absent_rows(series, censuses, options.missing)
+    raise_all(problems)
+    filled = tuple(
+        replace(_filled(series, time, groups, options), se_shared=SE_SHARED in further)
+        for time, groups in censuses.items()
+    )
+    carried = _carried(frame, places, further, len(series) // len(places.units))
+    has = {f"has_{name}": name in frame.columns for name in ("age", "time")}
+    return Panel(series, filled, carried, tuple(by), keep_total=keep_total, **has), places.listed
+
+
+def _once(
+    frame: pd.DataFrame, places: Places, values: list[Floats], further: list[Any], options: Options
+) -> tuple[pd.DataFrame, Places, list[Floats], list[Any]]:
+    """Of rows with the same keys, leave out the parts of a total. The rest may then be summed."""
+    if options.duplicates == "raise" and not options.in_file:
+        return frame, places, values, further
+    splitting = splitting_columns(frame, places.cell, further)
+    kept = counted_once(frame, places.cell, values[0], splitting)
+    frame, places = frame[kept], replace(places, cell=places.cell[kept])
+    left = splitting_columns(frame, places.cell, splitting)
+    if options.duplicates == "sum" and left:
+        refuse_measures(frame, left, options.in_file)
+        warn("counts_summed", f"The counts were summed over {some(left)}.")
+    gone = splitting if options.duplicates == "sum" else set(splitting) - set(left)
+    further = [name for name in further if name not in gone]
+    return frame, places, [one[kept] for one in values], further
+
+
+def _on_grid(places: Places, values: list[Floats], seen: Bools) -> Floats:
+    """The counts and any variances in their cells, summed where rows share one."""
+    if np.count_nonzero(seen) == len(places.cell):
+        grids = [places.scatter(one, np.nan) for one in values]
+    else:
+        sums = (sum_rows(one, (places.cell, seen.size)).reshape(seen.shape) for one in values)
+        grids = [np.where(seen, one, np.nan) for one in sums]
+    return np.stack(grids) if len(grids) > 1 else grids[0][None]
+
+
+def _values(
+    frame: pd.DataFrame, keys: list[str], options: Options, problems: list[NetmigError | None]
+) -> list[Floats]:
+    """The counts and any variances. Faults are noted, so that the other checks still run."""
+    values = []
+    for power, name in enumerate(_VALUES, 1):
+        if name not in frame.columns:
+            continue
+        try:
+            column = parse_numbers(frame[name], decimal=options.decimal)
+        except NetmigError as problem:
+            problems.append(problem)
+            column = np.full(len(frame), np.nan)
+        if outside := out_of_range({name: column}, frame, keys):
+            problems.append(outside)
+            column = np.where(np.isinf(column), np.nan, column)
+        values.append(column if power == 1 else column**2)
+    return values
+
+
+def _by_series(
+    places: Places, grid: Floats, seen: Bools, notes: Notes
+) -> tuple[pd.DataFrame, Floats, Bools]:
+    """Drop the rows for both sexes together, and list the series that remain."""
+    sexes = [sex for sex in places.sexes if sex in ("female", "male")]
+    kept = len(sexes) or 1
+    if sexes and "total" in places.sexes:
+        total = grid[0, :, places.sexes.index("total")]
+        notes.dropped(TOTALS, ["both sexes"], total)
+        counts = [census_age.kind != "other" for census_age in places.census_ages]
+        part, whole = grid[0, :, : len(sexes)].max(axis=1)[:, counts], total[:, counts]
+        # Rounding can lift a part a little over its total, but not in most cells.
+        if (part > 1.01 * whole + 1).sum() > (whole > 0).sum() / 2:
+            raise NetmigError(
+                Message(
+                    "The sex that was read as the total has fewer people than another, so the "
+                    "codes mean something else. Say what with "
+                    '{prepare(sex_labels={1: "total", ...})}.'
+                )
+            )
+        if len(sexes) == 2:
+            notes.compare(whole, grid[0].sum(axis=1)[:, counts] - whole, 2, places.units)
+        elif (rest := np.nansum(whole - part)) > 0:
+            warn(
+                "one_sex",
+                f"Only the {sexes[0]} sex has rows. The totals hold {rest:,.0f} more people.",
+            )
+    if "unknown" in places.sexes[kept:]:
+        _note_unknown_sex(places, grid[0, :, -1], notes)
+    keys = {name: column.array.repeat(kept) for name, column in places.units.items()}
+    if sexes:
+        codes = np.tile(np.arange(kept, dtype=np.int8), len(places.units))
+        keys["sex"] = label_codes(codes, tuple(sexes))
+    series = pd.DataFrame(keys, index=pd.RangeIndex(len(places.units) * kept), copy=False)
+    shape = (len(series), len(places.census_ages))
+    return series, grid[:, :, :kept].reshape(len(grid), *shape), seen[:, :kept].reshape(shape)
+
+
+def _note_unknown_sex(places: Places, counts: Floats, notes: Notes) -> None:
+    aged = np.array([one.kind in ("group", "unknown", "infant") for one in places.census_ages])
+    aged = aged if aged.any() else ~aged
+    people = np.nansum(counts[:, aged], axis=1)
+    if people.any():
+        notes.unknown_sex.append(places.units.assign(people=people)[people > 0])
+    if np.nansum(counts[:, ~aged]):
+        notes.dropped(TOTALS, ["unknown sex"], counts[:, ~aged])
+
+
+def _by_census(
+    places: Places,
+    series: pd.DataFrame,
+    grid: Floats,
+    seen: Bools,
+    options: Options,
+    notes: Notes,
+    problems: list[NetmigError | None],
+) -> dict[Time, Groups]:
+    censuses = {}
+    for time in dict.fromkeys(census_age.time for census_age in places.census_ages):
+        own = [i for i, census_age in enumerate(places.census_ages) if census_age.time == time]
+        span = slice(own[0], own[-1] + 1)
+        columns = AgeColumns(places.census_ages[span], grid[:, :, span], seen[:, span])
+        try:
+            censuses[time] = clean_ages(columns, series, options, notes)
+        except NetmigError as problem:
+            problems.append(problem)
+    return censuses
+
+
+def _filled(series: pd.DataFrame, time: Time, groups: Groups, options: Options) -> Census:
+    values = groups.values
+    if not groups.seen.all() and (options.missing == "zero" or "birthplace" in series.columns):
+        regions = group_rows(series, [name for name in series.columns if name == "region"])
+        counted = any_rows(groups.seen.any(axis=1), regions)[regions[0]] | options.events
+        values = np.where(groups.seen | ~counted[:, None], values, 0)
+    return Census(time, groups.edges, values[0], np.sqrt(values[1]) if len(values) > 1 else None)
+
+
+def _carried(
+    frame: pd.DataFrame, places: Places, further: Sequence[Any], sexes: int
+) -> pd.DataFrame:
+    """The further columns that are constant within a region, for each series."""
+    carried = pd.DataFrame(index=pd.RangeIndex(len(places.units) * sexes))
+    if not further:
+        return carried
+    regions = group_rows(places.units, [name for name in places.units.columns if name == "region"])
+    region = regions[0][places.cell // (len(places.sexes) * len(places.census_ages))]
+    first = first_rows((region, regions[1]))
+    for name in further:
+        codes = raw_codes(frame[name])[0]
+        if (codes == codes[first][region]).all():
+            carried[name] = frame[name].array.take(first[regions[0]].repeat(sexes))
+    dropped = [name for name in further if name not in carried.columns]
+    if dropped:
+        warn(
+            "columns_dropped",
+            "These columns vary within a region and are no keys, so they are dropped: "
+            f"{some(dropped)}.",
+        )
+    return carried
+
+
+def _report_empty(panel: Panel, notes: Notes) -> None:
+    empty = [
+        cell_keys(panel.keys, census.time, census.edges, np.isnan(census.counts))
+        for census in panel.censuses
+        if np.isnan(census.counts.sum())
+    ]
+    if empty:
+        nobody = notes.empty_is_nobody and all(notes.empty_is_nobody)
+        hint = " The published totals leave nobody for them, so you may fill them with 0."
+        cases = pd.concat(empty)
+        warn(
+            "empty_counts",
+            f"Some counts are empty and stay NaN: {some_rows(cases)}. Their cohorts get "
+            "no estimate, and are left out of both sides of a national "
+            f"ratio.{hint if nobody else ''}",
+            rows=cases,
+        )
 
 
 def prepare(

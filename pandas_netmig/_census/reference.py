@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pandas_netmig._census.build import build_panel
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._census.periods import Pair, asked_times
+from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import Argument, NetmigError, check_frame, some
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.build import aged_panel
 from pandas_netmig._census.open_age import with_open_age
 from pandas_netmig._census.panel import Census, panel_to_frame, without_errors
+from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._errors import NetmigError, check_choice, check_number, warn
 from pandas_netmig._formulas.age_groups import (
     METHODS,

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.build import aged_panel
 from pandas_netmig._census.panel import Census, panel_to_frame, without_errors
+from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some_rows, warn
 from pandas_netmig._formulas import smoothing

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_totals import differs
-from pandas_netmig._census.build import with_time_labels
 from pandas_netmig._census.grid import at_times
+from pandas_netmig._census.prepare import with_time_labels
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._files.apply import IS_TOTAL, VALUE, column_name
 from pandas_netmig._files.cells import as_rows, blanks_in, changed, filled, lenient_numbers, marked

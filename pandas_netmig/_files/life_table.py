@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.build import with_time_labels
+from pandas_netmig._census.prepare import with_time_labels
 from pandas_netmig._errors import collecting
 from pandas_netmig._files.apply import IS_TOTAL, VALUE
 from pandas_netmig._files.cells import HEAD, changed

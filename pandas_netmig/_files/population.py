@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._census.build import build_panel
 from pandas_netmig._census.panel import Panel, panel_to_frame
+from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.request import Header, Request, Skipped

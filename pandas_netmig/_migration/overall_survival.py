@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.align import recount
-from pandas_netmig._census.build import build_panel
 from pandas_netmig._census.cohort_frame import estimate_columns, total_frame
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.periods import (
@@ -17,6 +16,7 @@ from pandas_netmig._census.periods import (
     census_pairs,
     same_censuses,
 )
+from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.reference import reference_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
 from pandas_netmig._formulas import estimators
