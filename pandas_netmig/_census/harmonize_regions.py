@@ -1,27 +1,252 @@
-"""The verb that puts all censuses on the same regions."""
+"""Putting censuses, births and deaths on the same regions, by a crosswalk."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.crosswalk import (
-    check_covers,
-    check_matches,
-    read_crosswalk,
-    warn_of_done_transfers,
-    without_done_splits,
-)
 from pandas_netmig._census.grid import Options, census_times
-from pandas_netmig._census.move_events import event_names, moved_events
 from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel, named_population
-from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    check_choice,
+    check_frame,
+    raise_all,
+    refusal,
+    some,
+    some_rows,
+    warn,
+)
+from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import flat, name_columns
+from pandas_netmig._frames.columns import COLUMNS
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time
+from pandas_netmig._frames.values import has_columns, present
 from pandas_netmig._types import Names
+
+_NAMES = (
+    dict.fromkeys(["region", "old_region", "old", "from", "from_region", "source"], "region")
+    | dict.fromkeys(["new_region", "new", "to", "to_region", "target"], "new_region")
+    | dict.fromkeys(["weight", "share"], "weight")
+    | dict.fromkeys(["time", "year"], "time")
+)
+NOTICEABLE = 0.05
+"""A transfer that changes a region by this much stands out from its usual growth."""
+
+
+def read_crosswalk(crosswalk: pd.DataFrame) -> pd.DataFrame:
+    """Return its ``region``, ``new_region``, ``weight`` and any ``time``."""
+    check_frame("crosswalk", crosswalk)
+    links = flat(crosswalk).rename(columns=lambda name: _NAMES.get(str(name).strip().lower(), name))
+    if not has_columns(links, "region", "new_region") or links.columns.has_duplicates:
+        raise NetmigError(
+            "The crosswalk needs the columns region and new_region, and for splits a weight. "
+            f"It has {some(crosswalk.columns)}."
+        )
+    keys = [name for name in ("time", "region") if name in links.columns]
+    weight = parse_numbers(links["weight"]) if "weight" in links.columns else np.ones(len(links))
+    regions = {name: clean_regions(links[name]).astype(object) for name in ("region", "new_region")}
+    links = links[keys].assign(**regions, weight=weight).reset_index(drop=True)
+    wrong = links.isna().any(axis=1) | (links["weight"] < 0)
+    if wrong.any():
+        raise refusal(
+            "The crosswalk has empty cells or negative weights", links[wrong], "Mend them."
+        )
+    old = group_rows(links, keys)
+    sums = sum_rows(weight, old)[old[0]]
+    # Weights are published to about six places.
+    if (np.abs(sums - 1) > 1e-5).any():
+        cases = links[keys].assign(sum=sums)[np.abs(sums - 1) > 1e-5].drop_duplicates()
+        raise refusal(
+            "The weights of these regions do not sum to one, so people would be lost or made up",
+            cases,
+            "Each weight is the share of the old region that goes to the new one.",
+        )
+    return links.assign(weight=weight / sums)
+
+
+def check_matches(links: pd.DataFrame, regions: pd.Index) -> None:
+    """Refuse codes that are spelled otherwise than the data's, and say so if none is the data's."""
+    old = pd.Index(links["region"].unique())
+    unmatched, spare = old[~old.isin(regions)], regions[~regions.isin(old)]
+    spellings = {_bare(region): region for region in spare[~spare.isin(links["new_region"])]}
+    if alike := [(one, spellings[_bare(one)]) for one in unmatched if _bare(one) in spellings]:
+        raise refusal(
+            "The crosswalk matches no region with these codes, which the data writes differently",
+            pd.DataFrame(alike, columns=["crosswalk", "data"], dtype=object).map(repr),
+            "Write both alike: as numbers, or as text with the same zeros and capitals.",
+        )
+    if len(unmatched) == len(old):
+        warn(
+            "crosswalk_unmatched",
+            f"The crosswalk matches no region, so nothing was moved. It has {some(old)}, and the "
+            f"data {some(regions)}.",
+        )
+
+
+def _bare(code: object) -> str:
+    return fold(code).removesuffix(".0").lstrip("0")
+
+
+def check_covers(links: pd.DataFrame, regions: pd.Index, unlisted: str, when: str) -> None:
+    """Refuse regions that the crosswalk names on neither side, unless they are to be kept."""
+    lacking = regions[~regions.isin(links["region"]) & ~regions.isin(links["new_region"])]
+    if len(lacking) and (unlisted == "raise" or len(lacking) == len(regions) and "time" in links):
+        raise refusal(
+            f"The crosswalk does not cover these regions{when}",
+            pd.DataFrame({"region": lacking}),
+            Message('Add them, spelled as in the data, or pass {unlisted="keep"}.'),
+        )
+
+
+def without_done_splits(
+    links: pd.DataFrame, regions: dict[Any, pd.Index]
+) -> dict[Any, pd.DataFrame]:
+    """The rows for each date, less the splits that it shows already.
+
+    A split is done where a part of it has rows of its own, which it lacks at another date.
+    """
+    parts = links[(links["weight"] < 1) & (links["region"] != links["new_region"])]
+    whole, part = (
+        np.array([parts[name].isin(own).to_numpy() for own in regions.values()])
+        for name in ("region", "new_region")
+    )
+    done = whole & part & (whole & ~part).any(axis=0)
+    split = {
+        time: parts["region"][marks].unique() for time, marks in zip(regions, done, strict=True)
+    }
+    if done.any():
+        cases = pd.DataFrame(
+            [(time, one) for time in split for one in split[time]], columns=["time", "region"]
+        )
+        warn(
+            "already_split",
+            f"These regions are already split, so they are not split again: {some_rows(cases)}. To "
+            "say which dates a row is for, give the crosswalk a time column.",
+            rows=cases,
+        )
+    applying = {}
+    for time, own in split.items():
+        kept = links["region"].isin(own)
+        applying[time] = links.assign(new_region=links["new_region"].mask(kept, links["region"]))
+    return applying
+
+
+def warn_of_done_transfers(links: pd.DataFrame, sizes: Sequence[pd.Series]) -> None:
+    """Question a transfer between regions that keep their names, if the counts show it was made.
+
+    ``sizes`` has the people by region at each date, in order.
+    """
+    first, last = sizes[0], sizes[-1]
+    both = first.index[first > 0].intersection(last.index[last > 0])
+    moving = links[links["region"].isin(both) & links["new_region"].isin(both)]
+    moving = moving[(moving["weight"] < 1) & (moving["region"] != moving["new_region"])]
+    people = moving["weight"] * moving["region"].map(first).astype(float)
+    gained, lost = (people.groupby(moving[name]).sum() for name in ("new_region", "region"))
+    change = gained.sub(lost, fill_value=0)
+    foreseen = (change / first[change.index]).astype(float)
+    if not (foreseen.abs() > NOTICEABLE).any():
+        return
+    before, after = first[change.index], last[change.index]
+    seen = after / before * before.sum() / after.sum() - 1
+    if ((seen - foreseen) ** 2).sum() < (seen**2).sum() / 4:
+        warn(
+            "crosswalk_doubtful",
+            f"The regions {some(change.index)} change between the censuses much as the crosswalk "
+            "moves them, so the later one may be already split, and is now split twice. Give the "
+            "crosswalk a time column, with the censuses that have the old boundaries.",
+        )
+
+
+EVENTS = ["births", "deaths", "exposure", "net_migration"]
+"""The columns that a crosswalk shares out. Every other column of such a table is a key."""
+
+
+def event_names(frame: pd.DataFrame) -> list[str]:
+    """The frame's columns of events, in any letter case."""
+    return [name for name in frame.columns if str(name).strip().lower() in EVENTS]
+
+
+def moved_events(frame: pd.DataFrame, links: pd.DataFrame, unlisted: str) -> pd.DataFrame:
+    """A table of events on the new regions, with its other labels as they came."""
+    values = event_names(frame)
+    table = name_columns(frame, ["region", "time"]).reset_index(drop=True)
+    if "region" not in table.columns:
+        raise NetmigError(
+            Message(
+                "{harmonize_regions()} needs a region column beside {values}.", values=some(values)
+            )
+        )
+    table = table.assign(
+        region=clean_regions(table["region"]).astype(object),
+        **{name: parse_numbers(table[name]) for name in values},
+    )
+    raise_all([bad_numbers(table, [name for name in values if name in COLUMNS], ["region"])])
+    check_matches(links, pd.Index(table["region"].unique()))
+    dated = present(table, ["time", "start", "end"])[:1]
+    parts = dict(
+        iter(
+            table.groupby(
+                table[dated[0]] if dated else np.zeros(len(table)),
+                sort=False,
+                observed=True,
+                dropna=False,
+            )
+        )
+    )
+    regions = {time: pd.Index(part["region"].unique()) for time, part in parts.items()}
+    moved = []
+    for time, own in _links_by_time(links, regions, bool(dated)).items():
+        if len(own):
+            check_covers(own, regions[time], unlisted, f" of {time}" if dated else "")
+        pairs = parts[time][["region"]].reset_index().merge(own, on="region", how="left")
+        part, weight = table.loc[pairs["index"]], pairs["weight"].fillna(1).to_numpy(float)
+        new = np.where(pairs["new_region"].isna(), pairs["region"], pairs["new_region"])
+        moved.append(part.assign(region=new, **{name: weight * part[name] for name in values}))
+    table = pd.concat(moved)
+    groups = group_rows(table, [name for name in table.columns if name not in values])
+    sums = {name: sum_rows(table[name].to_numpy(), groups) for name in values}
+    return table.iloc[first_rows(groups)].reset_index(drop=True).assign(**sums).infer_objects()
+
+
+def _links_by_time(
+    links: pd.DataFrame, regions: dict[Any, pd.Index], dated: bool
+) -> dict[Any, pd.DataFrame]:
+    """A crosswalk by year is taken at its word. One dated by a census holds until the next date."""
+    if "time" not in links.columns:
+        return without_done_splits(links, regions)
+    of_link = np.floor([decimal_year(time) for time in parse_times(list(links["time"]))])
+    known = np.unique(of_link)
+    if not dated and len(known) > 1:
+        raise NetmigError("The crosswalk has several dates, and the events none. Keep one date.")
+    years = {time: _first_year(time) if dated else known[0] for time in regions}
+    if (np.diff(known) == 1).any():
+        return {time: links[of_link == year] for time, year in years.items()}
+    found: dict[Any, pd.DataFrame] = {}
+    for date in known:
+        own = {
+            t: regions[t]
+            for t, year in years.items()
+            if known[max((known <= year).sum() - 1, 0)] == date
+        }
+        found |= without_done_splits(links[of_link == date], own) if own else {}
+    return found
+
+
+def _first_year(label: Any) -> int:
+    """The year in which the events of a label such as 2000, 2000-07-01 or 2000-2001 begin."""
+    year = re.search(r"\d{4}", str(label))
+    return int(year[0] if year else decimal_year(parse_times([label])[0]))
 
 
 def harmonize_regions(
