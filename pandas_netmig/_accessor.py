@@ -13,8 +13,7 @@ from pandas_netmig._census.age_quality import age_quality
 from pandas_netmig._census.harmonize_regions import harmonize_regions
 from pandas_netmig._census.misstate_ages import correct_ages, misstate_ages
 from pandas_netmig._census.prepare import prepare
-from pandas_netmig._census.regroup_ages import regroup_ages
-from pandas_netmig._census.smooth_ages import smooth_ages
+from pandas_netmig._census.reshape_ages import regroup_ages, smooth_ages
 from pandas_netmig._files import population
 from pandas_netmig._frames.storage import geometry_names, write_geoparquet
 from pandas_netmig._frames.values import for_reading
