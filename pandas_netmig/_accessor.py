@@ -9,9 +9,8 @@ from typing import Any, Concatenate, ParamSpec, TypeVar
 import pandas as pd
 
 from pandas_netmig._census.adjust_coverage import adjust_coverage
-from pandas_netmig._census.age_quality import age_quality
 from pandas_netmig._census.harmonize_regions import harmonize_regions
-from pandas_netmig._census.misstate_ages import correct_ages, misstate_ages
+from pandas_netmig._census.misreported_ages import age_quality, correct_ages, misstate_ages
 from pandas_netmig._census.prepare import prepare
 from pandas_netmig._census.reshape_ages import regroup_ages, smooth_ages
 from pandas_netmig._files import population

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_quality import age_quality
 from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.misreported_ages import age_quality
 from pandas_netmig._errors import Message, as_message, collecting
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import group_rows, sum_rows
