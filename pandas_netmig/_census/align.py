@@ -1,6 +1,6 @@
-"""Lining two censuses up into cohorts, as arrays."""
+"""Choosing pairs of censuses, lining them up into cohorts, and laying those out as a frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -8,9 +8,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
-from pandas_netmig._census.panel import Census
-from pandas_netmig._errors import Message, NetmigError, raise_all, warn
+from pandas_netmig._census.panel import Census, Panel
+from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    Text,
+    check_frame,
+    raise_all,
+    refusal,
+    some,
+    warn,
+)
 from pandas_netmig._formulas.age_groups import (
     birth_edges,
     cohort_edges,
@@ -22,9 +34,99 @@ from pandas_netmig._formulas.age_groups import (
 )
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK, divide, overlap, weigh
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.contracts import age_layout, misaligned
-from pandas_netmig._frames.times import decimal_year, elapsed, period_name, whole_years
+from pandas_netmig._frames.columns import is_reserved
+from pandas_netmig._frames.contracts import age_layout, misaligned, too_few_censuses
+from pandas_netmig._frames.storage import write_record
+from pandas_netmig._frames.times import (
+    decimal_year,
+    elapsed,
+    parse_times,
+    period_name,
+    same_time,
+    whole_years,
+)
+from pandas_netmig._frames.values import INTERNATIONAL, label_codes, label_column, set_aside
 from pandas_netmig._types import Floats
+
+Pair = tuple[Census, Census]
+Periods = Iterable[Any] | None
+_FORMS = Message(
+    "Give pairs, as in {example}, or a list of censuses to take in turn.",
+    example=Argument("periods", [(2000, 2010)], suggested=False),
+)
+
+
+def asked_pairs(periods: Periods) -> list[tuple[Any, Any]] | None:
+    """Read ``periods=``: pairs of censuses, or censuses to take in turn."""
+    if periods is None:
+        return None
+    items = list(periods) if pd.api.types.is_list_like(periods) else []
+    if not any(pd.api.types.is_list_like(item) for item in items):
+        items = list(pairwise(items))
+    if not items or not all(pd.api.types.is_list_like(i) and len(i) == 2 for i in items):
+        raise NetmigError(
+            Argument("periods", periods, suggested=False) + " is not understood. " + _FORMS
+        )
+    pairs = [(parse_times([start])[0], parse_times([end])[0]) for start, end in items]
+    backward = [period_name(a, b) for a, b in pairs if decimal_year(a) >= decimal_year(b)]
+    if backward:
+        raise NetmigError(f"A period must run forward in time: {some(backward)}. " + _FORMS)
+    return list(dict.fromkeys(pairs))
+
+
+def asked_times(pairs: Sequence[tuple[Any, Any]] | None) -> list[Any] | None:
+    """The censuses that the periods use; the others need not be complete."""
+    return None if pairs is None else list(dict.fromkeys(time for pair in pairs for time in pair))
+
+
+def find_census(panel: Panel, time: Any, name: Text = "The frame") -> Census:
+    """Return the census of a date."""
+    found = [census for census in panel.censuses if census.time == time]
+    found = found or [census for census in panel.censuses if same_time(census.time, time)]
+    if len(found) != 1:
+        raise refusal(
+            name + f" has {'several censuses' if found else 'no census'} at {time}. Its times are",
+            pd.DataFrame({"time": [census.time for census in panel.censuses]}),
+            Message("Add that census, or choose among these with {periods=}."),
+        )
+    return found[0]
+
+
+def same_censuses(panel: Panel, pair: Pair, name: Text) -> Pair:
+    """Return another population's censuses of the same two dates."""
+    return find_census(panel, pair[0].time, name), find_census(panel, pair[1].time, name)
+
+
+def census_pairs(panel: Panel, pairs: Sequence[tuple[Any, Any]] | None) -> list[Pair]:
+    """Return the two censuses of each period; by default, each census and the next."""
+    raise_all([too_few_censuses([census.time for census in panel.censuses if panel.has_time])])
+    if pairs is None:
+        return list(pairwise(panel.censuses))
+    return [(find_census(panel, start), find_census(panel, end)) for start, end in pairs]
+
+
+def reference_panel(reference: pd.DataFrame, panel: Panel, pairs: Sequence[Pair]) -> Panel:
+    """Read the national population, which must be split as the frame is."""
+    check_frame("reference=", reference)
+    by = [name for name in panel.by if name in [*reference.columns, *reference.index.names]]
+    times = asked_times([(first.time, second.time) for first, second in pairs])
+    try:
+        nation = build_panel(reference, by=by, times=times)
+    except NetmigError as problem:
+        raise problem.within(Argument("reference")) from None
+    lacking = [
+        name
+        for name in panel.keys.columns
+        if name != "region" and name not in nation.keys and panel.keys[name].nunique() > 1
+    ]
+    if lacking:
+        raise NetmigError(
+            Argument("reference")
+            + f" has no {some(lacking)} column, and ratios are formed within it. Give the national "
+            "counts split as the frame is."
+        )
+    return nation
+
 
 BIRTHS = "births"
 ONE_MONTH = 31.5 / 365
@@ -191,3 +293,113 @@ def _shares(edges: Floats, wanted: Floats) -> Floats:
     beyond = edges[np.isfinite(edges)][-1] + 1
     edges, wanted = np.minimum(edges, beyond), np.minimum(wanted, beyond)
     return divide(overlap(edges[:-1], edges[1:], wanted[:-1], wanted[1:]), np.diff(edges)[:, None])
+
+
+Columns = Mapping[str, Any]
+"""Further columns of one period: labels, whole columns, or arrays that broadcast to series by
+cohort. None gives no column, and keeps a user's column from taking the name."""
+
+
+def cohort_frame(
+    panel: Panel, blocks: Sequence[Cohorts], extras: Sequence[Columns] | None = None
+) -> pd.DataFrame:
+    """Lay the periods out one after another, with a row for each series and cohort."""
+    periods = [block.period for block in blocks]
+    ages = {"age_start": _start_ages, "age_end": _end_ages}
+    texts = {name: _in_order([label(p) for p in periods]) for name, label in ages.items()}
+    frames = []
+    for block, extra in zip(blocks, extras or [{}] * len(blocks), strict=True):
+        series, cohorts = shape = block.end.shape
+        columns = _repeated(block.keys, cohorts) | _times(
+            block.period.start, block.period.end, block.end.size
+        )
+        for name, label in ages.items():
+            codes = np.array([texts[name].index(text) for _, text in label(block.period)], np.int16)
+            columns[name] = label_codes(np.tile(codes, series), texts[name], ordered=True)
+        counts = {
+            "population_start": block.start,
+            "population_end": block.end,
+            INTERNATIONAL: block.international,
+            "population_start_se": block.start_se,
+            "population_end_se": block.end_se,
+        }
+        for name, values in (counts | dict(extra)).items():
+            columns[name] = None if values is None else _column(values, shape)
+        frames.append(pd.DataFrame(_with_carried(columns, panel, cohorts), copy=False))
+    return _stack(frames, panel)
+
+
+def total_frame(
+    panel: Panel, periods: Sequence[tuple[Any, Any]], extras: Sequence[Columns]
+) -> pd.DataFrame:
+    """Lay out estimates that have no ages, with a row for each series and period."""
+    frames, series = [], len(panel.keys)
+    for (start, end), extra in zip(periods, extras, strict=True):
+        columns = _repeated(panel.keys, 1) | _times(start, end, series)
+        for name, values in extra.items():
+            columns[name] = _column(
+                values if isinstance(values, str) else values.ravel(), (series,)
+            )
+        frames.append(pd.DataFrame(_with_carried(columns, panel, 1)))
+    return _stack(frames, panel)
+
+
+def estimate_columns(method: str, end: Floats, net: Floats) -> dict[str, Any]:
+    """The columns of an estimate that does not come from survival ratios."""
+    return {"method": method, "expected": end - net, "net_migration": net}
+
+
+def _column(values: Any, shape: tuple[int, ...]) -> Any:
+    if isinstance(values, str):
+        return label_column(values, int(np.prod(shape)))
+    if isinstance(values, ExtensionArray):
+        return values
+    return values.ravel() if values.shape == shape else np.broadcast_to(values, shape).flatten()
+
+
+def _stack(frames: Sequence[pd.DataFrame], panel: Panel) -> pd.DataFrame:
+    frame = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    return write_record(frame, by=list(panel.by))
+
+
+def _with_carried(columns: dict[str, Any], panel: Panel, times: int) -> dict[str, Any]:
+    """Add the user's further columns, renaming any that would be taken for ours."""
+    if taken := [name for name in panel.by if is_reserved(name)]:
+        raise NetmigError(
+            Argument("by") + f" names {some(taken)}, which results use for their own. Rename it."
+        )
+    clashing = [name for name in panel.carried.columns if name in columns or is_reserved(name)]
+    made = {name: values for name, values in columns.items() if values is not None}
+    return made | _repeated(set_aside(panel.further, clashing), times)
+
+
+def _repeated(frame: pd.DataFrame, times: int) -> dict[str, Any]:
+    return {name: column.array.repeat(times) for name, column in frame.items()}
+
+
+def _times(start: Any, end: Any, rows: int) -> dict[str, Any]:
+    return {
+        name: np.asarray(pd.Index([time])).repeat(rows)
+        for name, time in (("start", start), ("end", end))
+    }
+
+
+Label = tuple[tuple[float, float], str]
+
+
+def _end_ages(period: Period) -> list[Label]:
+    return [(bounds, age_label(*bounds)) for bounds in period.bounds]
+
+
+def _start_ages(period: Period) -> list[Label]:
+    moved = [
+        (round(a - period.years, AGE_PLACES), round(b - period.years, AGE_PLACES))
+        for a, b in period.bounds
+    ]
+    born = [((-1.0, 0.0), BIRTHS)] * period.births
+    return born + [(bounds, age_label(*bounds)) for bounds in moved[period.births :]]
+
+
+def _in_order(labels: Sequence[Sequence[Label]]) -> tuple[str, ...]:
+    ordered = sorted(label for period in labels for label in period)
+    return tuple(dict.fromkeys(text for _, text in ordered))

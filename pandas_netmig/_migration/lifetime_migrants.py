@@ -6,12 +6,21 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
-from pandas_netmig._census.align import Cohorts, line_up, plan_period
+from pandas_netmig._census.align import (
+    Cohorts,
+    Periods,
+    asked_pairs,
+    asked_times,
+    census_pairs,
+    cohort_frame,
+    estimate_columns,
+    line_up,
+    plan_period,
+    total_frame,
+)
 from pandas_netmig._census.births import natives
 from pandas_netmig._census.cohort_ages import birth_rows, read_cohort_ages
-from pandas_netmig._census.cohort_frame import cohort_frame, estimate_columns, total_frame
 from pandas_netmig._census.panel import Panel, sum_over
-from pandas_netmig._census.periods import Periods, asked_pairs, asked_times, census_pairs
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn
 from pandas_netmig._formulas.arithmetic import divide

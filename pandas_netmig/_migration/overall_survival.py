@@ -5,19 +5,20 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.align import recount
-from pandas_netmig._census.cohort_frame import estimate_columns, total_frame
-from pandas_netmig._census.panel import Panel, sum_over
-from pandas_netmig._census.periods import (
+from pandas_netmig._census.align import (
     Pair,
     Periods,
     asked_pairs,
     asked_times,
     census_pairs,
+    estimate_columns,
+    recount,
+    reference_panel,
     same_censuses,
+    total_frame,
 )
+from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
-from pandas_netmig._census.reference import reference_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
 from pandas_netmig._formulas import estimators
 from pandas_netmig._formulas.age_groups import (

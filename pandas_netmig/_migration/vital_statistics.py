@@ -8,19 +8,23 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._census.age_groups import require_covered, shared_bands
-from pandas_netmig._census.align import Cohorts, line_up, plan_period
-from pandas_netmig._census.births import share_of_births, table_for_series, with_births
-from pandas_netmig._census.cohort_frame import cohort_frame, estimate_columns, total_frame
-from pandas_netmig._census.join import SideTable, require_keys
-from pandas_netmig._census.panel import Census, Panel, sum_over
-from pandas_netmig._census.periods import (
+from pandas_netmig._census.align import (
+    Cohorts,
     Pair,
     Periods,
     asked_pairs,
     asked_times,
     census_pairs,
+    cohort_frame,
+    estimate_columns,
+    line_up,
+    plan_period,
     same_censuses,
+    total_frame,
 )
+from pandas_netmig._census.births import share_of_births, table_for_series, with_births
+from pandas_netmig._census.join import SideTable, require_keys
+from pandas_netmig._census.panel import Census, Panel, sum_over
 from pandas_netmig._census.pools import first_counts
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn

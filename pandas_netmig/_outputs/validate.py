@@ -2,10 +2,9 @@
 
 import pandas as pd
 
-from pandas_netmig._census.align import plan_period
+from pandas_netmig._census.align import Periods, asked_pairs, asked_times, census_pairs, plan_period
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.grid import Options
-from pandas_netmig._census.periods import Periods, asked_pairs, asked_times, census_pairs
 from pandas_netmig._census.prepare import build_panel, holds_cohorts, named_population
 from pandas_netmig._errors import NetmigError, check_choice, collecting, each_in, raise_all
 from pandas_netmig._frames.contracts import check_unique, misaligned

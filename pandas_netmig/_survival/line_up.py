@@ -6,12 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.align import Cohorts, line_up, plan_period
+from pandas_netmig._census.align import (
+    Cohorts,
+    asked_times,
+    census_pairs,
+    line_up,
+    plan_period,
+    reference_panel,
+    same_censuses,
+)
 from pandas_netmig._census.births import with_births
 from pandas_netmig._census.panel import Panel, sum_over
-from pandas_netmig._census.periods import asked_times, census_pairs, same_censuses
 from pandas_netmig._census.prepare import build_panel
-from pandas_netmig._census.reference import reference_panel
 from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows

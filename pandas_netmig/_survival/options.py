@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._census.periods import Periods, asked_pairs
+from pandas_netmig._census.align import Periods, asked_pairs
 from pandas_netmig._errors import Argument, Message, NetmigError, as_given, check_choice
 from pandas_netmig._types import Names
 
