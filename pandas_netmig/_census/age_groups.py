@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import CohortAges
+from pandas_netmig._census.cohorts import CohortAges
 from pandas_netmig._census.join import SideTable, join_side_table
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal
 from pandas_netmig._formulas.age_groups import common_edges

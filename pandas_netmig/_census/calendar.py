@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import decimal_years
+from pandas_netmig._census.cohorts import decimal_years
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows

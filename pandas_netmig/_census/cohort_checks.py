@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import birth_rows
+from pandas_netmig._census.cohorts import birth_rows
 from pandas_netmig._errors import Message, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._frames.column_names import flat

@@ -19,7 +19,7 @@ from pandas_netmig._census.calendar import (
     with_spans,
 )
 from pandas_netmig._census.clean import EVENTS, clean_side_table
-from pandas_netmig._census.cohort_ages import decimal_years
+from pandas_netmig._census.cohorts import decimal_years
 from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import weigh
 from pandas_netmig._frames.age_labels import age_label

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import decimal_years
+from pandas_netmig._census.cohorts import decimal_years
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, without_errors
 from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import unborn_rows
+from pandas_netmig._census.cohorts import unborn_rows
 from pandas_netmig._cli.output import by_period, signed
 from pandas_netmig._extras import require
 from pandas_netmig._formulas.arithmetic import divide

@@ -16,7 +16,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.pools import SHARES
+from pandas_netmig._census.cohorts import SHARES
 from pandas_netmig._dask.partitions import each, region_ids, shuffled, stacked
 from pandas_netmig._frames.column_names import flat, role_of
 from pandas_netmig._frames.columns import AMOUNT, COLUMNS, NUMBER

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
-from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.cohorts import CohortAges, read_cohort_ages
 from pandas_netmig._census.join import require_keys
 from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
 from pandas_netmig._formulas.arithmetic import divide

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import birth_rows, read_cohort_ages, years_between
+from pandas_netmig._census.cohorts import birth_rows, read_cohort_ages, years_between
 from pandas_netmig._errors import Message, refusal
 from pandas_netmig._formulas.errors import deaths_moved
 from pandas_netmig._formulas.estimators import Weight, gain

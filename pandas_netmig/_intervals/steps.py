@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._errors import collecting, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.covariance import (

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import birth_rows, unborn_rows, years_between, years_exposed
+from pandas_netmig._census.cohorts import birth_rows, unborn_rows, years_between, years_exposed
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import summed_names

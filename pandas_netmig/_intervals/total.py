@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import years_between
+from pandas_netmig._census.cohorts import years_between
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.column_names import flat

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import unborn_rows
 from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
+from pandas_netmig._census.cohorts import unborn_rows
 from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import spread_gap

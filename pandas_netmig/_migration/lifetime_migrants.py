@@ -19,7 +19,7 @@ from pandas_netmig._census.align import (
     total_frame,
 )
 from pandas_netmig._census.births import natives
-from pandas_netmig._census.cohort_ages import birth_rows, read_cohort_ages
+from pandas_netmig._census.cohorts import birth_rows, read_cohort_ages
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn

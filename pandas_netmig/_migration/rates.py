@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import years_between, years_exposed
+from pandas_netmig._census.cohorts import years_between, years_exposed
 from pandas_netmig._errors import NetmigError, check_choice
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import blend

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._errors import warn
 from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT, exchanged
 from pandas_netmig._frames.contracts import check_unique

@@ -23,9 +23,9 @@ from pandas_netmig._census.align import (
     total_frame,
 )
 from pandas_netmig._census.births import share_of_births, table_for_series, with_births
+from pandas_netmig._census.cohorts import first_counts
 from pandas_netmig._census.join import SideTable, require_keys
 from pandas_netmig._census.panel import Census, Panel, sum_over
-from pandas_netmig._census.pools import first_counts
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide

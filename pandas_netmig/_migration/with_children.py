@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.births import natives
-from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.cohorts import CohortAges, read_cohort_ages
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, overlap
 from pandas_netmig._formulas.estimators import child_woman

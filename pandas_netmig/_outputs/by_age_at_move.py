@@ -10,8 +10,14 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_groups import containing
-from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages, unborn_rows
-from pandas_netmig._census.matrix import CohortMatrix, carried_names, cohort_matrices
+from pandas_netmig._census.cohorts import (
+    CohortAges,
+    CohortMatrix,
+    carried_names,
+    cohort_matrices,
+    read_cohort_ages,
+    unborn_rows,
+)
 from pandas_netmig._errors import NetmigError, check_number, some, some_rows, warn
 from pandas_netmig._formulas import age_at_move
 from pandas_netmig._formulas.arithmetic import divide

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._census.align import Periods, asked_pairs, asked_times
-from pandas_netmig._census.cohort_ages import birth_rows
+from pandas_netmig._census.cohorts import birth_rows
 from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._census.misreported_ages import age_quality
 from pandas_netmig._errors import Message, as_message, collecting
 from pandas_netmig._formulas.arithmetic import divide

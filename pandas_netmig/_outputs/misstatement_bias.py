@@ -3,7 +3,7 @@
 import pandas as pd
 
 from pandas_netmig._census.align import Periods
-from pandas_netmig._census.cohort_ages import birth_rows
+from pandas_netmig._census.cohorts import birth_rows
 from pandas_netmig._census.misreported_ages import misstate_ages
 from pandas_netmig._census.prepare import prepare
 from pandas_netmig._formulas.arithmetic import divide

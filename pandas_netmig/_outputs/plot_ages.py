@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import read_bounds, unborn_rows
 from pandas_netmig._census.cohort_checks import checked_cohorts
+from pandas_netmig._census.cohorts import read_bounds, unborn_rows
 from pandas_netmig._extras import require
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.groups import factorize

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import unborn_rows
+from pandas_netmig._census.cohorts import unborn_rows
 from pandas_netmig._extras import require
 from pandas_netmig._frames.keys import holds_moves
 from pandas_netmig._frames.values import present, require_columns

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.matrix import CohortMatrix, carried_names, cohort_matrices
+from pandas_netmig._census.cohorts import CohortMatrix, carried_names, cohort_matrices
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame
 from pandas_netmig._errors import NetmigError, check_number, for_keys, raise_all, refusal, warn
 from pandas_netmig._formulas import projection

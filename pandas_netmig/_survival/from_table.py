@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import derive, numbers
 from pandas_netmig._life_tables.tables import LifeTables

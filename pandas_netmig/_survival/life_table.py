@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import CohortAges, decimal_years
-from pandas_netmig._census.pools import Pool, read_pools
+from pandas_netmig._census.cohorts import CohortAges, Pool, decimal_years, read_pools
 from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide
 from pandas_netmig._frames.age_labels import age_label

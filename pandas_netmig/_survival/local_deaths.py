@@ -8,9 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_groups import table_for_cohorts
-from pandas_netmig._census.cohort_ages import CohortAges, read_cohort_ages
+from pandas_netmig._census.cohorts import CohortAges, Pool, read_cohort_ages, read_pools
 from pandas_netmig._census.join import SideTable, require_keys
-from pandas_netmig._census.pools import Pool, read_pools
 from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide, overlap

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._frames.groups import first_rows, group_rows

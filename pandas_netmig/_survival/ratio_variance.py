@@ -6,8 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pandas_netmig._census.cohort_ages import CohortAges
-from pandas_netmig._census.pools import Pool
+from pandas_netmig._census.cohorts import CohortAges, Pool
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK, NEARLY_ZERO, divide
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes, step_variance
 from pandas_netmig._life_tables.tables import LifeTables

@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import CohortAges
+from pandas_netmig._census.cohorts import CohortAges, Pool
 from pandas_netmig._census.join import SideTable
-from pandas_netmig._census.pools import Pool
 from pandas_netmig._errors import Argument, NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide
 from pandas_netmig._frames.groups import combine, first_rows

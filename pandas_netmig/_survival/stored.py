@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohort_ages import CohortAges, decimal_years
-from pandas_netmig._census.pools import SHARES
+from pandas_netmig._census.cohorts import SHARES, CohortAges, decimal_years
 from pandas_netmig._errors import Message, NetmigError, refusal
 from pandas_netmig._frames.keys import keys_of, recorded_strata
 from pandas_netmig._frames.storage import read_record

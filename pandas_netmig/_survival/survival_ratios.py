@@ -9,7 +9,7 @@ import pandas as pd
 from pandas_netmig._census.align import Cohorts, Periods, cohort_frame
 from pandas_netmig._census.births import natives
 from pandas_netmig._census.cohort_checks import checksums
-from pandas_netmig._census.pools import SHARES, shares_column
+from pandas_netmig._census.cohorts import SHARES, shares_column
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.values import label_column

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_groups import table_for_cohorts
-from pandas_netmig._census.cohort_ages import read_cohort_ages
+from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._census.join import require_keys
 from pandas_netmig._errors import Message, NetmigError, for_keys, warn
 from pandas_netmig._formulas.estimators import Weight

@@ -1,6 +1,6 @@
 """The area's death rates are not the table's. No paper has this; see docs/uncertainty.md."""
 
-from pandas_netmig._census.pools import SHARES
+from pandas_netmig._census.cohorts import SHARES
 from pandas_netmig._errors import check_number, warn
 from pandas_netmig._frames.values import present
 from pandas_netmig._intervals.sharing import ByArea
