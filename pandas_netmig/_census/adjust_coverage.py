@@ -5,11 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import containing, require_covered
-from pandas_netmig._census.join import SideTable, join_side_table
 from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.row_checks import cell_keys
+from pandas_netmig._census.side_tables import (
+    SideTable,
+    containing,
+    join_side_table,
+    require_covered,
+)
 from pandas_netmig._errors import NetmigError, collecting, refusal
 from pandas_netmig._types import Floats, Names
 

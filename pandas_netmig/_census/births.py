@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import require_covered
 from pandas_netmig._census.align import Cohorts, Period
 from pandas_netmig._census.calendar import A_DAY, labelled_years
-from pandas_netmig._census.join import SideTable, join_side_table, require_keys
+from pandas_netmig._census.side_tables import (
+    SideTable,
+    join_side_table,
+    require_covered,
+    require_keys,
+)
 from pandas_netmig._errors import Argument, Message, warn
 from pandas_netmig._formulas.arithmetic import divide, overlap
 from pandas_netmig._formulas.life_table import birth_shares

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.clean import clean_keys
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, sum_over, without_errors
 from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys
+from pandas_netmig._census.side_tables import clean_keys
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some, warn
 from pandas_netmig._formulas import smoothing as heaping
 from pandas_netmig._formulas.age_groups import sum_groups

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._census.cohorts import CohortAges, read_cohort_ages
-from pandas_netmig._census.join import require_keys
+from pandas_netmig._census.side_tables import require_keys, table_for_cohorts, values_for_cohorts
 from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor

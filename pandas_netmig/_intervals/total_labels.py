@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import containing
 from pandas_netmig._census.cohorts import read_bounds, read_cohort_ages
+from pandas_netmig._census.side_tables import containing
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import AGE_SLACK
 from pandas_netmig._frames.age_labels import age_bounds, age_label

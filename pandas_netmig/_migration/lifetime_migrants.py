@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._census.align import (
     Cohorts,
     Periods,
@@ -22,6 +21,7 @@ from pandas_netmig._census.births import natives
 from pandas_netmig._census.cohorts import birth_rows, read_cohort_ages
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._census.side_tables import table_for_cohorts, values_for_cohorts
 from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import lifetime_change

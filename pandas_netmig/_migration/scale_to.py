@@ -3,9 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import require_covered, shared_bands, table_for_cohorts
 from pandas_netmig._census.cohorts import read_cohort_ages, unborn_rows
-from pandas_netmig._census.join import SideTable, require_keys
+from pandas_netmig._census.side_tables import (
+    SideTable,
+    require_covered,
+    require_keys,
+    shared_bands,
+    table_for_cohorts,
+)
 from pandas_netmig._errors import check_choice, collecting, refusal, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import spread_gap

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from pandas_netmig._census.age_groups import require_covered, shared_bands
 from pandas_netmig._census.align import (
     Cohorts,
     Pair,
@@ -24,9 +23,9 @@ from pandas_netmig._census.align import (
 )
 from pandas_netmig._census.births import share_of_births, table_for_series, with_births
 from pandas_netmig._census.cohorts import first_counts
-from pandas_netmig._census.join import SideTable, require_keys
 from pandas_netmig._census.panel import Census, Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._census.side_tables import SideTable, require_covered, require_keys, shared_bands
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import balancing_equation

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import containing
 from pandas_netmig._census.cohorts import (
     CohortAges,
     CohortMatrix,
@@ -18,6 +17,7 @@ from pandas_netmig._census.cohorts import (
     read_cohort_ages,
     unborn_rows,
 )
+from pandas_netmig._census.side_tables import containing
 from pandas_netmig._errors import NetmigError, check_number, some, some_rows, warn
 from pandas_netmig._formulas import age_at_move
 from pandas_netmig._formulas.arithmetic import divide

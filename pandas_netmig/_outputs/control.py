@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import containing
 from pandas_netmig._census.panel import Census
 from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._census.side_tables import containing
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._frames.age_labels import age_label

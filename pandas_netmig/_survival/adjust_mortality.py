@@ -5,9 +5,9 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.cohorts import SHARES, read_cohort_ages
+from pandas_netmig._census.side_tables import table_for_cohorts, values_for_cohorts
 from pandas_netmig._errors import NetmigError, for_keys, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import Stage, names_at, stages_from

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import table_for_cohorts, values_for_cohorts
 from pandas_netmig._census.align import Cohorts
 from pandas_netmig._census.cohorts import read_cohort_ages
+from pandas_netmig._census.side_tables import table_for_cohorts, values_for_cohorts
 from pandas_netmig._errors import NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label

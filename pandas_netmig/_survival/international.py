@@ -6,10 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import require_covered, shared_bands
 from pandas_netmig._census.align import Cohorts, Period
 from pandas_netmig._census.births import table_for_series
-from pandas_netmig._census.join import SideTable, check_one_sex
+from pandas_netmig._census.side_tables import (
+    SideTable,
+    check_one_sex,
+    require_covered,
+    shared_bands,
+)
 from pandas_netmig._errors import Message, NetmigError, as_given, collecting, refusal, say, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import sum_rows

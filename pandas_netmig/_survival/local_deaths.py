@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import table_for_cohorts
 from pandas_netmig._census.cohorts import CohortAges, Pool, read_cohort_ages, read_pools
-from pandas_netmig._census.join import SideTable, require_keys
+from pandas_netmig._census.side_tables import SideTable, require_keys, table_for_cohorts
 from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide, overlap

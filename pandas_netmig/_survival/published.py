@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import containing, require_covered
 from pandas_netmig._census.align import Cohorts
 from pandas_netmig._census.cohorts import first_counts
-from pandas_netmig._census.join import SideTable, join_side_table
+from pandas_netmig._census.side_tables import (
+    SideTable,
+    containing,
+    join_side_table,
+    require_covered,
+)
 from pandas_netmig._errors import NetmigError, collecting, refusal
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, weigh
 from pandas_netmig._frames.keys import PERIOD

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import CohortAges, Pool
-from pandas_netmig._census.join import SideTable
+from pandas_netmig._census.side_tables import SideTable
 from pandas_netmig._errors import Argument, NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide
 from pandas_netmig._frames.groups import combine, first_rows

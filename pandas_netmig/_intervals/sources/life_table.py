@@ -5,9 +5,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.age_groups import table_for_cohorts
 from pandas_netmig._census.cohorts import read_cohort_ages
-from pandas_netmig._census.join import require_keys
+from pandas_netmig._census.side_tables import require_keys, table_for_cohorts
 from pandas_netmig._errors import Message, NetmigError, for_keys, warn
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance

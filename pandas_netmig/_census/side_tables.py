@@ -1,4 +1,4 @@
-"""Joining a side table to the rows of the data."""
+"""Cleaning a side table of births, deaths, factors or totals, and joining it to the data."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.align import BIRTHS
 from pandas_netmig._census.calendar import (
     A_DAY,
     SINCE,
     UNTIL,
     Periods,
+    labelled_years,
     periods_of,
     span_labels,
     spans_of_labels,
@@ -18,14 +20,151 @@ from pandas_netmig._census.calendar import (
     split_spans,
     with_spans,
 )
-from pandas_netmig._census.clean import EVENTS, clean_side_table
-from pandas_netmig._census.cohorts import decimal_years
-from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
-from pandas_netmig._formulas.arithmetic import weigh
-from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._census.cohorts import CohortAges, decimal_years
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    check_frame,
+    for_keys,
+    refusal,
+    some,
+    warn,
+)
+from pandas_netmig._formulas.age_groups import common_edges
+from pandas_netmig._formulas.arithmetic import AGE_SLACK, weigh
+from pandas_netmig._frames.age_labels import age_label, parse_ages
+from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.contracts import unsound_side_table
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows, sum_rows
-from pandas_netmig._frames.times import decimal_year, parse_times, same_time
+from pandas_netmig._frames.key_labels import clean_regions, sex_column
+from pandas_netmig._frames.keys import key_names
+from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.times import decimal_year, parse_times, same_time, time_column
 from pandas_netmig._types import Bools, Floats, Ints
+
+AGE_COLUMNS = ["age_end", "age_start", "age"]
+EVENTS = ["births", "deaths", "net_migration"]
+"""The values that count people, and so can be summed over keys and years."""
+
+
+def clean_side_table(
+    table: pd.DataFrame, value: str, name: str, *, further: Sequence[str] = ()
+) -> tuple[pd.DataFrame, str | None, bool]:
+    """Return a side table's clean rows, its age column's name, and whether it sums the sexes.
+
+    Ages come back as the columns ``lower`` and ``upper``. Times such as 2000-2001 come back as
+    ``SINCE`` and ``UNTIL``. ``further`` names the data's own columns that may be keys as well.
+    """
+    check_frame(f"{name}=", table)
+    own = {"start", "end", "age_start", "age_end", value}
+    table = table.rename(columns=lambda c: low if (low := str(c).strip().lower()) in own else c)
+    roles = list(KEY_ROLES)
+    if {"age_start", "age_end"} & set(table.columns):
+        roles = [role for role in roles if role != "age"]
+    table = name_columns(table, roles, keep=[key for key in further if key not in KEY_ROLES])
+    if (table.columns == value).sum() != 1 or table.empty:
+        raise NetmigError(
+            Argument(name)
+            + f" needs rows, with the value in one column named {value!r}. It has {len(table):,} "
+            f"rows and the columns {some(table.columns)}."
+        )
+    age = next((column for column in AGE_COLUMNS if column in table.columns), None)
+    wanted = [*further, "region", "birthplace", "sex", "start", "end", "time", age]
+    keys = [key for key in dict.fromkeys(wanted) if key in table.columns]
+    clean = table[keys].assign(**{value: parse_numbers(table[value])}).reset_index(drop=True)
+    blank = clean[keys].isna().any(axis=1)
+    if blank.any():
+        raise refusal(
+            Argument(name) + " has rows with an empty key", clean[blank], "Fill or remove them."
+        )
+    if problem := unsound_side_table(clean):
+        raise problem.within(Argument(name))
+    if value in EVENTS and "time" in keys and (years := labelled_years(clean["time"])) is not None:
+        clean = clean.drop(columns="time").assign(**{SINCE: years[:, 0], UNTIL: years[:, 1]})
+    clean = clean_keys(clean, name)
+    both_sexes = value in EVENTS and "sex" in keys and "sex" not in clean.columns
+    if age is not None:
+        clean, age = _clean_ages(clean, age, value, name)
+    return clean, age, both_sexes
+
+
+def clean_keys(table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """Clean the keys of a table that the package made, and leave out rows for both sexes."""
+    for key in table.columns.intersection(["region", "birthplace"]):
+        table[key] = clean_regions(table[key])
+    for key in table.columns.intersection(["start", "end", "time"]):
+        table[key] = time_column(table[key])
+    if "sex" not in table.columns:
+        return table
+    table["sex"] = sex_column(table["sex"])
+    total, unknown = table["sex"] == "total", table["sex"] == "unknown"
+    if total.all():
+        return table.drop(columns="sex")
+    if total.any() or unknown.any():
+        kinds = "both sexes together" if not unknown.any() else "unknown sex or both sexes together"
+        warn(
+            "side_sexes_left_out",
+            Message(
+                "The rows of {table} for {kinds} are left out.", table=Argument(name), kinds=kinds
+            ),
+        )
+    return table[~total & ~unknown].reset_index(drop=True)
+
+
+def _clean_ages(
+    table: pd.DataFrame, age: str, value: str, name: str
+) -> tuple[pd.DataFrame, str | None]:
+    codes, labels = factorize(table[age])
+    born = np.array([str(label).strip().lower() == BIRTHS for label in labels])
+    lower, upper = np.where(born, -1.0, np.nan), np.where(born, 0.0, np.nan)
+    unknown = np.zeros(len(labels), dtype=bool)
+    if not born.all():
+        ages = parse_ages(list(labels[~born]))
+        lower[~born], upper[~born], unknown[~born] = ages.lower, ages.upper, ages.unknown
+    table = table.drop(columns=age)
+    grouped = ~np.isnan(lower)
+    if not grouped.any() and len(labels) == 1:
+        return table, None
+    if (~grouped & ~unknown).any():
+        warn(
+            "side_ages_left_out",
+            Message(
+                "The rows of {table} for {labels} are left out.",
+                table=Argument(name),
+                labels=some(labels[~grouped & ~unknown]),
+            ),
+        )
+    if unknown.any():
+        if value not in ("births", "deaths"):
+            raise NetmigError(
+                Argument(name) + " has rows of unknown age. Remove them or give them an age."
+            )
+        table[value] = _prorated(table, value, unknown[codes], grouped[codes], name)
+    table = table.assign(lower=lower[codes], upper=upper[codes])[grouped[codes]]
+    return table.reset_index(drop=True), age
+
+
+def _prorated(
+    table: pd.DataFrame, value: str, unknown: np.ndarray, grouped: np.ndarray, name: str
+) -> np.ndarray:
+    values = table[value].to_numpy()
+    groups = group_rows(table, [key for key in table.columns if key != value])
+    ageless = sum_rows(np.where(unknown, np.nan_to_num(values), 0), groups)[groups[0]]
+    aged = sum_rows(np.where(grouped, np.nan_to_num(values), 0), groups)[groups[0]]
+    if ((ageless > 0) & (aged == 0)).any():
+        cases = table[unknown & (ageless > 0) & (aged == 0)]
+        raise refusal(Argument(name) + " has only unknown ages for", cases, "Give them an age.")
+    if ageless.any():
+        keys = [key for key in ("region", "sex") if key in table.columns]
+        cases = table.loc[unknown & (values > 0), keys]
+        warn(
+            "side_ages_prorated",
+            f"{np.nansum(values[unknown]):,.0f} {value} of unknown age were prorated over ages"
+            f"{for_keys(cases)}.",
+            rows=cases,
+        )
+    return values * (1 + ageless / np.where(aged == 0, 1, aged))
 
 
 @dataclass(frozen=True)
@@ -310,3 +449,91 @@ def require_keys(given: SideTable, rows: pd.DataFrame, names: Sequence[str]) -> 
                 + f" has no {column} column, but the data differs by {name}, so the same people "
                 "would be counted more than once. Add that column."
             )
+
+
+def table_for_cohorts(
+    table: pd.DataFrame,
+    value: str,
+    name: str,
+    frame: pd.DataFrame,
+    *,
+    dated_by_end: bool = False,
+    split_at_censuses: bool = True,
+) -> SideTable:
+    """Read a side table for a cohort frame."""
+    keys = [key for key in key_names(frame) if key not in ("age_start", "age_end")]
+    return join_side_table(
+        table,
+        value,
+        name,
+        frame,
+        keys,
+        time_ends_period=dated_by_end,
+        split_at_censuses=split_at_censuses,
+    )
+
+
+def containing(edges: Floats, lower: Floats, upper: Floats) -> Ints:
+    """The group that holds each cohort whole; -1 where none does."""
+    group = np.searchsorted(edges, lower + AGE_SLACK) - 1
+    inside = (group >= 0) & (group < len(edges) - 1)
+    return np.where(inside & (upper - AGE_SLACK <= np.append(edges, np.inf)[group + 1]), group, -1)
+
+
+def shared_bands(given: SideTable, lower: Floats, upper: Floats) -> tuple[Ints, Floats]:
+    """The narrowest age bands that are whole groups both of the table and of the cohorts.
+
+    Returns each cohort's band, or -1, and which band each of the table's groups is in.
+    """
+    if given.age is None:
+        return np.zeros(len(lower), dtype=int), np.ones((1, 1))
+    edges = common_edges(given.edges, np.concatenate([lower, upper]))
+    member = containing(edges, given.edges[:-1], given.edges[1:])[:, None] == np.arange(len(edges))
+    return containing(edges, lower, upper), member.astype(float)
+
+
+def require_covered(given: SideTable, lacking: Bools, lower: Floats, upper: Floats) -> None:
+    """Refuse cohorts that the table's age groups do not reach."""
+    if lacking.any():
+        pairs = zip(lower[lacking], upper[lacking], strict=True)
+        ages = [age_label(a, b) if a >= 0 else "births" for a, b in pairs]
+        raise refusal(
+            Message(
+                "The age groups of {table} do not match these cohorts", table=Argument(given.name)
+            ),
+            pd.DataFrame({given.age or "age": ages}).drop_duplicates(),
+            f"Its groups run from {given.age_labels()[0]} to {given.age_labels()[-1]}. Give it the "
+            "cohorts' groups, or change the population's with regroup_ages().",
+        )
+
+
+def values_for_cohorts(
+    given: SideTable, frame: pd.DataFrame, cohort_ages: CohortAges | None, needed: Bools
+) -> Floats:
+    """Look up each needed row's value, such as a factor, by its keys and its age at the start.
+
+    Birth cohorts that the table does not mention get NaN.
+    """
+    rows = frame[list(given.keys.columns)][needed]
+    group = np.zeros(len(rows), dtype=int)
+    if given.age is not None:
+        if cohort_ages is None:
+            raise NetmigError(
+                Argument(given.name) + " is by age, so the frame needs age_start and age_end."
+            )
+        bounds = cohort_ages.bounds_for(given.age)
+        of_cohort = containing(given.edges, *bounds)
+        used = np.bincount(cohort_ages.of_row[needed], minlength=len(of_cohort)) > 0
+        require_covered(given, (of_cohort < 0) & used & ~cohort_ages.born, *bounds)
+        group = of_cohort[cohort_ages.of_row[needed]]
+    position = given.find(rows)
+    found = np.where(group >= 0, given.values[position, 0, group], np.nan)
+    lacking = (group >= 0) & np.isnan(found)
+    if lacking.any():
+        cases = rows[lacking].assign(age=np.array(given.age_labels())[group[lacking]])
+        raise refusal(
+            Argument(given.name) + " has no value for", cases.drop_duplicates(), "Add these rows."
+        )
+    values = np.full(len(frame), np.nan)
+    values[needed] = found
+    return values
