@@ -25,7 +25,7 @@ from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._survival.life_table import tables_of_rows, years_lived
+from pandas_netmig._survival.life_table_ratios import tables_of_rows, years_lived
 from pandas_netmig._types import Floats, Ints, Names
 
 

@@ -29,10 +29,15 @@ from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._migration.estimator import forward_weights
 from pandas_netmig._migration.ties import SPREAD_OUT, TIES
-from pandas_netmig._survival.life_table import Use, mean_over, stationary_counts, table_uses
+from pandas_netmig._survival.life_table_ratios import (
+    Use,
+    mean_over,
+    stationary_counts,
+    table_uses,
+    tables_behind,
+)
 from pandas_netmig._survival.ratio_variance import Sampled, ratio_variances, variances_of_rows
 from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
-from pandas_netmig._survival.stored import tables_behind
 from pandas_netmig._types import Floats
 
 _RADIX = 1e9

@@ -21,7 +21,7 @@ from pandas_netmig._migration.estimator import (
     forward_weights,
     rows_of,
 )
-from pandas_netmig._survival.stored import read_tables
+from pandas_netmig._survival.life_table_ratios import read_tables
 from pandas_netmig._types import Floats
 
 

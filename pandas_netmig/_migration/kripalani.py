@@ -23,8 +23,12 @@ from pandas_netmig._frames.values import (
 from pandas_netmig._migration.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._migration.rates import INDEPENDENT
 from pandas_netmig._survival.factors import mortality_factors
-from pandas_netmig._survival.national_table import mean_of_areas, national_ratios, ratios_in
-from pandas_netmig._survival.stored import read_tables
+from pandas_netmig._survival.life_table_ratios import (
+    mean_of_areas,
+    national_ratios,
+    ratios_in,
+    read_tables,
+)
 from pandas_netmig._types import Floats
 
 _NEEDS_NATION = "kripalani() needs the nation's life table: pass reference_life_table=."

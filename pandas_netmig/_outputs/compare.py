@@ -22,8 +22,12 @@ from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._outputs import findings
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
-from pandas_netmig._survival.national_table import is_regional, mean_of_areas, ratios_in
-from pandas_netmig._survival.stored import read_tables
+from pandas_netmig._survival.life_table_ratios import (
+    is_regional,
+    mean_of_areas,
+    ratios_in,
+    read_tables,
+)
 from pandas_netmig._survival.survival_ratios import survival_ratios
 from pandas_netmig._types import Floats, Names
 

@@ -39,11 +39,14 @@ from pandas_netmig._migration.ties import CONTROL
 from pandas_netmig._survival.control import Control, control_column
 from pandas_netmig._survival.factors import mortality_factors, survival_or_ratio
 from pandas_netmig._survival.from_table import with_table
-from pandas_netmig._survival.life_table import life_table_ratios
+from pandas_netmig._survival.life_table_ratios import (
+    life_table_ratios,
+    national_ratios,
+    read_tables,
+    tables_behind,
+)
 from pandas_netmig._survival.local_deaths import death_factors
-from pandas_netmig._survival.national_table import national_ratios
 from pandas_netmig._survival.spread import SPREAD, spread_column
-from pandas_netmig._survival.stored import read_tables, tables_behind
 from pandas_netmig._types import Floats
 
 

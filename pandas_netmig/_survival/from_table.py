@@ -7,9 +7,8 @@ from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import derive, numbers
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._survival.life_table import life_table_ratios, table_uses
+from pandas_netmig._survival.life_table_ratios import life_table_ratios, table_uses, to_record
 from pandas_netmig._survival.sampling import sampling_error
-from pandas_netmig._survival.stored import to_record
 
 
 def with_table(frame: pd.DataFrame, tables: LifeTables) -> pd.DataFrame:

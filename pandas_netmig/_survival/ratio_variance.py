@@ -10,7 +10,7 @@ from pandas_netmig._census.cohorts import CohortAges, Pool
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK, NEARLY_ZERO, divide
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes, step_variance
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._survival.life_table import Use, group_ratios, years_lived
+from pandas_netmig._survival.life_table_ratios import Use, group_ratios, years_lived
 from pandas_netmig._types import Floats, Ints
 
 NUDGE = 0.01

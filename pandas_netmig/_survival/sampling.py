@@ -14,7 +14,7 @@ from pandas_netmig._frames.groups import combine, first_rows
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._survival.life_table import Use, years_lived
+from pandas_netmig._survival.life_table_ratios import Use, years_lived
 from pandas_netmig._survival.ratio_variance import (
     Sampled,
     pooling_factor,

@@ -8,7 +8,7 @@ import pandas as pd
 from pandas_netmig._census.align import Period
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._life_tables.models import WEST, family_tables, rows_by_sex
-from pandas_netmig._survival.life_table import table_ratios
+from pandas_netmig._survival.life_table_ratios import table_ratios
 from pandas_netmig._types import Bools, Floats
 
 MOBILE_AGES = (10, 45)

@@ -15,9 +15,8 @@ from pandas_netmig._frames.values import counts_and_ratio, numbers, require_colu
 from pandas_netmig._intervals.source import Estimates, Source
 from pandas_netmig._intervals.steps import BySteps
 from pandas_netmig._migration.estimator import rows_of
-from pandas_netmig._survival.life_table import table_uses
+from pandas_netmig._survival.life_table_ratios import table_uses, tables_behind
 from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
-from pandas_netmig._survival.stored import tables_behind
 from pandas_netmig._types import Floats
 
 TABLE_ONLY = ("kintner_swanson", "poisson")

@@ -1,18 +1,38 @@
-"""Life-table survival ratios, and which table serves which row."""
+"""Life-table survival ratios: which table serves which row, and the tables behind a frame."""
 
+import base64
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohorts import CohortAges, Pool, decimal_years, read_pools
-from pandas_netmig._errors import Argument, NetmigError, refusal, some, warn
-from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide
+from pandas_netmig._census.cohorts import (
+    SHARES,
+    CohortAges,
+    Pool,
+    decimal_years,
+    read_cohort_ages,
+    read_pools,
+)
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
+from pandas_netmig._formulas.arithmetic import AGE_PLACES, NEARLY_ZERO, divide
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.groups import match_rows
-from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.values import present
+from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
+from pandas_netmig._frames.keys import (
+    NATIONAL_RATIOS,
+    all_hold_whole_nation,
+    keys_of,
+    known_starts,
+    ratios_from,
+    recorded_strata,
+    sums_over_nation,
+)
+from pandas_netmig._frames.partition import anywhere
+from pandas_netmig._frames.storage import read_record
+from pandas_netmig._frames.values import counts_and_ratio, numbers, present
+from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._types import Bools, Floats, Ints
 
@@ -172,3 +192,134 @@ def life_table_ratios(
         fix = "Birth cohorts need the table's radix: add its lx column."
     cases = keys_of(frame, lacking).drop(columns="region", errors="ignore").drop_duplicates()
     raise refusal(Argument(name) + " does not cover the ages of these cohorts", cases, fix)
+
+
+MOST_CELLS = 250_000
+"""Larger sets of tables stay out of the record, since Parquet readers limit its size."""
+
+
+def to_record(tables: LifeTables) -> dict[str, Any] | None:
+    """Write tables as JSON values."""
+    if tables.Lx.size > MOST_CELLS:
+        return None
+    keys = {name: column.tolist() for name, column in tables.keys.items()}
+    if "time" in keys:
+        keys["time"] = decimal_years(tables.keys, "time").tolist()
+    if not all(
+        isinstance(label, str | int | float) for labels in keys.values() for label in labels
+    ):
+        return None
+    arrays = {"edges": tables.edges, "lx": tables.lx, "Lx": tables.Lx, "deaths": tables.deaths}
+    packed = {name: _pack(values) for name, values in arrays.items() if values is not None}
+    return {"keys": keys, "knows_radix": bool(tables.knows_radix), **packed}
+
+
+def _pack(values: Floats) -> str:
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
+
+
+def _unpack(text: str) -> Floats:
+    return np.frombuffer(base64.b64decode(text), dtype="<f8").astype(float)
+
+
+def _from_record(entry: dict[str, Any]) -> LifeTables:
+    edges = _unpack(entry["edges"])
+    arrays = {
+        name: _unpack(entry[name]).reshape(-1, len(edges) - (name != "lx"))
+        for name in ("lx", "Lx", "deaths")
+        if name in entry
+    }
+    return LifeTables(
+        keys=pd.DataFrame(entry["keys"], index=pd.RangeIndex(len(arrays["Lx"]))),
+        edges=edges,
+        lx=arrays["lx"],
+        Lx=arrays["Lx"],
+        deaths=arrays.get("deaths"),
+        knows_radix=entry["knows_radix"],
+    )
+
+
+def read_tables(frame: pd.DataFrame, table: pd.DataFrame, name: str = "life_table") -> LifeTables:
+    """Read a life table that is to be joined to a cohort frame."""
+    by = [*recorded_strata(frame), *frame.columns.intersection(["birthplace"])]
+    return as_life_tables(table, by=list(dict.fromkeys(by)), name=name)
+
+
+def tables_behind(
+    frame: pd.DataFrame, cohort_ages: CohortAges, given: pd.DataFrame | None, step: str
+) -> LifeTables:
+    """The tables that gave the frame's ratios: those passed again, or else those in its record."""
+    entry = read_record(frame).get("life_table")
+    if given is not None:
+        tables = read_tables(frame, given)
+    elif entry is not None:
+        tables = _from_record(entry)
+    else:
+        raise NetmigError(
+            f"{step} needs the life table behind the ratios, and the frame holds no record of it "
+            "(a CSV file, a merge or a concat loses the record). "
+            + Message("Pass it again as {life_table=}.")
+        )
+    known = ~np.isnan(counts_and_ratio(frame)[2])
+    ratio = life_table_ratios(frame, tables, cohort_ages, "life_table", known)
+    if "life_table_ratio" in frame.columns:
+        # Printed ratios, and a CSV file of them, have five places.
+        differs = known & ~np.isclose(ratio, numbers(frame, "life_table_ratio"), atol=1e-5)
+        if differs.any():
+            raise refusal(
+                f"The life table {'in the record' if given is None else 'passed'} does not give "
+                "the ratios of these rows",
+                keys_of(frame, differs),
+                Message(
+                    "Keep any {shares} column, and pass the table that did as {life_table=}. Or "
+                    "start again from survival_ratios().",
+                    shares=SHARES,
+                ),
+            )
+    return tables
+
+
+def national_ratios(frame: pd.DataFrame, table: pd.DataFrame, name: str) -> Floats:
+    """Each row's ratio in the table given as the nation's, questioning one that is the areas'."""
+    tables = read_tables(frame, table, name)
+    ratios = ratios_in(frame, tables, name)
+    if not ratios_from(frame, *NATIONAL_RATIOS).any() or not is_regional(frame, tables, ratios):
+        return ratios
+    cause = Argument(name) + " should be the nation's, and it differs by region"
+    fix = Message("Pass the areas' tables as {life_table=}")
+    if (mean := mean_of_areas(frame, ratios)) is None:
+        raise NetmigError(cause + ". " + fix + ", and one table for the whole nation here.")
+    warn(
+        "mean_of_areas",
+        cause + ", so the nation's ratios are taken as the mean of the areas'. " + fix + ".",
+    )
+    return mean
+
+
+def ratios_in(frame: pd.DataFrame, tables: LifeTables, name: str) -> Floats:
+    """Each row's ratio in some tables, which must cover the rows that have a ratio."""
+    needed = ~np.isnan(numbers(frame, "survival_ratio"))
+    return life_table_ratios(frame, tables, read_cohort_ages(frame, f"{name}="), name, needed)
+
+
+def is_regional(frame: pd.DataFrame, tables: LifeTables, ratios: Floats) -> bool:
+    """Copies of a nation's table for each of its regions are still the nation's."""
+    if "region" not in tables.keys.columns:
+        return False
+    areas, summed = sums_over_nation("ratios", frame, np.ones(len(frame)), ratios)
+    if anywhere("several areas", areas > 1):
+        return anywhere("ratios that differ", np.abs(ratios - summed / areas) > NEARLY_ZERO)
+    # A single area shows nothing, so the tables themselves are compared.
+    alike = group_rows(tables.keys, list(tables.keys.columns.drop("region")))
+    differ = not np.allclose(tables.Lx, tables.Lx[first_rows(alike)[alike[0]]])
+    return differ and not recorded_strata(frame)
+
+
+def mean_of_areas(frame: pd.DataFrame, ratios: Floats) -> Floats | None:
+    """The nation's ratios, as the areas' weighted by their counts; None unless all are there."""
+    census = numbers(frame, "survival_ratio")
+    if not all_hold_whole_nation(frame, ~np.isnan(census) & ratios_from(frame, *NATIONAL_RATIOS)):
+        return None
+    weight = known_starts(frame)
+    mean = divide(*sums_over_nation("mean ratios", frame, weight * ratios, weight))
+    return np.where(np.isnan(mean), ratios, mean)
