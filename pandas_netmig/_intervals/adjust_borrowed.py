@@ -36,8 +36,14 @@ from pandas_netmig._survival.life_table_ratios import (
     table_uses,
     tables_behind,
 )
-from pandas_netmig._survival.ratio_variance import Sampled, ratio_variances, variances_of_rows
-from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
+from pandas_netmig._survival.sampling_error import (
+    Sampled,
+    ratio_variances,
+    relative_variance,
+    require_deaths,
+    sampling_error,
+    variances_of_rows,
+)
 from pandas_netmig._types import Floats
 
 _RADIX = 1e9

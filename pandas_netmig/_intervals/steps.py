@@ -20,7 +20,7 @@ from pandas_netmig._frames.storage import group_ids
 from pandas_netmig._frames.values import labelled, numbers, present
 from pandas_netmig._intervals.grouping import Areas, Grouping
 from pandas_netmig._intervals.sharing import Keys, Sharing
-from pandas_netmig._survival.sampling import LONGEST_STEP
+from pandas_netmig._survival.sampling_error import LONGEST_STEP
 from pandas_netmig._types import Floats
 
 PATH = ["table_id", "table_from", "table_to"]

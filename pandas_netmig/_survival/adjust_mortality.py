@@ -38,7 +38,6 @@ from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.ties import CONTROL
 from pandas_netmig._survival.control import Control, control_column
 from pandas_netmig._survival.factors import mortality_factors, survival_or_ratio
-from pandas_netmig._survival.from_table import with_table
 from pandas_netmig._survival.life_table_ratios import (
     life_table_ratios,
     national_ratios,
@@ -46,6 +45,7 @@ from pandas_netmig._survival.life_table_ratios import (
     tables_behind,
 )
 from pandas_netmig._survival.local_deaths import death_factors
+from pandas_netmig._survival.sampling_error import with_table
 from pandas_netmig._survival.spread import SPREAD, spread_column
 from pandas_netmig._types import Floats
 

@@ -16,7 +16,7 @@ from pandas_netmig._intervals.source import Estimates, Source
 from pandas_netmig._intervals.steps import BySteps
 from pandas_netmig._migration.estimator import rows_of
 from pandas_netmig._survival.life_table_ratios import table_uses, tables_behind
-from pandas_netmig._survival.sampling import relative_variance, require_deaths, sampling_error
+from pandas_netmig._survival.sampling_error import relative_variance, require_deaths, sampling_error
 from pandas_netmig._types import Floats
 
 TABLE_ONLY = ("kintner_swanson", "poisson")
