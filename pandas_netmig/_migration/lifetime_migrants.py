@@ -33,8 +33,7 @@ from pandas_netmig._frames.values import numbers
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._migration.ties import SPREAD_OUT, shares_in
 from pandas_netmig._survival.birthplace import born_outside, not_closed, require_birthplaces
-from pandas_netmig._survival.national import sum_areas
-from pandas_netmig._survival.stand_in import fitted_ratios
+from pandas_netmig._survival.census_ratios import fitted_ratios, sum_areas
 from pandas_netmig._types import Floats, Names
 
 _MIGRANTS = {

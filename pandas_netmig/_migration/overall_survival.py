@@ -32,7 +32,12 @@ from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.contracts import REQUIRED
 from pandas_netmig._frames.times import elapsed, period_name, whole_years
 from pandas_netmig._migration.estimator import Estimator, declare_estimators
-from pandas_netmig._survival.national import Nation, require_several_areas, share_columns, sum_areas
+from pandas_netmig._survival.census_ratios import (
+    Nation,
+    require_several_areas,
+    share_columns,
+    sum_areas,
+)
 from pandas_netmig._types import Floats, Names
 
 _EVERYBODY = np.array([0, np.inf])

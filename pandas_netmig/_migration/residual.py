@@ -14,7 +14,7 @@ from pandas_netmig._frames.groups import factorize, first_rows, group_rows, sum_
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from, recorded_strata
 from pandas_netmig._frames.values import counts_and_ratio, present
 from pandas_netmig._migration.estimator import Estimator, declare_estimators, with_estimate
-from pandas_netmig._survival.stand_in import MOBILE_AGES
+from pandas_netmig._survival.census_ratios import MOBILE_AGES
 
 
 def forward(frame: pd.DataFrame) -> pd.DataFrame:

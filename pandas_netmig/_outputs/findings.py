@@ -10,7 +10,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import group_rows, sum_rows
 from pandas_netmig._frames.keys import key_names, national_cohorts
 from pandas_netmig._frames.values import counts_and_ratio, numbers
-from pandas_netmig._survival.stand_in import MOBILE_AGES, SHORTFALL_A_YEAR
+from pandas_netmig._survival.census_ratios import MOBILE_AGES, SHORTFALL_A_YEAR
 
 IMBALANCE = 0.005
 """Of the population: under this, a gap is within a good census's own error."""

@@ -12,7 +12,7 @@ from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import factorize, match_rows
 from pandas_netmig._frames.text import vocabulary, words
 from pandas_netmig._frames.values import derive, numbers, relabel
-from pandas_netmig._survival.national import Nation, census_columns, national_sums
+from pandas_netmig._survival.census_ratios import Nation, census_columns, national_sums
 from pandas_netmig._types import Bools, Floats
 
 STRAY = 0.05

@@ -22,8 +22,7 @@ from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
 from pandas_netmig._survival import birthplace
-from pandas_netmig._survival.international import closed_areas
-from pandas_netmig._survival.national import Nation, merge_nations, national_sums
+from pandas_netmig._survival.census_ratios import Nation, closed_areas, merge_nations, national_sums
 from pandas_netmig._survival.options import RatioOptions
 from pandas_netmig._survival.published import published_edges
 from pandas_netmig._types import Ints

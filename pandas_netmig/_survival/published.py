@@ -18,7 +18,7 @@ from pandas_netmig._errors import NetmigError, collecting, refusal
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, weigh
 from pandas_netmig._frames.keys import PERIOD
 from pandas_netmig._frames.times import elapsed, whole_years
-from pandas_netmig._survival.stand_in import fitted_ratios
+from pandas_netmig._survival.census_ratios import fitted_ratios
 from pandas_netmig._types import Floats
 
 _SE = "survival_ratio_se"

@@ -15,14 +15,14 @@ from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.values import label_column
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
-from pandas_netmig._survival.international import closed_nations
-from pandas_netmig._survival.line_up import LinedUp, line_up_population
-from pandas_netmig._survival.national import (
+from pandas_netmig._survival.census_ratios import (
     Nation,
     census_columns,
+    closed_nations,
     national_sums,
     require_several_areas,
 )
+from pandas_netmig._survival.line_up import LinedUp, line_up_population
 from pandas_netmig._survival.options import RatioOptions
 from pandas_netmig._survival.published import published_columns
 from pandas_netmig._survival.sampling_error import with_table
