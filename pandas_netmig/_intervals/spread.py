@@ -7,7 +7,7 @@ import numpy as np
 from pandas_netmig._formulas.spread import ALONE, AMONG_AREAS, SPREADS
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._intervals.source import Estimates
-from pandas_netmig._survival.spread import SPREAD
+from pandas_netmig._survival.area_mortality import SPREAD
 from pandas_netmig._types import Floats, Ints
 
 KNOWN = "known"

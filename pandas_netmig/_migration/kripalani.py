@@ -22,7 +22,7 @@ from pandas_netmig._frames.values import (
 )
 from pandas_netmig._migration.estimator import Estimator, declare_estimators, with_estimate
 from pandas_netmig._migration.rates import INDEPENDENT
-from pandas_netmig._survival.factors import mortality_factors
+from pandas_netmig._survival.area_mortality import mortality_factors
 from pandas_netmig._survival.life_table_ratios import (
     mean_of_areas,
     national_ratios,

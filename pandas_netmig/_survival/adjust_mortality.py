@@ -36,8 +36,13 @@ from pandas_netmig._frames.values import (
 from pandas_netmig._life_tables.models import WEST, model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.ties import CONTROL
+from pandas_netmig._survival.area_mortality import (
+    SPREAD,
+    mortality_factors,
+    spread_column,
+    survival_or_ratio,
+)
 from pandas_netmig._survival.control import Control, control_column
-from pandas_netmig._survival.factors import mortality_factors, survival_or_ratio
 from pandas_netmig._survival.life_table_ratios import (
     life_table_ratios,
     national_ratios,
@@ -46,7 +51,6 @@ from pandas_netmig._survival.life_table_ratios import (
 )
 from pandas_netmig._survival.local_deaths import death_factors
 from pandas_netmig._survival.sampling_error import with_table
-from pandas_netmig._survival.spread import SPREAD, spread_column
 from pandas_netmig._types import Floats
 
 

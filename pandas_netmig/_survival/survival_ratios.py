@@ -15,6 +15,7 @@ from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.values import label_column
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
+from pandas_netmig._survival.area_mortality import SPREAD, spread_column
 from pandas_netmig._survival.census_ratios import (
     Nation,
     census_columns,
@@ -26,7 +27,6 @@ from pandas_netmig._survival.line_up import LinedUp, line_up_population
 from pandas_netmig._survival.options import RatioOptions
 from pandas_netmig._survival.published import published_columns
 from pandas_netmig._survival.sampling_error import with_table
-from pandas_netmig._survival.spread import SPREAD, spread_column
 from pandas_netmig._types import Names
 
 

@@ -6,7 +6,7 @@ from pandas_netmig._frames.values import present
 from pandas_netmig._intervals.sharing import ByArea
 from pandas_netmig._intervals.source import Estimates, Source
 from pandas_netmig._intervals.spread import row_spread
-from pandas_netmig._survival.spread import SPREAD
+from pandas_netmig._survival.area_mortality import SPREAD
 from pandas_netmig._types import Floats
 
 
