@@ -1,17 +1,33 @@
 """The verb that turns censuses into cohorts with survival ratios."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.align import Cohorts, Periods, cohort_frame
-from pandas_netmig._census.births import natives
+from pandas_netmig._census.align import (
+    Cohorts,
+    Periods,
+    asked_pairs,
+    asked_times,
+    census_pairs,
+    cohort_frame,
+    line_up,
+    plan_period,
+    reference_panel,
+    same_censuses,
+)
+from pandas_netmig._census.births import natives, with_births
 from pandas_netmig._census.cohort_checks import checksums
 from pandas_netmig._census.cohorts import SHARES, shares_column
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._census.panel import Panel, sum_over
+from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._errors import Argument, Message, NetmigError, as_given, check_choice, warn
 from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
 from pandas_netmig._frames.values import label_column
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
@@ -19,15 +35,164 @@ from pandas_netmig._survival.area_mortality import SPREAD, spread_column
 from pandas_netmig._survival.census_ratios import (
     Nation,
     census_columns,
+    closed_areas,
     closed_nations,
+    merge_nations,
     national_sums,
     require_several_areas,
 )
-from pandas_netmig._survival.line_up import LinedUp, line_up_population
-from pandas_netmig._survival.options import RatioOptions
-from pandas_netmig._survival.published import published_columns
+from pandas_netmig._survival.published import published_columns, published_edges
 from pandas_netmig._survival.sampling_error import with_table
-from pandas_netmig._types import Names
+from pandas_netmig._types import Ints, Names
+
+
+@dataclass(frozen=True)
+class RatioOptions:
+    """The arguments of ``survival_ratios``, checked against each other."""
+
+    life_table: pd.DataFrame | None = None
+    births: pd.DataFrame | None = None
+    reference: pd.DataFrame | None = None
+    reference_births: pd.DataFrame | None = None
+    international: pd.DataFrame | None = None
+    by: Names = None
+    periods: Periods = None
+    align: str = "exact"
+    method: str | None = None
+    birthplace_ratios: pd.DataFrame | None = None
+    ratios: pd.DataFrame | None = None
+    internal_only: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("align", self.align, ["exact", "interpolate"])
+        check_choice("method", self.method, [None, *_UNUSED])
+        if self.source == "life_table" and self.life_table is None:
+            raise NetmigError(Message('method="life_table" needs a table: pass {life_table=}.'))
+        if self.source == "published" and self.ratios is None:
+            raise NetmigError('method="published" needs the ratios: pass ratios=.')
+        if self.internal_only and self.international is None:
+            raise NetmigError(
+                as_given("internal_only", True)
+                + Message(" takes {international=} out of the estimates. Pass it.")
+            )
+        unused = [name for name in _UNUSED[self.source] if getattr(self, name) is not None]
+        if self.internal_only and self.source != "combined" and "international" in unused:
+            unused.remove("international")
+        if unused:
+            raise NetmigError(
+                Argument(unused[0])
+                + f" has no part in {self.source.replace('_', '-')} ratios. Leave it out, or "
+                "choose another method."
+            )
+        if self.reference_births is not None and (self.reference is None or self.births is None):
+            raise NetmigError(
+                Message("reference_births= goes with {reference=} and {births=}. Pass those too.")
+            )
+
+    @cached_property
+    def pairs(self) -> list[tuple[Any, Any]] | None:
+        """The censuses to compare, if the user chose them."""
+        return asked_pairs(self.periods)
+
+    @property
+    def source(self) -> str:
+        """Where the ratios come from."""
+        given = "published" if self.ratios is not None else "census"
+        return self.method or (given if self.life_table is None else "life_table")
+
+    @property
+    def by_birthplace(self) -> bool:
+        """Whether each birthplace has ratios of its own."""
+        return self.source in ("birthplace", "combined")
+
+
+_UNUSED = {
+    "census": ["life_table", "ratios", "birthplace_ratios"],
+    "life_table": ["ratios", "reference", "international", "birthplace_ratios"],
+    "published": ["life_table", "reference", "international", "birthplace_ratios"],
+    "birthplace": ["life_table", "ratios"],
+    "combined": ["life_table", "ratios", "international"],
+}
+
+
+@dataclass(frozen=True)
+class LinedUp:
+    """The cohorts of each period: the frame's, and the reference's where there is one."""
+
+    panel: Panel
+    blocks: Sequence[Cohorts]
+    reference: Sequence[Cohorts] | None
+
+    @property
+    def nation_keys(self) -> list[str]:
+        """The keys within which areas are summed to a nation."""
+        return [name for name in self.panel.keys.columns if name != "region"]
+
+    @property
+    def runs(self) -> Ints:
+        """The number of cohorts of each series, period after period."""
+        return np.repeat([block.end.shape[1] for block in self.blocks], len(self.panel.keys))
+
+    def sums(self) -> list[Nation]:
+        """The sums over the frame's areas, for each period."""
+        own = own_rows(self.panel.keys)
+        sums = [national_sums(block, self.nation_keys, own) for block in self.blocks]
+        return everywhere("national sums", sums, merge_nations)
+
+
+def line_up_population(frame: pd.DataFrame, options: RatioOptions) -> LinedUp:
+    """Check the population and line it up."""
+    times = asked_times(options.pairs)
+    panel = build_panel(frame, by=options.by, times=times, partial=is_partition())
+    pairs = census_pairs(panel, options.pairs)
+    if not all(census.has_ages for pair in pairs for census in pair):
+        raise NetmigError(
+            Message(
+                "Survival ratios need an age column with age groups at both censuses. Name it in "
+                "{prepare(age=...)}, or without ages use vital_statistics() or overall_survival()."
+            )
+        )
+    if options.by_birthplace:
+        birthplace.require_birthplaces(panel.keys, f"method={options.method!r}")
+    elif "birthplace" not in panel.by and not _has_birthplaces(options.ratios):
+        panel = sum_over(panel, ["birthplace"])
+        pairs = census_pairs(panel, options.pairs)
+    nation = None if options.reference is None else reference_panel(options.reference, panel, pairs)
+    blocks, national = [], []
+    for pair in pairs:
+        others = [] if nation is None else [same_censuses(nation, pair, Argument("reference"))]
+        whole = None
+        if options.ratios is not None:
+            whole = published_edges(options.ratios, panel.keys, (pair[0].time, pair[1].time))
+        period = plan_period([pair, *others], options.align, whole)
+        blocks.append(line_up(panel.keys, *pair, period))
+        if nation is not None:
+            national.append(line_up(nation.keys, *others[0], period))
+    if options.births is not None:
+        blocks = with_births(blocks, options.births, "births")
+        national = _with_national_births(national, options)
+    if options.internal_only and options.international is not None:
+        blocks = closed_areas(blocks, options.international)
+    return LinedUp(panel, blocks, national or None)
+
+
+def _has_birthplaces(ratios: pd.DataFrame | None) -> bool:
+    return isinstance(ratios, pd.DataFrame) and "birthplace" in name_columns(ratios, ["birthplace"])
+
+
+def _with_national_births(national: list[Cohorts], options: RatioOptions) -> list[Cohorts]:
+    if options.reference_births is not None:
+        return with_births(national, options.reference_births, "reference_births")
+    if national and "region" in national[0].keys.columns and options.births is not None:
+        births = name_columns(options.births, ["region"])
+        if "region" in births and national[0].keys["region"].isin(births["region"]).all():
+            return with_births(national, options.births, "births")
+    if national:
+        warn(
+            "no_national_births",
+            "Birth cohorts get no ratio, for want of the nation's births: pass reference_births=.",
+        )
+    return national
 
 
 def survival_ratios(
