@@ -26,8 +26,7 @@ from pandas_netmig._intervals.links import LINKS
 from pandas_netmig._intervals.sources import sources_in
 from pandas_netmig._intervals.sources.life_table import table_variance
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._migration.checks import checked_estimates
-from pandas_netmig._migration.estimator import forward_weights
+from pandas_netmig._migration.estimator import checked_estimates, forward_weights
 from pandas_netmig._migration.ties import SPREAD_OUT, TIES
 from pandas_netmig._survival.life_table_ratios import (
     Use,

@@ -40,7 +40,7 @@ from pandas_netmig._intervals.sharing import row_shares
 from pandas_netmig._intervals.source import Source
 from pandas_netmig._intervals.sources import SOURCES, sources_in
 from pandas_netmig._intervals.total_labels import band_numbers
-from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 LABELS = ["method", "ci_method", "ci_level", "rate_base", "forward_weight"]

@@ -19,7 +19,7 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, numbers
-from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._migration.revise import revised
 from pandas_netmig._migration.ties import SPREAD_OUT, TIES, shares_in, ties_column
 from pandas_netmig._types import Bools, Floats

@@ -19,9 +19,9 @@ from pandas_netmig._frames.values import (
     require_columns,
     starts_with_births,
 )
-from pandas_netmig._migration.checks import checked_estimates
 from pandas_netmig._migration.estimator import (
     ESTIMATORS,
+    checked_estimates,
     estimators_in,
     expected_count,
     forward_weights,

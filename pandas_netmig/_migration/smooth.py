@@ -10,7 +10,7 @@ from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.keys import AGES, key_names
 from pandas_netmig._frames.values import numbers
-from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._migration.revise import revised
 
 

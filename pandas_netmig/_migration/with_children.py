@@ -26,8 +26,12 @@ from pandas_netmig._frames.partition import anywhere, everywhere, sum_for_rows
 from pandas_netmig._frames.storage import group_ids, pack, unpack
 from pandas_netmig._frames.values import end_counts, has_columns, labelled, numbers, require_columns
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._migration.checks import checked_estimates
-from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
+from pandas_netmig._migration.estimator import (
+    Estimator,
+    Exposure,
+    checked_estimates,
+    declare_estimators,
+)
 from pandas_netmig._migration.revise import revised
 from pandas_netmig._migration.ties import SPREAD_OUT, TIES, Tie, tie_of, ties_column
 from pandas_netmig._survival.birthplace import born_abroad, born_outside

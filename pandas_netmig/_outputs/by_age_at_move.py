@@ -32,7 +32,7 @@ from pandas_netmig._intervals.total import levels_of
 from pandas_netmig._intervals.total_labels import describe_groups, joined
 from pandas_netmig._intervals.weighted import variances_of_sums
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._types import Floats, Names
 
 _STEP = "by_age_at_move"

@@ -12,7 +12,7 @@ from pandas_netmig._extras import require
 from pandas_netmig._frames.keys import holds_moves
 from pandas_netmig._frames.values import present, require_columns
 from pandas_netmig._intervals.total import total
-from pandas_netmig._migration.checks import checked_estimates
+from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._outputs import plot_style as style
 from pandas_netmig._outputs.plot_ages import AGE_LABEL, mid_ages
 
