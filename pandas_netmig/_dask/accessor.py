@@ -14,7 +14,7 @@ from pandas_netmig._dask.run import Plan, run
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.columns import COLUMNS, is_reserved
 from pandas_netmig._migration.estimator import methods_in
-from pandas_netmig._migration.ties import TIES
+from pandas_netmig._migration.revisions import TIES
 
 _AGES_AND_SEX = ("sex", "age", "age_start", "age_end")
 _LABELS = (*_AGES_AND_SEX, *(name for name in COLUMNS if is_reserved(name)))

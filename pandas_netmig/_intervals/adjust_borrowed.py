@@ -27,7 +27,7 @@ from pandas_netmig._intervals.sources import sources_in
 from pandas_netmig._intervals.sources.life_table import table_variance
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.estimator import checked_estimates, forward_weights
-from pandas_netmig._migration.ties import SPREAD_OUT, TIES
+from pandas_netmig._migration.revisions import SPREAD_OUT, TIES
 from pandas_netmig._survival.life_table_ratios import (
     Use,
     mean_over,

@@ -13,7 +13,7 @@ from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present, quantiles
 from pandas_netmig._intervals.links import BOOKKEEPING, LINKS
 from pandas_netmig._intervals.sources import SOURCES, sources_in
-from pandas_netmig._migration.ties import SPREAD_OUT
+from pandas_netmig._migration.revisions import SPREAD_OUT
 from pandas_netmig._types import Bools, Floats
 
 AGREE = 0.01

@@ -39,7 +39,7 @@ from pandas_netmig._frames.keys import (
 from pandas_netmig._frames.storage import group_ids, unpack
 from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._intervals.grouping import Areas, Grouping
-from pandas_netmig._migration.ties import SPREAD_OUT
+from pandas_netmig._migration.revisions import SPREAD_OUT
 from pandas_netmig._types import Bools, Floats
 
 Keys: TypeAlias = Mapping[str, Floats] | pd.DataFrame

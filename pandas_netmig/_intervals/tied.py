@@ -9,7 +9,7 @@ from pandas_netmig._intervals.links import Link, Links, change_of_rows, link_of,
 from pandas_netmig._intervals.source import Estimates, Source
 from pandas_netmig._intervals.sources import outside
 from pandas_netmig._intervals.spread import KNOWN
-from pandas_netmig._migration.ties import Tie, read_ties
+from pandas_netmig._migration.revisions import Tie, read_ties
 from pandas_netmig._types import Bools, Floats
 
 

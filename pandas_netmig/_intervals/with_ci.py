@@ -26,7 +26,7 @@ from pandas_netmig._intervals.links import BOOKKEEPING, LINKS, as_matrices
 from pandas_netmig._intervals.methods import method_names, published_method, variances_of
 from pandas_netmig._intervals.source import Assumptions, Estimates
 from pandas_netmig._migration.estimator import checked_estimates, forward_weights, rows_of
-from pandas_netmig._migration.ties import lost_their_ties
+from pandas_netmig._migration.revisions import lost_their_ties
 
 _SELDOM = (
     'with_ci() gave the published interval, "{method}", which seldom holds where areas are large: '

@@ -20,8 +20,7 @@ from pandas_netmig._frames.keys import (
 from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, numbers
 from pandas_netmig._migration.estimator import checked_estimates
-from pandas_netmig._migration.revise import revised
-from pandas_netmig._migration.ties import SPREAD_OUT, TIES, shares_in, ties_column
+from pandas_netmig._migration.revisions import SPREAD_OUT, TIES, revised, shares_in, ties_column
 from pandas_netmig._types import Bools, Floats
 
 _FLOAT_ERROR = 1e-12

@@ -31,7 +31,7 @@ from pandas_netmig._frames.keys import national_cohorts
 from pandas_netmig._frames.storage import pack
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
-from pandas_netmig._migration.ties import SPREAD_OUT, shares_in
+from pandas_netmig._migration.revisions import SPREAD_OUT, shares_in
 from pandas_netmig._survival.birthplace import born_outside, not_closed, require_birthplaces
 from pandas_netmig._survival.census_ratios import fitted_ratios, sum_areas
 from pandas_netmig._types import Floats, Names

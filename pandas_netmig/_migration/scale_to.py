@@ -20,8 +20,14 @@ from pandas_netmig._frames.keys import PERIOD, keys_of
 from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._migration.estimator import checked_estimates
-from pandas_netmig._migration.revise import revised
-from pandas_netmig._migration.ties import SPREAD_OUT, TIES, tie_of, ties_column, units_of
+from pandas_netmig._migration.revisions import (
+    SPREAD_OUT,
+    TIES,
+    revised,
+    tie_of,
+    ties_column,
+    units_of,
+)
 from pandas_netmig._types import Bools, Floats, Ints
 
 

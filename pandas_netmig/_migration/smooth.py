@@ -11,7 +11,7 @@ from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.keys import AGES, key_names
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._migration.estimator import checked_estimates
-from pandas_netmig._migration.revise import revised
+from pandas_netmig._migration.revisions import revised
 
 
 def smooth(frame: pd.DataFrame) -> pd.DataFrame:

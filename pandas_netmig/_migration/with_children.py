@@ -32,8 +32,7 @@ from pandas_netmig._migration.estimator import (
     checked_estimates,
     declare_estimators,
 )
-from pandas_netmig._migration.revise import revised
-from pandas_netmig._migration.ties import SPREAD_OUT, TIES, Tie, tie_of, ties_column
+from pandas_netmig._migration.revisions import SPREAD_OUT, TIES, Tie, revised, tie_of, ties_column
 from pandas_netmig._survival.birthplace import born_abroad, born_outside
 from pandas_netmig._types import Bools, Floats, Ints
 

@@ -35,7 +35,7 @@ from pandas_netmig._frames.values import (
 )
 from pandas_netmig._life_tables.models import WEST, model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._migration.ties import CONTROL
+from pandas_netmig._migration.revisions import CONTROL
 from pandas_netmig._survival.area_mortality import (
     SPREAD,
     mortality_factors,

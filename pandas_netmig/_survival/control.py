@@ -16,7 +16,7 @@ from pandas_netmig._intervals.links import Link, Links, as_matrices, link_of
 from pandas_netmig._intervals.source import Assumptions, Estimates
 from pandas_netmig._intervals.sources import SOURCES
 from pandas_netmig._intervals.spread import KNOWN
-from pandas_netmig._migration.ties import tie_of
+from pandas_netmig._migration.revisions import tie_of
 from pandas_netmig._survival.area_mortality import survival_or_ratio
 from pandas_netmig._types import Floats
 

@@ -21,7 +21,7 @@ from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.models import EDGES
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._migration.ties import units_of
+from pandas_netmig._migration.revisions import units_of
 from pandas_netmig._survival.control import Control
 from pandas_netmig._types import Bools, Floats, Ints
 

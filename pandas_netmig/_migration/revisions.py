@@ -1,19 +1,30 @@
-"""What a revision leaves for ``with_ci``, which must carry the errors through it."""
+"""Revising estimates, and recording for ``with_ci`` how they were revised."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from pandas_netmig._errors import warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._frames.columns import Column, Stage, declare
+from pandas_netmig._frames.columns import Column, Stage, declare, names_at
 from pandas_netmig._frames.groups import Coded, coded, sum_rows
 from pandas_netmig._frames.keys import PERIOD
 from pandas_netmig._frames.storage import group_ids, pack, unpack
-from pandas_netmig._frames.values import labelled, present
-from pandas_netmig._migration.estimator import methods_in
+from pandas_netmig._frames.values import (
+    derive,
+    end_counts,
+    labelled,
+    numbers,
+    present,
+    relabel,
+    require_columns,
+    starts_with_births,
+)
+from pandas_netmig._migration.estimator import expected_count, methods_in
+from pandas_netmig._migration.rates import INDEPENDENT_BASES, with_rates
 from pandas_netmig._types import Bools, Floats
 
 TIES, SPREAD_OUT, CONTROL = "netmig_ties", "netmig_spread_out", "netmig_control"
@@ -103,3 +114,36 @@ def lost_their_ties(frame: pd.DataFrame) -> Bools:
             absent = frame[column].isna().to_numpy() if column in frame.columns else True
             lost |= labelled(frame, "method", *revised) & absent
     return lost
+
+
+def revised(
+    frame: pd.DataFrame, net: Floats, changed: Bools, method: str, step: str, **further: Any
+) -> pd.DataFrame:
+    """Give the changed rows a new estimate and ``method``, in which ``{}`` is the old method."""
+    require_columns(frame, ["method"], f"{step}()")
+    old = numbers(frame, "net_migration")
+    columns = {
+        "method": relabel(frame["method"], changed, method),
+        "net_migration": np.where(changed, net, old),
+    }
+    if "expected" in frame.columns:
+        expected = numbers(frame, "expected")
+        methods = [m for m in frame["method"].unique() if expected_count(m) == "population_start"]
+        backward = labelled(frame, "method", *methods)
+        backcast, survivors = (
+            starts_with_births(frame) + net,
+            end_counts(frame) - net,
+        )
+        columns["expected"] = np.where(changed, np.where(backward, backcast, survivors), expected)
+    if not changed.any():
+        return derive(frame, columns)
+    columns |= further
+    if len(present(frame, names_at(Stage.INTERVAL))) > 1:
+        warn(
+            "intervals_dropped",
+            f"{step}() changes estimates, so the intervals are dropped. Call with_ci() after it.",
+        )
+    stale = [Stage.INTERVAL, Stage.RATE_LIMITS]
+    if labelled(frame, "rate_base", *INDEPENDENT_BASES).any():
+        stale.append(Stage.RATE)
+    return with_rates(derive(frame, columns, stale=stale))
