@@ -19,14 +19,12 @@ from pandas_netmig._frames.values import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
-from pandas_netmig._migration.balance import balance
+from pandas_netmig._migration.adjustments import balance, scale_to, smooth
 from pandas_netmig._migration.kripalani import kripalani
 from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
 from pandas_netmig._migration.overall_survival import overall_survival
 from pandas_netmig._migration.rates import rates
 from pandas_netmig._migration.residual import average, forward, reverse
-from pandas_netmig._migration.scale_to import scale_to
-from pandas_netmig._migration.smooth import smooth
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._migration.with_children import with_children
 from pandas_netmig._outputs import plot_ages as ages

@@ -1,0 +1,283 @@
+"""The verbs that adjust estimates to a zero balance, to outside totals, and to a smooth curve."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
+from pandas_netmig._census.cohorts import read_cohort_ages, unborn_rows
+from pandas_netmig._census.side_tables import (
+    SideTable,
+    require_covered,
+    require_keys,
+    shared_bands,
+    table_for_cohorts,
+)
+from pandas_netmig._errors import (
+    NetmigError,
+    check_choice,
+    collecting,
+    for_keys,
+    refusal,
+    some_rows,
+    warn,
+)
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
+from pandas_netmig._formulas.estimators import spread_gap
+from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT, exchanged
+from pandas_netmig._frames.contracts import check_unique
+from pandas_netmig._frames.groups import Coded, combine, group_rows, sum_rows
+from pandas_netmig._frames.keys import (
+    AGES,
+    PERIOD,
+    key_names,
+    keys_of,
+    national_cohorts,
+    national_starts,
+    ratios_from,
+    region_names,
+)
+from pandas_netmig._frames.storage import pack, unpack
+from pandas_netmig._frames.values import counts_and_ratio, numbers, present
+from pandas_netmig._migration.estimator import checked_estimates
+from pandas_netmig._migration.revisions import (
+    SPREAD_OUT,
+    TIES,
+    revised,
+    shares_in,
+    tie_of,
+    ties_column,
+    units_of,
+)
+from pandas_netmig._types import Bools, Floats, Ints
+
+_FLOAT_ERROR = 1e-12
+"""The share of a sum that adding floats can leave over."""
+_RATIO_ERROR = 1e-6
+"""The share of a nation that census ratios can leave over once they are saved to six places."""
+
+
+def balance(frame: pd.DataFrame) -> pd.DataFrame:
+    """Make each cohort's gains and losses cancel over the areas, as internal migration must.
+
+    Gains and losses move by the same proportion, in opposite directions, so no sign changes.
+    Cohorts that already balance, and those born abroad, are left alone. The others are marked in
+    ``method``.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, or when the frame is seen to hold only part of the nation.
+
+    Examples
+    --------
+    >>> cohorts = pd.DataFrame(
+    ...     {"region": ["A", "B"], "population_start": 1000, "population_end": [930, 890]}
+    ... )
+    >>> cohorts.assign(survival_ratio=0.9).netmig.forward().balance().net_migration.tolist()
+    [15.0, -15.0]
+    """
+    frame = checked_estimates(frame, "balance")
+    check_unique(frame)
+    net, nation = numbers(frame, "net_migration"), national_cohorts(frame)
+    known = ~np.isnan(net) & ~ratios_from(frame, "given")
+    start = np.where(known, numbers(frame, "population_start"), 0)
+    partial = NATIONAL_SLACK * sum_rows(start, nation)[nation[0]] < national_starts(frame)
+    areas = region_names(frame)
+    if partial.any() or group_rows(frame, areas)[1] < 2:
+        raise NetmigError(
+            "balance() needs every area of the nation, since only over all of them does internal "
+            "migration cancel. For a part of it, use scale_to() with an outside total."
+        )
+    if (missing := np.isnan(net) & ~unborn_rows(frame)).any():
+        cases = keys_of(frame, missing)
+        warn(
+            "missing_estimates",
+            f"Some estimates are missing{for_keys(cases)}, so the other areas are balanced without "
+            "them.",
+            rows=cases,
+        )
+    net = np.where(known, net, 0)
+    gap, volume = (sum_rows(values, nation)[nation[0]] for values in (-net, np.abs(net)))
+    size = sum_rows(np.nan_to_num(numbers(frame, "population_end")), nation)[nation[0]]
+    changed = known & (np.abs(gap) > _FLOAT_ERROR * size)
+    _report_international(frame, changed, nation, size)
+    one_sided = changed & (np.abs(gap) >= volume * (1 - _FLOAT_ERROR))
+    if one_sided.any():
+        cases = keys_of(frame, one_sided).drop(columns=areas).drop_duplicates()
+        warn(
+            "one_sided_cohorts",
+            f"In these cohorts all areas gain, or all lose, so balancing leaves zero: "
+            f"{some_rows(cases)}. The ratios do not fit the censuses; try census ratios.",
+            rows=cases,
+        )
+    balanced = np.where(one_sided, 0, spread_gap(net, np.abs(net), gap, volume))
+    people = np.where(known, np.nan_to_num(start) + numbers(frame, "population_end"), 0)
+    parts = shares_in(nation, people, divide(np.abs(net), volume, empty=0)) * changed[:, None]
+    further = {SPREAD_OUT: pack(unpack(frame, SPREAD_OUT) | {"balance": parts}, len(frame))}
+    if TIES in frame.columns:  # The totals that scale_to() set no longer hold.
+        further[TIES] = ties_column(frame, "scale_to", [])
+    return revised(frame, balanced, changed, "{}, balanced", "balance", **further)
+
+
+def _report_international(frame: pd.DataFrame, changed: Bools, nation: Coded, size: Floats) -> None:
+    """Census ratios leave a national gap only where ``international=`` put one."""
+    closed = changed & ratios_from(frame, "census", "birthplace")
+    if not closed.any():
+        return
+    start, end, ratio = counts_and_ratio(frame)
+    gap = np.where(closed, np.nan_to_num(end - ratio * start), 0)
+    if (np.abs(sum_rows(gap, nation))[nation[0]] > _RATIO_ERROR * size).any():
+        warn(
+            "international_removed",
+            f"balance() removes the net international migration ({gap.sum():+,.0f}) that the "
+            "estimates held. To keep it, leave this step out or use scale_to().",
+        )
+
+
+def scale_to(
+    frame: pd.DataFrame, totals: pd.DataFrame, *, spread: str = "migration"
+) -> pd.DataFrame:
+    """Spread the gap to independent totals, such as those of ``vital_statistics``, over cohorts.
+
+    The rows are marked in ``method``. Their intervals take the totals as exact, unless those have
+    an ``se``.
+
+    Parameters
+    ----------
+    totals : DataFrame
+        ``net_migration`` by region, and by sex or broad ``age`` at the second census if known.
+    spread : {"migration", "population"}
+        Share the gap out by the size of each cohort's estimate, whatever its sign, or by its
+        count at the second census. Both work where the cohorts' own total is near zero.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, for a key that finds no total, or where an estimate is missing.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("bombay_cohorts").netmig.forward()
+    >>> outside = pd.DataFrame({"net_migration": [600_000]})
+    >>> round(result.scale_to(outside).net_migration.sum())
+    600000
+    """
+    check_choice("spread", spread, ["migration", "population"])
+    frame = checked_estimates(frame, "scale_to")
+    check_unique(frame)
+    side_table = table_for_cohorts(totals, "net_migration", "totals", frame, dated_by_end=True)
+    require_keys(side_table, frame, PERIOD)
+    net, used = numbers(frame, "net_migration"), ~unborn_rows(frame)
+    if not used.all() and side_table.age is None:
+        warn(
+            "no_birth_estimates",
+            "Birth cohorts have no estimate, so the older cohorts take the whole of each total. "
+            "If it includes children, give births= or call with_children() first.",
+        )
+    position, band, target = _targets(frame, side_table, used)
+    if np.isnan(net + target)[used].any():
+        raise refusal(
+            "An estimate or its total is missing for",
+            keys_of(frame, used & np.isnan(net + target)),
+            "Fill it in, or leave that area out.",
+        )
+    groups = combine([(position, len(side_table.keys)), (band, band.max() + 1)], len(frame))
+
+    def summed(values: Floats) -> Floats:
+        return sum_rows(np.where(used, values, 0), groups)[groups[0]]
+
+    weight = numbers(frame, "population_end")
+    if spread == "migration":
+        weight = np.where(summed(np.abs(net)) > NEARLY_ZERO, np.abs(net), weight)
+    weight = np.where(summed(weight) > 0, weight, 1)
+    scaled = spread_gap(net, weight, target - summed(net), summed(weight))
+    takes = np.where(used, divide(weight, summed(weight), empty=0), 0)
+    unit = units_of(frame, side_table.keys)
+    part = combine(
+        [group_rows(frame, present(side_table.keys, ["sex"])), (band, band.max() + 1)], len(frame)
+    )[0]
+    se = _standard_errors(frame, totals, used)
+    ties = [
+        tie_of(unit, 1.0 * used * (part == one), takes * (part == one), se)
+        for one in np.unique(part[used])
+    ]
+    further = {TIES: ties_column(frame, "scale_to", ties)}
+    if SPREAD_OUT in frame.columns:  # The sums that balance() set no longer hold.
+        kept = {name: one for name, one in unpack(frame, SPREAD_OUT).items() if name != "balance"}
+        further[SPREAD_OUT] = pack(kept, len(frame))
+    return revised(frame, scaled, used, "{}, scaled", "scale_to", **further)
+
+
+def _standard_errors(frame: pd.DataFrame, totals: pd.DataFrame, used: Bools) -> Floats | float:
+    """That of each row's total, with those of its parts taken as independent."""
+    if "se" not in totals.columns:
+        return 0.0
+    with collecting():  # The totals themselves have had the same to say.
+        variances = totals.assign(net_migration=numbers(totals, "se") ** 2)
+        table = table_for_cohorts(variances, "net_migration", "totals", frame, dated_by_end=True)
+        return np.sqrt(np.nan_to_num(_targets(frame, table, used)[2]))
+
+
+def _targets(frame: pd.DataFrame, side_table: SideTable, used: Bools) -> tuple[Ints, Ints, Floats]:
+    """Each row's place in the table, its age band and period, and the total that they share."""
+    position = side_table.find(frame)
+    if side_table.age is None and side_table.calendar is None:
+        target = side_table.combine(position, np.ones((1, 1, 1)))[:, 0]
+        return position, np.zeros(len(frame), dtype=int), target
+    cohort_ages = read_cohort_ages(frame, f"totals= by {side_table.age or 'time'}")
+    band, target = np.zeros(len(frame), dtype=int), np.zeros(len(frame))
+    bounds = cohort_ages.bounds_for(side_table.age if side_table.age != "age" else "age_end")
+    for cohorts in cohort_ages.periods():
+        rows = np.flatnonzero(np.isin(cohort_ages.of_row, cohorts) & used)
+        lower, upper = (edge[cohort_ages.of_row[rows]] for edge in bounds)
+        mine, member = shared_bands(side_table, lower, upper)
+        require_covered(side_table, mine < 0, lower, upper)
+        years = side_table.year_shares(cohort_ages.start[cohorts[0]], cohort_ages.end[cohorts[0]])
+        everyone = side_table.combine(
+            position[rows],
+            years[:, None, None] * member * np.isin(np.arange(member.shape[1]), mine),
+        )
+        target[rows] = everyone[np.arange(len(rows)), mine]
+        band[rows] = mine + band.max() + 1
+    return position, band, target
+
+
+def smooth(frame: pd.DataFrame) -> pd.DataFrame:
+    """Smooth each area's estimates over age, and keep their total.
+
+    It is a moving average over three age groups, or ten single years. At the ends, and beside a
+    missing estimate or a group of another width, a cohort keeps the weight of the neighbour that it
+    lacks. Birth cohorts and the open cohort are left alone. The other rows are marked in ``method``
+    and have no interval.
+
+    Raises
+    ------
+    NetmigError
+        Before an estimate, or for totals.
+
+    Examples
+    --------
+    >>> result = nm.datasets.load("bombay_cohorts").netmig.forward()
+    >>> result.smooth().net_migration.round().head(3).tolist()
+    [71332.0, 113398.0, 151498.0]
+    """
+    frame = checked_estimates(frame, "smooth")
+    check_unique(frame)
+    ages, net = read_cohort_ages(frame, "smooth()"), numbers(frame, "net_migration")
+    rows = np.flatnonzero((~ages.born & np.isfinite(ages.upper))[ages.of_row] & ~np.isnan(net))
+    series = group_rows(frame, [name for name in key_names(frame) if name not in AGES])[0]
+    rows = rows[np.lexsort((ages.lower[ages.of_row[rows]], series[rows]))]
+    lower, width = ages.lower[ages.of_row[rows]], (ages.upper - ages.lower)[ages.of_row[rows]]
+    follows = np.isclose(np.diff(lower), width[1:]) & np.isclose(width[1:], width[:-1])
+    run = np.cumsum(np.append(True, ~follows | (np.diff(series[rows]) != 0)))[: len(rows)]
+    single = np.isclose(width, 1)
+    smoothed, changed = net.copy(), np.zeros(len(frame), dtype=bool)
+    for own, weights in ((single, TEN_YEAR), (~single, THREE_POINT)):
+        smoothed[rows[own]] = exchanged(net[rows[own]], run[own], weights)
+    changed[rows] = np.bincount(run)[run] > 1
+    if not changed.any():
+        warn(
+            "nothing_smoothed",
+            "smooth() changed nothing: no two neighbouring cohorts are of the same width.",
+        )
+    return revised(frame, smoothed, changed, "{}, smoothed", "smooth")
