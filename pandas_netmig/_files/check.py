@@ -16,8 +16,7 @@ from pandas_netmig._files.apply import IS_TOTAL, VALUE, column_name
 from pandas_netmig._files.cells import as_rows, blanks_in, changed, filled, lenient_numbers, marked
 from pandas_netmig._files.detect.header_labels import GROUP
 from pandas_netmig._files.formats.workbooks import UNSAVED
-from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Layout
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Layout, Request
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import (
     as_names,

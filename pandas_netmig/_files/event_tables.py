@@ -12,8 +12,8 @@ from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._errors import Message, NetmigError, collecting, some, warn
 from pandas_netmig._files.apply import VALUE
 from pandas_netmig._files.cells import marked
+from pandas_netmig._files.layout import Request
 from pandas_netmig._files.population import checked_panel
-from pandas_netmig._files.request import Request
 from pandas_netmig._frames.age_labels import parse_ages
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import first_rows, group_rows, raw_codes

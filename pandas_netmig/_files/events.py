@@ -8,7 +8,7 @@ import pandas as pd
 from pandas_netmig._files.event_tables import as_events, event_request
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
-from pandas_netmig._files.request import Header, Skipped
+from pandas_netmig._files.layout import Header, Skipped
 from pandas_netmig._files.steps import read
 from pandas_netmig._frames.text import Relabel
 from pandas_netmig._types import Names

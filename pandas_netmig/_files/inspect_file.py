@@ -10,8 +10,17 @@ from pandas_netmig._files.cells import Sheet, as_rows, filled
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.kinds import finish_for, request_for
-from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Block, Column, Labels, Layout
-from pandas_netmig._files.request import KINDS, Header, Skipped
+from pandas_netmig._files.layout import (
+    COUNTS,
+    KINDS,
+    LEFT_OUT,
+    Block,
+    Column,
+    Header,
+    Labels,
+    Layout,
+    Skipped,
+)
 from pandas_netmig._files.steps import Progress, read
 from pandas_netmig._frames.text import Relabel, printable
 from pandas_netmig._types import Names

@@ -3,9 +3,9 @@
 from typing import Any
 
 from pandas_netmig._files.event_tables import as_events, event_request
+from pandas_netmig._files.layout import Request
 from pandas_netmig._files.life_table import as_life_table
 from pandas_netmig._files.population import as_population
-from pandas_netmig._files.request import Request
 from pandas_netmig._files.steps import Finish
 
 

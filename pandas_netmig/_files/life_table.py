@@ -13,7 +13,7 @@ from pandas_netmig._files.cells import HEAD, changed
 from pandas_netmig._files.detect.measures import MEASURE, measure_of
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
-from pandas_netmig._files.request import Header, Request, Skipped
+from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.steps import read
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import combine, first_rows, group_rows, raw_codes

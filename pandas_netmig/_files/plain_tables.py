@@ -8,7 +8,7 @@ from pandas_netmig._errors import Message, NetmigError, some
 from pandas_netmig._files.apply import VALUE
 from pandas_netmig._files.cells import as_rows, filled
 from pandas_netmig._files.formats.sheets import Source, open_sheets
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import Request
 from pandas_netmig._files.steps import read
 
 

@@ -22,8 +22,7 @@ from pandas_netmig._files.detect.body import Found, find_tables
 from pandas_netmig._files.detect.layouts import detect
 from pandas_netmig._files.formats.sheets import Source, open_sheets
 from pandas_netmig._files.formats.workbooks import UNSAVED
-from pandas_netmig._files.layout import CARRIED, Layout
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import CARRIED, Layout, Request
 from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
 from pandas_netmig._frames.values import present
 

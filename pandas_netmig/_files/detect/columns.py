@@ -25,8 +25,16 @@ from pandas_netmig._files.detect.keys import (
 from pandas_netmig._files.detect.measures import MEASURE, measure_column, measures_across
 from pandas_netmig._files.detect.outline import NAME, label_entry
 from pandas_netmig._files.detect.table import Table
-from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, OUTLINE, Column
-from pandas_netmig._files.request import CONSTANTS, Request, names_column
+from pandas_netmig._files.layout import (
+    CARRIED,
+    CONSTANTS,
+    COUNTS,
+    LEFT_OUT,
+    OUTLINE,
+    Column,
+    Request,
+    names_column,
+)
 from pandas_netmig._frames.column_names import role_of, roles_in_words
 from pandas_netmig._frames.groups import as_names
 from pandas_netmig._frames.numbers import is_number

@@ -9,8 +9,7 @@ from pandas_netmig._files.cells import filled
 from pandas_netmig._files.detect.header import is_statement
 from pandas_netmig._files.detect.header_labels import cell_labels
 from pandas_netmig._files.detect.table import Table
-from pandas_netmig._files.layout import Labels
-from pandas_netmig._files.request import CONSTANTS, Request
+from pandas_netmig._files.layout import CONSTANTS, Labels, Request
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.key_labels import sex_in_words
 from pandas_netmig._frames.text import fold

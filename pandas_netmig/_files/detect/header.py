@@ -7,7 +7,7 @@ import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError
 from pandas_netmig._files.cells import HEAD, Rows, as_rows, filled
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, role_of
 from pandas_netmig._frames.groups import as_names

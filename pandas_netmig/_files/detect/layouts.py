@@ -16,8 +16,7 @@ from pandas_netmig._files.detect.headings import Headings, block_headings
 from pandas_netmig._files.detect.lines import Lines, sort_lines, totals_and_merges
 from pandas_netmig._files.detect.stacks import Part, stacked_parts
 from pandas_netmig._files.detect.table import Table
-from pandas_netmig._files.layout import Block, Labels, Layout
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import Block, Labels, Layout, Request
 from pandas_netmig._frames.text import fold
 
 _HEADER = -1

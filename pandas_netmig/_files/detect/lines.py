@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._files.cells import blanks_in, marked, numbers_in
 from pandas_netmig._files.detect.keys import reads_as
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.text import is_mapped, mentions_total, says_total
 from pandas_netmig._types import Bools

@@ -7,8 +7,7 @@ from pandas_netmig._errors import Message, NetmigError
 from pandas_netmig._files.detect.header_labels import GROUP, column_labels
 from pandas_netmig._files.detect.keys import labels_in
 from pandas_netmig._files.detect.table import Table
-from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.key_labels import parse_sexes, sex_in_words, without_sex
 from pandas_netmig._frames.text import words

@@ -12,7 +12,7 @@ from pandas_netmig._files.formats.frames import frame_sheet
 from pandas_netmig._files.formats.parquet import parquet_frame
 from pandas_netmig._files.formats.text import text_sheet
 from pandas_netmig._files.formats.workbooks import workbook_sheets
-from pandas_netmig._files.request import Request
+from pandas_netmig._files.layout import Request
 from pandas_netmig._files.source import File, read_bytes
 
 Source: TypeAlias = File | pd.DataFrame
