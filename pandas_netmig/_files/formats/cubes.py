@@ -15,7 +15,7 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._files.cells import check_cells
-from pandas_netmig._files.formats.decoding import decode
+from pandas_netmig._files.source import decode
 from pandas_netmig._frames.column_names import role_of
 
 _STATEMENT = re.compile(r'\s*((?:"[^"]*"|[^"=;])+)=((?:"[^"]*"|[^";])*+);?')

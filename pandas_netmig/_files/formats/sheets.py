@@ -7,13 +7,12 @@ import pandas as pd
 from pandas_netmig._errors import Message, NetmigError
 from pandas_netmig._files.cells import Sheet
 from pandas_netmig._files.formats.cubes import is_pc_axis, json_frame, pc_axis_frame
-from pandas_netmig._files.formats.decoding import decode
 from pandas_netmig._files.formats.frames import frame_sheet
 from pandas_netmig._files.formats.parquet import parquet_frame
 from pandas_netmig._files.formats.text import text_sheet
 from pandas_netmig._files.formats.workbooks import workbook_sheets
 from pandas_netmig._files.layout import Request
-from pandas_netmig._files.source import File, read_bytes
+from pandas_netmig._files.source import File, decode, read_bytes
 
 Source: TypeAlias = File | pd.DataFrame
 
