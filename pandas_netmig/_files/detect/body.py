@@ -8,10 +8,8 @@ import pandas as pd
 
 from pandas_netmig._files.cells import HEAD, Sheet, changed, filled
 from pandas_netmig._files.detect.counts import names_counts
-from pandas_netmig._files.detect.header import Top, find_top
+from pandas_netmig._files.detect.header import Table, Top, find_top, side_by_side
 from pandas_netmig._files.detect.keys import named_keys
-from pandas_netmig._files.detect.stacks import side_by_side
-from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.groups import as_names
 from pandas_netmig._frames.text import fold, is_blank, same_label

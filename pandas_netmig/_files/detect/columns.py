@@ -12,6 +12,7 @@ import pandas as pd
 from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some
 from pandas_netmig._files.cells import HEAD, blanks_in, clean, filled, numbers_in
 from pandas_netmig._files.detect.counts import Counts
+from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.keys import (
     Roles,
     go_together,
@@ -24,7 +25,6 @@ from pandas_netmig._files.detect.keys import (
 )
 from pandas_netmig._files.detect.measures import MEASURE, measure_column, measures_across
 from pandas_netmig._files.detect.outline import NAME, label_entry
-from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import (
     CARRIED,
     CONSTANTS,

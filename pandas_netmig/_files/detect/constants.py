@@ -6,9 +6,8 @@ from typing import Any
 
 from pandas_netmig._errors import Argument, Message, NetmigError, warn
 from pandas_netmig._files.cells import filled
-from pandas_netmig._files.detect.header import is_statement
+from pandas_netmig._files.detect.header import Table, is_statement
 from pandas_netmig._files.detect.header_labels import cell_labels
-from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import CONSTANTS, Labels, Request
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.key_labels import sex_in_words

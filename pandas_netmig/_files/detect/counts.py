@@ -8,8 +8,8 @@ import numpy as np
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, joined, some, warn
 from pandas_netmig._files.cells import HEAD, lenient_numbers
+from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import column_labels, possible_counts, says_more
-from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request
 from pandas_netmig._frames.age_labels import age_bounds, age_label, is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, names_no_count, role_of

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from pandas_netmig._files.cells import filled
-from pandas_netmig._files.detect.table import Table
+from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.layout import Labels
 from pandas_netmig._frames.age_labels import FILLER, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words

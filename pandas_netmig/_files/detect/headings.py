@@ -11,7 +11,7 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._files.cells import HEAD, changed, clean, filled
-from pandas_netmig._files.detect.header import is_statement
+from pandas_netmig._files.detect.header import Part, is_statement
 from pandas_netmig._files.detect.header_labels import GROUP
 from pandas_netmig._files.detect.keys import labels_in
 from pandas_netmig._files.detect.outline import (
@@ -22,7 +22,6 @@ from pandas_netmig._files.detect.outline import (
     label_entry,
     outline,
 )
-from pandas_netmig._files.detect.stacks import Part
 from pandas_netmig._files.layout import Labels
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.groups import combine, raw_codes

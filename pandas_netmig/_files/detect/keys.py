@@ -7,8 +7,8 @@ import pandas as pd
 
 from pandas_netmig._errors import Message, warn
 from pandas_netmig._files.cells import HEAD, changed, clean, filled
+from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import shows_across
-from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import (

@@ -12,10 +12,9 @@ from pandas_netmig._files.cells import clean, filled, filled_down, numbers_in
 from pandas_netmig._files.detect.body import Found
 from pandas_netmig._files.detect.columns import Columns, find_columns
 from pandas_netmig._files.detect.constants import table_constants
+from pandas_netmig._files.detect.header import Part, Table, stacked_parts
 from pandas_netmig._files.detect.headings import Headings, block_headings
 from pandas_netmig._files.detect.lines import Lines, sort_lines, totals_and_merges
-from pandas_netmig._files.detect.stacks import Part, stacked_parts
-from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import Block, Labels, Layout, Request
 from pandas_netmig._frames.text import fold
 

@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from pandas_netmig._errors import Message, NetmigError
+from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import GROUP, column_labels
 from pandas_netmig._files.detect.keys import labels_in
-from pandas_netmig._files.detect.table import Table
 from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.key_labels import parse_sexes, sex_in_words, without_sex
