@@ -14,7 +14,7 @@ from pandas_netmig._files.detect.columns import Columns, find_columns
 from pandas_netmig._files.detect.constants import table_constants
 from pandas_netmig._files.detect.header import Part, Table, stacked_parts
 from pandas_netmig._files.detect.headings import Headings, block_headings
-from pandas_netmig._files.detect.lines import Lines, sort_lines, totals_and_merges
+from pandas_netmig._files.detect.keys import Lines, sort_lines, totals_and_merges
 from pandas_netmig._files.layout import Block, Labels, Layout, Request
 from pandas_netmig._frames.text import fold
 
