@@ -10,7 +10,7 @@ from pandas_netmig._census.prepare import with_time_labels
 from pandas_netmig._errors import collecting
 from pandas_netmig._files.apply import IS_TOTAL, VALUE
 from pandas_netmig._files.cells import HEAD, changed
-from pandas_netmig._files.detect.measures import MEASURE, measure_of
+from pandas_netmig._files.detect.columns import MEASURE, measure_of
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import Header, Request, Skipped

@@ -1,4 +1,4 @@
-"""What every column of a table is for."""
+"""What every column of a table is for, including the measures of a life table."""
 
 import re
 from collections import Counter
@@ -13,6 +13,7 @@ from pandas_netmig._errors import Argument, Message, NetmigError, collecting, so
 from pandas_netmig._files.cells import HEAD, blanks_in, clean, filled, numbers_in
 from pandas_netmig._files.detect.counts import Counts
 from pandas_netmig._files.detect.header import Table
+from pandas_netmig._files.detect.header_labels import GROUP, column_labels
 from pandas_netmig._files.detect.keys import (
     Roles,
     go_together,
@@ -23,7 +24,6 @@ from pandas_netmig._files.detect.keys import (
     role_by_content,
     with_content,
 )
-from pandas_netmig._files.detect.measures import MEASURE, measure_column, measures_across
 from pandas_netmig._files.detect.outline import NAME, label_entry
 from pandas_netmig._files.layout import (
     CARRIED,
@@ -32,13 +32,96 @@ from pandas_netmig._files.layout import (
     LEFT_OUT,
     OUTLINE,
     Column,
+    Labels,
     Request,
     names_column,
 )
-from pandas_netmig._frames.column_names import role_of, roles_in_words
+from pandas_netmig._frames.column_names import KEY_ROLES, role_of, roles_in_words
 from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.key_labels import parse_sexes, sex_in_words, without_sex
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.text import fold
+from pandas_netmig._frames.text import fold, words
+from pandas_netmig._life_tables.tables import function_of
+
+MEASURE = "measure"
+_SEXES = ("female", "male")
+
+
+def measure_of(label: Any) -> str | None:
+    """The function that a label spells or begins with, as "nLx - years lived" does."""
+    first = re.split(r"\s[-–:(]|[:,]\s", str(label).strip())[0]
+    return function_of(str(label).strip()) or (function_of(first) if "x" in first else None)
+
+
+def measure_column(table: Table, free: list[int]) -> int | None:
+    """The column that names each row's measure."""
+    for j in (j for j in free if not table.is_numeric(j)):
+        measures = {measure_of(label) for label in labels_in(table.body[j]) if "x" in str(label)}
+        if measures & {"mx", "qx", "lx", "Lx"}:
+            return j
+    return None
+
+
+def measures_across(table: Table, roles: dict[int, str], request: Request) -> dict[int, Column]:
+    """The columns that the header or the user names as functions, with their sexes and years."""
+    found: dict[int, Labels] = {}
+    dropped, above = {}, None
+    for j in table.body.columns:
+        cells = table.cells_above(j)[::-1]
+        # A long heading that begins "Total number of" speaks of no sex.
+        upper = [(sex_in_words(cell), len(words(cell))) for cell in cells[1:]]
+        above = next((sex for sex, size in upper if sex in _SEXES or sex and size < 3), above)
+        if j in roles:
+            continue
+        said = request.said_of(j, table.path(j))
+        own = next((one for cell in cells if (one := _function_and_sex(str(cell)))), {})
+        if said is None:
+            dropped[j] = Column(j, table.name(j), LEFT_OUT, why=Message("{columns=} says so"))
+        elif said is not ...:
+            found[j] = _as_said(said, own, table.name(j))
+        elif own:
+            found[j] = own
+        if j in found and above:
+            found[j].setdefault("sex", above)
+    years = column_labels(table, list(found), {*roles.values(), "sex", "age", "region", GROUP})
+    if len({own.get("time") for own in years.values()}) > 1:
+        found = {j: years[j] | own for j, own in found.items()}
+    if len({repr(sorted(own.items())) for own in found.values()}) < len(found):
+        raise NetmigError(
+            Message(
+                "The file has several tables side by side. Say what each column holds by its "
+                'position, with {columns={1: {"measure": "lx", "region": "North"}, ...}}.'
+            )
+        )
+    return dropped | {j: Column(j, table.name(j), COUNTS, own) for j, own in found.items()}
+
+
+def _as_said(said: Any, own: Labels, name: Any) -> Labels:
+    given = said if isinstance(said, dict) else {MEASURE: said}
+    labels = {
+        key: label for key, label in given.items() if key in KEY_ROLES or not function_of(label)
+    }
+    measures = [function_of(label) for key, label in given.items() if key not in labels]
+    if not measures and MEASURE not in own:
+        raise NetmigError(
+            Message("In {columns=}")
+            + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
+        )
+    sex = sex_in_words(name)
+    own = own | ({"sex": sex} if sex in _SEXES else {})
+    return own | labels | ({MEASURE: measures[0]} if measures else {})
+
+
+def _function_and_sex(name: str) -> Labels:
+    """Part a header such as ``Male lx`` or ``qx_f``; nothing if it names no life-table function."""
+    name = re.sub(r"[_ .]?(19|20)\d\d\b_?", "", name)
+    if (found := re.fullmatch(r"(.+)[_ .]([mfMF])", name)) and function_of(found[1]):
+        return {MEASURE: found[1], "sex": parse_sexes([found[2]])[0]}
+    bare, sex = without_sex(name).strip(" _"), sex_in_words(name)
+    if not function_of(bare):
+        return {}
+    return {MEASURE: bare} | ({"sex": sex} if sex in _SEXES or sex and len(words(bare)) < 2 else {})
+
 
 _TOWN = re.compile(r"^(urba|rural|stadt)|城镇|乡村|市部|郡部|동부|읍부")
 
