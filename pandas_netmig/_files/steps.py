@@ -18,8 +18,7 @@ from pandas_netmig._files.check import (
     without_changed_territory,
     without_total_lines,
 )
-from pandas_netmig._files.detect.body import Found, find_tables
-from pandas_netmig._files.detect.layouts import detect
+from pandas_netmig._files.detect.layouts import Found, detect, find_tables
 from pandas_netmig._files.formats.sheets import Source, open_sheets
 from pandas_netmig._files.formats.workbooks import UNSAVED
 from pandas_netmig._files.layout import CARRIED, Layout, Request

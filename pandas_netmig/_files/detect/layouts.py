@@ -1,22 +1,201 @@
-"""Putting a table's layout together from what the detectors find."""
+"""Putting a table's layout together from the user's arguments and what the detectors find."""
 
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
-from typing import Any
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, collecting, refusal, say
-from pandas_netmig._files.cells import clean, filled, filled_down, numbers_in
-from pandas_netmig._files.detect.body import Found
+from pandas_netmig._errors import Argument, Message, NetmigError, collecting, refusal, say, warn
+from pandas_netmig._files.cells import HEAD, Sheet, changed, clean, filled, filled_down, numbers_in
 from pandas_netmig._files.detect.columns import Columns, find_columns
-from pandas_netmig._files.detect.constants import table_constants
-from pandas_netmig._files.detect.header import Part, Table, stacked_parts
+from pandas_netmig._files.detect.counts import names_counts
+from pandas_netmig._files.detect.header import (
+    Part,
+    Table,
+    Top,
+    find_top,
+    is_statement,
+    side_by_side,
+    stacked_parts,
+)
+from pandas_netmig._files.detect.header_labels import cell_labels
 from pandas_netmig._files.detect.headings import Headings, block_headings
-from pandas_netmig._files.detect.keys import Lines, sort_lines, totals_and_merges
-from pandas_netmig._files.layout import Block, Labels, Layout, Request
-from pandas_netmig._frames.text import fold
+from pandas_netmig._files.detect.keys import Lines, named_keys, sort_lines, totals_and_merges
+from pandas_netmig._files.layout import CONSTANTS, Block, Labels, Layout, Request
+from pandas_netmig._frames.column_names import role_of
+from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.key_labels import sex_in_words
+from pandas_netmig._frames.text import fold, is_blank, same_label
+from pandas_netmig._frames.times import is_year
+
+
+class Found(NamedTuple):
+    """A table whose header is known."""
+
+    sheet: Sheet
+    top: Top
+    table: Table
+
+
+def find_tables(sheet: Sheet, request: Request) -> Iterator[Found]:
+    """A sheet's table, if it has numbers. One that is folded side by side comes as several."""
+    cells = _without_skipped(sheet.top, request)
+    if len(cells) < min(len(sheet.top), HEAD) or request.header is not None:
+        cells = _without_skipped(sheet.whole(), request)
+    top = find_top(cells, request) if len(cells) else None
+    if top is None:
+        return
+    header = list(top.header.values())
+    counts = [
+        j for j in cells.columns if _names_the_counts([row[j] for row in header[-1:]], request)
+    ]
+    body = sheet.typed(top.first, counts) if counts and request.na_values is None else None
+    body = _without_skipped(sheet.whole().loc[top.first :] if body is None else body, request)
+    body = body.head(request.nrows) if request.nrows is not None else body
+    header = [row + [None] * (body.shape[1] - len(row)) for row in header]
+    table = _unpacked(Table(header, body))
+    top = top._replace(header=dict(zip(top.header, table.header, strict=True)))
+    used = [j for j in table.body.columns if table.name(j) is not None or table.sample(j)]
+    for columns in (
+        side_by_side(table.header, list(range(used[0], table.body.shape[1]))) if used else []
+    ):
+        yield Found(sheet, top, _with_missing(Table(table.header, table.body[columns]), request))
+
+
+def _names_the_counts(cells: list[Any], request: Request) -> bool:
+    given = request.named.get("population")
+    return any(
+        fold(cell) == fold(given) if given is not None else names_counts(cell, request.kind)
+        for cell in filled(cells)
+    )
+
+
+def _without_skipped(cells: pd.DataFrame, request: Request) -> pd.DataFrame:
+    if isinstance(request.skiprows, Integral):
+        return cells.loc[int(request.skiprows) + 1 :]
+    return (
+        cells
+        if request.skiprows is None
+        else cells.loc[[not request.skips(line) for line in cells.index]]
+    )
+
+
+def _with_missing(table: Table, request: Request) -> Table:
+    """Put a usual mark for the user's own, in every column that is not named as a key."""
+    marks = as_names(request.na_values)
+    if not marks:
+        return table
+
+    def marked_missing(cell: Any) -> Any:
+        return (
+            ".." if not is_blank(cell) and any(same_label(cell, mark) for mark in marks) else cell
+        )
+
+    keys = named_keys(table, request)
+    columns = {
+        j: own if j in keys else changed(own, marked_missing) for j, own in table.body.items()
+    }
+    return Table(table.header, pd.DataFrame(columns))
+
+
+def _unpacked(table: Table) -> Table:
+    """Split a first column that packs several keys, headed as in ``sex,age,geo\\time``."""
+    packed = table.header[-1][0] if table.header else None
+    if not (isinstance(packed, str) and "\\" in packed):
+        return table
+    names = [name.strip() for name in packed.partition("\\")[0].split(",")]
+    keys = table.body[0].astype(object).fillna("").astype(str)
+    parts = keys.str.split(",", n=len(names) - 1, expand=True) if names[1:] else keys.to_frame()
+    columns = [parts.reindex(columns=range(len(names))), table.body.iloc[:, 1:]]
+    header = [[*row[:1], *[None] * len(names[1:]), *row[1:]] for row in table.header[:-1]]
+    return Table(
+        [*header, [*names, *table.header[-1][1:]]], pd.concat(columns, axis=1, ignore_index=True)
+    )
+
+
+_THOUSANDS = re.compile(
+    r"\b(in thousands|en miles|en milliers|in tausend|em milhares|in 1[ .,]?000|x ?1[ .,]?000)\b"
+    r"|\((thousands?|'?000s?)\)|千人|万人"
+)
+
+
+def table_constants(
+    table: Table,
+    titles: Iterable[list[Any]],
+    has: dict[str, Any],
+    request: Request,
+    sheet: str | None,
+) -> Labels:
+    """``has`` names the table's own keys. A ``sheet`` is given where it is one of several."""
+    titles = list(titles)
+    headers = {fold(cell) for row in table.header for cell in filled(row) if not is_year(cell)}
+    given = {
+        role: label
+        for role, label in request.named.items()
+        if role in CONSTANTS
+        and not isinstance(label, list)
+        and (fold(label) not in headers or role not in has)
+    }
+    for role, label in given.items():
+        if role in has:
+            raise NetmigError(
+                Argument(role, label, suggested=False)
+                + " names no column, and is not needed as a constant, because the file has its "
+                f"own {role} ({has[role]!r}). "
+                + Message("Correct the name, or keep rows with {where=}.")
+            )
+    found = _stated(titles) | (_of_sheet(sheet) if sheet is not None else {})
+    found = {role: label for role, label in found.items() if role not in has and role not in given}
+    if found.get("region") == sheet is not None:
+        warn("sheets_as_regions", "The sheets' names are taken as regions.")
+    texts = [str(cell) for row in titles for cell in filled(row)]
+    if request.kind == "life_table" and "sex" not in has | given | found:
+        found |= _sex_in_title(texts)
+    elif any(_THOUSANDS.search(text.lower()) for text in texts):
+        warn(
+            "thousands",
+            "The title speaks of thousands. If the counts are in those, multiply them out.",
+        )
+    return found | given
+
+
+def _stated(titles: list[list[Any]]) -> Labels:
+    """What lines such as ``Year, 2020`` say. A full date may only be that of the download."""
+    stated = {}
+    for key, label in (filled(row) for row in titles if is_statement(row)):
+        role = role_of(key)
+        if (
+            role == "time"
+            and is_year(label)
+            or role == "sex"
+            and sex_in_words(label) in ("female", "male")
+        ):
+            stated[role] = label
+    return stated
+
+
+def _of_sheet(name: str) -> Labels:
+    return {role: label for role, label in cell_labels(name).items() if role != "age"} or {
+        "region": name
+    }
+
+
+def _sex_in_title(texts: list[str]) -> Labels:
+    named = {sex for text in texts if (sex := sex_in_words(text)) in ("female", "male")}
+    if len(named) != 1:
+        return {}
+    sex = named.pop()
+    warn(
+        "sex_from_title",
+        f"The file's title says that the table is for the {sex} sex. "
+        + Message("Otherwise pass {sex=}."),
+    )
+    return {"sex": sex}
+
 
 _HEADER = -1
 """Stands for the header among the columns that tell rows apart."""
