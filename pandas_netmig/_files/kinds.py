@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pandas_netmig._files.event_tables import as_events, event_request
+from pandas_netmig._files.events import as_events, event_request
 from pandas_netmig._files.layout import Request
 from pandas_netmig._files.life_table import as_life_table
 from pandas_netmig._files.population import as_population
