@@ -12,8 +12,7 @@ from pandas_netmig import datasets
 from pandas_netmig._cli.messages import in_flags
 from pandas_netmig._cli.reading_flags import SIDE_FILES, flag_of, reading_arguments
 from pandas_netmig._errors import NetmigError, collecting, each_in, say, some
-from pandas_netmig._files.inspect_file import inspect_file
-from pandas_netmig._files.kinds import finish_for, request_for
+from pandas_netmig._files.inspect_file import finish_for, inspect_file, request_for
 from pandas_netmig._files.layout import Request
 from pandas_netmig._files.plain_tables import read_crosswalk_file, read_net_migration
 from pandas_netmig._files.population import as_population

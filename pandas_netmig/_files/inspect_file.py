@@ -7,9 +7,9 @@ from typing import Any
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
 from pandas_netmig._files.cells import Sheet, as_rows, filled
+from pandas_netmig._files.events import as_events, event_request
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
-from pandas_netmig._files.kinds import finish_for, request_for
 from pandas_netmig._files.layout import (
     COUNTS,
     KINDS,
@@ -19,11 +19,25 @@ from pandas_netmig._files.layout import (
     Header,
     Labels,
     Layout,
+    Request,
     Skipped,
 )
-from pandas_netmig._files.steps import Progress, read
+from pandas_netmig._files.life_table import as_life_table
+from pandas_netmig._files.population import as_population
+from pandas_netmig._files.steps import Finish, Progress, read
 from pandas_netmig._frames.text import Relabel, printable
 from pandas_netmig._types import Names
+
+
+def request_for(kind: str, arguments: dict[str, Any]) -> Request:
+    """The arguments as that kind's reader takes them."""
+    return (event_request if kind in ("births", "deaths") else Request.of)(kind, arguments)
+
+
+def finish_for(kind: str) -> Finish:
+    """That reader's last step."""
+    return {"population": as_population, "life_table": as_life_table}.get(kind, as_events)
+
 
 _LINES, _CELLS, _WIDTH = 12, 8, 16
 """What is shown of a sheet: lines from its first row of data on, cells of each, and characters."""
