@@ -14,9 +14,8 @@ from pandas_netmig._cli.reading_flags import SIDE_FILES, flag_of, reading_argume
 from pandas_netmig._errors import NetmigError, collecting, each_in, say, some
 from pandas_netmig._files.inspect_file import finish_for, inspect_file, request_for
 from pandas_netmig._files.layout import Request
-from pandas_netmig._files.plain_tables import read_crosswalk_file, read_net_migration
 from pandas_netmig._files.population import as_population
-from pandas_netmig._files.steps import Finish, read
+from pandas_netmig._files.steps import Finish, read, read_crosswalk_file, read_net_migration
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.values import present
 
