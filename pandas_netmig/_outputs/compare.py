@@ -1,18 +1,30 @@
-"""The verb that runs every method that the inputs allow."""
+"""Running every method that the inputs allow, with UN Manual VI's checks on their assumptions."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.align import Periods, asked_pairs, asked_times
-from pandas_netmig._census.cohorts import birth_rows
+from pandas_netmig._census.cohorts import birth_rows, read_cohort_ages
+from pandas_netmig._census.misreported_ages import age_quality
 from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._census.prepare import build_panel
-from pandas_netmig._errors import Message, NetmigError, check_choice, collecting, warn_of_all
+from pandas_netmig._errors import (
+    Message,
+    NetmigError,
+    as_message,
+    check_choice,
+    collecting,
+    warn_of_all,
+)
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.groups import group_rows, sum_rows
+from pandas_netmig._frames.keys import key_names, national_cohorts
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.values import present
+from pandas_netmig._frames.values import counts_and_ratio, numbers, present
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.kripalani import with_kripalani
@@ -20,8 +32,8 @@ from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
 from pandas_netmig._migration.overall_survival import overall_survival
 from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
-from pandas_netmig._outputs import findings
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
+from pandas_netmig._survival.census_ratios import MOBILE_AGES, SHORTFALL_A_YEAR
 from pandas_netmig._survival.life_table_ratios import (
     is_regional,
     mean_of_areas,
@@ -30,6 +42,104 @@ from pandas_netmig._survival.life_table_ratios import (
 )
 from pandas_netmig._survival.survival_ratios import survival_ratios
 from pandas_netmig._types import Floats, Names
+
+IMBALANCE = 0.005
+"""Of the population: under this, a gap is within a good census's own error."""
+SETTLED_AGES = (30, 75)
+"""After the moves of youth, and before deaths make the residual unsteady."""
+ZIGZAG = 0.015
+"""The mean depth of the rates' turns. A smooth age curve has only one or two shallow ones."""
+WHIPPLE = 110
+"""Where the United Nations' grade falls to "approximate"."""
+AGE_SEX_ACCURACY = 40
+"""Where it falls to "highly inaccurate"."""
+
+
+def not_closed(census: pd.DataFrame) -> Message | None:
+    """Young adult cohorts that grew, or shrank far faster than older ages' mortality allows."""
+    cohort_ages = read_cohort_ages(census, "compare()")
+    mobile = (cohort_ages.lower_at_start >= MOBILE_AGES[0]) & (
+        cohort_ages.upper_at_start <= MOBILE_AGES[1]
+    )
+    start, _, ratio = counts_and_ratio(census)
+    weight = np.where(mobile[cohort_ages.of_row] & ~np.isnan(start + ratio), start, 0)
+    nations = group_rows(census, [n for n in ("sex", "start", "end") if n in census.columns])
+    observed, modelled, years = (
+        divide(sum_rows(weight * np.nan_to_num(values), nations), sum_rows(weight, nations))
+        for values in (
+            ratio,
+            numbers(census, "life_table_ratio"),
+            cohort_ages.years[cohort_ages.of_row],
+        )
+    )
+    odd = np.flatnonzero((observed > 1) | (observed < modelled - SHORTFALL_A_YEAR * years))
+    if not len(odd):
+        return None
+    worst = odd[np.abs(observed - modelled)[odd].argmax()]
+    return as_message(
+        f"The nation does not look closed: its cohorts aged 10-44 have a census ratio of "
+        f"{observed[worst]:.3f}, where deaths alone would leave about {modelled[worst]:.3f}. Take "
+        "international migration out with survival_ratios(international=...).",
+        "nation_not_closed",
+    )
+
+
+def not_balanced(estimates: pd.DataFrame) -> Message | None:
+    """Life-table estimates whose cohorts do not sum to zero over the areas."""
+    net = numbers(estimates, "net_migration")
+    off = np.abs(sum_rows(np.nan_to_num(net), national_cohorts(estimates))).sum()
+    people = numbers(estimates, "population_end")[~np.isnan(net)].sum()
+    if off <= IMBALANCE * people:
+        return None
+    return as_message(
+        f"The life-table estimates do not sum to zero over the areas: the cohorts' sums come to "
+        f"{off / people:.1%} of the population. If the frame is a closed nation, the table or the "
+        "counts are off: use balance(), or census ratios.",
+        "not_balanced",
+    )
+
+
+def ragged(estimates: pd.DataFrame) -> Message | None:
+    """Rates that zigzag from one age to the next, at ages where real migration changes slowly."""
+    cohort_ages = read_cohort_ages(estimates, "compare()")
+    series = group_rows(estimates, [n for n in key_names(estimates) if not n.startswith("age_")])[0]
+    settled = (cohort_ages.lower >= SETTLED_AGES[0]) & (cohort_ages.upper <= SETTLED_AGES[1])
+    rows = np.flatnonzero(settled[cohort_ages.of_row])
+    rows = rows[np.lexsort((cohort_ages.lower[cohort_ages.of_row[rows]], series[rows]))]
+    people = numbers(estimates, "population_end")[rows]
+    change = np.diff(divide(numbers(estimates, "net_migration")[rows], people))
+    turn = np.where(change[1:] * change[:-1] < 0, np.minimum(abs(change[1:]), abs(change[:-1])), 0)
+    weight = np.nan_to_num(people[1:-1]) * (series[rows[2:]] == series[rows[:-2]])
+    depth = float(divide((turn * weight).sum(), weight.sum(), empty=0))
+    if depth <= ZIGZAG:
+        return None
+    return as_message(
+        "The age curve is ragged: from age 30 the rates zigzag between neighbouring cohorts, which "
+        "points to misstated ages or small counts. Use smooth_ages() or regroup_ages() first.",
+        "ragged_ages",
+    )
+
+
+def heaped(population: pd.DataFrame) -> Message | None:
+    """Ages that pile up on favourite digits or groups, in the areas taken together."""
+    with collecting():  # An index that the ages cannot give is no finding.
+        quality = age_quality(population, national=True)
+    whipple, accuracy = (
+        np.nan_to_num(numbers(quality, name, np.nan)).max()
+        for name in ("whipple", "age_sex_accuracy")
+    )
+    if whipple > WHIPPLE:
+        evidence = f"Whipple's index reaches {whipple:.0f}"
+    elif accuracy > AGE_SEX_ACCURACY:
+        evidence = f"the age-sex accuracy index reaches {accuracy:.0f}"
+    else:
+        return None
+    return as_message(
+        f"The ages look heaped: {evidence}. Use regroup_ages(), smooth_ages() or correct_ages() "
+        "first, and prefer census ratios.",
+        "heaped_ages",
+    )
+
 
 Estimate = Callable[[], pd.DataFrame]
 _SHOWN = ["ages", "method", "population_end", "net_migration", "se", "ci_low", "ci_high"]
@@ -219,14 +329,14 @@ def _findings(
     found: list[tuple[Message | None, tuple[str, ...]]] = []
     census, table = results.get("census_forward"), results.get("life_table_forward")
     if census is not None:
-        found.append((findings.not_closed(census), ("census", "kripalani", "overall")))
-        found.append((findings.ragged(census), ("census", "kripalani")))
+        found.append((not_closed(census), ("census", "kripalani", "overall")))
+        found.append((ragged(census), ("census", "kripalani")))
     if table is not None:
-        found.append((findings.ragged(table), ("life_table",)))
+        found.append((ragged(table), ("life_table",)))
         if whole and census is not None:
-            found.append((findings.not_balanced(table), ("life_table",)))
+            found.append((not_balanced(table), ("life_table",)))
     if census is not None or table is not None:
-        found.append((findings.heaped(population), ("",)))
+        found.append((heaped(population), ("",)))
     merged: dict[Message, tuple[str, ...]] = {}
     for text, methods in found:
         if text is not None:
