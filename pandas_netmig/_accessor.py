@@ -32,10 +32,9 @@ from pandas_netmig._outputs import plot_maps as maps
 from pandas_netmig._outputs import plot_regions as regions
 from pandas_netmig._outputs.by_age_at_move import by_age_at_move
 from pandas_netmig._outputs.compare import compare
-from pandas_netmig._outputs.display import as_html, as_text
 from pandas_netmig._outputs.misstatement_bias import misstatement_bias
 from pandas_netmig._outputs.project import project
-from pandas_netmig._outputs.summary import summary
+from pandas_netmig._outputs.summary import as_html, as_text, summary
 from pandas_netmig._outputs.validate import validate
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.survival_ratios import survival_ratios
