@@ -28,7 +28,7 @@ from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._migration.with_children import with_children
 from pandas_netmig._outputs import plot_ages as ages
-from pandas_netmig._outputs import plot_maps as maps
+from pandas_netmig._outputs import plot_regions as maps
 from pandas_netmig._outputs import plot_regions as regions
 from pandas_netmig._outputs.by_age_at_move import by_age_at_move
 from pandas_netmig._outputs.compare import compare
