@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig import datasets
-from pandas_netmig._cli.messages import in_flags
-from pandas_netmig._cli.reading_flags import SIDE_FILES, flag_of, reading_arguments
+from pandas_netmig._cli.flags import SIDE_FILES, flag_of, in_flags, reading_arguments
 from pandas_netmig._errors import NetmigError, collecting, each_in, say, some
 from pandas_netmig._files.inspect_file import finish_for, inspect_file, request_for
 from pandas_netmig._files.layout import Request

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pandas_netmig._cli.arguments import parser
+from pandas_netmig._cli.flags import in_flags, parser
 from pandas_netmig._cli.inputs import (
     Input,
     inspection,
@@ -19,7 +19,6 @@ from pandas_netmig._cli.inputs import (
     read_side_file,
     side_files,
 )
-from pandas_netmig._cli.messages import in_flags
 from pandas_netmig._cli.output import check_target, drafted, printed, save
 from pandas_netmig._cli.report import Outcome, figures, page
 from pandas_netmig._errors import Message, NetmigError, as_message, collecting

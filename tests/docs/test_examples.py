@@ -13,7 +13,7 @@ import pytest
 from nbclient import NotebookClient
 
 from docs.draw_picture import PICTURE, draw
-from pandas_netmig._cli.arguments import parser
+from pandas_netmig._cli.flags import parser
 from pandas_netmig._cli.main import main
 from tests.support import public_calls, quiet
 

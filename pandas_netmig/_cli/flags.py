@@ -1,10 +1,15 @@
-"""The flags that say how to read a file. Each also comes with a prefix, for one file alone."""
+"""The command's flags, and the package's messages with flags in place of Python's arguments.
+
+Each flag that says how to read a file also comes with a prefix, for one file alone.
+"""
 
 import argparse
 import re
-from collections.abc import Sequence
+import shlex
+from collections.abc import Collection, Sequence
 from typing import Any
 
+from pandas_netmig._errors import Argument, Message
 from pandas_netmig._frames.column_names import ROLES
 
 SIDE_FILES = ["life-table", "births", "deaths", "reference", "international", "crosswalk"]
@@ -134,3 +139,105 @@ def reading_arguments(flags: argparse.Namespace, prefix: str = "") -> dict[str, 
     if pairs := given.get("where"):
         given["where"] = {name: [label for key, label in pairs if key == name] for name, _ in pairs}
     return given | ({"columns": dict(given["columns"])} if "columns" in given else {})
+
+
+def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
+    """Build the parser."""
+    command = argparse.ArgumentParser(
+        prog="netmig",
+        description="Net migration by region from two censuses, with calibrated intervals.",
+        allow_abbrev=False,
+    )
+    add = command.add_argument
+    add("files", nargs="*", metavar="FILE", help="populations; by default the bundled Korean data")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="also write the result as .csv, .tsv, .xlsx or .parquet",
+    )
+    add("--cohorts", action="store_true", help="write a row for each cohort, not for each region")
+
+    add("--report", metavar="FILE", help="also write an .html page with totals, plots and warnings")
+    add("--inspect", action="store_true", help="show how each file is read, and estimate nothing")
+    add_reading_flags(command, argv)
+
+    add = command.add_argument_group("estimating").add_argument
+    add("--periods", nargs="+", metavar="TIME", help="the censuses to compare, such as 2000 2010")
+    add("--life-table", metavar="FILE", help="use its ratios, not the censuses' own")
+    add("--births", metavar="FILE", help="births, to estimate the children too")
+    add("--deaths", metavar="FILE", help="each area's deaths, to fit the ratios to")
+    add("--international", metavar="FILE", help="net migration from abroad, to close the nation")
+    add("--internal-only", action="store_true", help="take each area's own out of its estimate")
+    add("--crosswalk", metavar="FILE", help="region, new_region and weight, for changed boundaries")
+    add("--unlisted", choices=["raise", "keep"], default="raise", help="regions that it omits")
+    add("--reference", metavar="FILE", help="the national population, if FILE has only some areas")
+    add("--align", choices=["exact", "interpolate"], default="exact")
+    add("--method", choices=["forward", "reverse", "average"], default="forward")
+    add("--level", type=float, default=0.95, help="the confidence level (default 0.95)")
+    add(
+        "--counts",
+        choices=["census", "register"],
+        default="census",
+        help="census (the default) allows for raw counts' typical error, and register for none",
+    )
+    add(
+        "--ages",
+        action="append",
+        metavar="AGES",
+        help="also print the totals of ages such as 15-29",
+    )
+    add("--census-error", type=float, metavar="SHARE", help="relative standard error of the counts")
+    return command
+
+
+_CALLS = {
+    "inspect_file": "--inspect",
+    "harmonize_regions": "--crosswalk",
+    "forward": "--method forward",
+    "reverse": "--method reverse",
+    "average": "average",  # It is only named after reverse().
+}
+"""The command makes other calls by itself, so a message that names them loses those words."""
+_COUNTS = ("births", "deaths", "net_migration")
+
+
+def in_flags(message: Message, known: Collection[str], prefix: str = "") -> Message:
+    """Reword a message. ``known`` has the command's arguments, and ``prefix`` is the file's."""
+
+    def worded(argument: Argument) -> str:
+        if not argument.name:
+            return _CALLS.get(argument.call, "")
+        name = {"times": "periods"}.get(argument.name, argument.name)
+        name = "population" if prefix and name in _COUNTS else name
+        if name not in known:
+            return str(argument)
+        return _with_value(name, flag_of(name, prefix if name in READING else ""), argument.value)
+
+    return message.reworded(Argument, worded)
+
+
+def _with_value(name: str, flag: str, value: Any) -> str:
+    if value is ... or isinstance(value, bool):
+        return f"--no-{flag[2:]}" if value is False else flag
+    if name.endswith("_labels") and isinstance(value, dict):
+        words = [",".join(f"{label}={meaning}" for label, meaning in value.items())]
+    elif isinstance(value, dict):
+        words = [f"{key}={_meaning(meaning)}" for key, meaning in value.items()]
+    elif name == "header" and isinstance(value, list):
+        words = [",".join(map(str, value)) or "none"]
+    else:
+        words = [_word(item) for item in (value if isinstance(value, list) else [value])]
+    return " ".join(f"{flag} {shlex.quote(word)}" for word in words)
+
+
+def _word(value: Any) -> str:
+    if isinstance(value, tuple):
+        return ":".join(map(str, value))
+    return value.__name__ if isinstance(value, type) else str(value)
+
+
+def _meaning(meaning: Any) -> str:
+    if isinstance(meaning, dict):
+        return ",".join(f"{key}:{label}" for key, label in meaning.items())
+    return "none" if meaning is None else str(meaning)
