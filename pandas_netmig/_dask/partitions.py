@@ -1,7 +1,16 @@
-"""Computing on partitions, and bringing each region's rows into one."""
+"""Computing on partitions, bringing each region's rows into one, and choosing example regions.
 
-from collections.abc import Callable, Collection, Sequence
-from typing import Any
+Much of what a verb does hangs on whether any row is of some kind: a birth cohort with births, a
+second sex, a column that varies within a region. Beside these examples, a partition leads it to the
+decisions, and so the columns, that the whole frame would.
+"""
+
+import re
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
 
 import dask
 import dask.dataframe as dd
@@ -9,9 +18,13 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from pandas_netmig._census.cohorts import SHARES
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._frames.groups import raw_codes
+from pandas_netmig._frames.column_names import flat, role_of
+from pandas_netmig._frames.columns import AMOUNT, COLUMNS, NUMBER
+from pandas_netmig._frames.groups import Coded, any_rows, combine, first_rows, raw_codes
 from pandas_netmig._frames.key_labels import plain_spaces
+from pandas_netmig._intervals.links import BOOKKEEPING, LINKS
 from pandas_netmig._types import Ints
 
 _REGION_ID = "_netmig_region"
@@ -78,3 +91,128 @@ def spelled_out(frame: pd.DataFrame, kept: Collection[str]) -> pd.DataFrame:
             values = pd.array(labels, dtype="string[pyarrow]") if text else labels.array
             frame[name] = values.take(column.cat.codes.to_numpy(), allow_fill=True)
     return frame
+
+
+Roles = Mapping[Any, str]
+"""The columns that the user has named for a role."""
+_AS_MANY_AS_REGIONS = ("region", "birthplace")
+_PACKED = (*BOOKKEEPING, LINKS, SHARES)
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """A Dask frame, and what is known of it."""
+
+    frame: dd.DataFrame
+    examples: pd.DataFrame
+    """They have the frame's record, which its partitions may have lost."""
+    whole_regions: bool
+    """Whether each partition, and so each example, holds whole regions."""
+    alike: bool
+    """Whether every partition has every kind of row, and so needs no examples."""
+
+
+_made_here: OrderedDict[str, tuple[pd.DataFrame, bool, bool]] = OrderedDict()
+"""The latest results, by their names in Dask, so that the next step need not read them."""
+_REMEMBERED = 32
+"""Several chains' worth."""
+
+
+def remember(result: Surveyed) -> None:
+    """Keep what is known of a result, but not the result, which may hold its data."""
+    _made_here[result.frame._name] = result.examples, result.whole_regions, result.alike
+    while len(_made_here) > _REMEMBERED:
+        _made_here.popitem(last=False)
+
+
+def surveyed(frame: dd.DataFrame, region: Any, roles: Roles) -> Surveyed:
+    """Read a frame once, unless it was made here."""
+    if frame._name in _made_here and not roles:
+        return Surveyed(frame, *_made_here[frame._name])
+    parts: list[_Part] = each(frame, partial(_survey, region=region, roles=roles))
+    everyone = _survey(stacked([part.examples for part in parts]), region, roles)
+    regions = np.concatenate([part.regions for part in parts])
+    examples = everyone.examples
+    examples.attrs = frame._meta.attrs or _agreed([part.record for part in parts])
+    whole = len(np.unique(regions)) == len(regions)
+    return Surveyed(frame, examples, whole, all(part.kinds == everyone.kinds for part in parts))
+
+
+def in_whole_regions(known: Surveyed, region: Any, roles: Roles) -> Surveyed:
+    """The same with each region's rows in one partition."""
+    if known.whole_regions:
+        return known
+    frame = (
+        known.frame.repartition(npartitions=1) if region is None else shuffled(known.frame, region)
+    )
+    again = surveyed(frame, region, roles)
+    again.examples.attrs = known.examples.attrs
+    return again
+
+
+def _agreed(records: list[dict[Any, Any]]) -> dict[Any, Any]:
+    """As in ``pandas.concat``, a record is kept only if every part has it."""
+    return records[0] if all(record == records[0] for record in records) else {}
+
+
+class _Part(NamedTuple):
+    examples: pd.DataFrame
+    kinds: frozenset[Any]
+    regions: np.ndarray
+    record: dict[Any, Any]
+
+
+def _survey(part: pd.DataFrame, region: Any, roles: Roles) -> _Part:
+    record, part = part.attrs, flat(part).copy(deep=False)
+    part.attrs = {}
+    regions: Coded = np.arange(len(part)), len(part)  # Without regions, single rows are examples.
+    ids = np.zeros(1, dtype=np.uint64)
+    if region is not None:
+        codes, ids = region_ids(part[region])
+        place, ids = pd.factorize(ids)
+        regions = place[codes], len(ids)
+    examples = dict(_kinds(part, regions, region, roles))
+    rows = np.isin(regions[0], regions[0][list(examples.values())])
+    return _Part(part[rows], frozenset(examples), ids, record)
+
+
+def _kinds(
+    part: pd.DataFrame, regions: Coded, region: Any, roles: Roles
+) -> Iterator[tuple[Any, int]]:
+    """Each kind of row, with the position of one."""
+    yield "first", 0
+    traits, first = [], first_rows(regions)
+    for name, column in part.items():
+        if (trait := _trait(column, roles)) is not None:
+            traits.append(trait)
+            continue
+        codes = regions[0] if name == region else raw_codes(column)[0]
+        for row in np.flatnonzero(codes != codes[0])[:1]:
+            yield (name, "has several values"), row
+        if name != region:
+            varies = any_rows(codes != codes[first][regions[0]], regions)
+            for answer, at in zip(*np.unique(varies, return_index=True), strict=True):
+                yield (name, "varies within a region", bool(answer)), first[at]
+    for row in first_rows(combine([(codes, len(texts)) for codes, texts in traits], len(part))):
+        yield tuple(texts[codes[row]] for codes, texts in traits), row
+
+
+def _trait(column: pd.Series, roles: Roles) -> tuple[Ints, list[str]] | None:
+    """What sets a column's kinds of row apart, as codes and their meanings; None for a user's."""
+    name = roles.get(column.name, column.name)
+    declared = COLUMNS.get(name if name in COLUMNS else str(role_of(name)))
+    if declared is None or declared.name in _AS_MANY_AS_REGIONS:
+        return None
+    if (
+        declared.name in _PACKED
+        or column.dtype.kind in "iuf"
+        and declared.values in (AMOUNT, NUMBER)
+    ):
+        return column.isna().to_numpy().view(np.int8), ["known", "missing"]
+    codes, values = raw_codes(column)
+    if declared.values not in (AMOUNT, NUMBER):
+        return codes, [str(value) for value in values.tolist()]
+    # How numbers are written as text decides how they are read.
+    forms = np.array([re.sub(r"\d", "0", str(value)) for value in values.tolist()], dtype=object)
+    form, distinct = pd.factorize(forms)
+    return form[codes], distinct.tolist()

@@ -11,9 +11,16 @@ import pandas as pd
 from pandas_netmig._accessor import as_result
 from pandas_netmig._census.prepare import holds_cohorts
 from pandas_netmig._dask.messages import of_some, one_error, say_once, topic_of
-from pandas_netmig._dask.partitions import each, spelled_out
+from pandas_netmig._dask.partitions import (
+    Roles,
+    Surveyed,
+    each,
+    in_whole_regions,
+    remember,
+    spelled_out,
+    surveyed,
+)
 from pandas_netmig._dask.step import Outcome, Step, Task
-from pandas_netmig._dask.survey import Roles, Surveyed, in_whole_regions, remember, surveyed
 from pandas_netmig._errors import Message, NetmigError
 from pandas_netmig._frames.column_names import ROLES, likely_column, role_of
 from pandas_netmig._frames.groups import as_names
