@@ -1,32 +1,174 @@
-"""Running a pandas verb on a Dask frame: a pass for each of its questions, and the rest lazily."""
+"""Running a pandas verb on a Dask frame, so that each partition does what the whole would.
 
-from collections.abc import Callable, Collection
+Each of the verb's questions takes a pass over the data, and the rest is done lazily.
+"""
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.dataframe as dd
+import numpy as np
 import pandas as pd
 
 from pandas_netmig._accessor import as_result
 from pandas_netmig._census.prepare import holds_cohorts
-from pandas_netmig._dask.messages import of_some, one_error, say_once, topic_of
 from pandas_netmig._dask.partitions import (
     Roles,
     Surveyed,
     each,
     in_whole_regions,
+    region_ids,
     remember,
     spelled_out,
+    stacked,
     surveyed,
 )
-from pandas_netmig._dask.step import Outcome, Step, Task
-from pandas_netmig._errors import Message, NetmigError
-from pandas_netmig._frames.column_names import ROLES, likely_column, role_of
-from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.keys import area_names, recorded_strata
-from pandas_netmig._frames.partition import NeedsAllRows, Question
-from pandas_netmig._types import Names
+from pandas_netmig._errors import Message, NetmigError, collecting, say, some
+from pandas_netmig._frames.column_names import ROLES, flat, likely_column, role_of
+from pandas_netmig._frames.groups import as_names, match_rows
+from pandas_netmig._frames.keys import area_names, key_names, recorded_strata
+from pandas_netmig._frames.partition import NeedsAllRows, Partition, Question, running_on
+from pandas_netmig._frames.values import for_reading, present
+from pandas_netmig._types import Bools, Names
+
+
+def say_once(messages: Iterable[Message]) -> None:
+    """Warn once for each topic, since each partition names its own rows."""
+    topics: dict[Hashable, list[Message]] = {}
+    for message in messages:
+        topics.setdefault(topic_of(message), []).append(message)
+    for first, *others in topics.values():
+        alike = all(other == first for other in others)
+        say(first if alike else first + " Other partitions have the like.")
+
+
+def of_some(message: Message) -> Message:
+    """A warning about the few regions that were looked at, which must not pass for a full list."""
+    rows = message.facts.get("rows", pd.DataFrame())
+    names_regions = len(rows) and "region" in rows.columns
+    return message + " Other regions may have the like." if names_regions else message
+
+
+def topic_of(message: Message) -> Hashable:
+    """What partitions' warnings have in common when they differ only in their rows and counts."""
+    return message.kind, message.facts.get("about"), *(arg.name for arg in message.arguments)
+
+
+def one_error(problems: Sequence[NetmigError]) -> NetmigError:
+    """The error that pandas would raise, from those of several partitions."""
+    # A case that several partitions report is one case, but a partition's own duplicates all count.
+    own = [problem.failure_cases.astype(object) for problem in problems]
+    counted = [
+        one.assign(_nth=one.astype(str).groupby(list(one)).cumcount()) for one in own if len(one)
+    ]
+    worst = max(problems, key=lambda problem: len(problem.failure_cases))
+    cases = worst.failure_cases
+    if counted:
+        cases = pd.concat(counted).drop_duplicates(ignore_index=True).drop(columns="_nth")
+    if len(cases) <= len(worst.failure_cases):
+        return worst
+    return NetmigError(
+        worst.message + " Other partitions have more; see failure_cases.", cases.infer_objects()
+    )
+
+
+_ONE_PARTITION = "Call .repartition(npartitions=1) first, or .compute()."
+
+
+class Outcome(NamedTuple):
+    """How a run ended: in a result, a question or an error."""
+
+    end: Any
+    said: list[Message]
+    checks: dict[Callable[[list[Any]], None], Any]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A verb with its options, and what it has been told of the other partitions."""
+
+    verb: Callable[[pd.DataFrame], pd.DataFrame]
+    record: dict[Any, Any]
+    examples: pd.DataFrame | None
+    """None where every partition has every kind of row."""
+    region: Any
+    """The column whose regions each partition holds whole; None to take the rows as they come."""
+    answers: tuple[tuple[str, Any], ...] = ()
+
+    def run(self, part: pd.DataFrame) -> Outcome:
+        """Run the verb beside the examples, and leave them out of its result."""
+        rows = flat(part).copy(deep=False)
+        borrowed = self._borrowed(rows)
+        given = stacked([rows, borrowed]) if len(borrowed) else rows
+        given.attrs = self.record
+        ids = np.array([]) if self.region is None else region_ids(borrowed[self.region])[1]
+        partition = Partition(self.answers, partial(self._not_among, ids))
+        with collecting() as said, running_on(None if self.region is None else partition):
+            try:
+                result = self.verb(for_reading(given))
+            except (NetmigError, NeedsAllRows, Question) as end:
+                return Outcome(end.with_traceback(None), said, partition.checks)
+        if len(borrowed) and self.region is None:
+            result = result.iloc[: len(rows)]
+        elif len(borrowed) and present(result, [self.region, "region"]):
+            result = result[partition.is_own(result)]
+        return Outcome(result, said, partition.checks)
+
+    def _borrowed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The examples that are not among the rows already."""
+        if self.examples is None:
+            return rows.iloc[:0]
+        if self.region is not None:
+            return self.examples[self._not_among(region_ids(rows[self.region])[1], self.examples)]
+        names = [*key_names(self.examples), *present(rows, ["ages", "age", "method", "ci_method"])]
+        return self.examples[match_rows(self.examples, rows, names) < 0] if names else self.examples
+
+    def _not_among(self, ids: np.ndarray, frame: pd.DataFrame) -> Bools:
+        if not len(ids):
+            return np.ones(len(frame), dtype=bool)
+        # A verb on a population gives the column its usual name.
+        codes, own = region_ids(frame[self.region if self.region in frame.columns else "region"])
+        return ~np.isin(own, ids)[codes]
+
+    def report(self, part: pd.DataFrame) -> Outcome:
+        """Run the verb for what it asks, says or refuses. Any result is dropped."""
+        end, said, checks = self.run(part)
+        if isinstance(end, Question):
+            end = end.topic, end.own
+        return Outcome(None if isinstance(end, pd.DataFrame) else end, said, checks)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What Dask runs on each partition, once the step has all of its answers."""
+
+    step: Step
+    meta: pd.DataFrame
+    said: Collection[Hashable]
+    """The topics of warning that have been given already."""
+
+    def __call__(self, part: pd.DataFrame) -> pd.DataFrame:
+        if not len(part):
+            return self.meta
+        result, said, _ = self.step.run(part)
+        if isinstance(result, NetmigError):
+            raise result
+        if not isinstance(result, pd.DataFrame):
+            raise NetmigError(f"The partitions are too unlike for this step. {_ONE_PARTITION}")
+        say_once(message for message in said if topic_of(message) not in self.said)
+        return as_result(self._conformed(result))
+
+    def _conformed(self, result: pd.DataFrame) -> pd.DataFrame:
+        columns = self.meta.columns
+        if unlike := list(columns.symmetric_difference(result.columns, sort=False)):
+            raise NetmigError(f"Only some partitions give {some(unlike)}. {_ONE_PARTITION}")
+        categorical = [name for name, one in self.meta.dtypes.items() if one == "category"]
+        return spelled_out(
+            result if result.columns.equals(columns) else result[columns], categorical
+        )
+
 
 Verb = Callable[..., pd.DataFrame]
 

@@ -14,7 +14,7 @@ import pandas_netmig as nm
 from pandas_netmig import _errors
 from pandas_netmig._cli.flags import in_flags, parser
 from pandas_netmig._cli.main import main
-from pandas_netmig._dask.messages import of_some, say_once
+from pandas_netmig._dask.run import of_some, say_once
 from pandas_netmig._errors import Argument, Message, collecting, each_in, raise_all, refusal, warn
 
 PACKAGE = Path(nm.__file__).parent
