@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohorts import decimal_years
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import Time, decimal_year, parse_times, same_time
-from pandas_netmig._frames.values import has_columns
+from pandas_netmig._frames.values import decimal_years, has_columns
 from pandas_netmig._types import Floats
 
 SINCE, UNTIL = "_since", "_until"

@@ -28,8 +28,8 @@ from pandas_netmig._frames.groups import (
 )
 from pandas_netmig._frames.keys import series_names
 from pandas_netmig._frames.partition import everywhere
-from pandas_netmig._frames.times import decimal_year, parse_times
 from pandas_netmig._frames.values import (
+    decimal_years,
     found_once,
     marked_labels,
     numbers,
@@ -129,14 +129,6 @@ def read_bounds(labels: pd.Series) -> tuple[Floats, Floats]:
         )
     lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
     return lower, upper
-
-
-def decimal_years(frame: pd.DataFrame, name: str) -> Floats:
-    """A time column as decimal years; NaN where the frame has no such column."""
-    if name not in frame.columns:
-        return np.full(len(frame), np.nan)
-    codes, labels = factorize(frame[name])
-    return np.array([decimal_year(time) for time in parse_times(list(labels))])[codes]
 
 
 def years_between(frame: pd.DataFrame) -> Floats:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohorts import decimal_years
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, without_errors
 from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys
@@ -23,9 +22,9 @@ from pandas_netmig._formulas.age_groups import (
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.times import decimal_year
+from pandas_netmig._frames.values import decimal_years
 from pandas_netmig._life_tables.life_table import as_life_tables
-from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._survival.life_table_ratios import tables_of_rows, years_lived
+from pandas_netmig._life_tables.tables import LifeTables, tables_of_rows, years_lived
 from pandas_netmig._types import Floats, Ints, Names
 
 

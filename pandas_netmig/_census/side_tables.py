@@ -20,7 +20,7 @@ from pandas_netmig._census.calendar import (
     split_spans,
     with_spans,
 )
-from pandas_netmig._census.cohorts import CohortAges, decimal_years
+from pandas_netmig._census.cohorts import CohortAges
 from pandas_netmig._errors import (
     Argument,
     Message,
@@ -41,6 +41,7 @@ from pandas_netmig._frames.key_labels import clean_regions, sex_column
 from pandas_netmig._frames.keys import key_names
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time, time_column
+from pandas_netmig._frames.values import decimal_years
 from pandas_netmig._types import Bools, Floats, Ints
 
 AGE_COLUMNS = ["age_end", "age_start", "age"]

@@ -17,6 +17,7 @@ from pandas_netmig._frames.columns import Stage, is_reserved, names_at, summed_n
 from pandas_netmig._frames.groups import as_names, factorize, look_up
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.partition import everywhere
+from pandas_netmig._frames.times import decimal_year, parse_times
 from pandas_netmig._types import Bools, Floats, Ints
 
 COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
@@ -247,3 +248,11 @@ def relabel(column: pd.Series, rows: Bools, text: str) -> pd.Categorical:
     codes, labels = factorize(column)
     choices = pd.Categorical([*labels, *(text.format(label) for label in labels)])
     return choices.take(codes + rows * len(labels)).remove_unused_categories()
+
+
+def decimal_years(frame: pd.DataFrame, name: str) -> Floats:
+    """A time column as decimal years; NaN where the frame has no such column."""
+    if name not in frame.columns:
+        return np.full(len(frame), np.nan)
+    codes, labels = factorize(frame[name])
+    return np.array([decimal_year(time) for time in parse_times(list(labels))])[codes]

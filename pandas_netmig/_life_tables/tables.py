@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import (
+    Argument,
     Message,
     NetmigError,
     Text,
@@ -19,15 +20,16 @@ from pandas_netmig._errors import (
     some,
     warn,
 )
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide
 from pandas_netmig._formulas.life_table import gompertz_continuation, within_group
 from pandas_netmig._frames.age_labels import age_dtype, age_label, parse_ages
 from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import name_columns
-from pandas_netmig._frames.groups import factorize, first_rows, group_rows
+from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows
 from pandas_netmig._frames.key_labels import clean_regions, sex_column
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.times import time_column
+from pandas_netmig._frames.values import decimal_years, present
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats, Ints
 
@@ -273,3 +275,35 @@ class LifeTables:
         if self.deaths is not None:
             columns["deaths"] = self.deaths
         return Matrices(self.keys, self.edges, columns).to_frame()
+
+
+def years_lived(tables: LifeTables, lower: Floats, upper: Floats) -> Floats:
+    """``L`` between exact ages, or ``T`` where the upper one is infinite: tables by groups."""
+    ages, at = np.unique(np.round(np.concatenate([lower, upper]), AGE_PLACES), return_inverse=True)
+    above = tables.years_above(ages)
+    return np.maximum(above[:, at[: len(lower)]] - above[:, at[len(lower) :]], 0)
+
+
+def tables_of_rows(rows: pd.DataFrame, tables: LifeTables, name: str, date: float) -> Ints:
+    """Each row's table of a date, by the keys that they share."""
+    names = [key for key in tables.keys.columns if key != "time"]
+    unshared = [key for key in names if key not in rows.columns and tables.keys[key].nunique() > 1]
+    if unshared:
+        raise NetmigError(
+            Argument(name)
+            + f" has a table for each {some(unshared)}, which the data does not have. Keep the one "
+            "table that applies, or add that column to the data."
+        )
+    dates, names = decimal_years(tables.keys, "time"), present(rows, names)
+    among = np.flatnonzero((dates == date) | np.isnan(dates))
+    keys = tables.keys.iloc[among]
+    table = match_rows(rows, keys, names)
+    if (table < 0).any():
+        has = "; ".join(f"{key} {some(keys[key].unique())}" for key in names)
+        raise refusal(
+            Argument(name)
+            + f" does not cover{'' if np.isnan(date) else f', at {date:g},'} these keys",
+            rows.loc[table < 0, names].drop_duplicates(),
+            f"It has {has}. Add their tables or, to lend one table to all, drop that key column.",
+        )
+    return among[table]

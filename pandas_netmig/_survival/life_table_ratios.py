@@ -8,18 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohorts import (
-    SHARES,
-    CohortAges,
-    Pool,
-    decimal_years,
-    read_cohort_ages,
-    read_pools,
-)
-from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
-from pandas_netmig._formulas.arithmetic import AGE_PLACES, NEARLY_ZERO, divide
+from pandas_netmig._census.cohorts import SHARES, CohortAges, Pool, read_cohort_ages, read_pools
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, warn
+from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
+from pandas_netmig._frames.groups import first_rows, group_rows
 from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     all_hold_whole_nation,
@@ -31,17 +24,10 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.partition import anywhere
 from pandas_netmig._frames.storage import read_record
-from pandas_netmig._frames.values import counts_and_ratio, numbers, present
+from pandas_netmig._frames.values import counts_and_ratio, decimal_years, numbers, present
 from pandas_netmig._life_tables.life_table import as_life_tables
-from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._life_tables.tables import LifeTables, tables_of_rows, years_lived
 from pandas_netmig._types import Bools, Floats, Ints
-
-
-def years_lived(tables: LifeTables, lower: Floats, upper: Floats) -> Floats:
-    """``L`` between exact ages, or ``T`` where the upper one is infinite: tables by groups."""
-    ages, at = np.unique(np.round(np.concatenate([lower, upper]), AGE_PLACES), return_inverse=True)
-    above = tables.years_above(ages)
-    return np.maximum(above[:, at[: len(lower)]] - above[:, at[len(lower) :]], 0)
 
 
 def stationary_counts(
@@ -102,31 +88,6 @@ def table_uses(
             table = tables_of_rows(keys.iloc[rows], tables, name, date)
             uses.append(Use(rows, table, cohort, 1 / len(chosen), date, period, pools))
     return uses
-
-
-def tables_of_rows(rows: pd.DataFrame, tables: LifeTables, name: str, date: float) -> Ints:
-    """Each row's table of a date, by the keys that they share."""
-    names = [key for key in tables.keys.columns if key != "time"]
-    unshared = [key for key in names if key not in rows.columns and tables.keys[key].nunique() > 1]
-    if unshared:
-        raise NetmigError(
-            Argument(name)
-            + f" has a table for each {some(unshared)}, which the data does not have. Keep the one "
-            "table that applies, or add that column to the data."
-        )
-    dates, names = decimal_years(tables.keys, "time"), present(rows, names)
-    among = np.flatnonzero((dates == date) | np.isnan(dates))
-    keys = tables.keys.iloc[among]
-    table = match_rows(rows, keys, names)
-    if (table < 0).any():
-        has = "; ".join(f"{key} {some(keys[key].unique())}" for key in names)
-        raise refusal(
-            Argument(name)
-            + f" does not cover{'' if np.isnan(date) else f', at {date:g},'} these keys",
-            rows.loc[table < 0, names].drop_duplicates(),
-            f"It has {has}. Add their tables or, to lend one table to all, drop that key column.",
-        )
-    return among[table]
 
 
 def _dates_for(dates: Floats, start: float, end: float, name: str) -> Floats:

@@ -17,14 +17,13 @@ from pandas_netmig._frames.groups import combine, first_rows
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import derive, numbers
-from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._life_tables.tables import LifeTables, years_lived
 from pandas_netmig._survival.life_table_ratios import (
     Use,
     group_ratios,
     life_table_ratios,
     table_uses,
     to_record,
-    years_lived,
 )
 from pandas_netmig._types import Floats, Ints
 
