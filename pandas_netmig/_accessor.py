@@ -27,9 +27,7 @@ from pandas_netmig._migration.rates import rates
 from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._migration.with_children import with_children
-from pandas_netmig._outputs import plot_ages as ages
-from pandas_netmig._outputs import plot_regions as maps
-from pandas_netmig._outputs import plot_regions as regions
+from pandas_netmig._outputs import plot_ages, plot_regions
 from pandas_netmig._outputs.by_age_at_move import by_age_at_move
 from pandas_netmig._outputs.compare import compare
 from pandas_netmig._outputs.misstatement_bias import misstatement_bias
@@ -154,12 +152,12 @@ class _Holder:
 class Plots(_Holder):
     """Plots of a result. Each takes and returns a Matplotlib Axes."""
 
-    age_profile = _method(ages.age_profile)
-    survival_ratios = _method(ages.survival_ratios)
-    ranked_regions = _method(regions.ranked_regions)
-    heatmap = _method(regions.heatmap)
-    comparison = _method(regions.comparison)
-    map = _method(maps.map)
+    age_profile = _method(plot_ages.age_profile)
+    survival_ratios = _method(plot_ages.survival_ratios)
+    ranked_regions = _method(plot_regions.ranked_regions)
+    heatmap = _method(plot_regions.heatmap)
+    comparison = _method(plot_regions.comparison)
+    map = _method(plot_regions.map)
 
 
 @pd.api.extensions.register_dataframe_accessor("netmig")

@@ -1,9 +1,8 @@
 """Reading a cohort frame back: its ages and dates, its pooled groups, and its matrices.
 
-A cohort may pool several age groups of the first census, as the open one usually does.
-
-Their survival depends on the mix of those groups, which every step that applies a life table needs.
-So it is a column of text: ``75 80 85: 0.5 0.3 0.2`` gives their lower ages, then their shares.
+A cohort may pool several age groups of the first census, as the open one usually does. Its
+survival depends on the mix of those groups, which every step that applies a life table needs. So
+the mix is a column of text: ``75 80 85: 0.5 0.3 0.2`` gives the lower ages, then the shares.
 """
 
 from collections.abc import Iterator, Sequence

@@ -10,7 +10,7 @@ from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys
 from pandas_netmig._census.side_tables import clean_keys
 from pandas_netmig._errors import NetmigError, check_frame, refusal, some, warn
-from pandas_netmig._formulas import smoothing as heaping
+from pandas_netmig._formulas import smoothing
 from pandas_netmig._formulas.age_groups import sum_groups
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.age_labels import age_label, read_age
@@ -76,9 +76,9 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
         fives = _groups(by_sex, *_AGES["age_sex_accuracy"])[:, ::5]
         both = len(sexes.keys) == 2 * len(areas.keys)
         indices = {
-            "whipple": heaping.whipple(_groups(census, *_AGES["whipple"])),
-            "myers": heaping.myers(_groups(census, *_AGES["myers"])),
-            "age_sex_accuracy": heaping.age_sex_accuracy(fives[::2], fives[1::2])
+            "whipple": smoothing.whipple(_groups(census, *_AGES["whipple"])),
+            "myers": smoothing.myers(_groups(census, *_AGES["myers"])),
+            "age_sex_accuracy": smoothing.age_sex_accuracy(fives[::2], fives[1::2])
             if both
             else np.nan,
         }

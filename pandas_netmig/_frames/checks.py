@@ -1,9 +1,8 @@
 """Building pandera schemas from declared columns and from rules, and running them.
 
-A rule states what pandera cannot, as a registered check that explains its failures. The verbs
-run schemas of their own.
+A rule states what pandera cannot, as a registered check that explains its failures.
 
-Those are private, so that what a user does to the public ones changes no verb. They are given
+The verbs run private schemas, so that a change to the public ones changes no verb. These are given
 compact tables, such as each column's extremes and the distinct ages, whose size does not grow with
 the data.
 """

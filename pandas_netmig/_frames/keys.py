@@ -1,10 +1,9 @@
 """Which columns tell a cohort frame's rows apart, and where its ratios come from.
 
-The strata are the columns that were named in ``by=``.
-
-The record names them, and a merge or a CSV file loses the record. Strata that split a region's
-rows, as race does, then show as duplicates and are asked for. Strata that hold whole regions, as
-countries do, would not show. So each of those gets a marker: a copy named ``netmig_by_country``.
+The strata are the columns that were named in ``by=``. The record names them, and a merge or a CSV
+file loses the record. Strata that split a region's rows, as race does, then show as duplicates and
+are asked for. Strata that hold whole regions, as countries do, would not show. So each of those
+gets a marker: a copy named ``netmig_by_country``.
 """
 
 from collections.abc import Sequence

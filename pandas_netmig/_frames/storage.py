@@ -2,8 +2,9 @@
 
 The record holds what cannot be a column, as one JSON string in ``attrs``.
 
-A cell such as ``chance=3 mortality=6:AAAA...`` names each matrix with its width, then holds the
-row's numbers as base64 of little-endian doubles. It survives a CSV file, rounding and selection.
+A packed column holds many numbers for each row as text, which survives a CSV file, rounding and
+selection. A cell such as ``chance=3 mortality=6:AAAA...`` names each matrix with its width, then
+holds the row's numbers as base64 of little-endian doubles.
 """
 
 import base64

@@ -103,11 +103,15 @@ def test_notebooks_run_and_are_saved_with_their_plots(path, tmp_path, monkeypatc
 def test_a_source_of_error_and_an_estimator_are_added_as_the_manual_says(tmp_path):
     package = shutil.copytree(ROOT / "pandas_netmig", tmp_path / "pandas_netmig")
     source, estimator = blocks(PAGES[ROOT / "docs/architecture.md"], "py")
-    (package / "_uncertainty/sources/rounding.py").write_text(source)
-    (package / "_estimates/early.py").write_text(estimator)
+    (package / "_intervals/sources/rounding.py").write_text(source)
+    (package / "_migration/early.py").write_text(estimator)
     for name, line, added in [
-        ("_uncertainty/sources/__init__.py", '    "sampling",\n', '    "rounding",\n'),
-        ("_accessor.py", "import balance\n", "from pandas_netmig._estimates.early import early\n"),
+        ("_intervals/sources/__init__.py", '    "sampling",\n', '    "rounding",\n'),
+        (
+            "_accessor.py",
+            "import kripalani\n",
+            "from pandas_netmig._migration.early import early\n",
+        ),
         ("_accessor.py", "class _Verbs:\n", "    early = _verb(early)\n"),
     ]:
         (package / name).write_text((package / name).read_text().replace(line, line + added))

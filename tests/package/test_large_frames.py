@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from pandas_netmig._formulas import arithmetic
-from pandas_netmig._frames import groups as _keys
-from pandas_netmig._frames import storage as packed
+from pandas_netmig._frames import groups as grouping
+from pandas_netmig._frames import storage
 from pandas_netmig._life_tables import deaths
 from tests.support import AGES, assert_same, country, grid, quiet
 
@@ -38,9 +38,9 @@ def test_blocks_and_patterns_give_what_plain_arrays_do(seed, monkeypatch):
     rows = frame.sort_values(list(rng.permutation(KEYS)), ignore_index=True)
     if seed % 2:  # A pattern that breaks late must not be taken for the whole column's.
         rows = pd.concat([rows.drop(index=800), rows.loc[[800]]], ignore_index=True)
-    monkeypatch.setattr(_keys, "_SAMPLE", 80)
+    monkeypatch.setattr(grouping, "_SAMPLE", 80)
     monkeypatch.setattr(arithmetic, "BLOCK", 50)
-    monkeypatch.setattr(packed, "_ROWS", 7)
+    monkeypatch.setattr(storage, "_ROWS", 7)
     monkeypatch.setattr(deaths, "SERIES", 5)
     for found, wanted in zip(results(rows), expected, strict=True):
         assert_same(found, wanted, rtol=1e-9, atol=1e-6)
@@ -53,10 +53,12 @@ def test_groups_are_numbered_as_pandas_numbers_them(seed):
     frame = frame.drop_duplicates() if seed % 3 == 0 else frame
     frame = frame.sort_values([0, 1, 2]) if seed % 2 else frame
     wanted = frame.groupby([0, 1, 2]).ngroup().to_numpy()
-    groups = _keys.group_rows(frame.astype(pd.CategoricalDtype(range(9))), [0, 1, 2])
+    groups = grouping.group_rows(frame.astype(pd.CategoricalDtype(range(9))), [0, 1, 2])
     np.testing.assert_array_equal(groups[0], wanted)
-    np.testing.assert_array_equal(_keys.first_rows(groups), np.unique(wanted, True)[1])
-    np.testing.assert_array_equal(_keys.sum_rows(np.ones(len(frame)), groups), np.bincount(wanted))
+    np.testing.assert_array_equal(grouping.first_rows(groups), np.unique(wanted, True)[1])
+    np.testing.assert_array_equal(
+        grouping.sum_rows(np.ones(len(frame)), groups), np.bincount(wanted)
+    )
 
 
 def test_an_edit_between_two_calls_on_one_frame_is_seen():

@@ -198,12 +198,19 @@ def test_every_template_is_a_literal_whose_fields_can_be_filled():
 
 
 BEYOND_THE_COMMAND = (
-    *("_ages/", "_dask/", "_diagnosis/", "_plots/", "_publish/", "_totals/", "_cli/", "_errors"),
-    *("_columns/", "_contracts/cohorts", "_life_tables/life_table", "_life_tables/model_life"),
-    *("_estimates/checks", "_estimates/kripalani", "_estimates/lifetime", "_estimates/overall"),
-    *("_estimates/scale_to", "_estimates/vital", "_estimates/with_children"),
-    *("_mortality/adjust_mortality", "_ratios/birthplace", "_ratios/survival_ratios"),
-    *("_uncertainty/adjust_borrowed", "_uncertainty/methods"),
+    *("_dask/", "_outputs/", "_cli/", "_errors", "_life_tables/models", "_life_tables/life_table"),
+    *(
+        "_frames/storage",
+        "_migration/estimator",
+        "_migration/adjustments",
+        "_survival/survival_ratios",
+    ),
+    *("_frames/columns", "_frames/values", "_frames/keys", "_frames/contracts"),
+    *("_census/adjust_coverage", "_census/misreported_ages", "_census/reshape_ages"),
+    *("_survival/adjust_mortality", "_survival/birthplace"),
+    *("_migration/kripalani", "_migration/lifetime", "_migration/overall", "_migration/vital"),
+    *("_migration/with_children", "_intervals/adjust_borrowed", "_intervals/methods"),
+    *("_intervals/total", "_intervals/summands"),
 )
 """Modules that name arguments only for calls, options or edited frames that the command lacks."""
 AS_DATA = ("Message", "Argument", "Argument.of", "check_frame", "read_cohort_ages")
