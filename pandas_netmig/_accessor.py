@@ -17,6 +17,7 @@ from pandas_netmig._files import population
 from pandas_netmig._frames.storage import geometry_names, write_geoparquet
 from pandas_netmig._frames.values import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
+from pandas_netmig._intervals.control import with_control_links
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.adjustments import balance, scale_to, smooth
@@ -75,6 +76,13 @@ def _verb(
     return _method(_returning_result(function))
 
 
+def _then(
+    first: Callable[P, pd.DataFrame], second: Callable[[pd.DataFrame], pd.DataFrame]
+) -> Callable[P, pd.DataFrame]:
+    """Join two steps into one, which has the signature and the docstring of the first."""
+    return wraps(first)(lambda *args, **kwargs: second(first(*args, **kwargs)))
+
+
 class _Verbs:
     prepare = _verb(prepare)
     validate = _verb(validate)
@@ -91,7 +99,7 @@ class _Verbs:
     overall_survival = _verb(overall_survival)
     lifetime_migrants = _verb(lifetime_migrants)
     compare = _verb(compare)
-    adjust_mortality = _verb(adjust_mortality)
+    adjust_mortality = _verb(_then(adjust_mortality, with_control_links))
     forward = _verb(forward)
     reverse = _verb(reverse)
     average = _verb(average)

@@ -5,8 +5,8 @@ frames have, such as the further ``var_`` columns of a calibrated interval.
 """
 
 from collections.abc import Callable, Sequence
-from functools import wraps
-from inspect import signature, unwrap
+from functools import partial, wraps
+from inspect import signature
 from typing import Any
 
 import dask.dataframe as dd
@@ -55,7 +55,7 @@ _BY_REGION = Plan(lambda rows: True, _LABELS)
 
 
 def _verb(name: str, plan: Plan) -> Callable[..., dd.DataFrame]:
-    verb = unwrap(getattr(NetmigAccessor, name))
+    verb = getattr(NetmigAccessor, name)
 
     @wraps(verb)
     def method(self: "DaskAccessor", *args: Any, **kwargs: Any) -> dd.DataFrame:
@@ -65,9 +65,13 @@ def _verb(name: str, plan: Plan) -> Callable[..., dd.DataFrame]:
             key: one.compute() if isinstance(one, dd.DataFrame) else one for key, one in given
         }
         _refuse_what_needs_pandas(options)
-        return run(self._frame, verb, plan, options)
+        return run(self._frame, partial(_in_pandas, name), plan, options)
 
     return method
+
+
+def _in_pandas(name: str, frame: pd.DataFrame, /, **options: Any) -> pd.DataFrame:
+    return getattr(NetmigAccessor(frame), name)(**options)
 
 
 def _refuse_what_needs_pandas(options: dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.columns import COLUMNS, Stage, names_at
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.partition import anywhere, sum_for_rows
-from pandas_netmig._frames.storage import read_record
+from pandas_netmig._frames.storage import group_ids, read_record
 from pandas_netmig._frames.text import fold, words
 from pandas_netmig._frames.values import (
     coded_labels,
@@ -218,3 +218,8 @@ def national_cohorts(frame: pd.DataFrame) -> Coded:
 def holds_moves(frame: pd.DataFrame) -> bool:
     """Tell the result of ``by_age_at_move`` from cohorts and their totals."""
     return has_columns(frame, "net_migration", "person_years") and "population_end" not in frame
+
+
+def units_of(frame: pd.DataFrame, totals: pd.DataFrame) -> Floats:
+    """An id for the total that each row counts toward. An area's sexes share errors, so are one."""
+    return group_ids(frame, present(frame, [*totals.columns.drop("sex", errors="ignore"), *PERIOD]))

@@ -16,7 +16,8 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.groups import Coded, coded, combine, first_rows, sum_rows
 from pandas_netmig._intervals.sharing import Sharing
-from pandas_netmig._migration.revisions import CONTROL, SPREAD_OUT, TIES, Tie
+from pandas_netmig._migration.revisions import SPREAD_OUT, TIES, Tie
+from pandas_netmig._survival.local_deaths import CONTROL
 from pandas_netmig._types import Floats, Ints
 
 LINKS = "netmig_links"

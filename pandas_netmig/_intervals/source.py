@@ -19,9 +19,9 @@ from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
 from pandas_netmig._intervals.sharing import Sharing
 from pandas_netmig._migration.estimator import Exposure, estimators_in, rows_of
-from pandas_netmig._migration.revisions import CONTROL
 from pandas_netmig._survival.area_mortality import survival_probability
 from pandas_netmig._survival.life_table_ratios import life_table_ratios, read_tables
+from pandas_netmig._survival.local_deaths import CONTROL
 from pandas_netmig._types import Bools, Floats, Ints
 
 T = TypeVar("T")

@@ -8,10 +8,9 @@ from pandas_netmig._formulas.spread import ALONE, AMONG_AREAS, SPREADS
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._intervals.source import Estimates
 from pandas_netmig._survival.area_mortality import SPREAD
+from pandas_netmig._survival.local_deaths import KNOWN
 from pandas_netmig._types import Floats, Ints
 
-KNOWN = "known"
-"""In ``CONTROL``: the state of knowledge that the deaths give, and the factor on its spread."""
 WITHOUT_AGES = 0.12
 """For rows without ages: about the spread at the mean age at death."""
 

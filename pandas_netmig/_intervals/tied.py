@@ -8,8 +8,8 @@ from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._intervals.links import Link, Links, change_of_rows, link_of, read_links
 from pandas_netmig._intervals.source import Estimates, Source
 from pandas_netmig._intervals.sources import outside
-from pandas_netmig._intervals.spread import KNOWN
 from pandas_netmig._migration.revisions import Tie, read_ties
+from pandas_netmig._survival.local_deaths import KNOWN
 from pandas_netmig._types import Bools, Floats
 
 

@@ -35,6 +35,7 @@ from pandas_netmig._frames.keys import (
     national_starts,
     ratios_from,
     region_names,
+    units_of,
 )
 from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, numbers, present
@@ -46,7 +47,6 @@ from pandas_netmig._migration.revisions import (
     shares_in,
     tie_of,
     ties_column,
-    units_of,
 )
 from pandas_netmig._types import Bools, Floats, Ints
 

@@ -11,8 +11,7 @@ from pandas_netmig._errors import warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import Column, Stage, declare, names_at
 from pandas_netmig._frames.groups import Coded, coded, sum_rows
-from pandas_netmig._frames.keys import PERIOD
-from pandas_netmig._frames.storage import group_ids, pack, unpack
+from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import (
     derive,
     end_counts,
@@ -27,17 +26,9 @@ from pandas_netmig._migration.estimator import expected_count, methods_in
 from pandas_netmig._migration.rates import INDEPENDENT_BASES, with_rates
 from pandas_netmig._types import Bools, Floats
 
-TIES, SPREAD_OUT, CONTROL = "netmig_ties", "netmig_spread_out", "netmig_control"
+TIES, SPREAD_OUT = "netmig_ties", "netmig_spread_out"
 
 declare(
-    Column(
-        CONTROL,
-        Stage.ADJUSTMENT,
-        None,
-        "What the area's deaths leave unknown",
-        "adjust_mortality, vital_statistics",
-        carried=True,
-    ),
     Column(
         TIES,
         Stage.ESTIMATE,
@@ -68,11 +59,6 @@ class Tie(NamedTuple):
     """The unit's sum of weights, by which a selection of its rows is noticed."""
     outside_se: Floats
     """The error of a total that comes in the sum's place."""
-
-
-def units_of(frame: pd.DataFrame, totals: pd.DataFrame) -> Floats:
-    """Each row's unit, for totals with these keys. An area's sexes share errors, so are one."""
-    return group_ids(frame, present(frame, [*totals.columns.drop("sex", errors="ignore"), *PERIOD]))
 
 
 def tie_of(unit: Floats, weights: Floats, takes: Floats, outside_se: Floats | float = 0) -> Tie:

@@ -36,7 +36,7 @@ from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._frames.values import has_columns, numbers
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
-from pandas_netmig._migration.revisions import CONTROL
+from pandas_netmig._survival.local_deaths import CONTROL
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 METHOD = "vital_statistics"

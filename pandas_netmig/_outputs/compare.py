@@ -25,6 +25,7 @@ from pandas_netmig._frames.groups import group_rows, sum_rows
 from pandas_netmig._frames.keys import key_names, national_cohorts
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import counts_and_ratio, numbers, present
+from pandas_netmig._intervals.control import with_control_links
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.kripalani import with_kripalani
@@ -261,7 +262,10 @@ def _methods(
                 partial(_against_nation, life_table=life_table) if partly else adjust_mortality
             )
             control = partial(control, deaths=deaths)
-            yield f"{source}_local_deaths", partial(estimate, source, control, average)
+            yield (
+                f"{source}_local_deaths",
+                partial(estimate, source, control, with_control_links, average),
+            )
     if life_table is not None:
         yield (
             "kripalani",

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.cohorts import SHARES, read_cohort_ages
@@ -35,21 +36,19 @@ from pandas_netmig._frames.values import (
 )
 from pandas_netmig._life_tables.models import WEST, model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
-from pandas_netmig._migration.revisions import CONTROL
 from pandas_netmig._survival.area_mortality import (
     SPREAD,
     mortality_factors,
     spread_column,
     survival_or_ratio,
 )
-from pandas_netmig._survival.control import Control, control_column
 from pandas_netmig._survival.life_table_ratios import (
     life_table_ratios,
     national_ratios,
     read_tables,
     tables_behind,
 )
-from pandas_netmig._survival.local_deaths import death_factors
+from pandas_netmig._survival.local_deaths import CONTROL, death_factors
 from pandas_netmig._survival.sampling_error import with_table
 from pandas_netmig._types import Floats
 
@@ -163,10 +162,10 @@ def adjust_mortality(
     return _with_what_is_known(derive(frame, columns, stale=stale), control)
 
 
-def _with_what_is_known(frame: pd.DataFrame, control: Control | None) -> pd.DataFrame:
+def _with_what_is_known(frame: pd.DataFrame, control: ExtensionArray | None) -> pd.DataFrame:
     """Bring what the intervals know of each area's mortality into line with the new ratios."""
     if control is not None:
-        frame[CONTROL] = control_column(frame, control)
+        frame[CONTROL] = control
         return frame
     if SPREAD in frame.columns:
         frame[SPREAD] = spread_column(frame) if "age_end" in frame.columns else 0.0
@@ -212,7 +211,7 @@ def _table_factors(
 
 def _death_factors(
     frame: pd.DataFrame, deaths: pd.DataFrame, prior_deaths: float, national: Floats | None
-) -> tuple[Floats, Control]:
+) -> tuple[Floats, ExtensionArray]:
     """A census ratio holds more than deaths, so its factor is against the nation's mortality."""
     census = ratios_from(frame, *NATIONAL_RATIOS) & ~np.isnan(numbers(frame, "survival_ratio"))
     whole = census.any() and all_hold_whole_nation(frame, census)

@@ -6,23 +6,29 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._census.cohorts import CohortAges, Pool, read_cohort_ages, read_pools
 from pandas_netmig._census.side_tables import SideTable, require_keys, table_for_cohorts
 from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide, overlap
-from pandas_netmig._formulas.spread import DEATHS_BY_AGE, DEATHS_IN_BANDS, TOTAL_DEATHS
+from pandas_netmig._formulas.spread import (
+    DEATHS_BY_AGE,
+    DEATHS_IN_BANDS,
+    TOTAL_DEATHS,
+    widening_after_deaths,
+)
+from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import Coded, combine, first_rows, group_rows, sum_rows
-from pandas_netmig._frames.keys import PERIOD, region_names, series_names
+from pandas_netmig._frames.keys import PERIOD, region_names, series_names, units_of
 from pandas_netmig._frames.partition import own_rows, sum_everywhere
+from pandas_netmig._frames.storage import pack
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.models import EDGES
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._migration.revisions import units_of
-from pandas_netmig._survival.control import Control
 from pandas_netmig._types import Bools, Floats, Ints
 
 USUAL_LEVELS = 2
@@ -31,10 +37,31 @@ FEWEST_BANDS, FEWEST_GROUPS = 4, 15
 """The spreads after deaths by age were fitted to four bands, and to five-year groups up to 70+."""
 
 
+CONTROL = "netmig_control"
+KNOWN, TOTALS_MET = "known", "totals"
+"""The matrices of that packed column. The first has each row's key in ``SPREADS``, and the factor
+on that spread. The second says which total of deaths the row's ratio was fitted to: its unit, its
+part of the unit, such as a sex, and the weight that the deaths had against the prior."""
+
+declare(
+    Column(
+        CONTROL,
+        Stage.ADJUSTMENT,
+        None,
+        "What the area's deaths leave unknown",
+        "adjust_mortality, vital_statistics",
+        carried=True,
+    ),
+)
+
+
 def death_factors(
     frame: pd.DataFrame, deaths: pd.DataFrame, survival: Floats, prior_deaths: float, relative: bool
-) -> tuple[Floats, Control]:
-    """The factors on chances of surviving. ``relative`` ones are against all the areas together."""
+) -> tuple[Floats, ExtensionArray]:
+    """The factors on chances of surviving, and the column ``CONTROL``.
+
+    ``relative`` factors are against all the areas together.
+    """
     check_number("prior_deaths", prior_deaths)
     cohort_ages = read_cohort_ages(frame, "deaths=")
     check_unique(frame)
@@ -60,9 +87,13 @@ def death_factors(
             areas[0], None
         ]
         trust[block.rows] = divide(implied, implied + prior_deaths, empty=0)[areas[0], None]
-    unit = units_of(frame, died.keys)
-    part = group_rows(frame, present(died.keys, ["sex"]))[0]
-    return factors, Control(np.full(len(frame), _state(died)), level, trust, unit, part)
+    state, part = np.full(len(frame), _state(died)), group_rows(frame, present(died.keys, ["sex"]))
+    widening = np.where(state == TOTAL_DEATHS, widening_after_deaths(level), 1)
+    record = {
+        KNOWN: np.column_stack([state, widening]),
+        TOTALS_MET: np.column_stack([units_of(frame, died.keys), part[0], trust]),
+    }
+    return factors, pack(record, len(frame))
 
 
 def _state(died: SideTable) -> int:
