@@ -24,7 +24,7 @@ from pandas_netmig._intervals.checks import check_interval
 from pandas_netmig._intervals.limits import with_limits
 from pandas_netmig._intervals.links import LINKS
 from pandas_netmig._intervals.sources import sources_in
-from pandas_netmig._intervals.sources.life_table import table_variance
+from pandas_netmig._intervals.table_error import table_variance
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.estimator import checked_estimates, forward_weights
 from pandas_netmig._migration.revisions import SPREAD_OUT, TIES

@@ -8,8 +8,8 @@ from pandas_netmig._formulas.estimators import revived
 from pandas_netmig._frames.groups import coded, combine, sum_rows
 from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, derive, label_column, numbers
+from pandas_netmig._intervals.estimates import Assumptions, Estimates
 from pandas_netmig._intervals.links import Link, Links, as_matrices, link_of
-from pandas_netmig._intervals.source import Assumptions, Estimates
 from pandas_netmig._intervals.sources import SOURCES
 from pandas_netmig._migration.revisions import tie_of
 from pandas_netmig._survival.area_mortality import survival_or_ratio

@@ -14,8 +14,7 @@ from pandas_netmig._intervals.checks import variance_scale
 from pandas_netmig._intervals.grouping import Grouping
 from pandas_netmig._intervals.links import LINKS, Link, Links, change_of_rows, read_links
 from pandas_netmig._intervals.sharing import row_shares
-from pandas_netmig._intervals.source import Source
-from pandas_netmig._intervals.sources import sources_in
+from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._intervals.summands import SCALE, Summands, counted_rows
 from pandas_netmig._types import Floats, Ints
 

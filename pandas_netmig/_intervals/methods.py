@@ -9,10 +9,10 @@ import pandas as pd
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
 from pandas_netmig._frames.values import labelled
+from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._intervals.links import Links
 from pandas_netmig._intervals.sharing import row_shares
-from pandas_netmig._intervals.source import Estimates, Source
-from pandas_netmig._intervals.sources import SOURCES
+from pandas_netmig._intervals.sources import SOURCES, Source
 from pandas_netmig._intervals.tied import tied
 from pandas_netmig._migration.estimator import (
     ESTIMATORS,

@@ -37,8 +37,7 @@ from pandas_netmig._intervals.grouping import NATION, Areas, Grouping, nation_na
 from pandas_netmig._intervals.links import LINKS
 from pandas_netmig._intervals.methods import own_intervals
 from pandas_netmig._intervals.sharing import row_shares
-from pandas_netmig._intervals.source import Source
-from pandas_netmig._intervals.sources import SOURCES, sources_in
+from pandas_netmig._intervals.sources import SOURCES, Source, sources_in
 from pandas_netmig._intervals.total_labels import band_numbers
 from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._types import Bools, Floats, Ints, Names

@@ -5,9 +5,9 @@ import numpy as np
 from pandas_netmig._errors import refusal, warn
 from pandas_netmig._frames.groups import any_rows, coded, sum_rows
 from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._intervals.links import Link, Links, change_of_rows, link_of, read_links
-from pandas_netmig._intervals.source import Estimates, Source
-from pandas_netmig._intervals.sources import outside
+from pandas_netmig._intervals.sources import OUTSIDE, Source
 from pandas_netmig._migration.revisions import Tie, read_ties
 from pandas_netmig._survival.local_deaths import KNOWN
 from pandas_netmig._types import Bools, Floats
@@ -22,7 +22,7 @@ def tied(estimates: Estimates, own: dict[Source, Floats]) -> tuple[dict[Source, 
     # Control's links were saved for errors of 1, as they do not depend on the estimator.
     saved = read_links({name: one for name, one in estimates.control.items() if name != KNOWN})
     if any(tie.outside_se.any() for tie in ties):
-        own = own | {outside.SOURCE: np.zeros(len(frame))}
+        own = own | {OUTSIDE: np.zeros(len(frame))}
     unknown = _unknown(estimates, ties, np.isnan(sum(own.values()) + estimates.weight))
     variances, links = {}, {}
     for source, variance in own.items():
@@ -34,7 +34,7 @@ def tied(estimates: Estimates, own: dict[Source, Floats]) -> tuple[dict[Source, 
         for tie in ties:
             if known.any() or mine:
                 mine.append(link_of(frame, source.shared, known, mine, tie))
-            if source is outside.SOURCE:
+            if source is OUTSIDE:
                 mine.append(Link(tie.unit, tie.takes * tie.outside_se, 0 * known))
         variances[source] = np.where(unknown, np.nan, np.maximum(known + change_of_rows(mine), 0))
         links[source.name] = mine

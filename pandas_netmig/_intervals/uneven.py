@@ -15,8 +15,7 @@ from pandas_netmig._frames.partition import NeedsAllRows
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._intervals.grouping import NATION, nation_names
 from pandas_netmig._intervals.sharing import ByArea
-from pandas_netmig._intervals.source import Source
-from pandas_netmig._intervals.sources import sources_in
+from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._intervals.summands import Summands, counted_rows
 from pandas_netmig._types import Bools, Floats, Ints
 

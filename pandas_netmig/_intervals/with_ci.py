@@ -21,10 +21,10 @@ from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.storage import pack
 from pandas_netmig._frames.values import derive, label_column, numbers, present, require_columns
+from pandas_netmig._intervals.estimates import Assumptions, Estimates
 from pandas_netmig._intervals.limits import with_limits
 from pandas_netmig._intervals.links import BOOKKEEPING, LINKS, as_matrices
 from pandas_netmig._intervals.methods import method_names, published_method, variances_of
-from pandas_netmig._intervals.source import Assumptions, Estimates
 from pandas_netmig._migration.estimator import checked_estimates, forward_weights, rows_of
 from pandas_netmig._migration.revisions import lost_their_ties
 

@@ -102,11 +102,11 @@ def test_notebooks_run_and_are_saved_with_their_plots(path, tmp_path, monkeypatc
 
 def test_a_source_of_error_and_an_estimator_are_added_as_the_manual_says(tmp_path):
     package = shutil.copytree(ROOT / "pandas_netmig", tmp_path / "pandas_netmig")
-    source, estimator = blocks(PAGES[ROOT / "docs/architecture.md"], "py")
-    (package / "_intervals/sources/rounding.py").write_text(source)
+    function, source, estimator = blocks(PAGES[ROOT / "docs/architecture.md"], "py")
     (package / "_migration/early.py").write_text(estimator)
     for name, line, added in [
-        ("_intervals/sources/__init__.py", '    "sampling",\n', '    "rounding",\n'),
+        ("_intervals/sources.py", '_BOTH = ("binomial", "calibrated")\n', function),
+        ("_intervals/sources.py", "SOURCES = [\n", source),
         (
             "_accessor.py",
             "import kripalani\n",

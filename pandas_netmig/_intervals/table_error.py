@@ -1,4 +1,4 @@
-"""The life table's sampling error (Kintner and Swanson)."""
+"""The error that estimates take from the deaths behind a life table (Kintner and Swanson)."""
 
 from functools import partial
 
@@ -12,8 +12,7 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, keys_of, ratios_from
 from pandas_netmig._frames.values import counts_and_ratio, numbers, require_columns
-from pandas_netmig._intervals.source import Estimates, Source
-from pandas_netmig._intervals.steps import BySteps
+from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._migration.estimator import rows_of
 from pandas_netmig._survival.life_table_ratios import table_uses, tables_behind
 from pandas_netmig._survival.sampling_error import relative_variance, require_deaths, sampling_error
@@ -22,7 +21,7 @@ from pandas_netmig._types import Floats
 TABLE_ONLY = ("kintner_swanson", "poisson")
 
 
-def variance(estimates: Estimates) -> Floats | None:
+def life_table_variance(estimates: Estimates) -> Floats | None:
     """The variance from the deaths behind the table, or from a stated ``survival_ratio_se``."""
     frame, method = estimates.frame, estimates.assumed.method
     if method not in TABLE_ONLY and rows_of(frame, lambda one: one.exposure).all():
@@ -100,14 +99,3 @@ def _ratio_se(estimates: Estimates) -> Floats | None:
     errors = partial(sampling_error, frame, tables, cohort_ages, uses, deaths)
     estimates.kept |= errors()
     return (errors(poisson=True) if poisson else estimates.kept)["survival_ratio_se"]
-
-
-SOURCE = Source(
-    "life_table",
-    "the life table's sampling error",
-    BySteps(),
-    variance,
-    methods=("calibrated", *TABLE_ONLY),
-    always_in=TABLE_ONLY,
-    arguments=("deaths", "life_table"),
-)

@@ -1,6 +1,6 @@
-"""What a source of error is, and what it is given to work its variance out from."""
+"""What the sources of error are given to work their variances out from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
@@ -17,7 +17,6 @@ from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
-from pandas_netmig._intervals.sharing import Sharing
 from pandas_netmig._migration.estimator import Exposure, estimators_in, rows_of
 from pandas_netmig._survival.area_mortality import survival_probability
 from pandas_netmig._survival.life_table_ratios import life_table_ratios, read_tables
@@ -168,30 +167,3 @@ def _exposure(frame: pd.DataFrame) -> Exposure:
             rows = rows_of(frame, estimator.__eq__)
             found = Exposure(*np.where(rows, estimator.exposure(frame), found))
     return found
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """A source of error, whose variance goes in the column ``var_<name>``."""
-
-    name: str
-    meaning: str
-    shared: Sharing
-    variance: Callable[[Estimates], Floats | None] = lambda _: None
-    """Each row's variance, before a census ratio spreads it; None where the source is absent."""
-    methods: Sequence[str] = ()
-    """The methods of ``with_ci`` that hold it. With none, another step works it out."""
-    always_in: Sequence[str] = ()
-    """The methods that are never without it, so that a lost column can be named."""
-    arguments: Sequence[str] = ()
-    """The arguments of ``with_ci`` that it reads."""
-    stated_in: str | None = None
-    """A column in which the user states it."""
-    in_deaths: bool = False
-    """Whether it is an error in the area's deaths, which control to their total takes out."""
-    step: str = "with_ci"
-
-    @property
-    def column(self) -> str:
-        """The name of its variance."""
-        return f"var_{self.name}"

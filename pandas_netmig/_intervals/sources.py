@@ -1,0 +1,403 @@
+"""The sources of error. Each gives every row a variance, and says which rows share the error.
+
+``SOURCES``, at the end, lists them all. The manual's page on variances gives their equations.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.cohorts import SHARES
+from pandas_netmig._census.panel import SE_SHARED, SHARED_BY
+from pandas_netmig._errors import check_number, warn
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.errors import (
+    GROUP,
+    GROUPS_IN_ALL,
+    TYPICAL,
+    YOUNG,
+    count_variance,
+    width_factor,
+)
+from pandas_netmig._formulas.estimators import blend, gain, is_forward, revived
+from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH
+from pandas_netmig._formulas.spread import (
+    ALONE,
+    AMONG_AREAS,
+    DEATHS_BY_AGE,
+    MISFIT,
+    SPREADS,
+    allocation_variance,
+)
+from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.values import end_counts, labelled, numbers, present
+from pandas_netmig._intervals.estimates import Estimates
+from pandas_netmig._intervals.sharing import ByArea, ByNation, ByNobody, Sharing
+from pandas_netmig._intervals.steps import BySteps, ByStepsWithinArea
+from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
+from pandas_netmig._migration.estimator import estimators_in, rows_of
+from pandas_netmig._survival.area_mortality import SPREAD
+from pandas_netmig._survival.local_deaths import KNOWN
+from pandas_netmig._types import Floats, Ints
+
+LARGEST = 0.5
+"""A relative error over a half is a percentage given as a share."""
+LEFT_BY_AGE = 2 / 3
+"""What five-year groups of deaths leave of the variance, as each spans two or three cohorts."""
+WITHOUT_AGES = 0.12
+"""The spread of mortality for rows without ages: about that at the mean age at death."""
+_ERRORS = ["population_start_se", "population_end_se"]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """A source of error, whose variance goes in the column ``var_<name>``."""
+
+    name: str
+    meaning: str
+    shared: Sharing
+    variance: Callable[[Estimates], Floats | None] = lambda _: None
+    """Each row's variance, before a census ratio spreads it; None where the source is absent."""
+    methods: Sequence[str] = ("calibrated",)
+    """The methods of ``with_ci`` that hold it. With none, another step works it out."""
+    always_in: Sequence[str] = ()
+    """The methods that are never without it, so that a lost column can be named."""
+    arguments: Sequence[str] = ()
+    """The arguments of ``with_ci`` that it reads."""
+    stated_in: str | None = None
+    """A column in which the user states it."""
+    in_deaths: bool = False
+    """Whether it is an error in the area's deaths, which control to their total takes out."""
+    step: str = "with_ci"
+
+    @property
+    def column(self) -> str:
+        """The name of its variance."""
+        return f"var_{self.name}"
+
+
+def chance(estimates: Estimates) -> Floats:
+    """``N*p*(1-p)``, carried through the estimator; ``p`` is the chance of surviving.
+
+    So that no populated cohort has a zero-width interval, one that the estimator sees as empty
+    is at risk at its mean size, and certain survival or death still leaves half a death in doubt.
+    """
+    start, end, ratio = estimates.start, estimates.end, estimates.ratio
+    p, weight = estimates.survival, estimates.weight
+    forward = is_forward(weight)
+    at_risk = start if forward else blend(start, revived(start, end, ratio), weight)
+    deaths = at_risk * p * (1 - p)
+    zero = np.flatnonzero(~(deaths > 0) & ~np.isnan(start))
+    size = np.where(at_risk[zero] == 0, (start[zero] + end[zero]) / 2, at_risk[zero])
+    spread = p[zero] * (1 - p[zero])
+    deaths[zero] = np.where(
+        spread > 0, size * spread, HALF_A_DEATH * np.minimum(size, HALF_A_DEATH)
+    )
+    if estimates.knows_deaths.any():
+        deaths[estimates.knows_deaths] = 0
+    if estimates.control and estimates.assumed.uses_spread:
+        deaths[_knowledge(estimates)[0] == DEATHS_BY_AGE] *= LEFT_BY_AGE
+    return deaths if forward else deaths * gain(ratio, weight) ** 2
+
+
+def mortality(estimates: Estimates) -> Floats | None:
+    """The area's death rates are off by one relative error: ``(deaths * sd)**2``."""
+    sd = estimates.assumed.mortality_sd
+    if sd is not None:
+        check_number("mortality_sd", sd, 0, 1)
+        return (estimates.deaths * sd) ** 2
+    if not estimates.assumed.uses_spread:
+        return None
+    made_here = present(estimates.frame, ["netmig_checksum", SHARES])
+    if made_here and SPREAD not in estimates.frame.columns:
+        warn(
+            "spread_lost",
+            f"The frame has lost {SPREAD}, so each area gets the interval of one that stands "
+            "alone.",
+        )
+    return estimates.once(_row_spread).common
+
+
+def age_pattern(estimates: Estimates) -> Floats | None:
+    """The part of the area's own mortality that differs from one age to the next."""
+    return estimates.once(_row_spread).by_age if estimates.assumed.uses_spread else None
+
+
+class _RowSpread(NamedTuple):
+    """The variance from the area's own mortality, in its two parts."""
+
+    common: Floats
+    by_age: Floats
+
+
+def _row_spread(estimates: Estimates) -> _RowSpread:
+    """Work the two parts out."""
+    lower, upper, first = estimates.ages
+    # The open group's people are on average about five years above its lower age.
+    at_end = np.where(np.isinf(upper), lower + 5, (lower + upper) / 2)
+    age = np.where(first < 0, at_end / 2, at_end - (lower - first) / 2)
+    spreads = [SPREADS[state] for state in range(len(SPREADS))]
+    variance = np.array([spread.at(age) ** 2 for spread in spreads])  # States by cohorts.
+    common = np.array([[spread.common] for spread in spreads])
+    state, factor = _knowledge(estimates)
+    if (ageless := np.isnan(age)).any():
+        factor = np.where(estimates.for_rows(ageless), 1, factor)
+    cell, size = estimates.cohorts[0] + state * np.int64(len(age)), (factor * estimates.deaths) ** 2
+    return _RowSpread(
+        np.where(ageless, WITHOUT_AGES**2, common * variance).take(cell) * size,
+        np.where(ageless, 0, (1 - common) * variance).take(cell) * size,
+    )
+
+
+def _knowledge(estimates: Estimates) -> tuple[Ints, Floats]:
+    """Each row's key in ``SPREADS``, and the factor on that spread."""
+    factor = numbers(estimates.frame, SPREAD, 0)
+    judged = factor > 0
+    state = np.where(judged, np.int8(AMONG_AREAS), np.int8(ALONE))
+    factor = factor if judged.all() else np.where(judged, factor, 1)
+    if KNOWN not in estimates.control:
+        return state, factor
+    known, widening = estimates.control[KNOWN].T
+    return np.where(known > 0, known.astype(np.int8), state), np.where(known > 0, widening, factor)
+
+
+def misfit(estimates: Estimates) -> Floats | None:
+    """The life table is off for a cohort in all areas, mostly for the mix of ages in its groups."""
+    if not (estimates.assumed.uses_spread and estimates.holds_national_error.any()):
+        return None
+    upper = estimates.for_rows(estimates.ages[1])
+    rows = estimates.holds_national_error & ~estimates.knows_deaths & ~np.isnan(upper)
+    if not rows.any():
+        return None
+    relative = np.where(np.isinf(upper), MISFIT["open"], MISFIT["closed"])
+    return np.where(rows, estimates.deaths * relative, 0) ** 2
+
+
+def age_structure(estimates: Estimates) -> Floats | None:
+    """An estimator that does not know the area's ages misjudges its deaths by a relative error."""
+    relative = sum(
+        one.structure_error * rows_of(estimates.frame, one.__eq__)
+        for one in estimators_in(estimates.frame)
+        if one.structure_error
+    )
+    return (estimates.deaths * relative) ** 2 if np.any(relative) else None
+
+
+def allocation(estimates: Estimates) -> Floats | None:
+    """Deaths by age at death do not say which cohort each belongs to."""
+    if "allocation" not in estimates.control:
+        return None
+    shared_out = estimates.control["allocation"][:, 1] > 0
+    return np.where(shared_out, allocation_variance(numbers(estimates.frame, "deaths")), 0)
+
+
+def census(estimates: Estimates) -> Floats | None:
+    """Each count has a relative error: the user's, or that of a typical census."""
+    given: Any = estimates.assumed.census_error
+    small = 0.0
+    if given is not None:
+        first, second = (
+            given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
+        )
+        for error in (first, second):
+            check_number("census_error", error, 0, LARGEST)
+    elif estimates.assumed.counts == "census":
+        first = second = _by_age(estimates, "count", "youngest", under=GROUP)
+        small = _typical(estimates, "small")
+    else:
+        return None
+    ratio, weight = estimates.ratio, estimates.weight
+    errors = first * estimates.start_size, second * estimates.end_size
+    relative = count_variance(*errors, ratio, weight, estimates.assumed.persistence)
+    return relative + (estimates.start + estimates.end) * (small / 2 * gain(ratio, weight) ** 2)
+
+
+def coverage(estimates: Estimates) -> Floats | None:
+    """The area is counted more completely at one census than at the other."""
+    given = estimates.assumed.coverage_error
+    if given is not None:
+        check_number("coverage_error", given, 0, LARGEST)
+    relative = _typical(estimates, "coverage") if given is None else given
+    return _with_stated(estimates, estimates.people * relative if relative else None, "area")
+
+
+def national_census(estimates: Estimates) -> Floats | None:
+    """Every area counts a cohort more completely at one of its ages than at the other."""
+    if not estimates.holds_national_error.any():
+        return None
+    relative = _by_age(estimates, "national_count", "national_young", under=YOUNG)
+    found = _with_stated(
+        estimates, estimates.people * relative if relative.any() else None, "cohort"
+    )
+    return None if found is None else found * estimates.holds_national_error
+
+
+def national_coverage(estimates: Estimates) -> Floats | None:
+    """One census is more complete than the other, in every area and at every age."""
+    if not estimates.holds_national_error.any():
+        return None
+    relative = _typical(estimates, "national_coverage")
+    found = _with_stated(estimates, estimates.people * relative if relative else None, "all")
+    return None if found is None else found * estimates.holds_national_error
+
+
+def sampling(estimates: Estimates) -> Floats | None:
+    """The counts come from two independent surveys, whose standard errors the user has stated."""
+    if present(estimates.frame, ["population_start_se", "population_end_se"]) == [
+        "population_start_se"
+    ]:
+        warn(
+            "start_se_unused",
+            "Without population_end_se, the interval leaves population_start_se out too.",
+        )
+    return _stated(estimates, None)
+
+
+def _typical(estimates: Estimates, name: str) -> float:
+    """One of a raw census's typical errors; 0 for counts that are not said to be one."""
+    return TYPICAL[name] if estimates.assumed.counts == "census" else 0.0
+
+
+def _by_age(estimates: Estimates, usual: str, young: str, under: float) -> Floats:
+    """Each row's typical error, which is another for cohorts that start under an age."""
+    lower, upper, first = estimates.ages
+    ageless = GROUPS_IN_ALL**-0.5 if "ages" in estimates.frame.columns else 1
+    factor = np.where(np.isnan(lower), ageless, width_factor(upper - lower))
+    errors = np.where(first < under, _typical(estimates, young), _typical(estimates, usual))
+    return estimates.for_rows(factor * errors)
+
+
+def _stated(estimates: Estimates, shared_by: str | None) -> Floats | None:
+    """The variance from the counts' standard errors, in the rows where those are so shared."""
+    frame = estimates.frame
+    kinds = SHARED_BY if shared_by is None else [shared_by]
+    rows = labelled(frame, SE_SHARED, *kinds) != (shared_by is None)
+    if _ERRORS[1] not in frame.columns or not rows.any():
+        return None
+    start_se, end_se = (numbers(frame, name) for name in _ERRORS)
+    # An estimate that rests on other people than its row's has their part of the error.
+    for_start = divide(estimates.start_size, numbers(frame, "population_start"), empty=1)
+    for_end = divide(estimates.end_size, end_counts(frame), empty=1)
+    errors = start_se * np.nan_to_num(for_start), end_se * for_end
+    return np.where(
+        rows, count_variance(*errors, estimates.ratio, estimates.weight, persistence=0), 0
+    )
+
+
+def _with_stated(estimates: Estimates, se: Floats | None, shared_by: str) -> Floats | None:
+    """The variance of a shared error, with any that ``adjust_coverage`` brought."""
+    given = _stated(estimates, shared_by)
+    if se is None:
+        return given
+    return se**2 if given is None else se**2 + given
+
+
+_BOTH = ("binomial", "calibrated")
+OUTSIDE = Source("outside", "the outside totals", ByNobody(), methods=())
+SOURCES = [
+    Source(
+        "life_table",
+        "the life table's sampling error",
+        BySteps(),
+        life_table_variance,
+        methods=("calibrated", *TABLE_ONLY),
+        always_in=TABLE_ONLY,
+        arguments=("deaths", "life_table"),
+    ),
+    Source(
+        "local", "borrowing a life table", ByStepsWithinArea(), methods=(), step="adjust_borrowed"
+    ),
+    Source(
+        "chance",
+        "chance in who dies",
+        ByNobody(),
+        chance,
+        methods=_BOTH,
+        always_in=_BOTH,
+        arguments=("life_table",),
+        in_deaths=True,
+    ),
+    Source("national", "chance in the nation's deaths", ByNation(each_cohort=True), methods=()),
+    Source(
+        "mortality",
+        "the area's own mortality",
+        ByArea(),
+        mortality,
+        methods=_BOTH,
+        always_in=("calibrated",),
+        arguments=("mortality_sd",),
+        in_deaths=True,
+    ),
+    Source(
+        "age_pattern",
+        "the area's own age pattern of mortality",
+        ByArea(apart=("age_end",)),
+        age_pattern,
+        in_deaths=True,
+    ),
+    Source(
+        "misfit",
+        "the life table's misfit to all areas",
+        ByNation(each_cohort=True),
+        misfit,
+        in_deaths=True,
+    ),
+    Source("age_structure", "the area's unknown ages", ByArea(), age_structure),
+    Source("allocation", "sharing deaths among cohorts", ByNobody(), allocation),
+    Source(
+        "census",
+        "the error of each count",
+        ByNobody(relative=True),
+        census,
+        methods=_BOTH,
+        arguments=("census_error",),
+    ),
+    Source(
+        "coverage",
+        "change in the area's coverage",
+        ByArea(),
+        coverage,
+        methods=_BOTH,
+        arguments=("coverage_error",),
+    ),
+    Source(
+        "national_census",
+        "the nation's miscount of a cohort",
+        ByNation(each_cohort=True),
+        national_census,
+        _BOTH,
+    ),
+    Source(
+        "national_coverage", "change in the nation's coverage", ByNation(), national_coverage, _BOTH
+    ),
+    Source(
+        "sampling",
+        "the counts' standard errors",
+        ByNobody(),
+        sampling,
+        _BOTH,
+        stated_in="population_end_se",
+    ),
+    OUTSIDE,
+]
+"""In the order of their columns."""
+declare(
+    *(
+        Column(
+            source.column,
+            Stage.INTERVAL,
+            AMOUNT,
+            f"The variance from {source.meaning}",
+            source.step,
+        )
+        for source in SOURCES
+    )
+)
+
+
+def sources_in(frame: pd.DataFrame) -> list[Source]:
+    """The sources whose variance the frame has."""
+    return [source for source in SOURCES if source.column in frame.columns]
