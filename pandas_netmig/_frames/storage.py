@@ -10,7 +10,9 @@ holds the row's numbers as base64 of little-endian doubles.
 import base64
 import io
 import json
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
@@ -21,7 +23,7 @@ from pandas.api.extensions import ExtensionArray
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._formulas.arithmetic import blocks
 from pandas_netmig._frames.groups import factorize
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Floats, Ints
 
 KEY = "netmig"
 FORMAT = 1
@@ -50,6 +52,7 @@ def write_record(frame: pd.DataFrame, **entries: Any) -> pd.DataFrame:
     return frame
 
 
+_PACKED_CELL = re.compile(r"[^:#]*[:#]")
 _ROWS = 4000
 """At a time: a few megabytes of the longest cells."""
 
@@ -70,27 +73,46 @@ def pack(matrices: Mapping[str, Floats], rows: int) -> ExtensionArray:
 
 def unpack(frame: pd.DataFrame, column: str) -> dict[str, Floats]:
     """The matrices, with zeros for rows that were stacked on from a frame without them."""
-    if column not in frame.columns:
-        return {}
-    rows = np.flatnonzero(frame[column].notna())
-    cells = [str(cell).partition(":") for cell in frame[column].iloc[rows].tolist()]
-    kind, heads = pd.factorize(np.array([cell[0] for cell in cells], dtype=object))
     matrices: dict[str, Floats] = {}
+    for head, rows, texts in packed_cells(frame, column, ":"):
+        with refusing_edits(column):
+            data = base64.b64decode("".join(texts), validate=True)
+            values = np.frombuffer(data, dtype="<f8").reshape(len(rows), -1)
+            for name, size in (matrix.split("=") for matrix in head.split()):
+                known, width = matrices.get(name, np.zeros((len(frame), 0))), int(size)
+                matrices[name] = np.pad(known, ((0, 0), (0, max(width - known.shape[1], 0))))
+                matrices[name][rows, :width], values = values[:, :width], values[:, width:]
+    return matrices
+
+
+def packed_cells(
+    frame: pd.DataFrame, column: str, mark: str
+) -> Iterator[tuple[str, Ints, list[str]]]:
+    """Each heading that ends in a mark, with the rows that have it and the rest of their cells."""
+    if column not in frame.columns:
+        return
+    rows = np.flatnonzero(frame[column].notna())
+    cells = [str(cell).partition(mark) for cell in frame[column].iloc[rows].tolist()]
+    headings = np.array([head if marked else None for head, marked, _ in cells], dtype=object)
+    kind, heads = pd.factorize(headings)
+    if any(not _PACKED_CELL.match(cells[i][0]) for i in np.flatnonzero(kind < 0)):
+        raise _edited(column)
     for code, head in enumerate(heads):
         own = np.flatnonzero(kind == code)
-        try:
-            data = base64.b64decode("".join(cells[i][2] for i in own), validate=True)
-            values = np.frombuffer(data, dtype="<f8").reshape(len(own), -1)
-            widths = {name: int(width) for name, width in (one.split("=") for one in head.split())}
-            for (name, width), end in zip(
-                widths.items(), np.cumsum([*widths.values()]), strict=True
-            ):
-                known = matrices.get(name, np.zeros((len(frame), 0)))
-                matrices[name] = np.pad(known, ((0, 0), (0, max(width - known.shape[1], 0))))
-                matrices[name][rows[own], :width] = values[:, end - width : end]
-        except ValueError:
-            raise NetmigError(f"{column} was changed. Repeat the step that made it.") from None
-    return matrices
+        yield head, rows[own], [cells[i][2] for i in own.tolist()]
+
+
+@contextmanager
+def refusing_edits(column: str) -> Iterator[None]:
+    """Explain a packed column that cannot be read."""
+    try:
+        yield
+    except (ValueError, IndexError):
+        raise _edited(column) from None
+
+
+def _edited(column: str) -> NetmigError:
+    return NetmigError(f"{column} was changed. Repeat the step that made it.")
 
 
 def group_ids(frame: pd.DataFrame, names: Sequence[str]) -> Floats:

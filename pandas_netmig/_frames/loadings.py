@@ -1,0 +1,114 @@
+"""Errors that rows share, as a sparse matrix of rows by factors.
+
+A factor is one random quantity with a variance of 1, such as the error of a coverage factor. A
+row's error is the sum, over factors, of its loading times that factor. Factors are named by numbers
+that are the same in any selection or stack of frames, so the matrix can travel in a column.
+"""
+
+import base64
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from pandas.api.extensions import ExtensionArray
+
+from pandas_netmig._frames.groups import sum_rows
+from pandas_netmig._frames.storage import packed_cells, refusing_edits
+from pandas_netmig._types import Bools, Floats, Ints
+
+_ENTRY = np.dtype(
+    {
+        "names": ["name", "factor", "loading", "covariance"],
+        "formats": ["u1", "<f8", "<f8", "<f8"],
+        "itemsize": 27,
+    }
+)
+"""One entry in a packed column. Its 27 bytes are a whole number of base64 characters."""
+_CHARACTERS = 36
+
+
+class Loadings(NamedTuple):
+    """The entries of the matrix, in any order. No two have the same row and factor."""
+
+    row: Ints
+    factor: Floats
+    loading: Floats
+    covariance: Floats
+    """That of the row's other errors with the factor. It is zero for an independent factor, and
+    not for one that stands for a sum of those errors."""
+
+    @classmethod
+    def of_rows(cls, factor: Floats, loading: Floats, covariance: Floats | float = 0) -> "Loadings":
+        """One entry for each row."""
+        rows = len(factor)
+        return cls(np.arange(rows), factor, loading, covariance + np.zeros(rows))
+
+    def select(self, entries: Bools | Ints) -> "Loadings":
+        """Some of the entries."""
+        return Loadings(*(values[entries] for values in self))
+
+    def nonzero(self) -> "Loadings":
+        """The entries that are neither zero nor missing."""
+        return self.select(np.abs(self.loading) + np.abs(self.covariance) > 0)
+
+    def plus(self, *others: "Loadings") -> "Loadings":
+        """The entries of several matrices, which have no row and factor in common."""
+        return Loadings(*map(np.concatenate, zip(self, *others, strict=True)))
+
+    def times(self, of_rows: Floats) -> "Loadings":
+        """Multiply each row's error by a number."""
+        scale = of_rows[self.row]
+        return self._replace(loading=self.loading * scale, covariance=self.covariance * scale)
+
+    def variances(self, rows: int) -> Floats:
+        """What the entries add to each row's variance."""
+        return sum_rows(self.loading * (self.loading + 2 * self.covariance), (self.row, rows))
+
+    def mixed(self, new: Ints, old: Ints, weight: Floats) -> "Loadings":
+        """The errors of new rows, where row ``new[i]`` takes ``weight[i]`` of row ``old[i]``."""
+        moves = pd.DataFrame({"new": new, "row": old, "weight": weight})
+        entries = pd.DataFrame(self._asdict()).merge(moves, on="row")
+        errors = entries[["loading", "covariance"]].mul(entries["weight"], axis=0)
+        sums = errors.groupby([entries["new"], entries["factor"]]).sum().reset_index()
+        return Loadings(*(column.to_numpy() for _, column in sums.items()))
+
+
+NO_LOADINGS = Loadings.of_rows(np.empty(0), np.empty(0))
+
+
+def factor_ids(*parts: Floats | float) -> Floats:
+    """Name a factor by several numbers, such as the ids of a table and of one of its rows."""
+    ids = np.zeros(1, dtype=np.uint64)
+    for part in parts:
+        ids = pd.util.hash_array(ids ^ pd.util.hash_array(np.atleast_1d(part).astype(float)))
+    return (ids >> np.uint64(12)).astype(float)  # 52 bits fit a double.
+
+
+def pack_loadings(matrices: Mapping[str, Loadings], rows: int) -> ExtensionArray:
+    """A column whose cells name the matrices and then hold the row's entries: ``a b#AAAA...``."""
+    joined = NO_LOADINGS.plus(*matrices.values())
+    order = np.argsort(joined.row, kind="stable")
+    entries = np.zeros(len(order), dtype=_ENTRY)
+    sizes = [len(matrix.row) for matrix in matrices.values()]
+    entries["name"] = np.arange(len(sizes)).repeat(sizes)[order]
+    for name in Loadings._fields[1:]:
+        entries[name] = getattr(joined, name)[order]
+    head, text = " ".join(matrices) + "#", base64.b64encode(entries.tobytes()).decode()
+    ends = _CHARACTERS * np.bincount(joined.row, minlength=rows).cumsum()
+    return pd.Series([head + text[a:b] for a, b in pairwise([0, *ends.tolist()])]).array
+
+
+def unpack_loadings(frame: pd.DataFrame, column: str) -> dict[str, Loadings]:
+    """The matrices in such a column. Rows that were stacked on from elsewhere have no entries."""
+    matrices: dict[str, Loadings] = {}
+    for head, rows, texts in packed_cells(frame, column, "#"):
+        with refusing_edits(column):
+            entries = np.frombuffer(base64.b64decode("".join(texts), validate=True), dtype=_ENTRY)
+            row = rows.repeat([len(text) // _CHARACTERS for text in texts])
+            found = Loadings(row, *(entries[name] for name in Loadings._fields[1:]))
+            for number, name in enumerate(head.split()):
+                own = found.select(entries["name"] == number)
+                matrices[name] = matrices.get(name, NO_LOADINGS).plus(own)
+    return matrices
