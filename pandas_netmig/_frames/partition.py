@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,6 +52,8 @@ class Partition:
     """Marks the rows of its own regions. Others are there only as examples, and are not summed."""
     asked: int = 0
     checks: dict[Callable[[list[Any]], None], Any] = field(default_factory=dict)
+    waiting: list[Question] | None = None
+    """The questions that ``in_one_pass`` has gathered so far."""
 
 
 _current: ContextVar[Partition | None] = ContextVar("partition", default=None)
@@ -82,6 +85,9 @@ def everywhere(topic: str, own: Own, merge: Callable[[list[Own]], Merged]) -> Me
     partition = _current.get()
     if partition is None:
         return merge([own])
+    if partition.waiting is not None:
+        partition.waiting.append(Question(topic, own, merge))
+        return merge([own])
     if partition.asked == len(partition.answers):
         raise Question(topic, own, merge)
     answered, answer = partition.answers[partition.asked]
@@ -89,6 +95,29 @@ def everywhere(topic: str, own: Own, merge: Callable[[list[Own]], Merged]) -> Me
         raise NeedsAllRows
     partition.asked += 1
     return answer
+
+
+@contextmanager
+def in_one_pass(wanted: bool) -> Iterator[None]:
+    """Ask all of a block's questions in one pass. No question may depend on another's answer."""
+    partition = _current.get()
+    if partition is None or not wanted:
+        yield
+    elif partition.asked < len(partition.answers):
+        partition.asked += 1
+        with running_on(Partition(partition.answers[partition.asked - 1][1], partition.is_own)):
+            yield
+    else:
+        asked: list[Question] = []
+        with running_on(Partition([], partition.is_own, waiting=asked)):
+            yield
+        merges = [(question.topic, question.merge) for question in asked]
+        topics = ", ".join(question.topic for question in asked)
+        raise Question(topics, [question.own for question in asked], partial(_merge_each, merges))
+
+
+def _merge_each(merges: list[tuple[str, Any]], parts: list[list[Any]]) -> list[tuple[str, Any]]:
+    return [(topic, merge([own[i] for own in parts])) for i, (topic, merge) in enumerate(merges)]
 
 
 def check_everywhere(own: Own, check: Callable[[list[Own]], None]) -> None:
@@ -114,11 +143,12 @@ def sum_everywhere(topic: str, values: Floats, keys: pd.DataFrame, groups: Coded
     if not is_partition():
         return sums
     own = rows_at(keys, list(keys.columns), first_rows(groups))
-    all_keys, all_sums = everywhere(topic, (own, sums), _add_by_keys)
+    all_keys, all_sums = everywhere(topic, (own, sums), add_by_keys)
     return all_sums[match_rows(own, all_keys, list(keys.columns))]
 
 
-def _add_by_keys(parts: list[tuple[pd.DataFrame, Floats]]) -> tuple[pd.DataFrame, Floats]:
+def add_by_keys(parts: list[tuple[pd.DataFrame, Floats]]) -> tuple[pd.DataFrame, Floats]:
+    """Merge several partitions' keys and sums, in the order of the keys."""
     keys = pd.concat([keys for keys, _ in parts], ignore_index=True)
     groups = group_rows(keys, keys.columns)
     sums = sum_rows(np.concatenate([sums for _, sums in parts]), groups)
