@@ -59,7 +59,7 @@ class Loadings(NamedTuple):
 
     def times(self, of_rows: Floats) -> "Loadings":
         """Multiply each row's error by a number."""
-        scale = of_rows[self.row]
+        scale = of_rows[..., self.row]
         return self._replace(loading=self.loading * scale, covariance=self.covariance * scale)
 
     def variances(self, rows: int) -> Floats:

@@ -35,6 +35,7 @@ from pandas_netmig._formulas.spread import (
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.values import end_counts, labelled, numbers, present
 from pandas_netmig._intervals.estimates import Estimates
+from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
 from pandas_netmig._intervals.sharing import ByArea, ByNation, ByNobody, Sharing
 from pandas_netmig._intervals.steps import BySteps, ByStepsWithinArea
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
@@ -59,6 +60,7 @@ class Source:
     name: str
     meaning: str
     shared: Sharing
+    shared_by: SharedBy
     variance: Callable[[Estimates], Floats | None] = lambda _: None
     """Each row's variance, before a census ratio spreads it; None where the source is absent."""
     methods: Sequence[str] = ("calibrated",)
@@ -296,35 +298,51 @@ def _with_stated(estimates: Estimates, se: Floats | None, shared_by: str) -> Flo
 
 
 _BOTH = ("binomial", "calibrated")
-OUTSIDE = Source("outside", "the outside totals", ByNobody(), methods=())
+OUTSIDE = Source(
+    "outside", "the outside totals", ByNobody(), SharedBy("area", "row", national=False), methods=()
+)
 SOURCES = [
     Source(
         "life_table",
         "the life table's sampling error",
         BySteps(),
+        SharedBy("nation", "step"),
         life_table_variance,
         methods=("calibrated", *TABLE_ONLY),
         always_in=TABLE_ONLY,
         arguments=("deaths", "life_table"),
     ),
     Source(
-        "local", "borrowing a life table", ByStepsWithinArea(), methods=(), step="adjust_borrowed"
+        "local",
+        "borrowing a life table",
+        ByStepsWithinArea(),
+        SharedBy("area", "step", national=False),
+        methods=(),
+        step="adjust_borrowed",
     ),
     Source(
         "chance",
         "chance in who dies",
         ByNobody(),
+        EACH_ROW,
         chance,
         methods=_BOTH,
         always_in=_BOTH,
         arguments=("life_table",),
         in_deaths=True,
     ),
-    Source("national", "chance in the nation's deaths", ByNation(each_cohort=True), methods=()),
+    Source(
+        "national",
+        "chance in the nation's deaths",
+        ByNation(each_cohort=True),
+        EACH_COHORT,
+        methods=(),
+    ),
     Source(
         "mortality",
         "the area's own mortality",
         ByArea(),
+        EACH_AREA,
         mortality,
         methods=_BOTH,
         always_in=("calibrated",),
@@ -335,6 +353,7 @@ SOURCES = [
         "age_pattern",
         "the area's own age pattern of mortality",
         ByArea(apart=("age_end",)),
+        SharedBy("area", "age"),
         age_pattern,
         in_deaths=True,
     ),
@@ -342,15 +361,17 @@ SOURCES = [
         "misfit",
         "the life table's misfit to all areas",
         ByNation(each_cohort=True),
+        EACH_COHORT,
         misfit,
         in_deaths=True,
     ),
-    Source("age_structure", "the area's unknown ages", ByArea(), age_structure),
-    Source("allocation", "sharing deaths among cohorts", ByNobody(), allocation),
+    Source("age_structure", "the area's unknown ages", ByArea(), EACH_AREA, age_structure),
+    Source("allocation", "sharing deaths among cohorts", ByNobody(), EACH_ROW, allocation),
     Source(
         "census",
         "the error of each count",
         ByNobody(relative=True),
+        SharedBy("area", "row"),
         census,
         methods=_BOTH,
         arguments=("census_error",),
@@ -359,6 +380,7 @@ SOURCES = [
         "coverage",
         "change in the area's coverage",
         ByArea(),
+        EACH_AREA,
         coverage,
         methods=_BOTH,
         arguments=("coverage_error",),
@@ -367,16 +389,23 @@ SOURCES = [
         "national_census",
         "the nation's miscount of a cohort",
         ByNation(each_cohort=True),
+        EACH_COHORT,
         national_census,
         _BOTH,
     ),
     Source(
-        "national_coverage", "change in the nation's coverage", ByNation(), national_coverage, _BOTH
+        "national_coverage",
+        "change in the nation's coverage",
+        ByNation(),
+        SharedBy("nation"),
+        national_coverage,
+        _BOTH,
     ),
     Source(
         "sampling",
         "the counts' standard errors",
         ByNobody(),
+        EACH_ROW,
         sampling,
         _BOTH,
         stated_in="population_end_se",
