@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import some, warn
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.columns import COLUMNS, Stage, names_at
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows
@@ -112,6 +113,12 @@ def national_starts(frame: pd.DataFrame) -> Floats:
         return np.full(len(frame), np.nan)
     counts = numbers(frame, "national_start", np.nan)
     return counts if national.all() else np.where(national, counts, np.nan)
+
+
+def national_shares(frame: pd.DataFrame) -> Floats:
+    """Each row's share of its national cohort at the first census; zero where it has none."""
+    share = divide(numbers(frame, "population_start"), national_starts(frame))
+    return np.fmax(share, 0, out=share)
 
 
 @found_once

@@ -1,0 +1,187 @@
+"""How a census ratio, or ``balance``, passes each area's errors on to the other areas.
+
+Both take from each row a part ``t`` of the error of its national cohort, which is the sum of the
+errors of all areas. So a sum with weights ``g`` gives up ``B = sum(g * t)`` of each cohort's error.
+Its own rows are left with the weight ``g - B``, and all other areas get the weight ``-B``.
+
+The other areas may not be in the frame. They are stood in for by one rest of the nation, whose
+errors are those of the sum's own rows, scaled to its size. This follows from UN Manual VI's
+equation 13, and is in no paper.
+"""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, national_shares, ratios_from
+from pandas_netmig._frames.partition import in_one_pass
+from pandas_netmig._frames.storage import unpack
+from pandas_netmig._frames.values import numbers, require_columns
+from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, SharedBy, Sums
+from pandas_netmig._migration.revisions import SPREAD_OUT
+from pandas_netmig._types import Bools, Floats
+
+ROUNDING_PLACES = 10
+"""Adding up all areas' shares as floats gives 1 to this many places."""
+
+
+class Shares(NamedTuple):
+    """Each row's place in its national cohort. All are zero where no error is passed on."""
+
+    share: Floats
+    """Its share of the cohort's people."""
+    concentration: Floats
+    """The sum of all the areas' squared shares."""
+    taken: Floats
+    """Its part ``t`` of the cohort's error: its share, unless ``balance`` gave that out."""
+
+    def of_rows(self, rows: Bools) -> "Shares":
+        """The same for some rows, and zero for the others."""
+        return (
+            self if rows.all() else self._replace(share=self.share * rows, taken=self.taken * rows)
+        )
+
+
+def read_shares(frame: pd.DataFrame) -> Shares | None:
+    """The shares from census ratios, or as a later step recorded them; None without either."""
+    recorded = unpack(frame, SPREAD_OUT)
+    if ratios_from(frame, *NATIONAL_RATIOS).any():
+        require_columns(frame, ["national_start", "concentration"], "A census ratio's interval")
+        share = national_shares(frame)
+        shares = Shares(share, numbers(frame, "concentration"), share)
+    elif recorded:
+        shares = Shares(*np.zeros((3, len(frame))))
+    else:
+        return None
+    for columns in recorded.values():
+        shares = Shares(*np.where(columns[:, 0] > 0, columns.T, shares))
+    return shares
+
+
+class NationalRevision:
+    """The weights of the rows' errors in some sums, once the national errors are taken out.
+
+    Without ``sums``, each row is a sum by itself.
+    """
+
+    def __init__(
+        self, shares: Shares, sums: Sums | None = None, weights: Floats | float = 1.0
+    ) -> None:
+        self.shares, self.sums, self.weights = shares, sums, weights
+        share, concentration, taken = shares
+        self.given_up, self.held, self.squares = weights * taken, share, share**2
+        if sums is not None:
+            with in_one_pass(sums.partial):
+                self.given_up, self.held, self.squares, weighted = (
+                    sums.among_sharers(EACH_COHORT, values)
+                    for values in (
+                        self.given_up,
+                        share,
+                        self.squares,
+                        share * np.fmax(concentration, 0),
+                    )
+                )
+            concentration = divide(weighted, self.held, empty=0)
+        self.concentration = concentration
+        self._of_rest: dict[tuple[bool, bool], Floats] = {}
+
+    def weights_for(
+        self, shared: SharedBy, se: Floats | None = None
+    ) -> tuple[Floats | float, Floats | None]:
+        """The weight of each row's error, and that of its stand-in in the rest of the nation."""
+        if not shared.national:
+            return self.weights, None
+        if shared.within == "area":
+            return self._own, self._rest(shared)
+        # The rest of the nation has the same factors, so the two weights add up.
+        own = np.round(self.weights - divide(self.given_up, self.held, empty=0), ROUNDING_PLACES)
+        if shared.each == "step":  # An error that the user states for a census ratio stays.
+            own = np.where(self.shares.taken == self.shares.share, self.weights, own)
+        return own, None
+
+    def remaining(self, shared: SharedBy) -> Floats | float:
+        """For rows by themselves: the variance after the revision, over that before it."""
+        own, rest = self.weights_for(shared)
+        return own**2 if rest is None else own**2 + rest**2
+
+    @cached_property
+    def _own(self) -> Floats:
+        return _difference(self.weights, self.given_up)
+
+    def _rest(self, shared: SharedBy) -> Floats:
+        """``B``, times the size of the other areas' errors against those of the sum's own."""
+        pooled = shared.each != "row" and self.sums is not None
+        if (shared.relative, pooled) not in self._of_rest:
+            if shared.relative:
+                others = _other_squares(self.held, self.squares, self.concentration)
+                size = divide(others, self.held**2 if pooled else self.squares, empty=0)
+            else:
+                size = divide(_difference(1, self.held), self.held, empty=0)
+            self._of_rest[shared.relative, pooled] = self.given_up * np.sqrt(np.fmax(size, 0))
+        return self._of_rest[shared.relative, pooled]
+
+
+class RevisionWithGaps(NationalRevision):
+    """The same for sums whose areas lack some of the cohorts, as after a selection of rows.
+
+    An error that an area's cohorts share is in its absent cohorts too, and reaches the sum through
+    their national errors. Each absent cohort is taken to have its area's usual share of the nation.
+    """
+
+    def weights_for(
+        self, shared: SharedBy, se: Floats | None = None
+    ) -> tuple[Floats | float, Floats | None]:
+        if (
+            se is None
+            or self.sums is None
+            or shared.within == "nation"
+            or shared.each in ("row", "step")
+        ):
+            return super().weights_for(shared)
+        in_cohort, in_area, in_all_areas = (
+            partial(self.sums.among_sharers, by)
+            for by in (EACH_COHORT, shared, replace(shared, within="nation"))
+        )
+        listed, area_se = self.shares.share > 0, in_area(se)
+        usual, once_an_area = self._usual_shares(self.sums), divide(se, area_se, empty=0)
+
+        def of_absent(values: Floats) -> Floats:
+            """Sum one value for each area, over the areas that lack the row's cohort."""
+            return np.maximum(in_all_areas(values * once_an_area) - in_cohort(values * listed), 0)
+
+        # The usual shares are cut back where they would add up to more than the cohort.
+        filling = np.minimum(divide(_difference(1, self.held), of_absent(usual), empty=0), 1)
+        held, squares = (
+            self.held + filling * of_absent(usual),
+            self.squares + filling**2 * of_absent(usual**2),
+        )
+        per_share = divide(self.given_up, self.held, empty=0) * listed
+        passed_on = se * per_share * filling
+        absent_error = usual * (in_all_areas(passed_on) - in_area(in_cohort(passed_on) * listed))
+        own = self._own - divide(absent_error, area_se, empty=0)
+        return own, per_share * np.sqrt(_other_squares(held, squares, self.concentration))
+
+    def _usual_shares(self, sums: Sums) -> Floats:
+        """Each row's area's mean share of the cohorts."""
+        share, in_area = self.shares.share, partial(sums.among_sharers, EACH_AREA)
+        if "birthplace" not in EACH_COHORT.keys(sums.frame):
+            return divide(in_area(share), in_area(1.0 * (share > 0)), empty=0)
+        # A share of one's own natives is no share of the nation, so the people are counted.
+        people = np.where(share > 0, np.fmax(numbers(sums.frame, "population_start"), 0), 0)
+        return divide(in_area(people), people.sum(), empty=0)
+
+
+def _difference(whole: Floats | float, part: Floats) -> Floats:
+    """A difference of shares, which is exactly zero where a sum holds the whole nation."""
+    rest = whole - part
+    rest[np.abs(rest) < 10.0**-ROUNDING_PLACES] = 0
+    return rest
+
+
+def _other_squares(held: Floats, squares: Floats, concentration: Floats) -> Floats:
+    """The sum of the other areas' squared shares, which is at most the square of their sum."""
+    return np.minimum(np.fmax(concentration - squares, 0), np.fmax(_difference(1, held), 0) ** 2)
