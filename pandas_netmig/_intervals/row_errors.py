@@ -1,0 +1,111 @@
+"""The rows' errors, read back from a frame of estimates with intervals."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import collecting, say
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.keys import holds_whole_nation
+from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids, unpack_loadings
+from pandas_netmig._frames.partition import in_one_pass
+from pandas_netmig._frames.storage import unpack
+from pandas_netmig._frames.values import labelled, numbers
+from pandas_netmig._intervals.checks import checked_scale
+from pandas_netmig._intervals.links import LINKS
+from pandas_netmig._intervals.methods import own_intervals
+from pandas_netmig._intervals.nation import NationalRevision, read_shares
+from pandas_netmig._intervals.sources import Source, sources_in
+from pandas_netmig._types import Bools, Floats
+
+
+class Error(NamedTuple):
+    """The error from one source in each row, before any national revision."""
+
+    variance: Floats
+    links: Loadings = NO_LOADINGS
+    """The part of it that is not shared in the source's usual way."""
+
+    @property
+    def se(self) -> Floats:
+        """The standard error."""
+        return np.sqrt(self.variance)
+
+    @property
+    def unlinked_se(self) -> Floats:
+        """The standard error of the part that is shared in the usual way."""
+        return np.sqrt(np.maximum(self.variance - self.links.variances(len(self.variance)), 0))
+
+    def linked(self, links: Loadings) -> "Error":
+        """The error with loadings on further factors."""
+        links = links.nonzero()
+        return Error(self.variance + links.variances(len(self.variance)), self.links.plus(links))
+
+
+class Errors:
+    """The errors of a frame's rows. Rows that are not ``counted`` have none."""
+
+    def __init__(
+        self, frame: pd.DataFrame, step: str, counted: Bools, partial: bool = False
+    ) -> None:
+        self.frame, self.counted, self.sources = frame, counted, sources_in(frame)
+        self.scale = checked_scale(frame, step) * counted
+        links = read_loadings(frame, LINKS)
+        self.links = {name: own.times(np.sqrt(self.scale)) for name, own in links.items()}
+        self.steps = {}
+        with (
+            collecting() as said,
+            in_one_pass(
+                partial and any(source.shared_by.each == "step" for source in self.sources)
+            ),
+        ):
+            for source in self.sources:
+                if source.shared_by.each == "step":
+                    has_error = numbers(frame, source.column) > 0
+                    self.steps[source.name] = source.shared_by.loadings(frame, has_error, partial)
+        for message in said[:1]:
+            say(message)
+        # An estimator's own interval takes an area and its nation as independent. Where the nation
+        # is the sum of the areas, a sum knows better: the errors cancel as for census ratios.
+        self.unrevised = labelled(frame, "ci_method", *own_intervals())
+        apart = self.unrevised & ~_within_nation(frame) if self.unrevised.any() else self.unrevised
+        shares = read_shares(frame) if not apart.all() else None
+        self.shares = shares and shares.of_rows(counted & ~apart)
+        self.of_cells = self.shares and NationalRevision(self.shares)
+
+    def of(self, source: Source) -> Error:
+        """One source's error. It is worked out on each call, which spares much memory."""
+        variance = self.stored(source)
+        if self.of_cells is not None:
+            remaining = self.of_cells.remaining(source.shared_by)
+            if self.unrevised.any():
+                remaining = np.where(self.unrevised, 1, remaining)
+            divide(variance, remaining, empty=0, out=variance)
+        return Error(variance, self.links.get(source.name, NO_LOADINGS))
+
+    def stored(self, source: Source) -> Floats:
+        """A ``var_`` column, brought into line with ``se``, and zero where a row has none."""
+        variance = numbers(self.frame, source.column) * self.scale
+        return np.fmax(variance, 0, out=variance)
+
+
+def _within_nation(frame: pd.DataFrame) -> Bools:
+    """Mark the rows whose nation is the sum of the areas that were estimated together."""
+    if "netmig_whole" in frame.columns:
+        return frame["netmig_whole"].astype(str).isin(["True", "1", "1.0"]).to_numpy()
+    return holds_whole_nation(frame)
+
+
+def read_loadings(frame: pd.DataFrame, column: str) -> dict[str, Loadings]:
+    """The links in a packed column, by source, whether as loadings or as a matrix.
+
+    A matrix has three columns for each link: its factor, minus its loading, and its covariance.
+    """
+    found = unpack_loadings(frame, column)
+    for name, matrix in unpack(frame, column).items():
+        for number in range(matrix.shape[1] // 3):
+            factor, lost, covariance = matrix[:, 3 * number : 3 * number + 3].T
+            link = Loadings.of_rows(factor_ids(factor, number), -lost, covariance).nonzero()
+            found[name] = found.get(name, NO_LOADINGS).plus(link)
+    return found
