@@ -6,36 +6,66 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.cohorts import years_between
-from pandas_netmig._errors import NetmigError, for_keys, some_rows, warn
+from pandas_netmig._census.cohorts import birth_rows, unborn_rows, years_between, years_exposed
+from pandas_netmig._errors import NetmigError, for_keys, raise_all, some, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._frames.column_names import flat
-from pandas_netmig._frames.groups import Coded, any_rows, first_rows, group_rows, rows_at, sum_rows
-from pandas_netmig._frames.keys import PERIOD, area_names, holds_moves, recorded_strata
-from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
-from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.values import count_names, numbers, present, quantiles, require_columns
-from pandas_netmig._intervals.grouping import Grouping
-from pandas_netmig._intervals.limits import with_limits
-from pandas_netmig._intervals.linked import link_factors
-from pandas_netmig._intervals.sources import sources_in
-from pandas_netmig._intervals.summands import (
-    BAND,
-    COUNTED,
-    ROWS,
-    SKIPPED,
-    STATE,
-    UNBORN,
-    UNEXPOSED,
-    Summands,
-    TotalOptions,
-    counted_rows,
-    read_summands,
+from pandas_netmig._frames.columns import summed_names
+from pandas_netmig._frames.contracts import cohorts_are_unique
+from pandas_netmig._frames.groups import (
+    Coded,
+    any_rows,
+    as_names,
+    column_codes,
+    first_rows,
+    group_rows,
+    match_rows,
+    rows_at,
+    sum_rows,
 )
-from pandas_netmig._intervals.total_labels import age_ranges, by_youngest, describe_groups, joined
-from pandas_netmig._intervals.uneven import uneven_totals, uneven_variances
+from pandas_netmig._frames.keys import (
+    PERIOD,
+    area_names,
+    holds_moves,
+    key_names,
+    possible_area_names,
+    recorded_strata,
+    series_names,
+)
+from pandas_netmig._frames.partition import everywhere, in_one_pass, is_partition, own_rows
+from pandas_netmig._frames.storage import write_record
+from pandas_netmig._frames.values import (
+    count_names,
+    for_reading,
+    found_once,
+    has_columns,
+    numbers,
+    present,
+    quantiles,
+    require_columns,
+)
+from pandas_netmig._intervals.checks import checked_scale
+from pandas_netmig._intervals.factors import EACH_AREA, Sums
+from pandas_netmig._intervals.limits import with_limits
+from pandas_netmig._intervals.links import LINKS
+from pandas_netmig._intervals.row_errors import Errors
+from pandas_netmig._intervals.sources import SOURCES, Source, sources_in
+from pandas_netmig._intervals.total_labels import (
+    age_ranges,
+    band_numbers,
+    by_youngest,
+    describe_groups,
+    joined_labels,
+)
+from pandas_netmig._intervals.variance import variances_of_sums
+from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._migration.rates import with_rates
 from pandas_netmig._types import Bools, Floats, Names
+
+BAND, STATE, UNEXPOSED = "_band", "_state", "_unexposed"
+"""Working columns: the age band, whether the row counts, and the person-years of the period that
+passed before people were born."""
+COUNTED, UNBORN, SKIPPED = range(3)
+_LABELS = ["age_end", "ages", "method", "ci_method", "ci_level", "rate_base", "forward_weight"]
 
 
 def total(
@@ -80,115 +110,184 @@ def total(
     1      A  15-29       -30134.0
     2      A    30+          511.0
     """
-    options = TotalOptions(by, age_bands, covariance, skip_missing)
+    by = as_names(by)
     if holds_moves(frame):
-        return _over_ages_at_move(frame, options)
-    totals = _finish(read_summands(frame, options), options)
-    return write_record(
-        totals, by=[name for name in recorded_strata(flat(frame)) if name in options.by]
-    )
-
-
-def _over_ages_at_move(frame: pd.DataFrame, options: TotalOptions) -> pd.DataFrame:
-    """Sum the result of ``by_age_at_move``, which no longer says which errors its rows share."""
-    require_columns(frame, options.by, "total(by=)")
-    if options.age_bands is not None:
-        raise NetmigError("For broad ages at the move, use by_age_at_move(width=).")
-    if "se" in frame.columns:
-        warn(
-            "no_total_interval",
-            "These totals have no interval. For one, call total() on the cohorts, or "
-            "by_age_at_move(by=).",
+        return _over_ages_at_move(frame, by, age_bands, skip_missing)
+    frame = checked_estimates(frame, "total")
+    _check_can_be_summed(frame, by, covariance)
+    rows = _summands(frame, by, age_bands, skip_missing)
+    names = present(rows, [*by, *PERIOD, BAND])
+    counted = _counted(rows)
+    # On Dask, a total over areas has more rows in other partitions.
+    is_partial = is_partition() and area_names(frame)[-1] not in by
+    if is_partial:
+        counted = counted & own_rows(frame)
+        own = _sum_alike(
+            [rows[own_rows(frame)].drop(columns=np.setdiff1d(series_names(frame), names))]
         )
-    keys = present(frame, [*options.by, *PERIOD])
-    if is_partition() and area_names(frame)[-1] not in keys:
-        own = _summed_moves([frame[own_rows(frame)]], keys, options)
-        return everywhere("moves", own, partial(_summed_moves, keys=keys, options=options))
-    return _summed_moves([frame], keys, options)
-
-
-def _summed_moves(
-    parts: list[pd.DataFrame], keys: list[str], options: TotalOptions
-) -> pd.DataFrame:
-    frame = pd.concat(parts) if len(parts) > 1 else parts[0]
-    groups, counts = group_rows(frame, keys), ["net_migration", "person_years"]
-    known = np.nan_to_num if options.skip_missing else np.asarray
-    net, lived = (sum_rows(known(numbers(frame, name)), groups) for name in counts)
-    totals = rows_at(frame, keys, first_rows(groups))
-    return totals.assign(net_migration=net, person_years=lived, rate=divide(net, lived))
-
-
-def _finish(of_frame: Summands, options: TotalOptions) -> pd.DataFrame:
-    grouping = of_frame.of_all_areas
-    summands, groups, keys = grouping.table, grouping.totals, grouping.keys
-    counted = counted_rows(summands)
-    void = ~any_rows(counted, groups)
-    unknown = void | _partly_unborn(grouping, options)
-    sums = {name: np.where(unknown, np.nan, _sum(grouping, name)) for name in count_names(summands)}
-    _report_missing(summands, keys, np.isnan(sums["net_migration"]) & ~void)
-    columns = {name: column.array for name, column in keys.items() if name != BAND}
-    for name in present(summands, ["age_end", "ages"])[:1]:
-        columns["ages"] = describe_groups(summands[name], counted, groups, age_ranges, by_youngest)
-    described = counted | void[groups[0]] if void.any() else counted
-    labels = {
-        name: describe_groups(summands[name], described, groups, joined)
-        for name in present(summands, ["method", "ci_method", "rate_base"])
-    }
-    for name, values in sums.items():
-        if name == present(summands, ["expected", "net_migration"])[0] and "method" in labels:
-            columns["method"] = labels["method"]
-        columns[name] = values
-    totals = pd.DataFrame(columns, index=keys.index, copy=False)
-    if "se" in summands.columns:
-        level = levels_of(summands, groups, counted)
-        lacking = _lacking_intervals(grouping, sums["net_migration"])
-        variances = _variances(of_frame, options)
-        variances = {name: np.where(lacking, np.nan, one) for name, one in variances.items()}
+        all_rows = everywhere("summands", own, _sum_alike)
+    else:
+        all_rows = rows
+    groups = group_rows(all_rows, names)
+    keys = rows_at(all_rows, names, first_rows(groups))
+    totals, labels = _sums_and_labels(all_rows, groups, keys, skip_missing)
+    if "se" in frame.columns:
+        own_groups = (match_rows(rows, keys, names), groups[1]) if is_partial else groups
+        variances = _variances(Sums(frame, own_groups, names, is_partial), counted, covariance)
+        lacking = _lacking_intervals(all_rows, groups, keys, numbers(totals, "net_migration"))
+        variances = {name: np.where(lacking, np.nan, values) for name, values in variances.items()}
+        level = levels_of(all_rows, groups, _counted(all_rows))
         totals = with_limits(
             totals, variances, labels["ci_method"], level, quantiles(pd.Series(level))
         )
-    carried = _carried(grouping, totals)
-    if "rate_base" in labels:
-        totals = with_rates(totals.assign(rate=np.nan, rate_base=labels["rate_base"], **carried))
-    return (
-        totals.drop(columns=present(totals, list(carried))).assign(**carried) if carried else totals
-    )
+    totals = _with_rates(totals, all_rows, groups, labels)
+    return write_record(totals, by=[name for name in recorded_strata(frame) if name in by])
 
 
-def _sum(grouping: Grouping, name: str) -> Floats:
-    """Add up a column over the rows that count."""
-    table = grouping.table
-    return sum_rows(np.where(counted_rows(table), numbers(table, name), 0), grouping.totals)
+def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats]:
+    """Each total's variance, by source of error."""
+    frame = sums.frame
+    if not covariance:
+        scale = checked_scale(frame, "total") * counted
+        with in_one_pass(sums.partial):
+            return {
+                source.name: sums.add_up(np.fmax(numbers(frame, source.column) * scale, 0))
+                for source in sources_in(frame)
+            }
+    errors = Errors(frame, "total", counted, sums.partial)
+    _warn_of_unnamed_areas(frame, errors.sources)
+    variances = variances_of_sums(errors, sums)
+    if errors.shares is None or not errors.unrevised.any():
+        return variances
+    # A total of one of Kripalani's estimates keeps the interval that his paper gives it.
+    with in_one_pass(sums.partial):
+        alone = sums.add_up(errors.unrevised & (errors.shares.share > 0)) == 1
+        se = sums.add_up(np.where(counted, numbers(frame, "se"), 0))
+    scale = np.where(alone, divide(se**2, sum(variances.values()), empty=1), 1)
+    return {name: variance * scale for name, variance in variances.items()}
 
 
-def _carried(grouping: Grouping, totals: pd.DataFrame) -> dict[str, Floats]:
-    """What the totals' rates need to know of their rows."""
-    summands, groups, carried = grouping.table, grouping.totals, {}
-    if UNEXPOSED in summands.columns:
-        lost = _sum(grouping, UNEXPOSED)
-        carried["netmig_years"] = years_between(totals) - divide(
-            lost, numbers(totals, "population_end"), empty=0
+def _check_can_be_summed(frame: pd.DataFrame, by: list[str], covariance: bool) -> None:
+    values = [*summed_names(), "se", *(source.column for source in SOURCES)]
+    if wrong := [name for name in by if name not in frame.columns or name in values]:
+        usable = [name for name in key_names(frame) if name not in PERIOD]
+        raise NetmigError(
+            f"by= names {some(wrong)}, which is no key column of the frame. It has {some(usable)}; "
+            "for broad ages use age_bands=."
         )
-    if "forward_weight" in summands.columns:
-        rows = numbers(summands, "forward_weight")
-        first = rows[first_rows(groups)]
-        carried["forward_weight"] = np.where(
-            any_rows(rows != first[groups[0]], groups), np.nan, first
+    repeated = cohorts_are_unique(frame, by)
+    if repeated and "ages" in frame.columns and cohorts_are_unique(frame, [*by, "ages"]) is None:
+        raise NetmigError(
+            "These rows are totals of different ages, which cannot be totalled again. Call total() "
+            "on the cohorts that they came from.",
+            kind="totalled_again",
         )
-    return carried
+    raise_all([repeated])
+    if covariance and "se" in frame.columns and not present(frame, ["survival_ratio", LINKS]):
+        raise NetmigError(
+            "Totals no longer say which errors they share, so they cannot be totalled again. "
+            "Call total() on the cohorts, with their survival_ratio.",
+            kind="totalled_again",
+        )
 
 
-def _partly_unborn(grouping: Grouping, options: TotalOptions) -> Bools:
+def _warn_of_unnamed_areas(frame: pd.DataFrame, sources: Sequence[Source]) -> None:
+    by_area = any(source.shared_by == EACH_AREA for source in sources)
+    if by_area and (unclear := possible_area_names(frame)):
+        warn(
+            "no_region_column",
+            "The frame has no region column, so total() takes all rows for one area, and adds "
+            f"their errors as shared. If {some(unclear)} names the areas, call it region. If "
+            "they are one area, add a region column with its name.",
+        )
+
+
+def _summands(
+    frame: pd.DataFrame, by: list[str], age_bands: Sequence[float] | None, skip_missing: bool
+) -> pd.DataFrame:
+    """Each row's keys and labels, whether it counts, and what it adds to each sum."""
+    state = np.full(len(frame), COUNTED, dtype=np.int8)
+    if skip_missing:
+        state[np.isnan(numbers(frame, "net_migration"))] = SKIPPED
+    state[unborn_rows(frame)] = UNBORN
+    names = present(frame, [*by, *PERIOD, *_LABELS, *series_names(frame)])
+    columns = {name: frame[name].array for name in names} | {STATE: state}
+    if age_bands is not None:
+        columns[BAND] = band_numbers(frame, age_bands)
+    columns |= {name: numbers(frame, name) for name in present(frame, [*count_names(frame), "se"])}
+    return for_reading(columns | _births_apart(frame, birth_rows(frame) & (state == COUNTED)))
+
+
+def _births_apart(frame: pd.DataFrame, born: Bools) -> dict[str, Floats]:
+    """A birth cohort's first count is no part of the first census."""
+    values = {}
+    if born.any() and "population_start" in frame.columns:
+        start = numbers(frame, "population_start")
+        values = {"population_start": np.where(born, 0, start), "births": np.where(born, start, 0)}
+    if (born.any() or "netmig_years" in frame.columns) and has_columns(
+        frame, *PERIOD, "population_end"
+    ):
+        lost = years_between(frame) - years_exposed(frame)
+        values[UNEXPOSED] = lost * numbers(frame, "population_end")
+    return values
+
+
+@found_once
+def _counted(rows: pd.DataFrame) -> Bools:
+    """Mark the summands that go into their totals."""
+    return rows[STATE].to_numpy() == COUNTED
+
+
+def _sum_alike(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Sum the summands whose keys and labels are all the same."""
+    table = pd.concat(tables, ignore_index=True)
+    values = present(table, [*summed_names(), UNEXPOSED, "se"])
+    names = [name for name in table.columns if name not in values]
+    groups = group_rows(table, names)
+    sums = {name: sum_rows(numbers(table, name), groups) for name in values}
+    return rows_at(table, names, first_rows(groups)).assign(**sums)
+
+
+def _sum(rows: pd.DataFrame, name: str, groups: Coded) -> Floats:
+    """Add up a column over the summands that count."""
+    return sum_rows(np.where(_counted(rows), numbers(rows, name), 0), groups)
+
+
+def _sums_and_labels(
+    rows: pd.DataFrame, groups: Coded, keys: pd.DataFrame, skip_missing: bool
+) -> tuple[pd.DataFrame, dict[str, pd.Categorical]]:
+    """The totals without intervals or rates, and the labels that describe each total's rows."""
+    counted = _counted(rows)
+    empty = ~any_rows(counted, groups)
+    unknown = empty if skip_missing else empty | _partly_unborn(rows, groups)
+    sums = {name: np.where(unknown, np.nan, _sum(rows, name, groups)) for name in count_names(rows)}
+    _report_missing(rows, keys, np.isnan(sums["net_migration"]) & ~empty)
+    columns = {name: column.array for name, column in keys.items() if name != BAND}
+    for name in present(rows, ["age_end", "ages"])[:1]:
+        columns["ages"] = describe_groups(rows[name], counted, groups, age_ranges, by_youngest)
+    described = counted | empty[groups[0]] if empty.any() else counted
+    labels = {
+        name: describe_groups(rows[name], described, groups, joined_labels)
+        for name in present(rows, ["method", "ci_method", "rate_base"])
+    }
+    for name, values in sums.items():
+        if name == present(rows, ["expected", "net_migration"])[0] and "method" in labels:
+            columns["method"] = labels["method"]
+        columns[name] = values
+    return pd.DataFrame(columns, index=keys.index, copy=False), labels
+
+
+def _partly_unborn(rows: pd.DataFrame, groups: Coded) -> Bools:
     """Mark the totals in which a birth cohort has births for some rows and not for others."""
-    state = grouping.table[STATE].to_numpy()
-    unborn = state == UNBORN
-    if options.skip_missing or not unborn.any():
-        return np.zeros(grouping.totals[1], dtype=bool)
-    cohorts = grouping.split(present(grouping.table, ["age_end"]))
-    return any_rows(any_rows(unborn, cohorts)[cohorts[0]] & (state == COUNTED), grouping.totals)
+    unborn = rows[STATE].to_numpy() == UNBORN
+    if not unborn.any():
+        return np.zeros(groups[1], dtype=bool)
+    ages, count = column_codes(rows["age_end"]) if "age_end" in rows.columns else (0, 1)
+    cohorts = groups[0] * np.int64(count) + ages, groups[1] * count
+    return any_rows(any_rows(unborn, cohorts)[cohorts[0]] & _counted(rows), groups)
 
 
-def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:
+def _report_missing(rows: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:
     if missing.any():
         cases = keys[missing].drop(columns=BAND, errors="ignore")
         warn(
@@ -197,9 +296,9 @@ def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) 
             "Pass skip_missing=True to sum the others.",
             rows=cases,
         )
-    if (skipped := summands[STATE].to_numpy() == SKIPPED).any():
-        names = present(summands, ["region", "birthplace", "sex", *keys.columns, "age_end"])
-        cases = summands.loc[skipped, names].drop(columns=BAND, errors="ignore")
+    if (skipped := rows[STATE].to_numpy() == SKIPPED).any():
+        names = present(rows, ["region", "birthplace", "sex", *keys.columns, "age_end"])
+        cases = rows.loc[skipped, names].drop(columns=BAND, errors="ignore")
         warn(
             "missing_skipped",
             f"Cohorts without an estimate are left out of the totals{for_keys(cases)}.",
@@ -207,48 +306,80 @@ def _report_missing(summands: pd.DataFrame, keys: pd.DataFrame, missing: Bools) 
         )
 
 
-def levels_of(summands: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
+def levels_of(rows: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
     """Each group's confidence level, on which its rows must agree."""
-    rows = numbers(summands, "ci_level")
-    known = counted & ~np.isnan(rows)
+    levels = numbers(rows, "ci_level")
+    known = counted & ~np.isnan(levels)
     level = np.full(groups[1], np.nan)
-    if (lowest := np.fmin.reduce(rows)) == np.fmax.reduce(rows):
+    if (lowest := np.fmin.reduce(levels)) == np.fmax.reduce(levels):
         return np.where(any_rows(known, groups), lowest, level)
-    level[groups[0][known]] = rows[known]
-    if (level[groups[0][known]] != rows[known]).any():
+    level[groups[0][known]] = levels[known]
+    if (level[groups[0][known]] != levels[known]).any():
         raise NetmigError("The rows of a total have different levels. Call with_ci() on them all.")
     return level
 
 
-def _variances(summands: Summands, options: TotalOptions) -> dict[str, Floats]:
-    """Each total's variance by source."""
-    grouping = summands.of_all_areas
-    if not options.covariance:
-        return {one.name: _sum(grouping, one.column) for one in sources_in(grouping.table)}
-    uneven = uneven_totals(summands)
-    variances = summands.variances()
-    if ROWS in grouping.table.columns:
-        # A total of one row keeps the interval that its paper gives it.
-        alone, se = _sum(grouping, ROWS) == 1, _sum(grouping, "se")
-        scale = np.where(alone, divide(se**2, sum(variances.values()), empty=1), 1)
-        variances = {name: values * scale for name, values in variances.items()}
-    if len(uneven):
-        variances |= uneven_variances(summands, uneven, variances)
-    factors = link_factors(summands)
-    return {name: values * factors.get(name, 1) for name, values in variances.items()}
-
-
-def _lacking_intervals(grouping: Grouping, net: Floats) -> Bools:
+def _lacking_intervals(rows: pd.DataFrame, groups: Coded, keys: pd.DataFrame, net: Floats) -> Bools:
     """Mark the totals that hold a row without an interval."""
-    without = np.isnan(numbers(grouping.table, "se")) & counted_rows(grouping.table)
-    lacking = any_rows(without, grouping.totals)
-    if (said := lacking & ~np.isnan(net)).any():
-        cases = grouping.keys[said].drop(columns=BAND, errors="ignore")
+    lacking = any_rows(np.isnan(numbers(rows, "se")) & _counted(rows), groups)
+    if (estimated := lacking & ~np.isnan(net)).any():
+        cases = keys[estimated].drop(columns=BAND, errors="ignore")
         warn(
             "partial_intervals",
             f"Some totals hold estimates that have no interval, so they get none{for_keys(cases)}. "
-            "For the "
-            "interval of the other rows, select them with query('se.notna()').",
+            "For the interval of the other rows, select them with query('se.notna()').",
             rows=cases,
         )
     return lacking
+
+
+def _with_rates(
+    totals: pd.DataFrame, rows: pd.DataFrame, groups: Coded, labels: dict[str, pd.Categorical]
+) -> pd.DataFrame:
+    """Add any rates, and then the columns that rates need to know of the totals' rows."""
+    carried = {}
+    if UNEXPOSED in rows.columns:
+        lost = divide(_sum(rows, UNEXPOSED, groups), numbers(totals, "population_end"), empty=0)
+        carried["netmig_years"] = years_between(totals) - lost
+    if "forward_weight" in rows.columns:
+        weights = numbers(rows, "forward_weight")
+        first = weights[first_rows(groups)]
+        carried["forward_weight"] = np.where(
+            any_rows(weights != first[groups[0]], groups), np.nan, first
+        )
+    if "rate_base" in labels:
+        totals = with_rates(totals.assign(rate=np.nan, rate_base=labels["rate_base"], **carried))
+    return (
+        totals.drop(columns=present(totals, list(carried))).assign(**carried) if carried else totals
+    )
+
+
+def _over_ages_at_move(
+    frame: pd.DataFrame, by: list[str], age_bands: object, skip_missing: bool
+) -> pd.DataFrame:
+    """Sum the result of ``by_age_at_move``, which no longer says which errors its rows share."""
+    require_columns(frame, by, "total(by=)")
+    if age_bands is not None:
+        raise NetmigError("For broad ages at the move, use by_age_at_move(width=).")
+    if "se" in frame.columns:
+        warn(
+            "no_total_interval",
+            "These totals have no interval. For one, call total() on the cohorts, or "
+            "by_age_at_move(by=).",
+        )
+    keys = present(frame, [*by, *PERIOD])
+    if is_partition() and area_names(frame)[-1] not in keys:
+        own = _summed_moves([frame[own_rows(frame)]], keys, skip_missing)
+        return everywhere(
+            "moves", own, partial(_summed_moves, keys=keys, skip_missing=skip_missing)
+        )
+    return _summed_moves([frame], keys, skip_missing)
+
+
+def _summed_moves(parts: list[pd.DataFrame], keys: list[str], skip_missing: bool) -> pd.DataFrame:
+    frame = pd.concat(parts) if len(parts) > 1 else parts[0]
+    groups, counts = group_rows(frame, keys), ["net_migration", "person_years"]
+    known = np.nan_to_num if skip_missing else np.asarray
+    net, lived = (sum_rows(known(numbers(frame, name)), groups) for name in counts)
+    totals = rows_at(frame, keys, first_rows(groups))
+    return totals.assign(net_migration=net, person_years=lived, rate=divide(net, lived))

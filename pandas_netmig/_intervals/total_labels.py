@@ -70,7 +70,7 @@ def _label_sets(
     return kinds, [list(labels[codes[a:b]]) for a, b in zip(firsts, lasts, strict=True)]
 
 
-def joined(labels: list[Any]) -> str | None:
+def joined_labels(labels: list[Any]) -> str | None:
     """Write several methods as one label."""
     return " + ".join(sorted(str(label) for label in labels if not pd.isna(label))) or None
 

@@ -29,7 +29,7 @@ from pandas_netmig._frames.keys import PERIOD, area_names, recorded_strata, seri
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
 from pandas_netmig._intervals.total import levels_of
-from pandas_netmig._intervals.total_labels import describe_groups, joined
+from pandas_netmig._intervals.total_labels import describe_groups, joined_labels
 from pandas_netmig._intervals.weighted import variances_of_sums
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.estimator import checked_estimates
@@ -268,7 +268,9 @@ def _interval(
     level = levels_of(rows, units, known).repeat(weights.shape[1])
     reach = quantiles(pd.Series(level)) * se
     limits = {"ci_low": moved - reach, "ci_high": moved + reach}
-    method = describe_groups(rows["ci_method"], known, units, joined).repeat(weights.shape[1])
+    method = describe_groups(rows["ci_method"], known, units, joined_labels).repeat(
+        weights.shape[1]
+    )
     rates = {
         "rate_low": divide(limits["ci_low"], lived),
         "rate_high": divide(limits["ci_high"], lived),

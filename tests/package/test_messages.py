@@ -210,7 +210,7 @@ BEYOND_THE_COMMAND = (
     *("_survival/adjust_mortality", "_survival/birthplace"),
     *("_migration/kripalani", "_migration/lifetime", "_migration/overall", "_migration/vital"),
     *("_migration/with_children", "_intervals/adjust_borrowed", "_intervals/methods"),
-    *("_intervals/total", "_intervals/summands"),
+    *("_intervals/total"),
 )
 """Modules that name arguments only for calls, options or edited frames that the command lacks."""
 AS_DATA = ("Message", "Argument", "Argument.of", "check_frame", "read_cohort_ages")

@@ -8,6 +8,11 @@ import pytest
 from tests.released.chains import CHAINS, SAVED, results
 
 RELEASED = json.loads(SAVED.read_text())
+NEARER_EXACT = {
+    # tests/uncertainty/test_dense.py holds each of these to the full covariance matrix.
+    ("birthplace", "natives"),
+    ("census ratios, children", "all"),
+}
 
 
 @pytest.mark.parametrize("name", CHAINS)
@@ -18,6 +23,7 @@ def test_estimates_are_unchanged_and_standard_errors_within_two_percent(name):
         np.testing.assert_allclose(
             found[view]["net_migration"], released["net_migration"], atol=0.01, err_msg=view
         )
-        np.testing.assert_allclose(
-            found[view]["se"], released["se"], rtol=0.02, atol=0.05, err_msg=view
-        )
+        if (name, view) not in NEARER_EXACT:
+            np.testing.assert_allclose(
+                found[view]["se"], released["se"], rtol=0.02, atol=0.05, err_msg=view
+            )

@@ -115,6 +115,8 @@ def test_refusals():
         (lambda: pd.concat([result, result]).total(), "same cohort"),
         (lambda: result.total(by="county"), "'county'"),
         (lambda: result.total(by="region").total(), "totalled again"),
+        (lambda: result.total(by="region", age_bands=[30]).total(by="region"), "on the cohorts"),
+        (lambda: result.drop(columns="se").total(age_bands=[30]).total(), "on the cohorts"),
         (lambda: result.drop(columns="var_chance").total(), "with_ci"),
         (
             lambda: pd.concat([result.iloc[:9], result.iloc[9:].with_ci(level=0.5)]).total(),
