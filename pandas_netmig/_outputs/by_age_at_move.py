@@ -28,9 +28,11 @@ from pandas_netmig._frames.groups import Coded, as_names, coded, first_rows, gro
 from pandas_netmig._frames.keys import PERIOD, area_names, recorded_strata, series_names
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
+from pandas_netmig._intervals.factors import Sums
+from pandas_netmig._intervals.row_errors import Errors
 from pandas_netmig._intervals.total import levels_of
 from pandas_netmig._intervals.total_labels import describe_groups, joined_labels
-from pandas_netmig._intervals.weighted import variances_of_sums
+from pandas_netmig._intervals.variance import variances_of_sums
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._types import Floats, Names
@@ -262,9 +264,13 @@ def _interval(
     lived: Floats,
     lacking: np.ndarray,
 ) -> dict[str, Any]:
-    variances = variances_of_sums(rows, weights, units, _STEP)
-    parts = {name: np.where(lacking, np.nan, one.ravel()) for name, one in variances.items()}
-    se, known = np.sqrt(sum(parts.values())), ~np.isnan(numbers(rows, "se"))
+    known = ~np.isnan(numbers(rows, "se"))
+    variances = variances_of_sums(Errors(rows, _STEP, known), Sums(rows, units), weights.T)
+    parts = {
+        f"var_{name}": np.where(lacking, np.nan, values.T.ravel())
+        for name, values in variances.items()
+    }
+    se = np.sqrt(sum(parts.values()))
     level = levels_of(rows, units, known).repeat(weights.shape[1])
     reach = quantiles(pd.Series(level)) * se
     limits = {"ci_low": moved - reach, "ci_high": moved + reach}
