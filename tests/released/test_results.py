@@ -9,10 +9,14 @@ from tests.released.chains import CHAINS, SAVED, results
 
 RELEASED = json.loads(SAVED.read_text())
 NEARER_EXACT = {
-    # tests/uncertainty/test_dense.py holds each of these to the full covariance matrix.
     ("birthplace", "natives"),
     ("census ratios, children", "all"),
+    *(
+        (name, "ages at the move")
+        for name in ("life table, balanced", "birthplace", "combined", "kripalani")
+    ),
 }
+"""Standard errors that were further from the exact ones, to which tests/uncertainty holds them."""
 
 
 @pytest.mark.parametrize("name", CHAINS)

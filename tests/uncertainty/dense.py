@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests.support import quiet
 from tests.world import bounds
 
 
@@ -56,6 +57,18 @@ def by_census_ratios(frame):
     return less_part_of_sum(
         same(frame, "sex", "age_end", "birthplace"), column(frame, "population_start")
     )
+
+
+def weights_of(verb, frame):
+    """The matrix of a verb that is linear in each area's estimates, from one unit at a time."""
+    cell = frame.groupby("region", observed=True).cumcount().to_numpy()
+    known, columns = frame["net_migration"] * 0, []
+    for number in range(cell.max() + 1):
+        with quiet():
+            result = verb(frame.assign(net_migration=known + (cell == number)))
+        columns.append(np.nan_to_num(column(result, "net_migration")))
+    in_area = result["region"].to_numpy(dtype=str)[:, None] == frame["region"].to_numpy(dtype=str)
+    return np.column_stack(columns)[:, cell] * in_area
 
 
 def dense_se(covariance, frame, by):

@@ -17,6 +17,7 @@ from tests.uncertainty.dense import (
     raw_covariance,
     same,
     through,
+    weights_of,
 )
 from tests.world import World
 
@@ -152,12 +153,42 @@ def test_estimates_that_sum_to_zero_agree_closely(name, seed, share):
     )
 
 
+def at_the_move(frame):
+    return frame.by_age_at_move(width=15, by="region")
+
+
+@pytest.mark.parametrize(
+    ("name", "tolerance"),
+    [("life table", 1e-4), ("scaled", 1e-4), ("census ratios", 0.015), ("balanced", 0.06)],
+)
+def test_ages_at_the_move(name, tolerance):
+    result, covariance, *_ = {
+        "life table": EXACT["stated"],
+        "scaled": EXACT["children, scaled"],
+        "census ratios": CLOSE["stated"],
+        "balanced": CLOSE["balanced"],
+    }[name]
+    right = np.sqrt(np.diag(through(weights_of(at_the_move, result), covariance)))
+    np.testing.assert_allclose(at_the_move(result)["se"], right, rtol=tolerance)
+
+
+@pytest.mark.parametrize("method", ["birthplace", "combined", "kripalani"])
+def test_one_group_of_all_ages_at_the_move_is_the_total(method):
+    if method == "kripalani":
+        result = PEOPLE.netmig.survival_ratios().kripalani(reference_life_table=TABLE).with_ci()
+    else:
+        cohorts = LEVEL.population(birthplace=True).netmig.survival_ratios(method=method)
+        result = cohorts.forward().with_ci(counts="census")
+    moves = result.by_age_at_move(open_age=0, by="region")
+    np.testing.assert_allclose(moves["se"], result.total(by="region")["se"], rtol=1e-6)
+
+
 def test_all_regions_natives_together():
     result = LEVEL.population(birthplace=True).netmig.survival_ratios(method="birthplace").forward()
     covariance = through(by_census_ratios(result), raw_covariance(result, 0.15))
     rows = result.with_ci(mortality_sd=0.15).dropna(subset="se")
     np.testing.assert_allclose(
-        rows.total(by="native")["se"], dense_se(covariance, rows, "native"), rtol=0.03
+        rows.total(by="native")["se"], dense_se(covariance, rows, "native"), rtol=0.001
     )
     assert cell(rows.query("native").total(), "se") == pytest.approx(
         dense_se(covariance, rows, "native")[1], rel=0.3
