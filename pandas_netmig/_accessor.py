@@ -17,7 +17,7 @@ from pandas_netmig._files import population
 from pandas_netmig._frames.storage import geometry_names, write_geoparquet
 from pandas_netmig._frames.values import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
-from pandas_netmig._intervals.control import with_control_links
+from pandas_netmig._intervals.links import with_control_links
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.adjustments import balance, scale_to, smooth

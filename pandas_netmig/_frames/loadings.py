@@ -80,7 +80,7 @@ NO_LOADINGS = Loadings.of_rows(np.empty(0), np.empty(0))
 
 def factor_ids(*parts: Floats | float) -> Floats:
     """Name a factor by several numbers, such as the ids of a table and of one of its rows."""
-    ids = np.zeros(1, dtype=np.uint64)
+    ids = np.ones(1, dtype=np.uint64)  # Zero would hash to zero.
     for part in parts:
         ids = pd.util.hash_array(ids ^ pd.util.hash_array(np.atleast_1d(part).astype(float)))
     return (ids >> np.uint64(12)).astype(float)  # 52 bits fit a double.

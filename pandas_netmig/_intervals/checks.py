@@ -8,14 +8,21 @@ import pandas as pd
 from pandas_netmig._errors import NetmigError, some, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._frames.checks import bad_numbers
+from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present, quantiles
-from pandas_netmig._intervals.links import BOOKKEEPING, LINKS
 from pandas_netmig._intervals.sources import SOURCES, sources_in
-from pandas_netmig._migration.revisions import SPREAD_OUT
+from pandas_netmig._migration.revisions import SPREAD_OUT, TIES
+from pandas_netmig._survival.local_deaths import CONTROL
 from pandas_netmig._types import Bools, Floats
 
+LINKS = "netmig_links"
+BOOKKEEPING = [CONTROL, TIES, SPREAD_OUT]
+"""An interval of rows that have any of these has links too."""
+
+declare(
+    Column(LINKS, Stage.INTERVAL, None, "Covariances that come of ties between rows", carried=True)
+)
 AGREE = 0.01
 """Standard errors within this share of each other, or within a person, differ only by rounding."""
 
@@ -30,11 +37,6 @@ def checked_scale(frame: pd.DataFrame, step: str) -> Floats:
     summed = _summed_variances(frame)
     check_interval(frame, step, summed)
     return _scale(numbers(frame, "se"), summed)
-
-
-def variance_scale(frame: pd.DataFrame) -> Floats:
-    """The factor that brings the ``var_`` columns into line with ``se``, which a user may scale."""
-    return _scale(numbers(frame, "se"), _summed_variances(frame))
 
 
 def _summed_variances(frame: pd.DataFrame) -> Floats:
@@ -52,12 +54,6 @@ def _scale(se: Floats, summed: Floats) -> Floats:
     return np.fmax(divide(se**2, summed, empty=1), 0)
 
 
-def scaled(variance: Floats, scale: Floats) -> Floats:
-    """A ``var_`` column brought into line with ``se``, and zero where a row has none."""
-    product = variance * scale
-    return np.fmax(product, 0, out=product)
-
-
 def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None) -> None:
     """Refuse an interval that has lost its level or a source, and warn of one that was edited."""
     if problem := bad_numbers(frame, ["ci_level"], []):
@@ -73,7 +69,7 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
     ]
     if LINKS not in frame.columns:
         lost += [LINKS] if present(frame, BOOKKEEPING) else []
-    elif SPREAD_OUT not in frame.columns and SPREAD_OUT in unpack(frame.iloc[:1], LINKS):
+    elif SPREAD_OUT not in frame.columns and SPREAD_OUT in str(frame[LINKS].iloc[0]):
         lost.append(SPREAD_OUT)
     if lost:
         raise NetmigError(

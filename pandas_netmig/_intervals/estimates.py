@@ -17,7 +17,13 @@ from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
-from pandas_netmig._migration.estimator import Exposure, estimators_in, rows_of
+from pandas_netmig._migration.estimator import (
+    ESTIMATORS,
+    Estimator,
+    Exposure,
+    estimators_in,
+    rows_of,
+)
 from pandas_netmig._survival.area_mortality import survival_probability
 from pandas_netmig._survival.life_table_ratios import life_table_ratios, read_tables
 from pandas_netmig._survival.local_deaths import CONTROL
@@ -167,3 +173,8 @@ def _exposure(frame: pd.DataFrame) -> Exposure:
             rows = rows_of(frame, estimator.__eq__)
             found = Exposure(*np.where(rows, estimator.exposure(frame), found))
     return found
+
+
+def own_intervals() -> dict[str, Estimator]:
+    """The intervals that estimators bring, each with its estimator."""
+    return {name: one for one in ESTIMATORS.values() for name in one.own_intervals}

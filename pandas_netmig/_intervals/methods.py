@@ -1,21 +1,20 @@
 """The methods of ``with_ci``: the usual ones, which are sets of sources, and estimators' own."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, ratios_from
+from pandas_netmig._frames.loadings import Loadings
 from pandas_netmig._frames.values import labelled
-from pandas_netmig._intervals.estimates import Estimates
-from pandas_netmig._intervals.links import Links
-from pandas_netmig._intervals.sharing import row_shares
+from pandas_netmig._intervals.estimates import Estimates, own_intervals
+from pandas_netmig._intervals.links import revised_errors
+from pandas_netmig._intervals.nation import NationalRevision, read_shares
+from pandas_netmig._intervals.row_errors import Error
 from pandas_netmig._intervals.sources import SOURCES, Source
-from pandas_netmig._intervals.tied import tied
 from pandas_netmig._migration.estimator import (
-    ESTIMATORS,
     Estimator,
     estimators_in,
     forward_weights,
@@ -23,11 +22,6 @@ from pandas_netmig._migration.estimator import (
 )
 from pandas_netmig._survival.life_table_ratios import read_tables
 from pandas_netmig._types import Floats
-
-
-def own_intervals() -> dict[str, Estimator]:
-    """The intervals that estimators bring, each with its estimator."""
-    return {name: one for one in ESTIMATORS.values() for name in one.own_intervals}
 
 
 def method_names() -> list[str]:
@@ -70,7 +64,7 @@ def _are_plain(frame: pd.DataFrame, estimator: Estimator) -> bool:
     )
 
 
-def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], Links]:
+def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], dict[str, Loadings]]:
     """Each row's variance, by the chosen method's sources, and the links between rows."""
     frame, method = estimates.frame, estimates.assumed.method
     sources = [source for source in SOURCES if method in source.methods]
@@ -82,15 +76,20 @@ def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], Links]:
                 'Call that first, or use method="calibrated".'
             )
         return estimator.own_intervals[method](frame), {}
-    own = {one: variance for one in sources if (variance := one.variance(estimates)) is not None}
-    own, links = tied(estimates, own)
-    held = row_shares(frame)
-    # A stream's error is all its two areas', and nothing of it goes to the others.
-    whole = rows_of(frame, lambda one: one.internal)
-    if whole.any():
-        share, taken = np.where(whole, 0, [held.share, held.taken])
-        held = replace(held, share=share, taken=taken)
-    return {one.name: own.pop(one) * one.shared.remaining(held) for one in list(own)}, links
+    variances = {source: source.variance(estimates) for source in sources}
+    errors = {
+        source: Error(variance) for source, variance in variances.items() if variance is not None
+    }
+    errors = revised_errors(estimates, errors)
+    if shares := read_shares(frame):
+        # The error of a stream of migrants is all its two areas', and none goes to the others.
+        nation = NationalRevision(
+            shares.of_rows(~rows_of(frame, lambda estimator: estimator.internal))
+        )
+        for source, error in errors.items():
+            np.multiply(error.variance, nation.remaining(source.shared_by), out=error.variance)
+    links = {source.name: error.links for source, error in errors.items() if len(error.links.row)}
+    return {source.name: error.variance for source, error in errors.items()}, links
 
 
 def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> None:

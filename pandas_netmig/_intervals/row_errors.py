@@ -1,5 +1,6 @@
 """The rows' errors, read back from a frame of estimates with intervals."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,8 @@ from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids, un
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import labelled, numbers
-from pandas_netmig._intervals.checks import checked_scale
-from pandas_netmig._intervals.links import LINKS
-from pandas_netmig._intervals.methods import own_intervals
+from pandas_netmig._intervals.checks import LINKS, checked_scale
+from pandas_netmig._intervals.estimates import own_intervals
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
 from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._types import Bools, Floats
@@ -51,7 +51,7 @@ class Errors:
     ) -> None:
         self.frame, self.counted, self.sources = frame, counted, sources_in(frame)
         self.scale = checked_scale(frame, step) * counted
-        links = read_loadings(frame, LINKS)
+        links = _stored_links(frame)
         self.links = {name: own.times(np.sqrt(self.scale)) for name, own in links.items()}
         self.steps = {}
         with (
@@ -97,15 +97,20 @@ def _within_nation(frame: pd.DataFrame) -> Bools:
     return holds_whole_nation(frame)
 
 
-def read_loadings(frame: pd.DataFrame, column: str) -> dict[str, Loadings]:
-    """The links in a packed column, by source, whether as loadings or as a matrix.
-
-    A matrix has three columns for each link: its factor, minus its loading, and its covariance.
-    """
-    found = unpack_loadings(frame, column)
-    for name, matrix in unpack(frame, column).items():
+def links_in(matrices: Mapping[str, Floats]) -> dict[str, Loadings]:
+    """Read links that are stored as three columns each: factor, minus loading, and covariance."""
+    found = dict.fromkeys(matrices, NO_LOADINGS)
+    for name, matrix in matrices.items():
         for number in range(matrix.shape[1] // 3):
             factor, lost, covariance = matrix[:, 3 * number : 3 * number + 3].T
-            link = Loadings.of_rows(factor_ids(factor, number), -lost, covariance).nonzero()
-            found[name] = found.get(name, NO_LOADINGS).plus(link)
+            link = Loadings.of_rows(factor_ids(factor, number), -lost, covariance)
+            found[name] = found[name].plus(link.nonzero())
+    return found
+
+
+def _stored_links(frame: pd.DataFrame) -> dict[str, Loadings]:
+    """The links of an interval. Earlier releases stored them as columns."""
+    found = unpack_loadings(frame, LINKS)
+    for name, links in links_in(unpack(frame, LINKS)).items():
+        found[name] = found.get(name, NO_LOADINGS).plus(links)
     return found

@@ -36,8 +36,6 @@ from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.values import end_counts, labelled, numbers, present
 from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
-from pandas_netmig._intervals.sharing import ByArea, ByNation, ByNobody, Sharing
-from pandas_netmig._intervals.steps import BySteps, ByStepsWithinArea
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
 from pandas_netmig._migration.estimator import estimators_in, rows_of
 from pandas_netmig._survival.area_mortality import SPREAD
@@ -59,7 +57,6 @@ class Source:
 
     name: str
     meaning: str
-    shared: Sharing
     shared_by: SharedBy
     variance: Callable[[Estimates], Floats | None] = lambda _: None
     """Each row's variance, before a census ratio spreads it; None where the source is absent."""
@@ -299,13 +296,12 @@ def _with_stated(estimates: Estimates, se: Floats | None, shared_by: str) -> Flo
 
 _BOTH = ("binomial", "calibrated")
 OUTSIDE = Source(
-    "outside", "the outside totals", ByNobody(), SharedBy("area", "row", national=False), methods=()
+    "outside", "the outside totals", SharedBy("area", "row", national=False), methods=()
 )
 SOURCES = [
     Source(
         "life_table",
         "the life table's sampling error",
-        BySteps(),
         SharedBy("nation", "step"),
         life_table_variance,
         methods=("calibrated", *TABLE_ONLY),
@@ -315,7 +311,6 @@ SOURCES = [
     Source(
         "local",
         "borrowing a life table",
-        ByStepsWithinArea(),
         SharedBy("area", "step", national=False),
         methods=(),
         step="adjust_borrowed",
@@ -323,7 +318,6 @@ SOURCES = [
     Source(
         "chance",
         "chance in who dies",
-        ByNobody(),
         EACH_ROW,
         chance,
         methods=_BOTH,
@@ -334,14 +328,12 @@ SOURCES = [
     Source(
         "national",
         "chance in the nation's deaths",
-        ByNation(each_cohort=True),
         EACH_COHORT,
         methods=(),
     ),
     Source(
         "mortality",
         "the area's own mortality",
-        ByArea(),
         EACH_AREA,
         mortality,
         methods=_BOTH,
@@ -352,7 +344,6 @@ SOURCES = [
     Source(
         "age_pattern",
         "the area's own age pattern of mortality",
-        ByArea(apart=("age_end",)),
         SharedBy("area", "age"),
         age_pattern,
         in_deaths=True,
@@ -360,17 +351,15 @@ SOURCES = [
     Source(
         "misfit",
         "the life table's misfit to all areas",
-        ByNation(each_cohort=True),
         EACH_COHORT,
         misfit,
         in_deaths=True,
     ),
-    Source("age_structure", "the area's unknown ages", ByArea(), EACH_AREA, age_structure),
-    Source("allocation", "sharing deaths among cohorts", ByNobody(), EACH_ROW, allocation),
+    Source("age_structure", "the area's unknown ages", EACH_AREA, age_structure),
+    Source("allocation", "sharing deaths among cohorts", EACH_ROW, allocation),
     Source(
         "census",
         "the error of each count",
-        ByNobody(relative=True),
         SharedBy("area", "row"),
         census,
         methods=_BOTH,
@@ -379,7 +368,6 @@ SOURCES = [
     Source(
         "coverage",
         "change in the area's coverage",
-        ByArea(),
         EACH_AREA,
         coverage,
         methods=_BOTH,
@@ -388,7 +376,6 @@ SOURCES = [
     Source(
         "national_census",
         "the nation's miscount of a cohort",
-        ByNation(each_cohort=True),
         EACH_COHORT,
         national_census,
         _BOTH,
@@ -396,7 +383,6 @@ SOURCES = [
     Source(
         "national_coverage",
         "change in the nation's coverage",
-        ByNation(),
         SharedBy("nation"),
         national_coverage,
         _BOTH,
@@ -404,7 +390,6 @@ SOURCES = [
     Source(
         "sampling",
         "the counts' standard errors",
-        ByNobody(),
         EACH_ROW,
         sampling,
         _BOTH,

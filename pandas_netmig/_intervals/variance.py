@@ -32,12 +32,11 @@ def variances_of_sums(
     """
     if errors.shares is None:
         return _by_source(errors, sums, weights, None)
-    alone = (
-        np.ndim(weights) == 0 and not sums.partial and sums.parts(EACH_COHORT)[1] == len(sums.frame)
-    )
-    if alone:  # No two rows of a sum are in one national cohort, as in the total of one area.
-        return _by_source(errors, sums, weights, lambda _: errors.of_cells)
-    variances = _by_source(errors, sums, weights, partial(NationalRevision, errors.shares, sums))
+    revise: Callable[[Any], Any] = partial(NationalRevision, errors.shares, sums)
+    if np.ndim(weights) == 0 and not sums.partial and sums.parts(EACH_COHORT)[1] == len(sums.frame):
+        # As in the total of one area, each row is alone in its cohort, and is revised as a cell is.
+        revise = lambda _: errors.of_cells  # noqa: E731
+    variances = _by_source(errors, sums, weights, revise)
     everything = Sums(sums.frame, group_rows(sums.frame, []))
     for number in _uneven_sums(sums, errors.shares, errors.counted):
         revise = partial(RevisionWithGaps, errors.shares, everything)

@@ -19,11 +19,11 @@ from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.storage import pack
+from pandas_netmig._frames.loadings import NO_LOADINGS, pack_loadings
 from pandas_netmig._frames.values import derive, label_column, numbers, present, require_columns
+from pandas_netmig._intervals.checks import BOOKKEEPING, LINKS
 from pandas_netmig._intervals.estimates import Assumptions, Estimates
 from pandas_netmig._intervals.limits import with_limits
-from pandas_netmig._intervals.links import BOOKKEEPING, LINKS, as_matrices
 from pandas_netmig._intervals.methods import method_names, published_method, variances_of
 from pandas_netmig._migration.estimator import checked_estimates, forward_weights, rows_of
 from pandas_netmig._migration.revisions import lost_their_ties
@@ -151,9 +151,12 @@ def with_ci(
     frame = derive(frame, estimates.kept) if estimates.kept else frame
     z, rows = normal_quantile(float(level)), len(frame)
     # It also names the columns that total() will need, and tells rows without ratios from totals.
-    needs = {name: np.empty((rows, 0)) for name in present(frame, BOOKKEEPING)}
-    linked = needs or "survival_ratio" not in frame.columns
-    further = {LINKS: pack(as_matrices(links) | needs, rows)} if linked else {}
+    links |= dict.fromkeys(present(frame, BOOKKEEPING), NO_LOADINGS)
+    further = (
+        {LINKS: pack_loadings(links, rows)}
+        if links or "survival_ratio" not in frame.columns
+        else {}
+    )
     return with_limits(
         frame, variances, label_column(assumed.method, rows), np.full(rows, level), z, **further
     )

@@ -25,7 +25,7 @@ from pandas_netmig._frames.groups import group_rows, sum_rows
 from pandas_netmig._frames.keys import key_names, national_cohorts
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import counts_and_ratio, numbers, present
-from pandas_netmig._intervals.control import with_control_links
+from pandas_netmig._intervals.links import with_control_links
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.kripalani import with_kripalani
