@@ -24,7 +24,7 @@ from pandas_netmig._frames.column_names import flat, role_of
 from pandas_netmig._frames.columns import AMOUNT, COLUMNS, NUMBER
 from pandas_netmig._frames.groups import Coded, any_rows, combine, first_rows, raw_codes
 from pandas_netmig._frames.key_labels import plain_spaces
-from pandas_netmig._intervals.checks import BOOKKEEPING, LINKS
+from pandas_netmig._intervals.interval_columns import BOOKKEEPING, LINKS
 from pandas_netmig._types import Ints
 
 _REGION_ID = "_netmig_region"

@@ -20,8 +20,7 @@ from pandas_netmig._frames.values import (
     quantiles,
     require_columns,
 )
-from pandas_netmig._intervals.checks import LINKS, check_interval
-from pandas_netmig._intervals.limits import with_limits
+from pandas_netmig._intervals.interval_columns import LINKS, check_interval, with_limits
 from pandas_netmig._intervals.sources import sources_in
 from pandas_netmig._intervals.table_error import table_variance
 from pandas_netmig._life_tables.tables import LifeTables

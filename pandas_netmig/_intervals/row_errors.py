@@ -13,8 +13,8 @@ from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids, un
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import labelled, numbers
-from pandas_netmig._intervals.checks import LINKS, checked_scale
 from pandas_netmig._intervals.estimates import own_intervals
+from pandas_netmig._intervals.interval_columns import LINKS, checked_scale
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
 from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._types import Bools, Floats

@@ -43,9 +43,8 @@ from pandas_netmig._frames.values import (
     quantiles,
     require_columns,
 )
-from pandas_netmig._intervals.checks import LINKS, checked_scale
 from pandas_netmig._intervals.factors import EACH_AREA, Sums
-from pandas_netmig._intervals.limits import with_limits
+from pandas_netmig._intervals.interval_columns import LINKS, checked_scale, with_limits
 from pandas_netmig._intervals.row_errors import Errors
 from pandas_netmig._intervals.sources import SOURCES, Source, sources_in
 from pandas_netmig._intervals.total_labels import (

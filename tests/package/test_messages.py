@@ -209,7 +209,7 @@ BEYOND_THE_COMMAND = (
     *("_census/adjust_coverage", "_census/misreported_ages", "_census/reshape_ages"),
     *("_survival/adjust_mortality", "_survival/birthplace"),
     *("_migration/kripalani", "_migration/lifetime", "_migration/overall", "_migration/vital"),
-    *("_migration/with_children", "_intervals/adjust_borrowed", "_intervals/methods"),
+    *("_migration/with_children", "_intervals/adjust_borrowed", "_intervals/with_ci"),
     *("_intervals/total"),
 )
 """Modules that name arguments only for calls, options or edited frames that the command lacks."""
