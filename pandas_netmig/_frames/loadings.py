@@ -78,6 +78,33 @@ class Loadings(NamedTuple):
 NO_LOADINGS = Loadings.of_rows(np.empty(0), np.empty(0))
 
 
+class Error(NamedTuple):
+    """The error from one source in each row, before any national revision."""
+
+    variance: Floats
+    links: Loadings = NO_LOADINGS
+    """The part of it that is not shared in the source's usual way."""
+
+    @property
+    def se(self) -> Floats:
+        """The standard error."""
+        return np.sqrt(self.variance)
+
+    @property
+    def unlinked_se(self) -> Floats:
+        """The standard error of the part that is shared in the usual way."""
+        return np.sqrt(np.maximum(self.variance - self.links.variances(len(self.variance)), 0))
+
+    def loadings(self, usual: Loadings) -> Loadings:
+        """All of its loadings, given the source's usual ones for standard errors of 1."""
+        return usual.times(self.unlinked_se).plus(self.links)
+
+    def linked(self, links: Loadings) -> "Error":
+        """The error with loadings on further factors."""
+        links = links.nonzero()
+        return Error(self.variance + links.variances(len(self.variance)), self.links.plus(links))
+
+
 def factor_ids(*parts: Floats | float) -> Floats:
     """Name a factor by several numbers, such as the ids of a table and of one of its rows."""
     ids = np.ones(1, dtype=np.uint64)  # Zero would hash to zero.

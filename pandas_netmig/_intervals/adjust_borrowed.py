@@ -110,8 +110,9 @@ def adjust_borrowed(
     _require_table_part(frame)
     if {TIES, SPREAD_OUT} & set(frame.columns):
         raise NetmigError(
-            "adjust_borrowed() is for plain estimates, not those of with_children(), balance() or "
-            'scale_to(). with_ci(counts="register") allows for a borrowed table after those.'
+            "adjust_borrowed() is for plain estimates, not those of with_children(), balance(), "
+            'scale_to() or smooth(). with_ci(counts="register") allows for a borrowed table after '
+            "those."
         )
     check_interval(frame, "adjust_borrowed")
     cohort_ages = read_cohort_ages(frame, "adjust_borrowed()")

@@ -1,9 +1,11 @@
-"""Carrying the rows' errors through control to deaths, ``with_children`` and ``scale_to``.
+"""Carrying the rows' errors through the revisions that make one row's estimate follow others'.
 
-Each of these revisions takes from each row a part ``t`` of a weighted sum ``S`` of the errors. The
-sum then becomes one more factor, on which the row loads with ``-t * sd(S)``. That factor is not
-independent of the row's other errors, so the row also keeps their covariance with it. We call the
-pair a link. Links stay true when the user selects rows, which the sum itself would not.
+Control to deaths, ``with_children`` and ``scale_to`` each take from a row a part ``t`` of a
+weighted sum ``S`` of the errors. The sum then becomes one more factor, on which the row loads with
+``-t * sd(S)``. That factor is not independent of the row's other errors, so the row also keeps
+their covariance with it. The pair is called a link. ``smooth`` gives each row its neighbours'
+loadings, which are kept in the same way. So every row holds all that a later sum needs, whichever
+other rows the user leaves out.
 """
 
 import numpy as np
@@ -12,18 +14,19 @@ import pandas as pd
 from pandas_netmig._errors import collecting, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import revived
-from pandas_netmig._frames.groups import any_rows, coded, combine, reduce_rows, sum_rows
+from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT
+from pandas_netmig._frames.groups import any_rows, coded, combine, match_rows, reduce_rows, sum_rows
 from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids
+from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, factor_ids
 from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, derive, label_column, numbers
 from pandas_netmig._intervals.estimates import Assumptions, Estimates
-from pandas_netmig._intervals.row_errors import Error, links_in
+from pandas_netmig._intervals.row_errors import links_in
 from pandas_netmig._intervals.sources import OUTSIDE, SOURCES, Source
-from pandas_netmig._migration.revisions import Tie, read_ties, tie_of
+from pandas_netmig._migration.revisions import Smoothing, Tie, read_revisions, tie_of
 from pandas_netmig._survival.area_mortality import survival_or_ratio
 from pandas_netmig._survival.local_deaths import CONTROL, KNOWN, TOTALS_MET
-from pandas_netmig._types import Bools
+from pandas_netmig._types import Bools, Floats, Ints
 
 
 def link_of(error: Error, usual: Loadings, tie: Tie, name: float) -> Loadings:
@@ -31,7 +34,7 @@ def link_of(error: Error, usual: Loadings, tie: Tie, name: float) -> Loadings:
 
     ``usual`` has the loadings of the error's source, and ``name`` tells the tie from others.
     """
-    loadings, units = usual.times(error.unlinked_se).plus(error.links), coded(tie.unit)
+    loadings, units = error.loadings(usual), coded(tie.unit)
     weighted = loadings.times(tie.weights)
     parts = combine([(units[0][loadings.row], units[1]), coded(loadings.factor)], len(loadings.row))
     total, crossed = (
@@ -56,53 +59,81 @@ def usual_loadings(frame: pd.DataFrame, source: Source, error: Error) -> Loading
 
 def revised_errors(estimates: Estimates, errors: dict[Source, Error]) -> dict[Source, Error]:
     """The errors after the revisions that the frame records."""
-    frame = estimates.frame
-    ties = [tie for step in read_ties(frame).values() for tie in step]
-    if not ties and not estimates.control:
+    frame, revisions = estimates.frame, read_revisions(estimates.frame)
+    if not revisions and not estimates.control:
         return errors
     # Control's links were saved for errors of 1, as they do not depend on the estimator.
-    controlled = links_in(
+    control = links_in(
         {name: matrix for name, matrix in estimates.control.items() if name != KNOWN}
     )
-    if any(tie.outside_se.any() for tie in ties):
+    if any(isinstance(tie, Tie) and tie.outside_se.any() for tie in revisions):
         errors = errors | {OUTSIDE: Error(np.zeros(len(frame)))}
     unknown = np.isnan(sum(error.variance for error in errors.values()) + estimates.weight)
-    unknown = _unknown(estimates, ties, unknown)
+    unknown = _without_interval(frame, revisions, unknown)
     revised = {}
     for source, error in errors.items():
         error = error._replace(variance=np.nan_to_num(error.variance))
-        if source.name in controlled and (estimates.assumed.uses_spread or not source.in_deaths):
-            error = error.linked(controlled[source.name].times(error.se))
-        usual = usual_loadings(frame, source, error) if ties else NO_LOADINGS
-        for number, tie in enumerate(ties):
-            error = error.linked(link_of(error, usual, tie, number))
+        if source.name in control and (estimates.assumed.uses_spread or not source.in_deaths):
+            error = error.linked(control[source.name].times(error.se))
+        usual = usual_loadings(frame, source, error) if revisions else NO_LOADINGS
+        for number, revision in enumerate(revisions):
+            if isinstance(revision, Smoothing):
+                means = error.loadings(usual).nonzero().mixed(*_moving_average(revision)[:3])
+                error = Error(np.zeros(len(frame))).linked(means)
+                continue
+            error = error.linked(link_of(error, usual, revision, number))
             if source is OUTSIDE:
-                outside = Loadings.of_rows(factor_ids(tie.unit, number), tie.takes * tie.outside_se)
-                error = error.linked(outside)
+                factor = factor_ids(revision.unit, number)
+                error = error.linked(Loadings.of_rows(factor, revision.takes * revision.outside_se))
         revised[source] = error._replace(
             variance=np.where(unknown, np.nan, np.maximum(error.variance, 0))
         )
     return revised
 
 
-def _unknown(estimates: Estimates, ties: list[Tie], unknown: Bools) -> Bools:
-    """Add the rows that are tied to others that are absent, or that have no interval."""
+def _moving_average(smoothing: Smoothing) -> tuple[Ints, Ints, Floats, Bools]:
+    """Each smoothed row, a row in its mean, and the weight; and the rows that lack a neighbour."""
+    run, place, length, single_years = smoothing
+    rows, listed = np.arange(len(run)), pd.DataFrame({"run": run, "place": place})
+    new, old, weights, lacking = [rows], [rows], [np.ones(len(run))], np.zeros(len(run), dtype=bool)
+    for own, window in ((single_years == 1, TEN_YEAR), (single_years == 0, THREE_POINT)):
+        for step, weight in enumerate(np.divide(window, sum(window)), -(len(window) // 2)):
+            wanted = np.flatnonzero(
+                own & (place + step >= 0) & (place + step < length) & (step != 0)
+            )
+            found = match_rows(
+                listed.iloc[wanted].assign(place=place[wanted] + step), listed, ["run", "place"]
+            )
+            lacking[wanted[found < 0]] = True
+            weights[0][wanted] -= weight
+            new, old = [*new, wanted[found >= 0]], [*old, found[found >= 0]]
+            weights.append(np.full(len(new[-1]), weight))
+    return np.concatenate(new), np.concatenate(old), np.concatenate(weights), lacking
+
+
+def _without_interval(
+    frame: pd.DataFrame, revisions: list[Tie | Smoothing], unknown: Bools
+) -> Bools:
+    """Add the rows that follow from others that are absent, or that have no interval."""
     apart = np.zeros(len(unknown), dtype=bool)
-    for tie in ties:
-        units = coded(tie.unit)
-        partial = ~np.isclose(sum_rows(tie.weights, units)[units[0]], tie.size)
-        apart |= partial & (tie.takes != 0)
-        unknown = (
-            unknown
-            | apart
-            | any_rows(unknown & (tie.weights != 0), units)[units[0]] & (tie.takes != 0)
-        )
+    for revision in revisions:
+        if isinstance(revision, Smoothing):
+            new, old, _, lacking = _moving_average(revision)
+            follows_unknown = any_rows(unknown[old], (new, len(frame)))
+        else:
+            units, takes = coded(revision.unit), revision.takes != 0
+            lacking = takes & ~np.isclose(
+                sum_rows(revision.weights, units)[units[0]], revision.size
+            )
+            follows_unknown = takes & any_rows(unknown & (revision.weights != 0), units)[units[0]]
+        apart |= lacking
+        unknown = unknown | lacking | follows_unknown
     if apart.any():
-        cause = (
-            "These estimates follow from rows that the frame no longer has, so they get no interval"
-        )
         problem = refusal(
-            cause, keys_of(estimates.frame, apart), "Call with_ci() before selecting rows."
+            "These estimates follow from rows that the frame no longer has, so they get no "
+            "interval",
+            keys_of(frame, apart),
+            "Call with_ci() before selecting rows.",
         )
         if unknown.all():
             raise problem

@@ -1,7 +1,6 @@
 """The rows' errors, read back from a frame of estimates with intervals."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from pandas_netmig._errors import collecting, say
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.keys import holds_whole_nation
-from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids, unpack_loadings
+from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, factor_ids, unpack_loadings
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import labelled, numbers
@@ -18,29 +17,6 @@ from pandas_netmig._intervals.interval_columns import LINKS, checked_scale
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
 from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._types import Bools, Floats
-
-
-class Error(NamedTuple):
-    """The error from one source in each row, before any national revision."""
-
-    variance: Floats
-    links: Loadings = NO_LOADINGS
-    """The part of it that is not shared in the source's usual way."""
-
-    @property
-    def se(self) -> Floats:
-        """The standard error."""
-        return np.sqrt(self.variance)
-
-    @property
-    def unlinked_se(self) -> Floats:
-        """The standard error of the part that is shared in the usual way."""
-        return np.sqrt(np.maximum(self.variance - self.links.variances(len(self.variance)), 0))
-
-    def linked(self, links: Loadings) -> "Error":
-        """The error with loadings on further factors."""
-        links = links.nonzero()
-        return Error(self.variance + links.variances(len(self.variance)), self.links.plus(links))
 
 
 class Errors:

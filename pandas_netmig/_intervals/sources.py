@@ -33,6 +33,7 @@ from pandas_netmig._formulas.spread import (
     allocation_variance,
 )
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.loadings import Error
 from pandas_netmig._frames.values import end_counts, labelled, numbers, present
 from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
@@ -71,6 +72,11 @@ class Source:
     in_deaths: bool = False
     """Whether it is an error in the area's deaths, which control to their total takes out."""
     step: str = "with_ci"
+
+    def error(self, estimates: Estimates) -> Error | None:
+        """Its error in each row; None where it is absent."""
+        variance = self.variance(estimates)
+        return None if variance is None else Error(variance)
 
     @property
     def column(self) -> str:

@@ -21,7 +21,7 @@ from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, keys_of, ratios_from
-from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, pack_loadings
+from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, pack_loadings
 from pandas_netmig._frames.values import (
     derive,
     label_column,
@@ -34,13 +34,13 @@ from pandas_netmig._intervals.estimates import Assumptions, Estimates, own_inter
 from pandas_netmig._intervals.interval_columns import BOOKKEEPING, LINKS, with_limits
 from pandas_netmig._intervals.links import revised_errors
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
-from pandas_netmig._intervals.row_errors import Error
 from pandas_netmig._intervals.sources import SOURCES, Source
 from pandas_netmig._migration.estimator import (
     Estimator,
     checked_estimates,
     estimators_in,
     forward_weights,
+    methods_in,
     rows_of,
 )
 from pandas_netmig._migration.revisions import lost_their_ties
@@ -196,8 +196,7 @@ def _weights(frame: pd.DataFrame) -> Weight:
     if (undefined | np.isnan(numbers(frame, "net_migration"))).all():
         raise NetmigError(
             f"No interval is defined for estimates by {methods}. Call with_ci() on the estimates "
-            "as an estimator, balance() or scale_to() gives them, with their netmig_ columns, "
-            "before smooth() and total()."
+            "as an estimator or a revision gives them, with their netmig_ columns, before total()."
         )
     cases = keys_of(frame, undefined)
     warn(
@@ -243,10 +242,13 @@ def published_method(frame: pd.DataFrame, deaths: object, life_table: pd.DataFra
 
 
 def _are_plain(frame: pd.DataFrame, estimator: Estimator) -> bool:
-    """Whether all the rows that can have an interval are one estimator's, and not revised."""
-    return bool(
-        (labelled(frame, "method", estimator.method) | np.isnan(forward_weights(frame))).all()
-    )
+    """Whether all the rows that can have an interval are one estimator's, and at most smoothed."""
+    own = [
+        name
+        for name in methods_in(frame)
+        if str(name).replace(", smoothed", "") == estimator.method
+    ]
+    return bool((labelled(frame, "method", *own) | np.isnan(forward_weights(frame))).all())
 
 
 def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], dict[str, Loadings]]:
@@ -260,13 +262,12 @@ def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], dict[str, Loa
                 f'method="{method}" is for the estimates of {estimator.method}(), unrevised. '
                 'Call that first, or use method="calibrated".'
             )
-        return estimator.own_intervals[method](frame), {}
-    variances = {source: source.variance(estimates) for source in sources}
-    errors = {
-        source: Error(variance) for source, variance in variances.items() if variance is not None
-    }
+        own = estimator.own_intervals[method](frame)
+        errors = {source: Error(own[source.name]) for source in SOURCES if source.name in own}
+    else:
+        errors = {source: error for source in sources if (error := source.error(estimates))}
     errors = revised_errors(estimates, errors)
-    if shares := read_shares(frame):
+    if estimator is None and (shares := read_shares(frame)):
         # The error of a stream of migrants is all its two areas', and none goes to the others.
         nation = NationalRevision(
             shares.of_rows(~rows_of(frame, lambda estimator: estimator.internal))

@@ -37,12 +37,13 @@ from pandas_netmig._frames.keys import (
     region_names,
     units_of,
 )
-from pandas_netmig._frames.storage import pack, unpack
+from pandas_netmig._frames.storage import group_ids, pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, numbers, present
 from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._migration.revisions import (
     SPREAD_OUT,
     TIES,
+    Smoothing,
     revised,
     shares_in,
     tie_of,
@@ -247,8 +248,9 @@ def smooth(frame: pd.DataFrame) -> pd.DataFrame:
 
     It is a moving average over three age groups, or ten single years. At the ends, and beside a
     missing estimate or a group of another width, a cohort keeps the weight of the neighbour that it
-    lacks. Birth cohorts and the open cohort are left alone. The other rows are marked in ``method``
-    and have no interval.
+    lacks. Birth cohorts and the open cohort are left alone. The other rows are marked in
+    ``method``. Call ``with_ci`` afterward for an interval. It carries the errors of the cohorts
+    that were averaged, and leaves out that smoothing flattens real peaks.
 
     Raises
     ------
@@ -271,13 +273,25 @@ def smooth(frame: pd.DataFrame) -> pd.DataFrame:
     follows = np.isclose(np.diff(lower), width[1:]) & np.isclose(width[1:], width[:-1])
     run = np.cumsum(np.append(True, ~follows | (np.diff(series[rows]) != 0)))[: len(rows)]
     single = np.isclose(width, 1)
-    smoothed, changed = net.copy(), np.zeros(len(frame), dtype=bool)
-    for own, weights in ((single, TEN_YEAR), (~single, THREE_POINT)):
-        smoothed[rows[own]] = exchanged(net[rows[own]], run[own], weights)
-    changed[rows] = np.bincount(run)[run] > 1
+
+    def smoothed(values: Floats) -> Floats:
+        result = values.copy()
+        for own, weights in ((single, TEN_YEAR), (~single, THREE_POINT)):
+            result[rows[own]] = exchanged(values[rows[own]], run[own], weights)
+        return result
+
+    first, record = np.searchsorted(run, run), np.zeros((4, len(frame)))
+    ids = group_ids(frame, key_names(frame))[rows[first]]
+    record[:, rows] = ids, np.arange(len(rows)) - first, np.bincount(run)[run], single
+    changed = Smoothing(*record).length > 1
     if not changed.any():
         warn(
             "nothing_smoothed",
             "smooth() changed nothing: no two neighbouring cohorts are of the same width.",
         )
-    return revised(frame, smoothed, changed, "{}, smoothed", "smooth")
+    earlier = sum(step.startswith("smooth") for step in unpack(frame, TIES))
+    further = {TIES: ties_column(frame, f"smooth{earlier}", [Smoothing(*record)])}
+    if "balance" in (shares := unpack(frame, SPREAD_OUT)):
+        shares["balance"][:, 2] = smoothed(shares["balance"][:, 2])  # What each row gave up.
+        further[SPREAD_OUT] = pack(shares, len(frame))
+    return revised(frame, smoothed(net), changed, "{}, smoothed", "smooth", **further)

@@ -113,7 +113,7 @@ def forward_weights(frame: pd.DataFrame) -> Weight:
     for label in methods_in(frame):
         name, *revisions = str(label).split(", ")
         own = ESTIMATORS[name].forward_weight if name in ESTIMATORS else None
-        if own is not None and set(revisions) <= {"balanced", "scaled"}:
+        if own is not None and set(revisions) <= {"balanced", "scaled", "smoothed"}:
             rows = labelled(frame, "method", label)
             weight = numbers(frame, own) if isinstance(own, str) else own
             weights = weight if rows.all() else np.where(rows, weight, weights)

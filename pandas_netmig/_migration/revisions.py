@@ -34,7 +34,7 @@ declare(
         Stage.ESTIMATE,
         None,
         "How an estimate follows from other rows'",
-        "with_children, scale_to",
+        "with_children, scale_to, smooth",
         carried=True,
     ),
     Column(
@@ -68,15 +68,30 @@ def tie_of(unit: Floats, weights: Floats, takes: Floats, outside_se: Floats | fl
     return Tie(unit, weights, takes, size, outside_se + np.zeros(len(unit)))
 
 
-def read_ties(frame: pd.DataFrame) -> dict[str, list[Tie]]:
-    """The frame's ties, in order, by the step that made them."""
-    return {
-        step: [Tie(*part.T) for part in np.hsplit(matrix, matrix.shape[1] // len(Tie._fields))]
-        for step, matrix in unpack(frame, TIES).items()
-    }
+class Smoothing(NamedTuple):
+    """Each row became a weighted mean of itself and its neighbours in a run of ages."""
+
+    run: Floats
+    """From ``group_ids``."""
+    place: Floats
+    length: Floats
+    """The run's number of rows, by which a selection of them is noticed; 0 outside any run."""
+    single_years: Floats
+    """Chooses the weights: 1 for the ten-year average of single years, and 0 for three groups."""
 
 
-def ties_column(frame: pd.DataFrame, step: str, ties: Sequence[Tie]) -> ExtensionArray:
+def read_revisions(frame: pd.DataFrame) -> list[Tie | Smoothing]:
+    """The revisions that the frame records, in order."""
+    revisions: list[Tie | Smoothing] = []
+    for step, matrix in unpack(frame, TIES).items():
+        kind: Any = Smoothing if step.startswith("smooth") else Tie
+        revisions += [
+            kind(*part.T) for part in np.hsplit(matrix, matrix.shape[1] // len(kind._fields))
+        ]
+    return revisions
+
+
+def ties_column(frame: pd.DataFrame, step: str, ties: Sequence[Tie | Smoothing]) -> ExtensionArray:
     """The frame's column, with a step's ties in place of any that it made before."""
     matrices = {name: matrix for name, matrix in unpack(frame, TIES).items() if name != step}
     if ties:
@@ -94,7 +109,10 @@ def shares_in(groups: Coded, people: Floats, taken: Floats | None = None) -> Flo
 def lost_their_ties(frame: pd.DataFrame) -> Bools:
     """Mark the revised rows that no longer say how they were revised, as when saved without."""
     lost = np.zeros(len(frame), dtype=bool)
-    for column, words in ((TIES, {"child_woman", "scaled"}), (SPREAD_OUT, {"balanced"})):
+    for column, words in (
+        (TIES, {"child_woman", "scaled", "smoothed"}),
+        (SPREAD_OUT, {"balanced"}),
+    ):
         revised = [one for one in methods_in(frame) if words & set(str(one).split(", "))]
         if revised:
             absent = frame[column].isna().to_numpy() if column in frame.columns else True

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support import assert_same, country, warned
+from tests.support import assert_same, country, table, warned
 
 
 @pytest.mark.parametrize(
@@ -39,3 +39,34 @@ def test_nothing_goes_stale():
     assert "se" not in smooth and set(smooth["method"]) == {"forward", "forward, smoothed"}
     np.testing.assert_allclose(smooth["rate"] * smooth["population_end"], smooth["net_migration"])
     np.testing.assert_allclose(smooth.total(by="age_end")["net_migration"], 0, atol=1e-6)
+
+
+@pytest.mark.parametrize("ages", [{}, {"ages": range(61)}], ids=["groups", "single years"])
+def test_smoothing_narrows_cells_and_keeps_the_interval_of_each_total(ages):
+    result = country(**ages).netmig.survival_ratios(life_table=table()).forward()
+    raw, smooth = (one.with_ci(counts="census") for one in (result, result.smooth()))
+    assert (smooth["var_census"] < raw["var_census"])[smooth["method"] != "forward"].mean() > 0.95
+    for by in (None, ["region", "sex"]):
+        assert_same(
+            *(
+                one.total(by=by).filter(regex="^se$|^var_|region|sex|start")
+                for one in (raw, smooth)
+            ),
+            rtol=1e-6,
+        )
+
+
+def test_kripalanis_own_interval_is_smoothed_too():
+    result = country().netmig.survival_ratios().kripalani(reference_life_table=table())
+    raw, smooth = (one.with_ci(method="kripalani")["se"] ** 2 for one in (result, result.smooth()))
+    np.testing.assert_allclose(smooth[3:16], raw.rolling(3, center=True).sum()[3:16] / 9)
+
+
+def test_a_smoothed_row_needs_its_neighbours_until_it_has_an_interval():
+    smooth = country().netmig.survival_ratios().forward().smooth()
+    ages = "age_end in ['20-24', '25-29', '30-34']"
+    with warned("no longer has.*before selecting"):
+        early = smooth.query(ages).with_ci(counts="census")
+    late = smooth.with_ci(counts="census").query(ages)
+    np.testing.assert_allclose(early["se"], late["se"].where(late["age_end"] == "25-29"))
+    np.testing.assert_allclose(late.total(by=["region", "sex", "age_end"])["se"], late["se"])

@@ -77,6 +77,16 @@ def life_table_cases():
     bands = grid(sex=["F", "M"], age=["10-39", "40+"]).assign(net_migration=0.0)
     young = plain.assign(young=plain["age_end"] < "40-44")
     scaling = less_part_of_sum(same(young, "sex", "young"), net)
+    smoothing = weights_of(lambda frame: frame.smooth(), children)
+    smoothed = through(smoothing, raw_with_children)
+    yield "children, smoothed", children.smooth().with_ci(**STATED), smoothed
+    twice = children.smooth().smooth()
+    to_totals = less_part_of_sum(same(plain, "region"), np.abs(column(twice, "net_migration")))
+    yield (
+        "smoothed twice, scaled",
+        twice.scale_to(outside.drop(columns="se")).with_ci(**STATED),
+        through(to_totals @ smoothing, smoothed),
+    )
     yield "scaled over areas", plain.scale_to(bands).with_ci(**STATED), through(scaling, raw)
 
 
@@ -125,6 +135,8 @@ def census_cases():
         through(from_mothers(plain), covariance),
         0.1,
     )
+    smoothing = weights_of(lambda frame: frame.smooth(), plain)
+    yield "smoothed", plain.smooth().with_ci(**STATED), through(smoothing, covariance), 0.1
     by_table = PEOPLE.netmig.survival_ratios(life_table=TABLE).forward()
     balancing = less_part_of_sum(
         same(plain, "sex", "age_end"), np.abs(column(by_table, "net_migration"))
