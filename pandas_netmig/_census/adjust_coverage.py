@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
+from pandas_netmig._census.count_errors import CountErrors
+from pandas_netmig._census.panel import Census, Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.row_checks import cell_keys
 from pandas_netmig._census.side_tables import (
@@ -15,7 +16,9 @@ from pandas_netmig._census.side_tables import (
     require_covered,
 )
 from pandas_netmig._errors import NetmigError, collecting, refusal
-from pandas_netmig._types import Floats, Names
+from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids
+from pandas_netmig._frames.storage import group_ids
+from pandas_netmig._types import Floats, Ints, Names
 
 USUAL = (0.5, 2)
 """No census misses half its people or counts them twice. A rate of undercount falls outside."""
@@ -32,8 +35,9 @@ def adjust_coverage(
     ----------
     factors : DataFrame
         The ``factor`` on each count, by ``time`` and any of region, sex and ``age``. A
-        ``factor_se`` goes into ``population_se``, and so into the interval. The counts that share a
-        factor share its error: if ages or sexes do, all of an area's are taken to.
+        ``factor_se`` goes into ``population_se``, and so into the interval. The counts that one
+        factor multiplies share its error, and different factors are independent. Without ``time``,
+        the same factor multiplies both censuses, so its error largely cancels.
     by : str or list of str, optional
         As in ``prepare``.
 
@@ -61,10 +65,8 @@ def adjust_coverage(
     if "factor_se" in factors.columns:
         with collecting():  # The factors have had the same to say.
             errors = _read(factors.assign(factor=factors["factor_se"]), panel)
-    shared_by = None if errors is None else _shared_by(given, panel)
     censuses = tuple(_adjusted(census, panel, given, errors) for census in panel.censuses)
-    carried = panel.carried if shared_by is None else panel.carried.assign(**{SE_SHARED: shared_by})
-    return panel_to_frame(replace(panel, censuses=censuses, carried=carried))
+    return panel_to_frame(replace(panel, censuses=censuses))
 
 
 def _read(factors: pd.DataFrame, panel: Panel) -> SideTable:
@@ -72,28 +74,53 @@ def _read(factors: pd.DataFrame, panel: Panel) -> SideTable:
     return join_side_table(factors, "factor", "factors", times, [*panel.keys, "start"])
 
 
-def _adjusted(census: Census, panel: Panel, factors: SideTable, errors: SideTable | None) -> Census:
-    factor = _of_counts(factors, census, panel)
-    se = None if census.se is None else census.se * factor
-    if errors is not None:
-        se = np.hypot(0 if se is None else se, census.counts * _of_counts(errors, census, panel))
-    return replace(census, counts=census.counts * factor, se=se)
+def _adjusted(census: Census, panel: Panel, factors: SideTable, se: SideTable | None) -> Census:
+    factor, cell = _of_counts(factors, census, panel)
+    errors = census.errors and census.errors.times(factor)
+    if se is not None:
+        errors, kind = errors or CountErrors(0 * census.counts), _kind(factors, panel)
+        loading = census.counts * _of_counts(se, census, panel)[0]
+        if kind == "count" and "start" in factors.keys.columns:  # No two counts share a factor.
+            errors = replace(errors, variance=errors.variance + loading**2)
+        else:
+            own = Loadings.of_rows(
+                factor_ids(_table_id(factors, se, panel), cell.ravel()), loading.ravel()
+            )
+            shared = errors.factors.get(kind, NO_LOADINGS).plus(own.nonzero())
+            errors = replace(errors, factors={**errors.factors, kind: shared})
+    return replace(census, counts=census.counts * factor, errors=errors)
 
 
-def _of_counts(given: SideTable, census: Census, panel: Panel) -> Floats:
+def _table_id(factors: SideTable, se: SideTable, panel: Panel) -> float:
+    """A number for the table, which also differs from that of any table applied before it."""
+    earlier = [
+        loadings.row
+        for census in panel.censuses
+        if census.errors
+        for loadings in census.errors.factors.values()
+    ]
+    depth = sum(np.bincount(rows, minlength=1).max() for rows in earlier)
+    keys = group_ids(factors.keys, list(factors.keys.columns))
+    return factor_ids(
+        depth, *(factor_ids(values.ravel()).sum() for values in (keys, factors.values, se.values))
+    )[0]
+
+
+def _of_counts(given: SideTable, census: Census, panel: Panel) -> tuple[Floats, Ints]:
+    """The value for each count, and the number of the table's cell that it comes from."""
     lower, upper = census.edges[:-1], census.edges[1:]
     group = containing(given.edges, lower, upper)
     require_covered(given, group < 0, lower, upper)
-    keys = panel.keys.assign(start=census.time)
-    values = given.values[given.find(keys), 0][:, group]
+    position = given.find(panel.keys.assign(start=census.time))
+    values = given.values[position, 0][:, group]
     if np.isnan(values).any():
         cases = cell_keys(panel.keys, census.time, census.edges, np.isnan(values))
         raise refusal("factors has no value for", cases, "Add them, with a factor of 1 for none.")
-    return values
+    return values, position[:, None] * len(given.edges) + group
 
 
-def _shared_by(given: SideTable, panel: Panel) -> str | None:
-    """Who shares a factor; None if each count has its own."""
+def _kind(given: SideTable, panel: Panel) -> str:
+    """Which of ``KINDS`` the table's factors are."""
     coarser = [
         name for name in panel.keys if name not in given.keys and panel.keys[name].nunique() > 1
     ]
@@ -101,4 +128,4 @@ def _shared_by(given: SideTable, panel: Panel) -> str | None:
     each_cell = each_age and not set(coarser) - {"region"}
     if "region" in coarser:
         return "cohort" if each_cell else "all"
-    return None if each_cell else "area"
+    return "count" if each_cell else "area"

@@ -1,8 +1,7 @@
 """Choosing pairs of censuses, lining them up into cohorts, and laying those out as a frame."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from pandas_netmig._census.count_errors import CountErrors, error_columns
 from pandas_netmig._census.panel import Census, Panel
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import (
@@ -177,8 +177,8 @@ class Cohorts:
     period: Period
     start: Floats
     end: Floats
-    start_se: Floats | None = None
-    end_se: Floats | None = None
+    start_errors: CountErrors | None = None
+    end_errors: CountErrors | None = None
     first: Census | None = None
     """The first census, whose groups the cohorts may pool."""
     international: Floats | None = None
@@ -263,36 +263,43 @@ def _report_assumptions(period: Period, first: Census, second: Census) -> None:
 
 def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -> Cohorts:
     """Count each series's cohorts at both censuses. Birth cohorts start as NaN."""
-    unborn = np.full((len(keys), period.births), np.nan)
-    start, start_se = recount(first, period.aged - period.years)
-    born, born_se = recount(second, period.born)
-    end, end_se = recount(second, period.aged)
-    cohorts = Cohorts(keys, period, np.hstack([unborn, start]), np.hstack([born, end]), first=first)
-    if start_se is None or born_se is None or end_se is None:
-        return cohorts
-    start_se = np.hstack([np.zeros_like(unborn), start_se])
-    return replace(cohorts, start_se=start_se, end_se=np.hstack([born_se, end_se]))
+    at_start, at_end = period.aged - period.years, (period.born, period.aged)
+    start = np.hstack([np.full((len(keys), period.births), np.nan), recount(first, at_start)])
+    end = np.hstack([recount(second, edges) for edges in at_end])
+    if first.errors is None or second.errors is None:
+        return Cohorts(keys, period, start, end, first=first)
+    of_first = np.pad(age_shares(first.edges, at_start), ((0, 0), (period.births, 0)))
+    of_second = np.hstack([age_shares(second.edges, edges) for edges in at_end])
+    errors = first.errors.over_ages(of_first), second.errors.over_ages(of_second)
+    return Cohorts(keys, period, start, end, *errors, first=first)
+
+
+def errors_of_totals(pair: Pair, youngest: float = 0) -> dict[str, Any]:
+    """The columns for the errors of the first total, and of the second from some age upward."""
+    start, end = (
+        census.errors and census.errors.over_ages(age_shares(census.edges, np.array([age, np.inf])))
+        for census, age in zip(pair, (0, youngest), strict=True)
+    )
+    return error_columns(population_start=start, population_end=end) if start and end else {}
+
+
+def age_shares(edges: Floats, wanted: Floats) -> Floats:
+    """The share of each group that falls in each wanted group, for evenly spread ages."""
+    beyond = edges[np.isfinite(edges)][-1] + 1
+    edges, wanted = (np.minimum(ages, beyond).round(AGE_PLACES) for ages in (edges, wanted))
+    return divide(overlap(edges[:-1], edges[1:], wanted[:-1], wanted[1:]), np.diff(edges)[:, None])
 
 
 def _has_edges(census: Census, wanted: Floats) -> bool:
     return set(wanted.round(AGE_PLACES).tolist()) <= set(census.edges.round(AGE_PLACES).tolist())
 
 
-def recount(census: Census, wanted: Floats) -> tuple[Floats, Floats | None]:
-    """The counts between the wanted boundaries, and their standard errors if the census has any."""
+def recount(census: Census, wanted: Floats) -> Floats:
+    """The counts between the wanted boundaries."""
     if _has_edges(census, wanted):
-        add = partial(sum_groups, edges=census.edges, wanted=wanted)
-        return add(census.counts), census.summed_se(add)
-    singles = single_edges(census.edges)
-    counts = weigh(split_to_single_ages(census.counts, census.edges), _shares(singles, wanted))
-    return counts, census.summed_se(partial(weigh, weights=_shares(census.edges, wanted)))
-
-
-def _shares(edges: Floats, wanted: Floats) -> Floats:
-    """The share of each group that falls in each wanted group, for evenly spread ages."""
-    beyond = edges[np.isfinite(edges)][-1] + 1
-    edges, wanted = np.minimum(edges, beyond), np.minimum(wanted, beyond)
-    return divide(overlap(edges[:-1], edges[1:], wanted[:-1], wanted[1:]), np.diff(edges)[:, None])
+        return sum_groups(census.counts, census.edges, wanted)
+    singles = split_to_single_ages(census.counts, census.edges)
+    return weigh(singles, age_shares(single_edges(census.edges), wanted))
 
 
 Columns = Mapping[str, Any]
@@ -320,8 +327,7 @@ def cohort_frame(
             "population_start": block.start,
             "population_end": block.end,
             INTERNATIONAL: block.international,
-            "population_start_se": block.start_se,
-            "population_end_se": block.end_se,
+            **error_columns(population_start=block.start_errors, population_end=block.end_errors),
         }
         for name, values in (counts | dict(extra)).items():
             columns[name] = None if values is None else _column(values, shape)
@@ -337,9 +343,7 @@ def total_frame(
     for (start, end), extra in zip(periods, extras, strict=True):
         columns = _repeated(panel.keys, 1) | _times(start, end, series)
         for name, values in extra.items():
-            columns[name] = _column(
-                values if isinstance(values, str) else values.ravel(), (series,)
-            )
+            columns[name] = _column(values, (series,))
         frames.append(pd.DataFrame(_with_carried(columns, panel, 1)))
     return _stack(frames, panel)
 
@@ -354,7 +358,11 @@ def _column(values: Any, shape: tuple[int, ...]) -> Any:
         return label_column(values, int(np.prod(shape)))
     if isinstance(values, ExtensionArray):
         return values
-    return values.ravel() if values.shape == shape else np.broadcast_to(values, shape).flatten()
+    return (
+        values.ravel()
+        if values.size == np.prod(shape)
+        else np.broadcast_to(values, shape).flatten()
+    )
 
 
 def _stack(frames: Sequence[pd.DataFrame], panel: Panel) -> pd.DataFrame:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.grid import Options, census_times
-from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
+from pandas_netmig._census.panel import Census, Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel, named_population
 from pandas_netmig._errors import (
     Argument,
@@ -326,8 +326,6 @@ def _moved_population(
         )
     moved = [_moved(one, own, unlisted) for one, own in zip(panels, applying, strict=True)]
     whole = pd.concat([panel_to_frame(panel) for panel in moved], ignore_index=True)
-    if SE_SHARED in named.columns:
-        whole[SE_SHARED] = named[SE_SHARED].iloc[0]
     return panel_to_frame(build_panel(whole, by=strata, partial=True))
 
 
@@ -363,14 +361,9 @@ def _relinked(panel: Panel, name: str, links: pd.DataFrame) -> Panel:
     new = np.where(pairs["new_region"].isna(), pairs["region"], pairs["new_region"])
     keys = panel.keys.iloc[row].assign(**{name: clean_regions(pd.Series(new, dtype=object)).array})
     groups, census = group_rows(keys, list(keys.columns)), panel.censuses[0]
-    # A part's variance is in proportion to its size, so that the parts' add up to the whole's.
-    se = census.summed_se(lambda values: sum_rows(weight * values[row], groups))
+    errors = census.errors and census.errors.over_series(groups, row, weight[:, 0])
     census = Census(
-        census.time,
-        census.edges,
-        sum_rows(weight * census.counts[row], groups),
-        se,
-        census.se_shared,
+        census.time, census.edges, sum_rows(weight * census.counts[row], groups), errors
     )
     keys = keys.iloc[first_rows(groups)].reset_index(drop=True)
     return replace(panel, keys=keys, censuses=(census,), carried=keys.iloc[:, :0])

@@ -380,9 +380,6 @@ def _without(panel: Panel, name: str, series: Bools) -> Panel:
     keys = panel.keys[~series].reset_index(drop=True)
     if isinstance(keys[name].dtype, pd.CategoricalDtype):
         keys[name] = keys[name].cat.remove_unused_categories()
-    censuses = tuple(
-        replace(one, counts=one.counts[~series], se=None if one.se is None else one.se[~series])
-        for one in panel.censuses
-    )
+    censuses = tuple(census.of_series(np.flatnonzero(~series)) for census in panel.censuses)
     carried = panel.carried[~series].reset_index(drop=True)
     return replace(panel, keys=keys, censuses=censuses, carried=carried)

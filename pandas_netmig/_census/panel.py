@@ -1,23 +1,19 @@
 """A checked population as arrays, which every population verb works on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.count_errors import CountErrors, error_columns, side_by_side
 from pandas_netmig._errors import warn
 from pandas_netmig._frames.age_labels import age_dtype, age_label
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
 from pandas_netmig._frames.keys import markers_for
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._types import Floats
-
-SE_SHARED = "netmig_se_shared"
-SHARED_BY = ("area", "cohort", "all")
-"""Its values: an area's cohorts, a cohort's areas, or everybody."""
+from pandas_netmig._types import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -29,16 +25,13 @@ class Census:
     """Exact ages that bound the groups, one more than the groups; ``inf`` ends an open one."""
     counts: Floats
     """Series by age group. NaN is a count that is not known."""
-    se: Floats | None = None
-    """Standard errors of the counts, for survey data."""
-    se_shared: bool = False
-    """Whether those errors move together, as a coverage factor's do."""
+    errors: CountErrors | None = None
+    """Those that the user states, for a survey or for coverage factors."""
 
-    def summed_se(self, add: Callable[[Floats], Floats]) -> Floats | None:
-        """The standard errors of some sums of the counts."""
-        if self.se is None:
-            return None
-        return add(self.se) if self.se_shared else np.sqrt(add(self.se**2))
+    def of_series(self, series: Ints) -> "Census":
+        """The counts of some of the series."""
+        errors = self.errors and self.errors.of_series(series)
+        return replace(self, counts=self.counts[series], errors=errors)
 
     @property
     def has_ages(self) -> bool:
@@ -81,7 +74,7 @@ def sum_over(panel: Panel, names: Sequence[str]) -> Panel:
         replace(
             census,
             counts=sum_rows(census.counts, groups),
-            se=census.summed_se(partial(sum_rows, groups=groups)),
+            errors=census.errors and census.errors.over_series(groups, np.arange(len(panel.keys))),
         )
         for census in panel.censuses
     )
@@ -97,13 +90,13 @@ def sum_over(panel: Panel, names: Sequence[str]) -> Panel:
 
 def without_errors(panel: Panel, what: str) -> Panel:
     """Drop a survey's standard errors, for a step after which they are not known."""
-    if panel.censuses[0].se is not None:
+    if panel.censuses[0].errors is not None:
         warn(
             "se_dropped",
             f"{what} have no known standard error, so population_se is dropped.",
             about=what,
         )
-    return replace(panel, censuses=tuple(replace(census, se=None) for census in panel.censuses))
+    return replace(panel, censuses=tuple(replace(census, errors=None) for census in panel.censuses))
 
 
 def panel_to_frame(panel: Panel) -> pd.DataFrame:
@@ -119,9 +112,8 @@ def panel_to_frame(panel: Panel) -> pd.DataFrame:
         times = [census.time for census in panel.censuses for _ in census.edges[1:]]
         columns["time"] = np.tile(pd.Index(times), len(panel.keys))
     columns["population"] = np.hstack([census.counts for census in panel.censuses]).ravel()
-    errors = [census.se for census in panel.censuses if census.se is not None]
-    if errors:
-        columns["population_se"] = np.hstack(errors).ravel()
+    if errors := [census.errors for census in panel.censuses if census.errors]:
+        columns |= error_columns(population=side_by_side(errors))
     columns |= {name: column.array.repeat(len(bounds)) for name, column in panel.further.items()}
     frame = pd.DataFrame(columns, copy=False)
     return write_record(frame, by=list(panel.by), total_region="keep" if panel.keep_total else None)

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_totals import TOTALS, AgeColumns, Groups, Notes, clean_ages
+from pandas_netmig._census.count_errors import SE_SHARED, CountErrors, read_fractions
 from pandas_netmig._census.grid import Options, Places, at_times, lay_out
 from pandas_netmig._census.nesting import without_named_totals, without_totals
-from pandas_netmig._census.panel import SE_SHARED, Census, Panel, panel_to_frame
+from pandas_netmig._census.panel import Census, Panel, panel_to_frame
 from pandas_netmig._census.row_checks import (
     absent_rows,
     cell_keys,
@@ -47,6 +48,7 @@ from pandas_netmig._frames.keys import (
     recorded_strata,
     warn_of_lost_strata,
 )
+from pandas_netmig._frames.loadings import Loadings
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.partition import is_partition
 from pandas_netmig._frames.storage import read_record, write_record
@@ -154,7 +156,7 @@ def _panel(
 ) -> tuple[Panel, Ints]:
     """The panel, and the order in which the frame lists its regions."""
     keys = [name for name in dict.fromkeys([*by, *KEY_ROLES]) if name in frame.columns]
-    further = [name for name in frame.columns if name not in (*keys, *_VALUES)]
+    further = [name for name in frame.columns if name not in (*keys, *_VALUES, SE_SHARED)]
     problems: list[NetmigError | None] = []
     values = _values(frame, keys, options, problems)
     try:
@@ -168,16 +170,20 @@ def _panel(
         frame, places, values, further = _once(frame, places, values, further, options)
     if np.count_nonzero(seen) < len(frame) and options.duplicates == "raise":
         problems.append(repeated_rows(frame, places.cell, keys, further, options.in_file))
+    factors: dict[str, Loadings] = {}
+    if len(values) > 1:  # Only the independent variances go on the grid.
+        independent, fractions = read_fractions(frame, "population")
+        factors = {kind: loadings.times(np.sqrt(values[1])) for kind, loadings in fractions.items()}
+        values[1] = values[1] * independent
     grid = _on_grid(places, values, seen)
     series, grid, seen = _by_series(places, grid, seen, notes)
     censuses = _by_census(places, series, grid, seen, options, notes, problems)
     if not options.events or options.missing == "raise":
         problems += absent_rows(series, censuses, options.missing)
     raise_all(problems)
-    filled = tuple(
-        replace(_filled(series, time, groups, options), se_shared=SE_SHARED in further)
-        for time, groups in censuses.items()
-    )
+    filled = tuple(_filled(series, time, groups, options) for time, groups in censuses.items())
+    if factors:
+        filled = tuple(_with_factors(census, places, factors) for census in filled)
     carried = _carried(frame, places, further, len(series) // len(places.units))
     has = {f"has_{name}": name in frame.columns for name in ("age", "time")}
     return Panel(series, filled, carried, tuple(by), keep_total=keep_total, **has), places.listed
@@ -306,7 +312,30 @@ def _filled(series: pd.DataFrame, time: Time, groups: Groups, options: Options) 
         regions = group_rows(series, [name for name in series.columns if name == "region"])
         counted = any_rows(groups.seen.any(axis=1), regions)[regions[0]] | options.events
         values = np.where(groups.seen | ~counted[:, None], values, 0)
-    return Census(time, groups.edges, values[0], np.sqrt(values[1]) if len(values) > 1 else None)
+    return Census(
+        time, groups.edges, values[0], CountErrors(values[1]) if len(values) > 1 else None
+    )
+
+
+def _with_factors(census: Census, places: Places, factors: dict[str, Loadings]) -> Census:
+    """Move the loadings on coverage factors from the frame's rows to a census's cells."""
+    assert census.errors is not None
+    unit, sex, column = np.unravel_index(places.cell, places.shape)
+    sexes, ages = len(census.counts) // len(places.units), census.counts.shape[1]
+    counted = [
+        age.time == census.time and (age.kind == "group" or not census.has_ages)
+        for age in places.census_ages
+    ]
+    group = (
+        np.searchsorted(census.edges, [max(age.lower, 0) for age in places.census_ages], "right")
+        - 1
+    )
+    rows = np.flatnonzero(np.array(counted)[column] & (sex < sexes))
+    cells = ((unit * sexes + sex) * ages + group[column])[rows]
+    moved = {
+        kind: loadings.mixed(cells, rows, np.ones(len(rows))) for kind, loadings in factors.items()
+    }
+    return replace(census, errors=replace(census.errors, factors=moved))
 
 
 def _carried(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.align import age_shares
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, without_errors
 from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys
@@ -155,8 +156,8 @@ def _edges(census: Census, width: Any, open_age: int | None) -> Floats:
 
 def _regrouped(census: Census, edges: Floats, method: str) -> Census:
     if np.isin(edges, census.edges).all():
-        se = census.summed_se(partial(sum_groups, edges=census.edges, wanted=edges))
-        return Census(census.time, edges, sum_groups(census.counts, census.edges, edges), se)
+        errors = census.errors and census.errors.over_ages(age_shares(census.edges, edges))
+        return Census(census.time, edges, sum_groups(census.counts, census.edges, edges), errors)
     singles = split_to_single_ages(census.counts, census.edges, method)
     return Census(census.time, edges, sum_groups(singles, single_edges(census.edges), edges))
 

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import sum_rows
 from pandas_netmig._frames.storage import packed_cells, refusing_edits
 from pandas_netmig._types import Bools, Floats, Ints
@@ -84,6 +85,9 @@ class Error(NamedTuple):
     variance: Floats
     links: Loadings = NO_LOADINGS
     """The part of it that is not shared in the source's usual way."""
+    relative: Floats | None = None
+    """Where areas state errors of different sizes, the fields above have the nation's typical size,
+    and this is the row's true variance over that one."""
 
     @property
     def se(self) -> Floats:
@@ -102,7 +106,20 @@ class Error(NamedTuple):
     def linked(self, links: Loadings) -> "Error":
         """The error with loadings on further factors."""
         links = links.nonzero()
-        return Error(self.variance + links.variances(len(self.variance)), self.links.plus(links))
+        variance = self.variance + links.variances(len(self.variance))
+        return self._replace(variance=variance, links=self.links.plus(links))
+
+    def times(self, of_rows: Floats) -> "Error":
+        """Multiply each row's error by a number."""
+        return self._replace(
+            variance=self.variance * of_rows**2, links=self.links.times(of_rows).nonzero()
+        )
+
+    def against(self, typical: Floats) -> "Error":
+        """The same error, written as a multiple of a typical variance."""
+        relative = divide(self.variance, typical, empty=1)
+        links = self.links.times(divide(1, np.sqrt(relative), empty=0))
+        return Error(typical + 0 * self.variance, links, np.nan_to_num(relative, nan=1))
 
 
 def factor_ids(*parts: Floats | float) -> Floats:

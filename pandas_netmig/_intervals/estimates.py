@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import birth_rows, read_cohort_ages, years_between
-from pandas_netmig._errors import Message, refusal
+from pandas_netmig._census.count_errors import read_typical_errors, residual_errors
+from pandas_netmig._errors import Message, refusal, warn
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import deaths_moved
 from pandas_netmig._formulas.estimators import Weight, gain
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
+from pandas_netmig._frames.loadings import Error
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
 from pandas_netmig._migration.estimator import (
@@ -97,6 +100,50 @@ class Estimates:
     def control(self) -> dict[str, Floats]:
         """What the area's deaths have left unknown, if the frame was controlled to them."""
         return unpack(self.frame, CONTROL)
+
+    @cached_property
+    def stated_errors(self) -> dict[str, Error]:
+        """By kind, the errors that come from the counts' standard errors."""
+        frame = self.frame
+        if "population_end_se" not in frame.columns:
+            if "population_start_se" in frame.columns:
+                warn(
+                    "start_se_unused",
+                    "Without population_end_se, the interval leaves population_start_se out too.",
+                )
+            return {}
+        counts = numbers(frame, "population_start"), end_counts(frame)
+        slopes = (
+            -np.fmax(self.ratio, 0) * gain(self.ratio, self.weight),
+            gain(self.ratio, self.weight),
+        )
+        # An estimate that rests on only some of its row's people has their part of the errors.
+        sizes, people = np.nan_to_num(
+            divide([[self.start_size, self.end_size], [self.start, self.end]], counts, empty=1)
+        )
+        errors = residual_errors(
+            frame,
+            [slope * size for slope, size in zip(slopes, sizes, strict=True)],
+            [slope * np.sqrt(np.abs(part)) for slope, part in zip(slopes, people, strict=True)],
+        )
+        for kind in errors.keys() & {"cohort", "all"}:
+            national = errors.pop(kind)
+            if self.holds_national_error.any():
+                errors[kind] = national.times(1.0 * self.holds_national_error)
+        return errors
+
+    @cached_property
+    def typical_errors(self) -> dict[str, Floats]:
+        """By kind, each row's variance if all areas had stated errors of the same size."""
+        typical = read_typical_errors(self.frame)
+        return {
+            kind: np.where(
+                typical[kind] > 0,
+                typical[kind] * gain(self.ratio, self.weight) ** 2,
+                self.stated_errors[kind].variance,
+            )
+            for kind in typical.keys() & self.stated_errors.keys()
+        }
 
     @cached_property
     def knows_deaths(self) -> Bools:

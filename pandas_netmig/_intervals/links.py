@@ -79,9 +79,11 @@ def revised_errors(estimates: Estimates, errors: dict[Source, Error]) -> dict[So
         for number, revision in enumerate(revisions):
             if isinstance(revision, Smoothing):
                 means = error.loadings(usual).nonzero().mixed(*_moving_average(revision)[:3])
-                error = Error(np.zeros(len(frame))).linked(means)
+                error = Error(np.zeros(len(frame)), relative=error.relative).linked(means)
                 continue
-            error = error.linked(link_of(error, usual, revision, number))
+            error = _with_mothers_size(error, revision).linked(
+                link_of(error, usual, revision, number)
+            )
             if source is OUTSIDE:
                 factor = factor_ids(revision.unit, number)
                 error = error.linked(Loadings.of_rows(factor, revision.takes * revision.outside_se))
@@ -89,6 +91,15 @@ def revised_errors(estimates: Estimates, errors: dict[Source, Error]) -> dict[So
             variance=np.where(unknown, np.nan, np.maximum(error.variance, 0))
         )
     return revised
+
+
+def _with_mothers_size(error: Error, tie: Tie) -> Error:
+    """Children, who gain a part of a sum, have errors as far from typical as their mothers'."""
+    if error.relative is None:
+        return error
+    units, weight = coded(tie.unit), tie.weights * error.variance
+    mean = divide(sum_rows(weight * error.relative, units), sum_rows(weight, units), empty=1)
+    return error._replace(relative=np.where(tie.takes < 0, mean[units[0]], error.relative))
 
 
 def _moving_average(smoothing: Smoothing) -> tuple[Ints, Ints, Floats, Bools]:

@@ -9,9 +9,10 @@ errors are those of the sum's own rows, scaled to its size. This follows from UN
 equation 13, and is in no paper.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,8 @@ from pandas_netmig._frames.keys import NATIONAL_RATIOS, national_shares, ratios_
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import numbers, require_columns
-from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, SharedBy, Sums
+from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Sums
+from pandas_netmig._intervals.sources import Source
 from pandas_netmig._migration.revisions import SPREAD_OUT
 from pandas_netmig._types import Bools, Floats
 
@@ -65,64 +67,85 @@ def read_shares(frame: pd.DataFrame) -> Shares | None:
 class NationalRevision:
     """The weights of the rows' errors in some sums, once the national errors are taken out.
 
+    ``relative`` has ``Error.relative`` for the sources whose size differs from area to area.
     Without ``sums``, each row is a sum by itself.
     """
 
     def __init__(
-        self, shares: Shares, sums: Sums | None = None, weights: Floats | float = 1.0
+        self,
+        shares: Shares,
+        relative: Mapping[Source, Floats],
+        sums: Sums | None = None,
+        weights: Floats | float = 1.0,
     ) -> None:
-        self.shares, self.sums, self.weights = shares, sums, weights
-        share, concentration, taken = shares
-        self.given_up, self.held, self.squares = weights * taken, share, share**2
-        if sums is not None:
-            with in_one_pass(sums.partial):
-                self.given_up, self.held, self.squares, weighted = (
-                    sums.among_sharers(EACH_COHORT, values)
-                    for values in (
-                        self.given_up,
-                        share,
-                        self.squares,
-                        share * np.fmax(concentration, 0),
-                    )
+        self.shares, self.relative, self.sums, self.weights = shares, relative, sums, weights
+        share, self.concentration, taken = shares
+
+        def in_cohort(values: Floats) -> Floats:
+            return values if sums is None else sums.among_sharers(EACH_COHORT, values)
+
+        with in_one_pass(sums is not None and sums.partial):
+            self.given_up = in_cohort(weights * taken)
+            self.held, self.squares = in_cohort(share), in_cohort(share**2)
+            self.stated = {
+                source: in_cohort(size * (share**2 if source.shared_by.relative else share))
+                for source, size in relative.items()
+            }
+            if sums is not None:
+                self.concentration = divide(
+                    in_cohort(share * np.fmax(self.concentration, 0)), self.held, empty=0
                 )
-            concentration = divide(weighted, self.held, empty=0)
-        self.concentration = concentration
-        self._of_rest: dict[tuple[bool, bool], Floats] = {}
+        self._of_rest: dict[tuple[Any, ...], Floats] = {}
 
     def weights_for(
-        self, shared: SharedBy, se: Floats | None = None
+        self, source: Source, se: Floats | None = None
     ) -> tuple[Floats | float, Floats | None]:
         """The weight of each row's error, and that of its stand-in in the rest of the nation."""
+        shared = source.shared_by
         if not shared.national:
             return self.weights, None
         if shared.within == "area":
-            return self._own, self._rest(shared)
+            own = (
+                self._own * np.sqrt(self.relative[source]) if source in self.relative else self._own
+            )
+            return own, self._rest(source)
         # The rest of the nation has the same factors, so the two weights add up.
-        own = np.round(self.weights - divide(self.given_up, self.held, empty=0), ROUNDING_PLACES)
+        own = _difference(self.weights, divide(self.given_up, self.held, empty=0))
         if shared.each == "step":  # An error that the user states for a census ratio stays.
             own = np.where(self.shares.taken == self.shares.share, self.weights, own)
         return own, None
 
-    def remaining(self, shared: SharedBy) -> Floats | float:
+    def remaining(self, source: Source) -> Floats | float:
         """For rows by themselves: the variance after the revision, over that before it."""
-        own, rest = self.weights_for(shared)
+        own, rest = self.weights_for(source)
         return own**2 if rest is None else own**2 + rest**2
 
     @cached_property
     def _own(self) -> Floats:
         return _difference(self.weights, self.given_up)
 
-    def _rest(self, shared: SharedBy) -> Floats:
+    def _rest(self, source: Source) -> Floats:
         """``B``, times the size of the other areas' errors against those of the sum's own."""
+        shared = source.shared_by
         pooled = shared.each != "row" and self.sums is not None
-        if (shared.relative, pooled) not in self._of_rest:
-            if shared.relative:
-                others = _other_squares(self.held, self.squares, self.concentration)
-                size = divide(others, self.held**2 if pooled else self.squares, empty=0)
-            else:
-                size = divide(_difference(1, self.held), self.held, empty=0)
-            self._of_rest[shared.relative, pooled] = self.given_up * np.sqrt(np.fmax(size, 0))
-        return self._of_rest[shared.relative, pooled]
+        kind = shared.relative, pooled, source in self.stated and source
+        if kind not in self._of_rest:
+            own = self.held**2 if pooled else self.squares if shared.relative else self.held
+            size = divide(self._others(source, self.held), own, empty=0)
+            self._of_rest[kind] = self.given_up * np.sqrt(size)
+        return self._of_rest[kind]
+
+    def _others(self, source: Source, held: Floats, filled: Floats | float = 0) -> Floats:
+        """The sum of the other areas' shares; of their squares, for a relative error."""
+        rest = np.fmax(_difference(1, held), 0)
+        others, nation, own = rest, np.ones(1), self.held
+        if source.shared_by.relative:
+            nation, own = self.concentration, self.squares
+            others = np.minimum(np.fmax(nation - own - filled, 0), rest**2)
+        if source not in self.stated:
+            return others
+        # The other areas have whatever part of the nation's variance the sum's own rows do not.
+        return others * np.fmax(divide(nation - self.stated[source], nation - own, empty=1), 0)
 
 
 class RevisionWithGaps(NationalRevision):
@@ -133,15 +156,11 @@ class RevisionWithGaps(NationalRevision):
     """
 
     def weights_for(
-        self, shared: SharedBy, se: Floats | None = None
+        self, source: Source, se: Floats | None = None
     ) -> tuple[Floats | float, Floats | None]:
-        if (
-            se is None
-            or self.sums is None
-            or shared.within == "nation"
-            or shared.each in ("row", "step")
-        ):
-            return super().weights_for(shared)
+        shared, (own, rest) = source.shared_by, super().weights_for(source)
+        if se is None or self.sums is None or rest is None or shared.each == "row":
+            return own, rest
         in_cohort, in_area, in_all_areas = (
             partial(self.sums.among_sharers, by)
             for by in (EACH_COHORT, shared, replace(shared, within="nation"))
@@ -155,15 +174,15 @@ class RevisionWithGaps(NationalRevision):
 
         # The usual shares are cut back where they would add up to more than the cohort.
         filling = np.minimum(divide(_difference(1, self.held), of_absent(usual), empty=0), 1)
-        held, squares = (
-            self.held + filling * of_absent(usual),
-            self.squares + filling**2 * of_absent(usual**2),
+        unseen = self._others(
+            source, self.held + filling * of_absent(usual), filling**2 * of_absent(usual**2)
         )
         per_share = divide(self.given_up, self.held, empty=0) * listed
         passed_on = se * per_share * filling
         absent_error = usual * (in_all_areas(passed_on) - in_area(in_cohort(passed_on) * listed))
-        own = self._own - divide(absent_error, area_se, empty=0)
-        return own, per_share * np.sqrt(_other_squares(held, squares, self.concentration))
+        if source in self.relative:
+            absent_error *= in_area(once_an_area * np.sqrt(self.relative[source]))
+        return own - divide(absent_error, area_se, empty=0), per_share * np.sqrt(unseen)
 
     def _usual_shares(self, sums: Sums) -> Floats:
         """Each row's area's mean share of the cohorts."""
@@ -180,8 +199,3 @@ def _difference(whole: Floats | float, part: Floats) -> Floats:
     rest = whole - part
     rest[np.abs(rest) < 10.0**-ROUNDING_PLACES] = 0
     return rest
-
-
-def _other_squares(held: Floats, squares: Floats, concentration: Floats) -> Floats:
-    """The sum of the other areas' squared shares, which is at most the square of their sum."""
-    return np.minimum(np.fmax(concentration - squares, 0), np.fmax(_difference(1, held), 0) ** 2)

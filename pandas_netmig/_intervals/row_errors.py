@@ -7,6 +7,7 @@ import pandas as pd
 
 from pandas_netmig._errors import collecting, say
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.groups import sum_rows
 from pandas_netmig._frames.keys import holds_whole_nation
 from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, factor_ids, unpack_loadings
 from pandas_netmig._frames.partition import in_one_pass
@@ -28,6 +29,11 @@ class Errors:
         self.frame, self.counted, self.sources = frame, counted, sources_in(frame)
         self.scale = checked_scale(frame, step) * counted
         links = _stored_links(frame)
+        self.relative = {
+            source: 1 + sum_rows(excess.loading, (excess.row, len(frame)))
+            for source in self.sources
+            if (excess := links.pop(f"{source.name}.relative", None))
+        }
         self.links = {name: own.times(np.sqrt(self.scale)) for name, own in links.items()}
         self.steps = {}
         with (
@@ -48,13 +54,13 @@ class Errors:
         apart = self.unrevised & ~_within_nation(frame) if self.unrevised.any() else self.unrevised
         shares = read_shares(frame) if not apart.all() else None
         self.shares = shares and shares.of_rows(counted & ~apart)
-        self.of_cells = self.shares and NationalRevision(self.shares)
+        self.of_cells = self.shares and NationalRevision(self.shares, self.relative)
 
     def of(self, source: Source) -> Error:
         """One source's error. It is worked out on each call, which spares much memory."""
         variance = self.stored(source)
         if self.of_cells is not None:
-            remaining = self.of_cells.remaining(source.shared_by)
+            remaining = self.of_cells.remaining(source)
             if self.unrevised.any():
                 remaining = np.where(self.unrevised, 1, remaining)
             divide(variance, remaining, empty=0, out=variance)
@@ -79,9 +85,20 @@ def links_in(matrices: Mapping[str, Floats]) -> dict[str, Loadings]:
     for name, matrix in matrices.items():
         for number in range(matrix.shape[1] // 3):
             factor, lost, covariance = matrix[:, 3 * number : 3 * number + 3].T
-            link = Loadings.of_rows(factor_ids(factor, number), -lost, covariance)
+            link = Loadings.of_rows(factor_ids(factor, -1 - number), -lost, covariance)
             found[name] = found[name].plus(link.nonzero())
     return found
+
+
+def links_to_store(errors: Mapping[Source, Error]) -> dict[str, Loadings]:
+    """What the ``var_`` columns do not say of some errors, for the column ``LINKS``."""
+    stored = {source.name: error.links for source, error in errors.items() if len(error.links.row)}
+    for source, error in errors.items():
+        if error.relative is not None:
+            stored[f"{source.name}.relative"] = Loadings.of_rows(
+                0 * error.relative, error.relative - 1
+            ).nonzero()
+    return stored
 
 
 def _stored_links(frame: pd.DataFrame) -> dict[str, Loadings]:

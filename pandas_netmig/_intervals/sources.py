@@ -11,9 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import SHARES
-from pandas_netmig._census.panel import SE_SHARED, SHARED_BY
 from pandas_netmig._errors import check_number, warn
-from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import (
     GROUP,
     GROUPS_IN_ALL,
@@ -34,7 +32,7 @@ from pandas_netmig._formulas.spread import (
 )
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.loadings import Error
-from pandas_netmig._frames.values import end_counts, labelled, numbers, present
+from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
@@ -49,7 +47,6 @@ LEFT_BY_AGE = 2 / 3
 """What five-year groups of deaths leave of the variance, as each spans two or three cohorts."""
 WITHOUT_AGES = 0.12
 """The spread of mortality for rows without ages: about that at the mean age at death."""
-_ERRORS = ["population_start_se", "population_end_se"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +64,8 @@ class Source:
     """The methods that are never without it, so that a lost column can be named."""
     arguments: Sequence[str] = ()
     """The arguments of ``with_ci`` that it reads."""
-    stated_in: str | None = None
-    """A column in which the user states it."""
+    stated: str = ""
+    """The kind of error, of those that the user states for the counts, that adds to it."""
     in_deaths: bool = False
     """Whether it is an error in the area's deaths, which control to their total takes out."""
     step: str = "with_ci"
@@ -76,7 +73,13 @@ class Source:
     def error(self, estimates: Estimates) -> Error | None:
         """Its error in each row; None where it is absent."""
         variance = self.variance(estimates)
-        return None if variance is None else Error(variance)
+        if self.stated not in estimates.stated_errors:
+            return None if variance is None else Error(variance)
+        stated, assumed = estimates.stated_errors[self.stated], 0 if variance is None else variance
+        error = Error(stated.variance + assumed, stated.links)
+        if self.stated not in estimates.typical_errors:
+            return error
+        return error.against(assumed + estimates.typical_errors[self.stated])
 
     @property
     def column(self) -> str:
@@ -226,39 +229,22 @@ def coverage(estimates: Estimates) -> Floats | None:
     if given is not None:
         check_number("coverage_error", given, 0, LARGEST)
     relative = _typical(estimates, "coverage") if given is None else given
-    return _with_stated(estimates, estimates.people * relative if relative else None, "area")
+    return (estimates.people * relative) ** 2 if relative else None
 
 
 def national_census(estimates: Estimates) -> Floats | None:
     """Every area counts a cohort more completely at one of its ages than at the other."""
-    if not estimates.holds_national_error.any():
+    if estimates.assumed.counts != "census" or not estimates.holds_national_error.any():
         return None
     relative = _by_age(estimates, "national_count", "national_young", under=YOUNG)
-    found = _with_stated(
-        estimates, estimates.people * relative if relative.any() else None, "cohort"
-    )
-    return None if found is None else found * estimates.holds_national_error
+    return (estimates.people * relative) ** 2 * estimates.holds_national_error
 
 
 def national_coverage(estimates: Estimates) -> Floats | None:
     """One census is more complete than the other, in every area and at every age."""
-    if not estimates.holds_national_error.any():
+    if estimates.assumed.counts != "census" or not estimates.holds_national_error.any():
         return None
-    relative = _typical(estimates, "national_coverage")
-    found = _with_stated(estimates, estimates.people * relative if relative else None, "all")
-    return None if found is None else found * estimates.holds_national_error
-
-
-def sampling(estimates: Estimates) -> Floats | None:
-    """The counts come from two independent surveys, whose standard errors the user has stated."""
-    if present(estimates.frame, ["population_start_se", "population_end_se"]) == [
-        "population_start_se"
-    ]:
-        warn(
-            "start_se_unused",
-            "Without population_end_se, the interval leaves population_start_se out too.",
-        )
-    return _stated(estimates, None)
+    return (estimates.people * TYPICAL["national_coverage"]) ** 2 * estimates.holds_national_error
 
 
 def _typical(estimates: Estimates, name: str) -> float:
@@ -273,31 +259,6 @@ def _by_age(estimates: Estimates, usual: str, young: str, under: float) -> Float
     factor = np.where(np.isnan(lower), ageless, width_factor(upper - lower))
     errors = np.where(first < under, _typical(estimates, young), _typical(estimates, usual))
     return estimates.for_rows(factor * errors)
-
-
-def _stated(estimates: Estimates, shared_by: str | None) -> Floats | None:
-    """The variance from the counts' standard errors, in the rows where those are so shared."""
-    frame = estimates.frame
-    kinds = SHARED_BY if shared_by is None else [shared_by]
-    rows = labelled(frame, SE_SHARED, *kinds) != (shared_by is None)
-    if _ERRORS[1] not in frame.columns or not rows.any():
-        return None
-    start_se, end_se = (numbers(frame, name) for name in _ERRORS)
-    # An estimate that rests on other people than its row's has their part of the error.
-    for_start = divide(estimates.start_size, numbers(frame, "population_start"), empty=1)
-    for_end = divide(estimates.end_size, end_counts(frame), empty=1)
-    errors = start_se * np.nan_to_num(for_start), end_se * for_end
-    return np.where(
-        rows, count_variance(*errors, estimates.ratio, estimates.weight, persistence=0), 0
-    )
-
-
-def _with_stated(estimates: Estimates, se: Floats | None, shared_by: str) -> Floats | None:
-    """The variance of a shared error, with any that ``adjust_coverage`` brought."""
-    given = _stated(estimates, shared_by)
-    if se is None:
-        return given
-    return se**2 if given is None else se**2 + given
 
 
 _BOTH = ("binomial", "calibrated")
@@ -378,6 +339,7 @@ SOURCES = [
         coverage,
         methods=_BOTH,
         arguments=("coverage_error",),
+        stated="area",
     ),
     Source(
         "national_census",
@@ -385,6 +347,7 @@ SOURCES = [
         EACH_COHORT,
         national_census,
         _BOTH,
+        stated="cohort",
     ),
     Source(
         "national_coverage",
@@ -392,15 +355,9 @@ SOURCES = [
         SharedBy("nation"),
         national_coverage,
         _BOTH,
+        stated="all",
     ),
-    Source(
-        "sampling",
-        "the counts' standard errors",
-        EACH_ROW,
-        sampling,
-        _BOTH,
-        stated_in="population_end_se",
-    ),
+    Source("sampling", "the counts' standard errors", EACH_ROW, methods=_BOTH, stated="count"),
     OUTSIDE,
 ]
 """In the order of their columns."""

@@ -32,14 +32,14 @@ def variances_of_sums(
     """
     if errors.shares is None:
         return _by_source(errors, sums, weights, None)
-    revise: Callable[[Any], Any] = partial(NationalRevision, errors.shares, sums)
+    revise: Callable[[Any], Any] = partial(NationalRevision, errors.shares, errors.relative, sums)
     if np.ndim(weights) == 0 and not sums.partial and sums.parts(EACH_COHORT)[1] == len(sums.frame):
         # As in the total of one area, each row is alone in its cohort, and is revised as a cell is.
         revise = lambda _: errors.of_cells  # noqa: E731
     variances = _by_source(errors, sums, weights, revise)
     everything = Sums(sums.frame, group_rows(sums.frame, []))
     for number in _uneven_sums(sums, errors.shares, errors.counted):
-        revise = partial(RevisionWithGaps, errors.shares, everything)
+        revise = partial(RevisionWithGaps, errors.shares, errors.relative, everything)
         again = _by_source(errors, everything, weights * (sums.groups[0] == number), revise)
         for name, variance in variances.items():
             variance[..., number] = again[name][..., 0]
@@ -84,7 +84,7 @@ def _variance(
 ) -> Floats:
     """The variance from one source: that of the sum's own rows, and of the rest of the nation."""
     shared = source.shared_by
-    own, rest = (weights, None) if nation is None else nation.weights_for(shared, se)
+    own, rest = (weights, None) if nation is None else nation.weights_for(source, se)
     if shared.each == "step":
         return _of_loadings(errors.steps[source.name], sums, own * se)
     variance = sum_of_squares(sums.factors(shared), own * se)

@@ -34,6 +34,7 @@ from pandas_netmig._intervals.estimates import Assumptions, Estimates, own_inter
 from pandas_netmig._intervals.interval_columns import BOOKKEEPING, LINKS, with_limits
 from pandas_netmig._intervals.links import revised_errors
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
+from pandas_netmig._intervals.row_errors import links_to_store
 from pandas_netmig._intervals.sources import SOURCES, Source
 from pandas_netmig._migration.estimator import (
     Estimator,
@@ -269,13 +270,14 @@ def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], dict[str, Loa
     errors = revised_errors(estimates, errors)
     if estimator is None and (shares := read_shares(frame)):
         # The error of a stream of migrants is all its two areas', and none goes to the others.
-        nation = NationalRevision(
-            shares.of_rows(~rows_of(frame, lambda estimator: estimator.internal))
-        )
+        shares = shares.of_rows(~rows_of(frame, lambda estimator: estimator.internal))
+        relative = {
+            source: error.relative for source, error in errors.items() if error.relative is not None
+        }
+        nation = NationalRevision(shares, relative)
         for source, error in errors.items():
-            np.multiply(error.variance, nation.remaining(source.shared_by), out=error.variance)
-    links = {source.name: error.links for source, error in errors.items() if len(error.links.row)}
-    return {source.name: error.variance for source, error in errors.items()}, links
+            np.multiply(error.variance, nation.remaining(source), out=error.variance)
+    return {source.name: error.variance for source, error in errors.items()}, links_to_store(errors)
 
 
 def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> None:
@@ -289,7 +291,11 @@ def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> N
                     f'method="{method}" has no place for {name}=. Leave it out, '
                     'or use method="calibrated".'
                 )
-        if source not in sources and source.stated_in in estimates.frame.columns:
+        if (
+            source not in sources
+            and source.stated == "count"
+            and "population_end_se" in estimates.frame.columns
+        ):
             warn(
                 "source_left_out",
                 f'method="{method}" leaves {source.meaning} out; "calibrated" has them.',

@@ -12,9 +12,11 @@ from pandas_netmig._census.align import (
     asked_times,
     census_pairs,
     cohort_frame,
+    errors_of_totals,
     estimate_columns,
     line_up,
     plan_period,
+    same_censuses,
     total_frame,
 )
 from pandas_netmig._census.births import natives
@@ -156,8 +158,8 @@ def lifetime_migrants(
             found = _balances(
                 panel, areas, cohorts.start, cohorts.end, given, cohorts.period.births
             )
-            start, end = found.pop("population_start"), found.pop("population_end")
-            blocks.append(Cohorts(areas.keys, cohorts.period, start, end))
+            del found["population_start"], found["population_end"]
+            blocks.append(line_up(areas.keys, *same_censuses(areas, pair, ""), cohorts.period))
             found["life_table_ratio"] = _chances(blocks[-1], found["survival_ratio"])
             columns.append(found)
         return _with_shares(cohort_frame(areas, blocks, columns), outside.any())
@@ -170,6 +172,7 @@ def lifetime_migrants(
                 :, None
             ]
         totals.append({"ages": "0+", **_balances(panel, areas, start, end, given, births=0)})
+        totals[-1] |= errors_of_totals(same_censuses(areas, pair, ""))
     if isinstance(survival_ratio, str | None):
         _judge_overall(max(np.nanmax(found["survival_ratio"]) for found in totals))
     times = [(first.time, second.time) for first, second in pairs]

@@ -11,12 +11,14 @@ from pandas_netmig._census.align import (
     asked_pairs,
     asked_times,
     census_pairs,
+    errors_of_totals,
     estimate_columns,
     recount,
     reference_panel,
     same_censuses,
     total_frame,
 )
+from pandas_netmig._census.count_errors import typical_errors
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import NetmigError, check_choice, refusal, warn
@@ -30,7 +32,9 @@ from pandas_netmig._formulas.age_groups import (
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.contracts import REQUIRED
+from pandas_netmig._frames.keys import national_shares
 from pandas_netmig._frames.times import elapsed, period_name, whole_years
+from pandas_netmig._frames.values import derive
 from pandas_netmig._migration.estimator import Estimator, declare_estimators
 from pandas_netmig._survival.census_ratios import (
     Nation,
@@ -102,7 +106,8 @@ def overall_survival(
             "reverse" if nation is not panel and national[0].has_ages else "forward"
         )
         columns.append(_estimate(panel, pair, nation, national, chosen, align))
-    return total_frame(panel, [(first.time, second.time) for first, second in pairs], columns)
+    totals = total_frame(panel, [(first.time, second.time) for first, second in pairs], columns)
+    return derive(totals, typical_errors(totals, national_shares(totals)))
 
 
 def _estimate(
@@ -134,7 +139,7 @@ def _estimate(
 
     def sums(edges: Floats) -> Nation:
         start = sum_groups(national[0].counts, national[0].edges, edges - years)
-        end = recount(national[1], edges)[0]
+        end = recount(national[1], edges)
         return sum_areas(nation.keys, start, end, names)
 
     overall = sums(older)
@@ -143,7 +148,7 @@ def _estimate(
     at = overall.find(panel.keys)
     ratio = divide(overall.end, overall.start)[at, 0]
     start = pair[0].counts.sum(axis=1)
-    end = recount(pair[1], older)[0][:, 0]
+    end = recount(pair[1], older)[:, 0]
     net = end - ratio * start
     if method == "reverse":
         edges = (interpolated_cohort_edges if split else cohort_edges)(
@@ -155,7 +160,7 @@ def _estimate(
                 "The reverse method needs the nation by age at both censuses, in groups that line "
                 'up. Pass it as reference=, or choose method="forward".'
             )
-        by_age, counts = sums(edges), recount(pair[1], edges)[0]
+        by_age, counts = sums(edges), recount(pair[1], edges)
         backcast = np.where(counts == 0, 0, counts * divide(by_age.start, by_age.end)[at])
         net = (backcast.sum(axis=1) - start) * ratio
     own = sum_areas(
@@ -169,6 +174,7 @@ def _estimate(
         "ages": age_label(years, np.inf),
         "population_start": start,
         "population_end": end,
+        **errors_of_totals(pair, years),
         "survival_ratio": ratio,
         **estimate_columns(f"overall_{method}", end, net),
         "ratio_source": "census",

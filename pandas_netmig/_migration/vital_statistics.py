@@ -15,6 +15,7 @@ from pandas_netmig._census.align import (
     asked_times,
     census_pairs,
     cohort_frame,
+    errors_of_totals,
     estimate_columns,
     line_up,
     plan_period,
@@ -155,10 +156,7 @@ def _native_censuses(natives: pd.DataFrame, panel: Panel, pairs: Sequence[Pair])
         raise refusal("natives= has no counts for", panel.keys[at < 0], "Lay it out as the frame.")
     found = []
     for pair in pairs:
-        first, second = (
-            replace(one, counts=one.counts[at], se=None)
-            for one in same_censuses(born, pair, "natives=")
-        )
+        first, second = (census.of_series(at) for census in same_censuses(born, pair, "natives="))
         for part, whole in zip((first, second), pair, strict=True):
             more = part.counts.sum(axis=1) > whole.counts.sum(axis=1) * (1 + NEARLY_ZERO)
             if more.any():
@@ -210,6 +208,7 @@ def _all_ages(
         counts = {
             "population_start": start,
             "population_end": end,
+            **errors_of_totals(pair),
             "births": gained,
             "deaths": lost,
         }

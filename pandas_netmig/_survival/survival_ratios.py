@@ -23,12 +23,14 @@ from pandas_netmig._census.align import (
 from pandas_netmig._census.births import natives, with_births
 from pandas_netmig._census.cohort_checks import checksums
 from pandas_netmig._census.cohorts import SHARES, shares_column
+from pandas_netmig._census.count_errors import typical_errors
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import Argument, Message, NetmigError, as_given, check_choice, warn
 from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.keys import national_shares
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
-from pandas_netmig._frames.values import label_column
+from pandas_netmig._frames.values import derive, label_column
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
 from pandas_netmig._survival.area_mortality import SPREAD, spread_column
@@ -298,6 +300,8 @@ def _with_ratios(lined_up: LinedUp, options: RatioOptions) -> pd.DataFrame:
     from_censuses = _by_birthplace if options.by_birthplace else _by_nation
     frame = from_censuses(lined_up, lined_up.sums(), options)
     frame["netmig_checksum"] = checksums(frame)
+    if "population_end_se" in frame.columns:
+        frame = derive(frame, typical_errors(frame, national_shares(frame)))
     return frame
 
 

@@ -91,6 +91,8 @@ def test_frames_with_bookkeeping_columns_give_their_released_totals(name):
         assert (found[11::2] > released[11::2]).all()
         np.testing.assert_allclose(found[11::2] ** 2, released[11::2] ** 2, atol=4 * 200**2 / 5)
         found, released = found[::2], released[::2]
+    if name == "covered_by_area.csv":
+        released[-1] = 830  # From the full covariance matrix. The release gave 806.
     np.testing.assert_allclose(found, released, rtol=0.02, atol=0.1)
 
 
