@@ -10,7 +10,12 @@ from pandas_netmig._census.age_totals import Groups
 from pandas_netmig._errors import Argument, Message, NetmigError, joined, refusal, some, warn
 from pandas_netmig._formulas.nesting import Areas
 from pandas_netmig._frames.age_labels import age_label
-from pandas_netmig._frames.column_names import has_other_measures, names_no_count, roles_in_words
+from pandas_netmig._frames.column_names import (
+    go_together,
+    has_other_measures,
+    names_no_count,
+    roles_in_words,
+)
 from pandas_netmig._frames.groups import (
     Coded,
     any_rows,
@@ -97,7 +102,7 @@ def counted_once(frame: pd.DataFrame, cell: Ints, counts: Floats, names: Sequenc
     kept = np.ones(len(frame), dtype=bool)
     for name in names:
         codes, labels = raw_codes(frame[name])
-        others = [one for one in names if one != name and not _goes_with(frame, one, name)]
+        others = [one for one in names if one != name and not go_together(frame, one, name)]
         groups = combine([coded(cell), group_rows(frame, others)], len(frame))
         known = np.where(kept, np.nan_to_num(counts), 0)
         total = _total_among(labels, codes, groups, known)
@@ -115,12 +120,6 @@ def counted_once(frame: pd.DataFrame, cell: Ints, counts: Floats, names: Sequenc
                 removed=known[parts].sum(),
             )
     return kept
-
-
-def _goes_with(frame: pd.DataFrame, one: Any, other: Any) -> bool:
-    """Whether two columns are a code and its label."""
-    sizes = [group_rows(frame, names)[1] for names in ([one], [other], [one, other])]
-    return len(set(sizes)) == 1
 
 
 def _total_among(labels: pd.Index, codes: Ints, groups: Coded, counts: Floats) -> int | None:

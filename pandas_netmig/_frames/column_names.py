@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, some, warn
+from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.text import fold, vocabulary, words
 
 KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
@@ -148,6 +149,12 @@ def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> H
     raise NetmigError(
         f"Any of {some(named)} could be the {role} column. Name it with " + Argument(role) + "."
     )
+
+
+def go_together(frame: pd.DataFrame, one: Hashable, other: Hashable) -> bool:
+    """Whether two columns are a code and its label. Two constant columns are not."""
+    sizes = {group_rows(frame, names)[1] for names in ([one], [other], [one, other])}
+    return len(sizes) == 1 and sizes != {1}
 
 
 def _is_text(column: pd.Series) -> bool:

@@ -16,7 +16,6 @@ from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import GROUP, column_labels
 from pandas_netmig._files.detect.keys import (
     Roles,
-    go_together,
     labels_in,
     named_keys,
     one_each,
@@ -36,7 +35,7 @@ from pandas_netmig._files.layout import (
     Request,
     names_column,
 )
-from pandas_netmig._frames.column_names import KEY_ROLES, role_of, roles_in_words
+from pandas_netmig._frames.column_names import KEY_ROLES, go_together, role_of, roles_in_words
 from pandas_netmig._frames.groups import as_names
 from pandas_netmig._frames.key_labels import parse_sexes, sex_in_words, without_sex
 from pandas_netmig._frames.numbers import is_number

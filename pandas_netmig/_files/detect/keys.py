@@ -15,6 +15,7 @@ from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import (
     KEY_ROLES,
+    go_together,
     has_other_measures,
     likely_column,
     names_no_count,
@@ -157,12 +158,6 @@ def one_each(table: Table, roles: Roles, request: Request, names: dict[int, Any]
             own = [j for j in columns if names[j] == best] or columns[:1]
         kept |= dict.fromkeys(own or columns, role)
     return dict(sorted(kept.items()))
-
-
-def go_together(body: pd.DataFrame, one: int, other: int) -> bool:
-    """Whether two columns are a code and its label."""
-    sizes = {group_rows(body, names)[1] for names in ([one], [other], [one, other])}
-    return len(sizes) == 1 and sizes != {1}
 
 
 def region_among(table: Table, keys: Sequence[int], further: Sequence[int]) -> int | None:
