@@ -239,7 +239,8 @@ _MAP = Message(
     'Say what they mean with {prepare(age_labels={label: "0-4", ...})}; "total" and "unknown" do '
     "too."
 )
-_PACKED = re.compile(r"(?<!\d)(\d\d)(\d\d)(?!\d)")
+_Runs = list[re.Match[str]]
+"""The runs of digits in a label."""
 _CODES = (-9, -1, 998, 999, 9999)
 """What agencies write for all ages or an unknown one."""
 
@@ -304,7 +305,7 @@ def parse_ages(
     With ``may_be_codes``, a short run such as 1..18 is asked about and not taken as ages. With
     ``infants``, ages in months or days are allowed.
     """
-    mapped = _unpacked(relabelled(labels, mapping, "age_labels"))
+    mapped = unpacked(relabelled(labels, mapping, "age_labels"))
     found = [read_age(label) for label in mapped]
     unread = [one is None or one.kind == "infant" and not infants for one in found]
     _refuse(labels, unread, "These labels are not understood as ages")
@@ -333,20 +334,54 @@ def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
         )
 
 
-def _unpacked(labels: list[Any]) -> list[Any]:
-    """Part ranges written as four digits, such as ``0004`` and ``0509``."""
+def unpacked(labels: Sequence[Any], *, in_header: bool = False) -> list[Any]:
+    """Part the ranges whose digits are run together, so that ``0004`` becomes ``00-04``."""
+    runs = [list(re.finditer(r"\d+", str(label))) for label in labels]
+    ranges = _ranges_in_header(runs) if in_header else _ranges_in_column(labels, runs)
+    return [_with_dashes(label, own) for label, own in zip(labels, ranges, strict=True)]
+
+
+def _ranges_in_column(labels: Sequence[Any], runs: list[_Runs]) -> list[_Runs]:
+    """In a column of ages, any four digits are a range once a label spells a five-year group."""
     dates = [(age := read_age(label)) is not None and age.kind == "date" for label in labels]
-    pairs = [
-        None if date else _PACKED.search(str(one)) for one, date in zip(labels, dates, strict=True)
+    ranges = [
+        [run for run in own if len(run[0]) == 4 and not is_date]
+        for own, is_date in zip(runs, dates, strict=True)
     ]
-    if not any(
-        pair and (int(pair[1]) % 5, int(pair[2]) - int(pair[1])) == (0, 4) for pair in pairs
-    ):
-        return labels
+    bounds = [divmod(int(own[0][0]), 100) for own in ranges if own]
+    is_packed = any(first % 5 == 0 and last == first + 4 for first, last in bounds)
+    return ranges if is_packed else [[] for _ in runs]
+
+
+def _ranges_in_header(runs: list[_Runs]) -> list[_Runs]:
+    """A header may hold a year too, so its range must stand where that of the first group does."""
+    if not any(run[0] in ("509", "0509", "513", "514", "1014") for own in runs for run in own):
+        return [[] for _ in runs]
+    placed = [{(i, _word_before(run)): run for i, run in enumerate(own)} for own in runs]
+    first_group = ("04", "0004", "14", "0104")
+    places = {place for own in placed for place, run in own.items() if run[0] in first_group}
     return [
-        _PACKED.sub(r" \1-\2 ", str(one)) if pair else one
-        for one, pair in zip(labels, pairs, strict=True)
+        [run for place, run in own.items() if place in places and _rises(run[0])][-1:]
+        for own in placed
     ]
+
+
+def _word_before(run: re.Match[str]) -> str:
+    return "".join(words(run.string[: run.start()])[-1:])
+
+
+def _rises(digits: str) -> bool:
+    """Whether some digits could be a lower and then a higher age, as in AGE59 and AGE1014."""
+    return digits in ("04", "14", "59") or (
+        len(digits) in (3, 4) and int(digits[:-2]) < int(digits[-2:])
+    )
+
+
+def _with_dashes(label: Any, ranges: _Runs) -> Any:
+    for run in reversed(ranges):
+        text, cut = str(label), len(run[0]) // 2
+        label = f"{text[: run.start()]} {run[0][:cut]}-{run[0][cut:]} {text[run.end() :]}"
+    return label.strip() if ranges else label
 
 
 def _with_codes(readings: list[Reading]) -> list[Reading]:

@@ -6,7 +6,7 @@ from typing import Any
 from pandas_netmig._files.cells import filled
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.layout import Labels
-from pandas_netmig._frames.age_labels import FILLER, read_age
+from pandas_netmig._frames.age_labels import FILLER, read_age, unpacked
 from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words
 from pandas_netmig._frames.key_labels import sex_in_words, without_sex
 from pandas_netmig._frames.text import TOTAL, fold, is_unknown, words
@@ -18,7 +18,6 @@ GROUP = "group"
 _YEAR = re.compile(r"(?<!\d)(?:1[7-9]|20)\d\d(?!\d)")
 _LETTER = re.compile(r"^([mfwhtk])(?![^\W\d_])|(?<![^\W\d_])([mfwhtk]|fe|ma)$|^[vzжм]$")
 _KINDS_OF_FIGURE = re.compile("census|base|pop|estimat")
-_DIGITS = re.compile(r"\d+")
 
 
 def cell_labels(cell: Any) -> Labels:
@@ -85,37 +84,6 @@ def _is_date(cell: Any) -> bool:
     return read_time(cell) is not None and bool(_YEAR.search(fold(cell)))
 
 
-def _unpacked(cells: dict[int, Any]) -> dict[int, Any]:
-    """Part ranges that are run together, as in AGE04, AGE59 and AGE1014."""
-    runs = {j: list(_DIGITS.finditer(str(cell))) for j, cell in cells.items()}
-    digits = {run[0] for own in runs.values() for run in own}
-    if not digits & {"509", "0509", "513", "514", "1014"}:
-        return cells
-    # Those of the first group show where in a header the ages stand, and after which word.
-    places = {
-        (i, _word_before(run))
-        for own in runs.values()
-        for i, run in enumerate(own)
-        if run[0] in ("04", "0004", "14", "0104")
-    }
-    parted = dict(cells)
-    for j, own in runs.items():
-        for run in (run for i, run in enumerate(own) if (i, _word_before(run)) in places):
-            cut = len(run[0]) // 2
-            if (cut == 1 and run[0] in ("04", "14", "59") or len(run[0]) in (3, 4)) and int(
-                run[0][:cut]
-            ) < int(run[0][cut:]):
-                parted[j] = (
-                    f"{run.string[: run.start()]} {run[0][:cut]}-{run[0][cut:]} "
-                    f"{run.string[run.end() :]}"
-                ).strip()
-    return parted
-
-
-def _word_before(run: re.Match[str]) -> str:
-    return "".join(words(run.string[: run.start()])[-1:])
-
-
 def possible_counts(table: Table, columns: list[int]) -> list[int]:
     """The columns that are not headed as a share, a code or the like."""
     rows = [_spread(table, row, columns) for row in table.header[:-1]] if columns else []
@@ -139,7 +107,8 @@ def column_labels(table: Table, columns: list[int], taken: set[str]) -> dict[int
     labels: dict[int, Labels] = {column: {} for column in columns}
     for row in reversed(table.header if columns else []):
         cells = _spread(table, row, columns)
-        found = {column: cell_labels(cell) for column, cell in _unpacked(cells).items()}
+        texts = unpacked(list(cells.values()), in_header=True)
+        found = dict(zip(cells, map(cell_labels, texts), strict=True))
         roles = _roles(found, taken)
         if not roles and GROUP not in taken and _heads_groups(table, row, cells, taken):
             roles = [GROUP if "region" in taken else "region"]
