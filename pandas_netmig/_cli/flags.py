@@ -12,7 +12,15 @@ from typing import Any
 from pandas_netmig._errors import Argument, Message
 from pandas_netmig._frames.column_names import ROLES
 
-SIDE_FILES = ["life-table", "births", "deaths", "reference", "international", "crosswalk"]
+SIDE_FILES = {
+    "life-table": "life_table",
+    "births": "births",
+    "deaths": "deaths",
+    "reference": "population",
+    "international": "net_migration",
+    "crosswalk": "crosswalk",
+}
+"""The flag of each file beside the populations, and the kind of table that it holds."""
 _REPEATED = ("region", "time", "population")
 _ALSO = {
     "region": ", or the label for a file without one; repeat it for columns that go together",

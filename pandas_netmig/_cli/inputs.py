@@ -1,9 +1,9 @@
 """The command's files, each read with its own flags."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,14 +11,12 @@ import pandas as pd
 from pandas_netmig import datasets
 from pandas_netmig._cli.flags import SIDE_FILES, flag_of, in_flags, reading_arguments
 from pandas_netmig._errors import NetmigError, collecting, each_in, say, some
-from pandas_netmig._files.inspect_file import finish_for, inspect_file, request_for
+from pandas_netmig._files.inspect_file import FINISH, inspect_file
 from pandas_netmig._files.layout import Request
 from pandas_netmig._files.population import as_population
-from pandas_netmig._files.steps import Finish, read, read_crosswalk_file, read_net_migration
+from pandas_netmig._files.steps import Finish, as_table, read, read_crosswalk_file
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.values import present
-
-_KINDS = {"life-table": "life_table", "births": "births", "deaths": "deaths"}
 
 
 @dataclass(frozen=True)
@@ -30,6 +28,11 @@ class Input:
     """That of its own flags; none for the only population."""
     arguments: dict[str, Any]
     kind: str = "population"
+
+    @property
+    def request(self) -> Request:
+        """The arguments as a reader takes them."""
+        return Request.of(self.kind, self.arguments)
 
 
 def populations(flags: Namespace, periods: list[str] | None) -> list[Input]:
@@ -58,10 +61,10 @@ def populations(flags: Namespace, periods: list[str] | None) -> list[Input]:
 def side_files(flags: Namespace) -> dict[str, Input]:
     """The other files, by their flags."""
     found = {}
-    for name in SIDE_FILES:
+    for name, kind in SIDE_FILES.items():
         path, own = getattr(flags, name.replace("-", "_")), reading_arguments(flags, name)
         if path is not None:
-            found[name] = Input(path, name, {"by": flags.by} | own, _KINDS.get(name, "population"))
+            found[name] = Input(path, name, {"by": flags.by} | own, kind)
         elif own:
             raise NetmigError(f"{flag_of(next(iter(own)), name)} needs --{name} FILE.")
     return found
@@ -70,9 +73,7 @@ def side_files(flags: Namespace) -> dict[str, Input]:
 def read_censuses(files: list[Input], flags: Namespace, links: pd.DataFrame | None) -> pd.DataFrame:
     """The population of all the files, on common boundaries if there is a crosswalk."""
     finish = as_population if links is None else _census_by_census
-    frames = [_told(one, flags, partial(_read, one, finish)) for one in files] or [
-        datasets.load("korea")
-    ]
+    frames = [_read(file, flags, finish) for file in files] or [datasets.load("korea")]
     undated = [one.path for one, frame in zip(files, frames, strict=False) if "time" not in frame]
     if undated and len(files) > 1:
         raise NetmigError(
@@ -98,41 +99,41 @@ def _census_by_census(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
 
 def read_side_file(file: Input, flags: Namespace) -> pd.DataFrame:
     """Read one of the other files."""
-    if file.prefix in ("crosswalk", "international"):
-        reader = read_crosswalk_file if file.prefix == "crosswalk" else read_net_migration
-        return _told(file, flags, partial(reader, file.path, **file.arguments))
-    finish = finish_for(file.kind)
-
-    def with_its_strata(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-        """A side table need not have the population's strata."""
-        return finish(frame, replace(request, by=present(frame, request.by)))
-
-    return _told(file, flags, partial(_read, file, with_its_strata))
+    if file.kind == "crosswalk":
+        with _in_own_flags(file, flags):
+            return read_crosswalk_file(file.path, file.request)
+    return _read(file, flags, as_table if file.kind == "net_migration" else _with_its_strata)
 
 
-def _read(file: Input, finish: Finish) -> pd.DataFrame:
-    return read(file.path, request_for(file.kind, file.arguments), finish)
+def _with_its_strata(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """A side table need not have the population's strata."""
+    return FINISH[request.kind](frame, replace(request, by=present(frame, request.by)))
 
 
-def _told(file: Input, flags: Namespace, job: Callable[[], pd.DataFrame]) -> pd.DataFrame:
-    """Do a job, and put its messages in terms of the file's own flags."""
+def _read(file: Input, flags: Namespace, finish: Finish) -> pd.DataFrame:
+    with _in_own_flags(file, flags):
+        return read(file.path, file.request, finish)
+
+
+@contextmanager
+def _in_own_flags(file: Input, flags: Namespace) -> Iterator[None]:
+    """Put the errors and warnings about a file in terms of that file's own flags."""
     lead = f"In {file.path}: " if file.prefix else ""
     try:
         with collecting() as said:
-            frame = job()
+            yield
     except NetmigError as error:
         raise NetmigError(lead + in_flags(error.message, vars(flags), file.prefix)) from None
     for message in said:
         for listed in each_in(message):
             say(lead + in_flags(listed, vars(flags), file.prefix))
-    return frame
 
 
 def inspection(files: list[Input], flags: Namespace) -> str:
     """How each file is read."""
     pages = []
     for file in files:
-        if file.prefix not in ("crosswalk", "international"):
+        if file.kind in FINISH:
             seen = inspect_file(file.path, kind=file.kind, **file.arguments)
             pages.append(f"{file.path}\n{in_flags(seen._message, vars(flags), file.prefix)}")
     if not pages:

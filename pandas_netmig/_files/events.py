@@ -17,7 +17,7 @@ from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.population import checked_panel
-from pandas_netmig._files.steps import read
+from pandas_netmig._files.steps import as_table, read
 from pandas_netmig._frames.age_labels import parse_ages
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import first_rows, group_rows, raw_codes
@@ -33,18 +33,11 @@ OLDEST_CHILD = 20
 """Births by an age above this are by the mother's, and not by the child's at the next census."""
 
 
-def event_request(kind: str, arguments: dict[str, Any]) -> Request:
-    """A reader's arguments, where an absent row is no event unless the user says otherwise."""
-    request = Request.of(kind, arguments)
-    options = replace(request.options, events=True, missing=arguments.get("missing") or "zero")
-    return replace(request, options=options, says_absent=arguments.get("missing") is None)
-
-
 def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Drop the totals, sum over the detail, and fill in the absent rows."""
     age = next(iter(present(frame, ["age_end", "age_start", "age"])), "age")
     if age != "age":  # Deaths by cohort have a row for births, and are passed on as they are.
-        return frame.rename(columns={VALUE: request.kind}).reset_index(drop=True)
+        return as_table(frame, request)
     if request.kind == "births" and "age" in frame.columns:
         frame = _mothers_as_detail(frame, request)
     dated = present(frame, ["time", "start", "end"])
@@ -224,7 +217,7 @@ def read_births(
     0  North  2010    20.0
     1  North  2011    25.0
     """
-    return read(source, event_request("births", locals()), as_events)
+    return read(source, Request.of("births", locals()), as_events)
 
 
 def read_deaths(
@@ -290,4 +283,4 @@ def read_deaths(
     2    male  0-64    20.0
     3    male   65+    70.0
     """
-    return read(source, event_request("deaths", locals()), as_events)
+    return read(source, Request.of("deaths", locals()), as_events)

@@ -7,12 +7,11 @@ from typing import Any
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
 from pandas_netmig._files.cells import Sheet, as_rows, filled
-from pandas_netmig._files.events import as_events, event_request
+from pandas_netmig._files.events import as_events
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import (
     COUNTS,
-    KINDS,
     LEFT_OUT,
     Block,
     Column,
@@ -28,15 +27,13 @@ from pandas_netmig._files.steps import Finish, Progress, read
 from pandas_netmig._frames.text import Relabel, printable
 from pandas_netmig._types import Names
 
-
-def request_for(kind: str, arguments: dict[str, Any]) -> Request:
-    """The arguments as that kind's reader takes them."""
-    return (event_request if kind in ("births", "deaths") else Request.of)(kind, arguments)
-
-
-def finish_for(kind: str) -> Finish:
-    """That reader's last step."""
-    return {"population": as_population, "life_table": as_life_table}.get(kind, as_events)
+FINISH: dict[str, Finish] = {
+    "population": as_population,
+    "births": as_events,
+    "deaths": as_events,
+    "life_table": as_life_table,
+}
+"""The last step of each kind's reader."""
 
 
 _LINES, _CELLS, _WIDTH = 12, 8, 16
@@ -151,11 +148,11 @@ def inspect_file(
     <BLANKLINE>
     Read: 4 rows. Of 191 in the cells of counts, 191 kept.
     """
-    check_choice("kind", kind, KINDS)
-    request = request_for(kind, locals())
+    check_choice("kind", kind, FINISH)
+    request = Request.of(kind, locals())
     seen, result, error, rows = Progress(), None, None, 0
     try:
-        result = read(source, request, finish_for(kind), seen)
+        result = read(source, request, FINISH[kind], seen)
         rows = len(result)
     except NetmigError as problem:
         error = problem.message

@@ -14,7 +14,6 @@ from pandas_netmig._frames.times import is_year
 
 Skipped = int | Collection[int] | Callable[[int], bool] | None
 Header = int | Sequence[int] | None
-KINDS = ["population", "births", "deaths", "life_table"]
 CONSTANTS = ("region", "sex", "time")
 """The roles whose argument may be the label of a whole file."""
 
@@ -61,6 +60,12 @@ class Request:
         options = {one.name: given[one.name] for one in fields(Options) if one.name in given}
         options |= {"columns": {}, "thorough": True, "in_file": True}
         own = {one.name: given[one.name] for one in fields(cls)[3:] if one.name in given}
+        if kind in (
+            "births",
+            "deaths",
+        ):  # An absent row is no event, unless the user says otherwise.
+            options |= {"events": True, "missing": given.get("missing") or "zero"}
+            own["says_absent"] = "missing" not in given
         own["by"] = as_names(given.get("by"))
         named = {role: given[role] for role in ROLES if role in given}
         return cls(kind, named, Options(**options), **own)

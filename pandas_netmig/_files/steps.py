@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -181,18 +180,13 @@ def _no_table(sheets: Sequence[Sheet]) -> NetmigError:
     )
 
 
-def read_net_migration(source: Source, **arguments: Any) -> pd.DataFrame:
-    """Read net migration from abroad, whose counts may be negative."""
-
-    def as_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-        return frame.rename(columns={VALUE: request.kind}).reset_index(drop=True)
-
-    return read(source, Request.of("net_migration", arguments), as_table)
+def as_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Only name the counts, for a table that cannot pass the checks of a population."""
+    return frame.rename(columns={VALUE: request.kind}).reset_index(drop=True)
 
 
-def read_crosswalk_file(source: Source, **arguments: Any) -> pd.DataFrame:
+def read_crosswalk_file(source: Source, request: Request) -> pd.DataFrame:
     """Read a crosswalk, which may have no numbers. Its header is the first line with two cells."""
-    request = Request.of("crosswalk", arguments)
     sheets = [one for one in open_sheets(source, request) if len(one.top)]
     if len(sheets) != 1:
         raise NetmigError(
