@@ -49,10 +49,8 @@ def numbered(rows: Rows | pd.DataFrame, first: int = 1) -> pd.DataFrame:
     else:
         width = max(map(len, rows), default=0)
         cells = pd.DataFrame([row + [""] * (width - len(row)) for row in rows], dtype=object)
-    cells.index, cells.columns = (
-        pd.RangeIndex(first, first + len(cells)),
-        pd.RangeIndex(cells.shape[1]),
-    )
+    cells.index = pd.RangeIndex(first, first + len(cells))
+    cells.columns = pd.RangeIndex(cells.shape[1])
     return cells
 
 
@@ -75,6 +73,11 @@ def clean(cell: Any) -> Any:
 def as_rows(cells: pd.DataFrame) -> Rows:
     """Clean cells, as lists."""
     return [[clean(cell) for cell in row] for row in cells.to_numpy(dtype=object)]
+
+
+def rows_by_line(cells: pd.DataFrame) -> dict[int, list[Any]]:
+    """Each line's clean cells."""
+    return dict(zip(cells.index, as_rows(cells), strict=True))
 
 
 def filled(row: Sequence[Any]) -> list[Any]:
@@ -101,6 +104,11 @@ def _codes(column: pd.Series) -> tuple[np.ndarray, list[Any]]:
 def numbers_in(column: pd.Series) -> Bools:
     """Mark the cells that are numbers."""
     return column.notna().to_numpy() if column.dtype.kind in "iuf" else marked(column, is_number)
+
+
+def has_number(cells: pd.DataFrame, columns: Sequence[int]) -> Bools:
+    """Mark the rows that have a number in any of some columns."""
+    return np.logical_or.reduce([numbers_in(cells[j]) for j in columns])
 
 
 def blanks_in(column: pd.Series) -> Bools:

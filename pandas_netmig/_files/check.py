@@ -13,7 +13,14 @@ from pandas_netmig._census.grid import at_times
 from pandas_netmig._census.prepare import with_time_labels
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._files.apply import IS_TOTAL, VALUE, column_name
-from pandas_netmig._files.cells import as_rows, blanks_in, changed, filled, lenient_numbers, marked
+from pandas_netmig._files.cells import (
+    blanks_in,
+    changed,
+    filled,
+    lenient_numbers,
+    marked,
+    rows_by_line,
+)
 from pandas_netmig._files.detect.header_labels import GROUP
 from pandas_netmig._files.formats.workbooks import UNSAVED
 from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Layout, Request
@@ -56,10 +63,7 @@ def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
     if layout.left_out:
         rows = cells.loc[layout.left_out]
         people = sum(lenient_numbers(rows[one.position]).sum() for one in layout.used(COUNTS))
-        names = [
-            f"line {line} ({filled(row)[0]})"
-            for line, row in zip(rows.index, as_rows(rows), strict=True)
-        ]
+        names = [f"line {line} ({filled(row)[0]})" for line, row in rows_by_line(rows).items()]
         warn(
             "lines_left_out",
             f"These lines are no part of the table, and their numbers, {people:,.0f} in all, are "

@@ -6,7 +6,7 @@ from itertools import zip_longest
 from typing import Any
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
-from pandas_netmig._files.cells import Sheet, as_rows, filled
+from pandas_netmig._files.cells import Sheet, filled, rows_by_line
 from pandas_netmig._files.events import as_events
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
@@ -212,7 +212,7 @@ def _top(sheet: Sheet, layouts: list[Layout]) -> list[str]:
     first = min((one.blocks[0].lines[0] for one in layouts), default=1)
     cells = sheet.top.loc[max(first - 2 * _LINES, 1) : first + _LINES - 1]
     table = [["line", "is"]]
-    for line, row in zip(cells.index, as_rows(cells), strict=True):
+    for line, row in rows_by_line(cells).items():
         texts = ["" if cell is None else str(cell) for cell in row]
         if len(filled(row)) > 1:
             texts = [text if len(text) <= _WIDTH else text[: _WIDTH - 1] + "…" for text in texts]

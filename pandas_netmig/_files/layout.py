@@ -100,6 +100,11 @@ OUTLINE = "outline"
 """The use of a column that holds several keys, whose labels the blocks have taken over."""
 
 
+def signature(labels: Labels) -> str:
+    """A text that is the same for equal labels, whatever their order."""
+    return repr(sorted(labels.items()))
+
+
 @dataclass(frozen=True)
 class Column:
     """What a column holds."""

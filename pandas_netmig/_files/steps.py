@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some, warn_of_all
 from pandas_netmig._files.apply import VALUE, apply_layout, column_name
-from pandas_netmig._files.cells import Sheet, as_rows, filled
+from pandas_netmig._files.cells import Sheet, filled, rows_by_line
 from pandas_netmig._files.check import (
     refuse_formulas,
     report_left_out,
@@ -158,10 +158,7 @@ def _which(tables: Sequence[Found], request: Request) -> Message:
 
 def _no_table(sheets: Sequence[Sheet]) -> NetmigError:
     rows = [
-        (line, row)
-        for one in sheets
-        for line, row in zip(one.top.index, as_rows(one.top), strict=True)
-        if filled(row)
+        (line, row) for one in sheets for line, row in rows_by_line(one.top).items() if filled(row)
     ]
     if unsaved := [line for line, row in rows if UNSAVED in row]:
         return refuse_formulas(unsaved)
@@ -194,12 +191,8 @@ def read_crosswalk_file(source: Source, request: Request) -> pd.DataFrame:
                 "Choose one of {names} with {sheet=}.", names=some([one.name for one in sheets])
             )
         )
-    cells = sheets[0].whole()
-    rows = [
-        row
-        for line, row in zip(cells.index, as_rows(cells), strict=True)
-        if len(filled(row)) > 1 and not request.skips(line)
-    ]
+    lines = rows_by_line(sheets[0].whole())
+    rows = [row for line, row in lines.items() if len(filled(row)) > 1 and not request.skips(line)]
     if len(rows) < 2:
         raise NetmigError("The crosswalk has no rows.")
     said = {j: request.said_of(j, [name]) for j, name in enumerate(rows[0])}

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some
-from pandas_netmig._files.cells import HEAD, blanks_in, clean, filled, numbers_in
+from pandas_netmig._files.cells import HEAD, blanks_in, clean, has_number
 from pandas_netmig._files.detect.counts import Counts
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import GROUP, column_labels
@@ -34,6 +33,7 @@ from pandas_netmig._files.layout import (
     Labels,
     Request,
     names_column,
+    signature,
 )
 from pandas_netmig._frames.column_names import KEY_ROLES, go_together, role_of, roles_in_words
 from pandas_netmig._frames.groups import as_names
@@ -85,7 +85,7 @@ def measures_across(table: Table, roles: dict[int, str], request: Request) -> di
     years = column_labels(table, list(found), {*roles.values(), "sex", "age", "region", GROUP})
     if len({own.get("time") for own in years.values()}) > 1:
         found = {j: years[j] | own for j, own in found.items()}
-    if len({repr(sorted(own.items())) for own in found.values()}) < len(found):
+    if len({signature(own) for own in found.values()}) < len(found):
         raise NetmigError(
             Message(
                 "The file has several tables side by side. Say what each column holds by its "
@@ -158,9 +158,7 @@ class Columns:
     @property
     def further(self) -> list[int]:
         """The columns that are not spoken for."""
-        table = self.table
-        free = (j for j in table.body.columns if j not in self.roles and j not in self.decided)
-        return [j for j in free if table.name(j) is not None or table.sample(j)]
+        return [j for j in self.table.used if j not in self.roles and j not in self.decided]
 
     @cached_property
     def names(self) -> dict[int, Any]:
@@ -247,7 +245,7 @@ def find_columns(table: Table, request: Request) -> Columns:
     before = [j for j in found.further if j < min(found.counts) or not table.is_numeric(j)]
     fixed = {role for role in CONSTANTS if role in request.named and role not in roles.values()}
     if before:  # Headings and notes among the labels would hide what those are.
-        counted = np.logical_or.reduce([numbers_in(table.body[j]) for j in found.counts])
+        counted = has_number(table.body, found.counts)
         rows = table if counted.all() else Table(table.header, table.body[counted])
         roles = with_content(rows, roles, before, found.across | fixed)
     return replace(found, roles=_labels_over_codes(table, roles, before, request))
@@ -260,7 +258,7 @@ def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
         return Counts(table, roles, request, taken).columns()
     found = measures_across(table, roles, request)
     if not any(column.use == COUNTS for column in found.values()):
-        names = [table.name(j) for j in table.body.columns if table.name(j) is not None]
+        names = list(table.named.values())
         label, meaning = (names or [1])[-1], {"measure": "lx", "sex": "female"}
         python = f'columns={{{label!r}: {{"measure": "lx", "sex": "female"}}, ...}}'
         raise NetmigError(
@@ -276,7 +274,7 @@ def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
 
 def _areas_are_in_rows(table: Table) -> bool:
     """Whether the header parts town from country, and the first column has names among its keys."""
-    if not any(_TOWN.search(fold(cell)) for row in table.header for cell in filled(row)):
+    if not any(map(_TOWN.search, table.header_texts)):
         return False
     labels = set(table.with_numbers.iloc[:HEAD, 0].map(clean).dropna())
     return sum(NAME in label_entry(0, label, set()).labels for label in labels) > 1
@@ -300,19 +298,16 @@ def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: 
 
 
 def _check_given(table: Table, request: Request) -> None:
-    columns = table.body.columns
-    every = (
-        [(j, table.path(j)) for j in range(len(table.header[0]))]
-        if table.header
-        else [(j, []) for j in columns]
-    )
+    """Refuse the names in the user's arguments that are no column's."""
+    positions = range(len(table.header[0])) if table.header else table.body.columns
     absent = [
-        key for key in request.columns or {} if not any(names_column(key, *one) for one in every)
+        key
+        for key in request.columns or {}
+        if not any(names_column(key, j, table.path(j)) for j in positions)
     ]
-    names = {fold(cell) for row in table.header for cell in filled(row)}
     for role, given in request.named.items():
         if role != "population" and (role not in CONSTANTS or isinstance(given, list)):
-            absent += [name for name in as_names(given) if fold(name) not in names]
+            absent += [name for name in as_names(given) if fold(name) not in table.header_texts]
     if absent:
-        known = ", ".join(str(table.name(j)) for j in columns if table.name(j) is not None)
+        known = ", ".join(map(str, table.named.values()))
         raise NetmigError(f"{some(absent)} names no column. Choose among: {known}.")

@@ -10,7 +10,7 @@ from pandas_netmig._errors import Argument, Message, NetmigError, Text, joined, 
 from pandas_netmig._files.cells import HEAD, lenient_numbers
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import column_labels, possible_counts, says_more
-from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request, signature
 from pandas_netmig._frames.age_labels import age_bounds, age_label, is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, names_no_count, role_of
 from pandas_netmig._frames.key_labels import is_sex
@@ -52,8 +52,8 @@ class Counts:
     def columns(self) -> dict[int, Column]:
         """Do the search."""
         table, wanted = self.table, self.request.named.get("population")
-        used = [j for j in table.body.columns if table.name(j) is not None or table.sample(j)]
-        said = {j: self.request.said_of(j, table.path(j)) for j in used if j not in self.roles}
+        unclaimed = [j for j in table.used if j not in self.roles]
+        said = {j: self.request.said_of(j, table.path(j)) for j in unclaimed}
         for j in [j for j in said if said[j] is None]:
             self._leave(j, Message("{columns=} says so"))
         free = [j for j in said if said[j] is ...]
@@ -147,9 +147,9 @@ class Counts:
                     keys=some(sorted(keys)),
                 )
             )
-        theirs = [repr(sorted(labels.items())) for labels in self.found.values()]
+        theirs = [signature(labels) for labels in self.found.values()]
         for j in numeric if keys else []:
-            if set(across[j]) == keys and repr(sorted(across[j].items())) not in theirs:
+            if set(across[j]) == keys and signature(across[j]) not in theirs:
                 self.found[j] = across[j]
             elif j > min(given) or across[j]:
                 self._leave(j, "the header does not say who is counted", people=True)
@@ -307,7 +307,7 @@ class Counts:
         for j, labels in self.found.items():
             bounds = age_bounds(labels.get("age"))
             meant = labels | ({"age": age_label(*bounds)} if bounds else {})
-            alike.setdefault(repr(sorted(meant.items())), []).append(j)
+            alike.setdefault(signature(meant), []).append(j)
         for columns in (columns for columns in alike.values() if len(columns) > 1):
             choice = self._best_of(columns) if not mine & set(columns) else None
             if choice is not None:

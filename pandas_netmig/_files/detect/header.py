@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError
-from pandas_netmig._files.cells import HEAD, Rows, as_rows, clean, filled, marked, numbers_in
+from pandas_netmig._files.cells import HEAD, Rows, as_rows, clean, filled, has_number, marked
 from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, role_of
@@ -37,10 +37,8 @@ class Table:
 
     def path(self, column: int) -> list[Any]:
         """The same, with the merged cells that reach over it from the left."""
-        upper = [filled(row[: column + 1])[-1:] for row in self.header[:-1]]
-        return [cell for cells in upper for cell in cells] + filled(
-            [row[column] for row in self.header[-1:]]
-        )
+        upper = [cell for row in self.header[:-1] for cell in filled(row[: column + 1])[-1:]]
+        return upper + filled([row[column] for row in self.header[-1:]])
 
     def name(self, column: int) -> Any:
         """A column's lowest header cell, or one that names a key; None if it has none."""
@@ -54,6 +52,21 @@ class Table:
             keys = (cell for cell in cells if role_of(cell) in KEY_ROLES)
             names[column] = next(keys, next(iter(cells), None))
         return names
+
+    @property
+    def named(self) -> dict[int, Any]:
+        """The name of each column that has one."""
+        return {j: name for j, name in self._names.items() if name is not None}
+
+    @property
+    def used(self) -> list[int]:
+        """The columns that have a name, or anything in their first cells."""
+        return [j for j in self.body.columns if self.name(j) is not None or self.sample(j)]
+
+    @property
+    def header_texts(self) -> set[str]:
+        """The header's cells, as ``fold`` leaves them."""
+        return {fold(cell) for row in self.header for cell in filled(row)}
 
     def sample(self, column: int) -> list[Any]:
         """A column's first cells that are not empty."""
@@ -71,7 +84,7 @@ class Table:
     def with_numbers(self) -> pd.DataFrame:
         """The body without its headings and notes, which have no number in its last columns."""
         last = [j for j in self.body.columns if self.is_numeric(j) and self.sample(j)][-2:]
-        rows = np.logical_or.reduce([numbers_in(self.body[j]) for j in last])
+        rows = has_number(self.body, last)
         return self.body if rows.all() or not rows.any() else self.body[rows]
 
     def is_numeric(self, column: int) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import Message, warn
-from pandas_netmig._files.cells import HEAD, blanks_in, changed, clean, filled, marked, numbers_in
+from pandas_netmig._files.cells import HEAD, blanks_in, changed, clean, filled, has_number, marked
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import shows_across
 from pandas_netmig._files.layout import Request
@@ -220,7 +220,7 @@ def sort_lines(
     body: pd.DataFrame, keys: dict[int, str], counts: list[int], request: Request
 ) -> Lines:
     """Tell data from the rest. A row without a number is data if its keys are sound."""
-    counted = np.logical_or.reduce([numbers_in(body[j]) for j in counts])
+    counted = has_number(body, counts)
     uncounted, stray = np.zeros((2, len(body)), dtype=bool)
     ends_well = not _looks_foreign(body.iloc[-1:].astype(object), keys, request).any()
     if counted.all() and ends_well:

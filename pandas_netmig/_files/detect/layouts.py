@@ -59,10 +59,9 @@ def find_tables(sheet: Sheet, request: Request) -> Iterator[Found]:
     header = [row + [None] * (body.shape[1] - len(row)) for row in header]
     table = _unpacked(Table(header, body))
     top = top._replace(header=dict(zip(top.header, table.header, strict=True)))
-    used = [j for j in table.body.columns if table.name(j) is not None or table.sample(j)]
-    for columns in (
-        side_by_side(table.header, list(range(used[0], table.body.shape[1]))) if used else []
-    ):
+    if not table.used:
+        return
+    for columns in side_by_side(table.header, list(range(table.used[0], table.body.shape[1]))):
         yield Found(sheet, top, _with_missing(Table(table.header, table.body[columns]), request))
 
 
@@ -333,7 +332,7 @@ def _blocks(lines: pd.Index, labels: dict[int, Labels]) -> Iterator[Block]:
 
 def _refuse_overflow(table: Table) -> None:
     """Refuse the few rows that run past the header, as an unquoted 1,234 does."""
-    named = [j for j in table.body.columns if table.name(j) is not None]
+    named = list(table.named)
     if len(table.header) != 1 or not named or named[-1] + 1 not in table.body.columns:
         return
     beyond = numbers_in(table.body[named[-1] + 1]) & numbers_in(table.body[named[-1]])
