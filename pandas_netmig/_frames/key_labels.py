@@ -60,6 +60,12 @@ def sex_in_words(label: object) -> str | None:
     return "total" if female or said & _BOTH else None
 
 
+def one_sex(label: object) -> str | None:
+    """The sex that a label spells out, if that is female or male."""
+    sex = sex_in_words(label)
+    return sex if sex in ("female", "male") else None
+
+
 def is_sex(label: object) -> bool:
     """Whether a label is a sex, or all or no sexes, and says no more than that."""
     if fold(label).strip("._") in _LETTERS:

@@ -37,7 +37,7 @@ from pandas_netmig._files.layout import (
 )
 from pandas_netmig._frames.column_names import KEY_ROLES, go_together, role_of, roles_in_words
 from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.key_labels import parse_sexes, sex_in_words, without_sex
+from pandas_netmig._frames.key_labels import one_sex, parse_sexes, sex_in_words, without_sex
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.text import fold, words
 from pandas_netmig._life_tables.tables import function_of
@@ -106,8 +106,8 @@ def _as_said(said: Any, own: Labels, name: Any) -> Labels:
             Message("In {columns=}")
             + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
         )
-    sex = sex_in_words(name)
-    own = own | ({"sex": sex} if sex in _SEXES else {})
+    if sex := one_sex(name):
+        own = own | {"sex": sex}
     return own | labels | ({MEASURE: measures[0]} if measures else {})
 
 
@@ -277,7 +277,7 @@ def _areas_are_in_rows(table: Table) -> bool:
     if not any(map(_TOWN.search, table.header_texts)):
         return False
     labels = set(table.with_numbers.iloc[:HEAD, 0].map(clean).dropna())
-    return sum(NAME in label_entry(0, label, set()).labels for label in labels) > 1
+    return sum(NAME in label_entry(label).labels for label in labels) > 1
 
 
 def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: Request) -> Roles:

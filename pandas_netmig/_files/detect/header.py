@@ -16,7 +16,7 @@ from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, role_of
 from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.key_labels import is_sex, sex_in_words
+from pandas_netmig._frames.key_labels import is_sex, one_sex
 from pandas_netmig._frames.numbers import is_missing_mark, is_number
 from pandas_netmig._frames.text import fold, is_blank
 from pandas_netmig._frames.times import is_year, year_and_month
@@ -374,11 +374,7 @@ def _is_above_a_header(
     if any(is_number(row[j]) or is_missing_mark(row[j]) for j in counts):
         leads = [fold(filled(line)[0]) for line in first.above.values() if len(filled(line)) > 1]
         return is_statement(row) or fold(cells[0]) in leads
-    tests = {
-        "age": is_age_group,
-        "time": is_year,
-        "sex": lambda cell: sex_in_words(cell) in ("female", "male"),
-    }
+    tests: dict[str, Any] = {"age": is_age_group, "time": is_year, "sex": one_sex}
     return not any(tests[role](row[j]) for j, role in keys.items() if role in tests)
 
 

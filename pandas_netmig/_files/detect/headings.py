@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, some
@@ -65,9 +64,9 @@ class Headings:
     def best(self) -> Outlined:
         """Try each way."""
         mixed = [j for j in self.rows.columns if j >= 0 and self._is_mixed(j)]
-        if not self.lines and not mixed:
-            return Outlined({})
         best = Outlined({})
+        if not self.lines and not mixed:
+            return best
         fewest = duplicates = self._duplicates(best)
         for number, tried in enumerate(self._ways(mixed)):
             left = self._duplicates(tried)
@@ -91,7 +90,7 @@ class Headings:
         cells = [cell for cell in self.rows[column].head(HEAD).unique() if not is_blank(cell)]
         if self.rows[column].dtype.kind != "O" or not any(isinstance(one, str) for one in cells):
             return False
-        entries = [label_entry(0, cell, self._taken(column)) for cell in cells]
+        entries = [label_entry(cell, self._taken(column)) for cell in cells]
         kinds = {
             (kind, one.indent * (kind == NAME)) for one in entries for kind in one.labels if kind
         }
@@ -99,12 +98,8 @@ class Headings:
 
     def _refuse_mixed(self, column: int) -> None:
         """Keep ages and sexes from passing for regions, where no outline fits them."""
-        cells = labels_in(self.rows[column])
-        keys = [
-            cell
-            for cell in cells
-            if not is_number(cell) and not label_entry(0, cell, set()).labels.keys() & {NAME, ""}
-        ]
+        texts = [cell for cell in labels_in(self.rows[column]) if not is_number(cell)]
+        keys = [cell for cell in texts if not label_entry(cell).labels.keys() & {NAME, ""}]
         if self.roles.get(column) == "region" and len(keys) > 1:
             raise NetmigError(
                 f"The column of regions also has {some(keys)}, and neither their order nor their "
@@ -114,15 +109,14 @@ class Headings:
     @cached_property
     def _in_every_heading(self) -> set[Any]:
         cells = [{clean(cell) for cell in row} for row in self.lines.values()]
-        return (
-            {cell for cell in set.intersection(*cells) if not role_of(cell)} if cells[1:] else set()
-        )
+        shared = set.intersection(*cells) if len(cells) > 1 else set()
+        return {cell for cell in shared if not role_of(cell)}
 
     @cached_property
     def _begins_with_a_time(self) -> bool:
         first = self.rows.index.difference(list(self.doubtful)).min()
         above = (self._own_cells(row) for line, row in self.lines.items() if line < first)
-        return any("time" in heading_entry(0, row, 0, set(), False).labels for row in above)
+        return any("time" in heading_entry(row, 0, set(), False).labels for row in above)
 
     def _own_cells(self, row: list[Any]) -> list[Any]:
         """A heading without the words that all of them have, such as "Province"."""
@@ -137,7 +131,7 @@ class Headings:
         if column is None and not self._begins_with_a_time:  # Then a number in a name is no year.
             taken = taken | {"time"}
         entries = {
-            line: heading_entry(line, self._own_cells(row), _indent(row), taken, with_rest)
+            line: heading_entry(self._own_cells(row), _indent(row), taken, with_rest)
             for line, row in self.lines.items()
         }
         if not names:
@@ -146,12 +140,8 @@ class Headings:
             }
         if column is not None:  # A lone label of a kind that has counts elsewhere lacks only those.
             counted = self.rows[column].drop(index=list(self.doubtful)).unique()
-            kinds = {
-                kind
-                for cell in counted
-                if not is_blank(cell)
-                for kind in label_entry(0, cell, taken).labels
-            } - {NAME, ""}
+            own = (label_entry(cell, taken).labels for cell in counted if not is_blank(cell))
+            kinds = set().union(*own) - {NAME, ""}
             entries = {
                 line: one
                 for line, one in entries.items()
@@ -160,51 +150,32 @@ class Headings:
         headings = self.doubtful & entries.keys()
         data = self.rows.drop(index=list(headings))
         if column is None:
-            entries |= {line: Entry(line, {}, is_data=True) for line in data.index}
+            entries |= {line: Entry({}, is_data=True) for line in data.index}
         else:
-            known: dict[Any, Entry] = {}
-            for line, cell in data[column].items():
-                if cell not in known:
-                    known[cell] = label_entry(0, "Total" if is_blank(cell) else cell, taken)
-                entries[line] = known[cell]._replace(line=line)  # type: ignore[index,arg-type]
-        ordered = [entries[line] for line in sorted(entries)]
-        found = {
-            one.line: own for one, own in zip(ordered, outline(ordered), strict=True) if one.is_data
-        }
-        return self._named(found, column, frozenset(headings), taken)
-
-    def _named(
-        self,
-        found: dict[int, Labels],
-        column: int | None,
-        headings: frozenset[int],
-        taken: set[str],
-    ) -> Outlined:
-        """Keep the kinds that vary, or that the column gives, and name the names' role."""
-        first = next(iter(found.values()), {})
-        kinds = [
-            k
-            for k in first
-            if column is not None or any(own[k] != first[k] for own in found.values())
-        ]
-        if not kinds:
-            return Outlined({})
-        roles = {NAME: GROUP if "region" in taken else "region"}
-        labels = {line: {roles.get(k, k): own[k] for k in kinds} for line, own in found.items()}
-        return Outlined(labels, column, headings)
+            entry_of = cache(lambda cell: label_entry("Total" if is_blank(cell) else cell, taken))
+            entries |= dict(zip(data.index, map(entry_of, data[column]), strict=True))
+        lines = sorted(entries)
+        holding = zip(lines, outline([entries[line] for line in lines]), strict=True)
+        found = {line: own for line, own in holding if entries[line].is_data}
+        labels = _by_role(found, taken, keep_all=column is not None)
+        return Outlined(labels, column, frozenset(headings)) if labels else Outlined({})
 
     def _duplicates(self, tried: Outlined) -> int:
-        rows = self.rows.drop(
-            index=list(tried.headings), columns=[j for j in [tried.column] if j is not None]
-        )
-        coded = [
-            (codes, len(labels))
-            for codes, labels in (raw_codes(changed(rows[j], clean)) for j in rows)
-        ]
+        """The number of rows that a way of reading does not tell apart."""
+        rows = self.rows.drop(index=list(tried.headings))
+        columns = [changed(rows[j], clean) for j in rows if j != tried.column]
         if tried.labels:
-            codes, labels = pd.factorize(np.array([str(tried.labels[line]) for line in rows.index]))
-            coded.append((codes, len(labels)))
+            columns.append(pd.Series([str(tried.labels[line]) for line in rows.index]))
+        coded = [(codes, len(labels)) for codes, labels in map(raw_codes, columns)]
         return len(rows) - combine(coded, len(rows))[1]
+
+
+def _by_role(found: dict[int, Labels], taken: set[str], keep_all: bool) -> dict[int, Labels]:
+    """Keep the kinds that vary, or all those of a column, and give the names their role."""
+    first = next(iter(found.values()), {})
+    kinds = [k for k in first if keep_all or any(own[k] != first[k] for own in found.values())]
+    roles = {NAME: GROUP if "region" in taken else "region"}
+    return {line: {roles.get(k, k): own[k] for k in kinds} for line, own in found.items() if kinds}
 
 
 def _indent(row: Sequence[Any]) -> int:
@@ -234,4 +205,4 @@ def block_headings(parts: Sequence[Part]) -> dict[int, list[Any]]:
 
 
 def _gives_key(row: list[Any]) -> bool:
-    return is_statement(row) or NAME not in label_entry(0, filled(row)[0], set()).labels
+    return is_statement(row) or NAME not in label_entry(filled(row)[0]).labels

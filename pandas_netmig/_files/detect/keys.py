@@ -23,7 +23,7 @@ from pandas_netmig._frames.column_names import (
     roles_in_words,
 )
 from pandas_netmig._frames.groups import as_names, group_rows, raw_codes
-from pandas_netmig._frames.key_labels import is_sex, sex_in_words
+from pandas_netmig._frames.key_labels import is_sex, one_sex
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.text import fold, is_mapped, mentions_total, says_total
 from pandas_netmig._frames.times import is_year, read_time, year_and_month
@@ -102,26 +102,24 @@ def labels_in(column: pd.Series) -> list[Any]:
 
 def role_by_content(cells: Sequence[Any], name: Any = None) -> str | None:
     """The role of a column whose name does not give one."""
-    texts, hinted = [cell for cell in cells if not is_number(cell)], roles_in_words(name or "")
-    for role in ("time", "sex", "age"):
-        fitting = [cell for cell in cells if reads_as(role, cell)]
-        shown = {
-            "time": all(
-                is_year(cell) or isinstance(read_time(cell), pd.Timestamp) or role in hinted
-                for cell in fitting
-            ),
-            "sex": len(cells) > 1
-            and any(
-                sex_in_words(cell) in ("female", "male") or fold(cell) in ("f", "m")
-                for cell in fitting
-            ),
-            "age": len(cells) > 1
-            and any(map(is_age_group, fitting))
-            and (bool(texts) or role in hinted),
-        }
-        if cells and shown[role] and len(fitting) >= MOSTLY * len(cells):
-            return role
+    hinted = roles_in_words(name or "")
+    times, sexes, ages = (_mostly(cells, role) for role in ("time", "sex", "age"))
+    is_dated = all(is_year(cell) or isinstance(read_time(cell), pd.Timestamp) for cell in times)
+    if times and (is_dated or "time" in hinted):
+        return "time"
+    if len(cells) < 2:
+        return None
+    if any(one_sex(cell) or fold(cell) in ("f", "m") for cell in sexes):
+        return "sex"
+    if any(map(is_age_group, ages)) and ("age" in hinted or not all(map(is_number, cells))):
+        return "age"
     return None
+
+
+def _mostly(cells: Sequence[Any], role: str) -> list[Any]:
+    """The cells that can be labels of a role, or none if those are too few."""
+    fitting = [cell for cell in cells if reads_as(role, cell)]
+    return fitting if len(fitting) >= MOSTLY * len(cells) else []
 
 
 def with_content(table: Table, roles: Roles, further: Sequence[int], across: set[str]) -> Roles:

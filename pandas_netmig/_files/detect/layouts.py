@@ -28,7 +28,7 @@ from pandas_netmig._files.detect.keys import Lines, named_keys, sort_lines, tota
 from pandas_netmig._files.layout import CONSTANTS, Block, Labels, Layout, Request
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.key_labels import sex_in_words
+from pandas_netmig._frames.key_labels import one_sex
 from pandas_netmig._frames.text import fold, is_blank, same_label
 from pandas_netmig._frames.times import is_year
 
@@ -167,24 +167,18 @@ def _stated(titles: list[list[Any]]) -> Labels:
     stated = {}
     for key, label in (filled(row) for row in titles if is_statement(row)):
         role = role_of(key)
-        if (
-            role == "time"
-            and is_year(label)
-            or role == "sex"
-            and sex_in_words(label) in ("female", "male")
-        ):
+        if (role == "time" and is_year(label)) or (role == "sex" and one_sex(label)):
             stated[role] = label
     return stated
 
 
 def _of_sheet(name: str) -> Labels:
-    return {role: label for role, label in cell_labels(name).items() if role != "age"} or {
-        "region": name
-    }
+    labels = {role: label for role, label in cell_labels(name).items() if role != "age"}
+    return labels or {"region": name}
 
 
 def _sex_in_title(texts: list[str]) -> Labels:
-    named = {sex for text in texts if (sex := sex_in_words(text)) in ("female", "male")}
+    named = set(map(one_sex, texts)) - {None}
     if len(named) != 1:
         return {}
     sex = named.pop()

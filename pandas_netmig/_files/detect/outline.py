@@ -2,18 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence, Set
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-from pandas_netmig._files.cells import clean, filled
+from pandas_netmig._files.cells import clean
 from pandas_netmig._files.detect.header import is_statement
 from pandas_netmig._files.detect.header_labels import cell_labels, says_more
 from pandas_netmig._files.detect.keys import reads_as
 from pandas_netmig._files.layout import Labels
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import role_of, roles_in_words
-from pandas_netmig._frames.key_labels import sex_in_words, without_sex
+from pandas_netmig._frames.key_labels import one_sex, without_sex
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.text import fold, says_total, words
 from pandas_netmig._frames.times import is_year, year_and_month
@@ -26,7 +26,6 @@ _TABLE_NUMBER = re.compile(r"^\w+ [\w.]*\d[\w.]*[:.]\s")
 class Entry(NamedTuple):
     """A heading, or the label of a line of data."""
 
-    line: int
     labels: Labels
     indent: int = 0
     is_data: bool = False
@@ -34,70 +33,54 @@ class Entry(NamedTuple):
 
 def indent_of(cell: Any) -> int:
     """The spaces or dots before a label."""
-    return (
-        len(found[0])
-        if isinstance(cell, str) and (found := re.match(r"[\s.>·-]+(?=\S)", cell))
-        else 0
-    )
+    found = re.match(r"[\s.>·-]+(?=\S)", cell) if isinstance(cell, str) else None
+    return len(found[0]) if found else 0
 
 
-def label_entry(line: int, cell: Any, taken: set[str]) -> Entry:
+def label_entry(cell: Any, taken: Set[str] = frozenset()) -> Entry:
     """A label of a column that holds several keys. It says one thing; a bare "Total", none yet."""
     text = clean(cell[indent_of(cell) :] if isinstance(cell, str) else cell)
-    kinds = {
-        "time": is_year(text)
-        or not is_number(text)
-        and bool(year_and_month(text) or re.fullmatch(r"[\d./-]{8,10}", str(text))),
-        "age": is_age_group(text) or (age := read_age(text)) is not None and age.kind == "rest",
-        "sex": sex_in_words(text) in ("female", "male")
-        and len(words(text)) <= 2
-        and not says_more(text),
-    }
-    kind = next((kind for kind in kinds if kinds[kind] and kind not in taken), NAME)
-    reading = read_age(text)
-    if kind == NAME and (
-        reading is not None
-        and reading.kind in ("total", "unknown", "other")
-        or fold(text) in ("persons", "both sexes")
-    ):
-        hinted = roles_in_words(text) & {"age", "sex"} - taken
-        kind = hinted.pop() if len(hinted) == 1 else ""
-    return Entry(line, {kind: text}, indent_of(cell), True)
+    return Entry({_kind_of(text, taken): text}, indent_of(cell), is_data=True)
 
 
-def heading_entry(
-    line: int, row: Sequence[Any], indent: int, taken: set[str], names: bool
-) -> Entry:
+def _kind_of(text: Any, taken: Set[str]) -> str:
+    age_kind = age.kind if (age := read_age(text)) else None
+    is_date = year_and_month(text) or re.fullmatch(r"[\d./-]{8,10}", str(text))
+    if "time" not in taken and (is_year(text) or (is_date and not is_number(text))):
+        return "time"
+    if "age" not in taken and (is_age_group(text) or age_kind == "rest"):
+        return "age"
+    if "sex" not in taken and one_sex(text) and len(words(text)) <= 2 and not says_more(text):
+        return "sex"
+    if age_kind in ("total", "unknown", "other") or fold(text) in ("persons", "both sexes"):
+        hinted = (roles_in_words(text) & {"age", "sex"}) - taken
+        return hinted.pop() if len(hinted) == 1 else ""
+    return NAME
+
+
+def heading_entry(cells: list[Any], indent: int, taken: set[str], names: bool) -> Entry:
     """A heading, which may say several things. With ``names``, its other words are a name."""
-    cells = filled(row)
-    if (
-        is_statement(list(row))
-        or len(cells) == 1
-        and is_statement(cells := re.split(r"\s*[:=]\s*", str(cells[0])))
-    ):
-        role = str(role_of(cells[0]))
-        if role not in taken and reads_as(role, cells[1]):
-            return Entry(line, {NAME if role == "region" else role: cells[1]}, indent)
-    cells = filled(row)
+    statement = re.split(r"\s*[:=]\s*", str(cells[0])) if len(cells) == 1 else cells
+    if is_statement(statement):
+        role, label = str(role_of(statement[0])), statement[1]
+        if role not in taken and reads_as(role, label):
+            return Entry({NAME if role == "region" else role: label}, indent)
     text = " ".join(map(str, cells))
-    single = label_entry(line, text, taken).labels
+    single = label_entry(text, taken).labels
     if NAME not in single:
-        return Entry(line, single, indent)
+        return Entry(single, indent)
     said = cell_labels(text)
     labels = {role: said[role] for role in ("time", "sex") if role in said and role not in taken}
-    if (
-        labels.get("sex") not in ("female", "male", "total")
-        or labels["sex"] == "total"
-        and names_a_place(text)
-    ):
+    sex = labels.get("sex")
+    if sex not in ("female", "male", "total") or (sex == "total" and names_a_place(text)):
         labels.pop("sex", None)
     # Of a code and a name, the name.
     name = next((cell for cell in reversed(cells) if not re.search(r"\d", str(cell))), cells[-1])
     if not labels:
-        return Entry(line, {NAME: name}, indent)
+        return Entry({NAME: name}, indent)
     rest = re.sub(r"\b(1[7-9]|20)\d\d\b", "", without_sex(str(cells[-1])))
     rest = " ".join(rest.split()).strip(" ,;:-()")
-    return Entry(line, labels | ({NAME: rest} if names and rest else {}), indent)
+    return Entry(labels | ({NAME: rest} if names and rest else {}), indent)
 
 
 def names_a_place(text: str) -> bool:
@@ -145,18 +128,10 @@ def _with_totals_placed(entries: Sequence[Entry]) -> list[Entry]:
     for entry in entries:
         by_indent.setdefault(entry.indent, set()).update(filter(None, entry.labels))
     depth, placed = _depths(entries), []
-    of_headings, of_data = (
-        list(
-            dict.fromkeys(
-                kind for one in entries if one.is_data == is_data for kind in one.labels if kind
-            )
-        )
-        for is_data in (False, True)
-    )
-    before, openers = (
-        None,
-        {kind: label for one in reversed(entries) for kind, label in one.labels.items()},
-    )
+    of_data = _kinds_in(one for one in entries if one.is_data)
+    of_headings = _kinds_in(one for one in entries if not one.is_data)
+    openers = {kind: label for one in reversed(entries) for kind, label in one.labels.items()}
+    before = None
     for entry, (after, below) in zip(entries, _what_follows(entries), strict=True):
         if "" in entry.labels:
             if len(by_indent) > 1 and len(by_indent[entry.indent]) == 1:
@@ -170,6 +145,10 @@ def _with_totals_placed(entries: Sequence[Entry]) -> list[Entry]:
         placed.append(entry)
         before = next(reversed(entry.labels), before)
     return placed
+
+
+def _kinds_in(entries: Iterable[Entry]) -> list[str]:
+    return list(dict.fromkeys(kind for entry in entries for kind in entry.labels if kind))
 
 
 def _what_follows(entries: Sequence[Entry]) -> list[tuple[Labels, int]]:
