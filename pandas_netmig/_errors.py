@@ -1,6 +1,12 @@
 """The package's error and warnings, and the messages that they carry.
 
 No code reads a message's text. It reads the message's ``kind``, ``facts`` and ``arguments``.
+So a message is a list of parts, in which an argument stays data until the text is shown::
+
+    f"There is no sheet {name!r}. " + Message("Choose one with {sheet=}.")
+
+Python shows ``sheet=``, and the command shows ``--sheet``. Join the parts with ``+`` or ``joined``,
+because an f-string would turn them into plain text.
 """
 
 import ast
@@ -28,8 +34,22 @@ _FIELD = re.compile(r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}")
 """A field of a template, which may hold a dict of dicts."""
 
 
+class _Addable:
+    """Something to which text can be added. The sum is a Message of the same kind and category."""
+
+    kind = ""
+    category: type[Warning] | None = None
+    """The class of the warning, if that is not NetmigWarning."""
+
+    def __add__(self, text: "Text") -> "Message":
+        return joined([self, text]).but(kind=self.kind, category=self.category)
+
+    def __radd__(self, text: str) -> "Message":
+        return joined([text, self]).but(kind=self.kind, category=self.category)
+
+
 @dataclass(frozen=True)
-class Argument:
+class Argument(_Addable):
     """An argument or a call that a message names. The command line words it as a flag."""
 
     name: str = ""
@@ -51,14 +71,8 @@ class Argument:
     def __str__(self) -> str:
         return self.python or f"{self.name}={'' if self.value is ... else repr(self.value)}"
 
-    def __add__(self, text: "Text") -> "Message":
-        return joined([self, text])
 
-    def __radd__(self, text: str) -> "Message":
-        return joined([text, self])
-
-
-class Message:
+class Message(_Addable):
     """The text of a warning or an error, with its kind and its facts.
 
     The template is always a literal, so braces in the user's labels are never taken for fields.
@@ -67,9 +81,6 @@ class Message:
     string can be added to a message, or used in its place, and is not read as a template.
     """
 
-    kind = ""
-    category: type[Warning] | None = None
-    """The class of the warning, if that is not NetmigWarning."""
     limit = sys.maxsize
 
     def __init__(self, template: str = "", /, **facts: Any) -> None:
@@ -89,12 +100,6 @@ class Message:
 
     def __hash__(self) -> int:
         return hash(repr(self))
-
-    def __add__(self, text: "Text") -> "Message":
-        return joined([self, text]).but(kind=self.kind, category=self.category)
-
-    def __radd__(self, text: str) -> "Message":
-        return joined([text, self]).but(kind=self.kind, category=self.category)
 
     @property
     def arguments(self) -> list[Argument]:
@@ -127,7 +132,7 @@ def _filled(field: str, facts: dict[str, Any]) -> Any:
     return f"{{{field}}}".format(**facts)
 
 
-def joined(texts: Iterable[Text], between: str = "") -> Message:
+def joined(texts: Iterable[Text | _Addable], between: str = "") -> Message:
     """Join some texts as ``str.join`` does, keeping their arguments and facts."""
     parts = [part for text in texts for part in (between, text)][1:]
     facts = {k: v for part in parts if isinstance(part, Message) for k, v in part.facts.items()}
@@ -233,6 +238,11 @@ def row_texts(cases: pd.DataFrame) -> list[str]:
 
 def _with_rest(shown: str, count: int) -> str:
     return f"{shown} and {count - SHOWN:,} more" if count > SHOWN else shown
+
+
+def error_saying(template: str, /, **facts: Any) -> NetmigError:
+    """Build the error whose whole text is one template."""
+    return NetmigError(Message(template, **facts))
 
 
 def refusal(cause: Text, cases: pd.DataFrame, fix: Text, kind: str = "") -> NetmigError:

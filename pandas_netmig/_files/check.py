@@ -11,7 +11,7 @@ import pandas as pd
 from pandas_netmig._census.age_totals import differs
 from pandas_netmig._census.grid import at_times
 from pandas_netmig._census.prepare import with_time_labels
-from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, error_saying, refusal, some, warn
 from pandas_netmig._files.apply import IS_TOTAL, VALUE, column_name
 from pandas_netmig._files.cells import (
     blanks_in,
@@ -84,13 +84,11 @@ def selected(
             marks = [marked(column, partial(_is_label, label)) for column in columns]
             if not any(one.any() for one in marks):
                 known = some(columns[0].unique())
-                raise NetmigError(
-                    Message(
-                        "No row has {label!r} in {key!r}. In {where=}, choose among {known}.",
-                        label=label,
-                        key=key,
-                        known=known,
-                    )
+                raise error_saying(
+                    "No row has {label!r} in {key!r}. In {where=}, choose among {known}.",
+                    label=label,
+                    key=key,
+                    known=known,
                 )
             found = list(map(np.logical_or, found, marks))
         kept = list(map(np.logical_and, kept, found))
@@ -152,10 +150,8 @@ def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
         agrees[rows] = _agree(totals[rows], parts, over, [key for key in keys if key not in over])
     for rows, checked in ((agrees, True), (~agrees, False)):
         if rows.any():
-            people, how = (
-                np.nansum(totals[VALUE][rows]),
-                "" if checked else ", though they are not the sum of their parts",
-            )
+            people = np.nansum(totals[VALUE][rows])
+            how = "" if checked else ", though they are not the sum of their parts"
             lines = some(totals.index[rows].unique())
             warn(
                 "total_lines",

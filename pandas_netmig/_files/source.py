@@ -14,7 +14,7 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from pandas_netmig._errors import Message, NetmigError, some, warn
+from pandas_netmig._errors import Message, NetmigError, error_saying, some, warn
 from pandas_netmig._extras import require
 from pandas_netmig._frames.text import known_words
 from pandas_netmig._limits import MOST_BYTES
@@ -181,8 +181,8 @@ def _in_code_page(data: bytes) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeError:
-        raise NetmigError(
-            Message("The file's encoding could not be told. Name it with {encoding=}.")
+        raise error_saying(
+            "The file's encoding could not be told. Name it with {encoding=}."
         ) from None
     warn(
         "encoding_guessed",

@@ -6,7 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some, warn_of_all
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    collecting,
+    error_saying,
+    some,
+    warn_of_all,
+)
 from pandas_netmig._files.apply import VALUE, apply_layout, column_name
 from pandas_netmig._files.cells import Sheet, filled, rows_by_line
 from pandas_netmig._files.check import (
@@ -80,7 +88,7 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
         if len(one)
     ]
     if not frames:
-        raise NetmigError(Message("No row has all the labels of {where=}. Leave some of them out."))
+        raise error_saying("No row has all the labels of {where=}. Leave some of them out.")
     if len({frozenset(present(one, KEY_ROLES)) for one in frames}) > 1:
         raise NetmigError("The sheets do not have the same keys. Read each with its own arguments.")
     frame = frames[0] if len(frames) == 1 else pd.concat(frames)
@@ -168,12 +176,10 @@ def _no_table(sheets: Sequence[Sheet]) -> NetmigError:
         return NetmigError(
             "The file has a header, but no rows of data. Check the query that made it."
         )
-    return NetmigError(
-        Message(
-            "No table of numbers was found in the file. Check that it is the right one. If its "
-            "cells are parted in an unusual way, pass {sep=}, and if it begins far down, "
-            "{skiprows=}."
-        )
+    return error_saying(
+        "No table of numbers was found in the file. Check that it is the right one. If its "
+        "cells are parted in an unusual way, pass {sep=}, and if it begins far down, "
+        "{skiprows=}."
     )
 
 
@@ -186,10 +192,8 @@ def read_crosswalk_file(source: Source, request: Request) -> pd.DataFrame:
     """Read a crosswalk, which may have no numbers. Its header is the first line with two cells."""
     sheets = [one for one in open_sheets(source, request) if len(one.top)]
     if len(sheets) != 1:
-        raise NetmigError(
-            Message(
-                "Choose one of {names} with {sheet=}.", names=some([one.name for one in sheets])
-            )
+        raise error_saying(
+            "Choose one of {names} with {sheet=}.", names=some([one.name for one in sheets])
         )
     lines = rows_by_line(sheets[0].whole())
     rows = [row for line, row in lines.items() if len(filled(row)) > 1 and not request.skips(line)]

@@ -23,6 +23,7 @@ SOURCES = {
     for path in PACKAGE.rglob("*.py")
 }
 FLAGS = set(vars(parser().parse_args([])))
+TEMPLATED = ("Message", "error_saying")
 WITH_TOTALS = "region,age,population\nA,0-4,10\nA,5+,80\nA,Total,90\nA,Unknown,0\n"
 
 
@@ -187,7 +188,9 @@ def test_every_warning_has_a_kind():
 
 
 def test_every_template_is_a_literal_whose_fields_can_be_filled():
-    for place, call in calls_of("Message"):
+    for place, call in calls_of(*TEMPLATED):
+        if place.startswith("_errors:") and ast.unparse(call) == "Message(template, **facts)":
+            continue  # error_saying passes on its template, which is checked where it is called.
         for template in call.args:
             choices = (
                 [template.body, template.orelse] if hasattr(template, "orelse") else [template]
@@ -219,7 +222,7 @@ AS_DATA = ("Message", "Argument", "Argument.of", "check_frame", "read_cohort_age
 
 def plain_texts(node):
     """The strings below a node that are not documentation, with {} for their values."""
-    if isinstance(node, ast.Call) and ast.unparse(node.func) == "Message" and node.args:
+    if isinstance(node, ast.Call) and ast.unparse(node.func) in TEMPLATED and node.args:
         for text in plain_texts(node.args[0]):
             yield _errors._FIELD.sub("", text)
         for keyword in node.keywords:

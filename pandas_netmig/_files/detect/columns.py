@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, collecting, some
+from pandas_netmig._errors import Argument, Message, NetmigError, collecting, error_saying, some
 from pandas_netmig._files.cells import HEAD, blanks_in, clean, has_number
 from pandas_netmig._files.detect.counts import Counts
 from pandas_netmig._files.detect.header import Table
@@ -86,11 +86,9 @@ def measures_across(table: Table, roles: dict[int, str], request: Request) -> di
     if len({own.get("time") for own in years.values()}) > 1:
         found = {j: years[j] | own for j, own in found.items()}
     if len({signature(own) for own in found.values()}) < len(found):
-        raise NetmigError(
-            Message(
-                "The file has several tables side by side. Say what each column holds by its "
-                'position, with {columns={1: {"measure": "lx", "region": "North"}, ...}}.'
-            )
+        raise error_saying(
+            "The file has several tables side by side. Say what each column holds by its "
+            'position, with {columns={1: {"measure": "lx", "region": "North"}, ...}}.'
         )
     return dropped | {j: Column(j, table.name(j), COUNTS, own) for j, own in found.items()}
 
@@ -261,13 +259,11 @@ def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
         names = list(table.named.values())
         label, meaning = (names or [1])[-1], {"measure": "lx", "sex": "female"}
         python = f'columns={{{label!r}: {{"measure": "lx", "sex": "female"}}, ...}}'
-        raise NetmigError(
-            Message(
-                "A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
-                "{names}. Name the age with {age=}, and say what the others hold with {example}.",
-                names=some(names),
-                example=Argument("columns", {label: meaning}, python=python, suggested=False),
-            )
+        raise error_saying(
+            "A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
+            "{names}. Name the age with {age=}, and say what the others hold with {example}.",
+            names=some(names),
+            example=Argument("columns", {label: meaning}, python=python, suggested=False),
         )
     return found
 

@@ -6,7 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from pandas_netmig._errors import Argument, Message, NetmigError, Text, joined, some, warn
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    Text,
+    error_saying,
+    joined,
+    some,
+    warn,
+)
 from pandas_netmig._files.cells import HEAD, lenient_numbers
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import column_labels, possible_counts, says_more
@@ -129,23 +138,19 @@ class Counts:
         across = column_labels(self.table, sorted([*given, *numeric]), self.taken)
         for j, said in given.items():
             if not isinstance(said, dict) and said not in ("population", self.request.kind):
-                raise NetmigError(
-                    Message(
-                        "In {columns=}, {said!r} is not known. Give a column the labels of its "
-                        "counts as a dict, one of {roles}, or None to leave it out.",
-                        said=said,
-                        roles=", ".join(ROLES),
-                    )
+                raise error_saying(
+                    "In {columns=}, {said!r} is not known. Give a column the labels of its "
+                    "counts as a dict, one of {roles}, or None to leave it out.",
+                    said=said,
+                    roles=", ".join(ROLES),
                 )
             self.found[j] = across[j] | (said if isinstance(said, dict) else {})
         keys = {key for labels in self.found.values() for key in labels}
         if vague := [j for j in self.found if keys - set(self.found[j])]:
-            raise NetmigError(
-                Message(
-                    "In {columns=}, give {vague} each of {keys}.",
-                    vague=self._titles(vague),
-                    keys=some(sorted(keys)),
-                )
+            raise error_saying(
+                "In {columns=}, give {vague} each of {keys}.",
+                vague=self._titles(vague),
+                keys=some(sorted(keys)),
             )
         theirs = [signature(labels) for labels in self.found.values()]
         for j in numeric if keys else []:

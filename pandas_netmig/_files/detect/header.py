@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError
+from pandas_netmig._errors import Argument, NetmigError, error_saying
 from pandas_netmig._files.cells import HEAD, Rows, as_rows, clean, filled, has_number, marked
 from pandas_netmig._files.layout import Request
 from pandas_netmig._frames.age_labels import is_age_group, read_age
@@ -141,11 +141,9 @@ def find_top(cells: pd.DataFrame, request: Request) -> Top | None:
         top, end = _header_rows(rows[: _with_uncounted(rows, first)])
         picked = list(range(top, end))
         if not picked and not request.columns:
-            raise NetmigError(
-                Message(
-                    "The table has no header row. Add one, or say what each column holds: "
-                    '{header=[]}, {columns={0: "region", 1: "age", 2: "population"}}.'
-                )
+            raise error_saying(
+                "The table has no header row. Add one, or say what each column holds: "
+                '{header=[]}, {columns={0: "region", 1: "age", 2: "population"}}.'
             )
     titles = {lines[i]: rows[i] for i in range(top) if filled(rows[i])}
     return Top(titles, {lines[i]: rows[i] for i in picked}, lines[end - 1] + 1 if end else lines[0])

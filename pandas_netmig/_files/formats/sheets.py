@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Message, NetmigError
+from pandas_netmig._errors import NetmigError, error_saying
 from pandas_netmig._extras import require
 from pandas_netmig._files.cells import HEAD, Sheet, numbered
 from pandas_netmig._files.formats.cubes import is_pc_axis, json_frame, pc_axis_frame
@@ -106,9 +106,7 @@ def open_sheets(source: Source, request: Request) -> list[Sheet]:
     if isinstance(data, bytes) and data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         return workbook_sheets(data, request.sheet)
     if request.sheet is not None:
-        raise NetmigError(
-            Message("{sheet=} is for workbooks, and this file is none. Leave it out.")
-        )
+        raise error_saying("{sheet=} is for workbooks, and this file is none. Leave it out.")
     if isinstance(data, pd.DataFrame):
         return [frame_sheet(data)]
     if data.startswith(b"PAR1"):
