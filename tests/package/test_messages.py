@@ -200,6 +200,57 @@ def test_every_template_is_a_literal_whose_fields_can_be_filled():
                 Message(choice.value, **{keyword.arg: 1.0 for keyword in call.keywords})
 
 
+CHECKS_OF_FRAMES = {node for _, call in calls_of("check_frame") for node in ast.walk(call)}
+"""These take an argument's name as plain text, since the command always passes a frame."""
+
+
+def carries_data(node, names):
+    """Whether an expression is a Message or an Argument, given the names that hold or make one."""
+    if isinstance(node, ast.BinOp):
+        return carries_data(node.left, names) or carries_data(node.right, names)
+    if isinstance(node, ast.IfExp):
+        return carries_data(node.body, names) or carries_data(node.orelse, names)
+    return ast.unparse(node.func if isinstance(node, ast.Call) else node) in names
+
+
+def names_with_data(statements, names):
+    """Add the names that some statements assign such a value to, or annotate as one."""
+    names = set(names)
+    for node in statements:
+        hint = getattr(node, "annotation", None) or getattr(node, "returns", None)
+        if hint and re.fullmatch(r"(Message|Argument|Text)( \| None)?", ast.unparse(hint)):
+            if isinstance(node, ast.arg):
+                names.add(node.arg)
+            elif isinstance(node, ast.FunctionDef):
+                names |= {node.name, f"self.{node.name}"}
+        elif isinstance(node, ast.Assign) and carries_data(node.value, names):
+            names.add(ast.unparse(node.targets[0]))
+    return names
+
+
+def flattened(tree):
+    """The fields of a module's f-strings that turn a Message or an Argument into plain text."""
+    makers = {"Message", "Argument", "Argument.of", "joined", "as_given", "as_message"}
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    shared = names_with_data([*functions, *tree.body], makers)
+    for scope in [*functions, *(node for node in tree.body if isinstance(node, ast.Assign))]:
+        names = names_with_data(ast.walk(scope), shared)
+        for node in (node for node in ast.walk(scope) if isinstance(node, ast.FormattedValue)):
+            if carries_data(node.value, names) and node not in CHECKS_OF_FRAMES:
+                yield ast.unparse(node.value)
+
+
+def test_no_f_string_drops_the_data_of_a_message():
+    wrong = """
+FIX = Message("Pass {by=}.")
+def say(why: Text, count: int):
+    fix = "Or " + FIX
+    return f"{count} {why} {fix} {Argument('by')}"
+"""
+    assert list(flattened(ast.parse(wrong))) == ["why", "fix", "Argument('by')"]
+    assert not [(module, field) for module, tree in SOURCES.items() for field in flattened(tree)]
+
+
 BEYOND_THE_COMMAND = (
     *("_dask/", "_outputs/", "_cli/", "_errors", "_life_tables/models", "_life_tables/life_table"),
     *(
