@@ -229,6 +229,12 @@ def _one_number(text: str, said: set[str], age: float, under: bool) -> Reading |
     return Reading("bare", age)
 
 
+def is_date_for_age(label: object) -> bool:
+    """Whether a label is a date that a spreadsheet could have made of an age group."""
+    age = read_age(label)
+    return age is not None and age.kind == "date"
+
+
 def is_age_group(label: object) -> bool:
     """Whether a label gives ages, and is no total, code or year."""
     age = read_age(label)
@@ -343,10 +349,9 @@ def unpacked(labels: Sequence[Any], *, in_header: bool = False) -> list[Any]:
 
 def _ranges_in_column(labels: Sequence[Any], runs: list[_Runs]) -> list[_Runs]:
     """In a column of ages, any four digits are a range once a label spells a five-year group."""
-    dates = [(age := read_age(label)) is not None and age.kind == "date" for label in labels]
     ranges = [
-        [run for run in own if len(run[0]) == 4 and not is_date]
-        for own, is_date in zip(runs, dates, strict=True)
+        [] if is_date_for_age(label) else [run for run in own if len(run[0]) == 4]
+        for label, own in zip(labels, runs, strict=True)
     ]
     bounds = [divmod(int(own[0][0]), 100) for own in ranges if own]
     is_packed = any(first % 5 == 0 and last == first + 4 for first, last in bounds)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._errors import Argument, Message, NetmigError, some, warn
 from pandas_netmig._frames.groups import group_rows
-from pandas_netmig._frames.text import fold, vocabulary, words
+from pandas_netmig._frames.text import fold, fold_header, vocabulary, words
 
 KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
 ROLES = [*KEY_ROLES, "population", "population_se"]
@@ -186,7 +186,7 @@ def names_no_count(label: object) -> bool:
     """Whether a header or a measure's name speaks of a share, a code or the like."""
     if label in (None, "ID"):  # Idaho
         return False
-    text = fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(label)))
+    text = fold_header(label)
     text = re.sub(r"(mean|average) population|(urban|rural|metro\w*|remote|other) area", "", text)
     return "%" in text or bool(_NO_COUNT & set(words(text)))
 

@@ -95,6 +95,11 @@ def fold(label: object) -> str:
     return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
 
 
+def fold_header(label: object) -> str:
+    """As ``fold``, with a space between words that are run together as in ``PopMale``."""
+    return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(label)))
+
+
 def words(label: object) -> list[str]:
     """The runs of letters in a label."""
     return re.findall(r"[^\W\d_]+", fold(label))

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -93,19 +93,13 @@ class Table:
 
     @cached_property
     def _numeric(self) -> dict[int, bool]:
-        return {
-            j: 2 * sum(n for cell, n in Counter(map(_hashable, cells)).items() if _is_figure(cell))
-            >= len(cells)
-            for j, cells in self._samples.items()
-        }
+        return {j: _mostly_figures(cells) for j, cells in self._samples.items()}
 
 
-def _hashable(cell: Any) -> Any:
-    return cell if isinstance(cell, Hashable) else str(cell)
-
-
-def _is_figure(cell: Any) -> bool:
-    return is_number(cell) or is_missing_mark(cell)
+def _mostly_figures(cells: list[Any]) -> bool:
+    counts = Counter(cell if isinstance(cell, Hashable) else str(cell) for cell in cells)
+    figures = sum(n for cell, n in counts.items() if is_number(cell) or is_missing_mark(cell))
+    return 2 * figures >= len(cells)
 
 
 FULL_ROW = 0.6
@@ -114,17 +108,16 @@ AXIS_AGES = 6
 """This many numbers that rise from 0 by the widths of age groups are ages and not counts."""
 
 
-class Top(NamedTuple):
-    """The top of a sheet, with each line's clean cells."""
+class Part(NamedTuple):
+    """The top of a table, of which a sheet may have several in a stack. Cells are by line."""
 
-    titles: dict[int, list[Any]]
+    above: dict[int, list[Any]]
+    """The titles, or the lines between the last table's data and this one's header."""
     header: dict[int, list[Any]]
-    first: int
-    """The line after the header."""
 
 
-def find_top(cells: pd.DataFrame, request: Request) -> Top | None:
-    """Split the first lines at the header; None if they have no numbers."""
+def find_top(cells: pd.DataFrame, request: Request) -> tuple[Part, int] | None:
+    """A sheet's titles and header, and the line after those; None if its top has no numbers."""
     given = sorted(as_names(request.header))
     head = cells.head(HEAD + max(given, default=0))
     rows, lines = as_rows(head), head.index.tolist()
@@ -133,9 +126,8 @@ def find_top(cells: pd.DataFrame, request: Request) -> Top | None:
         picked = [top + number - given[0] for number in given]
     else:
         names = [*request.named.values(), *request.by, *(request.columns or {})]
-        first = _first_data_row(
-            rows, {fold(name) for name in names if isinstance(name, str) and not is_sex(name)}
-        )
+        known = {fold(name) for name in names if isinstance(name, str) and not is_sex(name)}
+        first = _first_data_row(rows, known)
         if first is None:
             return None
         top, end = _header_rows(rows[: _with_uncounted(rows, first)])
@@ -146,7 +138,8 @@ def find_top(cells: pd.DataFrame, request: Request) -> Top | None:
                 '{header=[]}, {columns={0: "region", 1: "age", 2: "population"}}.'
             )
     titles = {lines[i]: rows[i] for i in range(top) if filled(rows[i])}
-    return Top(titles, {lines[i]: rows[i] for i in picked}, lines[end - 1] + 1 if end else lines[0])
+    after = lines[end - 1] + 1 if end else lines[0]
+    return Part(titles, {lines[i]: rows[i] for i in picked}), after
 
 
 def _given_rows(rows: Rows, given: list[int]) -> tuple[int, int]:
@@ -169,14 +162,11 @@ def _count(row: list[Any]) -> int:
 def _header_rows(above: Rows) -> tuple[int, int]:
     """Where the header begins and ends, among the rows above the first row of data."""
     end, lone_name = len(above), False
-    if all(_count(row) < 2 or is_statement(row) for row in above):  # A table of two columns.
+    is_wide = [_count(row) > 1 and not is_statement(row) for row in above]
+    if not any(is_wide):  # A table of two columns.
         end = max((i + 1 for i, row in enumerate(above) if filled(row[1:])), default=end)
     # A lone cell above the data is a heading, unless it names the column of labels.
-    while (
-        end
-        and _count(above[end - 1]) < 2
-        and any(_count(row) > 1 and not is_statement(row) for row in above[:end])
-    ):
+    while any(is_wide[:end]) and _count(above[end - 1]) < 2:
         row = above[end - 1]
         names_key = any(role_of(cell) in KEY_ROLES for cell in filled(row))
         if lone_name := names_key and _count(above[end - 2]) > 1:
@@ -265,20 +255,11 @@ def _is_axis(row: list[Any]) -> bool:
         is_data = sum(is_age_group(cell) for cell in row if not is_number(cell)) == 1
         return not is_data and (len(numbers) > 1 or row[0] is None)
     ages = [age.lower for cell in numbers if (age := read_age(cell))]
-    return (
-        len(ages) >= AXIS_AGES and ages[0] == 0 and set(np.diff(ages[:AXIS_AGES])) <= {1, 4, 5, 10}
-    )
+    widths = set(np.diff(ages[:AXIS_AGES]))
+    return len(ages) >= AXIS_AGES and ages[0] == 0 and widths <= {1, 4, 5, 10}
 
 
-class Part(NamedTuple):
-    """One of the tables that are stacked on a sheet."""
-
-    above: dict[int, list[Any]]
-    """The lines between the last table's data and this one's header."""
-    header: dict[int, list[Any]]
-
-
-def stacked_parts(top: Top, table: Table, keys: dict[int, str], counts: list[int]) -> list[Part]:
+def stacked_parts(top: Part, table: Table, keys: dict[int, str], counts: list[int]) -> list[Part]:
     """The first header, and each later one that names the same keys."""
     body, lines = table.body, list(top.header)
     stub = [j for j in body.columns if j < min(counts)] or list(keys)
@@ -286,12 +267,12 @@ def stacked_parts(top: Top, table: Table, keys: dict[int, str], counts: list[int
     anchor = max(anchors, default=len(lines) - 1)
     again = _repeats(table, anchor, stub, counts) if lines else np.arange(0)
     if not len(again):
-        return [Part(top.titles, top.header)]
+        return [top]
     # Lines above the first one that tells the columns apart speak of a whole block.
-    telling = [len(filled([row[j] for j in counts])) > 1 for row in table.header]
+    telling = [_count([row[j] for j in counts]) > 1 for row in table.header]
     first = min([anchor, *np.flatnonzero(telling).tolist()])
     peeled = {line: top.header[line] for line in lines[:first]}
-    parts = [Part(top.titles | peeled, {line: top.header[line] for line in lines[first:]})]
+    parts = [Part(top.above | peeled, {line: top.header[line] for line in lines[first:]})]
     rows, reached = _Rows(body), -1
     for position in again.tolist():
         start, end = position - anchor + first, min(position - anchor + len(lines), len(body))
@@ -327,7 +308,7 @@ def _repeats(table: Table, anchor: int, stub: list[int], counts: list[int]) -> n
     if any(table.body[j].dtype.kind in "iuf" and not is_number(row[j]) for j in counts if row[j]):
         return np.arange(0)
     for j in named or stub:
-        same &= marked(table.body[j], lambda cell, name=row[j]: _names_alike(cell, name))  # type: ignore[misc]
+        same &= marked(table.body[j], partial(_names_alike, row[j]))
         if not same.any():
             return np.arange(0)
     positions = np.flatnonzero(same)
@@ -337,31 +318,24 @@ def _repeats(table: Table, anchor: int, stub: list[int], counts: list[int]) -> n
     return positions[np.diff(positions, append=np.inf) > 1]  # Of a header's rows, the last.
 
 
-def _names_alike(cell: Any, name: Any) -> bool:
+def _names_alike(name: Any, cell: Any) -> bool:
     if name is None or is_blank(cell):
         return name is None and is_blank(cell)
     if isinstance(cell, str) and cell.isdigit():
         return cell == name
-    return (
-        fold(cell) == fold(name)
-        or role_of(name) in ("age", "sex", "time")
-        and role_of(cell) == role_of(name)
-    )
+    role = role_of(name)
+    return fold(cell) == fold(name) or (role in ("age", "sex", "time") and role_of(cell) == role)
 
 
 def _heads_alike(cells: list[Any], first: list[Any], named: bool) -> bool:
     """Whether cells over the counts are a header's, and not counts."""
     if list(map(str, cells)) == list(map(str, first)):
         return True
-    numbers = [cell for cell in cells if is_number(cell)]
-    if numbers:
-        return (
-            all(map(is_year, numbers))
-            and all(map(is_year, filter(is_number, first)))
-            and any(map(is_year, first))
-        )
+    if any(map(is_number, cells)):
+        numbers = filter(is_number, [*cells, *first])
+        return all(map(is_year, numbers)) and any(map(is_year, first))
     words = [cell for cell in filled(cells) if not is_missing_mark(cell)]
-    return len(words) >= (1 if named else max(len(filled(first)) / 2, 2))
+    return len(words) >= (1 if named else max(_count(first) / 2, 2))
 
 
 def _is_above_a_header(
@@ -370,7 +344,7 @@ def _is_above_a_header(
     """Whether a line is a title, a heading or a note, and not the last table's data."""
     cells = filled(row)
     if any(is_number(row[j]) or is_missing_mark(row[j]) for j in counts):
-        leads = [fold(filled(line)[0]) for line in first.above.values() if len(filled(line)) > 1]
+        leads = [fold(filled(line)[0]) for line in first.above.values() if _count(line) > 1]
         return is_statement(row) or fold(cells[0]) in leads
     tests: dict[str, Any] = {"age": is_age_group, "time": is_year, "sex": one_sex}
     return not any(tests[role](row[j]) for j, role in keys.items() if role in tests)
@@ -381,11 +355,6 @@ def side_by_side(header: Rows, columns: list[int]) -> list[list[int]]:
     for row in header:
         name = row[columns[0]]
         starts = [j for j in columns if row[j] is not None and fold(row[j]) == fold(name)]
-        if (
-            name is not None
-            and role_of(name) in KEY_ROLES
-            and len(starts) > 1
-            and min(np.diff(starts)) > 1
-        ):
+        if len(starts) > 1 and role_of(name) in KEY_ROLES and min(np.diff(starts)) > 1:
             return [[j for j in columns if a <= j < b] for a, b in pairwise([*starts, np.inf])]
     return [columns]

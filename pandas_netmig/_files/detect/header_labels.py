@@ -6,10 +6,10 @@ from typing import Any
 from pandas_netmig._files.cells import filled
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.layout import Labels
-from pandas_netmig._frames.age_labels import FILLER, read_age, unpacked
+from pandas_netmig._frames.age_labels import FILLER, is_date_for_age, read_age, unpacked
 from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words
 from pandas_netmig._frames.key_labels import sex_in_words, without_sex
-from pandas_netmig._frames.text import TOTAL, fold, is_unknown, words
+from pandas_netmig._frames.text import TOTAL, fold, fold_header, is_unknown, words
 from pandas_netmig._frames.times import date_within, is_serial, is_year, read_time, year_and_month
 
 GROUP = "group"
@@ -27,14 +27,11 @@ def cell_labels(cell: Any) -> Labels:
         return {role: label for role, label in parts if _shows(role, {role: label})}
     if time := year_and_month(cell) or is_year(cell) and read_time(cell):
         return {"time": time}
-    whole = read_age(cell)
-    if whole and whole.kind == "date" or is_serial(cell):
-        dated = _is_date(cell) or is_serial(cell)
-        return ({"age": cell} if whole and whole.kind == "date" else {}) | (
-            {"time": cell} if dated else {}
-        )
+    if (may_be_age := is_date_for_age(cell)) or is_serial(cell):
+        as_age = {"age": cell} if may_be_age else {}
+        return as_age | ({"time": cell} if _is_date(cell) or is_serial(cell) else {})
     labels: Labels = {}
-    text = _parted(cell)
+    text = fold_header(cell)
     if date := date_within(text):
         labels["time"], text = date, text.replace(date, " ")
     elif _is_date(cell) and not isinstance(read_time(cell), int) and not sex_in_words(cell):
@@ -44,18 +41,15 @@ def cell_labels(cell: Any) -> Labels:
     text = text.strip(" _-.,") if labels else text
     if is_unknown(text) or is_unknown(" ".join(words(text)[-1:])):
         return labels | _unknown(text)
-    if sex := sex_in_words(cell) or sex_in_words(text):
-        rest = without_sex(text)
-        if re.search(r"\d", rest):
-            labels["sex"], text = sex, re.sub(r"\b(sexes|sex)\b", "", rest.replace("_", " "))
-        elif sex in ("female", "male"):
-            labels["sex"], text = sex, without_sex(text, sex)
-        elif found := _LETTER.search(text):  # As in F_TOTAL.
-            labels["sex"], text = found[0], _LETTER.sub(" ", text, count=1)
-        else:
-            labels["sex"] = sex
-    elif found := _LETTER.search(text):
+    sex = sex_in_words(cell) or sex_in_words(text)
+    if sex and re.search(r"\d", rest := without_sex(text)):
+        labels["sex"], text = sex, re.sub(r"\b(sexes|sex)\b", "", rest.replace("_", " "))
+    elif sex in ("female", "male"):
+        labels["sex"], text = sex, without_sex(text, sex)
+    elif found := _LETTER.search(text):  # As in F04, and in F_TOTAL.
         labels["sex"], text = found[0], _LETTER.sub(" ", text, count=1)
+    elif sex:
+        labels["sex"] = sex
     if packed := re.fullmatch(r"sp\.pop\.(\d\d)(\d\d)\W*", text):
         text = f"{packed[1]}-{packed[2]}"
     age = read_age(text := text.strip(" _.,:"))
@@ -73,11 +67,6 @@ def _unknown(text: str) -> Labels:
     if ages := re.search(r"\d+ ?[-_] ?\d+|\d+ ?(\+|plus)?", text):
         return {"sex": "unknown", "age": ages[0]}
     return dict.fromkeys(roles_in_words(text) & {"sex", "age"} or ["sex", "age"], "unknown")
-
-
-def _parted(cell: Any) -> str:
-    """A header as plain text, with a space between words run together as in ``PopMale``."""
-    return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(cell)))
 
 
 def _is_date(cell: Any) -> bool:
@@ -98,7 +87,7 @@ def possible_counts(table: Table, columns: list[int]) -> list[int]:
 
 def says_more(cell: Any) -> bool:
     """Whether a header has words beside those for people and their sex, age and time."""
-    rest = set(words(without_sex(_parted(cell)))) - FILLER - TOTAL
+    rest = set(words(without_sex(fold_header(cell)))) - FILLER - TOTAL
     return any(len(word) > 2 and not role_of(word) and not read_age(f"5 {word}") for word in rest)
 
 
@@ -180,5 +169,5 @@ def _shows(role: str, own: Labels) -> bool:
     if role != "age":
         return own.get(role, "total") not in ("total", "unknown")
     age = read_age(own.get("age"))
-    is_date = age is not None and age.kind == "date" and "time" not in own
+    is_date = is_date_for_age(own.get("age")) and "time" not in own
     return age is not None and (0 <= age.lower < 1000 or age.kind == "infant" or is_date)

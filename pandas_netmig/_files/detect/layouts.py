@@ -1,7 +1,7 @@
 """Putting a table's layout together from the user's arguments and what the detectors find."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -16,7 +16,6 @@ from pandas_netmig._files.detect.counts import names_counts
 from pandas_netmig._files.detect.header import (
     Part,
     Table,
-    Top,
     find_top,
     is_statement,
     side_by_side,
@@ -37,7 +36,7 @@ class Found(NamedTuple):
     """A table whose header is known."""
 
     sheet: Sheet
-    top: Top
+    top: Part
     table: Table
 
 
@@ -46,15 +45,14 @@ def find_tables(sheet: Sheet, request: Request) -> Iterator[Found]:
     cells = _without_skipped(sheet.top, request)
     if len(cells) < min(len(sheet.top), HEAD) or request.header is not None:
         cells = _without_skipped(sheet.whole(), request)
-    top = find_top(cells, request) if len(cells) else None
-    if top is None:
+    start = find_top(cells, request) if len(cells) else None
+    if start is None:
         return
+    top, first = start
     header = list(top.header.values())
-    counts = [
-        j for j in cells.columns if _names_the_counts([row[j] for row in header[-1:]], request)
-    ]
-    body = sheet.typed(top.first, counts) if counts and request.na_values is None else None
-    body = _without_skipped(sheet.whole().loc[top.first :] if body is None else body, request)
+    counts = [j for j in cells.columns if header and _names_the_counts(header[-1][j], request)]
+    body = sheet.typed(first, counts) if counts and request.na_values is None else None
+    body = _without_skipped(sheet.whole().loc[first:] if body is None else body, request)
     body = body.head(request.nrows) if request.nrows is not None else body
     header = [row + [None] * (body.shape[1] - len(row)) for row in header]
     table = _unpacked(Table(header, body))
@@ -65,22 +63,19 @@ def find_tables(sheet: Sheet, request: Request) -> Iterator[Found]:
         yield Found(sheet, top, _with_missing(Table(table.header, table.body[columns]), request))
 
 
-def _names_the_counts(cells: list[Any], request: Request) -> bool:
+def _names_the_counts(name: Any, request: Request) -> bool:
+    if name is None:
+        return False
     given = request.named.get("population")
-    return any(
-        fold(cell) == fold(given) if given is not None else names_counts(cell, request.kind)
-        for cell in filled(cells)
-    )
+    return names_counts(name, request.kind) if given is None else fold(name) == fold(given)
 
 
 def _without_skipped(cells: pd.DataFrame, request: Request) -> pd.DataFrame:
     if isinstance(request.skiprows, Integral):
         return cells.loc[int(request.skiprows) + 1 :]
-    return (
-        cells
-        if request.skiprows is None
-        else cells.loc[[not request.skips(line) for line in cells.index]]
-    )
+    if request.skiprows is None:
+        return cells
+    return cells.loc[[not request.skips(line) for line in cells.index]]
 
 
 def _with_missing(table: Table, request: Request) -> Table:
@@ -90,9 +85,8 @@ def _with_missing(table: Table, request: Request) -> Table:
         return table
 
     def marked_missing(cell: Any) -> Any:
-        return (
-            ".." if not is_blank(cell) and any(same_label(cell, mark) for mark in marks) else cell
-        )
+        is_marked = not is_blank(cell) and any(same_label(cell, mark) for mark in marks)
+        return ".." if is_marked else cell
 
     keys = named_keys(table, request)
     columns = {
@@ -123,14 +117,9 @@ _THOUSANDS = re.compile(
 
 
 def table_constants(
-    table: Table,
-    titles: Iterable[list[Any]],
-    has: dict[str, Any],
-    request: Request,
-    sheet: str | None,
+    table: Table, titles: list[list[Any]], has: dict[str, Any], request: Request, sheet: str | None
 ) -> Labels:
     """``has`` names the table's own keys. A ``sheet`` is given where it is one of several."""
-    titles = list(titles)
     headers = {fold(cell) for row in table.header for cell in filled(row) if not is_year(cell)}
     given = {
         role: label
@@ -233,17 +222,14 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
     ).best()
     given = set(next(iter(outlined.labels.values()), ()))
     columns = columns.beside(given, outlined.column, data, request)
-    constants = table_constants(
-        table, parts[0].above.values(), columns.has | {role: role for role in given}, request, sheet
-    )
+    has = columns.has | {role: role for role in given}
+    constants = table_constants(table, list(parts[0].above.values()), has, request, sheet)
     layouts = []
     for number, (header, own) in enumerate(tables):
         own_columns = columns.under(own, request) if number else columns
-        kept = (
-            own.body.index.difference(list(outlined.headings))
-            if outlined.headings
-            else own.body.index
-        )
+        kept = own.body.index
+        if outlined.headings:
+            kept = kept.difference(list(outlined.headings))
         blocks = list(_blocks(kept, outlined.labels))
         own_totals = data.index[totals].union(outlined.totals).intersection(kept).tolist()
         described = own_columns.described(merged)
@@ -256,15 +242,8 @@ def _by_header(parts: Sequence[Part], data: pd.DataFrame) -> list[tuple[list[int
     """The data under each distinct header, with the lines where that first stands."""
     if len(parts) == 1:
         return [(list(parts[0].header), Table(list(parts[0].header.values()), data))]
-    texts = [
-        str(
-            [
-                [fold(cell) for cell in row[data.columns[0] : data.columns[-1] + 1]]
-                for row in part.header.values()
-            ]
-        )
-        for part in parts
-    ]
+    columns = slice(data.columns[0], data.columns[-1] + 1)
+    texts = [[list(map(fold, row[columns])) for row in part.header.values()] for part in parts]
     firsts = np.array([texts.index(text) for text in texts])
     under = firsts[np.searchsorted([min(part.header) for part in parts], data.index) - 1]
     return [
@@ -293,10 +272,8 @@ def _lone_lines(body: pd.DataFrame, lines: Lines) -> dict[int, list[Any]]:
     """The lines among the data that have a heading's one cell, or its code and its name."""
     last = np.flatnonzero(lines.counted | lines.uncounted)[-1]
     positions = np.flatnonzero(~lines.counted[:last])
-    rows, lone = body.iloc[positions], {}
-    for position, line, row in zip(
-        positions, rows.index, rows.to_numpy(dtype=object).tolist(), strict=True
-    ):
+    rows, lone = body.iloc[positions].to_numpy(dtype=object).tolist(), {}
+    for position, line, row in zip(positions, body.index[positions], rows, strict=True):
         cells = len(filled([clean(cell) for cell in row]))
         if cells == 1 or cells == 2 and not lines.uncounted[position]:
             lone[line] = row
