@@ -17,6 +17,7 @@ from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK
 from pandas_netmig._frames.text import (
     TOTAL,
     Relabel,
+    as_cases,
     fold,
     is_blank,
     is_mapped,
@@ -25,7 +26,7 @@ from pandas_netmig._frames.text import (
     vocabulary,
     words,
 )
-from pandas_netmig._frames.times import month_number
+from pandas_netmig._frames.times import month_number, serial_date
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats
 
@@ -52,6 +53,8 @@ _UP_TO = re.compile(
 )
 _THAN = vocabulary("than als que dan an nez")
 _SUMMARY = vocabulary("median mean average mediana media moyen durchschnittsalter ratio dependency")
+_FIRST_SERIAL, _LAST_SERIAL = datetime.date(2000, 1, 1), datetime.date(2050, 1, 1)
+"""The dates whose serial numbers are taken for ages that a spreadsheet turned into dates."""
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _INFANTS = vocabulary(
     "infant infants newborn newborns baby babies sauglinge nourrissons lactantes zuigelingen"
@@ -82,6 +85,16 @@ class Reading:
     part: tuple[float, float] = (0, 1)
     """For an infant, the exact ages."""
 
+    @property
+    def end(self) -> float:
+        """The exact age at which the group ends, a bare number being a single year."""
+        return self.lower + 1 if self.kind == "bare" else self.upper
+
+    @property
+    def is_wide_range(self) -> bool:
+        """Whether the label is a range of two different numbers, such as ``0-4``."""
+        return self.kind == "range" and self.upper > self.lower + 1
+
 
 @lru_cache(maxsize=4096, typed=True)
 def read_age(label: object) -> Reading | None:
@@ -90,18 +103,14 @@ def read_age(label: object) -> Reading | None:
         return Reading("blank")
     if isinstance(label, bool | np.bool_):
         return None
-    if (day := _serial_day(label)) is not None:
+    if (day := serial_date(label)) and _FIRST_SERIAL <= day <= _LAST_SERIAL:
         label = day
     if isinstance(label, Real):
         # No age or code is this large, and infinity is not a label.
         return Reading("bare", float(label)) if abs(label) < 1e9 else None  # type: ignore[operator]
     if isinstance(label, pd.Interval):
-        numeric = isinstance(label.left, Real)
-        return (
-            _interval(label.left, label.right, label.closed_left, label.closed_right)
-            if numeric
-            else None
-        )
+        ends = (label.left, label.right, label.closed_left, label.closed_right)
+        return _interval(*ends) if isinstance(label.left, Real) else None
     if isinstance(label, datetime.date | np.datetime64):
         date = pd.Timestamp(label)
         return _date(date.month, date.day, date.year)
@@ -109,14 +118,6 @@ def read_age(label: object) -> Reading | None:
     if re.fullmatch(r"-[19]", text):
         return Reading("bare", float(text))
     return _bracketed(text) or _date_text(text) or _phrase(text)
-
-
-def _serial_day(label: object) -> datetime.date | None:
-    """The date that a spreadsheet writes as its days since 1900, from 2000 to 2050."""
-    found = re.fullmatch(r"(\d{5})(\.0)?", str(label).strip())
-    if found is None or not 36526 <= int(found[1]) <= 54789:
-        return None
-    return datetime.date(1899, 12, 30) + datetime.timedelta(int(found[1]))
 
 
 def _interval(left: float, right: float, has_left: bool, has_right: bool) -> Reading | None:
@@ -153,11 +154,9 @@ def _date_text(text: str) -> Reading | None:
     if len(names) != 1 or len(numbers) != 1 or names[0] in FILLER:
         return None
     month, number = month_number(names[0]), int(numbers[0]) % 100
-    return (
-        None
-        if month is None
-        else Reading("date", pairs=((min(month, number), max(month, number)),))
-    )
+    if month is None:
+        return None
+    return Reading("date", pairs=((min(month, number), max(month, number)),))
 
 
 def _phrase(text: str) -> Reading | None:
@@ -179,9 +178,8 @@ def _phrase(text: str) -> Reading | None:
             return Reading("rest")
         total = text in ("_t", "t", "tt") or said & TOTAL and not said - TOTAL - FILLER
         return Reading("total") if total else None
-    if said - FILLER - _OPEN - _UNDER - _THAN - _UP_TO_WORDS or re.search(
-        r"[^\w\s.,:'<>=+&/()-]", text
-    ):
+    unknown_words = said - FILLER - _OPEN - _UNDER - _THAN - _UP_TO_WORDS
+    if unknown_words or re.search(r"[^\w\s.,:'<>=+&/()-]", text):
         return None
     under = bool(said & _UNDER) or "<" in text
     if len(numbers) == 2:
@@ -201,14 +199,11 @@ def _in_part_of_a_year(text: str, said: set[str]) -> Reading | None:
         found = _phrase(re.sub(rf"\b({'|'.join(units)})\b", "", text))
         if found is None or math.isinf(found.upper):
             return None
-        lower, upper = found.lower, found.lower + 1 if found.kind == "bare" else found.upper
+        lower, upper = found.lower, found.end
         if lower % per_year == upper % per_year == 0:
             return Reading("exact", lower // per_year, upper // per_year)
-        return (
-            Reading("infant", part=(lower / per_year, upper / per_year))
-            if upper <= per_year
-            else None
-        )
+        part = (lower / per_year, upper / per_year)
+        return Reading("infant", part=part) if upper <= per_year else None
     return None
 
 
@@ -294,9 +289,7 @@ def age_bounds(label: object) -> tuple[float, float] | None:
     reading = read_age(label)
     if reading is None or math.isnan(reading.lower):
         return None
-    return reading.lower, round(
-        reading.lower + 1 if reading.kind == "bare" else reading.upper, AGE_PLACES
-    )
+    return reading.lower, round(reading.end, AGE_PLACES)
 
 
 def parse_ages(
@@ -316,14 +309,9 @@ def parse_ages(
     unread = [one is None or one.kind == "infant" and not infants for one in found]
     _refuse(labels, unread, "These labels are not understood as ages")
     readings = _with_codes([one for one in found if one is not None])
-    whole = [
-        not (one.lower % 1 > 0 or one.lower < 0 or math.isfinite(one.upper) and one.upper % 1)
-        for one in readings
-    ]
-    _refuse(labels, [not one for one in whole], "Ages must be whole years, zero or more")
-    _refuse(
-        labels, [one.lower > OLDEST_AGE for one in readings], f"Ages over {OLDEST_AGE} are refused"
-    )
+    _refuse(labels, list(map(_is_not_whole, readings)), "Ages must be whole years, zero or more")
+    too_old = [one.lower > OLDEST_AGE for one in readings]
+    _refuse(labels, too_old, f"Ages over {OLDEST_AGE} are refused")
     if may_be_codes and not _maps_any_age(labels, readings, mapping):
         _ask_about_codes(readings)
     readings = _settle_bare(_settle_tops(_settle_dates(labels, _settle_ranges(readings))))
@@ -332,12 +320,14 @@ def parse_ages(
     return AgeLabels(lower, upper, np.array([one.kind for one in readings], dtype=str))
 
 
+def _is_not_whole(age: Reading) -> bool:
+    return age.lower < 0 or age.lower % 1 > 0 or (math.isfinite(age.upper) and age.upper % 1 > 0)
+
+
 def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
     if any(wrong):
         cases = [label for label, bad in zip(labels, wrong, strict=True) if bad]
-        raise refusal(
-            cause, pd.DataFrame({"age": pd.Series(cases, dtype=object)}), _MAP, "unread_ages"
-        )
+        raise refusal(cause, as_cases("age", cases), _MAP, "unread_ages")
 
 
 def unpacked(labels: Sequence[Any], *, in_header: bool = False) -> list[Any]:
@@ -434,21 +424,14 @@ def _ask_about_codes(readings: list[Reading]) -> None:
 
 def _settle_ranges(readings: list[Reading]) -> list[Reading]:
     """Read 0-5, 5-10, ... as ranges that stop short of their second number."""
-    ends = sorted(
-        {one.upper - 1 for one in readings if one.kind == "range" and one.upper > one.lower + 1}
-    )
+    ends = sorted({one.upper - 1 for one in readings if one.is_wide_range})
     starts = {one.lower for one in readings if one.kind not in ("bare", "over")}
     touching = [end in starts for end in ends]
     if not (any(touching) and all(touching[:-1])) or len(ends) > 1 and not touching[0]:
         return readings
     if not touching[-1] and ends[-1] + 1 in starts:
         return readings
-    return [
-        replace(one, upper=one.upper - 1)
-        if one.kind == "range" and one.upper > one.lower + 1
-        else one
-        for one in readings
-    ]
+    return [replace(one, upper=one.upper - 1) if one.is_wide_range else one for one in readings]
 
 
 def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Reading]:
@@ -458,7 +441,7 @@ def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Readin
         return readings
     fixed = [one for one in readings if one.lower >= 0]
     starts = {one.lower for one in fixed} | {a for i in dates for a, _ in readings[i].pairs}
-    ends = {one.lower + 1 if one.kind == "bare" else one.upper for one in fixed}
+    ends = {one.end for one in fixed}
     ends |= {b + 1 for i in dates for _, b in readings[i].pairs} | {min(starts, default=0)}
     settled = list(readings)
     for i in dates:
@@ -467,22 +450,16 @@ def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Readin
             settled[i] = Reading("exact", fitting[0][0], fitting[0][1] + 1)
     cause = "These ages are dates, and the other groups do not show which ranges they were"
     _refuse(labels, [one.kind == "date" for one in settled], cause)
-    restored = some(
-        [f"{labels[i]} as {age_label(settled[i].lower, settled[i].upper)}" for i in dates]
-    )
-    warn(
-        "ages_from_dates", f"Ages that a spreadsheet turned into dates were read back: {restored}."
-    )
+    pairs = [f"{labels[i]} as {age_label(settled[i].lower, settled[i].upper)}" for i in dates]
+    text = f"Ages that a spreadsheet turned into dates were read back: {some(pairs)}."
+    warn("ages_from_dates", text)
     return settled
 
 
 def _settle_tops(readings: list[Reading]) -> list[Reading]:
     """Start "over 85" and "the open class" where the others end; end "up to 5" where they start."""
     starts = {one.lower for one in readings}
-    ends = {
-        one.lower + 1 if one.kind == "bare" else one.upper for one in readings if one.lower >= 0
-    }
-    ends -= {math.inf}
+    ends = {one.end for one in readings if one.lower >= 0} - {math.inf}
     settled = []
     for one in readings:
         if one.kind == "over" and one.lower + 1 in ends:
@@ -501,9 +478,7 @@ def _settle_bare(readings: list[Reading]) -> list[Reading]:
     ranges = [one for one in readings if one.lower >= 0 and one.kind != "bare"]
     starts = np.array(sorted(bare | {one.lower for one in ranges}))
     steps = np.diff(starts)
-    singles = any(age + 1 in bare for age in bare if age) or sum(map(bool, ranges)) > max(
-        len(bare), 2
-    )
+    singles = any(age + 1 in bare for age in bare if age) or len(ranges) > max(len(bare), 2)
     uppers = {}
     for i, age in enumerate(starts):
         if age not in bare:

@@ -12,8 +12,10 @@ from pandas_netmig._frames.groups import factorize
 from pandas_netmig._frames.text import (
     TOTAL,
     Relabel,
+    as_cases,
     fold,
     is_unknown,
+    label_key,
     relabelled,
     vocabulary,
     words,
@@ -85,10 +87,7 @@ def without_sex(text: str, sex: str | None = None) -> str:
 
 def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
     """Read the distinct labels of a sex column as female, male, total or unknown."""
-    texts = [
-        re.sub(r"^0*(\d)(\.0)?$", r"\1", fold(one)).strip("._")
-        for one in relabelled(labels, mapping, "sex_labels")
-    ]
+    texts = [label_key(one).strip("._") for one in relabelled(labels, mapping, "sex_labels")]
     known = dict(_LETTERS)
     if "h" in texts and "f" not in texts:
         known["m"] = "female"
@@ -97,7 +96,7 @@ def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
     if "v" in texts and "m" in texts:
         raise _unclear(labels, "M and V are men and women in Dutch, but the reverse in Spanish")
     codes = sorted(set(texts) & set(_CODES))
-    if codes and "0" in codes and "2" not in codes and len(codes) == len(set(texts)):
+    if "0" in codes and "2" not in codes and len(codes) == len(set(texts)):
         raise _unclear(labels, "Sex is coded 0 and 1, and either could be the women")
     sexes = [(known | _CODES).get(text) or sex_in_words(text) for text in texts]
     if None in sexes:
@@ -123,9 +122,8 @@ def sexes_in_ages(ages: pd.Series) -> pd.Categorical | None:
     ]
     if not {"female", "male"} <= set(sexes):
         return None
-    return pd.Categorical([sex if sex in ("female", "male") else "total" for sex in sexes]).take(
-        codes
-    )
+    known = [sex if sex in ("female", "male") else "total" for sex in sexes]
+    return pd.Categorical(known).take(codes)
 
 
 def sex_column(column: pd.Series) -> pd.Categorical:
@@ -135,7 +133,7 @@ def sex_column(column: pd.Series) -> pd.Categorical:
 
 
 def _unclear(labels: Sequence[Any], cause: str) -> Exception:
-    return refusal(cause, pd.DataFrame({"sex": pd.Series(list(labels), dtype=object)}), _MAP)
+    return refusal(cause, as_cases("sex", labels), _MAP)
 
 
 _SPACES = str.maketrans(

@@ -57,11 +57,10 @@ def parse_numbers(
         unknown = Message(
             "pass {marks}" if in_file else "leave them empty", marks=Argument("na_values", marks)
         )
+        rows = wrong[codes]
         raise refusal(
             f"{column.name or 'A column'} has values that are not numbers",
-            pd.DataFrame(
-                {"row": column.index[wrong[codes]].to_list(), "value": cells[codes[wrong[codes]]]}
-            ),
+            pd.DataFrame({"row": column.index[rows].to_list(), "value": cells[codes[rows]]}),
             "Correct them, or " + unknown + " if they are not known.",
         )
     return values[codes]

@@ -125,18 +125,22 @@ def relabelled(labels: Sequence[Any], mapping: Relabel, name: str) -> list[Any]:
         raise NetmigError(
             Argument(name) + " must be a dict from your labels to ours, or a function."
         )
-    known = {_code(key): value for key, value in mapping.items()}
-    return [known.get(_code(label), label) for label in labels]
+    known = {label_key(key): value for key, value in mapping.items()}
+    return [known.get(label_key(label), label) for label in labels]
 
 
 def same_label(one: object, other: object) -> bool:
     """Whether a user's label is the file's, in which 1 and "01" are the same."""
-    return _code(one) == _code(other)
+    return label_key(one) == label_key(other)
 
 
 def is_mapped(label: object, mapping: Relabel) -> bool:
     """Whether the user's mapping speaks for a label."""
-    return callable(mapping) or mapping is not None and _code(label) in map(_code, mapping.keys())
+    return (
+        callable(mapping)
+        or mapping is not None
+        and label_key(label) in map(label_key, mapping.keys())
+    )
 
 
 def _applied(function: Callable[[Any], Any], label: Any) -> Any:
@@ -147,7 +151,8 @@ def _applied(function: Callable[[Any], Any], label: Any) -> Any:
         return label
 
 
-def _code(label: object) -> str:
+def label_key(label: object) -> str:
+    """A label as ``fold`` leaves it, in which 1, 1.0 and "01" are the same."""
     return re.sub(r"^0*(\d+)(\.0)?$", r"\1", fold(label))
 
 
@@ -179,6 +184,11 @@ def says_total(label: object) -> bool:
 def is_unknown(label: object) -> bool:
     """Whether a label says that the value was not stated."""
     return _UNKNOWN.search(fold(label).replace("_", " ")) is not None
+
+
+def as_cases(name: str, labels: Sequence[Any]) -> pd.DataFrame:
+    """Some labels as the cases of a refusal, each with the type that it had."""
+    return pd.DataFrame({name: pd.Series(list(labels), dtype=object)})
 
 
 def printable(label: object) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from pandas_netmig._errors import Message, refusal, some, warn
 from pandas_netmig._frames.groups import factorize
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.text import fold, is_blank, words
+from pandas_netmig._frames.text import as_cases, fold, is_blank, words
 
 Time: TypeAlias = int | float | pd.Timestamp
 
@@ -66,7 +66,7 @@ def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[
         unread = [label for label, time in zip(labels, times, strict=True) if time is None]
         raise refusal(
             "These times are not understood",
-            pd.DataFrame({"time": pd.Series(unread, dtype=object)}),
+            as_cases("time", unread),
             Message(
                 "Write each as a year (2010) or a date with its century (2010-04-01), or say what "
                 "it means with {prepare(time_labels={label: 2010})}."
@@ -79,14 +79,13 @@ def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[
 def time_column(column: pd.Series, *, midpoints: bool = False) -> pd.Index:
     """Read a whole column of times; with ``midpoints``, 1990-1994 is its middle year."""
     codes, labels = factorize(column)
-    ranges = [
-        re.fullmatch(r"(\d{4}) ?[-/] ?(\d{4})", fold(label)) if midpoints else None
-        for label in labels
-    ]
-    cells = [
-        (int(s[1]) + int(s[2])) / 2 if s else label for s, label in zip(ranges, labels, strict=True)
-    ]
+    cells = list(map(_midpoint, labels) if midpoints else labels)
     return pd.Index(parse_times(cells)).take(codes)
+
+
+def _midpoint(label: Any) -> Any:
+    span = re.fullmatch(r"(\d{4}) ?[-/] ?(\d{4})", fold(label))
+    return (int(span[1]) + int(span[2])) / 2 if span else label
 
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?) ?([./-]) ?(\d\d?) ?[./-] ?(\d{4})( \d\d?:\d\d.*)?")
@@ -127,21 +126,23 @@ def date_within(text: str) -> str | None:
 
 def from_serials(labels: Sequence[Any]) -> list[Any]:
     """Read a spreadsheet's serial numbers as dates, where every label is one."""
-    if not labels or not all(map(is_serial, labels)):
+    dates = list(map(serial_date, labels))
+    if not dates or None in dates:
         return list(labels)
-    dates = [_SERIAL_ZERO + datetime.timedelta(int(float(label))) for label in labels]
     pairs = [f"{label} as {date}" for label, date in zip(labels, dates, strict=True)]
     warn("serial_dates", f"A spreadsheet's serial numbers were read as dates: {some(pairs)}.")
-    return list(dates)
+    return dates
 
 
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
 
 
-def is_serial(label: Any) -> bool:
-    """Whether a label could be a spreadsheet's count of days, from 1908 to 2091."""
+def serial_date(label: Any) -> datetime.date | None:
+    """The date, if a label could be a spreadsheet's count of days from 1908 to 2091."""
     found = re.fullmatch(r"(\d{4,5})(\.0)?", str(label).strip())
-    return found is not None and 3000 <= int(found[1]) <= 70_000
+    if found is None or not 3000 <= int(found[1]) <= 70_000:
+        return None
+    return _SERIAL_ZERO + datetime.timedelta(int(found[1]))
 
 
 def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
@@ -151,10 +152,9 @@ def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
         return
     # No two censuses are half a century apart: 90 and 00 are ten years.
     if small[-1] < 100 and max(np.diff(small)) > 50:
-        cases = pd.DataFrame({"time": pd.Series(list(labels), dtype=object)})
         raise refusal(
             "These years seem to lack their century",
-            cases,
+            as_cases("time", labels),
             Message("Write them in full, or map them with {prepare(time_labels=)}."),
         )
     if small[0] > 0:
@@ -209,10 +209,8 @@ def _text(text: str, dayfirst: bool) -> Time | None:
     if found := _DAY_AND_MONTH.fullmatch(text):
         day, month = (found[1], found[3]) if dayfirst else (found[3], found[1])
         return _date(found[4], month, day)
-    if found := re.fullmatch(r"(\d{4})[ -]?(?:[qkt]|kw0)([1-4])", text):
-        return _date(found[1], 3 * int(found[2]) - 2)
-    if found := re.fullmatch(r"(\d{4})\. ?([1-4])/4", text):
-        return _date(found[1], 3 * int(found[2]) - 2)
+    if found := re.fullmatch(r"(\d{4})(?:[ -]?(?:[qkt]|kw0)([1-4])|\. ?([1-4])/4)", text):
+        return _date(found[1], 3 * int(found[2] or found[3]) - 2)  # A quarter.
     if found := re.fullmatch(r"(\d{4})jj00", text):
         return int(found[1])
     numbers = re.findall(r"\d+", re.sub(r"\(\d\)|\[\d\]", "", text))

@@ -10,7 +10,7 @@ from pandas_netmig._frames.age_labels import FILLER, is_date_for_age, read_age, 
 from pandas_netmig._frames.column_names import KEY_ROLES, names_no_count, role_of, roles_in_words
 from pandas_netmig._frames.key_labels import sex_in_words, without_sex
 from pandas_netmig._frames.text import TOTAL, fold, fold_header, is_unknown, words
-from pandas_netmig._frames.times import date_within, is_serial, is_year, read_time, year_and_month
+from pandas_netmig._frames.times import date_within, is_year, read_time, serial_date, year_and_month
 
 GROUP = "group"
 """The key that a line of headers or a heading gives, where it plays no role."""
@@ -27,9 +27,9 @@ def cell_labels(cell: Any) -> Labels:
         return {role: label for role, label in parts if _shows(role, {role: label})}
     if time := year_and_month(cell) or is_year(cell) and read_time(cell):
         return {"time": time}
-    if (may_be_age := is_date_for_age(cell)) or is_serial(cell):
+    if (may_be_age := is_date_for_age(cell)) or serial_date(cell):
         as_age = {"age": cell} if may_be_age else {}
-        return as_age | ({"time": cell} if _is_date(cell) or is_serial(cell) else {})
+        return as_age | ({"time": cell} if _is_date(cell) or serial_date(cell) else {})
     labels: Labels = {}
     text = fold_header(cell)
     if date := date_within(text):
