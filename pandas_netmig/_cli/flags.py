@@ -6,7 +6,7 @@ Each flag that says how to read a file also comes with a prefix, for one file al
 import argparse
 import re
 import shlex
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from pandas_netmig._errors import Argument, Message
@@ -53,6 +53,14 @@ def _column(text: str) -> tuple[Any, Any]:
     return int(name) if name.isdigit() else name, None if meaning == "none" else labels
 
 
+def _repeatable(metavar: str, help: str, **options: Any) -> dict[str, Any]:
+    return {"action": "append", "metavar": metavar, "help": help, **options}
+
+
+def _parsed(read: Callable[[str], Any], metavar: str, help: str) -> dict[str, Any]:
+    return {"type": read, "metavar": metavar, "help": help}
+
+
 _FLAGS: dict[str, dict[str, Any]] = {
     **{
         role: {
@@ -62,23 +70,15 @@ _FLAGS: dict[str, dict[str, Any]] = {
         }
         for role in ROLES
     },
-    "by": {
-        "action": "append",
-        "metavar": "COLUMN",
-        "help": "a further column that splits the rows",
-    },
+    "by": _repeatable("COLUMN", "a further column that splits the rows"),
     "missing": {"choices": ["raise", "zero", "nan"], "help": "what absent rows mean"},
     "unknown_age": {"choices": ["prorate", "drop", "raise"]},
     "total_region": {"choices": ["drop", "keep"], "help": "for a region that sums the others"},
     "nested": {"choices": ["finest"], "help": "keep the lowest level of nested regions"},
     "duplicates": {"choices": ["raise", "sum"], "help": "for rows with the same keys"},
-    "age_labels": {
-        "type": _pairs,
-        "metavar": "PAIRS",
-        "help": "such as 1=0-4,2=5-9; int for single years",
-    },
-    "sex_labels": {"type": _pairs, "metavar": "PAIRS", "help": "such as 0=female,1=male"},
-    "time_labels": {"type": _pairs, "metavar": "PAIRS", "help": "such as 1=2000,12=2010"},
+    "age_labels": _parsed(_pairs, "PAIRS", "such as 1=0-4,2=5-9; int for single years"),
+    "sex_labels": _parsed(_pairs, "PAIRS", "such as 0=female,1=male"),
+    "time_labels": _parsed(_pairs, "PAIRS", "such as 1=2000,12=2010"),
     "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark: . or ,"},
     "dayfirst": {
         "action": argparse.BooleanOptionalAction,
@@ -87,32 +87,18 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "sheet": {"action": "append", "help": "a sheet of a workbook; may be repeated"},
     "encoding": {"help": "such as cp1250"},
     "sep": {"help": "the character between cells"},
-    "where": {
-        "action": "append",
-        "type": _pair,
-        "metavar": "COLUMN=LABEL",
-        "help": "keep these rows; may be repeated",
-    },
-    "skiprows": {
-        "type": _rows,
-        "metavar": "N",
-        "help": "lines to skip at the top, or a list counted from 0",
-    },
-    "header": {"type": _rows, "metavar": "N", "help": "the header's lines, such as 0,1; or none"},
-    "nrows": {"type": int, "metavar": "N", "help": "lines to read below the header"},
-    "na_values": {
-        "action": "append",
-        "metavar": "MARK",
-        "help": "a mark of a count that is not known",
-    },
-    "columns": {
-        "action": "append",
-        "type": _column,
-        "metavar": "COLUMN=WHAT",
-        "help": "what a column holds: F04=age:0-4,sex:female, or a role, or none",
-    },
+    "where": _repeatable("COLUMN=LABEL", "keep these rows; may be repeated", type=_pair),
+    "skiprows": _parsed(_rows, "N", "lines to skip at the top, or a list counted from 0"),
+    "header": _parsed(_rows, "N", "the header's lines, such as 0,1; or none"),
+    "nrows": _parsed(int, "N", "lines to read below the header"),
+    "na_values": _repeatable("MARK", "a mark of a count that is not known"),
+    "columns": _repeatable(
+        "COLUMN=WHAT",
+        "what a column holds: F04=age:0-4,sex:female, or a role, or none",
+        type=_column,
+    ),
 }
-READING = list(_FLAGS)
+"""The flags that say how to read a file, by the name of the reader's argument."""
 
 
 def flag_of(name: str, prefix: str = "") -> str:
@@ -165,7 +151,6 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         help="also write the result as .csv, .tsv, .xlsx or .parquet",
     )
     add("--cohorts", action="store_true", help="write a row for each cohort, not for each region")
-
     add("--report", metavar="FILE", help="also write an .html page with totals, plots and warnings")
     add("--inspect", action="store_true", help="show how each file is read, and estimate nothing")
     add_reading_flags(command, argv)
@@ -220,7 +205,7 @@ def in_flags(message: Message, known: Collection[str], prefix: str = "") -> Mess
         name = "population" if prefix and name in _COUNTS else name
         if name not in known:
             return str(argument)
-        return _with_value(name, flag_of(name, prefix if name in READING else ""), argument.value)
+        return _with_value(name, flag_of(name, prefix if name in _FLAGS else ""), argument.value)
 
     return message.reworded(Argument, worded)
 

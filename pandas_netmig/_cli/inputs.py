@@ -48,14 +48,11 @@ def populations(flags: Namespace, periods: list[str] | None) -> list[Input]:
     if beyond := numbers - {f"file{number + 1}" for number in range(count)}:
         raise NetmigError(f"There are flags for {some(sorted(beyond))}, but only {count} files.")
     shared |= {"times": periods} if count == 1 else {}
-    return [
-        Input(
-            path,
-            f"file{number}" * (count > 1),
-            shared | {"time": time} | reading_arguments(flags, f"file{number}"),
-        )
-        for number, (path, time) in enumerate(zip(flags.files, times, strict=False), 1)
-    ]
+    files = []
+    for number, (path, time) in enumerate(zip(flags.files, times, strict=False), 1):
+        arguments = shared | {"time": time} | reading_arguments(flags, f"file{number}")
+        files.append(Input(path, f"file{number}" if count > 1 else "", arguments))
+    return files
 
 
 def side_files(flags: Namespace) -> dict[str, Input]:

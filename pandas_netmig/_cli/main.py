@@ -19,8 +19,8 @@ from pandas_netmig._cli.inputs import (
     read_side_file,
     side_files,
 )
-from pandas_netmig._cli.output import check_target, drafted, printed, save
-from pandas_netmig._cli.report import Outcome, figures, page
+from pandas_netmig._cli.output import Outcome, check_target, drafted, printed, save
+from pandas_netmig._cli.report import figures, page
 from pandas_netmig._errors import Message, NetmigError, as_message, collecting
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.values import present
@@ -73,13 +73,13 @@ def _run(flags: Namespace, said: list[Message]) -> str:
     method = f"{flags.method} estimates from {ratios} survival ratios"
     method += " and each area's deaths" if flags.deaths else ""
     bands = [_band(result, keys, text) for text in flags.ages or []]
+    outcome = Outcome(result, totals, bands, keys, method, [Path(one).name for one in inputs])
     if flags.report:
-        outcome = Outcome(result, totals, bands, keys, method, [Path(one).name for one in inputs])
         pictures = figures(result)
         warnings = [str(in_flags(message, vars(flags))) for message in dict.fromkeys(said)]
         with drafted(Path(flags.report)) as draft:
             draft.write_text(page(outcome, pictures, warnings), encoding="utf-8")
-    return printed(totals, bands, keys, method, flags.level, flags.counts)
+    return printed(outcome, flags.level, flags.counts)
 
 
 def _band(result: pd.DataFrame, keys: list[str], text: str) -> pd.DataFrame:

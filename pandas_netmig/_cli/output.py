@@ -4,6 +4,7 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -28,18 +29,27 @@ _SHEET_ROWS = 2**20 - 1
 _FIGURES = ("net_migration", "ci_low", "ci_high")
 
 
-def printed(
-    totals: pd.DataFrame,
-    bands: Sequence[pd.DataFrame],
-    keys: Sequence[str],
-    method: str,
-    level: float,
-    counts: str,
-) -> str:
+@dataclass(frozen=True)
+class Outcome:
+    """What the command worked out."""
+
+    result: pd.DataFrame
+    totals: pd.DataFrame
+    bands: Sequence[pd.DataFrame]
+    keys: Sequence[str]
+    method: str
+    """In words."""
+    files: Sequence[str]
+
+
+def printed(outcome: Outcome, level: float, counts: str) -> str:
     """A table for each period, in whole persons, and then those of any bands of ages."""
-    interval = f"{level * 100:g}% calibrated intervals for {_covers(totals, counts)}"
-    tables = _tables(totals, keys, [f"{method.capitalize()}, with {interval}"])
-    return "\n\n".join(tables + [table for band in bands for table in _tables(band, keys, [])])
+    interval = f"{level * 100:g}% calibrated intervals for {_covers(outcome.totals, counts)}"
+    about = f"{outcome.method.capitalize()}, with {interval}"
+    tables = _tables(outcome.totals, outcome.keys, [about])
+    for band in outcome.bands:
+        tables += _tables(band, outcome.keys, [])
+    return "\n\n".join(tables)
 
 
 def _covers(totals: pd.DataFrame, counts: str) -> str:
@@ -57,11 +67,8 @@ def by_period(
     for (start, end), rows in totals.groupby(["start", "end"]):
         one = rows["ages"].nunique() == 1
         ages = f", ages {rows['ages'].iloc[0]} at the second census" if one else ""
-        yield (
-            f"Net migration, {period_name(start, end)}{ages}",
-            rows,
-            [*keys] if one else [*keys, "ages"],
-        )
+        labels = [*keys] if one else [*keys, "ages"]
+        yield f"Net migration, {period_name(start, end)}{ages}", rows, labels
 
 
 def signed(people: float) -> str:

@@ -4,8 +4,7 @@ import base64
 import io
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from html import escape
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from pandas_netmig._census.cohorts import unborn_rows
-from pandas_netmig._cli.output import by_period, signed
+from pandas_netmig._cli.output import Outcome, by_period, signed
 from pandas_netmig._extras import require
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.text import printable
@@ -57,19 +56,6 @@ _RATIOS = {
 }
 
 
-@dataclass(frozen=True)
-class Outcome:
-    """What the command worked out."""
-
-    result: pd.DataFrame
-    totals: pd.DataFrame
-    bands: Sequence[pd.DataFrame]
-    keys: Sequence[str]
-    method: str
-    """In words."""
-    files: Sequence[str]
-
-
 def figures(result: pd.DataFrame) -> str:
     """The plots of each period. They are drawn first, as they may have warnings for the page."""
     ends = result["end"].drop_duplicates().sort_values()
@@ -78,17 +64,15 @@ def figures(result: pd.DataFrame) -> str:
 
 def _pictures(result: pd.DataFrame, end: Any) -> Iterator[str]:
     count = result["region"].nunique() if "region" in result.columns else 1
-    rows = partial(_height, count)
-    plots: list[tuple[str, Callable[..., Any], float]] = [
-        ("Net migration by age", ages.age_profile, 4.2)
-    ]
+
+    def picture(text: str, plot: Callable[..., Any], height: float) -> str:
+        return _picture(f"Net migration by {text}", partial(plot, result, end=end), height)
+
     if count > 1:
-        plots.insert(0, ("Net migration by region", regions.ranked_regions, rows(55)))
-        plots.append(
-            ("Net migration by region and age", regions.heatmap, rows(style.MOST_ROWS) + 0.6)
-        )
-    for text, plot, height in plots:
-        yield _picture(text, partial(plot, result, end=end), height)
+        yield picture("region", regions.ranked_regions, _height(count, 55))
+    yield picture("age", ages.age_profile, 4.2)
+    if count > 1:
+        yield picture("region and age", regions.heatmap, _height(count, style.MOST_ROWS) + 0.6)
 
 
 def _height(count: int, most: int) -> float:
@@ -107,10 +91,8 @@ def _picture(text: str, plot: Callable[..., Any], height: float) -> str:
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
         plot(ax=figure.add_subplot())
         figure.savefig(file, format="svg", metadata={"Date": None})
-    return (
-        f'<img alt="{text}" '
-        f'src="data:image/svg+xml;base64,{base64.b64encode(file.getvalue()).decode()}">'
-    )
+    svg = base64.b64encode(file.getvalue()).decode()
+    return f'<img alt="{text}" src="data:image/svg+xml;base64,{svg}">'
 
 
 def page(outcome: Outcome, pictures: str, said: Sequence[str]) -> str:
@@ -118,13 +100,12 @@ def page(outcome: Outcome, pictures: str, said: Sequence[str]) -> str:
     totals = outcome.totals
     title = f"Net migration, {period_name(totals['start'].min(), totals['end'].max())}"
     source = ", ".join(outcome.files) or "the bundled Korean censuses"
+    listed = f"<ol>{_tags('li', said)}</ol>" if said else "<p>There were none.</p>"
     sections = {
         "Plots": pictures,
         "Method": _method(outcome),
         "What the interval covers": _interval(totals),
-        f"Warnings ({len(said)})": f"<ol>{_tags('li', said)}</ol>"
-        if said
-        else "<p>There were none.</p>",
+        f"Warnings ({len(said)})": listed,
         "Totals": _totals(outcome),
     }
     links = "".join(f'<a href="#part{i}">{name}</a>' for i, name in enumerate(sections))
@@ -151,12 +132,15 @@ def _tags(name: str, texts: Sequence[Any]) -> str:
     return "".join(f"<{name}>{_text(text)}</{name}>" for text in texts)
 
 
+def _number_tags(name: str, texts: Iterable[str]) -> str:
+    return "".join(f'<{name} class="number">{text}</{name}>' for text in texts)
+
+
 def _lead(totals: pd.DataFrame) -> str:
     gains, losses = (totals["ci_low"] > 0).sum(), (totals["ci_high"] < 0).sum()
     return (
         f"Positive numbers are net in-migration. Totals whose {_level(totals)} interval "
-        "shows a gain: "
-        f"{gains:,} of {len(totals):,}; a loss: {losses:,}."
+        f"shows a gain: {gains:,} of {len(totals):,}; a loss: {losses:,}."
     )
 
 
@@ -208,21 +192,13 @@ def _table(rows: pd.DataFrame, keys: Sequence[str]) -> str:
         "Upper limit": list(map(signed, rows["ci_high"])),
         "Rate": ["" if pd.isna(one) else f"{one:+.1%}" for one in divide(net, people)],
     }
-    head = _tags(
-        "th", [str(key).capitalize() if key in ("region", "ages") else key for key in keys]
-    )
-    head += "".join(f'<th class="number">{name}</th>' for name in figures)
+    names = [str(key).capitalize() if key in ("region", "ages") else key for key in keys]
+    head = _tags("th", names) + _number_tags("th", figures)
     lines = []
-    is_clear = ((rows["ci_low"] > 0) | (rows["ci_high"] < 0)).tolist()
-    for clear, labels, *cells in zip(
-        is_clear, rows[list(keys)].to_numpy(dtype=object), *figures.values(), strict=True
-    ):
+    is_clear = (rows["ci_low"] > 0) | (rows["ci_high"] < 0)
+    labels = rows[list(keys)].to_numpy(dtype=object)
+    for clear, own, *cells in zip(is_clear, labels, *figures.values(), strict=True):
         opening = '<tr class="clear">' if clear else "<tr>"
-        lines.append(
-            opening
-            + _tags("td", labels)
-            + "".join(f'<td class="number">{one}</td>' for one in cells)
-            + "</tr>"
-        )
+        lines.append(opening + _tags("td", own) + _number_tags("td", cells) + "</tr>")
     body = "\n".join(lines)
     return f"<table><thead><tr>{head}</tr></thead><tbody>\n{body}\n</tbody></table>"
