@@ -49,9 +49,8 @@ def column_name(layout: Layout, name: Any, use: str) -> Any:
 def _lines(layout: Layout, cells: pd.DataFrame) -> pd.DataFrame:
     if sum(len(block.lines) for block in layout.blocks) == len(cells):
         return cells
-    return cells.loc[
-        np.concatenate([np.arange(one.lines.start, one.lines.stop) for one in layout.blocks])
-    ]
+    lines = [np.arange(block.lines.start, block.lines.stop) for block in layout.blocks]
+    return cells.loc[np.concatenate(lines)]
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -60,11 +59,8 @@ def _plain(column: pd.Series) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype) and _are_plain(column.dtype.categories):
         return column
     column = changed(column, lambda cell: plain_spaces(cell) if isinstance(cell, str) else cell)
-    return (
-        column.infer_objects()
-        if column.dtype == object and not isinstance(column.iloc[0], str)
-        else column
-    )
+    may_be_numbers = column.dtype == object and not isinstance(column.iloc[0], str)
+    return column.infer_objects() if may_be_numbers else column
 
 
 def _are_plain(labels: pd.Index) -> bool:

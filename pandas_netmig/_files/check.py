@@ -42,12 +42,10 @@ from pandas_netmig._types import Bools
 
 def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
     """Name the columns and lines whose numbers may be people, with their sum."""
-    lines = (
-        [line for block in layout.blocks for line in block.lines] if layout.used(LEFT_OUT) else []
-    )
     doubtful = [one for one in layout.used(LEFT_OUT) if one.may_be_people]
     for why in dict.fromkeys(one.why for one in doubtful):
         own = [one for one in doubtful if one.why == why]
+        lines = [line for block in layout.blocks for line in block.lines]
         people = sum(lenient_numbers(cells.loc[lines, one.position]).sum() for one in own)
         warn(
             "columns_left_out",
@@ -83,12 +81,11 @@ def selected(
         for label in as_names(wanted) or [""]:
             marks = [marked(column, partial(_is_label, label)) for column in columns]
             if not any(one.any() for one in marks):
-                known = some(columns[0].unique())
                 raise error_saying(
                     "No row has {label!r} in {key!r}. In {where=}, choose among {known}.",
                     label=label,
                     key=key,
-                    known=known,
+                    known=some(columns[0].unique()),
                 )
             found = list(map(np.logical_or, found, marks))
         kept = list(map(np.logical_and, kept, found))
@@ -121,9 +118,8 @@ def with_numbers(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     column = frame[VALUE].rename(request.kind)
     if column.dtype.kind == "O" and (unsaved := marked(column, lambda cell: cell == UNSAVED)).any():
         raise refuse_formulas(frame.index[unsaved])
-    return frame.assign(
-        **{VALUE: parse_numbers(column, decimal=request.options.decimal, in_file=True)}
-    )
+    counts = parse_numbers(column, decimal=request.options.decimal, in_file=True)
+    return frame.assign(**{VALUE: counts})
 
 
 def refuse_formulas(lines: Sequence[int]) -> NetmigError:
@@ -160,12 +156,8 @@ def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
                 checked=checked,
             )
     # A column that only marked them has nothing more to say.
-    idle = [
-        name
-        for name in parts.columns
-        if name not in (*keys, VALUE) and blanks_in(parts[name]).all()
-    ]
-    return parts.drop(columns=idle)
+    further = [name for name in parts.columns if name not in (*keys, VALUE)]
+    return parts.drop(columns=[name for name in further if blanks_in(parts[name]).all()])
 
 
 def _is_summed(column: pd.Series) -> Bools:
@@ -189,9 +181,8 @@ def with_clean_times(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     if "time" not in frame.columns:
         return frame
     labels = raw_codes(frame["time"])[1].tolist()
-    if any(map(year_and_month, labels)) and all(
-        year_and_month(one) or is_year(one) for one in labels
-    ):
+    others = [label for label in labels if not year_and_month(label)]
+    if len(others) < len(labels) and all(map(is_year, others)):
         frame = frame.assign(time=changed(frame["time"], lambda cell: year_and_month(cell) or cell))
     if len(labels) == 1 and re.fullmatch(r"\d\d?", str(labels[0])) and "time" not in request.named:
         warn(

@@ -1,5 +1,6 @@
 """Reading births and deaths from a file, through the checks of a population."""
 
+import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
@@ -35,8 +36,8 @@ OLDEST_CHILD = 20
 
 def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Drop the totals, sum over the detail, and fill in the absent rows."""
-    age = next(iter(present(frame, ["age_end", "age_start", "age"])), "age")
-    if age != "age":  # Deaths by cohort have a row for births, and are passed on as they are.
+    # Deaths by cohort have a row for births, and are passed on as they are.
+    if present(frame, ["age_end", "age_start"]):
         return as_table(frame, request)
     if request.kind == "births" and "age" in frame.columns:
         frame = _mothers_as_detail(frame, request)
@@ -47,13 +48,12 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     keys = present(frame, [*KEY_ROLES, *request.by])
     if group_rows(frame, frame.columns.drop(VALUE))[1] == len(frame):
         request = replace(request, options=replace(request.options, duplicates="sum"))
-    filled = group_rows(frame, keys)[1]
     try:
         result = panel_to_frame(checked_panel(_with_every_age(frame, request), request))
     except NetmigError as error:
         message = error.message.reworded(pd.DataFrame, lambda rows: _with_own_times(rows, times))
         raise NetmigError(message, error.failure_cases) from None
-    if request.says_absent and (absent := _absent(frame, keys, filled)):
+    if request.says_absent and (absent := _absent(frame, keys)):
         warn(
             "absent_events",
             f"{absent:,} rows are absent, and were taken as no {request.kind}. "
@@ -112,18 +112,15 @@ def _with_every_age(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     if not lacking:
         return frame
     rows = frame.iloc[np.zeros(len(lacking), dtype=int)].assign(**{VALUE: 0.0})
-    return pd.concat(
-        [frame, rows.assign(time=[one[0] for one in lacking], age=[one[1] for one in lacking])]
-    )
+    times, groups = map(list, zip(*lacking, strict=True))
+    return pd.concat([frame, rows.assign(time=times, age=groups)])
 
 
-def _absent(frame: pd.DataFrame, keys: list[str], filled: int) -> int:
+def _absent(frame: pd.DataFrame, keys: list[str]) -> int:
+    """The number of combinations of the keys that have no row."""
     units = [key for key in keys if key not in ("sex", "age", "time")]
-    sizes = [
-        group_rows(frame, names)[1]
-        for names in (units, *([key] for key in keys if key not in units))
-    ]
-    return int(np.prod(sizes)) - filled
+    axes = [units, *([key] for key in keys if key not in units)]
+    return math.prod(group_rows(frame, names)[1] for names in axes) - group_rows(frame, keys)[1]
 
 
 def _with_own_times(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
@@ -142,14 +139,10 @@ def _clean_times(times: pd.DataFrame, request: Request) -> pd.DataFrame:
     labels = times["time"].tolist()
     if any(re.fullmatch(r"\d{4} ?[-/–] ?\d{4}|\d{4}/\d\d", str(one)) for one in labels):
         return times
-    known = [not says_total(one) for one in labels]
-    parsed = iter(
-        parse_times(
-            [one for one in labels if not says_total(one)], dayfirst=request.options.dayfirst
-        )
-    )
-    values = [next(parsed) if is_time else None for is_time in known]
-    dates = pd.Series([one if one is not None else max(filter(None, values)) for one in values])
+    known = [label for label in labels if not says_total(label)]
+    parsed = dict(zip(known, parse_times(known, dayfirst=request.options.dayfirst), strict=True))
+    # The latest time stands in for the label of all years, which has no rows left.
+    dates = pd.Series([parsed[one] if one in parsed else max(parsed.values()) for one in labels])
     if dates.dtype.kind == "M" and (dates.dt.day == 1).all() and dates.dt.month.nunique() > 1:
         months = int(np.diff(np.unique(12 * dates.dt.year + dates.dt.month)).min())
         return pd.DataFrame({"start": dates, "end": dates + pd.DateOffset(months=months)})

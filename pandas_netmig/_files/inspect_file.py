@@ -150,25 +150,20 @@ def inspect_file(
     """
     check_choice("kind", kind, FINISH)
     request = Request.of(kind, locals())
-    seen, result, error, rows = Progress(), None, None, 0
+    seen, account, error = Progress(), {}, None
+    outcome: Text
     try:
         result = read(source, request, FINISH[kind], seen)
-        rows = len(result)
+        account = {} if kind == "life_table" else _account(seen, result[kind].sum())
+        outcome = _outcome(len(result), account)
     except NetmigError as problem:
-        error = problem.message
+        error, outcome = str(problem), "Reading fails: " + problem.message
     notes = list(dict.fromkeys(seen.said))
-    account = {} if result is None or kind == "life_table" else _account(seen, result[kind].sum())
     shown = [one for one in seen.sheets if one.name in {layout.sheet for layout in seen.layouts}]
-    pages = [
-        _page(one, [own for own in seen.layouts if own.sheet == one.name])
-        for one in shown or seen.sheets
-    ]
-    outcome = "Reading fails: " + error if error else _outcome(rows, account)
+    pages = [_page(sheet, seen.layouts) for sheet in shown or seen.sheets]
     text = joined([*pages, joined([outcome, *("- " + note for note in notes)], "\n")], "\n\n")
     layouts = [asdict(one, dict_factory=_plain) for one in seen.layouts]
-    return Inspection(
-        layouts, account, list(map(str, notes)), str(error) if error else None, str(text), text
-    )
+    return Inspection(layouts, account, list(map(str, notes)), error, str(text), text)
 
 
 def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -188,18 +183,14 @@ def _account(seen: Progress, kept: float) -> dict[str, float]:
 
 def _outcome(rows: int, account: dict[str, float]) -> str:
     names = {"totals": "in totals that agree with their parts"}
-    parts = [
-        f"{n:,.0f} {names.get(name, name)}"
-        for name, n in account.items()
-        if round(n) and name != "read"
-    ]
-    counts = (
-        f" Of {account['read']:,.0f} in the cells of counts, {', '.join(parts)}." if parts else ""
-    )
+    sums = {names.get(name, name): n for name, n in account.items() if name != "read"}
+    parts = ", ".join(f"{n:,.0f} {name}" for name, n in sums.items() if round(n))
+    counts = f" Of {account['read']:,.0f} in the cells of counts, {parts}." if parts else ""
     return f"Read: {rows:,} rows.{counts}"
 
 
 def _page(sheet: Sheet, layouts: list[Layout]) -> Message:
+    layouts = [layout for layout in layouts if layout.sheet == sheet.name]
     lines: list[Text] = [f"Sheet {sheet.name!r}"] if sheet.name else []
     lines += _top(sheet, layouts)
     for layout in layouts[:_LISTED]:
@@ -224,11 +215,8 @@ def _top(sheet: Sheet, layouts: list[Layout]) -> list[str]:
 
 def _use_of(line: int, layouts: list[Layout]) -> str:
     for layout in layouts:
-        for use, lines in (
-            ("header", layout.header),
-            ("total", layout.totals),
-            (LEFT_OUT, layout.left_out),
-        ):
+        uses = {"header": layout.header, "total": layout.totals, LEFT_OUT: layout.left_out}
+        for use, lines in uses.items():
             if line in lines:
                 return use
         if any(line in block.lines for block in layout.blocks):

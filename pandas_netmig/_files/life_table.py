@@ -89,17 +89,13 @@ def read_life_table(
 def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Put the measures of a file's long frame side by side, and check the tables."""
     options = request.options
-    frame = (
-        frame[frame[IS_TOTAL].ne(True)].drop(columns=IS_TOTAL)
-        if IS_TOTAL in frame.columns
-        else frame
-    )
+    if IS_TOTAL in frame.columns:
+        frame = frame[frame[IS_TOTAL].ne(True)].drop(columns=IS_TOTAL)
     if options.time_labels is not None:
         frame = with_time_labels(frame, options.time_labels)
     if "sex" in frame.columns and options.sex_labels is not None:
-        frame = frame.assign(
-            sex=relabelled(frame["sex"].tolist(), options.sex_labels, "sex_labels")
-        )
+        sexes = relabelled(frame["sex"].tolist(), options.sex_labels, "sex_labels")
+        frame = frame.assign(sex=sexes)
     frame = frame.assign(**{MEASURE: changed(frame[MEASURE], _spelled)})
     frame = frame[frame[MEASURE].notna()]
     decimal = options.decimal or decimal_mark(frame[VALUE].head(10 * HEAD))

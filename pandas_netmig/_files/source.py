@@ -26,6 +26,8 @@ _COMPRESSED: dict[bytes, Any] = {
     b"\xfd7zXZ": lzma.open,
     **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
 }
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+"""The errors that unpacking a damaged file gives."""
 _MOST_EXPANSION = 500
 """Tables shrink ten or twenty times. What shrinks this much, and is large, is no table."""
 _HARMLESS = 2**26
@@ -54,14 +56,7 @@ def read_bytes(source: File) -> bytes:
             if data.startswith(magic):
                 return _unpacked(opener, data)
         return _unzipped(data) if data.startswith(b"PK\x03\x04") else data
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        lzma.LZMAError,
-        zipfile.BadZipFile,
-    ) as error:
+    except _DAMAGE as error:
         raise NetmigError(f"The file is damaged or cut short ({error}). Get it again.") from None
 
 
@@ -123,9 +118,8 @@ _CODE_PAGES = [*_WINDOWS, *_BEFORE_WINDOWS, *_EAST_ASIAN]
 
 def decode(data: bytes, encoding: str | None) -> str:
     """Turn bytes into text, by the encoding given, a byte-order mark, or detection."""
-    encoding = encoding or next(
-        (name for mark, name in _MARKS.items() if data.startswith(mark)), None
-    )
+    marked = (name for mark, name in _MARKS.items() if data.startswith(mark))
+    encoding = encoding or next(marked, None)
     # In UTF-16 every second byte of Latin text is zero.
     if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
         encoding = "utf-16-be" if data[:200:2].count(0) > data[1:200:2].count(0) else "utf-16-le"

@@ -82,11 +82,8 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
             seen.layouts.append(layout)
             frames.append(apply_layout(layout, _as_carried(found, layout)))
             report_left_out(layout, found.table.body, request.kind)
-    frames = [
-        _with_one_region(one, layout)
-        for one, layout in zip(selected(frames, seen.layouts, request), seen.layouts, strict=True)
-        if len(one)
-    ]
+    kept = zip(selected(frames, seen.layouts, request), seen.layouts, strict=True)
+    frames = [_with_one_region(frame, layout) for frame, layout in kept if len(frame)]
     if not frames:
         raise error_saying("No row has all the labels of {where=}. Leave some of them out.")
     if len({frozenset(present(one, KEY_ROLES)) for one in frames}) > 1:
@@ -136,9 +133,8 @@ def _tables(sheets: Sequence[Sheet], request: Request) -> list[Found]:
         raise NetmigError(
             f"The workbook has tables on several sheets: {some(names)}. " + _which(tables, request)
         )
-    if request.sheet is not None and (
-        empty := [one.name for one in sheets if one.name not in names]
-    ):
+    empty = [sheet.name for sheet in sheets if sheet.name not in names]
+    if empty and request.sheet is not None:
         raise NetmigError(
             f"The sheets {some(empty)} have no table of numbers. "
             + Message("Leave them out of {sheet=}.")

@@ -149,9 +149,8 @@ class Columns:
     @property
     def has(self) -> dict[str, Any]:
         """The name under which the table has each key."""
-        return {key: key for key in self.across} | {
-            role: self.names[j] for j, role in self.keys.items()
-        }
+        in_columns = {role: self.names[j] for j, role in self.keys.items()}
+        return {key: key for key in self.across} | in_columns
 
     @property
     def further(self) -> list[int]:
@@ -215,11 +214,13 @@ class Columns:
             return "it is no count"
         if blanks_in(table.body[j]).all() and role_of(table.name(j)):
             return "it is empty"
+        hinted = {*roles_in_words(table.name(j)), role_by_content(labels_in(table.body[j]))}
         for key, role in self.keys.items():
-            hinted = role in roles_in_words(table.name(j)) or role == role_by_content(
-                labels_in(table.body[j])
-            )
-            if role in ("age", "sex", "time") and hinted and go_together(table.body, j, key):
+            if (
+                role in ("age", "sex", "time")
+                and role in hinted
+                and go_together(table.body, j, key)
+            ):
                 return f"it repeats {self.names[key]!r}"
         return ""
 
@@ -278,16 +279,14 @@ def _areas_are_in_rows(table: Table) -> bool:
 
 def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: Request) -> Roles:
     """Where ages or sexes are numbered and spelled out beside, take the words."""
-    roles = dict(roles)
+    roles, body = dict(roles), table.body
     for key, role in list(roles.items()):
-        is_open = (
-            role not in request.named and getattr(request.options, f"{role}_labels", 0) is None
-        )
-        if role in ("age", "sex") and is_open and all(map(is_number, table.sample(key))):
+        if role not in ("age", "sex") or role in request.named:
+            continue
+        is_mapped = getattr(request.options, f"{role}_labels") is not None
+        if not is_mapped and all(map(is_number, table.sample(key))):
             for j in (j for j in further if j not in roles and not table.is_numeric(j)):
-                if role_by_content(labels_in(table.body[j])) == role and go_together(
-                    table.body, j, key
-                ):
+                if role_by_content(labels_in(body[j])) == role and go_together(body, j, key):
                     roles[j] = roles.pop(key)
                     break
     return dict(sorted(roles.items()))

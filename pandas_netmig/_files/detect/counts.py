@@ -86,9 +86,8 @@ class Counts:
 
     def _title(self, j: int) -> Any:
         path = self.table.path(j)
-        return (
-            " ".join(map(str, path)) if len(self.table.header) > 1 and path else self.table.name(j)
-        )
+        is_stacked = len(self.table.header) > 1 and path
+        return " ".join(map(str, path)) if is_stacked else self.table.name(j)
 
     def _titles(self, columns: list[int]) -> str:
         return some([self._title(j) for j in columns])
@@ -102,10 +101,8 @@ class Counts:
 
     def _chosen(self, wanted: Any, free: list[int]) -> None:
         names = {j: self.table.name(j) for j in free}
-        listed = {
-            fold(one): one
-            for one in (wanted if isinstance(wanted, list | tuple | dict) else [wanted])
-        }
+        asked = wanted if isinstance(wanted, list | tuple | dict) else [wanted]
+        listed = {fold(name): name for name in asked}
         columns = [j for j in names if fold(names[j]) in listed]
         if absent := set(listed) - {fold(names[j]) for j in columns}:
             known = ", ".join(str(self.table.name(j)) for j in self.table.body.columns)
@@ -173,11 +170,8 @@ class Counts:
         most = max((len(across[j]) for j in numeric), default=0)
         across = {j: across[j] for j in numeric if len(across[j]) == most > 0}
         # Beside a column of population, "male_graduates" is some other count.
-        if set(named) - set(across) and (
-            len(across) < 2 or all(says_more(name(j)) for j in across)
-        ):
-            across = {}
-        if across:
+        count_others = len(across) < 2 or all(says_more(name(j)) for j in across)
+        if across and not (count_others and set(named) - set(across)):
             self.found = across
             self._beside_the_labelled([j for j in numeric if j not in across], named)
             self._distinct()
@@ -210,9 +204,7 @@ class Counts:
                 "columns_as_regions",
                 f"The columns {self._titles(others)} are taken as regions. " + self._settle,
             )
-            self.found = {j: {"region": name(j)} for j in others} | {
-                j: {"region": "Total"} for j in named
-            }
+            self.found = {j: {"region": "Total" if j in named else name(j)} for j in others + named}
         elif len(named) == 1:
             self.found = {named[0]: {}}
         elif len(numeric) == 1 and not named:
@@ -243,11 +235,8 @@ class Counts:
         """Whether a column is the sum of two or more others, within 1% for rounded figures."""
         whole = self._values(total)
         summed = sum(map(self._values, parts), np.zeros(len(whole)))
-        return (
-            len(parts) > 1
-            and bool(whole.any())
-            and bool(np.abs(whole - summed).sum() <= 0.01 * whole.sum())
-        )
+        gap = np.abs(whole - summed).sum()
+        return len(parts) > 1 and bool(whole.any() and gap <= 0.01 * whole.sum())
 
     def _beside_left_out(self, numeric: list[int]) -> list[int]:
         """Leave out a user's workings: columns past an empty one that only repeat the headers."""
@@ -271,9 +260,8 @@ class Counts:
         name, keys = self.table.name, set(next(iter(self.found.values())))
         first = min(self.found)
         # A sex and a word that is no age make a total, unless that has fewer people than one age.
-        for j in [
-            j for j, own in self.found.items() if own.get("age") == "total" and says_more(name(j))
-        ]:
+        all_ages = [j for j, own in self.found.items() if own.get("age") == "total"]
+        for j in (j for j in all_ages if says_more(name(j))):
             alike = [i for i, own in self.found.items() if own | {"age": "total"} == self.found[j]]
             if self._values(j).sum() < max(self._values(i).sum() for i in alike):
                 del self.found[j]

@@ -81,9 +81,8 @@ def _by_name(table: Table, column: int, request: Request) -> str | None:
 def reads_as(role: str, cell: Any) -> bool:
     """Whether a cell can be a label of a role."""
     if role == "time":
-        return read_time(cell) is not None and (
-            is_year(cell) or not is_number(cell) or bool(year_and_month(cell))
-        )
+        is_a_count = is_number(cell) and not is_year(cell) and not year_and_month(cell)
+        return not is_a_count and read_time(cell) is not None
     if role == "sex":
         return is_sex(cell)
     return read_age(cell) is not None if role == "age" else True
@@ -169,12 +168,8 @@ def region_among(table: Table, keys: Sequence[int], further: Sequence[int]) -> i
         hinted = "region" in roles_in_words(table.name(j))
         coded = any(go_together(body, j, other) for other in further if other != j)
         named = not all(map(is_number, labels))
-        if len(labels) > 1 and (
-            hinted
-            or named
-            and (coded or len(labels) >= MANY_AREAS)
-            and not has_other_measures(labels)
-        ):
+        like_places = (coded or len(labels) >= MANY_AREAS) and not has_other_measures(labels)
+        if len(labels) > 1 and (hinted or (named and like_places)):
             has_digits = any(char.isdigit() for label in labels for char in str(label))
             ranked.append((hinted, group_rows(body, [j])[1], not has_digits, -j))
     if not ranked:
@@ -214,9 +209,7 @@ def is_note(cell: Any) -> bool:
     return len(str(cell)) > LONGEST_LABEL or bool(_NOTE.search(str(cell).strip().lower()))
 
 
-def sort_lines(
-    body: pd.DataFrame, keys: dict[int, str], counts: list[int], request: Request
-) -> Lines:
+def sort_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: Request) -> Lines:
     """Tell data from the rest. A row without a number is data if its keys are sound."""
     counted = has_number(body, counts)
     uncounted, stray = np.zeros((2, len(body)), dtype=bool)
@@ -247,11 +240,11 @@ def _reads(role: str, request: Request) -> Any:
     return lambda cell: is_number(cell) or reads_as(role, cell) or is_mapped(cell, mapping)
 
 
-def _first_is_note(body: pd.DataFrame, keys: dict[int, str]) -> Bools:
+def _first_is_note(body: pd.DataFrame, keys: Roles) -> Bools:
     return marked(body[min(keys)], is_note) if keys else np.zeros(len(body), dtype=bool)
 
 
-def _looks_foreign(body: pd.DataFrame, keys: dict[int, str], request: Request) -> Bools:
+def _looks_foreign(body: pd.DataFrame, keys: Roles, request: Request) -> Bools:
     """Mark the rows with a label that its key cannot have."""
     foreign = np.zeros(len(body), dtype=bool)
     for j, role in keys.items():
@@ -262,7 +255,7 @@ def _looks_foreign(body: pd.DataFrame, keys: dict[int, str], request: Request) -
     return foreign
 
 
-def _has_keys(rows: pd.DataFrame, keys: dict[int, str], written: Bools, request: Request) -> Bools:
+def _has_keys(rows: pd.DataFrame, keys: Roles, written: Bools, request: Request) -> Bools:
     """Mark the rows without numbers that are data all the same."""
     if not keys:
         return np.zeros(len(rows), dtype=bool)
@@ -276,7 +269,7 @@ def _has_keys(rows: pd.DataFrame, keys: dict[int, str], written: Bools, request:
 
 
 def totals_and_merges(
-    body: pd.DataFrame, keys: dict[int, str], further: list[int]
+    body: pd.DataFrame, keys: Roles, further: list[int]
 ) -> tuple[Bools, set[int]]:
     """Among rows of data, those that sum others and leave keys empty; and the merged columns."""
     blank = {j: marks for j in keys if (marks := blanks_in(body[j])).any() and not marks.all()}
