@@ -29,9 +29,9 @@ from pandas_netmig._frames.groups import (
 from pandas_netmig._frames.text import fold, says_total
 from pandas_netmig._types import Bools, Floats, Ints
 
-MOST_LABELS = 200
+_MOST_LABELS = 200
 """A column with more values numbers its rows, and has no total among them."""
-MOST_PARTS = 12
+_MOST_PARTS = 12
 """The most values among which a total is sought that is not called one."""
 
 
@@ -65,7 +65,7 @@ def _advice(
     rows: pd.DataFrame, keys: Sequence[str], splitting: list[Any], in_file: bool
 ) -> Message:
     name = splitting[0]
-    labels = raw_codes(rows[name])[1].tolist()[:MOST_LABELS]
+    labels = raw_codes(rows[name])[1].tolist()[:_MOST_LABELS]
     counts = [label for label in labels if not names_no_count(label)]
     if counts and has_other_measures(labels):
         choice = Message(
@@ -124,13 +124,13 @@ def counted_once(frame: pd.DataFrame, cell: Ints, counts: Floats, names: Sequenc
 
 def _total_among(labels: pd.Index, codes: Ints, groups: Coded, counts: Floats) -> int | None:
     """The label that is called a total and is no less than any other, or is the others' sum."""
-    if not 1 < len(labels) <= MOST_LABELS:
+    if not 1 < len(labels) <= _MOST_LABELS:
         return None
     sizes = sum_rows(counts, (codes, len(labels)))
     named = [i for i, label in enumerate(labels) if says_total(label) or fold(label) in ("t", "_t")]
     if named and sizes[best := max(named, key=sizes.__getitem__)] >= sizes.max() / 2:
         return best
-    if not 2 < len(labels) <= MOST_PARTS:
+    if not 2 < len(labels) <= _MOST_PARTS:
         return None
     cells = sum_rows(counts, (groups[0] * len(labels) + codes, groups[1] * len(labels)))
     parts, largest = Areas(cells.reshape(-1, len(labels)).T), int(sizes.argmax())
@@ -141,7 +141,7 @@ def _total_among(labels: pd.Index, codes: Ints, groups: Coded, counts: Floats) -
 def refuse_measures(frame: pd.DataFrame, names: Sequence[Any], in_file: bool) -> None:
     """Keep rates and shares from being added to counts."""
     for name in names:
-        labels = raw_codes(frame[name])[1].tolist()[:MOST_LABELS]
+        labels = raw_codes(frame[name])[1].tolist()[:_MOST_LABELS]
         if has_other_measures(labels):
             fix = _advice(frame, [], [name], in_file)
             raise NetmigError(f"The counts cannot be summed over {name!r}. " + fix)

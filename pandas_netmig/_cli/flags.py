@@ -106,7 +106,7 @@ def flag_of(name: str, prefix: str = "") -> str:
     return "--" + "-".join(filter(None, [prefix, name.replace("_", "-")]))
 
 
-def add_reading_flags(command: argparse.ArgumentParser, argv: Sequence[str]) -> None:
+def _add_reading_flags(command: argparse.ArgumentParser, argv: Sequence[str]) -> None:
     """Add the flags, and their prefixed forms that the command line uses."""
     group = command.add_argument_group(
         "reading",
@@ -153,7 +153,7 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     add("--cohorts", action="store_true", help="write a row for each cohort, not for each region")
     add("--report", metavar="FILE", help="also write an .html page with totals, plots and warnings")
     add("--inspect", action="store_true", help="show how each file is read, and estimate nothing")
-    add_reading_flags(command, argv)
+    _add_reading_flags(command, argv)
 
     add = command.add_argument_group("estimating").add_argument
     add("--periods", nargs="+", metavar="TIME", help="the censuses to compare, such as 2000 2010")

@@ -30,7 +30,7 @@ from pandas_netmig._types import Names
 _FIRST_CODE = 1000
 """Spans of time are no censuses, so they pass the checks as years numbered from here."""
 _MOTHERS = "the mother's age"
-OLDEST_CHILD = 20
+_OLDEST_CHILD = 20
 """Births by an age above this are by the mother's, and not by the child's at the next census."""
 
 
@@ -74,7 +74,7 @@ def _mothers_as_detail(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
             ages = parse_ages(labels.tolist(), mapping=request.options.age_labels)
     except NetmigError:
         return frame.rename(columns={"age": _MOTHERS})
-    if not np.nanmax(np.append(ages.lower, 0)) >= OLDEST_CHILD:
+    if not np.nanmax(np.append(ages.lower, 0)) >= _OLDEST_CHILD:
         return frame
     spans = list(zip(ages.lower, ages.upper, strict=True))
     wider = np.array([sum(a <= c and d <= b for c, d in spans) > 1 for a, b in spans])[codes]

@@ -33,7 +33,7 @@ _MOST_EXPANSION = 500
 _HARMLESS = 2**26
 """Bytes that may be unpacked however well they were compressed."""
 _PIECE = 2**20
-WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
+_WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 """The members by which an archive is xlsx or ods."""
 
 
@@ -97,7 +97,7 @@ def _unzipped(data: bytes) -> bytes:
         names = [
             n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")
         ]
-        if WORKBOOK_PARTS & set(names):
+        if _WORKBOOK_PARTS & set(names):
             return data
         if len(names) != 1:
             raise NetmigError(f"The archive holds {some(names)}. Unpack it, and read one file.")

@@ -51,7 +51,7 @@ _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": 1911}
 _ERA = re.compile(rf"({'|'.join(_ERAS)}) ?(\d+|元)")
 
 
-def in_english(text: str) -> str:
+def _in_english(text: str) -> str:
     """Translate the runs that are made of known words alone, so that names such as 男鹿 stay."""
     if not _RUN.search(text):
         return text
@@ -90,7 +90,7 @@ def fold(label: object) -> str:
     text = str(label)[:200]
     if text.isascii() and "&" not in text:
         return " ".join(text.lower().replace("~", "-").split())
-    text = in_english(_FOOTNOTE.sub("", _ENTITY.sub(lambda one: html.unescape(one[0]), text)))
+    text = _in_english(_FOOTNOTE.sub("", _ENTITY.sub(lambda one: html.unescape(one[0]), text)))
     text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
     return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
 

@@ -58,7 +58,7 @@ def same_time(one: Time, other: Time) -> bool:
 
 def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[Time]:
     """Read the distinct labels of a time column; years stay integers."""
-    labels = from_serials(labels)
+    labels = _from_serials(labels)
     if dayfirst is None:
         dayfirst = _day_comes_first(labels)
     times = [read_time(label, dayfirst) for label in labels]
@@ -124,7 +124,7 @@ def date_within(text: str) -> str | None:
     return dates[0] if len(dates) == 1 else None
 
 
-def from_serials(labels: Sequence[Any]) -> list[Any]:
+def _from_serials(labels: Sequence[Any]) -> list[Any]:
     """Read a spreadsheet's serial numbers as dates, where every label is one."""
     dates = list(map(serial_date, labels))
     if not dates or None in dates:
@@ -222,7 +222,7 @@ def _text(text: str, dayfirst: bool) -> Time | None:
     return _date(years.pop(), months.pop() or 1, *days) if months else int(years.pop())
 
 
-TOLERANCE = 93 / 365
+_TOLERANCE = 93 / 365
 """Census days move by up to three months, which misplaces a twentieth of a five-year group."""
 
 
@@ -234,7 +234,7 @@ def elapsed(start: Any, end: Any) -> float:
 def whole_years(start: Any, end: Any) -> int | None:
     """The whole number of years between two censuses, if there is one within the tolerance."""
     years = elapsed(start, end)
-    return round(years) if round(years) and abs(years - round(years)) <= TOLERANCE else None
+    return round(years) if round(years) and abs(years - round(years)) <= _TOLERANCE else None
 
 
 def period_name(start: Any, end: Any) -> str:
@@ -242,14 +242,14 @@ def period_name(start: Any, end: Any) -> str:
     return " to ".join(str(t.date() if isinstance(t, pd.Timestamp) else t) for t in (start, end))
 
 
-YEARS = range(1700, 2151)
+_YEARS = range(1700, 2151)
 """From the first censuses to the last projections."""
 
 
 def is_year(cell: Any) -> bool:
     """Whether a cell is a bare year."""
     time = read_time(cell) if is_number(cell) else None
-    return isinstance(time, int) and time in YEARS
+    return isinstance(time, int) and time in _YEARS
 
 
 def year_and_month(cell: Any) -> str | None:

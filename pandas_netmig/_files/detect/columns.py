@@ -52,7 +52,7 @@ def measure_of(label: Any) -> str | None:
     return function_of(str(label).strip()) or (function_of(first) if "x" in first else None)
 
 
-def measure_column(table: Table, free: list[int]) -> int | None:
+def _measure_column(table: Table, free: list[int]) -> int | None:
     """The column that names each row's measure."""
     for j in (j for j in free if not table.is_numeric(j)):
         measures = {measure_of(label) for label in labels_in(table.body[j]) if "x" in str(label)}
@@ -61,7 +61,7 @@ def measure_column(table: Table, free: list[int]) -> int | None:
     return None
 
 
-def measures_across(table: Table, roles: dict[int, str], request: Request) -> dict[int, Column]:
+def _measures_across(table: Table, roles: dict[int, str], request: Request) -> dict[int, Column]:
     """The columns that the header or the user names as functions, with their sexes and years."""
     found: dict[int, Labels] = {}
     dropped, above = {}, None
@@ -236,7 +236,7 @@ def find_columns(table: Table, request: Request) -> Columns:
         for j in Columns(table, roles, {}).further
         if not table.is_numeric(j) and request.said_of(j, table.path(j)) is ...
     ]
-    if request.kind == "life_table" and (measure := measure_column(table, texts)) is not None:
+    if request.kind == "life_table" and (measure := _measure_column(table, texts)) is not None:
         roles[measure] = MEASURE
     # The counts' headers cannot give a key that a column of text plainly holds.
     shown = with_content(table, roles, [j for j in texts if j not in roles], {"region", "time"})
@@ -255,7 +255,7 @@ def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
         taken = set(roles.values()) | ({"region"} & set(request.named))
         taken |= {"region"} if _areas_are_in_rows(table) else set()
         return Counts(table, roles, request, taken).columns()
-    found = measures_across(table, roles, request)
+    found = _measures_across(table, roles, request)
     if not any(column.use == COUNTS for column in found.values()):
         names = list(table.named.values())
         label, meaning = (names or [1])[-1], {"measure": "lx", "sex": "female"}

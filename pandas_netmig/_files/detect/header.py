@@ -102,9 +102,9 @@ def _mostly_figures(cells: list[Any]) -> bool:
     return 2 * figures >= len(cells)
 
 
-FULL_ROW = 0.6
+_FULL_ROW = 0.6
 """A header or a row of data fills this much of a usual row; a title or a note fills less."""
-AXIS_AGES = 6
+_AXIS_AGES = 6
 """This many numbers that rise from 0 by the widths of age groups are ages and not counts."""
 
 
@@ -191,7 +191,7 @@ def _first_data_row(rows: Rows, names: set[str]) -> int | None:
     usual = np.median([_count(rows[i]) for i in with_numbers])
     header_seen = False
     for i, row in enumerate(rows):
-        if _count(row) < max(2, FULL_ROW * usual) or is_statement(row) and _is_title(rows, i):
+        if _count(row) < max(2, _FULL_ROW * usual) or is_statement(row) and _is_title(rows, i):
             continue
         names_keys = _names_keys(row, rows[i + 1 : i + 4], names)
         is_first_header = names_keys and not header_seen
@@ -255,8 +255,8 @@ def _is_axis(row: list[Any]) -> bool:
         is_data = sum(is_age_group(cell) for cell in row if not is_number(cell)) == 1
         return not is_data and (len(numbers) > 1 or row[0] is None)
     ages = [age.lower for cell in numbers if (age := read_age(cell))]
-    widths = set(np.diff(ages[:AXIS_AGES]))
-    return len(ages) >= AXIS_AGES and ages[0] == 0 and widths <= {1, 4, 5, 10}
+    widths = set(np.diff(ages[:_AXIS_AGES]))
+    return len(ages) >= _AXIS_AGES and ages[0] == 0 and widths <= {1, 4, 5, 10}
 
 
 def stacked_parts(top: Part, table: Table, keys: dict[int, str], counts: list[int]) -> list[Part]:

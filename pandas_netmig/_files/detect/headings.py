@@ -27,7 +27,7 @@ from pandas_netmig._frames.groups import combine, raw_codes
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.text import is_blank
 
-LEFT_OVER = 0.2
+_LEFT_OVER = 0.2
 """The share of its duplicates that a way of reading may leave, for ``prepare`` to name."""
 
 
@@ -71,7 +71,7 @@ class Headings:
         for number, tried in enumerate(self._ways(mixed)):
             left = self._duplicates(tried)
             # Sexes and years mean what they say, whether or not the rows need them.
-            if number == 0 and tried.labels or left < fewest and left <= LEFT_OVER * duplicates:
+            if number == 0 and tried.labels or left < fewest and left <= _LEFT_OVER * duplicates:
                 best, fewest = tried, left
             if not fewest:
                 break

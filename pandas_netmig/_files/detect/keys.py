@@ -30,11 +30,11 @@ from pandas_netmig._frames.times import is_year, read_time, year_and_month
 from pandas_netmig._types import Bools
 
 Roles = dict[int, str]
-MOSTLY = 0.7
+_MOSTLY = 0.7
 """The share of a column's labels that must fit a role; totals and notes are the rest."""
-MANY_AREAS = 8
+_MANY_AREAS = 8
 """A column with this many names is rather of places than of races or measures."""
-EVENT_KEYS = ("start", "end", "age_start", "age_end")
+_EVENT_KEYS = ("start", "end", "age_start", "age_end")
 
 
 def named_keys(table: Table, request: Request) -> Roles:
@@ -64,7 +64,7 @@ def _by_name(table: Table, column: int, request: Request) -> str | None:
     name = table.name(column)
     if fold(name) in map(fold, request.by):
         return name if name in KEY_ROLES else "by"
-    if request.kind != "population" and fold(name) in EVENT_KEYS:
+    if request.kind != "population" and fold(name) in _EVENT_KEYS:
         return fold(name)
     role = role_of(name) or ("age" if name == "x" and request.kind == "life_table" else None)
     if role is None or role == "population":
@@ -91,7 +91,7 @@ def reads_as(role: str, cell: Any) -> bool:
 def _fit(cells: Sequence[Any], role: str) -> bool:
     distinct = set(cells)
     fitting = sum(reads_as(role, cell) or is_number(cell) for cell in distinct)
-    return fitting >= MOSTLY * len(distinct)
+    return fitting >= _MOSTLY * len(distinct)
 
 
 def labels_in(column: pd.Series) -> list[Any]:
@@ -118,7 +118,7 @@ def role_by_content(cells: Sequence[Any], name: Any = None) -> str | None:
 def _mostly(cells: Sequence[Any], role: str) -> list[Any]:
     """The cells that can be labels of a role, or none if those are too few."""
     fitting = [cell for cell in cells if reads_as(role, cell)]
-    return fitting if len(fitting) >= MOSTLY * len(cells) else []
+    return fitting if len(fitting) >= _MOSTLY * len(cells) else []
 
 
 def with_content(table: Table, roles: Roles, further: Sequence[int], across: set[str]) -> Roles:
@@ -168,7 +168,7 @@ def region_among(table: Table, keys: Sequence[int], further: Sequence[int]) -> i
         hinted = "region" in roles_in_words(table.name(j))
         coded = any(go_together(body, j, other) for other in further if other != j)
         named = not all(map(is_number, labels))
-        like_places = (coded or len(labels) >= MANY_AREAS) and not has_other_measures(labels)
+        like_places = (coded or len(labels) >= _MANY_AREAS) and not has_other_measures(labels)
         if len(labels) > 1 and (hinted or (named and like_places)):
             has_digits = any(char.isdigit() for label in labels for char in str(label))
             ranked.append((hinted, group_rows(body, [j])[1], not has_digits, -j))
@@ -183,9 +183,9 @@ def region_among(table: Table, keys: Sequence[int], further: Sequence[int]) -> i
     return best
 
 
-LONGEST_LABEL = 60
+_LONGEST_LABEL = 60
 """Characters. A longer cell that stands alone is a note."""
-MERGED_BLANKS = 0.4
+_MERGED_BLANKS = 0.4
 """Cells merged over two rows or more leave half of a column blank, less its stray rows."""
 _NOTE = re.compile(
     r"^(\(?[*†‡]|\(?\w\)|\[\w\]|\d\d? ?[-.)] \D+ \w+ \w|[_-]{3}|©|https?:)|:$|\w: "
@@ -204,9 +204,9 @@ class Lines(NamedTuple):
     """A number among the counts, in a line that is no data."""
 
 
-def is_note(cell: Any) -> bool:
+def _is_note(cell: Any) -> bool:
     """Whether a cell reads as a footnote or a source."""
-    return len(str(cell)) > LONGEST_LABEL or bool(_NOTE.search(str(cell).strip().lower()))
+    return len(str(cell)) > _LONGEST_LABEL or bool(_NOTE.search(str(cell).strip().lower()))
 
 
 def sort_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: Request) -> Lines:
@@ -224,7 +224,7 @@ def sort_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: Requ
     written = np.logical_or.reduce([~blanks_in(rows[j]) for j in counts])
     is_data = _has_keys(rows, keys, written, request)
     is_data &= ~np.logical_or.reduce(
-        [marked(rows[j], lambda cell: len(str(cell)) > LONGEST_LABEL / 2) for j in counts]
+        [marked(rows[j], lambda cell: len(str(cell)) > _LONGEST_LABEL / 2) for j in counts]
     )
     uncounted[rest] = is_data
     breaks = np.flatnonzero(~counted & ~uncounted | counted & _first_is_note(body, keys))
@@ -241,7 +241,7 @@ def _reads(role: str, request: Request) -> Any:
 
 
 def _first_is_note(body: pd.DataFrame, keys: Roles) -> Bools:
-    return marked(body[min(keys)], is_note) if keys else np.zeros(len(body), dtype=bool)
+    return marked(body[min(keys)], _is_note) if keys else np.zeros(len(body), dtype=bool)
 
 
 def _looks_foreign(body: pd.DataFrame, keys: Roles, request: Request) -> Bools:
@@ -265,7 +265,7 @@ def _has_keys(rows: pd.DataFrame, keys: Roles, written: Bools, request: Request)
     sound = ~blanks_in(rows[inner]) & ~_looks_foreign(rows, keys, request)
     if inner in ages or len(keys) > 1:
         return sound
-    return sound & (written | ~marked(rows[inner], is_note))
+    return sound & (written | ~marked(rows[inner], _is_note))
 
 
 def totals_and_merges(
@@ -278,7 +278,7 @@ def totals_and_merges(
     if blank:
         some_blank = np.any(list(blank.values()), axis=0)
         noted = [
-            marked(body[j], says_total) & (blanks_in(body[j]).mean() > MERGED_BLANKS)
+            marked(body[j], says_total) & (blanks_in(body[j]).mean() > _MERGED_BLANKS)
             for j in further
         ]
         totals = some_blank & np.any([totals, *noted], axis=0)
@@ -287,7 +287,7 @@ def totals_and_merges(
     for j in [*blank, *outer]:
         marks = blanks_in(body[j])[~totals]
         is_outer = j < max(keys) or keys.get(j) not in ("age", "sex")
-        if len(marks) and is_outer and marks.mean() >= MERGED_BLANKS and not marks[0]:
+        if len(marks) and is_outer and marks.mean() >= _MERGED_BLANKS and not marks[0]:
             merged.add(j)
     if bare := [blank[j] for j in blank if j not in merged]:
         says = [marked(body[j], mentions_total) for j in blank.keys() | keys.keys()]

@@ -116,7 +116,7 @@ _THOUSANDS = re.compile(
 )
 
 
-def table_constants(
+def _table_constants(
     table: Table, titles: list[list[Any]], has: dict[str, Any], request: Request, sheet: str | None
 ) -> Labels:
     """``has`` names the table's own keys. A ``sheet`` is given where it is one of several."""
@@ -223,7 +223,7 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
     given = set(next(iter(outlined.labels.values()), ()))
     columns = columns.beside(given, outlined.column, data, request)
     has = columns.has | {role: role for role in given}
-    constants = table_constants(table, list(parts[0].above.values()), has, request, sheet)
+    constants = _table_constants(table, list(parts[0].above.values()), has, request, sheet)
     layouts = []
     for number, (header, own) in enumerate(tables):
         own_columns = columns.under(own, request) if number else columns

@@ -72,7 +72,7 @@ def heading_entry(cells: list[Any], indent: int, taken: set[str], names: bool) -
     said = cell_labels(text)
     labels = {role: said[role] for role in ("time", "sex") if role in said and role not in taken}
     sex = labels.get("sex")
-    if sex not in ("female", "male", "total") or (sex == "total" and names_a_place(text)):
+    if sex not in ("female", "male", "total") or (sex == "total" and _names_a_place(text)):
         labels.pop("sex", None)
     # Of a code and a name, the name.
     name = next((cell for cell in reversed(cells) if not re.search(r"\d", str(cell))), cells[-1])
@@ -83,7 +83,7 @@ def heading_entry(cells: list[Any], indent: int, taken: set[str], names: bool) -
     return Entry(labels | ({NAME: rest} if names and rest else {}), indent)
 
 
-def names_a_place(text: str) -> bool:
+def _names_a_place(text: str) -> bool:
     """Whether a text says more than that it is of everybody."""
     return says_more(re.sub(r"(?i)\b(sexes|table \w+)\b", "", text))
 

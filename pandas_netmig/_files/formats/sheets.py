@@ -18,7 +18,7 @@ from pandas_netmig._files.layout import Request
 from pandas_netmig._files.source import File, check_size, decode, read_bytes
 
 
-def frame_sheet(frame: pd.DataFrame) -> Sheet:
+def _frame_sheet(frame: pd.DataFrame) -> Sheet:
     """Its column names make the first lines, unless they only number the columns."""
     body = pd.DataFrame(frame, copy=False)
     has_labels = any(body.index.names) or body.index.dtype.kind not in "iu"
@@ -56,7 +56,7 @@ def _as_written(name: Any, row: Sequence[Any]) -> Any:
 _BYTES_A_VALUE = 8
 
 
-def parquet_frame(data: bytes) -> pd.DataFrame:
+def _parquet_frame(data: bytes) -> pd.DataFrame:
     """The frame in a Parquet file, whose size in memory is measured first."""
     arrow = require("pyarrow", "io")
     try:
@@ -108,14 +108,14 @@ def open_sheets(source: Source, request: Request) -> list[Sheet]:
     if request.sheet is not None:
         raise error_saying("{sheet=} is for workbooks, and this file is none. Leave it out.")
     if isinstance(data, pd.DataFrame):
-        return [frame_sheet(data)]
+        return [_frame_sheet(data)]
     if data.startswith(b"PAR1"):
-        return [frame_sheet(parquet_frame(data))]
+        return [_frame_sheet(_parquet_frame(data))]
     if is_pc_axis(data):
-        return [frame_sheet(pc_axis_frame(data, request.encoding))]
+        return [_frame_sheet(pc_axis_frame(data, request.encoding))]
     text = decode(data, request.encoding)
     if not text or text.isspace():
         raise NetmigError("The file is empty. Check that it was saved or downloaded whole.")
     if text[:100].lstrip()[:1] in ("{", "[") and (frame := json_frame(text)) is not None:
-        return [frame_sheet(frame)]
+        return [_frame_sheet(frame)]
     return [text_sheet(text, request.sep)]
