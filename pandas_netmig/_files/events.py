@@ -34,121 +34,6 @@ _OLDEST_CHILD = 20
 """Births by an age above this are by the mother's, and not by the child's at the next census."""
 
 
-def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Drop the totals, sum over the detail, and fill in the absent rows."""
-    # Deaths by cohort have a row for births, and are passed on as they are.
-    if present(frame, ["age_end", "age_start"]):
-        return as_table(frame, request)
-    if request.kind == "births" and "age" in frame.columns:
-        frame = _mothers_as_detail(frame, request)
-    dated = present(frame, ["time", "start", "end"])
-    codes, count = group_rows(frame, dated)
-    times = frame[dated].iloc[first_rows((codes, count))].reset_index(drop=True)
-    frame = _without_all_years(frame.drop(columns=dated).assign(time=codes + _FIRST_CODE), times)
-    keys = present(frame, [*KEY_ROLES, *request.by])
-    if group_rows(frame, frame.columns.drop(VALUE))[1] == len(frame):
-        request = replace(request, options=replace(request.options, duplicates="sum"))
-    try:
-        result = panel_to_frame(checked_panel(_with_every_age(frame, request), request))
-    except NetmigError as error:
-        message = error.message.reworded(pd.DataFrame, lambda rows: _with_own_times(rows, times))
-        raise NetmigError(message, error.failure_cases) from None
-    if request.says_absent and (absent := _absent(frame, keys)):
-        warn(
-            "absent_events",
-            f"{absent:,} rows are absent, and were taken as no {request.kind}. "
-            + Message('If they are not known, pass {missing="nan"}.'),
-        )
-    own = _clean_times(times, request).iloc[result["time"] - _FIRST_CODE].reset_index(drop=True)
-    labels = result[present(result, [*request.by, "region", "birthplace", "sex", "age"])]
-    events = pd.concat([labels, own], axis=1).assign(**{request.kind: result[VALUE]})
-    events.attrs = {}
-    return events
-
-
-def _mothers_as_detail(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Where the ages are the mothers', keep one set of their groups, to be summed over."""
-    codes, labels = raw_codes(frame["age"])
-    try:
-        with collecting():
-            ages = parse_ages(labels.tolist(), mapping=request.options.age_labels)
-    except NetmigError:
-        return frame.rename(columns={"age": _MOTHERS})
-    if not np.nanmax(np.append(ages.lower, 0)) >= _OLDEST_CHILD:
-        return frame
-    spans = list(zip(ages.lower, ages.upper, strict=True))
-    wider = np.array([sum(a <= c and d <= b for c, d in spans) > 1 for a, b in spans])[codes]
-    if wider.any():
-        people = np.nansum(frame[VALUE][wider])
-        names = some(frame["age"][wider].unique())
-        say_dropped(SUBTOTALS, names, people, unit="births")
-    return frame[~wider].rename(columns={"age": _MOTHERS})
-
-
-def _without_all_years(frame: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
-    if "time" not in times.columns or len(times) == 1:
-        return frame
-    is_total = marked(times["time"], says_total)[frame["time"] - _FIRST_CODE]
-    if is_total.any():
-        people = np.nansum(frame[VALUE][is_total])
-        say_dropped(TOTALS, "'all years'", people)
-    return frame[~is_total]
-
-
-def _with_every_age(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Give each year the ages that only others have rows for, so that all have the same groups."""
-    if "age" not in frame.columns or request.options.missing != "zero":
-        return frame
-    codes, labels = raw_codes(frame["age"])
-    with collecting():
-        ages = parse_ages(labels.tolist(), mapping=request.options.age_labels, infants=True)
-    order = np.argsort(ages.lower)[: (ages.lower >= 0).sum()]
-    if (ages.upper[order][:-1] > ages.lower[order][1:]).any():  # The groups change over the years.
-        return frame
-    has = set(zip(frame["time"].tolist(), codes.tolist(), strict=True))
-    lacking = [
-        (time, labels[i]) for time in frame["time"].unique() for i in order if (time, i) not in has
-    ]
-    if not lacking:
-        return frame
-    rows = frame.iloc[np.zeros(len(lacking), dtype=int)].assign(**{VALUE: 0.0})
-    times, groups = map(list, zip(*lacking, strict=True))
-    return pd.concat([frame, rows.assign(time=times, age=groups)])
-
-
-def _absent(frame: pd.DataFrame, keys: list[str]) -> int:
-    """The number of combinations of the keys that have no row."""
-    units = [key for key in keys if key not in ("sex", "age", "time")]
-    axes = [units, *([key] for key in keys if key not in units)]
-    return math.prod(group_rows(frame, names)[1] for names in axes) - group_rows(frame, keys)[1]
-
-
-def _with_own_times(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
-    """Put the file's own times in place of their codes."""
-    if "time" not in rows.columns:
-        return rows
-    own = times.iloc[rows["time"].astype(int) - _FIRST_CODE].set_axis(rows.index)
-    position = list(rows.columns).index("time")
-    return pd.concat([rows.iloc[:, :position], own, rows.iloc[:, position + 1 :]], axis=1)
-
-
-def _clean_times(times: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Years become numbers and months spans. Labels such as 2000-2001 stay as they are."""
-    if list(times.columns) != ["time"]:
-        return times
-    labels = times["time"].tolist()
-    if any(re.fullmatch(r"\d{4} ?[-/–] ?\d{4}|\d{4}/\d\d", str(one)) for one in labels):
-        return times
-    known = [label for label in labels if not says_total(label)]
-    parsed = dict(zip(known, parse_times(known, dayfirst=request.options.dayfirst), strict=True))
-    # The latest time stands in for the label of all years, which has no rows left.
-    dates = pd.Series([parsed[one] if one in parsed else max(parsed.values()) for one in labels])
-    if dates.dtype.kind == "M" and (dates.dt.day == 1).all() and dates.dt.month.nunique() > 1:
-        months = int(np.diff(np.unique(12 * dates.dt.year + dates.dt.month)).min())
-        return pd.DataFrame({"start": dates, "end": dates + pd.DateOffset(months=months)})
-    return dates.to_frame("time")
-
-
 def read_births(
     source: Source,
     *,
@@ -277,3 +162,118 @@ def read_deaths(
     3    male   65+    70.0
     """
     return read(source, Request.of("deaths", locals()), as_events)
+
+
+def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Drop the totals, sum over the detail, and fill in the absent rows."""
+    # Deaths by cohort have a row for births, and are passed on as they are.
+    if present(frame, ["age_end", "age_start"]):
+        return as_table(frame, request)
+    if request.kind == "births" and "age" in frame.columns:
+        frame = _mothers_as_detail(frame, request)
+    dated = present(frame, ["time", "start", "end"])
+    codes, count = group_rows(frame, dated)
+    times = frame[dated].iloc[first_rows((codes, count))].reset_index(drop=True)
+    frame = _without_all_years(frame.drop(columns=dated).assign(time=codes + _FIRST_CODE), times)
+    keys = present(frame, [*KEY_ROLES, *request.by])
+    if group_rows(frame, frame.columns.drop(VALUE))[1] == len(frame):
+        request = replace(request, options=replace(request.options, duplicates="sum"))
+    try:
+        result = panel_to_frame(checked_panel(_with_every_age(frame, request), request))
+    except NetmigError as error:
+        message = error.message.reworded(pd.DataFrame, lambda rows: _with_own_times(rows, times))
+        raise NetmigError(message, error.failure_cases) from None
+    if request.says_absent and (absent := _absent(frame, keys)):
+        warn(
+            "absent_events",
+            f"{absent:,} rows are absent, and were taken as no {request.kind}. "
+            + Message('If they are not known, pass {missing="nan"}.'),
+        )
+    own = _clean_times(times, request).iloc[result["time"] - _FIRST_CODE].reset_index(drop=True)
+    labels = result[present(result, [*request.by, "region", "birthplace", "sex", "age"])]
+    events = pd.concat([labels, own], axis=1).assign(**{request.kind: result[VALUE]})
+    events.attrs = {}
+    return events
+
+
+def _mothers_as_detail(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Where the ages are the mothers', keep one set of their groups, to be summed over."""
+    codes, labels = raw_codes(frame["age"])
+    try:
+        with collecting():
+            ages = parse_ages(labels.tolist(), mapping=request.options.age_labels)
+    except NetmigError:
+        return frame.rename(columns={"age": _MOTHERS})
+    if not np.nanmax(np.append(ages.lower, 0)) >= _OLDEST_CHILD:
+        return frame
+    spans = list(zip(ages.lower, ages.upper, strict=True))
+    wider = np.array([sum(a <= c and d <= b for c, d in spans) > 1 for a, b in spans])[codes]
+    if wider.any():
+        people = np.nansum(frame[VALUE][wider])
+        names = some(frame["age"][wider].unique())
+        say_dropped(SUBTOTALS, names, people, unit="births")
+    return frame[~wider].rename(columns={"age": _MOTHERS})
+
+
+def _without_all_years(frame: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
+    if "time" not in times.columns or len(times) == 1:
+        return frame
+    is_total = marked(times["time"], says_total)[frame["time"] - _FIRST_CODE]
+    if is_total.any():
+        people = np.nansum(frame[VALUE][is_total])
+        say_dropped(TOTALS, "'all years'", people)
+    return frame[~is_total]
+
+
+def _with_every_age(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Give each year the ages that only others have rows for, so that all have the same groups."""
+    if "age" not in frame.columns or request.options.missing != "zero":
+        return frame
+    codes, labels = raw_codes(frame["age"])
+    with collecting():
+        ages = parse_ages(labels.tolist(), mapping=request.options.age_labels, infants=True)
+    order = np.argsort(ages.lower)[: (ages.lower >= 0).sum()]
+    if (ages.upper[order][:-1] > ages.lower[order][1:]).any():  # The groups change over the years.
+        return frame
+    has = set(zip(frame["time"].tolist(), codes.tolist(), strict=True))
+    lacking = [
+        (time, labels[i]) for time in frame["time"].unique() for i in order if (time, i) not in has
+    ]
+    if not lacking:
+        return frame
+    rows = frame.iloc[np.zeros(len(lacking), dtype=int)].assign(**{VALUE: 0.0})
+    times, groups = map(list, zip(*lacking, strict=True))
+    return pd.concat([frame, rows.assign(time=times, age=groups)])
+
+
+def _with_own_times(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
+    """Put the file's own times in place of their codes."""
+    if "time" not in rows.columns:
+        return rows
+    own = times.iloc[rows["time"].astype(int) - _FIRST_CODE].set_axis(rows.index)
+    position = list(rows.columns).index("time")
+    return pd.concat([rows.iloc[:, :position], own, rows.iloc[:, position + 1 :]], axis=1)
+
+
+def _absent(frame: pd.DataFrame, keys: list[str]) -> int:
+    """The number of combinations of the keys that have no row."""
+    units = [key for key in keys if key not in ("sex", "age", "time")]
+    axes = [units, *([key] for key in keys if key not in units)]
+    return math.prod(group_rows(frame, names)[1] for names in axes) - group_rows(frame, keys)[1]
+
+
+def _clean_times(times: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Years become numbers and months spans. Labels such as 2000-2001 stay as they are."""
+    if list(times.columns) != ["time"]:
+        return times
+    labels = times["time"].tolist()
+    if any(re.fullmatch(r"\d{4} ?[-/–] ?\d{4}|\d{4}/\d\d", str(one)) for one in labels):
+        return times
+    known = [label for label in labels if not says_total(label)]
+    parsed = dict(zip(known, parse_times(known, dayfirst=request.options.dayfirst), strict=True))
+    # The latest time stands in for the label of all years, which has no rows left.
+    dates = pd.Series([parsed[one] if one in parsed else max(parsed.values()) for one in labels])
+    if dates.dtype.kind == "M" and (dates.dt.day == 1).all() and dates.dt.month.nunique() > 1:
+        months = int(np.diff(np.unique(12 * dates.dt.year + dates.dt.month)).min())
+        return pd.DataFrame({"start": dates, "end": dates + pd.DateOffset(months=months)})
+    return dates.to_frame("time")

@@ -35,7 +35,6 @@ FINISH: dict[str, Finish] = {
 }
 """The last step of each kind's reader."""
 
-
 _LINES, _CELLS, _WIDTH = 12, 8, 16
 """What is shown of a sheet: lines from its first row of data on, cells of each, and characters."""
 _LISTED = 14
@@ -166,10 +165,6 @@ def inspect_file(
     return Inspection(layouts, account, list(map(str, notes)), error, str(text), text)
 
 
-def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
-    return {name: str(value) if isinstance(value, Message) else value for name, value in fields}
-
-
 def _account(seen: Progress, kept: float) -> dict[str, float]:
     removed = [message.facts for message in seen.said if "removed" in message.facts]
     return {
@@ -241,6 +236,10 @@ def _described(layout: Layout) -> Iterator[Text]:
             yield f"{title}: {some(lines)}"
 
 
+def _span(lines: range) -> str:
+    return f"lines {lines[0]}-{lines[-1]}" if len(lines) > 1 else f"line {lines[0]}"
+
+
 def _listed(texts: list[Text]) -> list[Text]:
     if len(texts) > _LISTED:
         texts = [*texts[: _LISTED - 2], f"and {len(texts) - _LISTED + 1:,} more, then", texts[-1]]
@@ -254,14 +253,14 @@ def _column(column: Column) -> Text:
     return text.reworded(str, printable)
 
 
+def _labels(labels: Labels) -> str:
+    return ", ".join(f"{key} {label}" for key, label in labels.items())
+
+
 def _block(block: Block) -> str:
     labels = f": {_labels(block.labels)}" if block.labels else ""
     return _span(block.lines) + printable(labels).rstrip()
 
 
-def _span(lines: range) -> str:
-    return f"lines {lines[0]}-{lines[-1]}" if len(lines) > 1 else f"line {lines[0]}"
-
-
-def _labels(labels: Labels) -> str:
-    return ", ".join(f"{key} {label}" for key, label in labels.items())
+def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: str(value) if isinstance(value, Message) else value for name, value in fields}
