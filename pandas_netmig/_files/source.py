@@ -36,6 +36,17 @@ _PIECE = 2**20
 _WORKBOOK_PARTS = {"[Content_Types].xml", "mimetype"}
 """The members by which an archive is xlsx or ods."""
 
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WINDOWS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
+_BEFORE_WINDOWS = ["cp850", "mac_roman"]
+_EAST_ASIAN = ["cp932", "gb18030", "big5", "cp949"]
+_CODE_PAGES = [*_WINDOWS, *_BEFORE_WINDOWS, *_EAST_ASIAN]
+
 
 def read_bytes(source: File) -> bytes:
     """Read a path or an open file, and undo any compression."""
@@ -58,21 +69,6 @@ def read_bytes(source: File) -> bytes:
         return _unzipped(data) if data.startswith(b"PK\x03\x04") else data
     except _DAMAGE as error:
         raise NetmigError(f"The file is damaged or cut short ({error}). Get it again.") from None
-
-
-def check_size(size: int, packed: int) -> None:
-    """Refuse contents that are too large, or too large for the file that holds them."""
-    if size > MOST_BYTES:
-        raise NetmigError(
-            f"The file holds over {MOST_BYTES / 2**30:g} GB, which is the limit. Split it, or use "
-            "pandas_netmig.dask."
-        )
-    if size > max(_MOST_EXPANSION * packed, _HARMLESS):
-        raise NetmigError(
-            f"The file holds over {_MOST_EXPANSION} times its own size, which is the limit above "
-            f"{_HARMLESS // 2**20} MB (and {MOST_BYTES / 2**30:g} GB is that for any file). If it "
-            "is sound, unpack it first, or use pandas_netmig.dask."
-        )
 
 
 def _unpacked(opener: Any, data: bytes) -> bytes:
@@ -104,16 +100,19 @@ def _unzipped(data: bytes) -> bytes:
         return archive.read(names[0])
 
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_WINDOWS = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257"]
-_BEFORE_WINDOWS = ["cp850", "mac_roman"]
-_EAST_ASIAN = ["cp932", "gb18030", "big5", "cp949"]
-_CODE_PAGES = [*_WINDOWS, *_BEFORE_WINDOWS, *_EAST_ASIAN]
+def check_size(size: int, packed: int) -> None:
+    """Refuse contents that are too large, or too large for the file that holds them."""
+    if size > MOST_BYTES:
+        raise NetmigError(
+            f"The file holds over {MOST_BYTES / 2**30:g} GB, which is the limit. Split it, or use "
+            "pandas_netmig.dask."
+        )
+    if size > max(_MOST_EXPANSION * packed, _HARMLESS):
+        raise NetmigError(
+            f"The file holds over {_MOST_EXPANSION} times its own size, which is the limit above "
+            f"{_HARMLESS // 2**20} MB (and {MOST_BYTES / 2**30:g} GB is that for any file). If it "
+            "is sound, unpack it first, or use pandas_netmig.dask."
+        )
 
 
 def decode(data: bytes, encoding: str | None) -> str:
@@ -134,24 +133,6 @@ def decode(data: bytes, encoding: str | None) -> str:
     if "\x00" in text[:4096].rstrip("\x00"):
         raise NetmigError("The file is not text, a workbook or Parquet. Save it as one of those.")
     return unicodedata.normalize("NFC", text.lstrip("\ufeff").rstrip("\x1a\x00"))
-
-
-def _oddities(text: str) -> int:
-    """Count what the wrong code page does to names: signs and capitals inside, or mixed scripts."""
-    odd = 0
-    for word in set(re.findall(r"[A-Za-z\x80-\U0010ffff]+", re.sub("[\xa0–—’]", " ", text))):
-        scripts = {unicodedata.name(char, "").partition(" ")[0] for char in word}
-        if not word.isascii() and len(word) > 1:
-            odd += len(scripts) > 1 or not (word.islower() or word.isupper() or word.istitle())
-            odd += scripts == {"LATIN"} and len(word) > 2 and not any(map(str.isascii, word))
-    return odd
-
-
-def _known_words(sample: bytes, encoding: str) -> int:
-    try:
-        return known_words(codecs.getincrementaldecoder(encoding)().decode(sample))
-    except UnicodeError:
-        return 0
 
 
 def _in_code_page(data: bytes) -> str:
@@ -184,3 +165,21 @@ def _in_code_page(data: bytes) -> str:
         + Message("If names look wrong, pass {encoding=}."),
     )
     return text
+
+
+def _known_words(sample: bytes, encoding: str) -> int:
+    try:
+        return known_words(codecs.getincrementaldecoder(encoding)().decode(sample))
+    except UnicodeError:
+        return 0
+
+
+def _oddities(text: str) -> int:
+    """Count what the wrong code page does to names: signs and capitals inside, or mixed scripts."""
+    odd = 0
+    for word in set(re.findall(r"[A-Za-z\x80-\U0010ffff]+", re.sub("[\xa0–—’]", " ", text))):
+        scripts = {unicodedata.name(char, "").partition(" ")[0] for char in word}
+        if not word.isascii() and len(word) > 1:
+            odd += len(scripts) > 1 or not (word.islower() or word.isupper() or word.istitle())
+            odd += scripts == {"LATIN"} and len(word) > 2 and not any(map(str.isascii, word))
+    return odd

@@ -17,6 +17,31 @@ from pandas_netmig._files.formats.workbooks import workbook_sheets
 from pandas_netmig._files.layout import Request
 from pandas_netmig._files.source import File, check_size, decode, read_bytes
 
+_BYTES_A_VALUE = 8
+
+Source: TypeAlias = File | pd.DataFrame
+
+
+def open_sheets(source: Source, request: Request) -> list[Sheet]:
+    """The sheets asked for, or all. Only a workbook has more than one."""
+    data = source if isinstance(source, pd.DataFrame) else read_bytes(source)
+    if isinstance(data, bytes) and data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return workbook_sheets(data, request.sheet)
+    if request.sheet is not None:
+        raise error_saying("{sheet=} is for workbooks, and this file is none. Leave it out.")
+    if isinstance(data, pd.DataFrame):
+        return [_frame_sheet(data)]
+    if data.startswith(b"PAR1"):
+        return [_frame_sheet(_parquet_frame(data))]
+    if is_pc_axis(data):
+        return [_frame_sheet(pc_axis_frame(data, request.encoding))]
+    text = decode(data, request.encoding)
+    if not text or text.isspace():
+        raise NetmigError("The file is empty. Check that it was saved or downloaded whole.")
+    if text[:100].lstrip()[:1] in ("{", "[") and (frame := json_frame(text)) is not None:
+        return [_frame_sheet(frame)]
+    return [text_sheet(text, request.sep)]
+
 
 def _frame_sheet(frame: pd.DataFrame) -> Sheet:
     """Its column names make the first lines, unless they only number the columns."""
@@ -51,9 +76,6 @@ def _as_written(name: Any, row: Sequence[Any]) -> Any:
         return None
     repeat = re.fullmatch(r"(.+)\.[1-9]\d?", name)
     return repeat[1] if repeat and repeat[1] in map(str, row) else name
-
-
-_BYTES_A_VALUE = 8
 
 
 def _parquet_frame(data: bytes) -> pd.DataFrame:
@@ -95,27 +117,3 @@ def _text_bytes(column: Any) -> int:
         return column.nbytes
     compute = require("pyarrow.compute", "io")
     return compute.sum(compute.binary_length(column.dictionary).take(column.indices)).as_py() or 0
-
-
-Source: TypeAlias = File | pd.DataFrame
-
-
-def open_sheets(source: Source, request: Request) -> list[Sheet]:
-    """The sheets asked for, or all. Only a workbook has more than one."""
-    data = source if isinstance(source, pd.DataFrame) else read_bytes(source)
-    if isinstance(data, bytes) and data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return workbook_sheets(data, request.sheet)
-    if request.sheet is not None:
-        raise error_saying("{sheet=} is for workbooks, and this file is none. Leave it out.")
-    if isinstance(data, pd.DataFrame):
-        return [_frame_sheet(data)]
-    if data.startswith(b"PAR1"):
-        return [_frame_sheet(_parquet_frame(data))]
-    if is_pc_axis(data):
-        return [_frame_sheet(pc_axis_frame(data, request.encoding))]
-    text = decode(data, request.encoding)
-    if not text or text.isspace():
-        raise NetmigError("The file is empty. Check that it was saved or downloaded whole.")
-    if text[:100].lstrip()[:1] in ("{", "[") and (frame := json_frame(text)) is not None:
-        return [_frame_sheet(frame)]
-    return [text_sheet(text, request.sep)]
