@@ -45,81 +45,6 @@ from pandas_netmig._life_tables.tables import function_of
 MEASURE = "measure"
 _SEXES = ("female", "male")
 
-
-def measure_of(label: Any) -> str | None:
-    """The function that a label spells or begins with, as "nLx - years lived" does."""
-    first = re.split(r"\s[-–:(]|[:,]\s", str(label).strip())[0]
-    return function_of(str(label).strip()) or (function_of(first) if "x" in first else None)
-
-
-def _measure_column(table: Table, free: list[int]) -> int | None:
-    """The column that names each row's measure."""
-    for j in (j for j in free if not table.is_numeric(j)):
-        measures = {measure_of(label) for label in labels_in(table.body[j]) if "x" in str(label)}
-        if measures & {"mx", "qx", "lx", "Lx"}:
-            return j
-    return None
-
-
-def _measures_across(table: Table, roles: dict[int, str], request: Request) -> dict[int, Column]:
-    """The columns that the header or the user names as functions, with their sexes and years."""
-    found: dict[int, Labels] = {}
-    dropped, above = {}, None
-    for j in table.body.columns:
-        cells = table.cells_above(j)[::-1]
-        # A long heading that begins "Total number of" speaks of no sex.
-        upper = [(sex_in_words(cell), len(words(cell))) for cell in cells[1:]]
-        above = next((sex for sex, size in upper if sex in _SEXES or sex and size < 3), above)
-        if j in roles:
-            continue
-        said = request.said_of(j, table.path(j))
-        own = next((one for cell in cells if (one := _function_and_sex(str(cell)))), {})
-        if said is None:
-            dropped[j] = Column(j, table.name(j), LEFT_OUT, why=Message("{columns=} says so"))
-        elif said is not ...:
-            found[j] = _as_said(said, own, table.name(j))
-        elif own:
-            found[j] = own
-        if j in found and above:
-            found[j].setdefault("sex", above)
-    years = column_labels(table, list(found), {*roles.values(), "sex", "age", "region", GROUP})
-    if len({own.get("time") for own in years.values()}) > 1:
-        found = {j: years[j] | own for j, own in found.items()}
-    if len({signature(own) for own in found.values()}) < len(found):
-        raise error_saying(
-            "The file has several tables side by side. Say what each column holds by its "
-            'position, with {columns={1: {"measure": "lx", "region": "North"}, ...}}.'
-        )
-    return dropped | {j: Column(j, table.name(j), COUNTS, own) for j, own in found.items()}
-
-
-def _as_said(said: Any, own: Labels, name: Any) -> Labels:
-    given = said if isinstance(said, dict) else {MEASURE: said}
-    labels = {
-        key: label for key, label in given.items() if key in KEY_ROLES or not function_of(label)
-    }
-    measures = [function_of(label) for key, label in given.items() if key not in labels]
-    if not measures and MEASURE not in own:
-        raise NetmigError(
-            Message("In {columns=}")
-            + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
-        )
-    if sex := one_sex(name):
-        own = own | {"sex": sex}
-    return own | labels | ({MEASURE: measures[0]} if measures else {})
-
-
-def _function_and_sex(name: str) -> Labels:
-    """Part a header such as ``Male lx`` or ``qx_f``; nothing if it names no life-table function."""
-    name = re.sub(r"[_ .]?(19|20)\d\d\b_?", "", name)
-    if (found := re.fullmatch(r"(.+)[_ .]([mfMF])", name)) and function_of(found[1]):
-        return {MEASURE: found[1], "sex": parse_sexes([found[2]])[0]}
-    bare, sex = without_sex(name).strip(" _"), sex_in_words(name)
-    if not function_of(bare):
-        return {}
-    return {MEASURE: bare} | ({"sex": sex} if sex in _SEXES or sex and len(words(bare)) < 2 else {})
-
-
 _TOWN = re.compile(r"^(urba|rural|stadt)|城镇|乡村|市部|郡部|동부|읍부")
 
 
@@ -225,31 +150,6 @@ class Columns:
         return ""
 
 
-def find_columns(table: Table, request: Request) -> Columns:
-    """Find the keys that are named, then the counts, then the keys that only their labels show."""
-    _check_given(table, request)
-    roles = named_keys(table, request)
-    roles = one_each(table, roles, request, Columns(table, roles, {}).names)
-    roles = {j: role for j, role in roles.items() if table.sample(j) or role == "population_se"}
-    texts = [
-        j
-        for j in Columns(table, roles, {}).further
-        if not table.is_numeric(j) and request.said_of(j, table.path(j)) is ...
-    ]
-    if request.kind == "life_table" and (measure := _measure_column(table, texts)) is not None:
-        roles[measure] = MEASURE
-    # The counts' headers cannot give a key that a column of text plainly holds.
-    shown = with_content(table, roles, [j for j in texts if j not in roles], {"region", "time"})
-    found = Columns(table, roles, _decided(table, shown, request))
-    before = [j for j in found.further if j < min(found.counts) or not table.is_numeric(j)]
-    fixed = {role for role in CONSTANTS if role in request.named and role not in roles.values()}
-    if before:  # Headings and notes among the labels would hide what those are.
-        counted = has_number(table.body, found.counts)
-        rows = table if counted.all() else Table(table.header, table.body[counted])
-        roles = with_content(rows, roles, before, found.across | fixed)
-    return replace(found, roles=_labels_over_codes(table, roles, before, request))
-
-
 def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
     if request.kind != "life_table" or MEASURE in roles.values():
         taken = set(roles.values()) | ({"region"} & set(request.named))
@@ -277,19 +177,88 @@ def _areas_are_in_rows(table: Table) -> bool:
     return sum(NAME in label_entry(label).labels for label in labels) > 1
 
 
-def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: Request) -> Roles:
-    """Where ages or sexes are numbered and spelled out beside, take the words."""
-    roles, body = dict(roles), table.body
-    for key, role in list(roles.items()):
-        if role not in ("age", "sex") or role in request.named:
+def _measures_across(table: Table, roles: dict[int, str], request: Request) -> dict[int, Column]:
+    """The columns that the header or the user names as functions, with their sexes and years."""
+    found: dict[int, Labels] = {}
+    dropped, above = {}, None
+    for j in table.body.columns:
+        cells = table.cells_above(j)[::-1]
+        # A long heading that begins "Total number of" speaks of no sex.
+        upper = [(sex_in_words(cell), len(words(cell))) for cell in cells[1:]]
+        above = next((sex for sex, size in upper if sex in _SEXES or sex and size < 3), above)
+        if j in roles:
             continue
-        is_mapped = getattr(request.options, f"{role}_labels") is not None
-        if not is_mapped and all(map(is_number, table.sample(key))):
-            for j in (j for j in further if j not in roles and not table.is_numeric(j)):
-                if role_by_content(labels_in(body[j])) == role and go_together(body, j, key):
-                    roles[j] = roles.pop(key)
-                    break
-    return dict(sorted(roles.items()))
+        said = request.said_of(j, table.path(j))
+        own = next((one for cell in cells if (one := _function_and_sex(str(cell)))), {})
+        if said is None:
+            dropped[j] = Column(j, table.name(j), LEFT_OUT, why=Message("{columns=} says so"))
+        elif said is not ...:
+            found[j] = _as_said(said, own, table.name(j))
+        elif own:
+            found[j] = own
+        if j in found and above:
+            found[j].setdefault("sex", above)
+    years = column_labels(table, list(found), {*roles.values(), "sex", "age", "region", GROUP})
+    if len({own.get("time") for own in years.values()}) > 1:
+        found = {j: years[j] | own for j, own in found.items()}
+    if len({signature(own) for own in found.values()}) < len(found):
+        raise error_saying(
+            "The file has several tables side by side. Say what each column holds by its "
+            'position, with {columns={1: {"measure": "lx", "region": "North"}, ...}}.'
+        )
+    return dropped | {j: Column(j, table.name(j), COUNTS, own) for j, own in found.items()}
+
+
+def _function_and_sex(name: str) -> Labels:
+    """Part a header such as ``Male lx`` or ``qx_f``; nothing if it names no life-table function."""
+    name = re.sub(r"[_ .]?(19|20)\d\d\b_?", "", name)
+    if (found := re.fullmatch(r"(.+)[_ .]([mfMF])", name)) and function_of(found[1]):
+        return {MEASURE: found[1], "sex": parse_sexes([found[2]])[0]}
+    bare, sex = without_sex(name).strip(" _"), sex_in_words(name)
+    if not function_of(bare):
+        return {}
+    return {MEASURE: bare} | ({"sex": sex} if sex in _SEXES or sex and len(words(bare)) < 2 else {})
+
+
+def _as_said(said: Any, own: Labels, name: Any) -> Labels:
+    given = said if isinstance(said, dict) else {MEASURE: said}
+    labels = {
+        key: label for key, label in given.items() if key in KEY_ROLES or not function_of(label)
+    }
+    measures = [function_of(label) for key, label in given.items() if key not in labels]
+    if not measures and MEASURE not in own:
+        raise NetmigError(
+            Message("In {columns=}")
+            + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
+        )
+    if sex := one_sex(name):
+        own = own | {"sex": sex}
+    return own | labels | ({MEASURE: measures[0]} if measures else {})
+
+
+def find_columns(table: Table, request: Request) -> Columns:
+    """Find the keys that are named, then the counts, then the keys that only their labels show."""
+    _check_given(table, request)
+    roles = named_keys(table, request)
+    roles = one_each(table, roles, request, Columns(table, roles, {}).names)
+    roles = {j: role for j, role in roles.items() if table.sample(j) or role == "population_se"}
+    texts = [
+        j
+        for j in Columns(table, roles, {}).further
+        if not table.is_numeric(j) and request.said_of(j, table.path(j)) is ...
+    ]
+    if request.kind == "life_table" and (measure := _measure_column(table, texts)) is not None:
+        roles[measure] = MEASURE
+    # The counts' headers cannot give a key that a column of text plainly holds.
+    shown = with_content(table, roles, [j for j in texts if j not in roles], {"region", "time"})
+    found = Columns(table, roles, _decided(table, shown, request))
+    before = [j for j in found.further if j < min(found.counts) or not table.is_numeric(j)]
+    fixed = {role for role in CONSTANTS if role in request.named and role not in roles.values()}
+    if before:  # Headings and notes among the labels would hide what those are.
+        counted = has_number(table.body, found.counts)
+        rows = table if counted.all() else Table(table.header, table.body[counted])
+        roles = with_content(rows, roles, before, found.across | fixed)
+    return replace(found, roles=_labels_over_codes(table, roles, before, request))
 
 
 def _check_given(table: Table, request: Request) -> None:
@@ -306,3 +275,33 @@ def _check_given(table: Table, request: Request) -> None:
     if absent:
         known = ", ".join(map(str, table.named.values()))
         raise NetmigError(f"{some(absent)} names no column. Choose among: {known}.")
+
+
+def _measure_column(table: Table, free: list[int]) -> int | None:
+    """The column that names each row's measure."""
+    for j in (j for j in free if not table.is_numeric(j)):
+        measures = {measure_of(label) for label in labels_in(table.body[j]) if "x" in str(label)}
+        if measures & {"mx", "qx", "lx", "Lx"}:
+            return j
+    return None
+
+
+def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: Request) -> Roles:
+    """Where ages or sexes are numbered and spelled out beside, take the words."""
+    roles, body = dict(roles), table.body
+    for key, role in list(roles.items()):
+        if role not in ("age", "sex") or role in request.named:
+            continue
+        is_mapped = getattr(request.options, f"{role}_labels") is not None
+        if not is_mapped and all(map(is_number, table.sample(key))):
+            for j in (j for j in further if j not in roles and not table.is_numeric(j)):
+                if role_by_content(labels_in(body[j])) == role and go_together(body, j, key):
+                    roles[j] = roles.pop(key)
+                    break
+    return dict(sorted(roles.items()))
+
+
+def measure_of(label: Any) -> str | None:
+    """The function that a label spells or begins with, as "nLx - years lived" does."""
+    first = re.split(r"\s[-–:(]|[:,]\s", str(label).strip())[0]
+    return function_of(str(label).strip()) or (function_of(first) if "x" in first else None)
