@@ -21,6 +21,11 @@ from pandas_netmig._frames.numbers import is_missing_mark, is_number
 from pandas_netmig._frames.text import fold, is_blank
 from pandas_netmig._frames.times import is_year, year_and_month
 
+_FULL_ROW = 0.6
+"""A header or a row of data fills this much of a usual row; a title or a note fills less."""
+_AXIS_AGES = 6
+"""This many numbers that rise from 0 by the widths of age groups are ages and not counts."""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -102,12 +107,6 @@ def _mostly_figures(cells: list[Any]) -> bool:
     return 2 * figures >= len(cells)
 
 
-_FULL_ROW = 0.6
-"""A header or a row of data fills this much of a usual row; a title or a note fills less."""
-_AXIS_AGES = 6
-"""This many numbers that rise from 0 by the widths of age groups are ages and not counts."""
-
-
 class Part(NamedTuple):
     """The top of a table, of which a sheet may have several in a stack. Cells are by line."""
 
@@ -155,32 +154,6 @@ def _given_rows(rows: Rows, given: list[int]) -> tuple[int, int]:
     return top, end
 
 
-def _count(row: list[Any]) -> int:
-    return len(filled(row))
-
-
-def _header_rows(above: Rows) -> tuple[int, int]:
-    """Where the header begins and ends, among the rows above the first row of data."""
-    end, lone_name = len(above), False
-    is_wide = [_count(row) > 1 and not is_statement(row) for row in above]
-    if not any(is_wide):  # A table of two columns.
-        end = max((i + 1 for i, row in enumerate(above) if filled(row[1:])), default=end)
-    # A lone cell above the data is a heading, unless it names the column of labels.
-    while any(is_wide[:end]) and _count(above[end - 1]) < 2:
-        row = above[end - 1]
-        names_key = any(role_of(cell) in KEY_ROLES for cell in filled(row))
-        if lone_name := names_key and _count(above[end - 2]) > 1:
-            break
-        if filled(row[1:]) and is_year(filled(row)[0]):  # The one column of counts, headed alone.
-            break
-        end -= 1
-    top = end - 1 if lone_name else end
-    # A title stands alone in the first column.
-    while top and _count(above[top - 1][1:]):
-        top -= 1
-    return top, end
-
-
 def _first_data_row(rows: Rows, names: set[str]) -> int | None:
     """The first full row that has numbers, and is no header."""
     with_numbers = [
@@ -205,15 +178,64 @@ def _first_data_row(rows: Rows, names: set[str]) -> int | None:
     return None
 
 
-def is_statement(row: list[Any]) -> bool:
-    """Whether a line gives a key's value, as ``Year, 2020`` does."""
-    cells = filled(row)
-    return len(cells) == 2 and role_of(cells[0]) in KEY_ROLES and not role_of(cells[1])
+def _count(row: list[Any]) -> int:
+    return len(filled(row))
 
 
 def _is_title(rows: Rows, i: int) -> bool:
     """Whether a statement is above the header, and not the header of a narrow table."""
     return not any(map(is_number, rows[i + 1] if i + 1 < len(rows) else [])) and i + 2 < len(rows)
+
+
+def _names_keys(row: list[Any], below: Rows, names: set[str]) -> bool:
+    """Whether a row names a key column. A word that the next rows repeat is a label instead."""
+    once = [
+        cell
+        for j, cell in enumerate(row)
+        if cell is not None and not any(later[j] == cell for later in below)
+    ]
+    return any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in once)
+
+
+def _is_axis(row: list[Any]) -> bool:
+    """Whether a row's numbers are the times or ages that head the columns."""
+    numbers = [cell for cell in row if is_number(cell)]
+    if all(is_year(cell) or year_and_month(cell) for cell in numbers):
+        is_data = sum(is_age_group(cell) for cell in row if not is_number(cell)) == 1
+        return not is_data and (len(numbers) > 1 or row[0] is None)
+    ages = [age.lower for cell in numbers if (age := read_age(cell))]
+    widths = set(np.diff(ages[:_AXIS_AGES]))
+    return len(ages) >= _AXIS_AGES and ages[0] == 0 and widths <= {1, 4, 5, 10}
+
+
+def _follows(row: list[Any], above: list[Any]) -> bool:
+    """Whether a row has a label of its own under a header that names each of its columns."""
+    label = filled(row)[0]
+    heads = [head for head, cell in zip(above, row, strict=True) if cell is not None]
+    complete = None not in heads and len(set(heads)) == len(heads)
+    return complete and not is_number(label) and label != heads[0] and not role_of(label)
+
+
+def _header_rows(above: Rows) -> tuple[int, int]:
+    """Where the header begins and ends, among the rows above the first row of data."""
+    end, lone_name = len(above), False
+    is_wide = [_count(row) > 1 and not is_statement(row) for row in above]
+    if not any(is_wide):  # A table of two columns.
+        end = max((i + 1 for i, row in enumerate(above) if filled(row[1:])), default=end)
+    # A lone cell above the data is a heading, unless it names the column of labels.
+    while any(is_wide[:end]) and _count(above[end - 1]) < 2:
+        row = above[end - 1]
+        names_key = any(role_of(cell) in KEY_ROLES for cell in filled(row))
+        if lone_name := names_key and _count(above[end - 2]) > 1:
+            break
+        if filled(row[1:]) and is_year(filled(row)[0]):  # The one column of counts, headed alone.
+            break
+        end -= 1
+    top = end - 1 if lone_name else end
+    # A title stands alone in the first column.
+    while top and _count(above[top - 1][1:]):
+        top -= 1
+    return top, end
 
 
 def _with_uncounted(rows: Rows, first: int) -> int:
@@ -228,35 +250,6 @@ def _with_uncounted(rows: Rows, first: int) -> int:
             break
         first -= 1
     return first
-
-
-def _names_keys(row: list[Any], below: Rows, names: set[str]) -> bool:
-    """Whether a row names a key column. A word that the next rows repeat is a label instead."""
-    once = [
-        cell
-        for j, cell in enumerate(row)
-        if cell is not None and not any(later[j] == cell for later in below)
-    ]
-    return any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in once)
-
-
-def _follows(row: list[Any], above: list[Any]) -> bool:
-    """Whether a row has a label of its own under a header that names each of its columns."""
-    label = filled(row)[0]
-    heads = [head for head, cell in zip(above, row, strict=True) if cell is not None]
-    complete = None not in heads and len(set(heads)) == len(heads)
-    return complete and not is_number(label) and label != heads[0] and not role_of(label)
-
-
-def _is_axis(row: list[Any]) -> bool:
-    """Whether a row's numbers are the times or ages that head the columns."""
-    numbers = [cell for cell in row if is_number(cell)]
-    if all(is_year(cell) or year_and_month(cell) for cell in numbers):
-        is_data = sum(is_age_group(cell) for cell in row if not is_number(cell)) == 1
-        return not is_data and (len(numbers) > 1 or row[0] is None)
-    ages = [age.lower for cell in numbers if (age := read_age(cell))]
-    widths = set(np.diff(ages[:_AXIS_AGES]))
-    return len(ages) >= _AXIS_AGES and ages[0] == 0 and widths <= {1, 4, 5, 10}
 
 
 def stacked_parts(top: Part, table: Table, keys: dict[int, str], counts: list[int]) -> list[Part]:
@@ -285,20 +278,6 @@ def stacked_parts(top: Part, table: Table, keys: dict[int, str], counts: list[in
         parts.append(Part(between, rows.between(start, end)))
         reached = end - 1
     return parts
-
-
-class _Rows:
-    """Clean rows by position, with cells at their positions in the sheet."""
-
-    def __init__(self, body: pd.DataFrame) -> None:
-        self.cells, self.lines = body.to_numpy(dtype=object), body.index
-        self.padding: list[Any] = [None] * int(body.columns[0])
-
-    def __getitem__(self, position: int) -> list[Any]:
-        return self.padding + [clean(cell) for cell in self.cells[position]]
-
-    def between(self, start: int, end: int) -> dict[int, list[Any]]:
-        return {int(self.lines[position]): self[position] for position in range(start, end)}
 
 
 def _repeats(table: Table, anchor: int, stub: list[int], counts: list[int]) -> np.ndarray:
@@ -348,6 +327,26 @@ def _is_above_a_header(
         return is_statement(row) or fold(cells[0]) in leads
     tests: dict[str, Any] = {"age": is_age_group, "time": is_year, "sex": one_sex}
     return not any(tests[role](row[j]) for j, role in keys.items() if role in tests)
+
+
+class _Rows:
+    """Clean rows by position, with cells at their positions in the sheet."""
+
+    def __init__(self, body: pd.DataFrame) -> None:
+        self.cells, self.lines = body.to_numpy(dtype=object), body.index
+        self.padding: list[Any] = [None] * int(body.columns[0])
+
+    def __getitem__(self, position: int) -> list[Any]:
+        return self.padding + [clean(cell) for cell in self.cells[position]]
+
+    def between(self, start: int, end: int) -> dict[int, list[Any]]:
+        return {int(self.lines[position]): self[position] for position in range(start, end)}
+
+
+def is_statement(row: list[Any]) -> bool:
+    """Whether a line gives a key's value, as ``Year, 2020`` does."""
+    cells = filled(row)
+    return len(cells) == 2 and role_of(cells[0]) in KEY_ROLES and not role_of(cells[1])
 
 
 def side_by_side(header: Rows, columns: list[int]) -> list[list[int]]:

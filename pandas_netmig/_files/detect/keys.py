@@ -36,6 +36,26 @@ _MANY_AREAS = 8
 """A column with this many names is rather of places than of races or measures."""
 _EVENT_KEYS = ("start", "end", "age_start", "age_end")
 
+_LONGEST_LABEL = 60
+"""Characters. A longer cell that stands alone is a note."""
+_MERGED_BLANKS = 0.4
+"""Cells merged over two rows or more leave half of a column blank, less its stray rows."""
+_NOTE = re.compile(
+    r"^(\(?[*†‡]|\(?\w\)|\[\w\]|\d\d? ?[-.)] \D+ \w+ \w|[_-]{3}|©|https?:)|:$|\w: "
+    r"|^(sources?|notes?|footnotes?|fuentes?|notas?|fontes?|quelle|bron|注|资料来源|資料|자료)\b"
+)
+
+
+class Lines(NamedTuple):
+    """Marks on a body's rows."""
+
+    counted: Bools
+    """Data with a number."""
+    uncounted: Bools
+    """Data whose counts are all empty or missing."""
+    stray: Bools
+    """A number among the counts, in a line that is no data."""
+
 
 def named_keys(table: Table, request: Request) -> Roles:
     """The roles that the user or the header gives. Several columns may claim one."""
@@ -78,6 +98,12 @@ def _by_name(table: Table, column: int, request: Request) -> str | None:
     return None if has_counts_too else role
 
 
+def _fit(cells: Sequence[Any], role: str) -> bool:
+    distinct = set(cells)
+    fitting = sum(reads_as(role, cell) or is_number(cell) for cell in distinct)
+    return fitting >= _MOSTLY * len(distinct)
+
+
 def reads_as(role: str, cell: Any) -> bool:
     """Whether a cell can be a label of a role."""
     if role == "time":
@@ -86,12 +112,6 @@ def reads_as(role: str, cell: Any) -> bool:
     if role == "sex":
         return is_sex(cell)
     return read_age(cell) is not None if role == "age" else True
-
-
-def _fit(cells: Sequence[Any], role: str) -> bool:
-    distinct = set(cells)
-    fitting = sum(reads_as(role, cell) or is_number(cell) for cell in distinct)
-    return fitting >= _MOSTLY * len(distinct)
 
 
 def labels_in(column: pd.Series) -> list[Any]:
@@ -183,32 +203,6 @@ def region_among(table: Table, keys: Sequence[int], further: Sequence[int]) -> i
     return best
 
 
-_LONGEST_LABEL = 60
-"""Characters. A longer cell that stands alone is a note."""
-_MERGED_BLANKS = 0.4
-"""Cells merged over two rows or more leave half of a column blank, less its stray rows."""
-_NOTE = re.compile(
-    r"^(\(?[*†‡]|\(?\w\)|\[\w\]|\d\d? ?[-.)] \D+ \w+ \w|[_-]{3}|©|https?:)|:$|\w: "
-    r"|^(sources?|notes?|footnotes?|fuentes?|notas?|fontes?|quelle|bron|注|资料来源|資料|자료)\b"
-)
-
-
-class Lines(NamedTuple):
-    """Marks on a body's rows."""
-
-    counted: Bools
-    """Data with a number."""
-    uncounted: Bools
-    """Data whose counts are all empty or missing."""
-    stray: Bools
-    """A number among the counts, in a line that is no data."""
-
-
-def _is_note(cell: Any) -> bool:
-    """Whether a cell reads as a footnote or a source."""
-    return len(str(cell)) > _LONGEST_LABEL or bool(_NOTE.search(str(cell).strip().lower()))
-
-
 def sort_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: Request) -> Lines:
     """Tell data from the rest. A row without a number is data if its keys are sound."""
     counted = has_number(body, counts)
@@ -234,16 +228,6 @@ def sort_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: Requ
     return Lines(counted, uncounted, stray)
 
 
-def _reads(role: str, request: Request) -> Any:
-    """The test of a key's labels. Codes may mean anything, and so may labels that the user maps."""
-    mapping = getattr(request.options, f"{role}_labels", None)
-    return lambda cell: is_number(cell) or reads_as(role, cell) or is_mapped(cell, mapping)
-
-
-def _first_is_note(body: pd.DataFrame, keys: Roles) -> Bools:
-    return marked(body[min(keys)], _is_note) if keys else np.zeros(len(body), dtype=bool)
-
-
 def _looks_foreign(body: pd.DataFrame, keys: Roles, request: Request) -> Bools:
     """Mark the rows with a label that its key cannot have."""
     foreign = np.zeros(len(body), dtype=bool)
@@ -253,6 +237,12 @@ def _looks_foreign(body: pd.DataFrame, keys: Roles, request: Request) -> Bools:
         else:
             foreign |= marked(body[j], lambda cell: str(cell).rstrip().endswith(":"))
     return foreign
+
+
+def _reads(role: str, request: Request) -> Any:
+    """The test of a key's labels. Codes may mean anything, and so may labels that the user maps."""
+    mapping = getattr(request.options, f"{role}_labels", None)
+    return lambda cell: is_number(cell) or reads_as(role, cell) or is_mapped(cell, mapping)
 
 
 def _has_keys(rows: pd.DataFrame, keys: Roles, written: Bools, request: Request) -> Bools:
@@ -266,6 +256,15 @@ def _has_keys(rows: pd.DataFrame, keys: Roles, written: Bools, request: Request)
     if inner in ages or len(keys) > 1:
         return sound
     return sound & (written | ~marked(rows[inner], _is_note))
+
+
+def _is_note(cell: Any) -> bool:
+    """Whether a cell reads as a footnote or a source."""
+    return len(str(cell)) > _LONGEST_LABEL or bool(_NOTE.search(str(cell).strip().lower()))
+
+
+def _first_is_note(body: pd.DataFrame, keys: Roles) -> Bools:
+    return marked(body[min(keys)], _is_note) if keys else np.zeros(len(body), dtype=bool)
 
 
 def totals_and_merges(
