@@ -20,77 +20,6 @@ _LETTER = re.compile(r"^([mfwhtk])(?![^\W\d_])|(?<![^\W\d_])([mfwhtk]|fe|ma)$|^[
 _KINDS_OF_FIGURE = re.compile("census|base|pop|estimat")
 
 
-def cell_labels(cell: Any) -> Labels:
-    """The time, sex and age that one header cell holds, such as ``male_0-4_2010``."""
-    if isinstance(cell, str) and re.search("!!|;.*;", cell):
-        parts = [pair for part in re.split("!!|;", cell) for pair in cell_labels(part).items()]
-        return {role: label for role, label in parts if _shows(role, {role: label})}
-    if time := year_and_month(cell) or is_year(cell) and read_time(cell):
-        return {"time": time}
-    if (may_be_age := is_date_for_age(cell)) or serial_date(cell):
-        as_age = {"age": cell} if may_be_age else {}
-        return as_age | ({"time": cell} if _is_date(cell) or serial_date(cell) else {})
-    labels: Labels = {}
-    text = fold_header(cell)
-    if date := date_within(text):
-        labels["time"], text = date, text.replace(date, " ")
-    elif _is_date(cell) and not isinstance(read_time(cell), int) and not sex_in_words(cell):
-        return {"time": cell}
-    elif len(years := set(_YEAR.findall(text))) == 1 and "sp.pop" not in text:
-        labels["time"], text = int(years.pop()), _YEAR.sub(" ", text)
-    text = text.strip(" _-.,") if labels else text
-    if is_unknown(text) or is_unknown(" ".join(words(text)[-1:])):
-        return labels | _unknown(text)
-    sex = sex_in_words(cell) or sex_in_words(text)
-    if sex and re.search(r"\d", rest := without_sex(text)):
-        labels["sex"], text = sex, re.sub(r"\b(sexes|sex)\b", "", rest.replace("_", " "))
-    elif sex in ("female", "male"):
-        labels["sex"], text = sex, without_sex(text, sex)
-    elif found := _LETTER.search(text):  # As in F04, and in F_TOTAL.
-        labels["sex"], text = found[0], _LETTER.sub(" ", text, count=1)
-    elif sex:
-        labels["sex"] = sex
-    if packed := re.fullmatch(r"sp\.pop\.(\d\d)(\d\d)\W*", text):
-        text = f"{packed[1]}-{packed[2]}"
-    age = read_age(text := text.strip(" _.,:"))
-    if age and age.kind != "blank":
-        labels["age"] = text
-    return labels
-
-
-def _unknown(text: str) -> Labels:
-    """The labels of a column such as ``F_Unstated``: what it does not name is not known."""
-    sexes = {sex_in_words(word) for word in words(text)} - {None, "unknown"}
-    letter = _LETTER.search(text)
-    if sexes or letter:
-        return {"sex": letter[0] if letter else min(map(str, sexes)), "age": "unknown"}
-    if ages := re.search(r"\d+ ?[-_] ?\d+|\d+ ?(\+|plus)?", text):
-        return {"sex": "unknown", "age": ages[0]}
-    return dict.fromkeys(roles_in_words(text) & {"sex", "age"} or ["sex", "age"], "unknown")
-
-
-def _is_date(cell: Any) -> bool:
-    return read_time(cell) is not None and bool(_YEAR.search(fold(cell)))
-
-
-def possible_counts(table: Table, columns: list[int]) -> list[int]:
-    """The columns that are not headed as a share, a code or the like."""
-    rows = [_spread(table, row, columns) for row in table.header[:-1]] if columns else []
-    # A top line that says one thing of all the columns is a title.
-    rows = [cells for i, cells in enumerate(rows) if i or len(set(cells.values())) > 1]
-    headings = {
-        j: [*(row[j] for row in table.header[-1:]), *(cells.get(j) for cells in rows)]
-        for j in columns
-    }
-    return [j for j in columns if not any(map(names_no_count, headings[j]))]
-
-
-def says_more(cell: Any) -> bool:
-    """Whether a header has words beside those for people and their sex, age and time."""
-    rest = set(words(without_sex(fold_header(cell)))) - FILLER - TOTAL
-    return any(len(word) > 2 and not role_of(word) and not read_age(f"5 {word}") for word in rest)
-
-
 def column_labels(table: Table, columns: list[int], taken: set[str]) -> dict[int, Labels]:
     """Read the header rows above some columns, for the roles that no column has ``taken``."""
     labels: dict[int, Labels] = {column: {} for column in columns}
@@ -110,28 +39,6 @@ def column_labels(table: Table, columns: list[int], taken: set[str]) -> dict[int
                 labels[column]["sex"] = "total"
         taken = taken | set(roles)
     return labels
-
-
-def _heads_groups(table: Table, row: list[Any], cells: dict[int, Any], taken: set[str]) -> bool:
-    """Whether a header row that shows no sex, age or time names regions or other groups."""
-    cells = {j: cell for j, cell in cells.items() if not names_no_count(cell)}
-    labels = set(cells.values())
-    if row is table.header[-1]:
-        # As against the kinds of figure that each year may have.
-        kinds = any(role_of(one) or _KINDS_OF_FIGURE.search(fold(one)) for one in labels)
-        return len(table.header) > 1 and 1 < len(labels) < len(cells) and not kinds
-    several = 1 < len(labels) < len(cells)  # Codes above their legend have one each.
-    if "region" not in taken:
-        stub = [role_of(cell) for cell in filled(row[: min(cells, default=0)])]
-        return several or stub[-1:] == ["region"]
-    below = [tuple(other[j] for other in table.header if other is not row) for j in cells]
-    return several and len(set(below)) < len(below)
-
-
-def shows_across(row: list[Any], column: int, role: str) -> bool:
-    """Whether a header row has a role's labels to the right of a column."""
-    cells = filled(row[column + 1 :])
-    return role in _roles(dict(enumerate(map(cell_labels, cells))), set())
 
 
 def _spread(table: Table, row: list[Any], columns: list[int]) -> dict[int, Any]:
@@ -171,3 +78,96 @@ def _shows(role: str, own: Labels) -> bool:
     age = read_age(own.get("age"))
     is_date = is_date_for_age(own.get("age")) and "time" not in own
     return age is not None and (0 <= age.lower < 1000 or age.kind == "infant" or is_date)
+
+
+def _heads_groups(table: Table, row: list[Any], cells: dict[int, Any], taken: set[str]) -> bool:
+    """Whether a header row that shows no sex, age or time names regions or other groups."""
+    cells = {j: cell for j, cell in cells.items() if not names_no_count(cell)}
+    labels = set(cells.values())
+    if row is table.header[-1]:
+        # As against the kinds of figure that each year may have.
+        kinds = any(role_of(one) or _KINDS_OF_FIGURE.search(fold(one)) for one in labels)
+        return len(table.header) > 1 and 1 < len(labels) < len(cells) and not kinds
+    several = 1 < len(labels) < len(cells)  # Codes above their legend have one each.
+    if "region" not in taken:
+        stub = [role_of(cell) for cell in filled(row[: min(cells, default=0)])]
+        return several or stub[-1:] == ["region"]
+    below = [tuple(other[j] for other in table.header if other is not row) for j in cells]
+    return several and len(set(below)) < len(below)
+
+
+def cell_labels(cell: Any) -> Labels:
+    """The time, sex and age that one header cell holds, such as ``male_0-4_2010``."""
+    if isinstance(cell, str) and re.search("!!|;.*;", cell):
+        parts = [pair for part in re.split("!!|;", cell) for pair in cell_labels(part).items()]
+        return {role: label for role, label in parts if _shows(role, {role: label})}
+    if time := year_and_month(cell) or is_year(cell) and read_time(cell):
+        return {"time": time}
+    if (may_be_age := is_date_for_age(cell)) or serial_date(cell):
+        as_age = {"age": cell} if may_be_age else {}
+        return as_age | ({"time": cell} if _is_date(cell) or serial_date(cell) else {})
+    labels: Labels = {}
+    text = fold_header(cell)
+    if date := date_within(text):
+        labels["time"], text = date, text.replace(date, " ")
+    elif _is_date(cell) and not isinstance(read_time(cell), int) and not sex_in_words(cell):
+        return {"time": cell}
+    elif len(years := set(_YEAR.findall(text))) == 1 and "sp.pop" not in text:
+        labels["time"], text = int(years.pop()), _YEAR.sub(" ", text)
+    text = text.strip(" _-.,") if labels else text
+    if is_unknown(text) or is_unknown(" ".join(words(text)[-1:])):
+        return labels | _unknown(text)
+    sex = sex_in_words(cell) or sex_in_words(text)
+    if sex and re.search(r"\d", rest := without_sex(text)):
+        labels["sex"], text = sex, re.sub(r"\b(sexes|sex)\b", "", rest.replace("_", " "))
+    elif sex in ("female", "male"):
+        labels["sex"], text = sex, without_sex(text, sex)
+    elif found := _LETTER.search(text):  # As in F04, and in F_TOTAL.
+        labels["sex"], text = found[0], _LETTER.sub(" ", text, count=1)
+    elif sex:
+        labels["sex"] = sex
+    if packed := re.fullmatch(r"sp\.pop\.(\d\d)(\d\d)\W*", text):
+        text = f"{packed[1]}-{packed[2]}"
+    age = read_age(text := text.strip(" _.,:"))
+    if age and age.kind != "blank":
+        labels["age"] = text
+    return labels
+
+
+def _is_date(cell: Any) -> bool:
+    return read_time(cell) is not None and bool(_YEAR.search(fold(cell)))
+
+
+def _unknown(text: str) -> Labels:
+    """The labels of a column such as ``F_Unstated``: what it does not name is not known."""
+    sexes = {sex_in_words(word) for word in words(text)} - {None, "unknown"}
+    letter = _LETTER.search(text)
+    if sexes or letter:
+        return {"sex": letter[0] if letter else min(map(str, sexes)), "age": "unknown"}
+    if ages := re.search(r"\d+ ?[-_] ?\d+|\d+ ?(\+|plus)?", text):
+        return {"sex": "unknown", "age": ages[0]}
+    return dict.fromkeys(roles_in_words(text) & {"sex", "age"} or ["sex", "age"], "unknown")
+
+
+def possible_counts(table: Table, columns: list[int]) -> list[int]:
+    """The columns that are not headed as a share, a code or the like."""
+    rows = [_spread(table, row, columns) for row in table.header[:-1]] if columns else []
+    # A top line that says one thing of all the columns is a title.
+    rows = [cells for i, cells in enumerate(rows) if i or len(set(cells.values())) > 1]
+    headings = {
+        j: [*(row[j] for row in table.header[-1:]), *(cells.get(j) for cells in rows)]
+        for j in columns
+    }
+    return [j for j in columns if not any(map(names_no_count, headings[j]))]
+
+
+def says_more(cell: Any) -> bool:
+    """Whether a header has words beside those for people and their sex, age and time."""
+    rest = set(words(without_sex(fold_header(cell)))) - FILLER - TOTAL
+    return any(len(word) > 2 and not role_of(word) and not read_age(f"5 {word}") for word in rest)
+
+
+def shows_across(row: list[Any], column: int, role: str) -> bool:
+    """Whether a header row has a role's labels to the right of a column."""
+    cells = filled(row[column + 1 :])
+    return role in _roles(dict(enumerate(map(cell_labels, cells))), set())
