@@ -66,6 +66,17 @@ _PARTS_OF_A_YEAR = {
     365: vocabulary("day days jour jours dia dias giorni tag tage tagen dagen"),
 }
 
+_UP_TO_WORDS = vocabulary("zu ate hasta jusqu fino met")
+
+_MAP = Message(
+    'Say what they mean with {prepare(age_labels={label: "0-4", ...})}; "total" and "unknown" do '
+    "too."
+)
+_Runs = list[re.Match[str]]
+"""The runs of digits in a label."""
+_CODES = (-9, -1, 998, 999, 9999)
+"""What agencies write for all ages or an unknown one."""
+
 
 @dataclass(frozen=True)
 class Reading:
@@ -94,6 +105,238 @@ class Reading:
     def is_wide_range(self) -> bool:
         """Whether the label is a range of two different numbers, such as ``0-4``."""
         return self.kind == "range" and self.upper > self.lower + 1
+
+
+@dataclass(frozen=True)
+class AgeLabels:
+    """Each label's exact ages (NaN unless it is a group), and its kind.
+
+    Beside the kinds "total", "unknown", "other", "infant" and "blank" there is "code", a number
+    such as 999 that only the counts can explain.
+    """
+
+    lower: Floats
+    upper: Floats
+    kind: np.ndarray
+
+    @property
+    def unknown(self) -> Bools:
+        """Mark the labels for people of unknown age."""
+        return self.kind == "unknown"
+
+
+def parse_ages(
+    labels: Sequence[Any],
+    *,
+    mapping: Relabel = None,
+    may_be_codes: bool = False,
+    infants: bool = False,
+) -> AgeLabels:
+    """Read the distinct labels of one census or table.
+
+    With ``may_be_codes``, a short run such as 1..18 is asked about and not taken as ages. With
+    ``infants``, ages in months or days are allowed.
+    """
+    mapped = unpacked(relabelled(labels, mapping, "age_labels"))
+    found = [read_age(label) for label in mapped]
+    unread = [one is None or one.kind == "infant" and not infants for one in found]
+    _refuse(labels, unread, "These labels are not understood as ages")
+    readings = _with_codes([one for one in found if one is not None])
+    _refuse(labels, list(map(_is_not_whole, readings)), "Ages must be whole years, zero or more")
+    too_old = [one.lower > OLDEST_AGE for one in readings]
+    _refuse(labels, too_old, f"Ages over {OLDEST_AGE} are refused")
+    if may_be_codes and not _maps_any_age(labels, readings, mapping):
+        _ask_about_codes(readings)
+    readings = _settle_bare(_settle_tops(_settle_dates(labels, _settle_ranges(readings))))
+    lower, upper = np.array([(one.lower, one.upper) for one in readings], float).reshape(-1, 2).T
+    upper[upper > OLDEST_AGE] = np.inf
+    return AgeLabels(lower, upper, np.array([one.kind for one in readings], dtype=str))
+
+
+def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
+    if any(wrong):
+        cases = [label for label, bad in zip(labels, wrong, strict=True) if bad]
+        raise refusal(cause, as_cases("age", cases), _MAP, "unread_ages")
+
+
+def _with_codes(readings: list[Reading]) -> list[Reading]:
+    ages = {one.lower for one in readings if one.lower not in _CODES and one.lower >= 0}
+    lone_99 = max(ages, default=0) == 99 and not ages & {95, 96, 97, 98} and len(ages) > 1
+    codes = [*_CODES, 99] if lone_99 else _CODES
+    return [
+        Reading("code") if one.kind == "bare" and one.lower in codes else one for one in readings
+    ]
+
+
+def _is_not_whole(age: Reading) -> bool:
+    return age.lower < 0 or age.lower % 1 > 0 or (math.isfinite(age.upper) and age.upper % 1 > 0)
+
+
+def _maps_any_age(labels: Sequence[Any], readings: list[Reading], mapping: Relabel) -> bool:
+    pairs = zip(labels, readings, strict=True)
+    return any(one.lower >= 0 and is_mapped(label, mapping) for label, one in pairs)
+
+
+def _ask_about_codes(readings: list[Reading]) -> None:
+    groups = [one for one in readings if one.lower >= 0]
+    ages = sorted({one.lower for one in groups})
+    if len(ages) < 2 or any(one.kind != "bare" for one in groups):
+        return
+    first, last = ages[0], ages[-1]
+    # Five-year groups up to between 70+ and 110+ take about this many codes, from 1 or from 0.
+    if len(ages) == last - first + 1 and (
+        first == 1 and last <= 25 or first == 0 and 14 <= last <= 22
+    ):
+        raise NetmigError(
+            f"The ages run from {first:g} to {last:g}, which could be single years or the codes of "
+            "age groups. "
+            + Message(
+                'Say which with {prepare(age_labels={1: "0-4", 2: "5-9", ...})}, or for single '
+                "years, {years}.",
+                years=Argument("age_labels", int, python="age_labels=int"),
+            ),
+            pd.DataFrame({"age": ages}),
+        )
+    # Few tables leave an open group below retirement age, so this may be a selection of ages.
+    if first > 0 and last < 65:
+        warn(
+            "open_age_assumed",
+            f"The highest age, {last:g}, is taken as {last:g}+. If it is not open, write it as "
+            "a range.",
+        )
+
+
+def _settle_bare(readings: list[Reading]) -> list[Reading]:
+    """A bare age runs to the next group, unless groups are single years; the highest is open."""
+    bare = {one.lower for one in readings if one.kind == "bare"}
+    ranges = [one for one in readings if one.lower >= 0 and one.kind != "bare"]
+    starts = np.array(sorted(bare | {one.lower for one in ranges}))
+    steps = np.diff(starts)
+    singles = any(age + 1 in bare for age in bare if age) or len(ranges) > max(len(bare), 2)
+    uppers = {}
+    for i, age in enumerate(starts):
+        if age not in bare:
+            continue
+        if i == len(steps):
+            uppers[age] = age + 1 if any(one.upper > age for one in ranges) else math.inf
+        else:
+            uppers[age] = age + _width(steps, i, singles and (age, steps[i]) != (1, 4))
+    return [
+        replace(one, upper=uppers[one.lower]) if one.kind == "bare" else one for one in readings
+    ]
+
+
+def _width(steps: Floats, i: int, singles: bool) -> float:
+    """The step to the next age, unless it looks like a label left out of a regular run."""
+    before = steps[i - 1] if i else None
+    after = steps[i + 1] if i + 1 < len(steps) else None
+    usual = before if after is None else after if before is None or before == after else None
+    if singles and {before, after} <= {1, None}:
+        return 1
+    if usual is None or steps[i] <= usual or steps[i] % usual:
+        return steps[i]
+    if after is None and (len(steps) < 3 or steps[i - 2] != usual):
+        return steps[i]
+    return usual
+
+
+def _settle_tops(readings: list[Reading]) -> list[Reading]:
+    """Start "over 85" and "the open class" where the others end; end "up to 5" where they start."""
+    starts = {one.lower for one in readings}
+    ends = {one.end for one in readings if one.lower >= 0} - {math.inf}
+    settled = []
+    for one in readings:
+        if one.kind == "over" and one.lower + 1 in ends:
+            one = replace(one, lower=one.lower + 1)
+        elif one.kind == "up to" and one.upper not in starts and one.upper - 1 in starts - {0}:
+            one = replace(one, upper=one.upper - 1)
+        elif one.kind == "rest":
+            one = Reading("exact", max(ends, default=0), math.inf)
+        settled.append(one)
+    return settled
+
+
+def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Reading]:
+    """Give back the ranges that a spreadsheet turned into dates, where just one fits the rest."""
+    dates = [i for i, one in enumerate(readings) if one.kind == "date"]
+    if not dates:
+        return readings
+    fixed = [one for one in readings if one.lower >= 0]
+    starts = {one.lower for one in fixed} | {a for i in dates for a, _ in readings[i].pairs}
+    ends = {one.end for one in fixed}
+    ends |= {b + 1 for i in dates for _, b in readings[i].pairs} | {min(starts, default=0)}
+    settled = list(readings)
+    for i in dates:
+        fitting = [(a, b) for a, b in readings[i].pairs if a < b and a in ends and b + 1 in starts]
+        if fixed and len(fitting) == 1:
+            settled[i] = Reading("exact", fitting[0][0], fitting[0][1] + 1)
+    cause = "These ages are dates, and the other groups do not show which ranges they were"
+    _refuse(labels, [one.kind == "date" for one in settled], cause)
+    pairs = [f"{labels[i]} as {age_label(settled[i].lower, settled[i].upper)}" for i in dates]
+    text = f"Ages that a spreadsheet turned into dates were read back: {some(pairs)}."
+    warn("ages_from_dates", text)
+    return settled
+
+
+def _settle_ranges(readings: list[Reading]) -> list[Reading]:
+    """Read 0-5, 5-10, ... as ranges that stop short of their second number."""
+    ends = sorted({one.upper - 1 for one in readings if one.is_wide_range})
+    starts = {one.lower for one in readings if one.kind not in ("bare", "over")}
+    touching = [end in starts for end in ends]
+    if not (any(touching) and all(touching[:-1])) or len(ends) > 1 and not touching[0]:
+        return readings
+    if not touching[-1] and ends[-1] + 1 in starts:
+        return readings
+    return [replace(one, upper=one.upper - 1) if one.is_wide_range else one for one in readings]
+
+
+def unpacked(labels: Sequence[Any], *, in_header: bool = False) -> list[Any]:
+    """Part the ranges whose digits are run together, so that ``0004`` becomes ``00-04``."""
+    runs = [list(re.finditer(r"\d+", str(label))) for label in labels]
+    ranges = _ranges_in_header(runs) if in_header else _ranges_in_column(labels, runs)
+    return [_with_dashes(label, own) for label, own in zip(labels, ranges, strict=True)]
+
+
+def _ranges_in_header(runs: list[_Runs]) -> list[_Runs]:
+    """A header may hold a year too, so its range must stand where that of the first group does."""
+    if not any(run[0] in ("509", "0509", "513", "514", "1014") for own in runs for run in own):
+        return [[] for _ in runs]
+    placed = [{(i, _word_before(run)): run for i, run in enumerate(own)} for own in runs]
+    first_group = ("04", "0004", "14", "0104")
+    places = {place for own in placed for place, run in own.items() if run[0] in first_group}
+    return [
+        [run for place, run in own.items() if place in places and _rises(run[0])][-1:]
+        for own in placed
+    ]
+
+
+def _word_before(run: re.Match[str]) -> str:
+    return "".join(words(run.string[: run.start()])[-1:])
+
+
+def _rises(digits: str) -> bool:
+    """Whether some digits could be a lower and then a higher age, as in AGE59 and AGE1014."""
+    return digits in ("04", "14", "59") or (
+        len(digits) in (3, 4) and int(digits[:-2]) < int(digits[-2:])
+    )
+
+
+def _ranges_in_column(labels: Sequence[Any], runs: list[_Runs]) -> list[_Runs]:
+    """In a column of ages, any four digits are a range once a label spells a five-year group."""
+    ranges = [
+        [] if is_date_for_age(label) else [run for run in own if len(run[0]) == 4]
+        for label, own in zip(labels, runs, strict=True)
+    ]
+    bounds = [divmod(int(own[0][0]), 100) for own in ranges if own]
+    is_packed = any(first % 5 == 0 and last == first + 4 for first, last in bounds)
+    return ranges if is_packed else [[] for _ in runs]
+
+
+def _with_dashes(label: Any, ranges: _Runs) -> Any:
+    for run in reversed(ranges):
+        text, cut = str(label), len(run[0]) // 2
+        label = f"{text[: run.start()]} {run[0][:cut]}-{run[0][cut:]} {text[run.end() :]}"
+    return label.strip() if ranges else label
 
 
 @lru_cache(maxsize=4096, typed=True)
@@ -128,18 +371,18 @@ def _interval(left: float, right: float, has_left: bool, has_right: bool) -> Rea
     return Reading("exact", lower, upper) if lower < upper else None
 
 
-def _bracketed(text: str) -> Reading | None:
-    found = re.fullmatch(r"([\[(])\s*(-?\d+\.?\d*)\s*[,;]\s*(\d+\.?\d*|inf)\s*([\])\[])", text)
-    if found is None:
-        return None
-    return _interval(float(found[2]), float(found[3]), found[1] == "[", found[4] == "]")
-
-
 def _date(month: int, day: int, year: int) -> Reading:
     pairs = {(min(month, day), max(month, day))}
     if min(month, day) == 1:
         pairs.add((max(month, day), year % 100))
     return Reading("date", pairs=tuple(sorted(pair for pair in pairs if pair[0] < pair[1])))
+
+
+def _bracketed(text: str) -> Reading | None:
+    found = re.fullmatch(r"([\[(])\s*(-?\d+\.?\d*)\s*[,;]\s*(\d+\.?\d*|inf)\s*([\])\[])", text)
+    if found is None:
+        return None
+    return _interval(float(found[2]), float(found[3]), found[1] == "[", found[4] == "]")
 
 
 def _date_text(text: str) -> Reading | None:
@@ -207,9 +450,6 @@ def _in_part_of_a_year(text: str, said: set[str]) -> Reading | None:
     return None
 
 
-_UP_TO_WORDS = vocabulary("zu ate hasta jusqu fino met")
-
-
 def _one_number(text: str, said: set[str], age: float, under: bool) -> Reading | None:
     first = _NUMBER.search(text).start()  # type: ignore[union-attr]
     before = set(words(text[:first]))
@@ -234,34 +474,6 @@ def is_age_group(label: object) -> bool:
     """Whether a label gives ages, and is no total, code or year."""
     age = read_age(label)
     return age is not None and (0 <= age.lower <= OLDEST_AGE or age.kind == "infant")
-
-
-_MAP = Message(
-    'Say what they mean with {prepare(age_labels={label: "0-4", ...})}; "total" and "unknown" do '
-    "too."
-)
-_Runs = list[re.Match[str]]
-"""The runs of digits in a label."""
-_CODES = (-9, -1, 998, 999, 9999)
-"""What agencies write for all ages or an unknown one."""
-
-
-@dataclass(frozen=True)
-class AgeLabels:
-    """Each label's exact ages (NaN unless it is a group), and its kind.
-
-    Beside the kinds "total", "unknown", "other", "infant" and "blank" there is "code", a number
-    such as 999 that only the counts can explain.
-    """
-
-    lower: Floats
-    upper: Floats
-    kind: np.ndarray
-
-    @property
-    def unknown(self) -> Bools:
-        """Mark the labels for people of unknown age."""
-        return self.kind == "unknown"
 
 
 def age_label(lower: float, upper: float) -> str:
@@ -290,217 +502,3 @@ def age_bounds(label: object) -> tuple[float, float] | None:
     if reading is None or math.isnan(reading.lower):
         return None
     return reading.lower, round(reading.end, AGE_PLACES)
-
-
-def parse_ages(
-    labels: Sequence[Any],
-    *,
-    mapping: Relabel = None,
-    may_be_codes: bool = False,
-    infants: bool = False,
-) -> AgeLabels:
-    """Read the distinct labels of one census or table.
-
-    With ``may_be_codes``, a short run such as 1..18 is asked about and not taken as ages. With
-    ``infants``, ages in months or days are allowed.
-    """
-    mapped = unpacked(relabelled(labels, mapping, "age_labels"))
-    found = [read_age(label) for label in mapped]
-    unread = [one is None or one.kind == "infant" and not infants for one in found]
-    _refuse(labels, unread, "These labels are not understood as ages")
-    readings = _with_codes([one for one in found if one is not None])
-    _refuse(labels, list(map(_is_not_whole, readings)), "Ages must be whole years, zero or more")
-    too_old = [one.lower > OLDEST_AGE for one in readings]
-    _refuse(labels, too_old, f"Ages over {OLDEST_AGE} are refused")
-    if may_be_codes and not _maps_any_age(labels, readings, mapping):
-        _ask_about_codes(readings)
-    readings = _settle_bare(_settle_tops(_settle_dates(labels, _settle_ranges(readings))))
-    lower, upper = np.array([(one.lower, one.upper) for one in readings], float).reshape(-1, 2).T
-    upper[upper > OLDEST_AGE] = np.inf
-    return AgeLabels(lower, upper, np.array([one.kind for one in readings], dtype=str))
-
-
-def _is_not_whole(age: Reading) -> bool:
-    return age.lower < 0 or age.lower % 1 > 0 or (math.isfinite(age.upper) and age.upper % 1 > 0)
-
-
-def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
-    if any(wrong):
-        cases = [label for label, bad in zip(labels, wrong, strict=True) if bad]
-        raise refusal(cause, as_cases("age", cases), _MAP, "unread_ages")
-
-
-def unpacked(labels: Sequence[Any], *, in_header: bool = False) -> list[Any]:
-    """Part the ranges whose digits are run together, so that ``0004`` becomes ``00-04``."""
-    runs = [list(re.finditer(r"\d+", str(label))) for label in labels]
-    ranges = _ranges_in_header(runs) if in_header else _ranges_in_column(labels, runs)
-    return [_with_dashes(label, own) for label, own in zip(labels, ranges, strict=True)]
-
-
-def _ranges_in_column(labels: Sequence[Any], runs: list[_Runs]) -> list[_Runs]:
-    """In a column of ages, any four digits are a range once a label spells a five-year group."""
-    ranges = [
-        [] if is_date_for_age(label) else [run for run in own if len(run[0]) == 4]
-        for label, own in zip(labels, runs, strict=True)
-    ]
-    bounds = [divmod(int(own[0][0]), 100) for own in ranges if own]
-    is_packed = any(first % 5 == 0 and last == first + 4 for first, last in bounds)
-    return ranges if is_packed else [[] for _ in runs]
-
-
-def _ranges_in_header(runs: list[_Runs]) -> list[_Runs]:
-    """A header may hold a year too, so its range must stand where that of the first group does."""
-    if not any(run[0] in ("509", "0509", "513", "514", "1014") for own in runs for run in own):
-        return [[] for _ in runs]
-    placed = [{(i, _word_before(run)): run for i, run in enumerate(own)} for own in runs]
-    first_group = ("04", "0004", "14", "0104")
-    places = {place for own in placed for place, run in own.items() if run[0] in first_group}
-    return [
-        [run for place, run in own.items() if place in places and _rises(run[0])][-1:]
-        for own in placed
-    ]
-
-
-def _word_before(run: re.Match[str]) -> str:
-    return "".join(words(run.string[: run.start()])[-1:])
-
-
-def _rises(digits: str) -> bool:
-    """Whether some digits could be a lower and then a higher age, as in AGE59 and AGE1014."""
-    return digits in ("04", "14", "59") or (
-        len(digits) in (3, 4) and int(digits[:-2]) < int(digits[-2:])
-    )
-
-
-def _with_dashes(label: Any, ranges: _Runs) -> Any:
-    for run in reversed(ranges):
-        text, cut = str(label), len(run[0]) // 2
-        label = f"{text[: run.start()]} {run[0][:cut]}-{run[0][cut:]} {text[run.end() :]}"
-    return label.strip() if ranges else label
-
-
-def _with_codes(readings: list[Reading]) -> list[Reading]:
-    ages = {one.lower for one in readings if one.lower not in _CODES and one.lower >= 0}
-    lone_99 = max(ages, default=0) == 99 and not ages & {95, 96, 97, 98} and len(ages) > 1
-    codes = [*_CODES, 99] if lone_99 else _CODES
-    return [
-        Reading("code") if one.kind == "bare" and one.lower in codes else one for one in readings
-    ]
-
-
-def _maps_any_age(labels: Sequence[Any], readings: list[Reading], mapping: Relabel) -> bool:
-    pairs = zip(labels, readings, strict=True)
-    return any(one.lower >= 0 and is_mapped(label, mapping) for label, one in pairs)
-
-
-def _ask_about_codes(readings: list[Reading]) -> None:
-    groups = [one for one in readings if one.lower >= 0]
-    ages = sorted({one.lower for one in groups})
-    if len(ages) < 2 or any(one.kind != "bare" for one in groups):
-        return
-    first, last = ages[0], ages[-1]
-    # Five-year groups up to between 70+ and 110+ take about this many codes, from 1 or from 0.
-    if len(ages) == last - first + 1 and (
-        first == 1 and last <= 25 or first == 0 and 14 <= last <= 22
-    ):
-        raise NetmigError(
-            f"The ages run from {first:g} to {last:g}, which could be single years or the codes of "
-            "age groups. "
-            + Message(
-                'Say which with {prepare(age_labels={1: "0-4", 2: "5-9", ...})}, or for single '
-                "years, {years}.",
-                years=Argument("age_labels", int, python="age_labels=int"),
-            ),
-            pd.DataFrame({"age": ages}),
-        )
-    # Few tables leave an open group below retirement age, so this may be a selection of ages.
-    if first > 0 and last < 65:
-        warn(
-            "open_age_assumed",
-            f"The highest age, {last:g}, is taken as {last:g}+. If it is not open, write it as "
-            "a range.",
-        )
-
-
-def _settle_ranges(readings: list[Reading]) -> list[Reading]:
-    """Read 0-5, 5-10, ... as ranges that stop short of their second number."""
-    ends = sorted({one.upper - 1 for one in readings if one.is_wide_range})
-    starts = {one.lower for one in readings if one.kind not in ("bare", "over")}
-    touching = [end in starts for end in ends]
-    if not (any(touching) and all(touching[:-1])) or len(ends) > 1 and not touching[0]:
-        return readings
-    if not touching[-1] and ends[-1] + 1 in starts:
-        return readings
-    return [replace(one, upper=one.upper - 1) if one.is_wide_range else one for one in readings]
-
-
-def _settle_dates(labels: Sequence[Any], readings: list[Reading]) -> list[Reading]:
-    """Give back the ranges that a spreadsheet turned into dates, where just one fits the rest."""
-    dates = [i for i, one in enumerate(readings) if one.kind == "date"]
-    if not dates:
-        return readings
-    fixed = [one for one in readings if one.lower >= 0]
-    starts = {one.lower for one in fixed} | {a for i in dates for a, _ in readings[i].pairs}
-    ends = {one.end for one in fixed}
-    ends |= {b + 1 for i in dates for _, b in readings[i].pairs} | {min(starts, default=0)}
-    settled = list(readings)
-    for i in dates:
-        fitting = [(a, b) for a, b in readings[i].pairs if a < b and a in ends and b + 1 in starts]
-        if fixed and len(fitting) == 1:
-            settled[i] = Reading("exact", fitting[0][0], fitting[0][1] + 1)
-    cause = "These ages are dates, and the other groups do not show which ranges they were"
-    _refuse(labels, [one.kind == "date" for one in settled], cause)
-    pairs = [f"{labels[i]} as {age_label(settled[i].lower, settled[i].upper)}" for i in dates]
-    text = f"Ages that a spreadsheet turned into dates were read back: {some(pairs)}."
-    warn("ages_from_dates", text)
-    return settled
-
-
-def _settle_tops(readings: list[Reading]) -> list[Reading]:
-    """Start "over 85" and "the open class" where the others end; end "up to 5" where they start."""
-    starts = {one.lower for one in readings}
-    ends = {one.end for one in readings if one.lower >= 0} - {math.inf}
-    settled = []
-    for one in readings:
-        if one.kind == "over" and one.lower + 1 in ends:
-            one = replace(one, lower=one.lower + 1)
-        elif one.kind == "up to" and one.upper not in starts and one.upper - 1 in starts - {0}:
-            one = replace(one, upper=one.upper - 1)
-        elif one.kind == "rest":
-            one = Reading("exact", max(ends, default=0), math.inf)
-        settled.append(one)
-    return settled
-
-
-def _settle_bare(readings: list[Reading]) -> list[Reading]:
-    """A bare age runs to the next group, unless groups are single years; the highest is open."""
-    bare = {one.lower for one in readings if one.kind == "bare"}
-    ranges = [one for one in readings if one.lower >= 0 and one.kind != "bare"]
-    starts = np.array(sorted(bare | {one.lower for one in ranges}))
-    steps = np.diff(starts)
-    singles = any(age + 1 in bare for age in bare if age) or len(ranges) > max(len(bare), 2)
-    uppers = {}
-    for i, age in enumerate(starts):
-        if age not in bare:
-            continue
-        if i == len(steps):
-            uppers[age] = age + 1 if any(one.upper > age for one in ranges) else math.inf
-        else:
-            uppers[age] = age + _width(steps, i, singles and (age, steps[i]) != (1, 4))
-    return [
-        replace(one, upper=uppers[one.lower]) if one.kind == "bare" else one for one in readings
-    ]
-
-
-def _width(steps: Floats, i: int, singles: bool) -> float:
-    """The step to the next age, unless it looks like a label left out of a regular run."""
-    before = steps[i - 1] if i else None
-    after = steps[i + 1] if i + 1 < len(steps) else None
-    usual = before if after is None else after if before is None or before == after else None
-    if singles and {before, after} <= {1, None}:
-        return 1
-    if usual is None or steps[i] <= usual or steps[i] % usual:
-        return steps[i]
-    if after is None and (len(steps) < 3 or steps[i - 2] != usual):
-        return steps[i]
-    return usual
