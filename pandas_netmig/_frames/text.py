@@ -50,6 +50,35 @@ _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": 1911}
 """The year before each era's first."""
 _ERA = re.compile(rf"({'|'.join(_ERAS)}) ?(\d+|元)")
 
+Relabel = Mapping[Any, Any] | Callable[[Any], Any] | None
+
+_PLAIN = str.maketrans(
+    dict.fromkeys("‐‑‒–—―−~〜", "-")
+    | {"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i", "≥": ">=", "≤": "<="}
+    | dict.fromkeys("\u200b\ufeff\u00ad", "")
+)
+_FOOTNOTE = re.compile(r"[¹²³⁰⁴-⁹]+[)⁾]?")
+_ENTITY = re.compile(r"&#?\w+;")
+
+_UNKNOWN = re.compile(
+    r"^(unk|ns|nk|nd|na|n/a|n\.a\.|\?)$|unknown|not (stated|known|specified|reported|available)"
+    r"|unspecified|unstated|missing|unbekannt|ohne angabe|inconnu|non (declar|precis|indic|specif)"
+    r"|desconoc|no (especific|declarad|consta)|ignorad|nao (declarad|informad)|sconosciut|ignot"
+    r"|onbekend|okand|ukjent|uoppgitt|ukendt|uoplyst|nieznan|nieustal|nezjist|tuntematon|ismeretlen"
+    r"|necunoscut|nedeclarat|sin especific|sem declara|неизвест|не указан"
+)
+
+
+def fold(label: object) -> str:
+    """Lower case, without accents or footnote marks, with one kind of dash and single spaces."""
+    # No label needs more, and patterns are slow on a cell that holds a whole footnote.
+    text = str(label)[:200]
+    if text.isascii() and "&" not in text:
+        return " ".join(text.lower().replace("~", "-").split())
+    text = _in_english(_FOOTNOTE.sub("", _ENTITY.sub(lambda one: html.unescape(one[0]), text)))
+    text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
+    return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
+
 
 def _in_english(text: str) -> str:
     """Translate the runs that are made of known words alone, so that names such as 男鹿 stay."""
@@ -68,33 +97,6 @@ def _translated(run: re.Match[str]) -> str:
     return f" {' '.join(_ENGLISH[word] for word in _KNOWN.findall(run[0]))} "
 
 
-def known_words(text: str) -> int:
-    """How many runs of a text are made of known words, which tells a right code page."""
-    return len({run for run in _RUN.findall(text) if not _KNOWN.sub("", run)})
-
-
-Relabel = Mapping[Any, Any] | Callable[[Any], Any] | None
-
-_PLAIN = str.maketrans(
-    dict.fromkeys("‐‑‒–—―−~〜", "-")
-    | {"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i", "≥": ">=", "≤": "<="}
-    | dict.fromkeys("\u200b\ufeff\u00ad", "")
-)
-_FOOTNOTE = re.compile(r"[¹²³⁰⁴-⁹]+[)⁾]?")
-_ENTITY = re.compile(r"&#?\w+;")
-
-
-def fold(label: object) -> str:
-    """Lower case, without accents or footnote marks, with one kind of dash and single spaces."""
-    # No label needs more, and patterns are slow on a cell that holds a whole footnote.
-    text = str(label)[:200]
-    if text.isascii() and "&" not in text:
-        return " ".join(text.lower().replace("~", "-").split())
-    text = _in_english(_FOOTNOTE.sub("", _ENTITY.sub(lambda one: html.unescape(one[0]), text)))
-    text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
-    return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
-
-
 def fold_header(label: object) -> str:
     """As ``fold``, with a space between words that are run together as in ``PopMale``."""
     return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", str(label)))
@@ -108,6 +110,19 @@ def words(label: object) -> list[str]:
 def vocabulary(text: str) -> frozenset[str]:
     """A set of words, as ``fold`` leaves them."""
     return frozenset(map(fold, text.split()))
+
+
+TOTAL = vocabulary(
+    """total totals totale totales totais totaal totalt totalen tot all overall both ensemble tous
+    toutes tout todos todas ambos ambas tutti tutte insgesamt gesamt zusammen alle alla ialt alt
+    samtliga ogolem razem celkem spolu yhteensa osszesen egyutt ukupno skupaj kokku toplam всего
+    итого все συνολο sum summe subtotal"""
+)
+
+
+def known_words(text: str) -> int:
+    """How many runs of a text are made of known words, which tells a right code page."""
+    return len({run for run in _RUN.findall(text) if not _KNOWN.sub("", run)})
 
 
 def is_blank(label: Any) -> bool:
@@ -129,6 +144,14 @@ def relabelled(labels: Sequence[Any], mapping: Relabel, name: str) -> list[Any]:
     return [known.get(label_key(label), label) for label in labels]
 
 
+def _applied(function: Callable[[Any], Any], label: Any) -> Any:
+    """A label that the function cannot take, as ``int`` cannot take "Total", stays as it is."""
+    try:
+        return function(label)
+    except (ValueError, KeyError):
+        return label
+
+
 def same_label(one: object, other: object) -> bool:
     """Whether a user's label is the file's, in which 1 and "01" are the same."""
     return label_key(one) == label_key(other)
@@ -143,32 +166,9 @@ def is_mapped(label: object, mapping: Relabel) -> bool:
     )
 
 
-def _applied(function: Callable[[Any], Any], label: Any) -> Any:
-    """A label that the function cannot take, as ``int`` cannot take "Total", stays as it is."""
-    try:
-        return function(label)
-    except (ValueError, KeyError):
-        return label
-
-
 def label_key(label: object) -> str:
     """A label as ``fold`` leaves it, in which 1, 1.0 and "01" are the same."""
     return re.sub(r"^0*(\d+)(\.0)?$", r"\1", fold(label))
-
-
-TOTAL = vocabulary(
-    """total totals totale totales totais totaal totalt totalen tot all overall both ensemble tous
-    toutes tout todos todas ambos ambas tutti tutte insgesamt gesamt zusammen alle alla ialt alt
-    samtliga ogolem razem celkem spolu yhteensa osszesen egyutt ukupno skupaj kokku toplam всего
-    итого все συνολο sum summe subtotal"""
-)
-_UNKNOWN = re.compile(
-    r"^(unk|ns|nk|nd|na|n/a|n\.a\.|\?)$|unknown|not (stated|known|specified|reported|available)"
-    r"|unspecified|unstated|missing|unbekannt|ohne angabe|inconnu|non (declar|precis|indic|specif)"
-    r"|desconoc|no (especific|declarad|consta)|ignorad|nao (declarad|informad)|sconosciut|ignot"
-    r"|onbekend|okand|ukjent|uoppgitt|ukendt|uoplyst|nieznan|nieustal|nezjist|tuntematon|ismeretlen"
-    r"|necunoscut|nedeclarat|sin especific|sem declara|неизвест|не указан"
-)
 
 
 def mentions_total(label: object) -> bool:

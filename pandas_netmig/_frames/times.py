@@ -31,29 +31,21 @@ _MONTHS = [
     "december decembre dezember diciembre dezembro dicembre desember grudnia",
 ]
 
+_DAY_AND_MONTH = re.compile(r"(\d\d?) ?([./-]) ?(\d\d?) ?[./-] ?(\d{4})( \d\d?:\d\d.*)?")
 
-def month_number(word: str) -> int | None:
-    """The month that a name, or its first three letters or more, stands for."""
-    found = [
-        number
-        for number, names in enumerate(_MONTHS, 1)
-        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
-    ]
-    return found[0] if len(found) == 1 else None
+_DATE_WITHIN = re.compile(
+    r"(?<!\d)(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
+    r"|(?:(?<![\d-])\d\d?(?:st|er|th|\.)? (?:de )?)?([a-z]{3,})\.? (?:de |\d\d?,? )?\d{4}(?!-))"
+    r"(?!\d)"
+)
 
+_SERIAL_ZERO = datetime.date(1899, 12, 30)
 
-def decimal_year(time: Time) -> float:
-    """A time in years, in which months are equal and a bare year is its 1 January."""
-    if isinstance(time, pd.Timestamp):
-        return time.year + (time.month - 1 + (time.day - 1) / time.days_in_month) / 12
-    return float(time)
+_TOLERANCE = 93 / 365
+"""Census days move by up to three months, which misplaces a twentieth of a five-year group."""
 
-
-def same_time(one: Time, other: Time) -> bool:
-    """Whether two times agree, a bare year standing for any date in it."""
-    if isinstance(one, int) or isinstance(other, int):
-        return int(decimal_year(one)) == int(decimal_year(other))
-    return decimal_year(one) == decimal_year(other)
+_YEARS = range(1700, 2151)
+"""From the first censuses to the last projections."""
 
 
 def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[Time]:
@@ -76,19 +68,14 @@ def parse_times(labels: Sequence[Any], *, dayfirst: bool | None = None) -> list[
     return [time for time in times if time is not None]
 
 
-def time_column(column: pd.Series, *, midpoints: bool = False) -> pd.Index:
-    """Read a whole column of times; with ``midpoints``, 1990-1994 is its middle year."""
-    codes, labels = factorize(column)
-    cells = list(map(_midpoint, labels) if midpoints else labels)
-    return pd.Index(parse_times(cells)).take(codes)
-
-
-def _midpoint(label: Any) -> Any:
-    span = re.fullmatch(r"(\d{4}) ?[-/] ?(\d{4})", fold(label))
-    return (int(span[1]) + int(span[2])) / 2 if span else label
-
-
-_DAY_AND_MONTH = re.compile(r"(\d\d?) ?([./-]) ?(\d\d?) ?[./-] ?(\d{4})( \d\d?:\d\d.*)?")
+def _from_serials(labels: Sequence[Any]) -> list[Any]:
+    """Read a spreadsheet's serial numbers as dates, where every label is one."""
+    dates = list(map(serial_date, labels))
+    if not dates or None in dates:
+        return list(labels)
+    pairs = [f"{label} as {date}" for label, date in zip(labels, dates, strict=True)]
+    warn("serial_dates", f"A spreadsheet's serial numbers were read as dates: {some(pairs)}.")
+    return dates
 
 
 def _day_comes_first(labels: Sequence[Any]) -> bool:
@@ -111,58 +98,16 @@ def _day_comes_first(labels: Sequence[Any]) -> bool:
     return True
 
 
-_DATE_WITHIN = re.compile(
-    r"(?<!\d)(?:\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4}"
-    r"|(?:(?<![\d-])\d\d?(?:st|er|th|\.)? (?:de )?)?([a-z]{3,})\.? (?:de |\d\d?,? )?\d{4}(?!-))"
-    r"(?!\d)"
-)
+def time_column(column: pd.Series, *, midpoints: bool = False) -> pd.Index:
+    """Read a whole column of times; with ``midpoints``, 1990-1994 is its middle year."""
+    codes, labels = factorize(column)
+    cells = list(map(_midpoint, labels) if midpoints else labels)
+    return pd.Index(parse_times(cells)).take(codes)
 
 
-def date_within(text: str) -> str | None:
-    """The part of a folded text, such as ``males, 1 april 2010``, that is a date."""
-    dates = [m[0] for m in _DATE_WITHIN.finditer(text) if m[1] is None or month_number(m[1])]
-    return dates[0] if len(dates) == 1 else None
-
-
-def _from_serials(labels: Sequence[Any]) -> list[Any]:
-    """Read a spreadsheet's serial numbers as dates, where every label is one."""
-    dates = list(map(serial_date, labels))
-    if not dates or None in dates:
-        return list(labels)
-    pairs = [f"{label} as {date}" for label, date in zip(labels, dates, strict=True)]
-    warn("serial_dates", f"A spreadsheet's serial numbers were read as dates: {some(pairs)}.")
-    return dates
-
-
-_SERIAL_ZERO = datetime.date(1899, 12, 30)
-
-
-def serial_date(label: Any) -> datetime.date | None:
-    """The date, if a label could be a spreadsheet's count of days from 1908 to 2091."""
-    found = re.fullmatch(r"(\d{4,5})(\.0)?", str(label).strip())
-    if found is None or not 3000 <= int(found[1]) <= 70_000:
-        return None
-    return _SERIAL_ZERO + datetime.timedelta(int(found[1]))
-
-
-def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
-    """Refuse two-digit years that straddle a century, and warn of other numbers too small."""
-    small = sorted({time for time in times if not isinstance(time, pd.Timestamp) and time < 1000})
-    if len(small) < 2:
-        return
-    # No two censuses are half a century apart: 90 and 00 are ten years.
-    if small[-1] < 100 and max(np.diff(small)) > 50:
-        raise refusal(
-            "These years seem to lack their century",
-            as_cases("time", labels),
-            Message("Write them in full, or map them with {prepare(time_labels=)}."),
-        )
-    if small[0] > 0:
-        warn(
-            "times_as_years",
-            f"The times {some(small)} are taken as years. "
-            + Message("If they are codes, pass {time_labels=}."),
-        )
+def _midpoint(label: Any) -> Any:
+    span = re.fullmatch(r"(\d{4}) ?[-/] ?(\d{4})", fold(label))
+    return (int(span[1]) + int(span[2])) / 2 if span else label
 
 
 def read_time(label: Any, dayfirst: bool = True) -> Time | None:
@@ -222,8 +167,62 @@ def _text(text: str, dayfirst: bool) -> Time | None:
     return _date(years.pop(), months.pop() or 1, *days) if months else int(years.pop())
 
 
-_TOLERANCE = 93 / 365
-"""Census days move by up to three months, which misplaces a twentieth of a five-year group."""
+def month_number(word: str) -> int | None:
+    """The month that a name, or its first three letters or more, stands for."""
+    found = [
+        number
+        for number, names in enumerate(_MONTHS, 1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def decimal_year(time: Time) -> float:
+    """A time in years, in which months are equal and a bare year is its 1 January."""
+    if isinstance(time, pd.Timestamp):
+        return time.year + (time.month - 1 + (time.day - 1) / time.days_in_month) / 12
+    return float(time)
+
+
+def same_time(one: Time, other: Time) -> bool:
+    """Whether two times agree, a bare year standing for any date in it."""
+    if isinstance(one, int) or isinstance(other, int):
+        return int(decimal_year(one)) == int(decimal_year(other))
+    return decimal_year(one) == decimal_year(other)
+
+
+def date_within(text: str) -> str | None:
+    """The part of a folded text, such as ``males, 1 april 2010``, that is a date."""
+    dates = [m[0] for m in _DATE_WITHIN.finditer(text) if m[1] is None or month_number(m[1])]
+    return dates[0] if len(dates) == 1 else None
+
+
+def serial_date(label: Any) -> datetime.date | None:
+    """The date, if a label could be a spreadsheet's count of days from 1908 to 2091."""
+    found = re.fullmatch(r"(\d{4,5})(\.0)?", str(label).strip())
+    if found is None or not 3000 <= int(found[1]) <= 70_000:
+        return None
+    return _SERIAL_ZERO + datetime.timedelta(int(found[1]))
+
+
+def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
+    """Refuse two-digit years that straddle a century, and warn of other numbers too small."""
+    small = sorted({time for time in times if not isinstance(time, pd.Timestamp) and time < 1000})
+    if len(small) < 2:
+        return
+    # No two censuses are half a century apart: 90 and 00 are ten years.
+    if small[-1] < 100 and max(np.diff(small)) > 50:
+        raise refusal(
+            "These years seem to lack their century",
+            as_cases("time", labels),
+            Message("Write them in full, or map them with {prepare(time_labels=)}."),
+        )
+    if small[0] > 0:
+        warn(
+            "times_as_years",
+            f"The times {some(small)} are taken as years. "
+            + Message("If they are codes, pass {time_labels=}."),
+        )
 
 
 def elapsed(start: Any, end: Any) -> float:
@@ -240,10 +239,6 @@ def whole_years(start: Any, end: Any) -> int | None:
 def period_name(start: Any, end: Any) -> str:
     """Write a period as ``2000 to 2010``."""
     return " to ".join(str(t.date() if isinstance(t, pd.Timestamp) else t) for t in (start, end))
-
-
-_YEARS = range(1700, 2151)
-"""From the first censuses to the last projections."""
 
 
 def is_year(cell: Any) -> bool:
