@@ -60,30 +60,16 @@ _AGE_PREFIXES = (
     "groupedage",
 )
 
-
-def role_of(name: object) -> str | None:
-    """The role that a column's name suggests, in any letter case and several languages."""
-    text = re.sub(r"\(.*\)|\[.*\]|( \d)+$", "", fold(name))
-    key = re.sub(r"[\W_]", "", text)
-    role = next((role for role, names in _SYNONYMS.items() if key in names), None)
-    return role or ("age" if key.startswith(_AGE_PREFIXES) and key.isalpha() else None)
-
-
-def roles_in_words(name: object) -> set[str]:
-    """The roles that any word of a longer name suggests, as in "province of residence"."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
-    roles = {role_of(word) for word in words(text) if len(word) > 2}
-    return {role for role in roles if role} | ({"region"} if _LEVEL.match(fold(text)) else set())
-
-
 _LEVEL = re.compile(r"(adm|admin|nuts|lau|gid_|name_)\d")
 """How gazetteers name their levels."""
 
+_NO_COUNT = vocabulary(
+    """pct perc percent percentage percentages share proportion ratio rate change growth density
+    median mean average index code id fips km sqkm area moe margin error rank anteil prozent
+    pourcentage taux porcentaje porcentual tasa codigo percentuale percentual"""
+)
 
-def flat(frame: pd.DataFrame) -> pd.DataFrame:
-    """Return the frame with any keys in its index as columns."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return frame.reset_index(levels) if levels else frame
+_MOST_MEASURES = 12
 
 
 def name_columns(
@@ -121,6 +107,20 @@ def _given(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
     return name if name in frame.columns else alike[0]
 
 
+def _with_sex_from_indicator(frame: pd.DataFrame) -> pd.DataFrame:
+    """Turn a column such as ``male``, holding 0 and 1, into the sex."""
+    named = [name for name in frame.columns if fold(name) in ("male", "female")]
+    if "sex" in frame.columns or len(named) != 1:
+        return frame
+    sex = fold(named[0])
+    other = "male" if sex == "female" else "female"
+    meaning = dict.fromkeys(["1", "1.0", "true"], sex) | dict.fromkeys(["0", "0.0", "false"], other)
+    labels = {label: meaning.get(fold(label)) for label in frame[named[0]].unique()[:3]}
+    if None in labels.values():
+        return frame
+    return frame.assign(sex=frame[named[0]].map(labels)).drop(columns=named)
+
+
 def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> Hashable | None:
     """The one of some columns that plays a role, by its name."""
     if role in free:
@@ -151,35 +151,35 @@ def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> H
     )
 
 
-def go_together(frame: pd.DataFrame, one: Hashable, other: Hashable) -> bool:
-    """Whether two columns are a code and its label. Two constant columns are not."""
-    sizes = {group_rows(frame, names)[1] for names in ([one], [other], [one, other])}
-    return len(sizes) == 1 and sizes != {1}
-
-
 def _is_text(column: pd.Series) -> bool:
     return any(re.search(r"[^\W\d]", str(cell)) for cell in column.head(20))
 
 
-def _with_sex_from_indicator(frame: pd.DataFrame) -> pd.DataFrame:
-    """Turn a column such as ``male``, holding 0 and 1, into the sex."""
-    named = [name for name in frame.columns if fold(name) in ("male", "female")]
-    if "sex" in frame.columns or len(named) != 1:
-        return frame
-    sex = fold(named[0])
-    other = "male" if sex == "female" else "female"
-    meaning = dict.fromkeys(["1", "1.0", "true"], sex) | dict.fromkeys(["0", "0.0", "false"], other)
-    labels = {label: meaning.get(fold(label)) for label in frame[named[0]].unique()[:3]}
-    if None in labels.values():
-        return frame
-    return frame.assign(sex=frame[named[0]].map(labels)).drop(columns=named)
+def role_of(name: object) -> str | None:
+    """The role that a column's name suggests, in any letter case and several languages."""
+    text = re.sub(r"\(.*\)|\[.*\]|( \d)+$", "", fold(name))
+    key = re.sub(r"[\W_]", "", text)
+    role = next((role for role, names in _SYNONYMS.items() if key in names), None)
+    return role or ("age" if key.startswith(_AGE_PREFIXES) and key.isalpha() else None)
 
 
-_NO_COUNT = vocabulary(
-    """pct perc percent percentage percentages share proportion ratio rate change growth density
-    median mean average index code id fips km sqkm area moe margin error rank anteil prozent
-    pourcentage taux porcentaje porcentual tasa codigo percentuale percentual"""
-)
+def roles_in_words(name: object) -> set[str]:
+    """The roles that any word of a longer name suggests, as in "province of residence"."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
+    roles = {role_of(word) for word in words(text) if len(word) > 2}
+    return {role for role in roles if role} | ({"region"} if _LEVEL.match(fold(text)) else set())
+
+
+def flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the frame with any keys in its index as columns."""
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(levels) if levels else frame
+
+
+def go_together(frame: pd.DataFrame, one: Hashable, other: Hashable) -> bool:
+    """Whether two columns are a code and its label. Two constant columns are not."""
+    sizes = {group_rows(frame, names)[1] for names in ([one], [other], [one, other])}
+    return len(sizes) == 1 and sizes != {1}
 
 
 def names_no_count(label: object) -> bool:
@@ -196,6 +196,3 @@ def has_other_measures(labels: Sequence[Any]) -> bool:
     # Among labels, an area is a place and no surface.
     others = [names_no_count(re.sub(r"(?i)\barea\b", "", str(label))) for label in labels]
     return len(labels) <= _MOST_MEASURES and any(others)
-
-
-_MOST_MEASURES = 12

@@ -49,6 +49,47 @@ _MAP = Message(
     "too."
 )
 
+_SPACES = str.maketrans(
+    dict.fromkeys("\xa0\u2007\u2009\u202f", " ") | dict.fromkeys("\u200b\ufeff\u00ad", "")
+)
+
+
+def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
+    """Read the distinct labels of a sex column as female, male, total or unknown."""
+    texts = [label_key(one).strip("._") for one in relabelled(labels, mapping, "sex_labels")]
+    known = dict(_LETTERS)
+    if "h" in texts and "f" not in texts:
+        known["m"] = "female"
+    if "ferfi" in texts or {"f", "n"} <= set(texts) and "m" not in texts:  # Hungarian
+        known |= {"f": "male", "no": "female"}
+    if "v" in texts and "m" in texts:
+        raise _unclear(labels, "M and V are men and women in Dutch, but the reverse in Spanish")
+    codes = sorted(set(texts) & set(_CODES))
+    if "0" in codes and "2" not in codes and len(codes) == len(set(texts)):
+        raise _unclear(labels, "Sex is coded 0 and 1, and either could be the women")
+    sexes = [(known | _CODES).get(text) or sex_in_words(text) for text in texts]
+    if None in sexes:
+        unread = [label for label, sex in zip(labels, sexes, strict=True) if sex is None]
+        raise _unclear(unread, "These labels are not understood as sexes")
+    if codes:
+        reading = ", ".join(f"{code} as {_CODES[code]}" for code in codes)
+        warn(
+            "sex_codes",
+            f"The sex codes were read {reading}. "
+            + Message("If that is wrong, pass {sex_labels=}."),
+        )
+    return [sex for sex in sexes if sex is not None]
+
+
+def _unclear(labels: Sequence[Any], cause: str) -> Exception:
+    return refusal(cause, as_cases("sex", labels), _MAP)
+
+
+def sex_column(column: pd.Series) -> pd.Categorical:
+    """Read a whole column of sexes."""
+    codes, labels = factorize(column)
+    return pd.Categorical(parse_sexes(list(labels))).take(codes)
+
 
 def sex_in_words(label: object) -> str | None:
     """The sex that a label spells out, among whatever else it says."""
@@ -85,33 +126,6 @@ def without_sex(text: str, sex: str | None = None) -> str:
     return re.sub(r"[^\W\d_]+", kept, text)
 
 
-def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
-    """Read the distinct labels of a sex column as female, male, total or unknown."""
-    texts = [label_key(one).strip("._") for one in relabelled(labels, mapping, "sex_labels")]
-    known = dict(_LETTERS)
-    if "h" in texts and "f" not in texts:
-        known["m"] = "female"
-    if "ferfi" in texts or {"f", "n"} <= set(texts) and "m" not in texts:  # Hungarian
-        known |= {"f": "male", "no": "female"}
-    if "v" in texts and "m" in texts:
-        raise _unclear(labels, "M and V are men and women in Dutch, but the reverse in Spanish")
-    codes = sorted(set(texts) & set(_CODES))
-    if "0" in codes and "2" not in codes and len(codes) == len(set(texts)):
-        raise _unclear(labels, "Sex is coded 0 and 1, and either could be the women")
-    sexes = [(known | _CODES).get(text) or sex_in_words(text) for text in texts]
-    if None in sexes:
-        unread = [label for label, sex in zip(labels, sexes, strict=True) if sex is None]
-        raise _unclear(unread, "These labels are not understood as sexes")
-    if codes:
-        reading = ", ".join(f"{code} as {_CODES[code]}" for code in codes)
-        warn(
-            "sex_codes",
-            f"The sex codes were read {reading}. "
-            + Message("If that is wrong, pass {sex_labels=}."),
-        )
-    return [sex for sex in sexes if sex is not None]
-
-
 def sexes_in_ages(ages: pd.Series) -> pd.Categorical | None:
     """The sexes, if age labels such as ``male_0_4`` or ``F85+`` give both."""
     codes, labels = factorize(ages)
@@ -124,21 +138,6 @@ def sexes_in_ages(ages: pd.Series) -> pd.Categorical | None:
         return None
     known = [sex if sex in ("female", "male") else "total" for sex in sexes]
     return pd.Categorical(known).take(codes)
-
-
-def sex_column(column: pd.Series) -> pd.Categorical:
-    """Read a whole column of sexes."""
-    codes, labels = factorize(column)
-    return pd.Categorical(parse_sexes(list(labels))).take(codes)
-
-
-def _unclear(labels: Sequence[Any], cause: str) -> Exception:
-    return refusal(cause, as_cases("sex", labels), _MAP)
-
-
-_SPACES = str.maketrans(
-    dict.fromkeys("\xa0\u2007\u2009\u202f", " ") | dict.fromkeys("\u200b\ufeff\u00ad", "")
-)
 
 
 def sorted_labels(labels: pd.Index) -> tuple[Ints, pd.Index]:
@@ -160,17 +159,17 @@ def sorted_labels(labels: pd.Index) -> tuple[Ints, pd.Index]:
     return place, labels.infer_objects()
 
 
-def plain_spaces(text: str) -> str:
-    """A label with ordinary spaces for non-breaking ones, and without invisible marks."""
-    return text.strip() if text.isascii() else text.translate(_SPACES).strip()
-
-
 def _without_twins(labels: pd.Index) -> pd.Index:
     """Make one label of those that differ only in their kind of space."""
     if "".join(labels.dropna().tolist()).isascii():
         return labels
     plain = labels.map(plain_spaces, na_action="ignore")
     return labels.where(~plain.duplicated(keep=False), plain)
+
+
+def plain_spaces(text: str) -> str:
+    """A label with ordinary spaces for non-breaking ones, and without invisible marks."""
+    return text.strip() if text.isascii() else text.translate(_SPACES).strip()
 
 
 def label_array(codes: Ints, labels: pd.Index) -> pd.api.extensions.ExtensionArray:
