@@ -123,7 +123,8 @@ def _with_missing(table: Table, request: Request) -> Table:
 def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
     """A layout for each distinct header of a table. ``sheet`` names one of several."""
     table = found.table
-    with collecting() as said:  # The columns are judged again, once the data is told from the rest.
+    # A first guess at the columns tells the data from further headers, headings and notes.
+    with collecting() as said:
         first = find_columns(table, request)
     parts = stacked_parts(found.top, table, first.keys, first.counts)
     between = [line for part in parts[1:] for line in [*part.above, *part.header]]
@@ -134,6 +135,8 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
     if not is_data.any():
         raise NetmigError("The table has a header, but no rows of counts. Check the file.")
     data = body if is_data.all() else body[is_data]
+
+    # The columns are judged again on the data alone. Tables of another kind are left out.
     tables = _by_header(parts, data)
     columns = first
     if data is not table.body:
@@ -146,6 +149,8 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
         data = data.drop(index=stray, errors="ignore")
         tables = _by_header(parts, data)
         parts = [part for part in parts if _has_data(part, data)]
+
+    # Headings, titles and the sheet's name may give the keys that no column has.
     totals, merged = totals_and_merges(data, columns.keys, columns.further)
     lone = _lone_lines(body, lines)
     outlined = Headings(
@@ -159,6 +164,7 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
     columns = columns.beside(given, outlined.column, data, request)
     has = columns.has | {role: role for role in given}
     constants = _table_constants(table, list(parts[0].above.values()), has, request, sheet)
+
     layouts = []
     for number, (header, own) in enumerate(tables):
         own_columns = columns.under(own, request) if number else columns
