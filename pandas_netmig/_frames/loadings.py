@@ -95,13 +95,13 @@ class Error(NamedTuple):
         return np.sqrt(self.variance)
 
     @property
-    def unlinked_se(self) -> Floats:
-        """The standard error of the part that is shared in the usual way."""
-        return np.sqrt(np.maximum(self.variance - self.links.variances(len(self.variance)), 0))
+    def unlinked(self) -> Floats:
+        """The variance of the part that is shared in the usual way."""
+        return np.maximum(self.variance - self.links.variances(len(self.variance)), 0)
 
     def loadings(self, usual: Loadings) -> Loadings:
         """All of its loadings, given the source's usual ones for standard errors of 1."""
-        return usual.times(self.unlinked_se).plus(self.links)
+        return usual.times(np.sqrt(self.unlinked)).plus(self.links)
 
     def linked(self, links: Loadings) -> "Error":
         """The error with loadings on further factors."""

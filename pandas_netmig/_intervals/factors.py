@@ -107,7 +107,9 @@ class Sums:
 
     def add_up(self, values: Floats, groups: Coded | None = None) -> Floats:
         """Each sum of the rows' values, or of other values that ``groups`` puts into the sums."""
-        own = _add(groups or self.groups, values)
+        return self._over_partitions(_add(groups or self.groups, values))
+
+    def _over_partitions(self, own: Floats) -> Floats:
         return everywhere("sums", own, partial(np.sum, axis=0)) if self.partial else own
 
     def parts(self, shared: SharedBy) -> Coded:
@@ -127,14 +129,14 @@ class Sums:
         return _add(parts, values)[..., parts[0]]
 
     def factors(self, shared: SharedBy) -> Factors:
-        """How to add up the rows' errors from one source."""
-        if shared.each == "row":
-            return Factors(lambda values: values, self.add_up)
+        """How to add up errors that are shared by the rows with the same keys."""
         parts = self.parts(shared)
         if self.partial and shared.within == "nation":
             return self._in_all_partitions(
                 {"sum": self.groups[0], **shared.keys(self.frame)}, parts
             )
+        if parts is self.groups:
+            return Factors(partial(_add, parts), self._over_partitions)
         of_parts = of_groups(self.groups[0], parts), self.groups[1]
         return Factors(partial(_add, parts), partial(self.add_up, groups=of_parts))
 

@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, national_shares, ratios_from
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
@@ -27,8 +28,8 @@ from pandas_netmig._intervals.sources import Source
 from pandas_netmig._migration.revisions import SPREAD_OUT
 from pandas_netmig._types import Bools, Floats
 
-ROUNDING_PLACES = 10
-"""Adding up all areas' shares as floats gives 1 to this many places."""
+_FLOAT_ERROR = 1e-10
+"""Adding up all the areas' shares as floats gives 1 to within this."""
 
 
 class Shares(NamedTuple):
@@ -76,7 +77,7 @@ class NationalRevision:
         shares: Shares,
         relative: Mapping[Source, Floats],
         sums: Sums | None = None,
-        weights: Floats | float = 1.0,
+        weights: Weight = 1.0,
     ) -> None:
         self.shares, self.relative, self.sums, self.weights = shares, relative, sums, weights
         share, self.concentration, taken = shares
@@ -95,11 +96,10 @@ class NationalRevision:
                 self.concentration = divide(
                     in_cohort(share * np.fmax(self.concentration, 0)), self.held, empty=0
                 )
-        self._of_rest: dict[tuple[Any, ...], Floats] = {}
+        self._rests: dict[Any, Floats] = {}
+        self._remaining: dict[Any, Weight] = {}
 
-    def weights_for(
-        self, source: Source, se: Floats | None = None
-    ) -> tuple[Floats | float, Floats | None]:
+    def weights_for(self, source: Source, se: Floats | None = None) -> tuple[Weight, Floats | None]:
         """The weight of each row's error, and that of its stand-in in the rest of the nation."""
         shared = source.shared_by
         if not shared.national:
@@ -115,29 +115,47 @@ class NationalRevision:
             own = np.where(self.shares.taken == self.shares.share, self.weights, own)
         return own, None
 
-    def remaining(self, source: Source) -> Floats | float:
-        """For rows by themselves: the variance after the revision, over that before it."""
-        own, rest = self.weights_for(source)
-        return own**2 if rest is None else own**2 + rest**2
+    def remaining(self, source: Source) -> Weight:
+        """What each row adds to its sum's variance, for an independent error of 1.
+
+        For rows by themselves, it is the variance after the revision over that before it.
+        """
+        if (kind := self._kind(source)) not in self._remaining:
+            own, rest = self.weights_for(source)
+            self._remaining[kind] = own**2 if rest is None else own**2 + rest**2
+        return self._remaining[kind]
+
+    def _kind(self, source: Source) -> Any:
+        """What decides a source's weights. Sharing them saves a sixth of the usual chain's time."""
+        shared = source.shared_by
+        if shared.within == "nation" or not shared.national or source in self.relative:
+            return source
+        return shared.relative, self.sums is not None and shared.each == "row"
 
     @cached_property
     def _own(self) -> Floats:
         return _difference(self.weights, self.given_up)
 
     def _rest(self, source: Source) -> Floats:
-        """``B``, times the size of the other areas' errors against those of the sum's own."""
-        shared = source.shared_by
-        pooled = shared.each != "row" and self.sums is not None
-        kind = shared.relative, pooled, source in self.stated and source
-        if kind not in self._of_rest:
-            own = self.held**2 if pooled else self.squares if shared.relative else self.held
+        """``B``, times the size of the other areas' errors against those of the sum's own.
+
+        The stand-ins for independent errors add up as variances, and others as standard errors.
+        """
+        if (kind := self._kind(source)) not in self._rests:
+            own = self.squares if source.shared_by.relative else self.held
+            own = own if source.shared_by.each == "row" else self.held**2
             size = divide(self._others(source, self.held), own, empty=0)
-            self._of_rest[kind] = self.given_up * np.sqrt(size)
-        return self._of_rest[kind]
+            self._rests[kind] = self.given_up * np.sqrt(size, out=size)
+        return self._rests[kind]
 
     def _others(self, source: Source, held: Floats, filled: Floats | float = 0) -> Floats:
-        """The sum of the other areas' shares; of their squares, for a relative error."""
-        rest = np.fmax(_difference(1, held), 0)
+        """The sum of the other areas' shares; of their squares, for a relative error.
+
+        ``held`` is the share of the areas that are accounted for, and ``filled`` has the squared
+        shares of any that the frame does not list.
+        """
+        rest = 1 - held
+        rest[rest < _FLOAT_ERROR] = 0
         others, nation, own = rest, np.ones(1), self.held
         if source.shared_by.relative:
             nation, own = self.concentration, self.squares
@@ -155,9 +173,7 @@ class RevisionWithGaps(NationalRevision):
     their national errors. Each absent cohort is taken to have its area's usual share of the nation.
     """
 
-    def weights_for(
-        self, source: Source, se: Floats | None = None
-    ) -> tuple[Floats | float, Floats | None]:
+    def weights_for(self, source: Source, se: Floats | None = None) -> tuple[Weight, Floats | None]:
         shared, (own, rest) = source.shared_by, super().weights_for(source)
         if se is None or self.sums is None or rest is None or shared.each == "row":
             return own, rest
@@ -194,8 +210,8 @@ class RevisionWithGaps(NationalRevision):
         return divide(in_area(people), people.sum(), empty=0)
 
 
-def _difference(whole: Floats | float, part: Floats) -> Floats:
+def _difference(whole: Weight, part: Floats) -> Floats:
     """A difference of shares, which is exactly zero where a sum holds the whole nation."""
     rest = whole - part
-    rest[np.abs(rest) < 10.0**-ROUNDING_PLACES] = 0
+    rest[np.abs(rest) < _FLOAT_ERROR] = 0
     return rest

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pandas_netmig._errors import collecting, say
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import sum_rows
 from pandas_netmig._frames.keys import holds_whole_nation
 from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, factor_ids, unpack_loadings
@@ -14,8 +15,9 @@ from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import labelled, numbers
 from pandas_netmig._intervals.estimates import own_intervals
+from pandas_netmig._intervals.factors import EACH_COHORT, Sums
 from pandas_netmig._intervals.interval_columns import LINKS, checked_scale
-from pandas_netmig._intervals.nation import NationalRevision, read_shares
+from pandas_netmig._intervals.nation import NationalRevision, RevisionWithGaps, read_shares
 from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._types import Bools, Floats
 
@@ -28,48 +30,57 @@ class Errors:
     ) -> None:
         self.frame, self.counted, self.sources = frame, counted, sources_in(frame)
         self.scale = checked_scale(frame, step) * counted
-        links = _stored_links(frame)
+        self.steps = _loadings_on_steps(frame, partial)
+        stored = _stored_links(frame)
         self.relative = {
             source: 1 + sum_rows(excess.loading, (excess.row, len(frame)))
             for source in self.sources
-            if (excess := links.pop(f"{source.name}.relative", None))
+            if (excess := stored.pop(f"{source.name}.relative", None))
         }
-        self.links = {name: own.times(np.sqrt(self.scale)) for name, own in links.items()}
-        self.steps = {}
-        with (
-            collecting() as said,
-            in_one_pass(
-                partial and any(source.shared_by.each == "step" for source in self.sources)
-            ),
-        ):
-            for source in self.sources:
-                if source.shared_by.each == "step":
-                    has_error = numbers(frame, source.column) > 0
-                    self.steps[source.name] = source.shared_by.loadings(frame, has_error, partial)
-        for message in said[:1]:
-            say(message)
-        # An estimator's own interval takes an area and its nation as independent. Where the nation
-        # is the sum of the areas, a sum knows better: the errors cancel as for census ratios.
+        self.links = {name: links.times(np.sqrt(self.scale)) for name, links in stored.items()}
+        # Kripalani's own interval takes an area and its nation as independent. Where the nation is
+        # the sum of the areas, their errors cancel in a sum as they do for census ratios.
         self.unrevised = labelled(frame, "ci_method", *own_intervals())
         apart = self.unrevised & ~_within_nation(frame) if self.unrevised.any() else self.unrevised
-        shares = read_shares(frame) if not apart.all() else None
+        shares = None if apart.all() else read_shares(frame)
         self.shares = shares and shares.of_rows(counted & ~apart)
-        self.of_cells = self.shares and NationalRevision(self.shares, self.relative)
+        self._of_cells = self.shares and NationalRevision(self.shares, self.relative)
 
     def of(self, source: Source) -> Error:
-        """One source's error. It is worked out on each call, which spares much memory."""
-        variance = self.stored(source)
-        if self.of_cells is not None:
-            remaining = self.of_cells.remaining(source)
+        """One source's error, as it was before the national revision that ``with_ci`` applied."""
+        variance = numbers(self.frame, source.column) * self.scale
+        np.fmax(variance, 0, out=variance)  # A row without this source has NaN.
+        if self._of_cells is not None:
+            remaining = self._of_cells.remaining(source)
             if self.unrevised.any():
                 remaining = np.where(self.unrevised, 1, remaining)
             divide(variance, remaining, empty=0, out=variance)
         return Error(variance, self.links.get(source.name, NO_LOADINGS))
 
-    def stored(self, source: Source) -> Floats:
-        """A ``var_`` column, brought into line with ``se``, and zero where a row has none."""
-        variance = numbers(self.frame, source.column) * self.scale
-        return np.fmax(variance, 0, out=variance)
+    def national_revision(self, sums: Sums, weights: Weight, gaps: bool) -> NationalRevision | None:
+        """That of some sums; None if the rows have neither census ratios nor a zero balance."""
+        if self.shares is None:
+            return None
+        if gaps:
+            return RevisionWithGaps(self.shares, self.relative, sums, weights)
+        if np.ndim(weights) or sums.partial or sums.parts(EACH_COHORT)[1] < len(self.frame):
+            return NationalRevision(self.shares, self.relative, sums, weights)
+        return self._of_cells  # As in an area's total, each row is alone in its national cohort.
+
+
+def _loadings_on_steps(frame: pd.DataFrame, partial: bool) -> dict[str, Loadings]:
+    """For the sources that come from a life table's steps, their loadings for errors of 1."""
+    sources = [source for source in sources_in(frame) if source.shared_by.each == "step"]
+    with collecting() as said, in_one_pass(partial and bool(sources)):
+        loadings = {
+            source.name: source.shared_by.loadings(
+                frame, numbers(frame, source.column) > 0, partial
+            )
+            for source in sources
+        }
+    for message in said[:1]:  # Each source has the same to say.
+        say(message)
+    return loadings
 
 
 def _within_nation(frame: pd.DataFrame) -> Bools:
