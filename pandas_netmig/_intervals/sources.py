@@ -1,6 +1,6 @@
 """The sources of error. Each gives every row a variance, and says which rows share the error.
 
-``SOURCES``, at the end, lists them all. The manual's page on variances gives their equations.
+``SOURCES``, at the end, lists them all. ``docs/variance.md`` gives their equations.
 """
 
 from collections.abc import Callable, Sequence

@@ -79,6 +79,7 @@ def total(
     Birth cohorts without births are left out, and the column ``ages`` says which ages at the second
     census each total covers. Births go in ``births``, not in ``population_start``. The interval
     allows for the errors that cohorts and areas share, for any grouping and any selection of rows.
+    The manual's page "How a standard error is worked out" has its equations.
 
     Parameters
     ----------

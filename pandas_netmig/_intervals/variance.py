@@ -3,6 +3,7 @@
 Each row's error is a sum of loadings ``l`` times independent random factors. A sum of rows with
 weights ``g`` then loads on each factor with ``sum(g * l)``, and its variance is the sum of the
 squares of those. A cell, a total and an age at the move differ only in their weights.
+``docs/variance.md`` has the equations, and follows one total through the code.
 """
 
 from dataclasses import replace

@@ -5,6 +5,8 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib import import_module
+from operator import attrgetter
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -73,6 +75,13 @@ def test_the_reference_lists_every_call():
         r"^   (?:netmig|pandas_netmig)\.([\w.]+)$", PAGES[ROOT / "docs/api.md"], re.M
     )
     assert {name.removeprefix("nm.") for name in public_calls()} <= set(listed)
+
+
+def test_the_functions_that_the_page_on_variances_names_exist():
+    named = re.findall(r"`([a-z_]+)\.([\w.]+)`", PAGES[ROOT / "docs/variance.md"])
+    assert len(named) > 20
+    for module, name in named:
+        assert attrgetter(name)(import_module(f"pandas_netmig._intervals.{module}")) is not None
 
 
 def test_the_readmes_picture_is_what_its_script_draws(tmp_path):
