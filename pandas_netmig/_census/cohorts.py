@@ -7,6 +7,7 @@ the mix is a column of text: ``75 80 85: 0.5 0.3 0.2`` gives the lower ages, the
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -24,8 +25,9 @@ from pandas_netmig._frames.groups import (
     first_rows,
     group_rows,
     raw_codes,
+    rows_at,
 )
-from pandas_netmig._frames.keys import series_names
+from pandas_netmig._frames.keys import PERIOD, series_names
 from pandas_netmig._frames.partition import everywhere
 from pandas_netmig._frames.values import (
     decimal_years,
@@ -233,7 +235,7 @@ def first_counts(block: Cohorts) -> Counts:
 
 @dataclass(frozen=True)
 class CohortMatrix:
-    """Where each row of a period stands. The cohorts are in order of age."""
+    """Rows of one period, laid out as series by cohorts. The cohorts are in order of age."""
 
     rows: pd.DataFrame
     ages: CohortAges
@@ -257,18 +259,42 @@ class CohortMatrix:
         """A column as a matrix."""
         return self.spread(numbers(self.rows, name, np.nan))
 
+    def of_series(self, names: Sequence[str]) -> pd.DataFrame:
+        """Some columns, with one row for each series."""
+        return rows_at(self.rows, names, first_rows(self.series))
+
+    @cached_property
+    def keys(self) -> pd.DataFrame:
+        """Each series's keys and period."""
+        return self.of_series(present(self.rows, [*series_names(self.rows), *PERIOD]))
+
+    @cached_property
+    def start(self) -> Floats:
+        """The first counts."""
+        return self.of("population_start")
+
+    @cached_property
+    def end(self) -> Floats:
+        """The second counts."""
+        return self.of("population_end")
+
+
+def cohort_matrix(frame: pd.DataFrame, ages: CohortAges, marked: Bools) -> CohortMatrix:
+    """Lay out the marked rows, which must all be of one period."""
+    cohorts = np.flatnonzero(np.bincount(ages.of_row[marked]))
+    cohorts = cohorts[np.argsort(ages.lower[cohorts])]
+    place = np.full(len(ages.lower), -1)
+    place[cohorts] = np.arange(len(cohorts))
+    rows = frame if marked.all() else frame[marked]
+    series = group_rows(rows, series_names(rows))
+    return CohortMatrix(rows, ages.take(cohorts), series, place[ages.of_row[marked]])
+
 
 def cohort_matrices(frame: pd.DataFrame, purpose: str) -> Iterator[CohortMatrix]:
-    """Each period's, by the date at which it ends."""
+    """Lay out each period, in the order of the dates at which they end."""
     ages = read_cohort_ages(frame, purpose)
     for cohorts in sorted(ages.periods(), key=lambda own: (ages.end[own[0]], ages.start[own[0]])):
-        cohorts = cohorts[np.argsort(ages.lower[cohorts])]
-        place = np.full(len(ages.lower), -1)
-        place[cohorts] = np.arange(len(cohorts))
-        cohort = place[ages.of_row]
-        rows = frame if (cohort >= 0).all() else frame[cohort >= 0]
-        series = group_rows(rows, series_names(rows))
-        yield CohortMatrix(rows, ages.take(cohorts), series, cohort[cohort >= 0])
+        yield cohort_matrix(frame, ages, np.isin(ages.of_row, cohorts))
 
 
 def carried_names(frame: pd.DataFrame, groups: Coded) -> list[str]:

@@ -29,10 +29,8 @@ from pandas_netmig._frames.column_names import KEY_ROLES, flat
 from pandas_netmig._frames.contracts import SHOWN_KEYS, check_unique
 from pandas_netmig._frames.groups import (
     Coded,
-    first_rows,
     group_rows,
     match_rows,
-    rows_at,
     sum_rows,
 )
 from pandas_netmig._frames.keys import (
@@ -203,15 +201,15 @@ def project(
         chosen[-1],
         [name for name in recorded_strata(frame) if name not in ("region", "sex")],
     )
-    keys = rows_at(last.rows, series_names(frame), first_rows(last.series))
+    keys = last.of_series(series_names(frame))
     ratios = np.mean([_ratios(one, keys, damping, limit) for one in chosen], axis=0)
     step = _Step.of(last, keys, ratios, damping)
     times = _times(last, steps)
     carried = carried_names(last.rows, group_rows(last.rows, area_names(frame)))
     carried = [name for name in carried if name not in marker_names(frame)]
-    further = rows_at(last.rows, carried, first_rows(last.series))
+    further = last.of_series(carried)
     control = Control.of(totals, keys.join(further), times[1:])
-    counts = [last.of("population_end")]
+    counts = [last.end]
     for time in times[1:]:
         counts.append(control.scaled(step.after(counts[-1]), step.edges, time))
     if (unknown := np.isnan(counts[-1]).any(axis=1)).any():
@@ -248,11 +246,11 @@ def _latest(matrices: list[CohortMatrix], periods: int | str) -> list[CohortMatr
 
 def _ratios(period: CohortMatrix, keys: pd.DataFrame, damping: float, limit: Limit) -> Floats:
     """The ratios of the cohorts that were alive at the first census, for the series in ``keys``."""
-    own = rows_at(period.rows, list(keys.columns), first_rows(period.series))
+    own = period.of_series(list(keys.columns))
     position = match_rows(keys, own, list(keys.columns))
     if (position < 0).any():
         raise refusal("An earlier period has no cohorts for", keys[position < 0], "Pass periods=1.")
-    start, end = period.of("population_start"), period.of("population_end")
+    start, end = period.start, period.end
     nation = _national(end, start, own, period.rows)
     # The areas at hand may be only some of a nation whose census ratios the frame holds.
     if (partly := ratios_from(period.rows, *NATIONAL_RATIOS)).any():
@@ -303,7 +301,7 @@ class _Step:
     @classmethod
     def of(cls, last: CohortMatrix, keys: pd.DataFrame, ratios: Floats, damping: float) -> "_Step":
         """From the last period."""
-        ages, counts = last.ages, last.of("population_end")
+        ages, counts = last.ages, last.end
         edges, starts = (
             np.append(ages.lower, np.inf),
             np.append(ages.lower_at_start[~ages.born], np.inf),

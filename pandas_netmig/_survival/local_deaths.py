@@ -1,14 +1,20 @@
 """Factors that make survival ratios give each area's own deaths."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
-from pandas_netmig._census.cohorts import CohortAges, Pool, read_cohort_ages, read_pools
+from pandas_netmig._census.cohorts import (
+    CohortAges,
+    CohortMatrix,
+    cohort_matrix,
+    read_cohort_ages,
+    read_pools,
+)
 from pandas_netmig._census.side_tables import SideTable, require_keys, table_for_cohorts
 from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
 from pandas_netmig._formulas import control
@@ -25,11 +31,11 @@ from pandas_netmig._frames.groups import Coded, combine, first_rows, group_rows,
 from pandas_netmig._frames.keys import PERIOD, region_names, series_names, units_of
 from pandas_netmig._frames.partition import own_rows, sum_everywhere
 from pandas_netmig._frames.storage import pack
-from pandas_netmig._frames.values import numbers, present
+from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.models import EDGES
 from pandas_netmig._limits import OLDEST_AGE
-from pandas_netmig._types import Bools, Floats, Ints
+from pandas_netmig._types import Bools, Floats
 
 USUAL_LEVELS = 2
 """An area's death rates are seldom over twice, or under half, its table's; wrong units are."""
@@ -68,25 +74,27 @@ def death_factors(
     died = table_for_cohorts(deaths, "deaths", "deaths", frame)
     require_keys(died, frame, [*region_names(frame), *PERIOD])
     died.require_all_ages()
+    layouts = _rows_with_same_cohorts(frame, cohort_ages)
+    read_pools(frame, cohort_ages)  # This refuses a column of shares that was edited.
     factors, level, trust = np.ones((3, len(frame)))
-    for block in _blocks(frame, cohort_ages):
+    for rows in layouts:
+        block = cohort_matrix(frame, cohort_ages, rows)
         position = died.find(block.keys)
         areas = combine([(position, len(died.keys))], len(position))
-        cells = died.cells(position[first_rows(areas)], *block.dates)
+        cells = died.cells(position[first_rows(areas)], block.ages.start[0], block.ages.end[0])
         observed = cells.reshape(areas[1], -1, len(died.edges) - 1).sum(axis=1)
-        usual = survival[block.rows]
+        usual = block.spread(survival[rows])
         _check_against(block, usual, areas, observed, prior_deaths)
         if relative:
             names = [name for name in died.keys.columns if name not in region_names(frame)]
             of_series = observed[areas[0]] / np.bincount(areas[0])[areas[0], None]
             usual = _controlled_as_nations(block, usual, names, of_series, died)
         own = _controlled(block, usual, _Units(areas), observed, died, prior_deaths)
-        factors[block.rows] = divide(own, usual, empty=1)
-        implied = sum_rows(block.implied(usual).sum(axis=1), areas)
-        level[block.rows] = control.mortality_level(observed.sum(axis=1), implied, prior_deaths)[
-            areas[0], None
-        ]
-        trust[block.rows] = divide(implied, implied + prior_deaths, empty=0)[areas[0], None]
+        factors[rows] = divide(own, usual, empty=1)[block.series[0], block.cohort]
+        implied = sum_rows(control.implied_deaths(block.start, block.end, usual).sum(axis=1), areas)
+        area = areas[0][block.series[0]]
+        level[rows] = control.mortality_level(observed.sum(axis=1), implied, prior_deaths)[area]
+        trust[rows] = divide(implied, implied + prior_deaths, empty=0)[area]
     state, part = np.full(len(frame), _state(died)), group_rows(frame, present(died.keys, ["sex"]))
     widening = np.where(state == TOTAL_DEATHS, widening_after_deaths(level), 1)
     record = {
@@ -108,44 +116,8 @@ def _state(died: SideTable) -> int:
     )
 
 
-@dataclass(frozen=True)
-class _Block:
-    """A period's rows, as series by cohorts in order of age."""
-
-    rows: Ints
-    keys: pd.DataFrame
-    ages: CohortAges
-    start: Floats
-    end: Floats
-    pools: Sequence[Pool]
-
-    @property
-    def dates(self) -> tuple[float, float]:
-        return self.ages.start[0], self.ages.end[0]
-
-    def implied(self, survival: Floats) -> Floats:
-        return control.implied_deaths(self.start, self.end, survival)
-
-    def first_counts(self) -> Counts:
-        """The first counts, with pooled cohorts in their own groups."""
-        edges = [np.array(pair) for pair in zip(self.ages.lower, self.ages.upper, strict=True)]
-        people = list(self.start.T[:, :, None])
-        for pool in self.pools:
-            series, cohort = np.divmod(pool.rows, len(edges))
-            at = cohort[0]
-            if len(series) == (self.start[:, at] > 0).sum():  # They all pool the same groups.
-                edges[at], people[at] = (
-                    pool.edges + pool.years,
-                    np.zeros((len(self.start), len(pool.edges) - 1)),
-                )
-                people[at][series] = pool.shares * self.start[series, at, None]
-        lower, upper = (
-            np.concatenate([one[cut] for one in edges]) for cut in (np.s_[:-1], np.s_[1:])
-        )
-        return Counts(lower.round(AGE_PLACES), upper.round(AGE_PLACES), np.hstack(people))
-
-
-def _blocks(frame: pd.DataFrame, cohort_ages: CohortAges) -> Iterator[_Block]:
+def _rows_with_same_cohorts(frame: pd.DataFrame, cohort_ages: CohortAges) -> Iterator[Bools]:
+    """Mark each set of series that have the same cohorts, as all of one period usually do."""
     keys = frame[present(frame, [*series_names(frame), *PERIOD])]
     series = group_rows(keys, list(keys.columns))
     width = np.minimum(cohort_ages.upper, OLDEST_AGE + 1) - cohort_ages.lower
@@ -156,29 +128,16 @@ def _blocks(frame: pd.DataFrame, cohort_ages: CohortAges) -> Iterator[_Block]:
             keys[partial].drop_duplicates(),
             "Call adjust_mortality() before selecting ages.",
         )
-    # Series that have the same cohorts, as all of one period usually do, are worked together.
     marks = pd.util.hash_array(cohort_ages.of_row + 1) >> np.uint64(24)
     layout = pd.factorize(sum_rows(marks.astype(float), series), sort=True)[0][series[0]]
-    order = np.lexsort((cohort_ages.lower[cohort_ages.of_row], series[0]))
-    start, end = numbers(frame, "population_start"), numbers(frame, "population_end")
-    for one in range(layout.max() + 1):
-        rows = order[layout[order] == one]
-        rows = rows.reshape(-1, (series[0][rows] == series[0][rows[0]]).sum())
-        ages = cohort_ages.take(cohort_ages.of_row[rows[0]])
-        yield _Block(
-            rows,
-            keys.iloc[rows[:, 0]],
-            ages,
-            start[rows],
-            end[rows],
-            read_pools(frame, cohort_ages, rows.ravel()),
-        )
+    return (layout == number for number in range(layout.max() + 1))
 
 
 def _check_against(
-    block: _Block, survival: Floats, areas: Coded, observed: Floats, prior_deaths: float
+    block: CohortMatrix, survival: Floats, areas: Coded, observed: Floats, prior_deaths: float
 ) -> None:
-    implied = np.where(np.isnan(block.start) & ~block.ages.born, np.nan, block.implied(survival))
+    implied = control.implied_deaths(block.start, block.end, survival)
+    implied[np.isnan(block.start) & ~block.ages.born] = np.nan
     totals = observed.sum(axis=1), sum_rows(implied.sum(axis=1), areas)
     level = control.mortality_level(*totals, prior_deaths)[areas[0]]
     if np.isnan(level).any():
@@ -217,16 +176,17 @@ class _Units:
 
 
 def _controlled_as_nations(
-    block: _Block, survival: Floats, names: list[str], deaths: Floats, died: SideTable
+    block: CohortMatrix, survival: Floats, names: list[str], deaths: Floats, died: SideTable
 ) -> Floats:
     """The chances of surviving that give all the areas' deaths together, from each series's."""
     nations = _Units(group_rows(block.keys, names), block.keys[names], own_rows(block.keys))
-    observed = nations.add_up(f"deaths of {block.dates}, {block.ages.lower}", deaths)
+    ages = block.ages
+    observed = nations.add_up(f"deaths of {ages.start[0]} to {ages.end[0]}, {ages.lower}", deaths)
     return _controlled(block, survival, nations, observed, died, prior_deaths=0)
 
 
 def _controlled(
-    block: _Block,
+    block: CohortMatrix,
     survival: Floats,
     units: _Units,
     observed: Floats,
@@ -234,7 +194,7 @@ def _controlled(
     prior_deaths: float,
 ) -> Floats:
     """The chances of surviving that give the observed deaths, units by age groups."""
-    implied, unit = block.implied(survival), units.groups[0]
+    implied, unit = control.implied_deaths(block.start, block.end, survival), units.groups[0]
     total = units.add_up("implied deaths", implied.sum(axis=1, keepdims=True))
     if observed.shape[1] == 1:
         wanted = total * control.mortality_level(observed, total, prior_deaths)
@@ -254,17 +214,19 @@ def _controlled(
 Levels = Callable[[Floats], Floats]
 
 
-def _by_cohort(block: _Block, implied: Floats, died: SideTable, levels: Levels) -> Floats:
+def _by_cohort(block: CohortMatrix, implied: Floats, died: SideTable, levels: Levels) -> Floats:
     """Where the table's groups cut through cohorts, a cohort has the mean of their levels."""
     lower, upper = (np.minimum(one, OLDEST_AGE) for one in block.ages.bounds_for(died.age))
     shares = overlap(lower, upper, died.edges[:-1], died.edges[1:]) / (upper - lower)[:, None]
     return implied * (1 + (levels(implied @ shares) - 1) @ shares.T)
 
 
-def _by_age_at_death(block: _Block, implied: Floats, died: SideTable, levels: Levels) -> Floats:
+def _by_age_at_death(
+    block: CohortMatrix, implied: Floats, died: SideTable, levels: Levels
+) -> Floats:
     """Each cohort's implied deaths take the levels of the age groups in which they fall."""
     ages, years = block.ages, float(np.nanmax(block.ages.years))
-    counts = block.first_counts(), Counts(ages.lower, ages.upper, block.end)
+    counts = _first_counts(block), Counts(ages.lower, ages.upper, block.end)
     edges = np.union1d(died.edges, EDGES)  # The shape within a wide group is fitted too.
     group = np.searchsorted(died.edges, edges[:-1], "right") - 1
     diagram = Diagram(np.array([years, 0]), edges, years, *counts)
@@ -279,3 +241,18 @@ def _by_age_at_death(block: _Block, implied: Floats, died: SideTable, levels: Le
     for pattern, by_age, by_cohort in fitted:
         deaths[pattern.series] = by_cohort * pattern.by_cohort(by_age * level[pattern.series])
     return deaths
+
+
+def _first_counts(block: CohortMatrix) -> Counts:
+    """The first counts, with pooled cohorts in their own groups."""
+    edges = [np.array(pair) for pair in zip(block.ages.lower, block.ages.upper, strict=True)]
+    people = list(block.start.T[:, :, None])
+    for pool in read_pools(block.rows, replace(block.ages, of_row=block.cohort)):
+        series, start = block.series[0][pool.rows], block.start[:, pool.cohort]
+        if len(series) == (start > 0).sum():  # They all pool the same groups.
+            edges[pool.cohort] = pool.edges + pool.years
+            people[pool.cohort] = np.zeros((len(start), len(pool.edges) - 1))
+            people[pool.cohort][series] = pool.shares * start[series, None]
+    lower = np.concatenate([own[:-1] for own in edges])
+    upper = np.concatenate([own[1:] for own in edges])
+    return Counts(lower.round(AGE_PLACES), upper.round(AGE_PLACES), np.hstack(people))
