@@ -40,6 +40,11 @@ def birth_edges(second: Floats, years: float) -> Floats:
     return np.append(second[second < years - AGE_SLACK], years)
 
 
+def mothers_ages(child_age: float) -> Floats:
+    """Return the mothers' exact ages: 15 to 45, and five more for each five of the child's age."""
+    return np.array([15.0, 45.0]) + 5 * (child_age // 5)
+
+
 def sum_groups(counts: Floats, edges: Floats, wanted: Floats) -> Floats:
     """Add age groups up between the wanted boundaries, each of which is among ``edges``."""
     at = np.searchsorted(np.round(edges, AGE_PLACES), np.round(wanted, AGE_PLACES))

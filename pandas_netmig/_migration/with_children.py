@@ -9,6 +9,7 @@ import pandas as pd
 from pandas_netmig._census.births import natives
 from pandas_netmig._census.cohorts import CohortAges, read_cohort_ages
 from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
+from pandas_netmig._formulas.age_groups import mothers_ages
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
 from pandas_netmig._frames.age_labels import age_label
@@ -35,9 +36,6 @@ from pandas_netmig._migration.estimator import (
 from pandas_netmig._migration.revisions import SPREAD_OUT, TIES, Tie, revised, tie_of, ties_column
 from pandas_netmig._survival.birthplace import born_abroad, born_outside
 from pandas_netmig._types import Bools, Floats, Ints
-
-MOTHERS = np.array([15.0, 45.0])
-"""The exact ages of the mothers of children under five; five years more for each older group."""
 
 
 def _moved_children(frame: pd.DataFrame) -> Exposure:
@@ -194,7 +192,7 @@ def _from_mothers(
             rows = wanted & (cohort_ages.of_row == cohort)
             if not rows.any():
                 continue
-            ages = MOTHERS + 5 * (cohort_ages.lower[cohort] // 5)
+            ages = mothers_ages(cohort_ages.lower[cohort])
             weight = _mothers(cohort_ages, cohorts, ages)[cohort_ages.of_row] * female
             covered = sum_rows(
                 weight

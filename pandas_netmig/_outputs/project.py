@@ -22,6 +22,7 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._formulas import projection
+from pandas_netmig._formulas.age_groups import mothers_ages
 from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.checks import bad_numbers
@@ -47,7 +48,6 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.times import Time, parse_times, same_time
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present
-from pandas_netmig._migration.with_children import MOTHERS
 from pandas_netmig._types import Floats, Ints
 
 
@@ -347,7 +347,7 @@ class _Mothers:
         """For children with these lower ages. Those born in the period bear none in it."""
         women = labelled(keys, "sex", "female")
         born = len(children)
-        spans = [MOTHERS + 5 * (age // 5) for age in children]
+        spans = [mothers_ages(age) for age in children]
         ages = np.column_stack([projection.even_shares(edges, span)[:, 0] for span in spans])
         ages[:born] = 0
         ages[-1] += ages.sum(axis=0) == 0  # The open group holds them all.
