@@ -1,6 +1,6 @@
 """The contracts: censuses that line up, sound cohorts, and sound side tables."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from math import isclose
@@ -110,12 +110,16 @@ Pairs = tuple[tuple[Any, Any], ...]
 """Labels of ages at the two censuses."""
 
 
+def repeated_columns(names: Collection[Any]) -> NetmigError:
+    """The error for columns that share their names with others."""
+    return NetmigError(f"The columns {some(names)} appear twice. Keep one of each.")
+
+
 @registered
 def has_cohort_columns(frame: pd.DataFrame) -> NetmigError | None:
     """population_start, population_end and survival_ratio are present, once each."""
     if frame.columns.has_duplicates:
-        repeated = frame.columns[frame.columns.duplicated()]
-        return NetmigError(f"The columns {some(repeated)} appear twice. Keep one of each.")
+        return repeated_columns(frame.columns[frame.columns.duplicated()])
     absent = [name for name in REQUIRED if name not in frame.columns]
     if absent:
         return NetmigError(

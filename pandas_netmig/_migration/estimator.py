@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohort_checks import SINGLE_PRECISION, checked_cohorts, with_sound_nation
-from pandas_netmig._errors import NetmigError, raise_all, some, some_rows, warn
+from pandas_netmig._errors import NetmigError, raise_all, some_rows, warn
 from pandas_netmig._formulas.arithmetic import in_blocks
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.columns import COLUMNS, Stage, stages_from
-from pandas_netmig._frames.contracts import SHOWN_KEYS, check_ages_moved
+from pandas_netmig._frames.contracts import SHOWN_KEYS, check_ages_moved, repeated_columns
 from pandas_netmig._frames.keys import keys_of
 from pandas_netmig._frames.values import (
     coded_labels,
@@ -170,7 +170,7 @@ def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = Fal
         raise NetmigError(f"{step}() was given no rows. Check the filter that came before it.")
     names = column_names(frame)
     if repeated := [name for name in COLUMNS if names.count(name) > 1]:
-        raise NetmigError(f"The columns {some(repeated)} appear twice. Keep one of each.")
+        raise repeated_columns(repeated)
     if uses_ratios and "survival_ratio" in frame.columns:
         frame = checked_cohorts(frame, count_names(frame))
     else:
