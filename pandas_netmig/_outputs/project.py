@@ -1,7 +1,6 @@
 """Carrying a population forward by its cohorts' last changes, and scaling it to outside totals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,6 @@ from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import KEY_ROLES, flat
 from pandas_netmig._frames.contracts import SHOWN_KEYS, check_unique
 from pandas_netmig._frames.groups import (
-    Coded,
     group_rows,
     match_rows,
     sum_rows,
@@ -48,24 +46,13 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.times import Time, parse_times, same_time
 from pandas_netmig._frames.values import has_columns, labelled, numbers, present
-from pandas_netmig._types import Floats, Ints
+from pandas_netmig._types import Floats
 
 
-@dataclass(frozen=True)
-class Control:
-    """The totals of each date that has any, and the one that each series belongs to."""
+class _Totals:
+    """The user's outside totals, read as a population, for the series in ``keys``."""
 
-    totals: dict[Time, Census]
-    keys: pd.DataFrame
-    position: Ints
-
-    @classmethod
-    def of(
-        cls, totals: pd.DataFrame | None, keys: pd.DataFrame, times: Sequence[Time]
-    ) -> "Control":
-        """Read the user's totals as a population, for the series in ``keys``."""
-        if totals is None:
-            return cls({}, keys, np.arange(0))
+    def __init__(self, totals: pd.DataFrame, keys: pd.DataFrame, times: Sequence[Time]) -> None:
         check_frame("totals=", totals)
         by = [name for name in keys.columns if name in totals.columns and name not in KEY_ROLES]
         panel = build_panel(totals, by=by, partial=True)
@@ -74,48 +61,44 @@ class Control:
             raise NetmigError(
                 f"totals= has {some(extra)}, which the cohorts do not. Sum it over that."
             )
-        position = match_rows(keys, panel.keys, names)
-        if (position < 0).any():
-            cases = keys.loc[position < 0, names].drop_duplicates()
+        self.keys = panel.keys
+        self.position = match_rows(keys, panel.keys, names)  # Each series's total.
+        if (self.position < 0).any():
+            cases = keys.loc[self.position < 0, names].drop_duplicates()
             raise refusal("totals= has no rows for", cases, "Add them, or leave that key out.")
         if not panel.has_time and len(times) > 1:
             raise NetmigError("For several steps, totals= needs a time column.")
-        dated = {
-            time: one
+        self.by_time = {
+            time: census
             for time in times
-            for one in panel.censuses
-            if not panel.has_time or same_time(one.time, time)
+            for census in panel.censuses
+            if not panel.has_time or same_time(census.time, time)
         }
-        if not dated:
-            given = some([one.time for one in panel.censuses])
+        if not self.by_time:
+            given = some([census.time for census in panel.censuses])
             raise NetmigError(f"totals= is for {given}, but the projections are for {some(times)}.")
-        if free := [time for time in times if time not in dated]:
+        if free := [time for time in times if time not in self.by_time]:
             warn(
                 "steps_not_scaled",
                 f"totals= has nothing for {some(free)}, so those steps are not scaled.",
             )
-        return cls(dated, panel.keys, position)
 
     def scaled(self, counts: Floats, edges: Floats, time: Time) -> Floats:
         """The counts of a date, in proportion to what they were."""
-        if time not in self.totals:
+        if time not in self.by_time:
             return counts
-        wanted = self.totals[time]
+        wanted = self.by_time[time]
         band = containing(wanted.edges, edges[:-1], edges[1:])
         if (band < 0).any():
-            ages = [
-                age_label(*pair)
-                for pair in zip(edges[:-1][band < 0], edges[1:][band < 0], strict=True)
-            ]
+            ages = [age_label(*edges[group : group + 2]) for group in np.flatnonzero(band < 0)]
             raise NetmigError(
                 f"The ages of totals= cut through {some(ages)}, or leave them out. Use wider ones."
             )
         in_bands = weigh(counts, np.eye(wanted.counts.shape[1])[band])
         sums = sum_rows(in_bands, (self.position, len(self.keys)))
         is_used = np.isin(np.arange(len(self.keys)), self.position)
-        stuck = (np.isnan(sums + wanted.counts) | (sums == 0) & (wanted.counts > 0)).any(
-            axis=1
-        ) & is_used
+        unscalable = np.isnan(sums + wanted.counts) | (sums == 0) & (wanted.counts > 0)
+        stuck = unscalable.any(axis=1) & is_used
         if stuck.any():
             raise refusal(
                 "A total or a count is missing, or nobody is there to scale, for",
@@ -182,11 +165,8 @@ def project(
     >>> future.groupby("time").population.sum().round(-4).to_dict()
     {1940: 12200000.0, 1945: 13200000.0}
     """
-    if (
-        isinstance(steps, bool)
-        or not isinstance(steps, int | np.integer)
-        or not 0 < steps <= MOST_STEPS
-    ):
+    is_whole = isinstance(steps, int | np.integer) and not isinstance(steps, bool)
+    if not is_whole or not 0 < steps <= MOST_STEPS:
         raise NetmigError(f"steps={steps!r} must be a whole number from 1 to {MOST_STEPS}.")
     check_number("damping", damping, 0, 1)
     frame = flat(frame)
@@ -197,21 +177,19 @@ def project(
     raise_all([bad_numbers(frame, ["population_start", "population_end"], SHOWN_KEYS)])
     check_unique(frame)
     chosen = _latest(list(cohort_matrices(frame, "project()")), periods)
-    last, strata = (
-        chosen[-1],
-        [name for name in recorded_strata(frame) if name not in ("region", "sex")],
-    )
+    last = chosen[-1]
     keys = last.of_series(series_names(frame))
-    ratios = np.mean([_ratios(one, keys, damping, limit) for one in chosen], axis=0)
-    step = _Step.of(last, keys, ratios, damping)
+    ratios = np.mean([_ratios(period, keys, damping, limit) for period in chosen], axis=0)
+    step = _Step(last, keys, ratios, damping)
     times = _times(last, steps)
     carried = carried_names(last.rows, group_rows(last.rows, area_names(frame)))
     carried = [name for name in carried if name not in marker_names(frame)]
     further = last.of_series(carried)
-    control = Control.of(totals, keys.join(further), times[1:])
+    outside = None if totals is None else _Totals(totals, keys.join(further), times[1:])
     counts = [last.end]
     for time in times[1:]:
-        counts.append(control.scaled(step.after(counts[-1]), step.edges, time))
+        later = step.after(counts[-1])
+        counts.append(later if outside is None else outside.scaled(later, step.edges, time))
     if (unknown := np.isnan(counts[-1]).any(axis=1)).any():
         cases = keys[unknown]
         warn(
@@ -219,6 +197,7 @@ def project(
             f"Some counts are missing, so what follows from them is NaN{for_keys(cases)}.",
             rows=cases,
         )
+    strata = [name for name in recorded_strata(frame) if name not in ("region", "sex")]
     censuses = tuple(Census(time, step.edges, one) for time, one in zip(times, counts, strict=True))
     return panel_to_frame(Panel(keys, censuses[not with_census :], further, tuple(strata)))
 
@@ -235,8 +214,8 @@ def _latest(matrices: list[CohortMatrix], periods: int | str) -> list[CohortMatr
         raise NetmigError(
             "project() needs every cohort, from those born to the open one. Select ages after it."
         )
-    for one in chosen:
-        if not np.array_equal(one.ages.lower, ages.lower) or one.years != chosen[-1].years:
+    for period in chosen:
+        if not np.array_equal(period.ages.lower, ages.lower) or period.years != chosen[-1].years:
             raise NetmigError(
                 "The periods differ in length or in age groups, so their ratios have no mean. Pass "
                 "periods=1, or give the censuses the same groups with regroup_ages()."
@@ -250,27 +229,21 @@ def _ratios(period: CohortMatrix, keys: pd.DataFrame, damping: float, limit: Lim
     position = match_rows(keys, own, list(keys.columns))
     if (position < 0).any():
         raise refusal("An earlier period has no cohorts for", keys[position < 0], "Pass periods=1.")
-    start, end = period.start, period.end
-    nation = _national(end, start, own, period.rows)
+    nation = _national(period.end, period.start, own, period.rows)
     # The areas at hand may be only some of a nation whose census ratios the frame holds.
     if (partly := ratios_from(period.rows, *NATIONAL_RATIOS)).any():
-        partly = (
-            partly
-            & ~holds_whole_nation(period.rows)
-            & (numbers(period.rows, "national_start", 0) > 0)
-        )
+        partly = partly & ~holds_whole_nation(period.rows)
+        partly &= numbers(period.rows, "national_start", 0) > 0
         name = present(period.rows, ["netmig_unadjusted", "survival_ratio"])[:1]
         nation = np.where(period.spread(partly, 0), period.of(name[0]), nation) if name else nation
-    ratios = _limited(projection.damped(end, start, nation, damping), nation, limit)
+    ratios = _limited(projection.damped(period.end, period.start, nation, damping), nation, limit)
     return ratios[position][:, ~period.ages.born]
 
 
 def _national(top: Floats, bottom: Floats, keys: pd.DataFrame, rows: pd.DataFrame) -> Floats:
     """The quotient over each series's nation. If that has nobody, neither will it have."""
-    nations, known = (
-        group_rows(keys, keys.columns.drop(region_names(rows))),
-        ~np.isnan(top + bottom),
-    )
+    nations = group_rows(keys, keys.columns.drop(region_names(rows)))
+    known = ~np.isnan(top + bottom)
     sums = (sum_rows(np.where(known, one, 0), nations)[nations[0]] for one in (top, bottom))
     return divide(*sums, empty=0)
 
@@ -287,77 +260,53 @@ def _limited(ratios: Floats, nation: Floats, limit: Limit) -> Floats:
     return np.clip(ratios, nation / times, nation * times)
 
 
-@dataclass(frozen=True)
 class _Step:
-    """What carries series by age groups on by one period."""
+    """Carries series by age groups on by one period, as the last period did."""
 
-    edges: Floats
-    into_cohorts: Floats
-    """The share of each group in each cohort that is alive at the start."""
-    ratios: Floats
-    mothers: "_Mothers"
-    children: Floats
-
-    @classmethod
-    def of(cls, last: CohortMatrix, keys: pd.DataFrame, ratios: Floats, damping: float) -> "_Step":
-        """From the last period."""
-        ages, counts = last.ages, last.end
-        edges, starts = (
-            np.append(ages.lower, np.inf),
-            np.append(ages.lower_at_start[~ages.born], np.inf),
-        )
-        into_cohorts = projection.even_shares(edges, starts)
-        if ((into_cohorts > 0) & (into_cohorts < 1)).any():
+    def __init__(self, last: CohortMatrix, keys: pd.DataFrame, ratios: Floats, damping: float):
+        ages = last.ages
+        self.edges, self.ratios = np.append(ages.lower, np.inf), ratios
+        # The share of each age group in each cohort that is alive at the start.
+        starts = np.append(ages.lower_at_start[~ages.born], np.inf)
+        self.into_cohorts = projection.even_shares(self.edges, starts)
+        if ((self.into_cohorts > 0) & (self.into_cohorts < 1)).any():
             warn(
                 "steps_split",
                 "The interval is no multiple of the age groups, so each step splits them evenly.",
             )
-        mothers = _Mothers.of(keys, edges, ages.lower[ages.born])
-        born, women = counts[:, ages.born], mothers.among(counts)
+        self.mothers = _Mothers(keys, self.edges, ages.lower[ages.born])
+        born, women = last.end[:, ages.born], self.mothers.among(last.end)
         nation = _national(born, women, keys, last.rows)
-        children = (
-            projection.filled_up(born, women, nation)
-            if damping < 1
-            else projection.damped(born, women, nation, 1)
-        )
-        return cls(edges, into_cohorts, ratios, mothers, children)
+        if damping < 1:
+            self.per_woman = projection.filled_up(born, women, nation)
+        else:
+            self.per_woman = projection.damped(born, women, nation, 1)
 
     def after(self, counts: Floats) -> Floats:
         """The counts one period on."""
-        later = np.hstack(
-            [np.zeros_like(self.children), weigh(counts, self.into_cohorts) * self.ratios]
-        )
-        later[:, : self.children.shape[1]] = self.children * self.mothers.among(later)
+        survivors = weigh(counts, self.into_cohorts) * self.ratios
+        later = np.hstack([np.zeros_like(self.per_woman), survivors])
+        later[:, : self.per_woman.shape[1]] = self.per_woman * self.mothers.among(later)
         return later
 
 
-@dataclass(frozen=True)
 class _Mothers:
-    """Who bears each series's children."""
+    """Who bears each series's children, whose cohorts have the lower ages ``children``."""
 
-    households: Coded
-    """The series of one area and stratum."""
-    counts: np.ndarray
-    """Whether a series is of mothers."""
-    ages: Floats
-    """The share of each age group among the mothers of each cohort of children."""
-
-    @classmethod
-    def of(cls, keys: pd.DataFrame, edges: Floats, children: Floats) -> "_Mothers":
-        """For children with these lower ages. Those born in the period bear none in it."""
+    def __init__(self, keys: pd.DataFrame, edges: Floats, children: Floats) -> None:
         women = labelled(keys, "sex", "female")
-        born = len(children)
-        spans = [mothers_ages(age) for age in children]
-        ages = np.column_stack([projection.even_shares(edges, span)[:, 0] for span in spans])
-        ages[:born] = 0
-        ages[-1] += ages.sum(axis=0) == 0  # The open group holds them all.
-        households = group_rows(keys, keys.columns.drop(["sex", "birthplace"], errors="ignore"))
-        return cls(households, women if women.any() else ~women, ages)
+        self.series = women if women.any() else ~women
+        # The share of each age group among the mothers of each cohort of children.
+        shares = [projection.even_shares(edges, mothers_ages(age))[:, 0] for age in children]
+        self.ages = np.column_stack(shares)
+        self.ages[: len(children)] = 0  # Those born in the period bear no children in it.
+        self.ages[-1] += self.ages.sum(axis=0) == 0  # The open group holds them all.
+        self.areas = group_rows(keys, keys.columns.drop(["sex", "birthplace"], errors="ignore"))
 
     def among(self, counts: Floats) -> Floats:
-        """Series by cohorts of children."""
-        own = np.where(self.counts[:, None], weigh(counts, self.ages), 0)
-        return sum_rows(own, self.households)[self.households[0]]
+        """The mothers in each series's area and stratum, as series by cohorts of children."""
+        own = np.where(self.series[:, None], weigh(counts, self.ages), 0)
+        return sum_rows(own, self.areas)[self.areas[0]]
 
 
 def _times(last: CohortMatrix, steps: int) -> Sequence[Time]:
