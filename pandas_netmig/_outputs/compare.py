@@ -1,7 +1,7 @@
 """Running every method that the inputs allow, with UN Manual VI's checks on their assumptions."""
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -59,20 +59,17 @@ AGE_SEX_ACCURACY = 40
 def not_closed(census: pd.DataFrame) -> Message | None:
     """Young adult cohorts that grew, or shrank far faster than older ages' mortality allows."""
     cohort_ages = read_cohort_ages(census, "compare()")
-    mobile = (cohort_ages.lower_at_start >= MOBILE_AGES[0]) & (
-        cohort_ages.upper_at_start <= MOBILE_AGES[1]
-    )
+    lower, upper = cohort_ages.lower_at_start, cohort_ages.upper_at_start
+    mobile = (lower >= MOBILE_AGES[0]) & (upper <= MOBILE_AGES[1])
     start, _, ratio = counts_and_ratio(census)
     weight = np.where(mobile[cohort_ages.of_row] & ~np.isnan(start + ratio), start, 0)
-    nations = group_rows(census, [n for n in ("sex", "start", "end") if n in census.columns])
-    observed, modelled, years = (
-        divide(sum_rows(weight * np.nan_to_num(values), nations), sum_rows(weight, nations))
-        for values in (
-            ratio,
-            numbers(census, "life_table_ratio"),
-            cohort_ages.years[cohort_ages.of_row],
-        )
-    )
+    nations = group_rows(census, present(census, ["sex", "start", "end"]))
+
+    def mean(values: Floats) -> Floats:
+        return divide(sum_rows(weight * np.nan_to_num(values), nations), sum_rows(weight, nations))
+
+    observed, modelled = mean(ratio), mean(numbers(census, "life_table_ratio"))
+    years = mean(cohort_ages.years[cohort_ages.of_row])
     odd = np.flatnonzero((observed > 1) | (observed < modelled - SHORTFALL_A_YEAR * years))
     if not len(odd):
         return None
@@ -125,10 +122,8 @@ def heaped(population: pd.DataFrame) -> Message | None:
     """Ages that pile up on favourite digits or groups, in the areas taken together."""
     with collecting():  # An index that the ages cannot give is no finding.
         quality = age_quality(population, national=True)
-    whipple, accuracy = (
-        np.nan_to_num(numbers(quality, name, np.nan)).max()
-        for name in ("whipple", "age_sex_accuracy")
-    )
+    whipple = np.nan_to_num(numbers(quality, "whipple", np.nan)).max()
+    accuracy = np.nan_to_num(numbers(quality, "age_sex_accuracy", np.nan)).max()
     if whipple > WHIPPLE:
         evidence = f"Whipple's index reaches {whipple:.0f}"
     elif accuracy > AGE_SEX_ACCURACY:
@@ -142,7 +137,6 @@ def heaped(population: pd.DataFrame) -> Message | None:
     )
 
 
-Estimate = Callable[[], pd.DataFrame]
 _SHOWN = ["ages", "method", "population_end", "net_migration", "se", "ci_low", "ci_high"]
 
 
@@ -206,8 +200,13 @@ def compare(
     if detail == "cohort":
         keys += ["sex", "age_end"]
     shared = {"periods": periods, "align": align}
+    results, refused = {}, {}
     with collecting() as said:
-        results, refused = _run(_methods(population, life_table, births, deaths, reference, shared))
+        for name, estimate in _methods(population, life_table, births, deaths, reference, shared):
+            try:
+                results[name] = estimate()
+            except NetmigError as problem:
+                refused[name] = problem
         if not results:
             raise next(iter(refused.values()))
         found = _findings(population, results, whole=reference is None)
@@ -219,7 +218,7 @@ def compare(
             about = [str(text) for text, methods in found.items() if name.startswith(methods)]
             shown = present(totals, [*keys, "start", "end", *_SHOWN, "ci_level"])
             parts.append(totals[shown].assign(findings=" ".join(about)))
-    reasons = {problem.message: name for name, problem in reversed(refused.items())}
+    reasons = {error.message: name for name, error in reversed(refused.items())}
     left_out = [f"{name} and methods like it are left out. " + why for why, name in reasons.items()]
     warn_of_all("compare()", [*found, *left_out, *said])
     table = pd.concat(parts, ignore_index=True)
@@ -235,53 +234,54 @@ def _methods(
     deaths: pd.DataFrame | None,
     reference: pd.DataFrame | None,
     shared: dict[str, Any],
-) -> Iterator[tuple[str, Estimate]]:
-    sources: dict[str, dict[str, Any]] = {"census": {"reference": reference}}
-    if life_table is not None:
-        sources["life_table"] = {"life_table": life_table}
+) -> Iterator[tuple[str, Callable[[], pd.DataFrame]]]:
+    """Name each method that the inputs allow, with the call that runs it."""
+    options: dict[str, dict[str, Any]] = {
+        "census": {"reference": reference},
+        "life_table": {"life_table": life_table},
+        "birthplace": {"reference": reference, "method": "birthplace"},
+        "combined": {"reference": reference, "method": "combined"},
+    }
+
+    @cache
+    def cohorts(source: str) -> pd.DataFrame:
+        return survival_ratios(population, births=births, **shared, **options[source])
+
+    def residual(source: str, estimator: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
+        return estimator(cohorts(source))
+
+    def local_deaths(source: str) -> pd.DataFrame:
+        national = None
+        if source == "census" and reference is not None:
+            _national_ratios(cohorts(source), life_table)  # It refuses if there are none.
+            national = life_table
+        adjusted = adjust_mortality(cohorts(source), deaths=deaths, reference_life_table=national)
+        return average(with_control_links(adjusted))
+
+    def kripalani() -> pd.DataFrame:
+        return with_kripalani(cohorts("census"), *_national_ratios(cohorts("census"), life_table))
+
+    def lifetime() -> pd.DataFrame:
+        """Lifetime migrants at the ages that the other methods cover."""
+        result = lifetime_migrants(population, **shared)
+        return result[~birth_rows(result)] if births is None else result
+
+    for source in ["census"] if life_table is None else ["census", "life_table"]:
+        for estimator in (forward, reverse, average):
+            yield f"{source}_{estimator.__name__}", partial(residual, source, estimator)
+        if deaths is not None:
+            yield f"{source}_local_deaths", partial(local_deaths, source)
     if "birthplace" in population.columns:
-        sources |= {m: {"reference": reference, "method": m} for m in ("birthplace", "combined")}
-    made: dict[str, pd.DataFrame] = {}
-
-    def estimate(source: str, *steps: Callable[[pd.DataFrame], pd.DataFrame]) -> pd.DataFrame:
-        if source not in made:
-            made[source] = survival_ratios(population, births=births, **shared, **sources[source])
-        result = made[source]
-        for step in steps:
-            result = step(result)
-        return result
-
-    for source in sources:
-        for step in (
-            (forward, reverse, average) if source in ("census", "life_table") else [forward]
-        ):
-            yield f"{source}_{step.__name__}", partial(estimate, source, step)
-        if deaths is not None and source in ("census", "life_table"):
-            partly = source == "census" and reference is not None
-            control: Any = (
-                partial(_against_nation, life_table=life_table) if partly else adjust_mortality
-            )
-            control = partial(control, deaths=deaths)
-            yield (
-                f"{source}_local_deaths",
-                partial(estimate, source, control, with_control_links, average),
-            )
+        for source in ("birthplace", "combined"):
+            yield f"{source}_forward", partial(residual, source, forward)
     if life_table is not None:
-        yield (
-            "kripalani",
-            partial(estimate, "census", partial(_kripalani, life_table=life_table)),
-        )
+        yield "kripalani", kripalani
     if deaths is not None:
-        yield (
-            "vital_statistics",
-            partial(vital_statistics, population, births=births, deaths=deaths, **shared),
-        )
+        vital = partial(vital_statistics, population, births=births, deaths=deaths, **shared)
+        yield "vital_statistics", vital
     if "birthplace" in population.columns:
-        yield "lifetime_migrants", partial(_lifetime, population, births is not None, **shared)
-    yield (
-        "overall_survival",
-        partial(overall_survival, population, reference=reference, **shared),
-    )
+        yield "lifetime_migrants", lifetime
+    yield "overall_survival", partial(overall_survival, population, reference=reference, **shared)
 
 
 def _national_ratios(
@@ -295,35 +295,6 @@ def _national_ratios(
         if nation is not None:
             return nation, area
     raise NetmigError("With only part of the nation, they need the nation's table as life_table=.")
-
-
-def _kripalani(cohorts: pd.DataFrame, life_table: pd.DataFrame) -> pd.DataFrame:
-    return with_kripalani(cohorts, *_national_ratios(cohorts, life_table))
-
-
-def _against_nation(
-    cohorts: pd.DataFrame, deaths: pd.DataFrame, life_table: pd.DataFrame | None
-) -> pd.DataFrame:
-    _national_ratios(cohorts, life_table)
-    return adjust_mortality(cohorts, deaths=deaths, reference_life_table=life_table)
-
-
-def _lifetime(population: pd.DataFrame, with_children: bool, **options: Any) -> pd.DataFrame:
-    """Lifetime migrants at the ages that the other methods cover."""
-    result = lifetime_migrants(population, **options)
-    return result if with_children else result[~birth_rows(result)]
-
-
-def _run(
-    methods: Iterator[tuple[str, Estimate]],
-) -> tuple[dict[str, pd.DataFrame], dict[str, NetmigError]]:
-    results, refused = {}, {}
-    for name, estimate in methods:
-        try:
-            results[name] = estimate()
-        except NetmigError as problem:
-            refused[name] = problem
-    return results, refused
 
 
 def _findings(
