@@ -87,11 +87,8 @@ def age_profile(
         note = f"median and middle 80% of {len(regions):,} regions"
     else:
         note = style.interval_note(cells)
-    _lines(
-        ax,
-        cells,
-        dict(zip(regions, name(regions), strict=True)) if 1 < len(regions) <= MOST_LINES else {},
-    )
+    several = 1 < len(regions) <= MOST_LINES
+    _lines(ax, cells, dict(zip(regions, name(regions), strict=True)) if several else {})
     ax.set(xlabel="Age at the move (years)" if age == "age" else AGE_LABEL, ylabel=label)
     place = f", {name(regions)[0]}" if len(regions) == 1 else ""
     return style.finish(ax, f"Net migration by age{place}", [period, note], "y")
@@ -135,9 +132,8 @@ def survival_ratios(frame: pd.DataFrame, ax: Axes | None = None, *, end: Any = N
     ax.axhline(1, color=style.GREY, linewidth=0.8, zorder=1)
     ax.set(xlabel=AGE_LABEL, ylabel="Survival ratio")
     varied = (cells["high"] - cells["low"] > NEARLY_ZERO).any()
-    return style.finish(
-        ax, "Survival ratios", [period, "median and middle 80%" if varied else ""], None
-    )
+    note = "median and middle 80%" if varied else ""
+    return style.finish(ax, "Survival ratios", [period, note], None)
 
 
 def mid_ages(labels: pd.Series) -> Floats:
@@ -165,7 +161,7 @@ def _by_sex(cells: pd.DataFrame) -> list[tuple[Any, pd.DataFrame]]:
 
 def _lines(ax: Axes, cells: pd.DataFrame, regions: dict[Any, str]) -> None:
     """Draw a line and band for each sex, in a colour for each region if there are several."""
-    sexes = len(_by_sex(cells))
+    sexes, names = len(_by_sex(cells)), list(regions.values())
     parts = [cells[cells["region"] == name] for name in regions] or [cells]
     entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
     edges = _edges(cells)
@@ -174,10 +170,7 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: dict[Any, str]) -> None:
         for sex, rows in _by_sex(part):
             line, top = rows[~rows["open"]], rows[rows["open"]]
             colour = style.COLOURS[i] if regions else style.SEX_COLOURS.get(sex, style.COLOURS[0])
-            label = [
-                *list(regions.values())[i : i + 1],
-                *([sex] if sexes > 1 or not regions else []),
-            ]
+            label = names[i : i + 1] + ([sex] if sexes > 1 or not regions else [])
             (drawn,) = ax.plot(
                 line["age"],
                 line["value"],
@@ -189,18 +182,13 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: dict[Any, str]) -> None:
             )
             entries += [(drawn, drawn.get_label())] if any(label) else []
             if line["low"].notna().any():
-                ax.fill_between(
-                    line["age"], line["low"], line["high"], color=colour, alpha=0.18, lw=0
-                )
+                band = line["age"], line["low"], line["high"]
+                ax.fill_between(*band, color=colour, alpha=0.18, lw=0)
             # The open group sums many ages, so it stands apart from the curve.
-            bars = [
-                [(age, low), (age, high)]
-                for age, low, high in top[["age", "low", "high"]].to_numpy()
-            ]
+            ends = top[["age", "low", "age", "high"]].to_numpy().reshape(-1, 2, 2)
             collections = require("matplotlib.collections", "plot")
-            ax.add_collection(
-                collections.LineCollection(bars, color=colour, alpha=0.3, lw=4), autolim=False
-            )
+            bars = collections.LineCollection(ends, color=colour, alpha=0.3, lw=4)
+            ax.add_collection(bars, autolim=False)
             shown = top["value"].clip(*edges)
             ax.scatter(top["age"], shown, s=22, marker=">", color=colour, zorder=3)
             for age, value, place in zip(top["age"], top["value"], shown, strict=True):
@@ -224,12 +212,7 @@ def _name_values(ax: Axes, place: float, values: list[tuple[float, float, str]])
     """Write the values of the open groups that stand at an edge, toward the middle."""
     for number, (age, value, colour) in enumerate(values):
         text = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.2g}"
-        offset = (-6, 9 * number * (-1 if value > place else 1))
+        arrow, side = ("↑", -1) if value > place else ("↓", 1)
+        offset = (-6, 9 * number * side)
         look: dict[str, Any] = {"ha": "right", "va": "center", "fontsize": 8, "color": colour}
-        ax.annotate(
-            f"{text} {'↑' if value > place else '↓'}",
-            (age, place),
-            offset,
-            textcoords="offset points",
-            **look,
-        )
+        ax.annotate(f"{text} {arrow}", (age, place), offset, textcoords="offset points", **look)

@@ -75,9 +75,8 @@ def ranked_regions(
     ax.set_xlabel(style.value_label(rate, totals))
     title = f"Net migration by region{ages_of(totals)}"
     count = f"the {len(shown)} at the ends of {len(ranked):,}" if cut else ""
-    unknown = (
-        f"{len(totals) - len(ranked):,} without an estimate" if len(ranked) < len(totals) else ""
-    )
+    lacking = len(totals) - len(ranked)
+    unknown = f"{lacking:,} without an estimate" if lacking else ""
     return style.finish(ax, title, [period, style.interval_note(totals), count, unknown], "x")
 
 
@@ -134,9 +133,8 @@ def heatmap(
         vmax=limit,
         interpolation="nearest",
     )
-    style.colour_bar(
-        ax, image, style.value_label(rate, cells), bool((grid.abs() > limit).any(axis=None))
-    )
+    is_cut = bool((grid.abs() > limit).any(axis=None))
+    style.colour_bar(ax, image, style.value_label(rate, cells), is_cut)
     named = np.unique(np.linspace(0, len(grid) - 1, room).round().astype(int))
     ax.set_yticks(named, style.namer(frame, names)(grid.index[named]), fontsize=8)
     ticks = np.arange(0, grid.shape[1], 1 if grid.shape[1] <= 22 else 5)
@@ -185,7 +183,8 @@ def comparison(
     totals = style.measured(frame, rate)
     methods = [name for name, _ in totals.groupby("method", observed=True)]
     values = totals.groupby("region", observed=True)["value"]
-    ax, room = style.row_axes(ax, values.ngroups, points=max(4.5 * len(methods) + 8, 20))
+    regions = values.ngroups
+    ax, room = style.row_axes(ax, regions, points=max(4.5 * len(methods) + 8, 20))
     chosen = (values.max() - values.min()).fillna(0).nlargest(room).index
     order = values.median().loc[chosen].sort_values(ascending=False).index
     mixed = "ages" in totals.columns and totals["ages"].nunique() > 1
@@ -201,9 +200,7 @@ def comparison(
     _name_rows(ax, np.arange(len(order)), name(order))
     ax.set_xlabel(style.value_label(rate, totals))
     style.legend(ax, entries, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    count = (
-        f"the {len(order)} of {values.ngroups:,} that differ most" if room < values.ngroups else ""
-    )
+    count = f"the {len(order)} of {regions:,} that differ most" if room < regions else ""
     bars = style.interval_note(totals) or ("intervals" if totals["low"].notna().any() else "")
     title = "Net migration by method" + ("" if mixed else ages_of(totals))
     return style.finish(ax, title, [period, bars, count], "x")
@@ -230,23 +227,14 @@ def ages_of(totals: pd.DataFrame) -> str:
 
 def _dots(ax: Axes, rows: pd.DataFrame, place: np.ndarray, **look: Any) -> Any:
     reach = np.nan_to_num([rows["value"] - rows["low"], rows["high"] - rows["value"]])
-    return ax.errorbar(
-        rows["value"],
-        place,
-        xerr=reach if reach.any() else None,
-        markersize=4,
-        elinewidth=1.2,
-        **look,
-    )
+    bars = reach if reach.any() else None
+    return ax.errorbar(rows["value"], place, xerr=bars, markersize=4, elinewidth=1.2, **look)
 
 
 def _name_rows(ax: Axes, place: np.ndarray, labels: list[str]) -> None:
     ax.set_yticks(place, labels, fontsize=8 if len(place) > 12 else 10)
     ax.set(ylim=(place.max(initial=0) + 0.6, -0.6), ylabel="Region")
 
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 NO_ESTIMATE, HATCH, INK = "#bdbdbd", "//", "#555555"
 MANY = 300
@@ -307,9 +295,8 @@ def map(
             {"value": value[known]}, geometry=drawn[known].to_numpy(), crs=drawn.crs
         )
         areas.plot("value", ax=ax, cmap=style.DIVERGING, vmin=-limit, vmax=limit, **border)
-        style.colour_bar(
-            ax, ax.collections[-1], style.value_label(rate, totals), np.nanmax(abs(value)) > limit
-        )
+        is_cut = np.nanmax(abs(value)) > limit
+        style.colour_bar(ax, ax.collections[-1], style.value_label(rate, totals), is_cut)
     if not known.all():
         drawn[~known].plot(ax=ax, color=NO_ESTIMATE, **border)
         keys.append((patch(facecolor=NO_ESTIMATE), "no estimate"))
@@ -317,9 +304,8 @@ def map(
         hatch = HATCH * (2 if len(shapes) > MANY else 1)  # So that small areas get a line.
         with require("matplotlib", "plot").rc_context({"hatch.linewidth": 0.4}):
             drawn[unsure].plot(ax=ax, facecolor="none", hatch=hatch, edgecolor=INK, linewidth=0)
-        keys.append(
-            (patch(facecolor="none", hatch=2 * HATCH, edgecolor=INK), "interval holds zero")
-        )
+        sample = patch(facecolor="none", hatch=2 * HATCH, edgecolor=INK)
+        keys.append((sample, "interval holds zero"))
     style.legend(ax, keys, loc="upper left", bbox_to_anchor=(0, 0), ncols=2)
     ax.set_axis_off()
     title = f"Net migration by region{ages_of(totals)}"
@@ -342,9 +328,7 @@ def _shapes(geopandas: Any, frame: pd.DataFrame, shapes: Any) -> Any:
 def _rows_of(shapes: Any, on: Hashable, regions: pd.Series) -> Ints:
     """Each shape's row of the totals; -1 where it has none."""
     columns = {name: shapes[name] for name in shapes.columns if name not in geometry_names(shapes)}
-    columns |= (
-        {shapes.index.name: shapes.index.to_series()} if shapes.index.name not in columns else {}
-    )
+    columns.setdefault(shapes.index.name, shapes.index.to_series())
     if on is not None and on not in columns:
         raise NetmigError(
             f"on={on!r} names no column of the shapes. They have {some(list(columns))}."
@@ -361,8 +345,7 @@ def _rows_of(shapes: Any, on: Hashable, regions: pd.Series) -> Ints:
             "These regions find no shape",
             regions.iloc[absent].to_frame(),
             f"The shapes' {best or 'index'!r} has {some(columns[best].unique())}. Name "
-            "the column of "
-            "codes with on=, or leave those regions out of the result.",
+            "the column of codes with on=, or leave those regions out of the result.",
         )
     return found[best]
 

@@ -130,7 +130,9 @@ def namer(frame: pd.DataFrame, given: Names) -> Callable[[Any], list[str]]:
 def legend(ax: Axes, entries: Sequence[tuple[Any, str]], **look: Any) -> None:
     """Add a legend. Matplotlib would leave out a label that starts with an underscore."""
     if entries:
-        box = ax.legend([one[0] for one in entries], ["-"] * len(entries), frameon=False, **look)
+        box = ax.legend(
+            [drawn for drawn, _ in entries], ["-"] * len(entries), frameon=False, **look
+        )
         for text, (_, label) in zip(box.get_texts(), entries, strict=True):
             text.set_text(label)
 
@@ -144,19 +146,14 @@ def scale_limit(values: np.ndarray) -> float:
 
 def colour_bar(ax: Axes, colours: Any, label: str, is_cut: bool) -> None:
     """Add the scale of a map or a heat map."""
-    look: dict[str, Any] = {
-        "extend": "both" if is_cut else "neither",
-        "format": "{x:,.10g}",
-        "aspect": 30,
-    }
-    ax.figure.colorbar(colours, ax=ax, label=label.replace(" (", "\n("), **look)
+    extend, label = "both" if is_cut else "neither", label.replace(" (", "\n(")
+    ax.figure.colorbar(colours, ax=ax, label=label, extend=extend, format="{x:,.10g}", aspect=30)
 
 
 def finish(ax: Axes, title: str, notes: list[str], values: Literal["x", "y"] | None) -> Axes:
     """Add the title and, on the axis ``values``, a zero line and thousands separators."""
-    ax.set_title(
-        "\n".join(filter(None, [title, "; ".join(filter(None, notes))])), loc="left", fontsize=10
-    )
+    lines = [title, "; ".join(filter(None, notes))]
+    ax.set_title("\n".join(filter(None, lines)), loc="left", fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)
     if values is not None:
         (ax.axhline if values == "y" else ax.axvline)(0, color=GREY, linewidth=0.8, zorder=1)

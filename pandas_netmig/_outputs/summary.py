@@ -64,21 +64,10 @@ def readers_columns(frame: pd.DataFrame) -> list[str]:
         *(["covered"] if (numbers(frame, "covered", 1) < 1).any() else []),
         *(["ci_level"] if (abs(numbers(frame, "ci_level", 0.95) - 0.95) > 0).any() else []),
     ]
-    by_need = [
-        ANSWER,
-        keys,
-        varying,
-        ["rate"],
-        notes,
-        _RATES[1:],
-        periods,
-        _PEOPLE[:2],
-        ["rate_base"],
-    ]
-    kept: list[str] = []
-    for rank, names in enumerate(by_need):
-        wider = present(frame, [*kept, *names])
-        kept = wider if rank < 3 or len(wider) <= MOST_COLUMNS else kept
+    kept = present(frame, [*ANSWER, *keys, *varying])
+    for wanted in (["rate"], notes, _RATES[1:], periods, _PEOPLE[:2], ["rate_base"]):
+        wider = present(frame, [*kept, *wanted])
+        kept = wider if len(wider) <= MOST_COLUMNS else kept
     ages = ["age", "age_lower", "age_upper", "age_end", "ages", "method"]
     before = [name for name in keys if name not in ages]
     order = [*before, *periods, *ages, *_PEOPLE, *_RATES, "rate_base", *notes]
@@ -88,19 +77,13 @@ def readers_columns(frame: pd.DataFrame) -> list[str]:
 def _keys(frame: pd.DataFrame) -> list[str]:
     """The columns that tell the rows apart. Those of totals are whichever stand before the rest."""
     names = list(frame.columns)
-    first = min(
-        names.index(name)
-        for name in present(frame, ["start", "ages", "population_start", *_PEOPLE])
-    )
+    first = min(map(names.index, present(frame, ["start", "ages", "population_start", *_PEOPLE])))
     leading = [name for name in names[:first] if name not in COLUMNS or name == "native"]
-    ages = present(frame, ["age", "age_end", "ages"])[:1] + present(
-        frame, ["age_lower", "age_upper"]
-    )
-    keys = set(series_names(frame)) | set(leading) | set(ages)
-    if len(methods_in(frame)) > 1 and group_rows(frame, present(frame, [*keys, *PERIOD]))[1] < len(
-        frame
-    ):
-        keys.add("method")
+    age = present(frame, ["age", "age_end", "ages"])[:1]
+    keys = [*series_names(frame), *leading, *age, "age_lower", "age_upper"]
+    if len(methods_in(frame)) > 1:
+        _, distinct = group_rows(frame, present(frame, [*keys, *PERIOD]))
+        keys += ["method"] if distinct < len(frame) else []
     return [name for name in names if name in keys and name not in marker_names(frame)]
 
 
@@ -125,13 +108,10 @@ def as_html(frame: pd.DataFrame) -> str | None:
 
 
 def _hides_answer(frame: pd.DataFrame, shown: str) -> bool:
-    if (
-        "net_migration" not in frame.columns
-        or frame.columns.has_duplicates
-        or frame.columns.nlevels > 1
-    ):
+    columns = frame.columns
+    if "net_migration" not in columns or columns.has_duplicates or columns.nlevels > 1:
         return False
-    answer = present(frame, [*ANSWER, "rate", "rate_low", "rate_high"])
+    answer = present(frame, [*ANSWER, *_RATES])
     return not all(re.search(rf"\b{name}\b", shown) for name in answer)
 
 
