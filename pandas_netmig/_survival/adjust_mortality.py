@@ -227,9 +227,8 @@ def _death_factors(
     survival = survival_or_ratio(frame)
     if national is not None:
         earlier = mortality_factors(frame)
-        survival = np.where(
-            np.isnan(national), survival, national * (1 if earlier is None else earlier)
-        )
+        adjusted = national if earlier is None else national * earlier
+        survival = np.where(np.isnan(national), survival, adjusted)
     return death_factors(frame, deaths, survival, prior_deaths, relative=bool(whole))
 
 
@@ -240,9 +239,7 @@ def _prorating(
 
     Deaths against the nation's table leave so little to prorate that it is not ``needed``.
     """
-    held = np.zeros(len(frame), dtype=bool)
-    if hold is not None:
-        held = in_regions(frame, hold, "hold")
+    held = np.zeros(len(frame), dtype=bool) if hold is None else in_regions(frame, hold, "hold")
     national = national_starts(frame)
     if np.isnan(national).all():
         if hold is not None:
@@ -251,13 +248,8 @@ def _prorating(
     check_unique(frame)
     start, end, ratio = counts_and_ratio(frame)
     before = np.where(np.isnan(start + end + ratio), 0, start * ratio)
-    people, wanted, free = sums_over_nation(
-        "survivors",
-        frame,
-        known_starts(frame),
-        before * (1 - held * factor),
-        before * factor * ~held,
-    )
+    survivors = before * (1 - held * factor), before * factor * ~held
+    people, wanted, free = sums_over_nation("survivors", frame, known_starts(frame), *survivors)
     whole, scale = is_whole_nation(frame, people), divide(wanted, free, empty=1)
     if needed and (~whole & ~np.isnan(national)).any():
         warn(

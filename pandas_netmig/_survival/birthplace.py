@@ -12,7 +12,7 @@ from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import factorize, match_rows
 from pandas_netmig._frames.text import vocabulary, words
 from pandas_netmig._frames.values import derive, numbers, relabel
-from pandas_netmig._survival.census_ratios import Nation, census_columns, national_sums
+from pandas_netmig._survival.census_ratios import Nation, census_columns, national_sums, sum_areas
 from pandas_netmig._types import Bools, Floats
 
 STRAY = 0.05
@@ -57,9 +57,8 @@ def not_closed(keys: pd.DataFrame, outside: Bools, fix: str) -> NetmigError:
 def with_given_ratios(frame: pd.DataFrame, outside: Bools, table: pd.DataFrame) -> pd.DataFrame:
     """Give the rows born outside the areas the user's ratios."""
     side_table = table_for_cohorts(table, "survival_ratio", "birthplace_ratios", frame)
-    given = values_for_cohorts(
-        side_table, frame, read_cohort_ages(frame, "birthplace_ratios="), outside
-    )
+    cohort_ages = read_cohort_ages(frame, "birthplace_ratios=")
+    given = values_for_cohorts(side_table, frame, cohort_ages, outside)
     columns = {
         "survival_ratio": np.where(outside, given, numbers(frame, "survival_ratio")),
         "national_start": np.where(outside, np.nan, numbers(frame, "national_start")),
@@ -83,10 +82,8 @@ def combined_columns(cohorts: Cohorts, country: Cohorts, nation: Nation) -> dict
         found = np.where(at[:, None] >= 0, ratios[at], np.nan)
         return np.where(np.isnan(found), divide(whole.end, whole.start)[whole.find(keys)], found)
 
-    by_residence = Cohorts(
-        country.keys, country.period, country.start * ratio_of(country.keys, "region"), country.end
-    )
-    constant = divide(whole.end, national_sums(by_residence, names).start)
+    survivors = country.start * ratio_of(country.keys, "region")
+    constant = divide(whole.end, sum_areas(country.keys, survivors, country.end, names).start)
     _report_strays(constant, cohorts)
     constant = constant[whole.find(cohorts.keys)]
     ratio = (ratio_of(cohorts.keys, "birthplace") + constant * ratio_of(cohorts.keys, "region")) / 2

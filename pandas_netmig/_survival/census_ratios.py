@@ -89,16 +89,15 @@ def _west_ratios(
 
 
 def _life_expectancy(ratios: Floats, period: Period, start: Floats, end: Floats) -> Floats:
-    """That of the West table which gives each nation's older survivors."""
+    """The life expectancy of the West table that gives each nation's older survivors."""
     lower, upper = np.array(period.bounds).T
     old = (lower - period.years >= MOBILE_AGES[1]) | np.isinf(upper)
     expected, survivors = start[:, old] @ ratios[:, old].T, end[:, old].sum(axis=1)
     level = np.clip((expected < survivors[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
     fewer, more = (expected[np.arange(len(level)), level + i] for i in (0, 1))
     part = np.clip(divide(survivors - fewer, more - fewer, empty=0), 0, 1)
-    return np.where(
-        expected[:, -1] == 0, UNKNOWN_LEVEL, LEVELS[level] + part * np.diff(LEVELS)[level]
-    )
+    e0 = LEVELS[level] + part * np.diff(LEVELS)[level]
+    return np.where(expected[:, -1] == 0, UNKNOWN_LEVEL, e0)
 
 
 def _at_levels(ratios: Floats, e0: Floats) -> Floats:
@@ -154,11 +153,8 @@ class Nation:
         position = match_rows(keys, self.keys, names)
         if (position < 0).any():
             cases = keys.loc[position < 0, names].drop_duplicates()
-            raise refusal(
-                Message("{reference=} has no counts for"),
-                cases,
-                "Add them, spelled as in the data.",
-            )
+            cause = Message("{reference=} has no counts for")
+            raise refusal(cause, cases, "Add them, spelled as in the data.")
         return position
 
 
@@ -246,7 +242,7 @@ def share_columns(own: Nation, nation: Nation) -> dict[str, Floats]:
 def closed_nations(
     nations: Sequence[Nation], periods: Sequence[Period], table: pd.DataFrame, internal_only: bool
 ) -> list[Nation]:
-    """Take it out of each period's national sums."""
+    """Take international migration out of each period's national sums."""
     with collecting() as said:
         given = _read(table, nations[0].keys, periods)
     for message in said:
@@ -273,11 +269,8 @@ def closed_areas(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[Cohorts
     """Give each area's cohorts their own migrants from abroad."""
     keys = blocks[0].keys
     given = _read(table, keys, [block.period for block in blocks])
-    if (
-        "region" in keys.columns
-        and "region" not in given.keys.columns
-        and keys["region"].nunique() > 1
-    ):
+    several = "region" in keys.columns and keys["region"].nunique() > 1
+    if several and "region" not in given.keys.columns:
         raise NetmigError(
             as_given("internal_only", True)
             + Message(" needs {international=} by region. Add that column.")

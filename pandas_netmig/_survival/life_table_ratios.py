@@ -36,9 +36,8 @@ def stationary_counts(
     """The table's own population of each cohort at both dates; ``years`` is NaN for births."""
     born, aged = np.isnan(years), np.nan_to_num(years)
     first = years_lived(tables, lower - aged, upper - aged)
-    first[:, born] = (
-        (upper - lower)[born] if tables.knows_radix and tables.edges[0] == 0 else np.nan
-    )
+    from_birth = tables.knows_radix and tables.edges[0] == 0
+    first[:, born] = (upper - lower)[born] if from_birth else np.nan
     return first, years_lived(tables, lower, upper)
 
 
@@ -76,11 +75,9 @@ def table_uses(
     dates = decimal_years(tables.keys, "time")
     uses, periods = [], cohort_ages.periods()
     for cohorts in periods:
-        rows = (
-            slice(None)
-            if len(periods) == 1
-            else np.flatnonzero(np.isin(cohort_ages.of_row, cohorts))
-        )
+        rows: Ints | slice = slice(None)
+        if len(periods) > 1:
+            rows = np.flatnonzero(np.isin(cohort_ages.of_row, cohorts))
         period = (cohort_ages.start[cohorts[0]], cohort_ages.end[cohorts[0]])
         chosen = _dates_for(np.unique(dates), *period, name)
         cohort, pools = cohort_ages.of_row[rows], read_pools(frame, cohort_ages, rows)
@@ -166,9 +163,8 @@ def to_record(tables: LifeTables) -> dict[str, Any] | None:
     keys = {name: column.tolist() for name, column in tables.keys.items()}
     if "time" in keys:
         keys["time"] = decimal_years(tables.keys, "time").tolist()
-    if not all(
-        isinstance(label, str | int | float) for labels in keys.values() for label in labels
-    ):
+    labels = (label for column in keys.values() for label in column)
+    if not all(isinstance(label, str | int | float) for label in labels):
         return None
     arrays = {"edges": tables.edges, "lx": tables.lx, "Lx": tables.Lx, "deaths": tables.deaths}
     packed = {name: _pack(values) for name, values in arrays.items() if values is not None}
@@ -190,14 +186,8 @@ def _from_record(entry: dict[str, Any]) -> LifeTables:
         for name in ("lx", "Lx", "deaths")
         if name in entry
     }
-    return LifeTables(
-        keys=pd.DataFrame(entry["keys"], index=pd.RangeIndex(len(arrays["Lx"]))),
-        edges=edges,
-        lx=arrays["lx"],
-        Lx=arrays["Lx"],
-        deaths=arrays.get("deaths"),
-        knows_radix=entry["knows_radix"],
-    )
+    keys = pd.DataFrame(entry["keys"], index=pd.RangeIndex(len(arrays["Lx"])))
+    return LifeTables(keys, edges, **arrays, knows_radix=entry["knows_radix"])
 
 
 def read_tables(frame: pd.DataFrame, table: pd.DataFrame, name: str = "life_table") -> LifeTables:

@@ -107,13 +107,9 @@ def death_factors(
 def _state(died: SideTable) -> int:
     """What a table of deaths tells, by the number of its age groups."""
     groups = len(died.edges) - 1
-    return (
-        TOTAL_DEATHS
-        if groups < FEWEST_BANDS
-        else DEATHS_IN_BANDS
-        if groups < FEWEST_GROUPS
-        else DEATHS_BY_AGE
-    )
+    if groups < FEWEST_BANDS:
+        return TOTAL_DEATHS
+    return DEATHS_IN_BANDS if groups < FEWEST_GROUPS else DEATHS_BY_AGE
 
 
 def _rows_with_same_cohorts(frame: pd.DataFrame, cohort_ages: CohortAges) -> Iterator[Bools]:
@@ -121,11 +117,11 @@ def _rows_with_same_cohorts(frame: pd.DataFrame, cohort_ages: CohortAges) -> Ite
     keys = frame[present(frame, [*series_names(frame), *PERIOD])]
     series = group_rows(keys, list(keys.columns))
     width = np.minimum(cohort_ages.upper, OLDEST_AGE + 1) - cohort_ages.lower
-    partial = ~np.isclose(sum_rows(width[cohort_ages.of_row], series), OLDEST_AGE + 1)[series[0]]
-    if partial.any():
+    lacking = ~np.isclose(sum_rows(width[cohort_ages.of_row], series), OLDEST_AGE + 1)[series[0]]
+    if lacking.any():
         raise refusal(
             "Deaths can be compared only with cohorts of all ages, and some are absent for",
-            keys[partial].drop_duplicates(),
+            keys[lacking].drop_duplicates(),
             "Call adjust_mortality() before selecting ages.",
         )
     marks = pd.util.hash_array(cohort_ages.of_row + 1) >> np.uint64(24)

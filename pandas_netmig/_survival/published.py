@@ -30,9 +30,9 @@ def published_edges(table: pd.DataFrame, keys: pd.DataFrame, times: tuple[Any, A
     """The exact ages at the first census that bound the ratios' groups."""
     with collecting():  # The table is read again for its values, and then has its say.
         given = _read(table, keys, [times])
-    return given.edges - (given.age == "age_end") * (
-        whole_years(*times) or round(elapsed(*times), 2)
-    )
+    if given.age != "age_end":
+        return given.edges
+    return given.edges - (whole_years(*times) or round(elapsed(*times), 2))
 
 
 def _read(table: pd.DataFrame, keys: pd.DataFrame, times: Sequence[tuple[Any, Any]]) -> SideTable:
@@ -69,15 +69,11 @@ def _of_cohorts(given: SideTable, block: Cohorts) -> Floats:
     period, groups = block.period, first_counts(block)
     born = np.arange(len(groups.lower)) < period.births
     lower, upper = np.array(period.bounds).T
-    member = (groups.lower[:, None] >= lower - AGE_SLACK) & (
-        groups.upper[:, None] <= upper + AGE_SLACK
-    )
-    bounds = groups.lower, groups.upper
-    if given.age != "age_end":
-        bounds = (
-            np.where(born, -1, bounds[0] - period.years),
-            np.where(born, 0, bounds[1] - period.years),
-        )
+    member = groups.lower[:, None] >= lower - AGE_SLACK
+    member &= groups.upper[:, None] <= upper + AGE_SLACK
+    bounds = np.array([groups.lower, groups.upper])
+    if given.age != "age_end":  # At the first census, with the birth cohorts at -1 to 0.
+        bounds = np.where(born, [[-1], [0]], bounds - period.years)
     group = containing(given.edges, *bounds)
     require_covered(given, (group < 0) & member.any(axis=1) & ~born, *bounds)
     position = given.find(block.keys.assign(start=period.start, end=period.end))

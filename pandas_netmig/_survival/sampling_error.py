@@ -42,9 +42,8 @@ class Sampled:
 
     def deaths_between(self, lower: Floats, upper: Floats) -> Floats:
         """Deaths between exact ages, a group's being shared out as the table's own are."""
-        ages, at = np.unique(
-            np.round(np.concatenate([lower, upper]), AGE_PLACES), return_inverse=True
-        )
+        bounds = np.round(np.concatenate([lower, upper]), AGE_PLACES)
+        ages, at = np.unique(bounds, return_inverse=True)
         group = np.clip(np.searchsorted(self.edges, ages, "right") - 1, 0, len(self.edges) - 2)
         alive = self.tables.survivors(self.edges)
         dead = alive[:, group] - self.tables.survivors(ages)
@@ -94,9 +93,8 @@ class Sampled:
         cut = np.clip(tables.edges, lower, upper)
         splits_open_group = np.isinf(tables.edges[-1]) and (lower > top or top < upper < np.inf)
         if not splits_open_group:
-            return person_year_slopes(
-                tables.lx, years_lived(tables, cut[:-1], cut[1:]), np.diff(cut)
-            )
+            lived = years_lived(tables, cut[:-1], cut[1:])
+            return person_year_slopes(tables.lx, lived, np.diff(cut))
         lived = years_lived(tables.extended, cut[:-1], cut[1:])
         slopes = person_year_slopes(tables.lx, lived, np.diff(cut))
         gained = years_lived(self._longer_lived, cut[-2:-1], cut[-1:])[:, 0] - lived[:, -1]
@@ -117,20 +115,14 @@ def _closed_variances(sampled: Sampled, lower: Floats, width: Floats, years: Flo
     firsts = np.cumsum(count) - count
     shift = (years / count)[cohort]
     ages = lower[cohort] + shift * (np.arange(len(cohort)) - firsts[cohort])
-    steps, at = np.unique(
-        np.column_stack([ages, width[cohort], shift]), axis=0, return_inverse=True
-    )
+    every_step = np.column_stack([ages, width[cohort], shift])
+    steps, at = np.unique(every_step, axis=0, return_inverse=True)
     variances, at = sampled.steps(*steps.T), at.ravel()
     return np.column_stack([variances[:, mine].sum(axis=1) for mine in np.split(at, firsts[1:])])
 
 
-def _delta_variances(sampled: Sampled, lower: Floats, upper: Floats, years: Floats) -> Floats:
-    """``V`` of birth and open cohorts: the delta method on Chiang's variance of each group."""
-    cohorts = zip(lower, upper, years, strict=True)
-    return np.column_stack([_delta(sampled.slopes(*one), sampled.chiang) for one in cohorts])
-
-
 def _delta(slopes: Floats, variances: Floats) -> Floats:
+    """The delta method: the variance of a function of independent steps, from its slopes."""
     return np.where(np.abs(slopes) < NEARLY_ZERO, 0, slopes**2 * variances).sum(axis=1)
 
 
@@ -160,9 +152,10 @@ def ratio_variances(sampled: Sampled, cohort_ages: CohortAges) -> Floats:
     """The relative variance of each table's ratio for each cohort."""
     variances = np.empty((len(sampled.deaths), len(cohort_ages.lower)))
     ends = cohort_ages.born | np.isinf(cohort_ages.upper)
-    if ends.any():
-        cohorts = cohort_ages.lower[ends], cohort_ages.upper[ends], cohort_ages.years[ends]
-        variances[:, ends] = _delta_variances(sampled, *cohorts)
+    # Birth cohorts and open ones take the delta method, on Chiang's variance of each group.
+    for at in np.flatnonzero(ends):
+        slopes = sampled.slopes(cohort_ages.lower[at], cohort_ages.upper[at], cohort_ages.years[at])
+        variances[:, at] = _delta(slopes, sampled.chiang)
     if not ends.all():
         width = (cohort_ages.upper - cohort_ages.lower)[~ends]
         cohorts = cohort_ages.lower_at_start[~ends], width, cohort_ages.years[~ends]
@@ -198,13 +191,12 @@ def _places_on_path(
         return step_variances @ np.clip((ages - step_ages[:, None]) / width - 0.5, 0, 1)
 
     years = np.nan_to_num(cohort_ages.years)
-    middle = np.where(
-        is_open, cohort_ages.lower - width / 2, (cohort_ages.lower + cohort_ages.upper) / 2
-    )
+    lower, upper = cohort_ages.lower, cohort_ages.upper
+    middle = np.where(is_open, lower - width / 2, (lower + upper) / 2)
     enters, leaves = place(middle - years), place(middle)
-    youngest = cohort_ages.lower - years
+    youngest = lower - years
     in_closed_steps = years_lived(tables, youngest, youngest + years / 2)
-    bearing = divide(in_closed_steps, years_lived(tables, youngest, cohort_ages.upper), empty=0)
+    bearing = divide(in_closed_steps, years_lived(tables, youngest, upper), empty=0)
     variances = variances.copy()
     for pool in {pool.cohort: pool for pool in pools if is_open[pool.cohort]}.values():
         mix = years_lived(tables.extended, pool.edges[:-1], pool.edges[1:])
@@ -234,9 +226,8 @@ def _sample(
         assert tables.deaths is not None
         used = combine([(use.table, len(tables.Lx))], len(use.table))
         which = use.table[first_rows(used)]
-        return Sampled(tables.take(which), tables.edges, tables.deaths[which]), replace(
-            use, table=used[0]
-        )
+        sampled = Sampled(tables.take(which), tables.edges, tables.deaths[which])
+        return sampled, replace(use, table=used[0])
     if deaths.age not in ("age", "age_end"):
         raise NetmigError(
             Argument(deaths.name) + " needs an age column here, with the age at death."
@@ -249,10 +240,8 @@ def _sample(
     edges = np.append(deaths.edges[:-1][deaths.edges[:-1] <= top], deaths.edges[-1])
     group = np.minimum(np.arange(len(deaths.edges) - 1), len(edges) - 2)
     weights = _years_of(deaths, use)[:, None, None] * (group[:, None] == np.arange(len(edges) - 1))
-    sampled = Sampled(
-        tables.take(use.table[first]), edges, deaths.combine(position[first], weights)
-    )
-    return sampled, replace(use, table=pairs[0])
+    counts = deaths.combine(position[first], weights)
+    return Sampled(tables.take(use.table[first]), edges, counts), replace(use, table=pairs[0])
 
 
 def _years_of(deaths: SideTable, use: Use) -> Floats:
