@@ -56,15 +56,10 @@ def completed(given: Matrices, name: Text) -> LifeTables:
     count, columns = len(closed) - 1, dict(given.columns)
     if count < 1:
         raise NetmigError(name + " has a single open age group. Give it at least two groups.")
-    if (
-        "deaths" in columns
-        and "exposure" in columns
-        and not {"Lx", "lx", "qx", "mx"} & set(columns)
-    ):
+    if {"deaths", "exposure"} <= set(columns) and not {"Lx", "lx", "qx", "mx"} & set(columns):
         empty = (columns["exposure"] == 0) | np.isnan(columns["exposure"])
-        _refuse(
-            given, empty, name + " has no exposure at", "Merge these ages with their neighbours."
-        )
+        cause = name + " has no exposure at"
+        _refuse(given, empty, cause, "Merge these ages with their neighbours.")
         columns["mx"] = columns["deaths"] / columns["exposure"]
     if "Tx" in columns:
         columns["Lx"] = columns.get("Lx", -np.diff(columns["Tx"], axis=1, append=0)).copy()
@@ -79,22 +74,15 @@ def completed(given: Matrices, name: Text) -> LifeTables:
     if "Lx" in columns:
         lived = columns["Lx"]
     else:
-        lived = formulas.years_from_survivors(
-            lx, closed, columns["mx"][:, :count] if source == "mx" else None
-        )
+        rates = columns["mx"][:, :count] if source == "mx" else None
+        lived = formulas.years_from_survivors(lx, closed, rates)
     _check_shape(given, lx, lived[:, :count] / np.diff(closed), name)
     if lived.shape[1] < len(given.edges) - 1:
         rest = lx[:, -1] * _open_expectancy(given.keys, columns, lx, lived, closed, name)
         lived = np.column_stack([lived, rest])
     lx = np.pad(lx, ((0, 0), (0, len(given.edges) - len(closed))))
-    tables = LifeTables(
-        given.keys,
-        given.edges,
-        lx / lx[:, :1],
-        lived / lx[:, :1],
-        columns.get("deaths"),
-        knows_radix,
-    )
+    radix, deaths = lx[:, :1], columns.get("deaths")
+    tables = LifeTables(given.keys, given.edges, lx / radix, lived / radix, deaths, knows_radix)
     if "mx" in columns and "mx" not in given.columns:
         _warn_of_few_deaths(tables, name)
     return tables
@@ -108,9 +96,8 @@ def _warn_of_few_deaths(tables: LifeTables, name: Text) -> None:
     surviving = divide(tables.lx[:, 1:], tables.lx[:, :-1], empty=0)
     variances = divide((1 - surviving) ** 2, surviving * deaths, empty=0)
     variances = np.where(np.isinf(widths), 1 / deaths, variances)
-    se = expectancy * np.sqrt(
-        (person_year_slopes(tables.lx, tables.Lx, widths) ** 2 * variances).sum(axis=1)
-    )
+    slopes = person_year_slopes(tables.lx, tables.Lx, widths)
+    se = expectancy * np.sqrt((slopes**2 * variances).sum(axis=1))
     unsound = (se > LOOSEST_EXPECTANCY) | (expectancy > LONGEST_LIFE)
     if unsound.any():
         worst = np.flatnonzero(unsound)[expectancy[unsound].argmax()]
@@ -136,32 +123,24 @@ def _survivors(
     count, values = len(closed) - 1, columns[source]
     if source == "lx":
         if values.shape[1] == count:
-            # Without qx, the last group's death rate is half as high again as the one before.
-            before = values[:, max(count - 2, 0)]
-            last = (
-                1 - columns["qx"][:, -1]
-                if "qx" in columns
-                else divide(values[:, -1], before, empty=0) ** 1.5
-            )
+            if "qx" in columns:
+                last = 1 - columns["qx"][:, -1]
+            else:  # The last group's death rate is half as high again as the one before.
+                last = divide(values[:, -1], values[:, max(count - 2, 0)], empty=0) ** 1.5
             values = np.column_stack([values, values[:, -1] * np.clip(np.nan_to_num(last), 0, 1)])
         return values, True
+    values = values[:, :count]
     if source == "Lx":
         mean = np.maximum(values[:, 0] / (closed[1] - closed[0]), 1e-300)
         radix = 10 ** np.ceil(np.log10(mean) - 1e-12)
         # A first group keeps most of its births, so the next power of ten is the radix.
         known = bool((mean >= 0.85 * radix).all())
-        return formulas.survivors_from_years(
-            values[:, :count], closed, radix if known else mean
-        ), known
+        return formulas.survivors_from_years(values, closed, radix if known else mean), known
     # No death rate is this high, unless it is per 1,000.
     limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
     cause = name + f" has {source} that is too high to be right at"
-    _refuse(given, values[:, :count] > limit, cause, "If it is per 1,000, divide it by 1,000.")
-    qx = (
-        values[:, :count]
-        if source == "qx"
-        else formulas.dying_from_rates(values[:, :count], closed)
-    )
+    _refuse(given, values > limit, cause, "If it is per 1,000, divide it by 1,000.")
+    qx = values if source == "qx" else formulas.dying_from_rates(values, closed)
     lx = formulas.survivors_from_dying(qx)
     if "Lx" in columns:
         radix = divide(columns["Lx"][:, 0], formulas.years_from_survivors(lx, closed)[:, 0])
@@ -195,11 +174,8 @@ def _open_expectancy(
             rows=cases,
         )
     last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
-    return np.where(
-        np.isnan(expectancy),
-        formulas.open_expectancy(last_rate, closed[-1] - closed[-2]),
-        expectancy,
-    )
+    extrapolated = formulas.open_expectancy(last_rate, closed[-1] - closed[-2])
+    return np.where(np.isnan(expectancy), extrapolated, expectancy)
 
 
 def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: Text) -> None:
@@ -209,13 +185,10 @@ def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: Text) -> None:
     slack = 2e-5 * lx[:, :1]
     rising = np.pad(np.diff(mean, axis=1) > slack, ((0, 0), (1, 0)))
     if "lx" in given.columns:
-        rising = np.pad(np.diff(lx, axis=1) > 0, ((0, 0), (1, 0))) | np.pad(
-            rising, ((0, 0), (0, 1))
-        )
-    cause = name + " rises with age, where survivors can only fall, at"
-    _refuse(
-        given, rising, cause, "Check these values, the age labels, and which of lx and Lx it is."
-    )
+        rising = np.pad(rising, ((0, 0), (0, 1)))
+        rising[:, 1:] |= np.diff(lx, axis=1) > 0
+    fix = "Check these values, the age labels, and which of lx and Lx it is."
+    _refuse(given, rising, name + " rises with age, where survivors can only fall, at", fix)
     outside = (mean > (1 + FIT) * lx[:, :-1] + slack) | (mean < (1 - FIT) * lx[:, 1:] - slack)
     cause = Message(
         "In {table}, Lx does not fit lx and the width of the age group at", table=in_sentence(name)
@@ -273,11 +246,9 @@ def life_table(
         raise NetmigError(
             "years= multiplies a population column. Exposure is in person-years already."
         )
-    given = read_matrices(
-        frame.rename(columns={people[0]: "exposure"}) if from_population else frame,
-        names,
-        UNNAMED,
-    )
+    if from_population:
+        frame = frame.rename(columns={people[0]: "exposure"})
+    given = read_matrices(frame, names, UNNAMED)
     if "exposure" in given.columns:
         given.columns["exposure"] = given.columns["exposure"] * years
     tables = completed(given, UNNAMED)

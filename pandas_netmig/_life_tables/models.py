@@ -90,9 +90,8 @@ def family_tables(name: str, sex: str | None) -> LifeTables:
     # The open group dies at the rate of the last closed one.
     rest = alive[:, -1] * widths[-1] / hazards[:, -2:].sum(axis=1)
     lived = np.column_stack([curve[:, 1::2] * widths, rest])
-    return LifeTables(
-        pd.DataFrame(index=range(len(alive))), EDGES, np.pad(alive, ((0, 0), (0, 1))), lived
-    )
+    keys = pd.DataFrame(index=range(len(alive)))
+    return LifeTables(keys, EDGES, np.pad(alive, ((0, 0), (0, 1))), lived)
 
 
 def _both_sexes(female: LifeTables, male: LifeTables) -> LifeTables:
@@ -173,9 +172,8 @@ def model_life_table(
         sexes = ["female", "male"] if type and "sex" not in wanted else ["female", "male", None]
         models = {one: family_tables(type or WEST, one) for one in sexes}
     if "sex" not in wanted.columns and None not in models:
-        wanted = wanted.merge(
-            pd.DataFrame({"sex": sex_column(pd.Series(list(models)))}), how="cross"
-        )
+        each_sex = pd.DataFrame({"sex": sex_column(pd.Series(list(models)))})
+        wanted = wanted.merge(each_sex, how="cross")
     return _interpolated(models, wanted).to_frame()
 
 

@@ -131,39 +131,36 @@ def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: Text) -> Matrice
     tables = group_rows(keys, list(keys.columns))
     shape, cell = (tables[1], len(edges) - 1), tables[0] * (len(edges) - 1) + group[codes]
     found = Matrices(keys.iloc[first_rows(tables)].reset_index(drop=True), edges, {})
-    _require_each_once(
-        found, np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape), frame, name
-    )
+    rows = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
+    _require_each_once(found, rows, frame, name)
     order = np.empty_like(cell)
     order[cell] = np.arange(len(cell))
     numbers = {column: parse_numbers(frame[column]) for column in values}
-    if problem := bad_numbers(
-        keys.assign(age=frame["age"].array, **numbers), values, [*keys, "age"]
-    ):
+    parsed = keys.assign(age=frame["age"].array, **numbers)
+    if problem := bad_numbers(parsed, values, [*keys, "age"]):
         raise problem.within(in_sentence(name))
-    found.columns.update(
-        {c: v[order].reshape(shape) for c, v in numbers.items() if not np.isnan(v).all()}
-    )
+    for column, given in numbers.items():
+        if not np.isnan(given).all():
+            found.columns[column] = given[order].reshape(shape)
     return found
 
 
 def _keys(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
     keys = pd.DataFrame(index=pd.RangeIndex(len(frame)))
-    for name in dict.fromkeys([*by, "region", "sex", "time"]):
-        if name == "sex" and name in frame.columns:
+    for name in present(frame, [*by, "region", "sex", "time"]):
+        if name == "sex":
             keys[name] = sex_column(frame[name])
-        elif name == "time" and name in frame.columns:
+        elif name == "time":
             keys[name] = time_column(frame[name], midpoints=True)
-        elif name in frame.columns:
+        else:
             keys[name] = clean_regions(frame[name]).array
     return keys
 
 
 def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, name: Text) -> None:
     if (rows > 1).any():
-        further = [
-            c for c in frame.columns if c not in (*found.keys, "age", *FUNCTIONS, "dx", "ax")
-        ]
+        known = (*found.keys, "age", *FUNCTIONS, "dx", "ax")
+        further = [column for column in frame.columns if column not in known]
         hint = Message(
             " If {further} tells them apart, keep one value of it or name it in {by=}.",
             further=some(further),
