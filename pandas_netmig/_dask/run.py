@@ -165,9 +165,8 @@ class Task:
         if unlike := list(columns.symmetric_difference(result.columns, sort=False)):
             raise NetmigError(f"Only some partitions give {some(unlike)}. {_ONE_PARTITION}")
         categorical = [name for name, one in self.meta.dtypes.items() if one == "category"]
-        return spelled_out(
-            result if result.columns.equals(columns) else result[columns], categorical
-        )
+        ordered = result if result.columns.equals(columns) else result[columns]
+        return spelled_out(ordered, categorical)
 
 
 Verb = Callable[..., pd.DataFrame]
@@ -234,19 +233,13 @@ def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[Mes
     checked = False
     while True:
         end, of_examples, checks = replace(step, examples=None).run(known.examples)
-        if (
-            isinstance(end, NeedsAllRows)
-            or isinstance(end, NetmigError)
-            and end.failure_cases.empty
-        ):
+        names_no_rows = isinstance(end, NetmigError) and end.failure_cases.empty
+        if isinstance(end, NeedsAllRows) or names_no_rows:
             raise end
         if isinstance(end, pd.DataFrame) and (checked or not checks):
             topics = set(map(topic_of, said))
-            return (
-                step,
-                end,
-                said + [of_some(one) for one in of_examples if topic_of(one) not in topics],
-            )
+            further = [message for message in of_examples if topic_of(message) not in topics]
+            return step, end, [*said, *map(of_some, further)]
         outcomes = _pass_over(known, step, end)
         said, checked = [message for one in outcomes for message in one.said], True
         for check in checks:
@@ -273,6 +266,5 @@ def _in_pandas(known: Surveyed, verb: Verb, plan: Plan) -> dd.DataFrame:
     """For a frame of one area, and for the rare step that partitions cannot share out."""
     frame = known.frame.compute()
     frame.attrs = known.examples.attrs
-    return dd.from_pandas(
-        as_result(spelled_out(verb(frame), plan.categorical)), npartitions=1, sort=False
-    )
+    result = as_result(spelled_out(verb(frame), plan.categorical))
+    return dd.from_pandas(result, npartitions=1, sort=False)

@@ -75,12 +75,9 @@ class Areas:
         found = []
         for listed in (order, order[::-1]):
             wholes, after = self.sizes[listed], np.arange(1, len(listed) + 1)
-            runs = self._runs(listed, listed, after, wholes)
-            found += [
-                listed[i]
-                for i, parts in runs
-                if self.holds(self.counts[listed[i]], parts, 2 * len(order))
-            ]
+            for i, parts in self._runs(listed, listed, after, wholes):
+                if self.holds(self.counts[listed[i]], parts, 2 * len(order)):
+                    found.append(listed[i])
         return found
 
     def is_a_run(self, area: int, order: Ints) -> bool:

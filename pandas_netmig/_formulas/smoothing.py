@@ -29,9 +29,8 @@ def exchanged(values: Floats, run: Ints, weights: Sequence[float]) -> Floats:
     """A centred weighted mean within runs, as exchanges between neighbours, which keep each sum."""
     smooth = values.copy()
     for step, weight in enumerate(weights[len(weights) // 2 + 1 :], 1):
-        flow = (
-            (values[step:] - values[:-step]) * (run[step:] == run[:-step]) * weight / sum(weights)
-        )
+        same_run = run[step:] == run[:-step]
+        flow = (values[step:] - values[:-step]) * same_run * weight / sum(weights)
         smooth[:-step] += flow
         smooth[step:] -= flow
     return smooth
@@ -106,9 +105,8 @@ def age_sex_accuracy(female: Floats, male: Floats) -> Floats:
     """The United Nations' index: three times the sex-ratio score plus both age-ratio scores."""
 
     def age_ratio_score(counts: Floats) -> Floats:
-        return np.abs(200 * divide(counts[:, 1:-1], counts[:, :-2] + counts[:, 2:]) - 100).mean(
-            axis=1
-        )
+        age_ratios = 200 * divide(counts[:, 1:-1], counts[:, :-2] + counts[:, 2:])
+        return np.abs(age_ratios - 100).mean(axis=1)
 
     sex_ratio_score = np.abs(np.diff(100 * divide(male, female)[:, :-1], axis=1)).mean(axis=1)
     return 3 * sex_ratio_score + age_ratio_score(female) + age_ratio_score(male)

@@ -143,10 +143,9 @@ def with_estimate(
             f"{some_rows(cases)}. Wider age groups usually mend that.",
             rows=cases,
         )
-    columns = {"method": label_column(method, len(frame)), "expected": expected}
-    return derive(
-        frame, columns | {"net_migration": net} | further, stale=stages_from(Stage.ESTIMATE)
-    )
+    label = label_column(method, len(frame))
+    columns = {"method": label, "expected": expected, "net_migration": net, **further}
+    return derive(frame, columns, stale=stages_from(Stage.ESTIMATE))
 
 
 A_PERSON_EACH = 2.0

@@ -74,7 +74,16 @@ def kripalani(
             "kripalani() sets the national census ratio against the life tables itself. Start from "
             "survival_ratios() without life_table= and without adjust_mortality()."
         )
-    return with_kripalani(frame, *_table_ratios(frame, reference_life_table, life_table))
+    name = "reference_life_table" if life_table is None else "life_table"
+    tables = read_tables(frame, reference_life_table if life_table is None else life_table, name)
+    area = ratios_in(frame, tables, name)
+    if reference_life_table is None:
+        nation = mean_of_areas(frame, area)
+    else:
+        nation = national_ratios(frame, reference_life_table, "reference_life_table")
+    if nation is None:
+        raise NetmigError(f"The frame holds only part of the nation, so {_NEEDS_NATION}")
+    return with_kripalani(frame, nation, area)
 
 
 def with_kripalani(frame: pd.DataFrame, nation: Floats, area: Floats) -> pd.DataFrame:
@@ -93,21 +102,6 @@ def with_kripalani(frame: pd.DataFrame, nation: Floats, area: Floats) -> pd.Data
         rate_base=label_column(INDEPENDENT, len(frame)),
         netmig_whole=holds_whole_nation(frame),
     )
-
-
-def _table_ratios(
-    frame: pd.DataFrame, national: pd.DataFrame | None, regional: pd.DataFrame | None
-) -> tuple[Floats, Floats]:
-    """The life-table ratios of the nation and of the area."""
-    name, table = (
-        ("reference_life_table", national) if regional is None else ("life_table", regional)
-    )
-    area = ratios_in(frame, read_tables(frame, table, name), name)
-    if national is not None:
-        return national_ratios(frame, national, "reference_life_table"), area
-    if (nation := mean_of_areas(frame, area)) is None:
-        raise NetmigError(f"The frame holds only part of the nation, so {_NEEDS_NATION}")
-    return nation, area
 
 
 def _estimate(start: Floats, end: Floats, k: Floats, p: Floats) -> Floats:

@@ -25,6 +25,7 @@ from pandas_netmig._migration.estimator import (
     estimators_in,
     expected_count,
     forward_weights,
+    methods_in,
 )
 from pandas_netmig._types import Bools, Floats
 
@@ -69,9 +70,8 @@ def rates(frame: pd.DataFrame, *, base: str = "end", per_year: bool = False) -> 
     if base == INDEPENDENT and not _have_independent_rates(frame).any():
         raise NetmigError('base="independent" is for the estimates of kripalani(). Try "common".')
     label = label_column(base + _PER_YEAR if per_year else base, len(frame))
-    return with_rates(
-        derive(frame, {"rate": np.nan, "rate_base": label}, stale=[Stage.RATE, Stage.RATE_LIMITS])
-    )
+    stale = [Stage.RATE, Stage.RATE_LIMITS]
+    return with_rates(derive(frame, {"rate": np.nan, "rate_base": label}, stale=stale))
 
 
 def with_rates(frame: pd.DataFrame) -> pd.DataFrame:
@@ -117,9 +117,7 @@ def _base(frame: pd.DataFrame, base: str) -> Floats:
 def _common_base(frame: pd.DataFrame) -> Floats:
     """Equation 1.7.1. An estimate that has no weight is set against the count that it expects."""
     require_columns(frame, ["method"], 'base="common"')
-    backward = [
-        one for one in frame["method"].unique() if expected_count(one) == "population_start"
-    ]
+    backward = [label for label in methods_in(frame) if expected_count(label) == "population_start"]
     weight = forward_weights(frame)
     weight = np.where(np.isnan(weight), ~labelled(frame, "method", *backward), weight)
     size = blend(numbers(frame, "expected"), starts_with_births(frame), weight)
@@ -131,9 +129,8 @@ def _common_base(frame: pd.DataFrame) -> Floats:
 
 
 def _have_independent_rates(frame: pd.DataFrame) -> Bools:
-    return labelled(
-        frame, "method", *(name for name, one in ESTIMATORS.items() if one.independent_se)
-    )
+    methods = [method for method, estimator in ESTIMATORS.items() if estimator.independent_se]
+    return labelled(frame, "method", *methods)
 
 
 def _growth(frame: pd.DataFrame) -> dict[str, Floats]:

@@ -107,12 +107,11 @@ def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
     if ratios_from(frame, *NATIONAL_RATIOS).any() and "concentration" in frame.columns:
         start, parts = numbers(frame, "population_start"), np.zeros((len(frame), 3))
         share = np.nan_to_num(divide(start, national_starts(frame)))
+        concentration = np.nan_to_num(numbers(frame, "concentration"))
         for tie in ties:
             units = coded(tie.unit)
             weight = np.nan_to_num(tie.weights * start)
-            for i, values in enumerate(
-                [share, np.nan_to_num(numbers(frame, "concentration")), share]
-            ):
+            for i, values in enumerate([share, concentration, share]):
                 mean = divide(*(sum_rows(one, units) for one in (weight * values, weight)), empty=0)
                 parts[:, i] = np.where(tie.takes != 0, mean[units[0]], parts[:, i])
         columns[SPREAD_OUT] = pack({"mothers": parts} | unpack(frame, SPREAD_OUT), len(frame))
@@ -153,14 +152,8 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
         tie._replace(takes=home * sum_rows(tie.takes, living_together)[living_together[0]])
         for tie in ties
     ]
-    return revised(
-        arrived,
-        np.minimum(left, -away),
-        wanted & home,
-        "child_woman",
-        "with_children",
-        **_carried(frame, ties),
-    )
+    net, carried = np.minimum(left, -away), _carried(frame, ties)
+    return revised(arrived, net, wanted & home, "child_woman", "with_children", **carried)
 
 
 def _holds_every_area(frame: pd.DataFrame) -> bool:
@@ -184,25 +177,21 @@ def _from_mothers(
     areas, unit = group_rows(frame, names), group_ids(frame, names)
     ties: dict[float, Floats] = {}
     female = labelled(frame, "sex", "female")
+    width = np.minimum(cohort_ages.upper - cohort_ages.lower, OLDEST_AGE)[cohort_ages.of_row]
     for cohorts in cohort_ages.periods():
+        born = cohorts[cohort_ages.born[cohorts]]
         # Oldest first: over a long interval, they are the mothers of the youngest.
-        for cohort in sorted(
-            cohorts[cohort_ages.born[cohorts]], key=lambda one: -cohort_ages.lower[one]
-        ):
+        for cohort in sorted(born, key=lambda cohort: -cohort_ages.lower[cohort]):
             rows = wanted & (cohort_ages.of_row == cohort)
             if not rows.any():
                 continue
             ages = mothers_ages(cohort_ages.lower[cohort])
             weight = _mothers(cohort_ages, cohorts, ages)[cohort_ages.of_row] * female
-            covered = sum_rows(
-                weight
-                * np.minimum(cohort_ages.upper - cohort_ages.lower, OLDEST_AGE)[cohort_ages.of_row],
-                areas,
-            )
-            if (covered[areas[0]][rows] < np.ptp(ages) - AGE_SLACK).any():
+            covered = sum_rows(weight * width, areas)[areas[0]]
+            if (lacking := rows & (covered < np.ptp(ages) - AGE_SLACK)).any():
                 raise refusal(
                     f"with_children() needs women aged {age_label(*ages)}, below the open age, for",
-                    keys_of(frame, rows & (covered[areas[0]] < np.ptp(ages) - AGE_SLACK)),
+                    keys_of(frame, lacking),
                     "Call it before selecting ages or sexes, or give births= to survival_ratios().",
                 )
             women, moved = (
