@@ -123,7 +123,15 @@ class AgeColumns(NamedTuple):
     @property
     def bounds(self) -> Bounds:
         """The age groups' exact ages, by column."""
-        return {i: (one.lower, one.upper) for i, one in enumerate(self.ages) if one.kind == "group"}
+        return {i: (age.lower, age.upper) for i, age in enumerate(self.ages) if age.kind == "group"}
+
+    def of_kind(self, *kinds: str) -> list[int]:
+        """The columns whose labels are of some kinds."""
+        return [i for i, age in enumerate(self.ages) if age.kind in kinds]
+
+    def note_dropped(self, columns: list[int], kind: str, notes: Notes) -> None:
+        """Note the labels and the people of some columns, under one of the kinds of ``Notes``."""
+        notes.dropped(kind, [self.ages[i].label for i in columns], self.values[0][:, columns])
 
     def replaced(
         self, old: Sequence[int], new: Sequence[tuple[float, float]], values: Floats, seen: Bools
@@ -148,21 +156,18 @@ def runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
 
 def with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
     """Add months and days up to age 0, unless the census has that age too."""
-    parts = [i for i, one in enumerate(columns.ages) if one.kind == "infant"]
+    parts = columns.of_kind("infant")
     if not parts:
         return columns
     labels, values = [columns.ages[i].label for i in parts], columns.values[:, :, parts]
     if (0, 1) in columns.bounds.values():
-        notes.dropped(SUBTOTALS, labels, values[0])
+        columns.note_dropped(parts, SUBTOTALS, notes)
         return columns.replaced(parts, [], values[:, :, :0], columns.seen[:, :0])
     spans = sorted(found.part for label in labels if (found := read_age(label)))
     ends = [(0, 0), *spans, (1, 1)]
-    if any(abs(one[1] - other[0]) > A_WEEK for one, other in pairwise(ends)):
-        raise refusal(
-            "These ages do not make up the first year",
-            pd.DataFrame({"age": labels}),
-            _AS_AGE_ZERO,
-        )
+    if any(abs(earlier[1] - later[0]) > A_WEEK for earlier, later in pairwise(ends)):
+        cases = pd.DataFrame({"age": labels})
+        raise refusal("These ages do not make up the first year", cases, _AS_AGE_ZERO)
     warn(
         "infants_summed",
         f"{np.nansum(values[0]):,.0f} infants, counted by month or day, were summed to age 0.",
@@ -198,9 +203,8 @@ def on_common_cuts(
     patterns, pattern = np.unique(known, axis=0, return_inverse=True)
     pattern, runs = pattern.ravel(), []
     for number, has in enumerate(patterns):
-        own = runs_of_groups({i: pair for i, pair in bounds.items() if has[i]}, youngest).get(
-            oldest
-        )
+        filled = {i: pair for i, pair in bounds.items() if has[i]}
+        own = runs_of_groups(filled, youngest).get(oldest)
         rows = pattern == number
         stands_in = own is not None and all(
             _stands_in(columns, i, finest, rows, missing) for i in set(own) - set(finest)
@@ -257,36 +261,22 @@ def clean_ages(columns: AgeColumns, series: pd.DataFrame, options: Options, note
     groups = _without_subtotals(columns, series, notes)
     if len(columns.bounds) == len(columns.ages):
         return groups
-    _drop_others(columns, notes)
-    unknown = np.nansum(columns.values[0][:, _of_kind(columns, "unknown")], axis=1)
-    for i in _of_kind(columns, "total", "code"):
+    columns.note_dropped(columns.of_kind("other"), OTHERS, notes)
+    unknown = np.nansum(columns.values[0][:, columns.of_kind("unknown")], axis=1)
+    for i in columns.of_kind("total", "code"):
         _check_total(columns, i, groups, unknown, series, options, notes)
     if unknown.any():
         _share_out(unknown, groups, series.assign(time=columns.ages[0].time), options, notes)
     return groups
 
 
-def _of_kind(columns: AgeColumns, *kinds: str) -> list[int]:
-    return [i for i, one in enumerate(columns.ages) if one.kind in kinds]
-
-
-def _drop_others(columns: AgeColumns, notes: Notes) -> None:
-    others = _of_kind(columns, "other")
-    notes.dropped(OTHERS, [columns.ages[i].label for i in others], columns.values[0][:, others])
-
-
 def _ageless(columns: AgeColumns, notes: Notes) -> Groups:
-    totals = _of_kind(columns, "total", "code")
+    totals = columns.of_kind("total", "code")
     if len(totals) != 1:
-        labels = pd.DataFrame(
-            [(one.label, one.time) for one in columns.ages], columns=["age", "time"]
-        )
+        labels = pd.DataFrame([{"age": age.label, "time": age.time} for age in columns.ages])
         raise refusal("A census has no age groups, but only", labels, "Add them.")
-    _drop_others(columns, notes)
-    unknown = _of_kind(columns, "unknown")
-    notes.dropped(
-        SUBTOTALS, [columns.ages[i].label for i in unknown], columns.values[0][:, unknown]
-    )
+    columns.note_dropped(columns.of_kind("other"), OTHERS, notes)
+    columns.note_dropped(columns.of_kind("unknown"), SUBTOTALS, notes)
     return Groups(np.array([0, np.inf]), columns.values[:, :, totals], columns.seen[:, totals])
 
 

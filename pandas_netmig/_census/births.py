@@ -41,9 +41,7 @@ def table_for_series(
 ) -> SideTable:
     """Read a side table of counts for a population's series and periods."""
     dates = pd.DataFrame(periods, columns=["start", "end"])
-    given = join_side_table(
-        table, value, name, dates, [*keys, *dates], time_ends_period=dated_by_end
-    )
+    given = join_side_table(table, value, name, dates, [*keys, *dates], dated_by_end=dated_by_end)
     require_keys(given, dates, ["start", "end"])
     if given.calendar is not None and isinstance(periods[0][0], int) and _is_dated(table):
         warn(
@@ -83,9 +81,8 @@ def with_births(blocks: Sequence[Cohorts], table: pd.DataFrame, name: str) -> li
         if period.births:
             position = given.find(rows.assign(start=period.start, end=period.end))
             start[:, : period.births] = 0
-            start[born_here, : period.births] = share[:, None] * given.combine(
-                position, _weights(given, period)
-            )
+            births = given.combine(position, _weights(given, period))
+            start[born_here, : period.births] = share[:, None] * births
         filled.append(replace(block, start=start))
     return filled
 

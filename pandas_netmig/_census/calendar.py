@@ -35,9 +35,9 @@ def periods_of(rows: pd.DataFrame) -> list[tuple[Time, Time]]:
 def labelled_years(column: pd.Series) -> Floats | None:
     """Each row's two years, if all the labels are such as ``2000-2001`` or ``2000/01``."""
     codes, labels = factorize(column)
-    found = [re.fullmatch(r"(\d{4}) ?(?:[-/]|to) ?(\d{4}|\d\d)", fold(one)) for one in labels]
     years = []
-    for match in found:
+    for label in labels:
+        match = re.fullmatch(r"(\d{4}) ?(?:[-/]|to) ?(\d{4}|\d\d)", fold(label))
         if match is None:
             return None
         first, last = int(match[1]), int(match[2])
@@ -62,20 +62,15 @@ def with_spans(table: pd.DataFrame, name: str, periods: Periods) -> pd.DataFrame
         until = _day_after_last_days(table["end"], since)
     if (until <= since).any():
         cases = table.loc[until <= since, ["start", "end"]].drop_duplicates()
-        raise refusal(
-            Message("In {table}, these spans do not run forward", table=Argument(name)),
-            cases,
-            "Correct them.",
-        )
+        cause = Message("In {table}, these spans do not run forward", table=Argument(name))
+        raise refusal(cause, cases, "Correct them.")
     dates = np.array([[*map(decimal_year, period)] for period in periods])
-    same = (np.abs(since[:, None] - dates[:, 0]) < A_DAY) & (
-        np.abs(until[:, None] - dates[:, 1]) < A_DAY
-    )
+    spans = np.column_stack([since, until])
+    same = (np.abs(spans[:, None] - dates) < A_DAY).all(axis=2)  # Rows by periods.
     if same.any(axis=0).all() and same.any(axis=1).all():
-        start, end = (
-            pd.Index(times).take(same.argmax(axis=1)) for times in zip(*periods, strict=True)
-        )
-        return table.assign(start=start, end=end)
+        starts, ends = map(pd.Index, zip(*periods, strict=True))
+        period = same.argmax(axis=1)
+        return table.assign(start=starts.take(period), end=ends.take(period))
     return table.drop(columns=["start", "end"]).assign(**{SINCE: since, UNTIL: until})
 
 

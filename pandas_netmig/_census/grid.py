@@ -150,9 +150,8 @@ def lay_out(
         _refuse_blanks(frame["sex"], codes, [is_blank(label) for label in labels])
         read = parse_sexes(list(labels), mapping=sex_labels)
         sexes = [sex for sex in SEXES if sex in read]
-        census_age += look_up(
-            np.array([sexes.index(sex) for sex in read]) * len(census_ages), codes
-        )
+        sex = np.array([sexes.index(sex) for sex in read])
+        census_age += look_up(sex * len(census_ages), codes)
     names = [name for name in dict.fromkeys([*by, "region", "birthplace"]) if name in frame.columns]
     unit, units, listed = _units(frame, names)
     size = len(units) * len(sexes) * len(census_ages)
@@ -223,17 +222,12 @@ def _census_ages(
     lookup = np.zeros(used.shape, dtype=np.int64)
     for i, time in enumerate(censuses):
         read = np.flatnonzero(used[i] & ~idle[i])
-        own = dict(
-            zip(read, _ages_of_census(time, [labels[a] for a in read], mapping), strict=True)
-        )
-        own |= {
-            a: CensusAge(time, "empty", -1, -1, str(labels[a])) for a in np.flatnonzero(idle[i])
-        }
-        ordered = sorted(
-            set(own.values()),
-            key=lambda census_age: (census_age.lower, census_age.upper, census_age.label),
-        )
-        column = {one: number for number, one in enumerate(ordered, len(census_ages))}
+        found = _ages_of_census(time, [labels[a] for a in read], mapping)
+        own = dict(zip(read, found, strict=True))
+        for a in np.flatnonzero(idle[i]):
+            own[a] = CensusAge(time, "empty", -1, -1, str(labels[a]))
+        ordered = sorted(set(own.values()), key=lambda age: (age.lower, age.upper, age.label))
+        column = {age: number for number, age in enumerate(ordered, len(census_ages))}
         lookup[i, list(own)] = [column[census_age] for census_age in own.values()]
         census_ages += ordered
     return recode(pair, lookup.ravel()), census_ages
@@ -250,7 +244,7 @@ def _ages_of_census(time: Time, labels: list[Any], mapping: Relabel) -> list[Cen
 
 
 def _empty_tops(shape: tuple[int, ...], pair: Ints, values: Floats, labels: list[Any]) -> Bools:
-    """Mark each census's ages without counts that an open class of no stated age takes in."""
+    """Flag each census's empty top ages that belong to an unlabelled open-ended group."""
     readings = [read_age(label) for label in labels]
     if not any(found and found.kind == "rest" for found in readings):
         return np.zeros(shape, dtype=bool)

@@ -15,7 +15,7 @@ from pandas_netmig._formulas.age_groups import sum_groups
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.age_labels import age_label, read_age
 from pandas_netmig._frames.column_names import name_columns
-from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows
+from pandas_netmig._frames.groups import Coded, factorize, first_rows, group_rows, match_rows
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.times import parse_times, same_time
@@ -71,20 +71,19 @@ def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None
     panel = aged_panel(frame, by, "age_quality")
     sexes = sum_over(panel, ["birthplace", "region"] if national else ["birthplace"])
     areas = sum_over(sexes, ["sex"])
+    both = len(sexes.keys) == 2 * len(areas.keys)
     parts, notes = [], []
     for census, by_sex in zip(areas.censuses, sexes.censuses, strict=True):
-        fives = _groups(by_sex, *_AGES["age_sex_accuracy"])[:, ::5]
-        both = len(sexes.keys) == 2 * len(areas.keys)
         indices = {
             "whipple": smoothing.whipple(_groups(census, *_AGES["whipple"])),
             "myers": smoothing.myers(_groups(census, *_AGES["myers"])),
-            "age_sex_accuracy": smoothing.age_sex_accuracy(fives[::2], fives[1::2])
-            if both
-            else np.nan,
+            "age_sex_accuracy": np.nan,
         }
-        parts.append(
-            areas.keys.assign(**({"time": census.time} if panel.has_time else {}), **indices)
-        )
+        if both:
+            fives = _groups(by_sex, *_AGES["age_sex_accuracy"])[:, ::5]
+            indices["age_sex_accuracy"] = smoothing.age_sex_accuracy(fives[::2], fives[1::2])
+        time = {"time": census.time} if panel.has_time else {}
+        parts.append(areas.keys.assign(**time, **indices))
         notes.append(_lacking(census, both))
     quality = pd.concat(parts, ignore_index=True)
     for note in filter(None, dict.fromkeys(notes)):
@@ -249,7 +248,7 @@ def _group_of(labels: pd.Series, census: Census) -> Ints:
     return np.array(groups, dtype=int)[codes]
 
 
-def _matrices(table: pd.DataFrame, patterns: tuple[Ints, int], census: Census) -> Floats:
+def _matrices(table: pd.DataFrame, patterns: Coded, census: Census) -> Floats:
     """For each pattern, the share of each true age (row) at each reported age (column)."""
     size = len(census.edges) - 1
     cells = patterns[0], _group_of(table["age"], census), _group_of(table["reported_age"], census)

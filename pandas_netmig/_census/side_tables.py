@@ -50,7 +50,7 @@ EVENTS = ["births", "deaths", "net_migration"]
 
 
 def clean_side_table(
-    table: pd.DataFrame, value: str, name: str, *, further: Sequence[str] = ()
+    table: pd.DataFrame, value: str, name: str, further: Sequence[str]
 ) -> tuple[pd.DataFrame, str | None, bool]:
     """Return a side table's clean rows, its age column's name, and whether it sums the sexes.
 
@@ -153,8 +153,8 @@ def _prorated(
     groups = group_rows(table, [key for key in table.columns if key != value])
     ageless = sum_rows(np.where(unknown, np.nan_to_num(values), 0), groups)[groups[0]]
     aged = sum_rows(np.where(grouped, np.nan_to_num(values), 0), groups)[groups[0]]
-    if ((ageless > 0) & (aged == 0)).any():
-        cases = table[unknown & (ageless > 0) & (aged == 0)]
+    if (stuck := (ageless > 0) & (aged == 0)).any():
+        cases = table[unknown & stuck]
         raise refusal(Argument(name) + " has only unknown ages for", cases, "Give them an age.")
     if ageless.any():
         keys = [key for key in ("region", "sex") if key in table.columns]
@@ -196,15 +196,13 @@ class SideTable:
         names = list(self.keys.columns)
         position = match_rows(rows, self.keys, names)
         if (position < 0).any():
+            has = "; ".join(f"{name} {some(self.keys[name].unique())}" for name in names)
             raise refusal(
                 Argument(self.name) + " has no rows for",
                 rows.loc[position < 0, names].drop_duplicates(),
-                f"Add them, or spell its keys as the data does; it has {self._some_keys()}.",
+                f"Add them, or spell its keys as the data does; it has {has}.",
             )
         return position
-
-    def _some_keys(self) -> str:
-        return "; ".join(f"{name} {some(self.keys[name].unique())}" for name in self.keys.columns)
 
     def combine(self, position: Ints, weights: Floats) -> Floats:
         """Sum cells with weights (spans by ages by outputs), giving rows by outputs."""
@@ -237,8 +235,7 @@ class SideTable:
 
     def age_labels(self) -> list[str]:
         """The labels of the age groups."""
-        pairs = zip(self.edges[:-1], self.edges[1:], strict=True)
-        return [age_label(lower, upper) if lower >= 0 else "births" for lower, upper in pairs]
+        return _age_labels(self.edges[:-1], self.edges[1:])
 
     def dates(self, start: float, end: float) -> Floats:
         """The boundaries of the table's spans, cut to a period; without spans, the period's."""
@@ -273,22 +270,22 @@ def join_side_table(
     rows: pd.DataFrame,
     keys: Sequence[str],
     *,
-    time_ends_period: bool = False,
+    dated_by_end: bool = False,
     split_at_censuses: bool = True,
 ) -> SideTable:
     """Read a side table for the rows, whose columns ``keys`` it may share.
 
-    Counts are summed over the keys that the rows do not have. With ``time_ends_period``, a table
+    Counts are summed over the keys that the rows do not have. With ``dated_by_end``, a table
     that has ages is dated by its second census, not by calendar year. Events that are not
     ``split_at_censuses``, such as those behind a life table, need no more than their year.
     """
-    clean, age, both_sexes = clean_side_table(table, value, name, further=keys)
+    clean, age, both_sexes = clean_side_table(table, value, name, keys)
     periods = periods_of(rows)
     if value in EVENTS:
-        clean = _dated(clean, name, periods, time_ends_period and bool(age), split_at_censuses)
+        clean = _dated(clean, name, periods, dated_by_end and bool(age), split_at_censuses)
     else:
         clean = clean.rename(columns={"time": "start"})
-    if SINCE in clean.columns and time_ends_period and age:
+    if SINCE in clean.columns and dated_by_end and age:
         clean, age = _with_ages_between_censuses(clean, value, name, age)
     for key in clean.columns.intersection(["start", "end"]).intersection(rows.columns):
         clean[key] = _spelled_as(clean[key], rows[key])
@@ -469,7 +466,7 @@ def table_for_cohorts(
         name,
         frame,
         keys,
-        time_ends_period=dated_by_end,
+        dated_by_end=dated_by_end,
         split_at_censuses=split_at_censuses,
     )
 
@@ -496,8 +493,7 @@ def shared_bands(given: SideTable, lower: Floats, upper: Floats) -> tuple[Ints, 
 def require_covered(given: SideTable, lacking: Bools, lower: Floats, upper: Floats) -> None:
     """Refuse cohorts that the table's age groups do not reach."""
     if lacking.any():
-        pairs = zip(lower[lacking], upper[lacking], strict=True)
-        ages = [age_label(a, b) if a >= 0 else "births" for a, b in pairs]
+        ages = _age_labels(lower[lacking], upper[lacking])
         raise refusal(
             Message(
                 "The age groups of {table} do not match these cohorts", table=Argument(given.name)
@@ -506,6 +502,10 @@ def require_covered(given: SideTable, lacking: Bools, lower: Floats, upper: Floa
             f"Its groups run from {given.age_labels()[0]} to {given.age_labels()[-1]}. Give it the "
             "cohorts' groups, or change the population's with regroup_ages().",
         )
+
+
+def _age_labels(lower: Floats, upper: Floats) -> list[str]:
+    return [age_label(a, b) if a >= 0 else BIRTHS for a, b in zip(lower, upper, strict=True)]
 
 
 def values_for_cohorts(
