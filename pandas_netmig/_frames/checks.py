@@ -137,13 +137,10 @@ class ReadingCheck(pa.Check):
         return CheckResult(found.check_output, found.check_passed, data, cases)
 
 
-def _schema(values: Range) -> pa.SeriesSchema:
-    """Its check gives a single answer, in half the time of ``in_range``."""
-    check = pa.Check(lambda ends: not values.excludes(ends.to_numpy()).any(), ignore_na=False)
-    return pa.SeriesSchema(float, check, nullable=True)
-
-
-_RANGES = {one: _schema(one) for one in (AMOUNT, NUMBER, WEIGHT, LEVEL)}
+_RANGES = {
+    values: pa.SeriesSchema(float, pa.Check.in_range(**bounds(values)), nullable=True)
+    for values in (AMOUNT, NUMBER, WEIGHT, LEVEL)
+}
 
 
 def bad_numbers(
@@ -167,7 +164,8 @@ def out_of_range(
         return None
     name = next(name for name in columns if not _in_range({name: columns[name]}))
     values = _range_of(name)
-    wrong = values.excludes(columns[name])
+    failures = _RANGES[values].checks[0](pd.Series(columns[name])).failure_cases
+    wrong = np.isin(np.arange(len(columns[name])), failures.index)
     shown = [key for key in present(frame, keys) if key != name]
     return refusal(
         f"{name} is {values.fault}",
