@@ -1,7 +1,6 @@
 """The contracts: censuses that line up, sound cohorts, and sound side tables."""
 
 from collections.abc import Collection, Sequence
-from functools import lru_cache
 from itertools import pairwise
 from math import isclose
 from typing import Any
@@ -17,11 +16,10 @@ from pandas_netmig._frames.checks import (
     RuleCheck,
     bad_numbers,
     broken_rule,
-    failed_check,
     registered,
 )
 from pandas_netmig._frames.columns import Stage, names_at
-from pandas_netmig._frames.groups import cycle_length, group_rows, raw_codes
+from pandas_netmig._frames.groups import group_rows, raw_codes
 from pandas_netmig._frames.keys import AGES, PERIOD, key_names, keys_of
 from pandas_netmig._frames.times import decimal_year, elapsed, parse_times, whole_years
 from pandas_netmig._frames.values import coded_labels, has_columns, present
@@ -106,8 +104,6 @@ REQUIRED = ["population_start", "population_end", "survival_ratio"]
 NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_end_se"]
 """What a user who lines cohorts up by hand may give."""
 SHOWN_KEYS = [*names_at(Stage.KEY), *PERIOD, *AGES]
-Pairs = tuple[tuple[Any, Any], ...]
-"""Labels of ages at the two censuses."""
 
 
 def repeated_columns(names: Collection[Any]) -> NetmigError:
@@ -140,7 +136,7 @@ def cohort_numbers_are_valid(frame: pd.DataFrame) -> NetmigError | None:
 @registered
 def cohort_ages_line_up(frame: pd.DataFrame) -> NetmigError | None:
     """Each cohort spans as many years of age at the second census as at the first."""
-    return _not_moved_up(_as_table(age_pairs(frame)))
+    return _not_moved_up(_age_pairs(frame))
 
 
 def _not_moved_up(pairs: pd.DataFrame) -> NetmigError | None:
@@ -161,19 +157,14 @@ def _moved_up(first: tuple[float, float], second: tuple[float, float]) -> bool:
     )
 
 
-def age_pairs(frame: pd.DataFrame) -> Pairs:
-    """The distinct pairs of ages; none where the frame lacks either column."""
+def _age_pairs(frame: pd.DataFrame) -> pd.DataFrame:
+    """The distinct pairs of ages at the two censuses; none where the frame lacks either column."""
     if frame.columns.has_duplicates or not has_columns(frame, *AGES):
-        return ()
+        return pd.DataFrame(columns=AGES)
     (first, firsts), (second, seconds) = (coded_labels(frame, name) for name in AGES)
-    rows = cycle_length(second, first)
-    first, second = first[:rows], second[:rows]
-    pairs = pd.unique(first.astype(np.int32) * len(seconds) + second).tolist()
-    return tuple((firsts[pair // len(seconds)], seconds[pair % len(seconds)]) for pair in pairs)
-
-
-def _as_table(pairs: Pairs) -> pd.DataFrame:
-    return pd.DataFrame(list(pairs), columns=AGES, dtype=object)
+    codes = pd.unique(first.astype(np.int32) * len(seconds) + second).tolist()
+    pairs = [(firsts[code // len(seconds)], seconds[code % len(seconds)]) for code in codes]
+    return pd.DataFrame(pairs, columns=AGES, dtype=object)
 
 
 @registered
@@ -201,29 +192,17 @@ def check_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> None:
 _AGES = pa.DataFrameSchema(checks=RuleCheck(_not_moved_up))
 
 
-def misaligned_ages(pairs: Pairs) -> NetmigError | None:
-    """Refuse pairs of ages that are not the same people."""
-    as_text = all(isinstance(label, str) for pair in pairs for label in pair)
-    return None if as_text and _line_up(pairs) else broken_rule(_AGES, _as_table(pairs))
-
-
-@lru_cache(maxsize=16)
-def _line_up(pairs: Pairs) -> bool:
-    """Each step of a chain asks this of the same labels."""
-    return failed_check(_AGES, _as_table(pairs)) is None
-
-
 def check_cohorts(frame: pd.DataFrame, further: Sequence[str] = ()) -> None:
     """Refuse what ``schemas.cohorts`` refuses, and bad numbers in any further columns."""
     numbers = bad_numbers(frame, [*NUMBERS, *further], SHOWN_KEYS)
-    raise_all([has_cohort_columns(frame), numbers, misaligned_ages(age_pairs(frame))])
+    raise_all([has_cohort_columns(frame), numbers, broken_rule(_AGES, _age_pairs(frame))])
 
 
 def check_ages_moved(frame: pd.DataFrame) -> None:
     """For a step that lets ``age_end`` be relabelled into bands: refuse it for ``age_start``."""
-    pairs = age_pairs(frame)
-    if pairs and all(str(first) == str(second) for first, second in pairs):
-        raise_all([misaligned_ages(pairs)])
+    pairs = _age_pairs(frame)
+    if len(pairs) and all(str(first) == str(second) for first, second in pairs.to_numpy()):
+        raise_all([broken_rule(_AGES, pairs)])
 
 
 VALUES = ["births", "deaths", "factor", "survival_ratio", "net_migration"]
