@@ -74,7 +74,6 @@ def family_names() -> list[str]:
     return [key.removesuffix(" male") for key in _coefficients() if key.endswith(" male")]
 
 
-@cache
 def family_tables(name: str, sex: str | None) -> LifeTables:
     """A family's tables in rising order, for ``e0`` of about 15 to 100; None is both sexes."""
     if sex is None:
