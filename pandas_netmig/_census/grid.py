@@ -177,19 +177,14 @@ def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.nd
 
 
 def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFrame, Ints]:
-    coded, listed = {}, np.arange(0)
+    """Each row's unit, the units' keys, and the regions in the frame's order."""
+    coded = {}
     for name in names:
         codes, labels = raw_codes(frame[name])
         place, labels = sorted_labels(labels)
         _refuse_blanks(frame[name], codes, place < 0)
         coded[name] = recode(codes, place).astype(np.int64, copy=False), labels
-        if name == "region":
-            if isinstance(frame[name].dtype, pd.CategoricalDtype):  # Its labels are in no order.
-                place = place[pd.unique(np.append(codes[0], codes[1:][codes[1:] != codes[:-1]]))]
-            listed = place if len(place) == len(labels) else pd.unique(place)
-    if len(names) == 1:
-        unit, labels = coded[names[0]]
-        return unit, pd.DataFrame({names[0]: label_array(np.arange(len(labels)), labels)}), listed
+    listed = pd.unique(coded["region"][0]) if "region" in coded else np.arange(0)
     groups = combine([(codes, len(labels)) for codes, labels in coded.values()], len(frame))
     first = first_rows(groups)
     units = {name: label_array(codes[first], labels) for name, (codes, labels) in coded.items()}

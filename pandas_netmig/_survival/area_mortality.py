@@ -123,23 +123,21 @@ class Yardsticks(NamedTuple):
     areas: Floats
 
 
-def area_gaps(frame: pd.DataFrame, runs: Ints | None = None) -> tuple[Gaps, Ints]:
-    """The gaps, and each row's area. ``runs`` has the lengths of runs of rows of one series."""
+def _area_gaps(frame: pd.DataFrame) -> tuple[Gaps, Ints]:
+    """The gaps, and each row's area."""
     nation = present(frame, [*recorded_strata(frame), *PERIOD])
-    names = list(dict.fromkeys([*nation, *area_names(frame)]))
-    runs = np.ones(len(frame), dtype=int) if runs is None else runs
-    keys = rows_at(frame, names, np.cumsum(runs) - runs)
-    areas, nations = group_rows(keys, names), group_rows(keys, nation)
-    area = areas[0].repeat(runs)
+    names = present(frame, [*nation, *area_names(frame)])
+    area, count = areas = group_rows(frame, names)
+    keys = rows_at(frame, names, first_rows(areas))
+    nations = group_rows(keys, nation)
     old = np.flatnonzero(marked_labels(frame, "age_end", _is_old))
-    start, end, ratio = (one[old] for one in counts_and_ratio(frame))
+    start, end, ratio = (column[old] for column in counts_and_ratio(frame))
     missed = ratio * start - end
     expected = -ratio * start * log_survival(survival_probability(frame)[old])
     known = ~np.isnan(missed + expected)
-    sums = (sum_rows(one[known], (area[old[known]], areas[1])) for one in (missed, expected))
-    first = first_rows(areas)
+    sums = (sum_rows(deaths[known], (area[old[known]], count)) for deaths in (missed, expected))
     nation_keys = rows_at(keys, nation, first_rows(nations))
-    return Gaps(nation_keys, nations[0][first], divide(*sums), own_rows(keys)[first]), area
+    return Gaps(nation_keys, nations[0], divide(*sums), own_rows(keys)), area
 
 
 def _is_old(label: object) -> bool:
@@ -169,8 +167,8 @@ def _merged(parts: Sequence[Gaps]) -> tuple[pd.DataFrame, Ints, Floats]:
 
 
 def spread_column(frame: pd.DataFrame, runs: Ints | None = None) -> Floats:
-    """The factor on each row's spread."""
-    gaps, area = area_gaps(frame, runs)
+    """The factor on each row's spread. ``runs`` is not used."""
+    gaps, area = _area_gaps(frame)
     nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, yardsticks)
     if usual.nations is not gaps.nations:
         nation = match_rows(gaps.nations, usual.nations, list(gaps.nations.columns))[nation]
