@@ -101,8 +101,8 @@ def _among(rows: pd.DataFrame, kept: pd.DataFrame) -> np.ndarray:
 
 
 Bounds = dict[int, tuple[float, float]]
-A_WEEK = 0.02
-"""Years: days and months do not meet exactly."""
+INFANT_AGE_SLACK = 0.02
+"""Years, about a week: days and months do not meet exactly."""
 
 _AS_AGE_ZERO = Message(
     "Say what they mean with {labels}, {summed}.",
@@ -165,7 +165,7 @@ def with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
         return columns.replaced(parts, [], values[:, :, :0], columns.seen[:, :0])
     spans = sorted(found.part for label in labels if (found := read_age(label)))
     ends = [(0, 0), *spans, (1, 1)]
-    if any(abs(earlier[1] - later[0]) > A_WEEK for earlier, later in pairwise(ends)):
+    if any(abs(earlier[1] - later[0]) > INFANT_AGE_SLACK for earlier, later in pairwise(ends)):
         cases = pd.DataFrame({"age": labels})
         raise refusal("These ages do not make up the first year", cases, _AS_AGE_ZERO)
     warn(

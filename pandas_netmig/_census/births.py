@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.align import Cohorts, Period
-from pandas_netmig._census.calendar import A_DAY, labelled_years
+from pandas_netmig._census.calendar import DATE_SLACK, labelled_years
 from pandas_netmig._census.side_tables import (
     SideTable,
     join_side_table,
@@ -108,8 +108,8 @@ def _weights(given: SideTable, period: Period) -> Floats:
         end = decimal_year(period.end)
         given.dates(end - period.years, end)
         shares = birth_shares(given.calendar, end, period.born)
-        cut = ((shares > A_DAY) & (shares < 1 - A_DAY)).any(axis=1)
-        if (np.diff(given.calendar)[cut] > 1 + A_DAY).any():
+        cut = ((shares > DATE_SLACK) & (shares < 1 - DATE_SLACK)).any(axis=1)
+        if (np.diff(given.calendar)[cut] > 1 + DATE_SLACK).any():
             warn("births_spread", Argument(given.name) + _SPREAD)
         return shares[:, None]
     edges = np.array([0, np.inf]) if given.age == "age_start" else given.edges

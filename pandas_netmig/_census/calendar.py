@@ -17,8 +17,8 @@ from pandas_netmig._types import Floats
 
 SINCE, UNTIL = "_since", "_until"
 """Working columns: a row's span in decimal years."""
-A_DAY = 1.5 / 365
-"""A count on 30 June and a year that starts on 1 July meet, though they are a day apart."""
+DATE_SLACK = 1.5 / 365
+"""Years. A count on 30 June and a year that starts on 1 July meet, though they are a day apart."""
 MID_YEAR = 0.5
 """1 July, when most agencies' demographic and fiscal years begin."""
 Periods = Sequence[tuple[Time, Time]]
@@ -66,7 +66,7 @@ def with_spans(table: pd.DataFrame, name: str, periods: Periods) -> pd.DataFrame
         raise refusal(cause, cases, "Correct them.")
     dates = np.array([[*map(decimal_year, period)] for period in periods])
     spans = np.column_stack([since, until])
-    same = (np.abs(spans[:, None] - dates) < A_DAY).all(axis=2)  # Rows by periods.
+    same = (np.abs(spans[:, None] - dates) < DATE_SLACK).all(axis=2)  # Rows by periods.
     if same.any(axis=0).all() and same.any(axis=1).all():
         starts, ends = map(pd.Index, zip(*periods, strict=True))
         period = same.argmax(axis=1)
@@ -105,7 +105,7 @@ def spans_of_labels(years: Floats, name: str, periods: Periods) -> tuple[Floats,
     start = min((start for start, _ in periods), key=decimal_year)
     census_day = decimal_year(start) % 1
     # A bare year does not say its day, so a census can be taken to fall where the years meet.
-    if isinstance(start, int) or abs(census_day - MID_YEAR) < A_DAY:
+    if isinstance(start, int) or abs(census_day - MID_YEAR) < DATE_SLACK:
         return first + census_day, last + census_day
     from_july = _covers(first + MID_YEAR, last + MID_YEAR, periods)
     warn(
@@ -125,7 +125,11 @@ def spans_of_labels(years: Floats, name: str, periods: Periods) -> tuple[Floats,
 
 def _covers(since: Floats, until: Floats, periods: Periods) -> bool:
     dates = [decimal_year(time) for period in periods for time in period]
-    return not dates or since.min() - A_DAY <= min(dates) and max(dates) <= until.max() + A_DAY
+    return (
+        not dates
+        or since.min() - DATE_SLACK <= min(dates)
+        and max(dates) <= until.max() + DATE_SLACK
+    )
 
 
 def spans_of_times(column: pd.Series, name: str, periods: Periods) -> tuple[Floats, Floats]:
@@ -143,7 +147,7 @@ def spans_of_times(column: pd.Series, name: str, periods: Periods) -> tuple[Floa
             + " has several dates in one year. Sum it to years, or give each row its start and end "
             "in place of time."
         )
-    within = np.minimum(dates - since, since + 1 - dates) > A_DAY
+    within = np.minimum(dates - since, since + 1 - dates) > DATE_SLACK
     if within.any() and periods:
         reading, since = _likeliest_years(times, periods)
         warn(
@@ -173,7 +177,7 @@ def split_spans(table: pd.DataFrame, value: str, periods: Periods) -> tuple[pd.D
     """Put all rows on one calendar, whose boundaries are returned. ``SINCE`` numbers its spans."""
     spans = table[[SINCE, UNTIL]].to_numpy().round(AGE_PLACES)
     for time in {time for period in periods for time in period}:
-        spans[np.abs(spans - decimal_year(time)) < A_DAY] = decimal_year(time)
+        spans[np.abs(spans - decimal_year(time)) < DATE_SLACK] = decimal_year(time)
     edges = np.unique(spans)
     first, last = np.searchsorted(edges, spans).T
     row = np.repeat(np.arange(len(table)), last - first)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._census.align import BIRTHS
 from pandas_netmig._census.calendar import (
-    A_DAY,
+    DATE_SLACK,
     SINCE,
     UNTIL,
     Periods,
@@ -246,8 +246,8 @@ class SideTable:
                 Argument(self.name) + " is by year, so the data needs start and end columns."
             )
         first, last = self.calendar[[0, -1]]
-        before = first - np.arange(np.ceil(first - start - A_DAY), 0, -1)
-        since = np.concatenate([before, last + np.arange(np.ceil(end - last - A_DAY))])
+        before = first - np.arange(np.ceil(first - start - DATE_SLACK), 0, -1)
+        since = np.concatenate([before, last + np.arange(np.ceil(end - last - DATE_SLACK))])
         if len(since):
             raise refusal(
                 Argument(self.name) + " is by date, and lacks years of the period",

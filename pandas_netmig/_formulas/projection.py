@@ -7,7 +7,7 @@ from pandas_netmig._types import Floats
 
 DAMPING = 0.7
 """In back-tests over a decade, 0.6 to 0.8 had the least error."""
-TINY = 20
+SMALL_COHORT = 20
 """People. The ratio of fewer is mostly chance, and one household could multiply it."""
 
 
@@ -16,13 +16,13 @@ def damped(end: Floats, start: Floats, nation: Floats, damping: float) -> Floats
     if damping == 1:
         return np.where((start == 0) & ~np.isnan(end), nation, divide(end, start))
     own = filled_up(end, start, nation)
-    power = damping * np.minimum(start / TINY, 1)
+    power = damping * np.minimum(start / SMALL_COHORT, 1)
     return np.where(np.isnan(end + start), np.nan, nation * divide(own, nation, empty=1) ** power)
 
 
 def filled_up(end: Floats, start: Floats, nation: Floats) -> Floats:
     """The ratio, where a tiny divisor is made up with people who have the nation's."""
-    lacking = np.maximum(TINY - start, 0)
+    lacking = np.maximum(SMALL_COHORT - start, 0)
     return (end + lacking * nation) / (start + lacking)
 
 

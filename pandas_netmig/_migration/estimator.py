@@ -148,8 +148,8 @@ def with_estimate(
     return derive(frame, columns, stale=stages_from(Stage.ESTIMATE))
 
 
-A_PERSON_EACH = 2.0
-"""The most by which an estimate and the counts that it comes from disagree once all are rounded."""
+ROUNDING_TOLERANCE = 2.0
+"""People: the most by which an estimate and its counts disagree once all are rounded."""
 EXACT_DECIMALS = 4
 """Ratios to this many places, as the manual prints them, are exact enough to work from."""
 
@@ -225,11 +225,11 @@ def _differs(
     """Mark the estimates that differ from a formula's by more than rounding its inputs explains."""
     net = numbers(frame, "net_migration")
     inputs = [end_counts(frame) if n == "population_end" else numbers(frame, n) for n in names]
-    differs = _beyond_a_person(formula, net, *inputs)
+    differs = _beyond_rounding(formula, net, *inputs)
     if not differs.any():
         return differs
     found = formula(*inputs)
-    slack = np.full(len(frame), A_PERSON_EACH)
+    slack = np.full(len(frame), ROUNDING_TOLERANCE)
     lacks_count = np.zeros(len(frame), dtype=bool)
     for i, (name, values) in enumerate(zip(names, inputs, strict=True)):
         places = decimals(values)
@@ -244,5 +244,5 @@ def _differs(
 
 
 @in_blocks
-def _beyond_a_person(formula: Callable[..., Floats], net: Floats, *inputs: Floats) -> Bools:
-    return ~(np.abs(formula(*inputs) - net) <= A_PERSON_EACH) & ~np.isnan(net)
+def _beyond_rounding(formula: Callable[..., Floats], net: Floats, *inputs: Floats) -> Bools:
+    return ~(np.abs(formula(*inputs) - net) <= ROUNDING_TOLERANCE) & ~np.isnan(net)

@@ -103,7 +103,7 @@ declare(
 )
 
 
-class Gaps(NamedTuple):
+class _AreaMortalityGaps(NamedTuple):
     """Each area's apparent excess of deaths, relative to those expected."""
 
     nations: pd.DataFrame
@@ -114,7 +114,7 @@ class Gaps(NamedTuple):
     """Marks the areas that are to be judged by."""
 
 
-class Yardsticks(NamedTuple):
+class _NationalMortalityGaps(NamedTuple):
     """For each nation, the usual gap and how far its areas stand from it."""
 
     nations: pd.DataFrame
@@ -123,7 +123,7 @@ class Yardsticks(NamedTuple):
     areas: Floats
 
 
-def _area_gaps(frame: pd.DataFrame) -> tuple[Gaps, Ints]:
+def _area_gaps(frame: pd.DataFrame) -> tuple[_AreaMortalityGaps, Ints]:
     """The gaps, and each row's area."""
     nation = present(frame, [*recorded_strata(frame), *PERIOD])
     names = present(frame, [*nation, *area_names(frame)])
@@ -137,14 +137,14 @@ def _area_gaps(frame: pd.DataFrame) -> tuple[Gaps, Ints]:
     known = ~np.isnan(missed + expected)
     sums = (sum_rows(deaths[known], (area[old[known]], count)) for deaths in (missed, expected))
     nation_keys = rows_at(keys, nation, first_rows(nations))
-    return Gaps(nation_keys, nations[0], divide(*sums), own_rows(keys)), area
+    return _AreaMortalityGaps(nation_keys, nations[0], divide(*sums), own_rows(keys)), area
 
 
 def _is_old(label: object) -> bool:
     return (age_bounds(label) or (0,))[0] >= OLDEST_FROM
 
 
-def yardsticks(parts: Sequence[Gaps]) -> Yardsticks:
+def _national_gaps(parts: Sequence[_AreaMortalityGaps]) -> _NationalMortalityGaps:
     """Judge all the areas of each nation, from the gaps of one set of areas or several."""
     keys, nation, gap = parts[0].nations, parts[0].nation, parts[0].gap
     if len(parts) > 1:
@@ -152,12 +152,12 @@ def yardsticks(parts: Sequence[Gaps]) -> Yardsticks:
     nations = (nation, len(keys))
     median = group_medians(gap, nations)
     evidence = np.nan_to_num(formulas.gaps_from_median(gap, median[nation]))
-    return Yardsticks(
+    return _NationalMortalityGaps(
         keys, median, sum_rows(evidence**2, nations), sum_rows(~np.isnan(gap), nations)
     )
 
 
-def _merged(parts: Sequence[Gaps]) -> tuple[pd.DataFrame, Ints, Floats]:
+def _merged(parts: Sequence[_AreaMortalityGaps]) -> tuple[pd.DataFrame, Ints, Floats]:
     keys = pd.concat([part.nations for part in parts], ignore_index=True)
     nations = group_rows(keys, keys.columns)
     offsets = np.cumsum([0, *(len(part.nations) for part in parts[:-1])])
@@ -169,7 +169,7 @@ def _merged(parts: Sequence[Gaps]) -> tuple[pd.DataFrame, Ints, Floats]:
 def spread_column(frame: pd.DataFrame, runs: Ints | None = None) -> Floats:
     """The factor on each row's spread. ``runs`` is not used."""
     gaps, area = _area_gaps(frame)
-    nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, yardsticks)
+    nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, _national_gaps)
     if usual.nations is not gaps.nations:
         nation = match_rows(gaps.nations, usual.nations, list(gaps.nations.columns))[nation]
     own = formulas.gaps_from_median(gaps.gap, usual.median[nation])

@@ -15,7 +15,7 @@ from pandas_netmig._frames.values import derive, numbers, relabel
 from pandas_netmig._survival.census_ratios import Nation, census_columns, national_sums, sum_areas
 from pandas_netmig._types import Bools, Floats
 
-STRAY = 0.05
+CONSTANT_TOLERANCE = 0.05
 """``C`` is 1 where the two kinds of ratio agree. A twentieth is as much as most cohorts migrate."""
 _ABROAD = vocabulary(
     "abroad foreign overseas ausland etranger extranjero estrangeiro exterior estero buitenland"
@@ -84,20 +84,21 @@ def combined_columns(cohorts: Cohorts, country: Cohorts, nation: Nation) -> dict
 
     survivors = country.start * ratio_of(country.keys, "region")
     constant = divide(whole.end, sum_areas(country.keys, survivors, country.end, names).start)
-    _report_strays(constant, cohorts)
+    _warn_of_constant(constant, cohorts)
     constant = constant[whole.find(cohorts.keys)]
     ratio = (ratio_of(cohorts.keys, "birthplace") + constant * ratio_of(cohorts.keys, "region")) / 2
     national = census_columns(cohorts, national_sums(cohorts, names), whole)
     return national | {"survival_ratio": ratio, "C": constant}
 
 
-def _report_strays(constant: Floats, cohorts: Cohorts) -> None:
-    stray = (np.abs(constant - 1) > STRAY).any(axis=0)
+def _warn_of_constant(constant: Floats, cohorts: Cohorts) -> None:
+    stray = (np.abs(constant - 1) > CONSTANT_TOLERANCE).any(axis=0)
     if stray.any():
         ages = [age_label(*cohorts.period.bounds[i]) for i in np.flatnonzero(stray)]
         furthest = constant.flat[np.nanargmax(np.abs(constant - 1))]
         warn(
             "constant_far_from_one",
-            f"The constant C is more than {STRAY} from 1 (as far as {furthest:.3f}) for the "
-            f'cohorts aged {some(ages)} at the second census. Prefer method="birthplace" for them.',
+            f"The constant C is more than {CONSTANT_TOLERANCE} from 1 (as far as "
+            f"{furthest:.3f}) for the cohorts aged {some(ages)} at the second census. "
+            'Prefer method="birthplace" for them.',
         )

@@ -22,7 +22,7 @@ from pandas_netmig._survival.census_ratios import fitted_ratios
 from pandas_netmig._types import Floats
 
 _SE = "survival_ratio_se"
-HIGHEST = 5
+HIGHEST_RATIO = 5
 """No census miscounts a cohort so badly; a percentage does."""
 
 
@@ -40,7 +40,7 @@ def _read(table: pd.DataFrame, keys: pd.DataFrame, times: Sequence[tuple[Any, An
     given = join_side_table(table, "survival_ratio", "ratios", dates, [*keys, *dates])
     if given.age is None:
         raise NetmigError("ratios= needs an age column, with the ages at the first census.")
-    if np.nanmax(given.values) > HIGHEST:
+    if np.nanmax(given.values) > HIGHEST_RATIO:
         raise NetmigError(
             f"ratios= goes up to {np.nanmax(given.values):g}. Give shares, such as 0.97."
         )
