@@ -145,7 +145,7 @@ class AgeColumns(NamedTuple):
         return AgeColumns([ages[i] for i in kept], values[:, :, kept], seen[:, kept])
 
 
-def runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
+def _runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
     """For each age, the most groups that follow one another up to it."""
     runs: dict[float, list[int]] = {youngest: []}
     for i, (lower, upper) in bounds.items():
@@ -154,7 +154,7 @@ def runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
     return runs
 
 
-def with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
+def _with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
     """Add months and days up to age 0, unless the census has that age too."""
     parts = columns.of_kind("infant")
     if not parts:
@@ -176,7 +176,7 @@ def with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
     return columns.replaced(parts, [(0, 1)], values.sum(axis=2, keepdims=True), seen)
 
 
-def with_gaps_filled(columns: AgeColumns) -> AgeColumns:
+def _with_gaps_filled(columns: AgeColumns) -> AgeColumns:
     """Add the groups that a tally has no rows for."""
     gaps, reached = [], min(columns.bounds.values())[0]
     for lower, upper in columns.bounds.values():
@@ -188,7 +188,7 @@ def with_gaps_filled(columns: AgeColumns) -> AgeColumns:
     return columns.replaced([], gaps, np.full(shape, np.nan), np.zeros(shape[1:], dtype=bool))
 
 
-def on_common_cuts(
+def _on_common_cuts(
     columns: AgeColumns, finest: list[int], missing: str, notes: Notes
 ) -> AgeColumns:
     """Merge the groups where some series are cut at other ages, so that their people are kept.
@@ -204,7 +204,7 @@ def on_common_cuts(
     pattern, runs = pattern.ravel(), []
     for number, has in enumerate(patterns):
         filled = {i: pair for i, pair in bounds.items() if has[i]}
-        own = runs_of_groups(filled, youngest).get(oldest)
+        own = _runs_of_groups(filled, youngest).get(oldest)
         rows = pattern == number
         stands_in = own is not None and all(
             _stands_in(columns, i, finest, rows, missing) for i in set(own) - set(finest)
@@ -252,12 +252,12 @@ class Groups:
 
 def clean_ages(columns: AgeColumns, series: pd.DataFrame, options: Options, notes: Notes) -> Groups:
     """Drop totals and subtotals, and share out unknown ages. ``series`` has the rows' keys."""
-    columns = with_infants(columns, notes)
+    columns = _with_infants(columns, notes)
     if not columns.bounds:
         return _ageless(columns, notes)
     if options.lists_only_the_filled:
-        columns = with_gaps_filled(columns)
-    columns = on_common_cuts(columns, _finest(columns), options.missing, notes)
+        columns = _with_gaps_filled(columns)
+    columns = _on_common_cuts(columns, _finest(columns), options.missing, notes)
     groups = _without_subtotals(columns, series, notes)
     if len(columns.bounds) == len(columns.ages):
         return groups
@@ -329,7 +329,7 @@ def _share_out(
 def _finest(columns: AgeColumns) -> list[int]:
     """The most groups that follow one another from the youngest age to the oldest."""
     bounds = columns.bounds
-    runs = runs_of_groups(bounds, min(lower for lower, _ in bounds.values()))
+    runs = _runs_of_groups(bounds, min(lower for lower, _ in bounds.values()))
     oldest = max(upper for _, upper in bounds.values())
     if oldest in runs:
         return runs[oldest]

@@ -49,7 +49,7 @@ EVENTS = ["births", "deaths", "net_migration"]
 """The values that count people, and so can be summed over keys and years."""
 
 
-def clean_side_table(
+def _clean_side_table(
     table: pd.DataFrame, value: str, name: str, further: Sequence[str]
 ) -> tuple[pd.DataFrame, str | None, bool]:
     """Return a side table's clean rows, its age column's name, and whether it sums the sexes.
@@ -279,7 +279,7 @@ def join_side_table(
     that has ages is dated by its second census, not by calendar year. Events that are not
     ``split_at_censuses``, such as those behind a life table, need no more than their year.
     """
-    clean, age, both_sexes = clean_side_table(table, value, name, keys)
+    clean, age, both_sexes = _clean_side_table(table, value, name, keys)
     periods = periods_of(rows)
     if value in EVENTS:
         clean = _dated(clean, name, periods, dated_by_end and bool(age), split_at_censuses)

@@ -38,7 +38,7 @@ def say_once(messages: Iterable[Message]) -> None:
     """Warn once for each topic, since each partition names its own rows."""
     topics: dict[Hashable, list[Message]] = {}
     for message in messages:
-        topics.setdefault(topic_of(message), []).append(message)
+        topics.setdefault(_topic_of(message), []).append(message)
     for first, *others in topics.values():
         alike = all(other == first for other in others)
         say(first if alike else first + " Other partitions have the like.")
@@ -51,12 +51,12 @@ def of_some(message: Message) -> Message:
     return message + " Other regions may have the like." if names_regions else message
 
 
-def topic_of(message: Message) -> Hashable:
+def _topic_of(message: Message) -> Hashable:
     """What partitions' warnings have in common when they differ only in their rows and counts."""
     return message.kind, message.facts.get("about"), *(arg.name for arg in message.arguments)
 
 
-def one_error(problems: Sequence[NetmigError]) -> NetmigError:
+def _one_error(problems: Sequence[NetmigError]) -> NetmigError:
     """The error that pandas would raise, from those of several partitions."""
     # A case that several partitions report is one case, but a partition's own duplicates all count.
     own = [problem.failure_cases.astype(object) for problem in problems]
@@ -157,7 +157,7 @@ class Task:
             raise result
         if not isinstance(result, pd.DataFrame):
             raise NetmigError(f"The partitions are too unlike for this step. {_ONE_PARTITION}")
-        say_once(message for message in said if topic_of(message) not in self.said)
+        say_once(message for message in said if _topic_of(message) not in self.said)
         return as_result(self._conformed(result))
 
     def _conformed(self, result: pd.DataFrame) -> pd.DataFrame:
@@ -203,7 +203,7 @@ def run(frame: dd.DataFrame, verb: Verb, plan: Plan, options: dict[str, Any]) ->
     if by_regions and region not in result.columns and "region" not in result.columns:
         return dd.from_pandas(result, npartitions=1)
     meta = result.iloc[:0]
-    task = Task(step, meta, frozenset(map(topic_of, said)))
+    task = Task(step, meta, frozenset(map(_topic_of, said)))
     lazy = known.frame.map_partitions(task, meta=meta, enforce_metadata=False, clear_divisions=True)
     remember(replace(known, frame=lazy, examples=result))
     return lazy
@@ -237,8 +237,8 @@ def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[Mes
         if isinstance(end, NeedsAllRows) or names_no_rows:
             raise end
         if isinstance(end, pd.DataFrame) and (checked or not checks):
-            topics = set(map(topic_of, said))
-            further = [message for message in of_examples if topic_of(message) not in topics]
+            topics = set(map(_topic_of, said))
+            further = [message for message in of_examples if _topic_of(message) not in topics]
             return step, end, [*said, *map(of_some, further)]
         outcomes = _pass_over(known, step, end)
         said, checked = [message for one in outcomes for message in one.said], True
@@ -253,7 +253,7 @@ def _pass_over(known: Surveyed, step: Step, of_examples: Any) -> list[Outcome]:
     """Run the step on every partition, each of which must end as the examples did."""
     outcomes: list[Outcome] = each(known.frame, step.report)
     if problems := [one.end for one in outcomes if isinstance(one.end, NetmigError)]:
-        raise one_error(problems)
+        raise _one_error(problems)
     if isinstance(of_examples, NetmigError):
         raise of_examples
     topic = of_examples.topic if isinstance(of_examples, Question) else None

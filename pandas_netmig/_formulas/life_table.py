@@ -17,7 +17,7 @@ HIGHEST_RATE = 0.8
 """Death rates level off at the oldest ages, where about half die each year."""
 
 
-def years_before_death(mx: Floats, edges: Floats) -> Floats:
+def _years_before_death(mx: Floats, edges: Floats) -> Floats:
     """``ax`` of closed groups: Greville's, but for infancy and for rates too high for it."""
     n = np.diff(edges)
     greville = n / 2 - n**2 / 12 * (mx - GOMPERTZ_SLOPE)
@@ -36,7 +36,7 @@ def years_before_death(mx: Floats, edges: Floats) -> Floats:
 def dying_from_rates(mx: Floats, edges: Floats) -> Floats:
     """``qx`` of closed groups."""
     n = np.diff(edges)
-    return np.minimum(n * mx / (1 + (n - years_before_death(mx, edges)) * mx), 1)
+    return np.minimum(n * mx / (1 + (n - _years_before_death(mx, edges)) * mx), 1)
 
 
 def survivors_from_dying(qx: Floats) -> Floats:
@@ -49,7 +49,7 @@ def years_from_survivors(lx: Floats, edges: Floats, mx: Floats | None = None) ->
     n = np.diff(edges)
     if mx is None:
         mx = -np.log(np.maximum(divide(lx[:, 1:], lx[:, :-1], empty=0), NEARLY_ZERO)) / n
-    return n * lx[:, 1:] - years_before_death(mx, edges) * np.diff(lx, axis=1)
+    return n * lx[:, 1:] - _years_before_death(mx, edges) * np.diff(lx, axis=1)
 
 
 def survivors_from_years(lived: Floats, edges: Floats, radix: Floats) -> Floats:
@@ -64,7 +64,7 @@ def survivors_from_years(lived: Floats, edges: Floats, radix: Floats) -> Floats:
     return np.hstack([lx, np.clip(2 * mean[:, -1:] - lx[:, -1:], 0, mean[:, -1:])])
 
 
-def gompertz_survivors(rate: Floats, years: Floats) -> Floats:
+def _gompertz_survivors(rate: Floats, years: Floats) -> Floats:
     """The share alive after some years, for a death rate that rises and then levels off."""
     rate = np.clip(rate, 1e-6, HIGHEST_RATE)[:, None]
     rising = np.minimum(years, np.log(HIGHEST_RATE / rate) / GOMPERTZ_SLOPE)
@@ -82,7 +82,7 @@ def _by_tenths() -> Floats:
 
     Without the cache, a chain from a life table on 3,143 regions takes 1.15 times as long.
     """
-    return gompertz_survivors(_RATES, np.arange(0.05, 160, 0.1)) / 10
+    return _gompertz_survivors(_RATES, np.arange(0.05, 160, 0.1)) / 10
 
 
 def open_expectancy(last_rate: Floats, last_width: float) -> Floats:
@@ -102,7 +102,7 @@ def gompertz_continuation(expectancy: Floats, years: Floats) -> tuple[Floats, Fl
     def read(grid: Floats) -> Floats:
         return np.column_stack([np.interp(expectancy, total, column) for column in grid.T])
 
-    return read(gompertz_survivors(_RATES, years)[::-1]), read(lived / total[:, None])
+    return read(_gompertz_survivors(_RATES, years)[::-1]), read(lived / total[:, None])
 
 
 def within_group(part: Floats, dead_share: Floats) -> tuple[Floats, Floats]:

@@ -38,7 +38,7 @@ _CONFIGURATION = RLock()
 """Older pandera has one configuration for all threads."""
 
 
-def failed_check(schema: pa.DataFrameSchema | pa.SeriesSchema, table: Any) -> Any:
+def _failed_check(schema: pa.DataFrameSchema | pa.SeriesSchema, table: Any) -> Any:
     """The first check that the table fails, or None.
 
     It runs even where pandera's validation is switched off, since an estimate from unchecked data
@@ -55,7 +55,7 @@ def failed_check(schema: pa.DataFrameSchema | pa.SeriesSchema, table: Any) -> An
 
 def broken_rule(schema: pa.DataFrameSchema, table: pd.DataFrame) -> NetmigError | None:
     """Validate against a schema of rules, and return what the first one broken has to say."""
-    check = failed_check(schema, table)
+    check = _failed_check(schema, table)
     return None if check is None else check.rule(table)
 
 
@@ -107,7 +107,7 @@ def _rows_of(frame: pd.DataFrame, cases: pd.DataFrame) -> list[Any]:
     return [next(rows[kind], None) for kind in kinds[0]]
 
 
-def bounds(values: Range) -> dict[str, Any]:
+def _bounds(values: Range) -> dict[str, Any]:
     """A range as the arguments of pandera's ``in_range``."""
     return {
         "min_value": values.low,
@@ -138,7 +138,7 @@ class ReadingCheck(pa.Check):
 
 
 _RANGES = {
-    values: pa.SeriesSchema(float, pa.Check.in_range(**bounds(values)), nullable=True)
+    values: pa.SeriesSchema(float, pa.Check.in_range(**_bounds(values)), nullable=True)
     for values in (AMOUNT, NUMBER, WEIGHT, LEVEL)
 }
 
@@ -184,7 +184,7 @@ def _in_range(columns: Mapping[str, Floats]) -> bool:
     for name, values in columns.items():
         ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
         extremes.setdefault(_range_of(name), []).extend(ends)
-    return not any(failed_check(_RANGES[one], pd.Series(ends)) for one, ends in extremes.items())
+    return not any(_failed_check(_RANGES[one], pd.Series(ends)) for one, ends in extremes.items())
 
 
 def open_schema(
@@ -194,7 +194,7 @@ def open_schema(
 
     def column(one: Column) -> pa.Column:
         return pa.Column(
-            checks=[] if one.values is None else [ReadingCheck.in_range(**bounds(one.values))],
+            checks=[] if one.values is None else [ReadingCheck.in_range(**_bounds(one.values))],
             nullable=one.values is not None,
             required=one.name in required,
             description=one.meaning,
@@ -214,7 +214,7 @@ def model_of(columns: Sequence[str], required: Sequence[str]) -> Any:
         series: Any = Series[Any]
         if column.values is not None:
             series = Series[float]
-            options = {"nullable": True, "coerce": True, "in_range": bounds(column.values)}
+            options = {"nullable": True, "coerce": True, "in_range": _bounds(column.values)}
         elif name == "sex":
             options["isin"] = ["female", "male"]
         elif name in ("birthplace", "native", "ratio_source"):  # Empty where results are stacked.

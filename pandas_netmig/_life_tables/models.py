@@ -37,7 +37,7 @@ ALPHAS = np.linspace(-3, 2, 251)
 """Beyond any known mortality at both ends, and so close that a line between them is the curve."""
 
 
-def shifted(standard: LifeTables, alphas: Floats) -> LifeTables:
+def _shifted(standard: LifeTables, alphas: Floats) -> LifeTables:
     """Shift open-ended standards, one for each alpha or one for all.
 
     Those who die keep their mean age in each group, and life expectancy in the open group moves
@@ -69,7 +69,7 @@ def _coefficients() -> dict[str, Any]:
     return json.loads(COEFFICIENTS.read_text())
 
 
-def family_names() -> list[str]:
+def _family_names() -> list[str]:
     """The nine families, as the UN Population Division names them."""
     return [key.removesuffix(" male") for key in _coefficients() if key.endswith(" male")]
 
@@ -167,7 +167,7 @@ def model_life_table(
     elif family is not None:
         models = _by_sex(_family_levels(family, type))
     else:
-        check_choice("type", type, [None, *family_names()])
+        check_choice("type", type, [None, *_family_names()])
         sexes = ["female", "male"] if type and "sex" not in wanted else ["female", "male", None]
         models = {one: family_tables(type or WEST, one) for one in sexes}
     if "sex" not in wanted.columns and None not in models:
@@ -244,4 +244,4 @@ def _brass_levels(standard: pd.DataFrame) -> LifeTables:
     """A family made from a standard."""
     tables = _from_birth(as_life_tables(standard, name="standard"), "standard", ["sex"])
     each = np.repeat(np.arange(len(tables.keys)), len(ALPHAS))
-    return shifted(tables.take(each), np.tile(ALPHAS, len(tables.keys)))
+    return _shifted(tables.take(each), np.tile(ALPHAS, len(tables.keys)))

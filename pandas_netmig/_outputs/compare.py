@@ -56,7 +56,7 @@ AGE_SEX_ACCURACY = 40
 """Where it falls to "highly inaccurate"."""
 
 
-def not_closed(census: pd.DataFrame) -> Message | None:
+def _not_closed(census: pd.DataFrame) -> Message | None:
     """Young adult cohorts that grew, or shrank far faster than older ages' mortality allows."""
     cohort_ages = read_cohort_ages(census, "compare()")
     lower, upper = cohort_ages.lower_at_start, cohort_ages.upper_at_start
@@ -82,7 +82,7 @@ def not_closed(census: pd.DataFrame) -> Message | None:
     )
 
 
-def not_balanced(estimates: pd.DataFrame) -> Message | None:
+def _not_balanced(estimates: pd.DataFrame) -> Message | None:
     """Life-table estimates whose cohorts do not sum to zero over the areas."""
     net = numbers(estimates, "net_migration")
     off = np.abs(sum_rows(np.nan_to_num(net), national_cohorts(estimates))).sum()
@@ -97,7 +97,7 @@ def not_balanced(estimates: pd.DataFrame) -> Message | None:
     )
 
 
-def ragged(estimates: pd.DataFrame) -> Message | None:
+def _ragged(estimates: pd.DataFrame) -> Message | None:
     """Rates that zigzag from one age to the next, at ages where real migration changes slowly."""
     cohort_ages = read_cohort_ages(estimates, "compare()")
     series = group_rows(estimates, [n for n in key_names(estimates) if not n.startswith("age_")])[0]
@@ -118,7 +118,7 @@ def ragged(estimates: pd.DataFrame) -> Message | None:
     )
 
 
-def heaped(population: pd.DataFrame) -> Message | None:
+def _heaped(population: pd.DataFrame) -> Message | None:
     """Ages that pile up on favourite digits or groups, in the areas taken together."""
     with collecting():  # An index that the ages cannot give is no finding.
         quality = age_quality(population, national=True)
@@ -304,14 +304,14 @@ def _findings(
     found: list[tuple[Message | None, tuple[str, ...]]] = []
     census, table = results.get("census_forward"), results.get("life_table_forward")
     if census is not None:
-        found.append((not_closed(census), ("census", "kripalani", "overall")))
-        found.append((ragged(census), ("census", "kripalani")))
+        found.append((_not_closed(census), ("census", "kripalani", "overall")))
+        found.append((_ragged(census), ("census", "kripalani")))
     if table is not None:
-        found.append((ragged(table), ("life_table",)))
+        found.append((_ragged(table), ("life_table",)))
         if whole and census is not None:
-            found.append((not_balanced(table), ("life_table",)))
+            found.append((_not_balanced(table), ("life_table",)))
     if census is not None or table is not None:
-        found.append((heaped(population), ("",)))
+        found.append((_heaped(population), ("",)))
     merged: dict[Message, tuple[str, ...]] = {}
     for text, methods in found:
         if text is not None:

@@ -58,8 +58,8 @@ def ranked_regions(
     >>> [label.get_text() for label in result.netmig.plot.ranked_regions().get_yticklabels()]
     ['E', 'B', 'C', 'D', 'A']
     """
-    frame, period = regions_of(frame, "ranked_regions", end)
-    totals = region_totals(frame, rate)
+    frame, period = _regions_of(frame, "ranked_regions", end)
+    totals = _region_totals(frame, rate)
     ranked = totals.dropna(subset="value").sort_values("value", ascending=False)
     ax, room = style.row_axes(ax, len(ranked))
     shown, place = ranked, np.arange(len(ranked))
@@ -73,7 +73,7 @@ def ranked_regions(
         _dots(ax, shown[rows], place[rows], color=colour, fmt="o")
     _name_rows(ax, place, style.namer(frame, names)(shown["region"]))
     ax.set_xlabel(style.value_label(rate, totals))
-    title = f"Net migration by region{ages_of(totals)}"
+    title = f"Net migration by region{_ages_of(totals)}"
     count = f"the {len(shown)} at the ends of {len(ranked):,}" if cut else ""
     lacking = len(totals) - len(ranked)
     unknown = f"{lacking:,} without an estimate" if lacking else ""
@@ -111,7 +111,7 @@ def heatmap(
     >>> result.netmig.plot.heatmap().images[0].get_array().shape
     (5, 16)
     """
-    frame, period = regions_of(frame, "heatmap", end)
+    frame, period = _regions_of(frame, "heatmap", end)
     require_columns(frame, ["age_end"], "heatmap()")
     frame = frame[~unborn_rows(frame)].drop(columns="se", errors="ignore")
     cells = style.measured(total(frame, by=["region", "age_end"]), rate)
@@ -173,7 +173,7 @@ def comparison(
     >>> ax.get_legend().get_texts()[0].get_text()
     'census forward'
     """
-    frame, period = regions_of(frame, "comparison", end)
+    frame, period = _regions_of(frame, "comparison", end)
     require_columns(frame, ["method"], "comparison()")
     frame, name = style.some_regions(frame, region), style.namer(frame, names)
     if frame.duplicated(["region", "method"]).any():
@@ -192,7 +192,7 @@ def comparison(
     for i, method in enumerate(methods):
         rows = totals[(totals["method"] == method) & totals["region"].isin(order)]
         place = order.get_indexer(rows["region"]) + 0.8 * ((i + 0.5) / len(methods) - 0.5)
-        label = str(method).replace("_", " ") + ages_of(rows) * mixed
+        label = str(method).replace("_", " ") + _ages_of(rows) * mixed
         colour, marker = style.COLOURS[i % len(style.COLOURS)], MARKERS[i % len(MARKERS)]
         entries.append((_dots(ax, rows, place, color=colour, fmt=marker, label=label), label))
     for row in range(0, len(order), 2):
@@ -202,24 +202,24 @@ def comparison(
     style.legend(ax, entries, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     count = f"the {len(order)} of {regions:,} that differ most" if room < regions else ""
     bars = style.interval_note(totals) or ("intervals" if totals["low"].notna().any() else "")
-    title = "Net migration by method" + ("" if mixed else ages_of(totals))
+    title = "Net migration by method" + ("" if mixed else _ages_of(totals))
     return style.finish(ax, title, [period, bars, count], "x")
 
 
-def region_totals(frame: pd.DataFrame, rate: bool) -> pd.DataFrame:
+def _region_totals(frame: pd.DataFrame, rate: bool) -> pd.DataFrame:
     """A row for each region, with its value and limits."""
     summed = frame["region"].is_unique and ("ages" in frame.columns or holds_moves(frame))
     return style.measured(frame if summed else total(frame, by="region"), rate)
 
 
-def regions_of(frame: pd.DataFrame, name: str, end: Any) -> tuple[pd.DataFrame, str]:
+def _regions_of(frame: pd.DataFrame, name: str, end: Any) -> tuple[pd.DataFrame, str]:
     """The checked rows of one period, and its name."""
     frame = checked_estimates(frame, name)
     require_columns(frame, ["region"], f"{name}()")
     return style.one_period(frame, end)
 
 
-def ages_of(totals: pd.DataFrame) -> str:
+def _ages_of(totals: pd.DataFrame) -> str:
     """For a title: the ages that all the rows cover."""
     names = [name for name in present(totals, ["ages", "age"]) if totals[name].nunique() == 1]
     return f", ages {totals[names[0]].iloc[0]}" if names else ""
@@ -281,9 +281,9 @@ def map(
     'Net migration by region, ages 5+\\n1930 to 1935'
     """
     geopandas = require("geopandas", "geo")
-    frame, period = regions_of(frame, "map", end)
+    frame, period = _regions_of(frame, "map", end)
     shapes = _shapes(geopandas, frame, shapes)
-    totals = region_totals(frame, rate)
+    totals = _region_totals(frame, rate)
     row = _rows_of(shapes, on, totals["region"])
     value, low, high = (np.append(totals[name], np.nan)[row] for name in ("value", "low", "high"))
     drawn, ax = shapes.geometry, style.axes(ax, _height(shapes))
@@ -308,7 +308,7 @@ def map(
         keys.append((sample, "interval holds zero"))
     style.legend(ax, keys, loc="upper left", bbox_to_anchor=(0, 0), ncols=2)
     ax.set_axis_off()
-    title = f"Net migration by region{ages_of(totals)}"
+    title = f"Net migration by region{_ages_of(totals)}"
     return style.finish(ax, title, [period, style.interval_note(totals)], None)
 
 

@@ -43,7 +43,7 @@ def summary(frame: pd.DataFrame) -> pd.DataFrame:
         raise NetmigError(
             "summary() needs an estimate. Call forward(), reverse() or average() first."
         )
-    shown = frame[readers_columns(frame)].copy()
+    shown = frame[_readers_columns(frame)].copy()
     for name in present(shown, _PEOPLE):
         whole = numbers(shown, name).round() + 0
         shown[name] = pd.array(whole, "Int64") if np.isnan(whole).any() else whole.astype(np.int64)
@@ -55,7 +55,7 @@ def summary(frame: pd.DataFrame) -> pd.DataFrame:
     return shown
 
 
-def readers_columns(frame: pd.DataFrame) -> list[str]:
+def _readers_columns(frame: pd.DataFrame) -> list[str]:
     """The keys, the answer, and as much else as there is room for."""
     keys = _keys(frame)
     periods = present(frame, PERIOD)
@@ -92,7 +92,7 @@ def as_text(frame: pd.DataFrame) -> str:
     whole = repr(frame)
     if not _hides_answer(frame, whole):
         return whole
-    shown = frame[readers_columns(frame)]
+    shown = frame[_readers_columns(frame)]
     with pd.option_context("display.max_columns", None, "display.show_dimensions", False):
         return f"{shown!r}\n\n[{_note(frame, shown)}]"
 
@@ -102,7 +102,7 @@ def as_html(frame: pd.DataFrame) -> str | None:
     whole = frame._repr_html_()
     if whole is None or not _hides_answer(frame, whole):
         return whole
-    shown = frame[readers_columns(frame)]
+    shown = frame[_readers_columns(frame)]
     with pd.option_context("display.max_columns", None, "display.show_dimensions", False):
         return f"{shown._repr_html_()}\n<p>{_note(frame, shown)}</p>"
 

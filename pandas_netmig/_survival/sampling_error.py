@@ -126,7 +126,7 @@ def _delta(slopes: Floats, variances: Floats) -> Floats:
     return np.where(np.abs(slopes) < NEARLY_ZERO, 0, slopes**2 * variances).sum(axis=1)
 
 
-def pooling_factor(sampled: Sampled, pool: Pool, table: Ints, shares: Floats) -> Floats:
+def _pooling_factor(sampled: Sampled, pool: Pool, table: Ints, shares: Floats) -> Floats:
     """What weighting a cohort's groups by their counts multiplies its ``V`` by.
 
     The ratio's slopes are those of the groups' ratios, weighted by their survivors.
@@ -144,7 +144,7 @@ def variances_of_rows(sampled: Sampled, use: Use, variances: Floats) -> Floats:
     """Each row's ``V``, from those of the tables by cohorts."""
     own = variances[use.table, use.cohort]
     for pool in use.pools:
-        own[pool.rows] *= pooling_factor(sampled, pool, use.table[pool.rows], pool.shares)
+        own[pool.rows] *= _pooling_factor(sampled, pool, use.table[pool.rows], pool.shares)
     return own
 
 
@@ -200,7 +200,7 @@ def _places_on_path(
     variances = variances.copy()
     for pool in {pool.cohort: pool for pool in pools if is_open[pool.cohort]}.values():
         mix = years_lived(tables.extended, pool.edges[:-1], pool.edges[1:])
-        variances[:, pool.cohort] *= pooling_factor(sampled, pool, np.arange(len(mix)), mix)
+        variances[:, pool.cohort] *= _pooling_factor(sampled, pool, np.arange(len(mix)), mix)
         # With the mix fixed, a group bears on the ratio by its survivors, not by its count.
         ages = pool.edges[0] + pool.years + np.array([0, pool.years / 2, np.inf])
         survivors = years_lived(tables.extended, ages[:-1], ages[1:])
