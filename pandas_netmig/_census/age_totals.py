@@ -24,6 +24,19 @@ _DROPPED = {
 }
 
 
+Bounds = dict[int, tuple[float, float]]
+INFANT_AGE_SLACK = 0.02
+"""Years, about a week: days and months do not meet exactly."""
+
+_AS_AGE_ZERO = Message(
+    "Say what they mean with {labels}, {summed}.",
+    labels=Argument(
+        "age_labels", {"LABEL": "0"}, "prepare", 'prepare(age_labels={label: "0"}', suggested=False
+    ),
+    summed=Argument("duplicates", "sum", "prepare", 'duplicates="sum")'),
+)
+
+
 def say_dropped(
     kind: str, labels: str, people: float, unit: str = "people", checked: bool = False
 ) -> None:
@@ -100,19 +113,6 @@ def _among(rows: pd.DataFrame, kept: pd.DataFrame) -> np.ndarray:
     return match_rows(rows, kept.iloc[first_rows(group_rows(kept, names))], names) >= 0
 
 
-Bounds = dict[int, tuple[float, float]]
-INFANT_AGE_SLACK = 0.02
-"""Years, about a week: days and months do not meet exactly."""
-
-_AS_AGE_ZERO = Message(
-    "Say what they mean with {labels}, {summed}.",
-    labels=Argument(
-        "age_labels", {"LABEL": "0"}, "prepare", 'prepare(age_labels={label: "0"}', suggested=False
-    ),
-    summed=Argument("duplicates", "sum", "prepare", 'duplicates="sum")'),
-)
-
-
 class AgeColumns(NamedTuple):
     """A census's part of the grid. ``values`` stacks the counts and, for a survey, variances."""
 
@@ -145,13 +145,33 @@ class AgeColumns(NamedTuple):
         return AgeColumns([ages[i] for i in kept], values[:, :, kept], seen[:, kept])
 
 
-def _runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
-    """For each age, the most groups that follow one another up to it."""
-    runs: dict[float, list[int]] = {youngest: []}
-    for i, (lower, upper) in bounds.items():
-        if lower in runs and len(runs[lower]) >= len(runs.get(upper, [])):
-            runs[upper] = [*runs[lower], i]
-    return runs
+@dataclass
+class Groups:
+    """A census's age groups. ``values`` stacks the counts and, for a survey, their variances."""
+
+    edges: Floats
+    values: Floats
+    seen: Bools
+
+
+def clean_ages(columns: AgeColumns, series: pd.DataFrame, options: Options, notes: Notes) -> Groups:
+    """Drop totals and subtotals, and share out unknown ages. ``series`` has the rows' keys."""
+    columns = _with_infants(columns, notes)
+    if not columns.bounds:
+        return _ageless(columns, notes)
+    if options.lists_only_the_filled:
+        columns = _with_gaps_filled(columns)
+    columns = _on_common_cuts(columns, _finest(columns), options.missing, notes)
+    groups = _without_subtotals(columns, series, notes)
+    if len(columns.bounds) == len(columns.ages):
+        return groups
+    columns.note_dropped(columns.of_kind("other"), OTHERS, notes)
+    unknown = np.nansum(columns.values[0][:, columns.of_kind("unknown")], axis=1)
+    for i in columns.of_kind("total", "code"):
+        _check_total(columns, i, groups, unknown, series, options, notes)
+    if unknown.any():
+        _share_out(unknown, groups, series.assign(time=columns.ages[0].time), options, notes)
+    return groups
 
 
 def _with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
@@ -176,6 +196,16 @@ def _with_infants(columns: AgeColumns, notes: Notes) -> AgeColumns:
     return columns.replaced(parts, [(0, 1)], values.sum(axis=2, keepdims=True), seen)
 
 
+def _ageless(columns: AgeColumns, notes: Notes) -> Groups:
+    totals = columns.of_kind("total", "code")
+    if len(totals) != 1:
+        labels = pd.DataFrame([{"age": age.label, "time": age.time} for age in columns.ages])
+        raise refusal("A census has no age groups, but only", labels, "Add them.")
+    columns.note_dropped(columns.of_kind("other"), OTHERS, notes)
+    columns.note_dropped(columns.of_kind("unknown"), SUBTOTALS, notes)
+    return Groups(np.array([0, np.inf]), columns.values[:, :, totals], columns.seen[:, totals])
+
+
 def _with_gaps_filled(columns: AgeColumns) -> AgeColumns:
     """Add the groups that a tally has no rows for."""
     gaps, reached = [], min(columns.bounds.values())[0]
@@ -186,6 +216,36 @@ def _with_gaps_filled(columns: AgeColumns) -> AgeColumns:
         reached = max(reached, upper)
     shape = (*columns.values.shape[:2], len(gaps))
     return columns.replaced([], gaps, np.full(shape, np.nan), np.zeros(shape[1:], dtype=bool))
+
+
+def _finest(columns: AgeColumns) -> list[int]:
+    """The most groups that follow one another from the youngest age to the oldest."""
+    bounds = columns.bounds
+    runs = _runs_of_groups(bounds, min(lower for lower, _ in bounds.values()))
+    oldest = max(upper for _, upper in bounds.values())
+    if oldest in runs:
+        return runs[oldest]
+    reached = max(runs)
+    following = next(pair for pair in bounds.values() if pair[1] > reached)
+    before = age_label(*bounds[runs[reached][-1]])
+    if following[0] > reached:
+        cause, fix = f"a gap, with no rows for {age_label(reached, following[0])}", "Add the rows"
+    else:
+        cause, fix = "an overlap", "Correct the labels"
+    raise refusal(
+        f"The age groups have {cause}, between",
+        pd.DataFrame({"time": columns.ages[0].time, "age": [before, age_label(*following)]}),
+        Message("{fix}, or say what the labels mean with {prepare(age_labels=)}.", fix=fix),
+    )
+
+
+def _runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
+    """For each age, the most groups that follow one another up to it."""
+    runs: dict[float, list[int]] = {youngest: []}
+    for i, (lower, upper) in bounds.items():
+        if lower in runs and len(runs[lower]) >= len(runs.get(upper, [])):
+            runs[upper] = [*runs[lower], i]
+    return runs
 
 
 def _on_common_cuts(
@@ -241,43 +301,28 @@ def _stands_in(
     return missing != "nan" and not columns.seen[rows][:, touched].any()
 
 
-@dataclass
-class Groups:
-    """A census's age groups. ``values`` stacks the counts and, for a survey, their variances."""
-
-    edges: Floats
-    values: Floats
-    seen: Bools
-
-
-def clean_ages(columns: AgeColumns, series: pd.DataFrame, options: Options, notes: Notes) -> Groups:
-    """Drop totals and subtotals, and share out unknown ages. ``series`` has the rows' keys."""
-    columns = _with_infants(columns, notes)
-    if not columns.bounds:
-        return _ageless(columns, notes)
-    if options.lists_only_the_filled:
-        columns = _with_gaps_filled(columns)
-    columns = _on_common_cuts(columns, _finest(columns), options.missing, notes)
-    groups = _without_subtotals(columns, series, notes)
-    if len(columns.bounds) == len(columns.ages):
-        return groups
-    columns.note_dropped(columns.of_kind("other"), OTHERS, notes)
-    unknown = np.nansum(columns.values[0][:, columns.of_kind("unknown")], axis=1)
-    for i in columns.of_kind("total", "code"):
-        _check_total(columns, i, groups, unknown, series, options, notes)
-    if unknown.any():
-        _share_out(unknown, groups, series.assign(time=columns.ages[0].time), options, notes)
+def _without_subtotals(columns: AgeColumns, series: pd.DataFrame, notes: Notes) -> Groups:
+    """Check each wider group against its parts."""
+    bounds, kept = columns.bounds, _finest(columns)
+    edges = np.array([bounds[kept[0]][0], *(bounds[i][1] for i in kept)])
+    if len(kept) == len(columns.ages):
+        return Groups(edges, columns.values, columns.seen)
+    groups = Groups(edges, columns.values[:, :, kept], columns.seen[:, kept])
+    for i in sorted(set(bounds) - set(kept)):
+        (lower, upper), given = bounds[i], columns.values[0, :, i]
+        inside = (edges[:-1] >= lower) & (edges[1:] <= upper)
+        touched = (edges[1:] > lower) & (edges[:-1] < upper)
+        least, most = (groups.values[0][:, parts].sum(axis=1) for parts in (inside, touched))
+        wrong = differs(given, np.clip(given, least, most), int(touched.sum()))
+        if wrong.any():
+            raise refusal(
+                f"The age group {age_label(lower, upper)} overlaps others but is not "
+                "their sum, for",
+                series[wrong].assign(time=columns.ages[i].time, age=age_label(lower, upper)),
+                "Correct the label, or remove its rows.",
+            )
+        notes.dropped(SUBTOTALS, [age_label(lower, upper)], given)
     return groups
-
-
-def _ageless(columns: AgeColumns, notes: Notes) -> Groups:
-    totals = columns.of_kind("total", "code")
-    if len(totals) != 1:
-        labels = pd.DataFrame([{"age": age.label, "time": age.time} for age in columns.ages])
-        raise refusal("A census has no age groups, but only", labels, "Add them.")
-    columns.note_dropped(columns.of_kind("other"), OTHERS, notes)
-    columns.note_dropped(columns.of_kind("unknown"), SUBTOTALS, notes)
-    return Groups(np.array([0, np.inf]), columns.values[:, :, totals], columns.seen[:, totals])
 
 
 def _check_total(
@@ -324,48 +369,3 @@ def _share_out(
     if options.unknown_age == "prorate":
         scale = (1 + unknown / np.where(known == 0, 1, known))[:, None]
         groups.values = groups.values * np.stack([scale, scale**2])[: len(groups.values)]
-
-
-def _finest(columns: AgeColumns) -> list[int]:
-    """The most groups that follow one another from the youngest age to the oldest."""
-    bounds = columns.bounds
-    runs = _runs_of_groups(bounds, min(lower for lower, _ in bounds.values()))
-    oldest = max(upper for _, upper in bounds.values())
-    if oldest in runs:
-        return runs[oldest]
-    reached = max(runs)
-    following = next(pair for pair in bounds.values() if pair[1] > reached)
-    before = age_label(*bounds[runs[reached][-1]])
-    if following[0] > reached:
-        cause, fix = f"a gap, with no rows for {age_label(reached, following[0])}", "Add the rows"
-    else:
-        cause, fix = "an overlap", "Correct the labels"
-    raise refusal(
-        f"The age groups have {cause}, between",
-        pd.DataFrame({"time": columns.ages[0].time, "age": [before, age_label(*following)]}),
-        Message("{fix}, or say what the labels mean with {prepare(age_labels=)}.", fix=fix),
-    )
-
-
-def _without_subtotals(columns: AgeColumns, series: pd.DataFrame, notes: Notes) -> Groups:
-    """Check each wider group against its parts."""
-    bounds, kept = columns.bounds, _finest(columns)
-    edges = np.array([bounds[kept[0]][0], *(bounds[i][1] for i in kept)])
-    if len(kept) == len(columns.ages):
-        return Groups(edges, columns.values, columns.seen)
-    groups = Groups(edges, columns.values[:, :, kept], columns.seen[:, kept])
-    for i in sorted(set(bounds) - set(kept)):
-        (lower, upper), given = bounds[i], columns.values[0, :, i]
-        inside = (edges[:-1] >= lower) & (edges[1:] <= upper)
-        touched = (edges[1:] > lower) & (edges[:-1] < upper)
-        least, most = (groups.values[0][:, parts].sum(axis=1) for parts in (inside, touched))
-        wrong = differs(given, np.clip(given, least, most), int(touched.sum()))
-        if wrong.any():
-            raise refusal(
-                f"The age group {age_label(lower, upper)} overlaps others but is not "
-                "their sum, for",
-                series[wrong].assign(time=columns.ages[i].time, age=age_label(lower, upper)),
-                "Correct the label, or remove its rows.",
-            )
-        notes.dropped(SUBTOTALS, [age_label(lower, upper)], given)
-    return groups

@@ -40,6 +40,12 @@ from pandas_netmig._frames.values import (
 from pandas_netmig._life_tables.deaths import Counts
 from pandas_netmig._types import Bools, Floats, Ints
 
+SHARES = "netmig_shares"
+WHOLE = "whole"
+"""For a cohort of one group, or of nobody. With NaN here, ``dropna()`` would drop those rows."""
+
+declare(Column(SHARES, Stage.COHORTS, None, "The groups that a cohort pools", carried=True))
+
 
 @dataclass(frozen=True)
 class CohortAges:
@@ -147,13 +153,6 @@ def years_exposed(frame: pd.DataFrame) -> Floats:
         years[born] = np.minimum(bounds, years[born, None]).mean(axis=1)
     stated = numbers(frame, "netmig_years", np.nan)
     return np.where(np.isnan(stated), years, stated)
-
-
-SHARES = "netmig_shares"
-WHOLE = "whole"
-"""For a cohort of one group, or of nobody. With NaN here, ``dropna()`` would drop those rows."""
-
-declare(Column(SHARES, Stage.COHORTS, None, "The groups that a cohort pools", carried=True))
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,170 @@ EVENTS = ["births", "deaths", "net_migration"]
 """The values that count people, and so can be summed over keys and years."""
 
 
+@dataclass(frozen=True)
+class SideTable:
+    """A side table as an array of keys by spans of time by age groups."""
+
+    name: str
+    keys: pd.DataFrame
+    calendar: Floats | None
+    """The boundaries of its spans in decimal years; None where it has the period's totals."""
+    age: str | None
+    """The name of the age column, which says whose age it is."""
+    edges: Floats
+    values: Floats
+    absent: Bools
+    both_sexes: bool = False
+    """Whether it is labelled as a count of both sexes together."""
+
+    def require_all_ages(self) -> None:
+        """Refuse counts that leave out the youngest or the oldest."""
+        if self.edges[0] > 0 or np.isfinite(self.edges[-1]):
+            raise NetmigError(
+                Argument(self.name) + " must cover all ages. Give totals, or end in an open group."
+            )
+
+    def find(self, rows: pd.DataFrame) -> Ints:
+        """Find each row's keys in the table."""
+        names = list(self.keys.columns)
+        position = match_rows(rows, self.keys, names)
+        if (position < 0).any():
+            has = "; ".join(f"{name} {some(self.keys[name].unique())}" for name in names)
+            raise refusal(
+                Argument(self.name) + " has no rows for",
+                rows.loc[position < 0, names].drop_duplicates(),
+                f"Add them, or spell its keys as the data does; it has {has}.",
+            )
+        return position
+
+    def combine(self, position: Ints, weights: Floats) -> Floats:
+        """Sum cells with weights (spans by ages by outputs), giving rows by outputs."""
+        weights = weights.reshape(-1, weights.shape[-1])
+        self._require(position, (weights != 0).any(axis=1))
+        return weigh(self.values.reshape(len(self.keys), -1), weights)[position]
+
+    def cells(
+        self, position: Ints, start: float, end: float, needed: Bools | bool = True
+    ) -> Floats:
+        """The events of a period, rows by cells of spans and ages. Only the needed must exist."""
+        shares = self.year_shares(start, end)[:, None] * np.ones(self.values.shape[2])
+        self._require(position, ((shares > 0) & needed).ravel())
+        values = np.where((shares > 0) & (needed | ~np.isnan(self.values)), self.values * shares, 0)
+        return values.reshape(len(self.keys), -1)[position]
+
+    def _require(self, position: Ints, cells: Bools) -> None:
+        lacking = self.absent.reshape(len(self.keys), -1) & cells
+        lacking[np.bincount(position, minlength=len(self.keys)) == 0] = False
+        if lacking.any():
+            key, span, age = np.nonzero(lacking.reshape(self.absent.shape))
+            cases = self.keys.iloc[key].reset_index(drop=True)
+            if self.calendar is not None:
+                cases["time"] = span_labels(self.calendar[span], self.calendar[span + 1])
+            if self.age is not None:
+                cases["age"] = np.array(self.age_labels())[age]
+            raise refusal(
+                Argument(self.name) + " has no rows for", cases, "Add them, as 0 if none."
+            )
+
+    def age_labels(self) -> list[str]:
+        """The labels of the age groups."""
+        return _age_labels(self.edges[:-1], self.edges[1:])
+
+    def dates(self, start: float, end: float) -> Floats:
+        """The boundaries of the table's spans, cut to a period; without spans, the period's."""
+        if self.calendar is None:
+            return np.array([start, end])
+        if np.isnan(start + end):
+            raise NetmigError(
+                Argument(self.name) + " is by year, so the data needs start and end columns."
+            )
+        first, last = self.calendar[[0, -1]]
+        before = first - np.arange(np.ceil(first - start - DATE_SLACK), 0, -1)
+        since = np.concatenate([before, last + np.arange(np.ceil(end - last - DATE_SLACK))])
+        if len(since):
+            raise refusal(
+                Argument(self.name) + " is by date, and lacks years of the period",
+                pd.DataFrame({"time": span_labels(since, since + 1)}),
+                "Add them. For the period's totals, drop the time column, or name it 'end'.",
+            )
+        return np.clip(self.calendar, start, end)
+
+    def year_shares(self, start: float, end: float) -> Floats:
+        """The share of each of the table's spans that lies in a period."""
+        if self.calendar is None:
+            return np.ones(1)
+        return np.diff(self.dates(start, end)) / np.diff(self.calendar)
+
+
+def table_for_cohorts(
+    table: pd.DataFrame,
+    value: str,
+    name: str,
+    frame: pd.DataFrame,
+    *,
+    dated_by_end: bool = False,
+    split_at_censuses: bool = True,
+) -> SideTable:
+    """Read a side table for a cohort frame."""
+    keys = [key for key in key_names(frame) if key not in ("age_start", "age_end")]
+    return join_side_table(
+        table,
+        value,
+        name,
+        frame,
+        keys,
+        dated_by_end=dated_by_end,
+        split_at_censuses=split_at_censuses,
+    )
+
+
+def join_side_table(
+    table: pd.DataFrame,
+    value: str,
+    name: str,
+    rows: pd.DataFrame,
+    keys: Sequence[str],
+    *,
+    dated_by_end: bool = False,
+    split_at_censuses: bool = True,
+) -> SideTable:
+    """Read a side table for the rows, whose columns ``keys`` it may share.
+
+    Counts are summed over the keys that the rows do not have. With ``dated_by_end``, a table
+    that has ages is dated by its second census, not by calendar year. Events that are not
+    ``split_at_censuses``, such as those behind a life table, need no more than their year.
+    """
+    clean, age, both_sexes = _clean_side_table(table, value, name, keys)
+    periods = periods_of(rows)
+    if value in EVENTS:
+        clean = _dated(clean, name, periods, dated_by_end and bool(age), split_at_censuses)
+    else:
+        clean = clean.rename(columns={"time": "start"})
+    if SINCE in clean.columns and dated_by_end and age:
+        clean, age = _with_ages_between_censuses(clean, value, name, age)
+    for key in clean.columns.intersection(["start", "end"]).intersection(rows.columns):
+        clean[key] = _spelled_as(clean[key], rows[key])
+    named = [key for key in clean.columns if key not in (value, SINCE, UNTIL, "lower", "upper")]
+    shared = [key for key in named if key in keys]
+    summed = [key for key in named if key not in keys and clean[key].nunique() > 1]
+    if summed and (value not in EVENTS or {"start", "end"} & set(summed)):
+        raise NetmigError(
+            Argument(name)
+            + f" varies by {some(summed)}, which the data does not. Keep the rows that apply."
+        )
+    if set(summed) - {"sex"}:
+        warn(
+            "side_table_summed",
+            Argument(name) + f" was summed over {some(summed)}, which is no key of the data here.",
+            columns=summed,
+        )
+    calendar = None
+    if SINCE in clean.columns:
+        clean, calendar = split_spans(clean, value, periods)
+    found = _to_array(clean, value, name, age, calendar, shared, named)
+    return replace(found, both_sexes=both_sexes)
+
+
 def _clean_side_table(
     table: pd.DataFrame, value: str, name: str, further: Sequence[str]
 ) -> tuple[pd.DataFrame, str | None, bool]:
@@ -166,148 +330,6 @@ def _prorated(
             rows=cases,
         )
     return values * (1 + ageless / np.where(aged == 0, 1, aged))
-
-
-@dataclass(frozen=True)
-class SideTable:
-    """A side table as an array of keys by spans of time by age groups."""
-
-    name: str
-    keys: pd.DataFrame
-    calendar: Floats | None
-    """The boundaries of its spans in decimal years; None where it has the period's totals."""
-    age: str | None
-    """The name of the age column, which says whose age it is."""
-    edges: Floats
-    values: Floats
-    absent: Bools
-    both_sexes: bool = False
-    """Whether it is labelled as a count of both sexes together."""
-
-    def require_all_ages(self) -> None:
-        """Refuse counts that leave out the youngest or the oldest."""
-        if self.edges[0] > 0 or np.isfinite(self.edges[-1]):
-            raise NetmigError(
-                Argument(self.name) + " must cover all ages. Give totals, or end in an open group."
-            )
-
-    def find(self, rows: pd.DataFrame) -> Ints:
-        """Find each row's keys in the table."""
-        names = list(self.keys.columns)
-        position = match_rows(rows, self.keys, names)
-        if (position < 0).any():
-            has = "; ".join(f"{name} {some(self.keys[name].unique())}" for name in names)
-            raise refusal(
-                Argument(self.name) + " has no rows for",
-                rows.loc[position < 0, names].drop_duplicates(),
-                f"Add them, or spell its keys as the data does; it has {has}.",
-            )
-        return position
-
-    def combine(self, position: Ints, weights: Floats) -> Floats:
-        """Sum cells with weights (spans by ages by outputs), giving rows by outputs."""
-        weights = weights.reshape(-1, weights.shape[-1])
-        self._require(position, (weights != 0).any(axis=1))
-        return weigh(self.values.reshape(len(self.keys), -1), weights)[position]
-
-    def cells(
-        self, position: Ints, start: float, end: float, needed: Bools | bool = True
-    ) -> Floats:
-        """The events of a period, rows by cells of spans and ages. Only the needed must exist."""
-        shares = self.year_shares(start, end)[:, None] * np.ones(self.values.shape[2])
-        self._require(position, ((shares > 0) & needed).ravel())
-        values = np.where((shares > 0) & (needed | ~np.isnan(self.values)), self.values * shares, 0)
-        return values.reshape(len(self.keys), -1)[position]
-
-    def _require(self, position: Ints, cells: Bools) -> None:
-        lacking = self.absent.reshape(len(self.keys), -1) & cells
-        lacking[np.bincount(position, minlength=len(self.keys)) == 0] = False
-        if lacking.any():
-            key, span, age = np.nonzero(lacking.reshape(self.absent.shape))
-            cases = self.keys.iloc[key].reset_index(drop=True)
-            if self.calendar is not None:
-                cases["time"] = span_labels(self.calendar[span], self.calendar[span + 1])
-            if self.age is not None:
-                cases["age"] = np.array(self.age_labels())[age]
-            raise refusal(
-                Argument(self.name) + " has no rows for", cases, "Add them, as 0 if none."
-            )
-
-    def age_labels(self) -> list[str]:
-        """The labels of the age groups."""
-        return _age_labels(self.edges[:-1], self.edges[1:])
-
-    def dates(self, start: float, end: float) -> Floats:
-        """The boundaries of the table's spans, cut to a period; without spans, the period's."""
-        if self.calendar is None:
-            return np.array([start, end])
-        if np.isnan(start + end):
-            raise NetmigError(
-                Argument(self.name) + " is by year, so the data needs start and end columns."
-            )
-        first, last = self.calendar[[0, -1]]
-        before = first - np.arange(np.ceil(first - start - DATE_SLACK), 0, -1)
-        since = np.concatenate([before, last + np.arange(np.ceil(end - last - DATE_SLACK))])
-        if len(since):
-            raise refusal(
-                Argument(self.name) + " is by date, and lacks years of the period",
-                pd.DataFrame({"time": span_labels(since, since + 1)}),
-                "Add them. For the period's totals, drop the time column, or name it 'end'.",
-            )
-        return np.clip(self.calendar, start, end)
-
-    def year_shares(self, start: float, end: float) -> Floats:
-        """The share of each of the table's spans that lies in a period."""
-        if self.calendar is None:
-            return np.ones(1)
-        return np.diff(self.dates(start, end)) / np.diff(self.calendar)
-
-
-def join_side_table(
-    table: pd.DataFrame,
-    value: str,
-    name: str,
-    rows: pd.DataFrame,
-    keys: Sequence[str],
-    *,
-    dated_by_end: bool = False,
-    split_at_censuses: bool = True,
-) -> SideTable:
-    """Read a side table for the rows, whose columns ``keys`` it may share.
-
-    Counts are summed over the keys that the rows do not have. With ``dated_by_end``, a table
-    that has ages is dated by its second census, not by calendar year. Events that are not
-    ``split_at_censuses``, such as those behind a life table, need no more than their year.
-    """
-    clean, age, both_sexes = _clean_side_table(table, value, name, keys)
-    periods = periods_of(rows)
-    if value in EVENTS:
-        clean = _dated(clean, name, periods, dated_by_end and bool(age), split_at_censuses)
-    else:
-        clean = clean.rename(columns={"time": "start"})
-    if SINCE in clean.columns and dated_by_end and age:
-        clean, age = _with_ages_between_censuses(clean, value, name, age)
-    for key in clean.columns.intersection(["start", "end"]).intersection(rows.columns):
-        clean[key] = _spelled_as(clean[key], rows[key])
-    named = [key for key in clean.columns if key not in (value, SINCE, UNTIL, "lower", "upper")]
-    shared = [key for key in named if key in keys]
-    summed = [key for key in named if key not in keys and clean[key].nunique() > 1]
-    if summed and (value not in EVENTS or {"start", "end"} & set(summed)):
-        raise NetmigError(
-            Argument(name)
-            + f" varies by {some(summed)}, which the data does not. Keep the rows that apply."
-        )
-    if set(summed) - {"sex"}:
-        warn(
-            "side_table_summed",
-            Argument(name) + f" was summed over {some(summed)}, which is no key of the data here.",
-            columns=summed,
-        )
-    calendar = None
-    if SINCE in clean.columns:
-        clean, calendar = split_spans(clean, value, periods)
-    found = _to_array(clean, value, name, age, calendar, shared, named)
-    return replace(found, both_sexes=both_sexes)
 
 
 def _dated(
@@ -447,28 +469,6 @@ def require_keys(given: SideTable, rows: pd.DataFrame, names: Sequence[str]) -> 
                 + f" has no {column} column, but the data differs by {name}, so the same people "
                 "would be counted more than once. Add that column."
             )
-
-
-def table_for_cohorts(
-    table: pd.DataFrame,
-    value: str,
-    name: str,
-    frame: pd.DataFrame,
-    *,
-    dated_by_end: bool = False,
-    split_at_censuses: bool = True,
-) -> SideTable:
-    """Read a side table for a cohort frame."""
-    keys = [key for key in key_names(frame) if key not in ("age_start", "age_end")]
-    return join_side_table(
-        table,
-        value,
-        name,
-        frame,
-        keys,
-        dated_by_end=dated_by_end,
-        split_at_censuses=split_at_censuses,
-    )
 
 
 def containing(edges: Floats, lower: Floats, upper: Floats) -> Ints:
