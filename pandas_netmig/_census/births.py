@@ -30,6 +30,66 @@ _SPREAD = (
 )
 
 
+def with_births(blocks: Sequence[Cohorts], table: pd.DataFrame, name: str) -> list[Cohorts]:
+    """Put births in place of each birth cohort's first count."""
+    keys = blocks[0].keys
+    periods = [(block.period.start, block.period.end) for block in blocks]
+    given = table_for_series(table, "births", name, keys, periods, dated_by_end=True)
+    by_birthplace = has_columns(keys, "region", "birthplace")
+    born_here = natives(keys) if by_birthplace else np.ones(len(keys), dtype=bool)
+    rows = keys[born_here]
+    share = share_of_births(given, rows.drop(columns="birthplace") if by_birthplace else rows)
+    filled = []
+    for block in blocks:
+        period, start = block.period, block.start.copy()
+        if period.births:
+            position = given.find(rows.assign(start=period.start, end=period.end))
+            start[:, : period.births] = 0
+            births = given.combine(position, _weights(given, period))
+            start[born_here, : period.births] = share[:, None] * births
+        filled.append(replace(block, start=start))
+    return filled
+
+
+def _weights(given: SideTable, period: Period) -> Floats:
+    """The share of each of the table's cells that each birth cohort holds."""
+    lower, upper = period.born[:-1], period.born[1:]
+    if given.calendar is not None:
+        end = decimal_year(period.end)
+        given.dates(end - period.years, end)
+        shares = birth_shares(given.calendar, end, period.born)
+        cut = ((shares > DATE_SLACK) & (shares < 1 - DATE_SLACK)).any(axis=1)
+        if (np.diff(given.calendar)[cut] > 1 + DATE_SLACK).any():
+            warn("births_spread", Argument(given.name) + _SPREAD)
+        return shares[:, None]
+    edges = np.array([0, np.inf]) if given.age == "age_start" else given.edges
+    require_covered(given, (lower < edges[0]) | (upper > edges[-1]), lower, upper)
+    edges = np.minimum(edges, period.years)
+    if not np.isin(period.born, edges).all():
+        warn("births_spread", Argument(given.name) + _SPREAD)
+    shared = overlap(edges[:-1], edges[1:], lower, upper)
+    return divide(shared, np.diff(edges)[:, None], empty=0)[None]
+
+
+def share_of_births(given: SideTable, rows: pd.DataFrame) -> Floats:
+    """Each series's share of the births that its keys find: all, unless the sexes are together."""
+    require_keys(given, rows, [name for name in rows.columns if name != "sex"])
+    if "sex" in given.keys.columns or "sex" not in rows.columns or rows["sex"].nunique() == 1:
+        return np.ones(len(rows))
+    warn(
+        "births_split_by_sex",
+        Argument(given.name)
+        + f" has no sex column, so it is split {100 * BOYS_PER_GIRL:.0f} boys to 100 girls. Add "
+        "the column to use your own split.",
+    )
+    return np.where(rows["sex"] == "male", BOYS_PER_GIRL, 1) / (1 + BOYS_PER_GIRL)
+
+
+def natives(keys: pd.DataFrame) -> Bools:
+    """Mark the series that live where they were born."""
+    return keys["region"].to_numpy(dtype=object) == keys["birthplace"].to_numpy(dtype=object)
+
+
 def table_for_series(
     table: pd.DataFrame,
     value: str,
@@ -59,63 +119,3 @@ def _is_dated(table: pd.DataFrame) -> bool:
     """Whether a table's years have days, which labels such as 2000-2001 leave to the censuses."""
     times = name_columns(table, ["time"]).get("time")
     return times is None or labelled_years(times) is None
-
-
-def natives(keys: pd.DataFrame) -> Bools:
-    """Mark the series that live where they were born."""
-    return keys["region"].to_numpy(dtype=object) == keys["birthplace"].to_numpy(dtype=object)
-
-
-def with_births(blocks: Sequence[Cohorts], table: pd.DataFrame, name: str) -> list[Cohorts]:
-    """Put births in place of each birth cohort's first count."""
-    keys = blocks[0].keys
-    periods = [(block.period.start, block.period.end) for block in blocks]
-    given = table_for_series(table, "births", name, keys, periods, dated_by_end=True)
-    by_birthplace = has_columns(keys, "region", "birthplace")
-    born_here = natives(keys) if by_birthplace else np.ones(len(keys), dtype=bool)
-    rows = keys[born_here]
-    share = share_of_births(given, rows.drop(columns="birthplace") if by_birthplace else rows)
-    filled = []
-    for block in blocks:
-        period, start = block.period, block.start.copy()
-        if period.births:
-            position = given.find(rows.assign(start=period.start, end=period.end))
-            start[:, : period.births] = 0
-            births = given.combine(position, _weights(given, period))
-            start[born_here, : period.births] = share[:, None] * births
-        filled.append(replace(block, start=start))
-    return filled
-
-
-def share_of_births(given: SideTable, rows: pd.DataFrame) -> Floats:
-    """Each series's share of the births that its keys find: all, unless the sexes are together."""
-    require_keys(given, rows, [name for name in rows.columns if name != "sex"])
-    if "sex" in given.keys.columns or "sex" not in rows.columns or rows["sex"].nunique() == 1:
-        return np.ones(len(rows))
-    warn(
-        "births_split_by_sex",
-        Argument(given.name)
-        + f" has no sex column, so it is split {100 * BOYS_PER_GIRL:.0f} boys to 100 girls. Add "
-        "the column to use your own split.",
-    )
-    return np.where(rows["sex"] == "male", BOYS_PER_GIRL, 1) / (1 + BOYS_PER_GIRL)
-
-
-def _weights(given: SideTable, period: Period) -> Floats:
-    """The share of each of the table's cells that each birth cohort holds."""
-    lower, upper = period.born[:-1], period.born[1:]
-    if given.calendar is not None:
-        end = decimal_year(period.end)
-        given.dates(end - period.years, end)
-        shares = birth_shares(given.calendar, end, period.born)
-        cut = ((shares > DATE_SLACK) & (shares < 1 - DATE_SLACK)).any(axis=1)
-        if (np.diff(given.calendar)[cut] > 1 + DATE_SLACK).any():
-            warn("births_spread", Argument(given.name) + _SPREAD)
-        return shares[:, None]
-    edges = np.array([0, np.inf]) if given.age == "age_start" else given.edges
-    require_covered(given, (lower < edges[0]) | (upper > edges[-1]), lower, upper)
-    edges = np.minimum(edges, period.years)
-    if not np.isin(period.born, edges).all():
-        warn("births_spread", Argument(given.name) + _SPREAD)
-    shared = overlap(edges[:-1], edges[1:], lower, upper)
-    return divide(shared, np.diff(edges)[:, None], empty=0)[None]

@@ -16,6 +16,8 @@ from pandas_netmig._frames.times import Time, check_years, decimal_year, parse_t
 from pandas_netmig._limits import MOST_CELLS
 from pandas_netmig._types import Bools, Floats, Ints
 
+SEXES = ["female", "male", "total", "unknown"]
+
 
 @dataclass(frozen=True)
 class Options:
@@ -51,9 +53,6 @@ class Options:
     def lists_only_the_filled(self) -> bool:
         """Whether the rows are a tally, which has none for an age that nobody has."""
         return self.missing == "zero" and (self.events or self.duplicates == "sum")
-
-
-SEXES = ["female", "male", "total", "unknown"]
 
 
 @dataclass(frozen=True)
@@ -92,48 +91,6 @@ class Places:
         return grid.reshape(self.shape)
 
 
-def census_times(column: pd.Series, dayfirst: bool | None = None) -> tuple[Ints, list[Time]]:
-    """Return each row's code and each code's time."""
-    codes, times = _times(column, dayfirst)
-    if len({isinstance(time, pd.Timestamp) for time in times}) > 1:
-        raise NetmigError(
-            f"The times mix years and dates ({some(times)}). "
-            + Message(
-                "Choose censuses of one kind, in a reader with {times=}, or map them with "
-                "{prepare(time_labels=)}."
-            )
-        )
-    return codes, times
-
-
-def _times(column: pd.Series, dayfirst: bool | None) -> tuple[Ints, list[Time]]:
-    codes, labels = raw_codes(column)
-    _refuse_blanks(column, codes, [is_blank(label) for label in labels])
-    times = parse_times(list(labels), dayfirst=dayfirst)
-    check_years(list(labels), times)
-    return codes, times
-
-
-def at_times(
-    frame: pd.DataFrame, wanted: Sequence[Time], dayfirst: bool | None, argument: str = "periods"
-) -> pd.DataFrame:
-    """Keep the rows of some censuses."""
-    codes, times = _times(frame["time"], dayfirst)
-    absent = [one for one in wanted if not any(same_time(one, time) for time in times)]
-    if absent:
-        raise refusal(
-            "There is no census at",
-            pd.DataFrame({"time": pd.Series(absent, dtype=object)}),
-            Message(
-                "Choose among {times} with {argument}.",
-                argument=Argument(argument),
-                times=", ".join(map(str, sorted(set(times), key=decimal_year))),
-            ),
-        )
-    kept = np.array([any(same_time(one, time) for one in wanted) for time in times])
-    return frame if kept.all() else frame[kept[codes]]
-
-
 def lay_out(
     frame: pd.DataFrame,
     by: Sequence[str],
@@ -165,30 +122,6 @@ def lay_out(
     unit *= len(sexes) * len(census_ages)
     unit += census_age
     return Places(units, sexes, census_ages, unit, listed)
-
-
-def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.ndarray) -> None:
-    if np.any(blank):
-        raise refusal(
-            f"{column.name} is empty in some rows",
-            pd.DataFrame({"row": column.index[np.asarray(blank)[codes]].to_list()}),
-            "Fill it in, or remove those rows.",
-        )
-
-
-def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFrame, Ints]:
-    """Each row's unit, the units' keys, and the regions in the frame's order."""
-    coded = {}
-    for name in names:
-        codes, labels = raw_codes(frame[name])
-        place, labels = sorted_labels(labels)
-        _refuse_blanks(frame[name], codes, place < 0)
-        coded[name] = recode(codes, place).astype(np.int64, copy=False), labels
-    listed = pd.unique(coded["region"][0]) if "region" in coded else np.arange(0)
-    groups = combine([(codes, len(labels)) for codes, labels in coded.values()], len(frame))
-    first = first_rows(groups)
-    units = {name: label_array(codes[first], labels) for name, (codes, labels) in coded.items()}
-    return groups[0], pd.DataFrame(units, index=pd.RangeIndex(groups[1])), listed
 
 
 def _census_ages(
@@ -247,3 +180,69 @@ def _empty_tops(shape: tuple[int, ...], pair: Ints, values: Floats, labels: list
     age = np.array([found.lower if found else np.nan for found in readings])
     oldest = np.where(filled & ~np.isnan(age), age, -1).max(axis=1, keepdims=True)
     return (age > oldest) & (oldest >= 0)
+
+
+def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFrame, Ints]:
+    """Each row's unit, the units' keys, and the regions in the frame's order."""
+    coded = {}
+    for name in names:
+        codes, labels = raw_codes(frame[name])
+        place, labels = sorted_labels(labels)
+        _refuse_blanks(frame[name], codes, place < 0)
+        coded[name] = recode(codes, place).astype(np.int64, copy=False), labels
+    listed = pd.unique(coded["region"][0]) if "region" in coded else np.arange(0)
+    groups = combine([(codes, len(labels)) for codes, labels in coded.values()], len(frame))
+    first = first_rows(groups)
+    units = {name: label_array(codes[first], labels) for name, (codes, labels) in coded.items()}
+    return groups[0], pd.DataFrame(units, index=pd.RangeIndex(groups[1])), listed
+
+
+def census_times(column: pd.Series, dayfirst: bool | None = None) -> tuple[Ints, list[Time]]:
+    """Return each row's code and each code's time."""
+    codes, times = _times(column, dayfirst)
+    if len({isinstance(time, pd.Timestamp) for time in times}) > 1:
+        raise NetmigError(
+            f"The times mix years and dates ({some(times)}). "
+            + Message(
+                "Choose censuses of one kind, in a reader with {times=}, or map them with "
+                "{prepare(time_labels=)}."
+            )
+        )
+    return codes, times
+
+
+def _times(column: pd.Series, dayfirst: bool | None) -> tuple[Ints, list[Time]]:
+    codes, labels = raw_codes(column)
+    _refuse_blanks(column, codes, [is_blank(label) for label in labels])
+    times = parse_times(list(labels), dayfirst=dayfirst)
+    check_years(list(labels), times)
+    return codes, times
+
+
+def at_times(
+    frame: pd.DataFrame, wanted: Sequence[Time], dayfirst: bool | None, argument: str = "periods"
+) -> pd.DataFrame:
+    """Keep the rows of some censuses."""
+    codes, times = _times(frame["time"], dayfirst)
+    absent = [one for one in wanted if not any(same_time(one, time) for time in times)]
+    if absent:
+        raise refusal(
+            "There is no census at",
+            pd.DataFrame({"time": pd.Series(absent, dtype=object)}),
+            Message(
+                "Choose among {times} with {argument}.",
+                argument=Argument(argument),
+                times=", ".join(map(str, sorted(set(times), key=decimal_year))),
+            ),
+        )
+    kept = np.array([any(same_time(one, time) for one in wanted) for time in times])
+    return frame if kept.all() else frame[kept[codes]]
+
+
+def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.ndarray) -> None:
+    if np.any(blank):
+        raise refusal(
+            f"{column.name} is empty in some rows",
+            pd.DataFrame({"row": column.index[np.asarray(blank)[codes]].to_list()}),
+            "Fill it in, or remove those rows.",
+        )

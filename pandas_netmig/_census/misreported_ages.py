@@ -40,6 +40,9 @@ _NEEDS = {
 }
 
 
+_COLUMNS = ["age", "reported_age", "share"]
+
+
 def age_quality(frame: pd.DataFrame, *, national: bool = False, by: Names = None) -> pd.DataFrame:
     """Measure age heaping and misstatement, for each region and census.
 
@@ -118,9 +121,6 @@ def _groups(census: Census, lower: int, upper: int, width: int) -> Floats:
     return counts
 
 
-_COLUMNS = ["age", "reported_age", "share"]
-
-
 def misstate_ages(
     frame: pd.DataFrame, transfers: pd.DataFrame, *, by: Names = None
 ) -> pd.DataFrame:
@@ -172,29 +172,6 @@ def correct_ages(frame: pd.DataFrame, transfers: pd.DataFrame, *, by: Names = No
     return _transformed(aged_panel(frame, by, "correct_ages"), transfers, inverse=True)
 
 
-def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    check_frame("transfers", transfers)
-    table = name_columns(transfers, ["region", "sex", "age", "time"])
-    if not has_columns(table, *_COLUMNS):
-        raise NetmigError(f"transfers needs the columns {_COLUMNS}, and has {some(table.columns)}.")
-    keys = [name for name in dict.fromkeys([*panel.by, "region", "sex", "time"]) if name in table]
-    table = clean_keys(table[[*keys, *_COLUMNS]].reset_index(drop=True), "transfers")
-    table["share"] = parse_numbers(table["share"])
-    wrong = ~table["share"].between(0, 1)
-    if wrong.any():
-        raise refusal("A share must lie between 0 and 1", table[wrong], "For 5%, write 0.05.")
-    names = [name for name in keys if name != "time" and name in table.columns]
-    unmatched = np.ones(len(table), dtype=bool)
-    if has_columns(panel.keys, *names):
-        unmatched = match_rows(table, panel.keys, names) < 0
-    if "time" in keys:
-        times = parse_times(list(table["time"]))
-        unmatched |= [not any(same_time(t, one.time) for one in panel.censuses) for t in times]
-    if unmatched.any():
-        raise refusal("These transfers match no rows", table[unmatched], "Correct or remove them.")
-    return table
-
-
 def _transformed(panel: Panel, transfers: pd.DataFrame, *, inverse: bool) -> pd.DataFrame:
     table, panel = _read(transfers, panel), without_errors(panel, "Counts moved between ages")
     names = [name for name in panel.keys.columns if name in table.columns]
@@ -221,12 +198,43 @@ def _transformed(panel: Panel, transfers: pd.DataFrame, *, inverse: bool) -> pd.
     return panel_to_frame(replace(panel, censuses=tuple(censuses)))
 
 
-def _moved(counts: Floats, matrices: Floats, at: Ints) -> Floats:
-    moved = np.zeros_like(counts)
-    for age in range(counts.shape[1]):
-        shares = matrices[at, age]
-        moved += np.where(shares == 0, 0, counts[:, [age]] * shares)
-    return moved
+def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    check_frame("transfers", transfers)
+    table = name_columns(transfers, ["region", "sex", "age", "time"])
+    if not has_columns(table, *_COLUMNS):
+        raise NetmigError(f"transfers needs the columns {_COLUMNS}, and has {some(table.columns)}.")
+    keys = [name for name in dict.fromkeys([*panel.by, "region", "sex", "time"]) if name in table]
+    table = clean_keys(table[[*keys, *_COLUMNS]].reset_index(drop=True), "transfers")
+    table["share"] = parse_numbers(table["share"])
+    wrong = ~table["share"].between(0, 1)
+    if wrong.any():
+        raise refusal("A share must lie between 0 and 1", table[wrong], "For 5%, write 0.05.")
+    names = [name for name in keys if name != "time" and name in table.columns]
+    unmatched = np.ones(len(table), dtype=bool)
+    if has_columns(panel.keys, *names):
+        unmatched = match_rows(table, panel.keys, names) < 0
+    if "time" in keys:
+        times = parse_times(list(table["time"]))
+        unmatched |= [not any(same_time(t, one.time) for one in panel.censuses) for t in times]
+    if unmatched.any():
+        raise refusal("These transfers match no rows", table[unmatched], "Correct or remove them.")
+    return table
+
+
+def _matrices(table: pd.DataFrame, patterns: Coded, census: Census) -> Floats:
+    """For each pattern, the share of each true age (row) at each reported age (column)."""
+    size = len(census.edges) - 1
+    cells = patterns[0], _group_of(table["age"], census), _group_of(table["reported_age"], census)
+    repeated = pd.DataFrame(np.column_stack(cells)).duplicated(keep=False).to_numpy()
+    if repeated.any():
+        raise refusal("transfers has several rows for", table[repeated], "Keep one of each.")
+    matrices = np.zeros((patterns[1] + 1, size, size))
+    matrices[cells] = table["share"].to_numpy()
+    staying = 1 - matrices.sum(axis=2)
+    excess = staying[cells[:2]] < -NEARLY_ZERO
+    if excess.any():
+        raise refusal("The shares of one age add up to more than 1", table[excess], "Lower them.")
+    return matrices + np.maximum(staying, 0)[:, :, None] * np.eye(size)
 
 
 def _group_of(labels: pd.Series, census: Census) -> Ints:
@@ -248,22 +256,6 @@ def _group_of(labels: pd.Series, census: Census) -> Ints:
     return np.array(groups, dtype=int)[codes]
 
 
-def _matrices(table: pd.DataFrame, patterns: Coded, census: Census) -> Floats:
-    """For each pattern, the share of each true age (row) at each reported age (column)."""
-    size = len(census.edges) - 1
-    cells = patterns[0], _group_of(table["age"], census), _group_of(table["reported_age"], census)
-    repeated = pd.DataFrame(np.column_stack(cells)).duplicated(keep=False).to_numpy()
-    if repeated.any():
-        raise refusal("transfers has several rows for", table[repeated], "Keep one of each.")
-    matrices = np.zeros((patterns[1] + 1, size, size))
-    matrices[cells] = table["share"].to_numpy()
-    staying = 1 - matrices.sum(axis=2)
-    excess = staying[cells[:2]] < -NEARLY_ZERO
-    if excess.any():
-        raise refusal("The shares of one age add up to more than 1", table[excess], "Lower them.")
-    return matrices + np.maximum(staying, 0)[:, :, None] * np.eye(size)
-
-
 def _inverted(matrices: Floats, census: Census) -> Floats:
     # Below this, the inverse would magnify a count's last digits into whole people.
     if (np.linalg.svd(matrices, compute_uv=False)[:, -1] < 1e-8).any():
@@ -275,3 +267,11 @@ def _inverted(matrices: Floats, census: Census) -> Floats:
     inverse = np.linalg.inv(matrices)
     # Exact zeros keep a missing count from spreading to ages that it has no part in.
     return np.where(np.abs(inverse) < 1e-14, 0, inverse)
+
+
+def _moved(counts: Floats, matrices: Floats, at: Ints) -> Floats:
+    moved = np.zeros_like(counts)
+    for age in range(counts.shape[1]):
+        shares = matrices[at, age]
+        moved += np.where(shares == 0, 0, counts[:, [age]] * shares)
+    return moved

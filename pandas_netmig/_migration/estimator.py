@@ -34,6 +34,12 @@ from pandas_netmig._types import Bools, Floats
 Variances = Callable[[pd.DataFrame], dict[str, Floats]]
 
 
+ROUNDING_TOLERANCE = 2.0
+"""People: the most by which an estimate and its counts disagree once all are rounded."""
+EXACT_DECIMALS = 4
+"""Ratios to this many places, as the manual prints them, are exact enough to work from."""
+
+
 class Exposure(NamedTuple):
     """The people on whose counts and survival an estimate rests."""
 
@@ -146,12 +152,6 @@ def with_estimate(
     label = label_column(method, len(frame))
     columns = {"method": label, "expected": expected, "net_migration": net, **further}
     return derive(frame, columns, stale=stages_from(Stage.ESTIMATE))
-
-
-ROUNDING_TOLERANCE = 2.0
-"""People: the most by which an estimate and its counts disagree once all are rounded."""
-EXACT_DECIMALS = 4
-"""Ratios to this many places, as the manual prints them, are exact enough to work from."""
 
 
 def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = False) -> pd.DataFrame:
