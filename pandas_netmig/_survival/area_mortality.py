@@ -40,6 +40,23 @@ LEAST_HAZARD = 0.25
 """A factor may cut a fitted table's death rates to a quarter, so that survival is never certain."""
 
 
+SPREAD = "netmig_spread"
+OLDEST_FROM = 75
+"""The age at the second census from which deaths far outnumber moves."""
+FEWEST_AREAS = 5
+"""Fewer have no usual area to be judged against."""
+
+declare(
+    Column(
+        SPREAD,
+        Stage.COHORTS,
+        AMOUNT,
+        "How unusual the area's mortality looks; 0 if not known",
+        carried=True,
+    )
+)
+
+
 def mortality_factors(frame: pd.DataFrame) -> Floats | None:
     """Each row's factor, as 1 where it has none; None if the ratios were not adjusted."""
     numeric = "mortality_factor" in frame.columns and frame["mortality_factor"].dtype.kind in "if"
@@ -86,23 +103,6 @@ def survival_or_ratio(frame: pd.DataFrame) -> Floats:
     return survival_probability(frame) if has_table else numbers(frame, "survival_ratio")
 
 
-SPREAD = "netmig_spread"
-OLDEST_FROM = 75
-"""The age at the second census from which deaths far outnumber moves."""
-FEWEST_AREAS = 5
-"""Fewer have no usual area to be judged against."""
-
-declare(
-    Column(
-        SPREAD,
-        Stage.COHORTS,
-        AMOUNT,
-        "How unusual the area's mortality looks; 0 if not known",
-        carried=True,
-    )
-)
-
-
 class _AreaMortalityGaps(NamedTuple):
     """Each area's apparent excess of deaths, relative to those expected."""
 
@@ -121,6 +121,17 @@ class _NationalMortalityGaps(NamedTuple):
     median: Floats
     squares: Floats
     areas: Floats
+
+
+def spread_column(frame: pd.DataFrame, runs: Ints | None = None) -> Floats:
+    """The factor on each row's spread. ``runs`` is not used."""
+    gaps, area = _area_gaps(frame)
+    nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, _national_gaps)
+    if usual.nations is not gaps.nations:
+        nation = match_rows(gaps.nations, usual.nations, list(gaps.nations.columns))[nation]
+    own = formulas.gaps_from_median(gaps.gap, usual.median[nation])
+    factor = formulas.widening_among_areas(own, usual.squares[nation], usual.areas[nation])
+    return np.where((usual.areas[nation] >= FEWEST_AREAS) & (factor > 0), factor, 0)[area]
 
 
 def _area_gaps(frame: pd.DataFrame) -> tuple[_AreaMortalityGaps, Ints]:
@@ -164,14 +175,3 @@ def _merged(parts: Sequence[_AreaMortalityGaps]) -> tuple[pd.DataFrame, Ints, Fl
     nation = [one.nation[one.own] + at for one, at in zip(parts, offsets, strict=True)]
     gaps = np.concatenate([one.gap[one.own] for one in parts])
     return keys.iloc[first_rows(nations)], nations[0][np.concatenate(nation)], gaps
-
-
-def spread_column(frame: pd.DataFrame, runs: Ints | None = None) -> Floats:
-    """The factor on each row's spread. ``runs`` is not used."""
-    gaps, area = _area_gaps(frame)
-    nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, _national_gaps)
-    if usual.nations is not gaps.nations:
-        nation = match_rows(gaps.nations, usual.nations, list(gaps.nations.columns))[nation]
-    own = formulas.gaps_from_median(gaps.gap, usual.median[nation])
-    factor = formulas.widening_among_areas(own, usual.squares[nation], usual.areas[nation])
-    return np.where((usual.areas[nation] >= FEWEST_AREAS) & (factor > 0), factor, 0)[area]

@@ -58,64 +58,6 @@ LAG_FROM = (60, 75)
 """The life expectancies over which it sets in. Below them West was fitted to real tables."""
 
 
-def fitted_ratios(period: Period, keys: pd.DataFrame, start: Floats, end: Floats) -> Floats:
-    """Ratios from the West model table that gives each nation's older survivors.
-
-    Immigration hides younger adults' deaths, so theirs are raised by a lag. A nation whose
-    ratios could be a life table's keeps them, since no model fits every age pattern.
-    """
-    west, raised = np.empty((2, *start.shape))
-    age = np.array(period.bounds)[:, 0] - period.years
-    for sex, rows in rows_by_sex(keys):
-        ratios = _west_ratios(sex, period)
-        e0 = _life_expectancy(ratios, period, start[rows], end[rows])[:, None]
-        lag = LAGS[sex] * np.interp(age, *LAG_BY_AGE) * np.interp(e0, LAG_FROM, [0, 1])
-        west[rows], raised[rows] = (_at_levels(ratios, e0 - years) for years in (0 * lag, lag))
-    observed = divide(end, start)
-    own = _is_life_table(observed, west, period)[:, None] & ~np.isnan(observed)
-    return np.where(own, observed, raised)
-
-
-def _west_ratios(sex: str | None, period: Period) -> Floats:
-    """Levels by cohorts, with survival rising."""
-    lower, upper = np.array(period.bounds).T
-    aged = np.where(np.arange(len(lower)) < period.births, np.nan, period.years)
-    tables = family_tables(WEST, sex).at_expectancies(LEVELS)
-    return np.nan_to_num(table_ratios(tables.extended, lower, upper, aged))
-
-
-def _life_expectancy(ratios: Floats, period: Period, start: Floats, end: Floats) -> Floats:
-    """The life expectancy of the West table that gives each nation's older survivors."""
-    lower, upper = np.array(period.bounds).T
-    old = (lower - period.years >= MOBILE_AGES[1]) | np.isinf(upper)
-    expected, survivors = start[:, old] @ ratios[:, old].T, end[:, old].sum(axis=1)
-    level = np.clip((expected < survivors[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
-    fewer, more = (expected[np.arange(len(level)), level + i] for i in (0, 1))
-    part = np.clip(divide(survivors - fewer, more - fewer, empty=0), 0, 1)
-    e0 = LEVELS[level] + part * np.diff(LEVELS)[level]
-    return np.where(expected[:, -1] == 0, UNKNOWN_LEVEL, e0)
-
-
-def _at_levels(ratios: Floats, e0: Floats) -> Floats:
-    """Nations by cohorts, each at its own life expectancy."""
-    place = np.interp(e0, LEVELS, np.arange(len(LEVELS)))
-    cohorts = np.arange(ratios.shape[1])
-    below, above = (ratios[bound(place).astype(int), cohorts] for bound in (np.floor, np.ceil))
-    return below + place % 1 * (above - below)
-
-
-def _is_life_table(observed: Floats, fitted: Floats, period: Period) -> Bools:
-    """Mark the nations whose ratios show no trace of migration or miscounting."""
-    age = np.array(period.bounds)[:, 0] - period.years
-    hazard, usual = (-np.log(np.maximum(one, NEARLY_ZERO)) for one in (observed, fitted))
-    mobile = (age >= MOBILE_AGES[0]) & (age < MOBILE_AGES[1])
-    odd = (hazard < usual * HAZARDS[0]) | (hazard > usual * HAZARDS[1])
-    odd |= (observed >= 1) | (observed == 0)
-    odd |= mobile & (observed < fitted - SHORTFALL_A_YEAR * period.years)
-    falling = np.diff(hazard[:, age >= RISING_FROM], axis=1) < 0
-    return np.asarray(~odd.any(axis=1) & ~falling.any(axis=1))
-
-
 _SUMS = ["start", "end", "squares", "counted", "areas"]
 
 
@@ -152,46 +94,6 @@ class Nation:
             cause = Message("{reference=} has no counts for")
             raise refusal(cause, cases, "Add them, spelled as in the data.")
         return position
-
-
-def sum_areas(keys: pd.DataFrame, start: Floats, end: Floats, names: Sequence[str]) -> Nation:
-    """Sum two counts over everything but the named keys."""
-    unknown, counted = np.isnan(start + end), np.fmax(end, 0)
-    start, end = start.copy(), end.copy()
-    start[unknown] = end[unknown] = 0
-    return Nation(keys, start, end, start**2, counted, np.ones(len(end))).sum_to(names)
-
-
-def national_sums(cohorts: Cohorts, names: Sequence[str], series: Bools | None = None) -> Nation:
-    """Sum a period's cohorts, or those of some series, over everything but the named keys."""
-    end = cohorts.end if cohorts.international is None else cohorts.end - cohorts.international
-    if series is not None and not series.all():
-        return sum_areas(cohorts.keys[series], cohorts.start[series], end[series], names)
-    return sum_areas(cohorts.keys, cohorts.start, end, names)
-
-
-def merge_nations(parts: list[list[Nation]]) -> list[Nation]:
-    """Add up the sums of several sets of areas, period by period."""
-    return parts[0] if len(parts) == 1 else [_merged(one) for one in zip(*parts, strict=True)]
-
-
-def _merged(parts: Sequence[Nation]) -> Nation:
-    keys = pd.concat([part.keys for part in parts], ignore_index=True)
-    sums = (np.concatenate([getattr(part, name) for part in parts]) for name in _SUMS)
-    return Nation(keys, *sums).sum_to(list(keys.columns))
-
-
-def require_several_areas(nation: Nation) -> None:
-    """Refuse a nation of one area."""
-    alone = nation.areas < 2
-    if alone.any():
-        raise refusal(
-            "Census ratios of a single region would give zero net migration by construction",
-            nation.keys[alone],
-            Message(
-                "Pass the national population as {reference=}, or a life table as {life_table=}."
-            ),
-        )
 
 
 def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, Floats]:
@@ -233,6 +135,46 @@ def share_columns(own: Nation, nation: Nation) -> dict[str, Floats]:
         divide(own.squares, start * own.start, empty=0),
     )
     return {"national_start": start, "concentration": concentration}
+
+
+def national_sums(cohorts: Cohorts, names: Sequence[str], series: Bools | None = None) -> Nation:
+    """Sum a period's cohorts, or those of some series, over everything but the named keys."""
+    end = cohorts.end if cohorts.international is None else cohorts.end - cohorts.international
+    if series is not None and not series.all():
+        return sum_areas(cohorts.keys[series], cohorts.start[series], end[series], names)
+    return sum_areas(cohorts.keys, cohorts.start, end, names)
+
+
+def sum_areas(keys: pd.DataFrame, start: Floats, end: Floats, names: Sequence[str]) -> Nation:
+    """Sum two counts over everything but the named keys."""
+    unknown, counted = np.isnan(start + end), np.fmax(end, 0)
+    start, end = start.copy(), end.copy()
+    start[unknown] = end[unknown] = 0
+    return Nation(keys, start, end, start**2, counted, np.ones(len(end))).sum_to(names)
+
+
+def merge_nations(parts: list[list[Nation]]) -> list[Nation]:
+    """Add up the sums of several sets of areas, period by period."""
+    return parts[0] if len(parts) == 1 else [_merged(one) for one in zip(*parts, strict=True)]
+
+
+def _merged(parts: Sequence[Nation]) -> Nation:
+    keys = pd.concat([part.keys for part in parts], ignore_index=True)
+    sums = (np.concatenate([getattr(part, name) for part in parts]) for name in _SUMS)
+    return Nation(keys, *sums).sum_to(list(keys.columns))
+
+
+def require_several_areas(nation: Nation) -> None:
+    """Refuse a nation of one area."""
+    alone = nation.areas < 2
+    if alone.any():
+        raise refusal(
+            "Census ratios of a single region would give zero net migration by construction",
+            nation.keys[alone],
+            Message(
+                "Pass the national population as {reference=}, or a life table as {life_table=}."
+            ),
+        )
 
 
 def closed_nations(
@@ -322,3 +264,61 @@ def _migrants(
             "Check its units, and that its ages are those at the second census.",
         )
     return moved
+
+
+def fitted_ratios(period: Period, keys: pd.DataFrame, start: Floats, end: Floats) -> Floats:
+    """Ratios from the West model table that gives each nation's older survivors.
+
+    Immigration hides younger adults' deaths, so theirs are raised by a lag. A nation whose
+    ratios could be a life table's keeps them, since no model fits every age pattern.
+    """
+    west, raised = np.empty((2, *start.shape))
+    age = np.array(period.bounds)[:, 0] - period.years
+    for sex, rows in rows_by_sex(keys):
+        ratios = _west_ratios(sex, period)
+        e0 = _life_expectancy(ratios, period, start[rows], end[rows])[:, None]
+        lag = LAGS[sex] * np.interp(age, *LAG_BY_AGE) * np.interp(e0, LAG_FROM, [0, 1])
+        west[rows], raised[rows] = (_at_levels(ratios, e0 - years) for years in (0 * lag, lag))
+    observed = divide(end, start)
+    own = _is_life_table(observed, west, period)[:, None] & ~np.isnan(observed)
+    return np.where(own, observed, raised)
+
+
+def _west_ratios(sex: str | None, period: Period) -> Floats:
+    """Levels by cohorts, with survival rising."""
+    lower, upper = np.array(period.bounds).T
+    aged = np.where(np.arange(len(lower)) < period.births, np.nan, period.years)
+    tables = family_tables(WEST, sex).at_expectancies(LEVELS)
+    return np.nan_to_num(table_ratios(tables.extended, lower, upper, aged))
+
+
+def _life_expectancy(ratios: Floats, period: Period, start: Floats, end: Floats) -> Floats:
+    """The life expectancy of the West table that gives each nation's older survivors."""
+    lower, upper = np.array(period.bounds).T
+    old = (lower - period.years >= MOBILE_AGES[1]) | np.isinf(upper)
+    expected, survivors = start[:, old] @ ratios[:, old].T, end[:, old].sum(axis=1)
+    level = np.clip((expected < survivors[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
+    fewer, more = (expected[np.arange(len(level)), level + i] for i in (0, 1))
+    part = np.clip(divide(survivors - fewer, more - fewer, empty=0), 0, 1)
+    e0 = LEVELS[level] + part * np.diff(LEVELS)[level]
+    return np.where(expected[:, -1] == 0, UNKNOWN_LEVEL, e0)
+
+
+def _at_levels(ratios: Floats, e0: Floats) -> Floats:
+    """Nations by cohorts, each at its own life expectancy."""
+    place = np.interp(e0, LEVELS, np.arange(len(LEVELS)))
+    cohorts = np.arange(ratios.shape[1])
+    below, above = (ratios[bound(place).astype(int), cohorts] for bound in (np.floor, np.ceil))
+    return below + place % 1 * (above - below)
+
+
+def _is_life_table(observed: Floats, fitted: Floats, period: Period) -> Bools:
+    """Mark the nations whose ratios show no trace of migration or miscounting."""
+    age = np.array(period.bounds)[:, 0] - period.years
+    hazard, usual = (-np.log(np.maximum(one, NEARLY_ZERO)) for one in (observed, fitted))
+    mobile = (age >= MOBILE_AGES[0]) & (age < MOBILE_AGES[1])
+    odd = (hazard < usual * HAZARDS[0]) | (hazard > usual * HAZARDS[1])
+    odd |= (observed >= 1) | (observed == 0)
+    odd |= mobile & (observed < fitted - SHORTFALL_A_YEAR * period.years)
+    falling = np.diff(hazard[:, age >= RISING_FROM], axis=1) < 0
+    return np.asarray(~odd.any(axis=1) & ~falling.any(axis=1))

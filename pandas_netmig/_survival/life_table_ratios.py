@@ -29,6 +29,9 @@ from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables, tables_of_rows, years_lived
 from pandas_netmig._types import Bools, Floats, Ints
 
+MOST_CELLS = 250_000
+"""Larger sets of tables stay out of the record, since Parquet readers limit its size."""
+
 
 def stationary_counts(
     tables: LifeTables, lower: Floats, upper: Floats, years: Floats
@@ -150,10 +153,6 @@ def life_table_ratios(
         fix = "Birth cohorts need the table's radix: add its lx column."
     cases = keys_of(frame, lacking).drop(columns="region", errors="ignore").drop_duplicates()
     raise refusal(Argument(name) + " does not cover the ages of these cohorts", cases, fix)
-
-
-MOST_CELLS = 250_000
-"""Larger sets of tables stay out of the record, since Parquet readers limit its size."""
 
 
 def to_record(tables: LifeTables) -> dict[str, Any] | None:

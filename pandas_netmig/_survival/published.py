@@ -35,18 +35,6 @@ def published_edges(table: pd.DataFrame, keys: pd.DataFrame, times: tuple[Any, A
     return given.edges - (whole_years(*times) or round(elapsed(*times), 2))
 
 
-def _read(table: pd.DataFrame, keys: pd.DataFrame, times: Sequence[tuple[Any, Any]]) -> SideTable:
-    dates = pd.DataFrame(times, columns=PERIOD)
-    given = join_side_table(table, "survival_ratio", "ratios", dates, [*keys, *dates])
-    if given.age is None:
-        raise NetmigError("ratios= needs an age column, with the ages at the first census.")
-    if np.nanmax(given.values) > HIGHEST_RATIO:
-        raise NetmigError(
-            f"ratios= goes up to {np.nanmax(given.values):g}. Give shares, such as 0.97."
-        )
-    return given
-
-
 def published_columns(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[dict[str, Floats]]:
     """Each period's ratios, and chances of surviving for the intervals, which they may not be."""
     keys, times = blocks[0].keys, [(block.period.start, block.period.end) for block in blocks]
@@ -62,6 +50,18 @@ def published_columns(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[di
         counts = np.where(known, block.start, 0), np.where(known, survivors, 0)
         columns.append(found | {"life_table_ratio": fitted_ratios(block.period, keys, *counts)})
     return columns
+
+
+def _read(table: pd.DataFrame, keys: pd.DataFrame, times: Sequence[tuple[Any, Any]]) -> SideTable:
+    dates = pd.DataFrame(times, columns=PERIOD)
+    given = join_side_table(table, "survival_ratio", "ratios", dates, [*keys, *dates])
+    if given.age is None:
+        raise NetmigError("ratios= needs an age column, with the ages at the first census.")
+    if np.nanmax(given.values) > HIGHEST_RATIO:
+        raise NetmigError(
+            f"ratios= goes up to {np.nanmax(given.values):g}. Give shares, such as 0.97."
+        )
+    return given
 
 
 def _of_cohorts(given: SideTable, block: Cohorts) -> Floats:
