@@ -42,160 +42,6 @@ LOOSEST_EXPECTANCY = 3
 """A standard error of this many years leaves a life expectancy anywhere among most countries'."""
 
 
-def as_life_tables(
-    frame: pd.DataFrame, *, by: Sequence[str] = (), name: str | None = "life_table"
-) -> LifeTables:
-    """Read and check a frame of life tables. ``name`` is the argument that it came in, if any."""
-    called: Text = UNNAMED if name is None else Argument(name)
-    return completed(read_matrices(frame, by, called), called)
-
-
-def completed(given: Matrices, name: Text) -> LifeTables:
-    """Derive ``lx`` and ``Lx``. Where they are given, they are used as they are."""
-    closed = given.edges[np.isfinite(given.edges)]
-    count, columns = len(closed) - 1, dict(given.columns)
-    if count < 1:
-        raise NetmigError(name + " has a single open age group. Give it at least two groups.")
-    if {"deaths", "exposure"} <= set(columns) and not {"Lx", "lx", "qx", "mx"} & set(columns):
-        empty = (columns["exposure"] == 0) | np.isnan(columns["exposure"])
-        cause = name + " has no exposure at"
-        _refuse(given, empty, cause, "Merge these ages with their neighbours.")
-        columns["mx"] = columns["deaths"] / columns["exposure"]
-    if "Tx" in columns:
-        columns["Lx"] = columns.get("Lx", -np.diff(columns["Tx"], axis=1, append=0)).copy()
-        columns["Lx"][:, count:] = columns["Tx"][:, count:]
-    source = next((one for one in ("lx", "qx", "mx", "Lx") if one in columns), None)
-    if source is None:
-        raise NetmigError(name + " needs any of Lx, lx, qx and mx, or deaths with exposure.")
-    for column in {source, "Lx"} & set(columns):
-        empty = np.isnan(columns[column][:, : count if column in ("qx", "mx") else None])
-        _refuse(given, empty, name + f" has no {column} for", "Fill it in.")
-    lx, knows_radix = _survivors(given, columns, source, closed, name)
-    if "Lx" in columns:
-        lived = columns["Lx"]
-    else:
-        rates = columns["mx"][:, :count] if source == "mx" else None
-        lived = formulas.years_from_survivors(lx, closed, rates)
-    _check_shape(given, lx, lived[:, :count] / np.diff(closed), name)
-    if lived.shape[1] < len(given.edges) - 1:
-        rest = lx[:, -1] * _open_expectancy(given.keys, columns, lx, lived, closed, name)
-        lived = np.column_stack([lived, rest])
-    lx = np.pad(lx, ((0, 0), (0, len(given.edges) - len(closed))))
-    radix, deaths = lx[:, :1], columns.get("deaths")
-    tables = LifeTables(given.keys, given.edges, lx / radix, lived / radix, deaths, knows_radix)
-    if "mx" in columns and "mx" not in given.columns:
-        _warn_of_few_deaths(tables, name)
-    return tables
-
-
-def _warn_of_few_deaths(tables: LifeTables, name: Text) -> None:
-    """Judge a table made from deaths and exposure by its life expectancy, with Chiang's error."""
-    assert tables.deaths is not None
-    deaths = np.where(tables.deaths == 0, HALF_A_DEATH, tables.deaths)
-    expectancy, widths = tables.Lx.sum(axis=1), np.diff(tables.edges)
-    surviving = divide(tables.lx[:, 1:], tables.lx[:, :-1], empty=0)
-    variances = divide((1 - surviving) ** 2, surviving * deaths, empty=0)
-    variances = np.where(np.isinf(widths), 1 / deaths, variances)
-    slopes = person_year_slopes(tables.lx, tables.Lx, widths)
-    se = expectancy * np.sqrt((slopes**2 * variances).sum(axis=1))
-    unsound = (se > LOOSEST_EXPECTANCY) | (expectancy > LONGEST_LIFE)
-    if unsound.any():
-        worst = np.flatnonzero(unsound)[expectancy[unsound].argmax()]
-        cases = tables.keys[unsound]
-        warn(
-            "few_deaths",
-            name + f" rests on too few deaths to be trusted{for_keys(cases)}: a life "
-            f"expectancy comes out as {expectancy[worst]:.1f}, with a standard error of "
-            f"{se[worst]:.1f}. Pool more years or areas, or use a larger area's table.",
-            rows=cases,
-        )
-
-
-def _refuse(given: Matrices, marked: Bools, cause: Text, fix: str) -> None:
-    if marked.any():
-        raise refusal(cause, given.cells(marked), fix)
-
-
-def _survivors(
-    given: Matrices, columns: dict[str, Floats], source: str, closed: Floats, name: Text
-) -> tuple[Floats, bool]:
-    """``lx`` at the boundaries of the closed groups, on the radix of any ``Lx``."""
-    count, values = len(closed) - 1, columns[source]
-    if source == "lx":
-        if values.shape[1] == count:
-            if "qx" in columns:
-                last = 1 - columns["qx"][:, -1]
-            else:  # The last group's death rate is half as high again as the one before.
-                last = divide(values[:, -1], values[:, max(count - 2, 0)], empty=0) ** 1.5
-            values = np.column_stack([values, values[:, -1] * np.clip(np.nan_to_num(last), 0, 1)])
-        return values, True
-    values = values[:, :count]
-    if source == "Lx":
-        mean = np.maximum(values[:, 0] / (closed[1] - closed[0]), 1e-300)
-        radix = 10 ** np.ceil(np.log10(mean) - 1e-12)
-        # A first group keeps most of its births, so the next power of ten is the radix.
-        known = bool((mean >= 0.85 * radix).all())
-        return formulas.survivors_from_years(values, closed, radix if known else mean), known
-    # No death rate is this high, unless it is per 1,000.
-    limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
-    cause = name + f" has {source} that is too high to be right at"
-    _refuse(given, values > limit, cause, "If it is per 1,000, divide it by 1,000.")
-    qx = values if source == "qx" else formulas.dying_from_rates(values, closed)
-    lx = formulas.survivors_from_dying(qx)
-    if "Lx" in columns:
-        radix = divide(columns["Lx"][:, 0], formulas.years_from_survivors(lx, closed)[:, 0])
-        round_radix = 10 ** np.round(np.log10(np.maximum(radix, 1e-300)))
-        lx = lx * np.where(np.abs(radix / round_radix - 1) < FIT, round_radix, radix)[:, None]
-    return lx, True
-
-
-def _open_expectancy(
-    keys: pd.DataFrame,
-    columns: dict[str, Floats],
-    lx: Floats,
-    lived: Floats,
-    closed: Floats,
-    name: Text,
-) -> Floats:
-    expectancy = np.full(len(lx), np.nan)
-    if "mx" in columns:
-        expectancy = divide(1, columns["mx"][:, -1])
-    elif "ex" in columns:
-        expectancy = columns["ex"][:, -1]
-    # With under one in ten thousand left, the guess changes no ratio enough to mention.
-    guessed = np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])
-    if guessed.any():
-        cases = keys[guessed]
-        warn(
-            "open_age_extrapolated",
-            name + f" does not say how long people live past {closed[-1]:g}"
-            f"{for_keys(cases)}, so that is extrapolated with Gompertz's law. To avoid it, "
-            "give Lx, mx or ex for the open group.",
-            rows=cases,
-        )
-    last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
-    extrapolated = formulas.open_expectancy(last_rate, closed[-1] - closed[-2])
-    return np.where(np.isnan(expectancy), extrapolated, expectancy)
-
-
-def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: Text) -> None:
-    """Survivors may not rise, beyond rounding, and ``Lx`` must be on the radix of ``lx``."""
-    _refuse(given, ~(lx[:, :1] > 0), name + " has nobody alive at", "Give it a radix above zero.")
-    # Two people in a printed table of 100,000.
-    slack = 2e-5 * lx[:, :1]
-    rising = np.pad(np.diff(mean, axis=1) > slack, ((0, 0), (1, 0)))
-    if "lx" in given.columns:
-        rising = np.pad(rising, ((0, 0), (0, 1)))
-        rising[:, 1:] |= np.diff(lx, axis=1) > 0
-    fix = "Check these values, the age labels, and which of lx and Lx it is."
-    _refuse(given, rising, name + " rises with age, where survivors can only fall, at", fix)
-    outside = (mean > (1 + FIT) * lx[:, :-1] + slack) | (mean < (1 - FIT) * lx[:, 1:] - slack)
-    cause = Message(
-        "In {table}, Lx does not fit lx and the width of the age group at", table=in_sentence(name)
-    )
-    _refuse(given, outside, cause, "Put both on one radix, or keep only one of them.")
-
-
 def life_table(
     frame: pd.DataFrame, *, by: Names = None, years: float = 1, single_ages: bool = False
 ) -> pd.DataFrame:
@@ -257,3 +103,157 @@ def life_table(
     if single_ages:
         tables = tables.regrouped(single_edges(tables.edges))
     return tables.to_frame()
+
+
+def as_life_tables(
+    frame: pd.DataFrame, *, by: Sequence[str] = (), name: str | None = "life_table"
+) -> LifeTables:
+    """Read and check a frame of life tables. ``name`` is the argument that it came in, if any."""
+    called: Text = UNNAMED if name is None else Argument(name)
+    return completed(read_matrices(frame, by, called), called)
+
+
+def completed(given: Matrices, name: Text) -> LifeTables:
+    """Derive ``lx`` and ``Lx``. Where they are given, they are used as they are."""
+    closed = given.edges[np.isfinite(given.edges)]
+    count, columns = len(closed) - 1, dict(given.columns)
+    if count < 1:
+        raise NetmigError(name + " has a single open age group. Give it at least two groups.")
+    if {"deaths", "exposure"} <= set(columns) and not {"Lx", "lx", "qx", "mx"} & set(columns):
+        empty = (columns["exposure"] == 0) | np.isnan(columns["exposure"])
+        cause = name + " has no exposure at"
+        _refuse(given, empty, cause, "Merge these ages with their neighbours.")
+        columns["mx"] = columns["deaths"] / columns["exposure"]
+    if "Tx" in columns:
+        columns["Lx"] = columns.get("Lx", -np.diff(columns["Tx"], axis=1, append=0)).copy()
+        columns["Lx"][:, count:] = columns["Tx"][:, count:]
+    source = next((one for one in ("lx", "qx", "mx", "Lx") if one in columns), None)
+    if source is None:
+        raise NetmigError(name + " needs any of Lx, lx, qx and mx, or deaths with exposure.")
+    for column in {source, "Lx"} & set(columns):
+        empty = np.isnan(columns[column][:, : count if column in ("qx", "mx") else None])
+        _refuse(given, empty, name + f" has no {column} for", "Fill it in.")
+    lx, knows_radix = _survivors(given, columns, source, closed, name)
+    if "Lx" in columns:
+        lived = columns["Lx"]
+    else:
+        rates = columns["mx"][:, :count] if source == "mx" else None
+        lived = formulas.years_from_survivors(lx, closed, rates)
+    _check_shape(given, lx, lived[:, :count] / np.diff(closed), name)
+    if lived.shape[1] < len(given.edges) - 1:
+        rest = lx[:, -1] * _open_expectancy(given.keys, columns, lx, lived, closed, name)
+        lived = np.column_stack([lived, rest])
+    lx = np.pad(lx, ((0, 0), (0, len(given.edges) - len(closed))))
+    radix, deaths = lx[:, :1], columns.get("deaths")
+    tables = LifeTables(given.keys, given.edges, lx / radix, lived / radix, deaths, knows_radix)
+    if "mx" in columns and "mx" not in given.columns:
+        _warn_of_few_deaths(tables, name)
+    return tables
+
+
+def _survivors(
+    given: Matrices, columns: dict[str, Floats], source: str, closed: Floats, name: Text
+) -> tuple[Floats, bool]:
+    """``lx`` at the boundaries of the closed groups, on the radix of any ``Lx``."""
+    count, values = len(closed) - 1, columns[source]
+    if source == "lx":
+        if values.shape[1] == count:
+            if "qx" in columns:
+                last = 1 - columns["qx"][:, -1]
+            else:  # The last group's death rate is half as high again as the one before.
+                last = divide(values[:, -1], values[:, max(count - 2, 0)], empty=0) ** 1.5
+            values = np.column_stack([values, values[:, -1] * np.clip(np.nan_to_num(last), 0, 1)])
+        return values, True
+    values = values[:, :count]
+    if source == "Lx":
+        mean = np.maximum(values[:, 0] / (closed[1] - closed[0]), 1e-300)
+        radix = 10 ** np.ceil(np.log10(mean) - 1e-12)
+        # A first group keeps most of its births, so the next power of ten is the radix.
+        known = bool((mean >= 0.85 * radix).all())
+        return formulas.survivors_from_years(values, closed, radix if known else mean), known
+    # No death rate is this high, unless it is per 1,000.
+    limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
+    cause = name + f" has {source} that is too high to be right at"
+    _refuse(given, values > limit, cause, "If it is per 1,000, divide it by 1,000.")
+    qx = values if source == "qx" else formulas.dying_from_rates(values, closed)
+    lx = formulas.survivors_from_dying(qx)
+    if "Lx" in columns:
+        radix = divide(columns["Lx"][:, 0], formulas.years_from_survivors(lx, closed)[:, 0])
+        round_radix = 10 ** np.round(np.log10(np.maximum(radix, 1e-300)))
+        lx = lx * np.where(np.abs(radix / round_radix - 1) < FIT, round_radix, radix)[:, None]
+    return lx, True
+
+
+def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: Text) -> None:
+    """Survivors may not rise, beyond rounding, and ``Lx`` must be on the radix of ``lx``."""
+    _refuse(given, ~(lx[:, :1] > 0), name + " has nobody alive at", "Give it a radix above zero.")
+    # Two people in a printed table of 100,000.
+    slack = 2e-5 * lx[:, :1]
+    rising = np.pad(np.diff(mean, axis=1) > slack, ((0, 0), (1, 0)))
+    if "lx" in given.columns:
+        rising = np.pad(rising, ((0, 0), (0, 1)))
+        rising[:, 1:] |= np.diff(lx, axis=1) > 0
+    fix = "Check these values, the age labels, and which of lx and Lx it is."
+    _refuse(given, rising, name + " rises with age, where survivors can only fall, at", fix)
+    outside = (mean > (1 + FIT) * lx[:, :-1] + slack) | (mean < (1 - FIT) * lx[:, 1:] - slack)
+    cause = Message(
+        "In {table}, Lx does not fit lx and the width of the age group at", table=in_sentence(name)
+    )
+    _refuse(given, outside, cause, "Put both on one radix, or keep only one of them.")
+
+
+def _open_expectancy(
+    keys: pd.DataFrame,
+    columns: dict[str, Floats],
+    lx: Floats,
+    lived: Floats,
+    closed: Floats,
+    name: Text,
+) -> Floats:
+    expectancy = np.full(len(lx), np.nan)
+    if "mx" in columns:
+        expectancy = divide(1, columns["mx"][:, -1])
+    elif "ex" in columns:
+        expectancy = columns["ex"][:, -1]
+    # With under one in ten thousand left, the guess changes no ratio enough to mention.
+    guessed = np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])
+    if guessed.any():
+        cases = keys[guessed]
+        warn(
+            "open_age_extrapolated",
+            name + f" does not say how long people live past {closed[-1]:g}"
+            f"{for_keys(cases)}, so that is extrapolated with Gompertz's law. To avoid it, "
+            "give Lx, mx or ex for the open group.",
+            rows=cases,
+        )
+    last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
+    extrapolated = formulas.open_expectancy(last_rate, closed[-1] - closed[-2])
+    return np.where(np.isnan(expectancy), extrapolated, expectancy)
+
+
+def _warn_of_few_deaths(tables: LifeTables, name: Text) -> None:
+    """Judge a table made from deaths and exposure by its life expectancy, with Chiang's error."""
+    assert tables.deaths is not None
+    deaths = np.where(tables.deaths == 0, HALF_A_DEATH, tables.deaths)
+    expectancy, widths = tables.Lx.sum(axis=1), np.diff(tables.edges)
+    surviving = divide(tables.lx[:, 1:], tables.lx[:, :-1], empty=0)
+    variances = divide((1 - surviving) ** 2, surviving * deaths, empty=0)
+    variances = np.where(np.isinf(widths), 1 / deaths, variances)
+    slopes = person_year_slopes(tables.lx, tables.Lx, widths)
+    se = expectancy * np.sqrt((slopes**2 * variances).sum(axis=1))
+    unsound = (se > LOOSEST_EXPECTANCY) | (expectancy > LONGEST_LIFE)
+    if unsound.any():
+        worst = np.flatnonzero(unsound)[expectancy[unsound].argmax()]
+        cases = tables.keys[unsound]
+        warn(
+            "few_deaths",
+            name + f" rests on too few deaths to be trusted{for_keys(cases)}: a life "
+            f"expectancy comes out as {expectancy[worst]:.1f}, with a standard error of "
+            f"{se[worst]:.1f}. Pool more years or areas, or use a larger area's table.",
+            rows=cases,
+        )
+
+
+def _refuse(given: Matrices, marked: Bools, cause: Text, fix: str) -> None:
+    if marked.any():
+        raise refusal(cause, given.cells(marked), fix)

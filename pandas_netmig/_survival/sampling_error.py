@@ -31,6 +31,10 @@ NUDGE = 0.01
 """The rise in the open group's life expectancy by which slopes within that group are measured."""
 
 
+LONGEST_STEP = 5.0
+"""Years: Kintner and Swanson's steps are the five-year groups of an abridged table."""
+
+
 @dataclass(frozen=True)
 class Sampled:
     """Life tables with the deaths behind them, which may have age groups of their own."""
@@ -108,6 +112,116 @@ class Sampled:
         return replace(self.tables, Lx=lived).extended
 
 
+def with_table(frame: pd.DataFrame, tables: LifeTables) -> pd.DataFrame:
+    """Set the ratios, their sampling error and the record of a frame that the package made."""
+    cohort_ages = read_cohort_ages(frame, "A life table")
+    unborn = cohort_ages.born[cohort_ages.of_row] & np.isnan(numbers(frame, "population_start"))
+    ratio = life_table_ratios(frame, tables, cohort_ages, "life_table", ~unborn)
+    frame["survival_ratio"] = np.where(unborn, np.nan, ratio)
+    frame["life_table_ratio"] = ratio
+    if tables.deaths is not None:
+        uses = table_uses(frame, tables, cohort_ages, "life_table")
+        frame = derive(frame, sampling_error(frame, tables, cohort_ages, uses))
+    return write_record(frame, life_table=to_record(tables))
+
+
+def sampling_error(
+    frame: pd.DataFrame,
+    tables: LifeTables,
+    cohort_ages: CohortAges,
+    uses: Sequence[Use],
+    deaths: SideTable | None = None,
+    *,
+    poisson: bool = False,
+) -> dict[str, Floats]:
+    """The columns that describe each row's sampling error. Dated tables are independent."""
+    variance, enters, leaves, table_id = np.zeros((4, len(frame)))
+    for use in uses:
+        sampled, own = _sample(frame, tables, use, deaths)
+        sampled = replace(sampled, poisson=poisson)
+        variances = ratio_variances(sampled, cohort_ages)
+        variance[use.rows] += use.weight**2 * variances_of_rows(sampled, own, variances)
+        places = _places_on_path(sampled, cohort_ages, variances, use.pools)
+        for column, matrix in zip((enters, leaves), places, strict=True):
+            column[use.rows] += use.weight**2 * matrix[own.table, own.cohort]
+        table_id[use.rows] += use.weight * _fingerprints(sampled)[own.table]
+    return {
+        "survival_ratio_se": numbers(frame, "survival_ratio") * np.sqrt(variance),
+        "table_id": table_id.astype(np.int64),
+        "table_from": enters,
+        "table_to": leaves,
+    }
+
+
+def relative_variance(frame: pd.DataFrame, ratio_se: Floats) -> Floats:
+    """``V``, from the standard errors of the frame's ratios."""
+    return divide(ratio_se, numbers(frame, "survival_ratio"), empty=0) ** 2
+
+
+def require_deaths(frame: pd.DataFrame, ratio_se: Floats) -> None:
+    """Refuse cohorts whose steps have no count of deaths."""
+    lacking = np.isnan(ratio_se) & ~np.isnan(numbers(frame, "survival_ratio"))
+    if lacking.any():
+        raise refusal(
+            "The deaths are missing at ages that these cohorts pass through",
+            keys_of(frame, lacking),
+            "Give deaths for every age, ending in an open group such as '85+'.",
+        )
+
+
+def _sample(
+    frame: pd.DataFrame, tables: LifeTables, use: Use, deaths: SideTable | None
+) -> tuple[Sampled, Use]:
+    """The distinct pairs of a table and its deaths that some rows use."""
+    if deaths is None:
+        assert tables.deaths is not None
+        used = combine([(use.table, len(tables.Lx))], len(use.table))
+        which = use.table[first_rows(used)]
+        sampled = Sampled(tables.take(which), tables.edges, tables.deaths[which])
+        return sampled, replace(use, table=used[0])
+    if deaths.age not in ("age", "age_end"):
+        raise NetmigError(
+            Argument(deaths.name) + " needs an age column here, with the age at death."
+        )
+    position = deaths.find(frame[list(deaths.keys.columns)].iloc[use.rows])
+    pairs = combine([(use.table, len(tables.Lx)), (position, len(deaths.keys))], len(position))
+    first = first_rows(pairs)
+    # Deaths past the table's open age are one group, as they are in the table.
+    top = tables.edges[np.isfinite(tables.edges)][-1]
+    edges = np.append(deaths.edges[:-1][deaths.edges[:-1] <= top], deaths.edges[-1])
+    group = np.minimum(np.arange(len(deaths.edges) - 1), len(edges) - 2)
+    weights = _years_of(deaths, use)[:, None, None] * (group[:, None] == np.arange(len(edges) - 1))
+    counts = deaths.combine(position[first], weights)
+    return Sampled(tables.take(use.table[first]), edges, counts), replace(use, table=pairs[0])
+
+
+def _years_of(deaths: SideTable, use: Use) -> Floats:
+    """The weight of each year's deaths: a dated table's own year, else the period's, else all."""
+    if deaths.calendar is None:
+        return np.array([use.weight])
+    given, years = ~deaths.absent.all(axis=(0, 2)), np.floor(deaths.calendar[:-1])
+    own = given & (years == np.floor(use.date))
+    if own.any():
+        return own.astype(float)
+    inside = given & (years >= np.floor(use.period[0])) & (years <= use.period[1])
+    return np.where(inside if inside.any() else given, use.weight, 0)
+
+
+def ratio_variances(sampled: Sampled, cohort_ages: CohortAges) -> Floats:
+    """The relative variance of each table's ratio for each cohort."""
+    variances = np.empty((len(sampled.deaths), len(cohort_ages.lower)))
+    ends = cohort_ages.born | np.isinf(cohort_ages.upper)
+    # Birth cohorts and open ones take the delta method, on Chiang's variance of each group.
+    for at in np.flatnonzero(ends):
+        slopes = sampled.slopes(cohort_ages.lower[at], cohort_ages.upper[at], cohort_ages.years[at])
+        variances[:, at] = _delta(slopes, sampled.chiang)
+    if not ends.all():
+        width = (cohort_ages.upper - cohort_ages.lower)[~ends]
+        cohorts = cohort_ages.lower_at_start[~ends], width, cohort_ages.years[~ends]
+        variances[:, ~ends] = _closed_variances(sampled, *cohorts)
+    return variances
+
+
 def _closed_variances(sampled: Sampled, lower: Floats, width: Floats, years: Floats) -> Floats:
     """``V``: the sum of each cohort's steps, which are no longer than the cohort is wide."""
     count = np.ceil(years / width - AGE_SLACK).astype(int)
@@ -126,6 +240,14 @@ def _delta(slopes: Floats, variances: Floats) -> Floats:
     return np.where(np.abs(slopes) < NEARLY_ZERO, 0, slopes**2 * variances).sum(axis=1)
 
 
+def variances_of_rows(sampled: Sampled, use: Use, variances: Floats) -> Floats:
+    """Each row's ``V``, from those of the tables by cohorts."""
+    own = variances[use.table, use.cohort]
+    for pool in use.pools:
+        own[pool.rows] *= _pooling_factor(sampled, pool, use.table[pool.rows], pool.shares)
+    return own
+
+
 def _pooling_factor(sampled: Sampled, pool: Pool, table: Ints, shares: Floats) -> Floats:
     """What weighting a cohort's groups by their counts multiplies its ``V`` by.
 
@@ -138,33 +260,6 @@ def _pooling_factor(sampled: Sampled, pool: Pool, table: Ints, shares: Floats) -
         slopes += weights[:, [group]] * sampled.slopes(*bounds, pool.years)[table]
     whole = _delta(sampled.slopes(ages[0], ages[-1], pool.years), sampled.chiang)
     return divide(_delta(slopes, sampled.chiang[table]), whole[table], empty=1)
-
-
-def variances_of_rows(sampled: Sampled, use: Use, variances: Floats) -> Floats:
-    """Each row's ``V``, from those of the tables by cohorts."""
-    own = variances[use.table, use.cohort]
-    for pool in use.pools:
-        own[pool.rows] *= _pooling_factor(sampled, pool, use.table[pool.rows], pool.shares)
-    return own
-
-
-def ratio_variances(sampled: Sampled, cohort_ages: CohortAges) -> Floats:
-    """The relative variance of each table's ratio for each cohort."""
-    variances = np.empty((len(sampled.deaths), len(cohort_ages.lower)))
-    ends = cohort_ages.born | np.isinf(cohort_ages.upper)
-    # Birth cohorts and open ones take the delta method, on Chiang's variance of each group.
-    for at in np.flatnonzero(ends):
-        slopes = sampled.slopes(cohort_ages.lower[at], cohort_ages.upper[at], cohort_ages.years[at])
-        variances[:, at] = _delta(slopes, sampled.chiang)
-    if not ends.all():
-        width = (cohort_ages.upper - cohort_ages.lower)[~ends]
-        cohorts = cohort_ages.lower_at_start[~ends], width, cohort_ages.years[~ends]
-        variances[:, ~ends] = _closed_variances(sampled, *cohorts)
-    return variances
-
-
-LONGEST_STEP = 5.0
-"""Years: Kintner and Swanson's steps are the five-year groups of an abridged table."""
 
 
 def _places_on_path(
@@ -216,98 +311,3 @@ def _fingerprints(sampled: Sampled) -> Floats:
     for column in [*sampled.tables.Lx.T, *sampled.deaths.T]:
         hashes = pd.util.hash_array(hashes ^ column.astype(np.float32).view(np.uint32))
     return (hashes >> np.uint64(20)).astype(float)  # 44 bits, or 14 digits.
-
-
-def _sample(
-    frame: pd.DataFrame, tables: LifeTables, use: Use, deaths: SideTable | None
-) -> tuple[Sampled, Use]:
-    """The distinct pairs of a table and its deaths that some rows use."""
-    if deaths is None:
-        assert tables.deaths is not None
-        used = combine([(use.table, len(tables.Lx))], len(use.table))
-        which = use.table[first_rows(used)]
-        sampled = Sampled(tables.take(which), tables.edges, tables.deaths[which])
-        return sampled, replace(use, table=used[0])
-    if deaths.age not in ("age", "age_end"):
-        raise NetmigError(
-            Argument(deaths.name) + " needs an age column here, with the age at death."
-        )
-    position = deaths.find(frame[list(deaths.keys.columns)].iloc[use.rows])
-    pairs = combine([(use.table, len(tables.Lx)), (position, len(deaths.keys))], len(position))
-    first = first_rows(pairs)
-    # Deaths past the table's open age are one group, as they are in the table.
-    top = tables.edges[np.isfinite(tables.edges)][-1]
-    edges = np.append(deaths.edges[:-1][deaths.edges[:-1] <= top], deaths.edges[-1])
-    group = np.minimum(np.arange(len(deaths.edges) - 1), len(edges) - 2)
-    weights = _years_of(deaths, use)[:, None, None] * (group[:, None] == np.arange(len(edges) - 1))
-    counts = deaths.combine(position[first], weights)
-    return Sampled(tables.take(use.table[first]), edges, counts), replace(use, table=pairs[0])
-
-
-def _years_of(deaths: SideTable, use: Use) -> Floats:
-    """The weight of each year's deaths: a dated table's own year, else the period's, else all."""
-    if deaths.calendar is None:
-        return np.array([use.weight])
-    given, years = ~deaths.absent.all(axis=(0, 2)), np.floor(deaths.calendar[:-1])
-    own = given & (years == np.floor(use.date))
-    if own.any():
-        return own.astype(float)
-    inside = given & (years >= np.floor(use.period[0])) & (years <= use.period[1])
-    return np.where(inside if inside.any() else given, use.weight, 0)
-
-
-def sampling_error(
-    frame: pd.DataFrame,
-    tables: LifeTables,
-    cohort_ages: CohortAges,
-    uses: Sequence[Use],
-    deaths: SideTable | None = None,
-    *,
-    poisson: bool = False,
-) -> dict[str, Floats]:
-    """The columns that describe each row's sampling error. Dated tables are independent."""
-    variance, enters, leaves, table_id = np.zeros((4, len(frame)))
-    for use in uses:
-        sampled, own = _sample(frame, tables, use, deaths)
-        sampled = replace(sampled, poisson=poisson)
-        variances = ratio_variances(sampled, cohort_ages)
-        variance[use.rows] += use.weight**2 * variances_of_rows(sampled, own, variances)
-        places = _places_on_path(sampled, cohort_ages, variances, use.pools)
-        for column, matrix in zip((enters, leaves), places, strict=True):
-            column[use.rows] += use.weight**2 * matrix[own.table, own.cohort]
-        table_id[use.rows] += use.weight * _fingerprints(sampled)[own.table]
-    return {
-        "survival_ratio_se": numbers(frame, "survival_ratio") * np.sqrt(variance),
-        "table_id": table_id.astype(np.int64),
-        "table_from": enters,
-        "table_to": leaves,
-    }
-
-
-def relative_variance(frame: pd.DataFrame, ratio_se: Floats) -> Floats:
-    """``V``, from the standard errors of the frame's ratios."""
-    return divide(ratio_se, numbers(frame, "survival_ratio"), empty=0) ** 2
-
-
-def require_deaths(frame: pd.DataFrame, ratio_se: Floats) -> None:
-    """Refuse cohorts whose steps have no count of deaths."""
-    lacking = np.isnan(ratio_se) & ~np.isnan(numbers(frame, "survival_ratio"))
-    if lacking.any():
-        raise refusal(
-            "The deaths are missing at ages that these cohorts pass through",
-            keys_of(frame, lacking),
-            "Give deaths for every age, ending in an open group such as '85+'.",
-        )
-
-
-def with_table(frame: pd.DataFrame, tables: LifeTables) -> pd.DataFrame:
-    """Set the ratios, their sampling error and the record of a frame that the package made."""
-    cohort_ages = read_cohort_ages(frame, "A life table")
-    unborn = cohort_ages.born[cohort_ages.of_row] & np.isnan(numbers(frame, "population_start"))
-    ratio = life_table_ratios(frame, tables, cohort_ages, "life_table", ~unborn)
-    frame["survival_ratio"] = np.where(unborn, np.nan, ratio)
-    frame["life_table_ratio"] = ratio
-    if tables.deaths is not None:
-        uses = table_uses(frame, tables, cohort_ages, "life_table")
-        frame = derive(frame, sampling_error(frame, tables, cohort_ages, uses))
-    return write_record(frame, life_table=to_record(tables))
