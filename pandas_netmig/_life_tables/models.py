@@ -37,22 +37,6 @@ ALPHAS = np.linspace(-3, 2, 251)
 """Beyond any known mortality at both ends, and so close that a line between them is the curve."""
 
 
-def _shifted(standard: LifeTables, alphas: Floats) -> LifeTables:
-    """Shift open-ended standards, one for each alpha or one for all.
-
-    Those who die keep their mean age in each group, and life expectancy in the open group moves
-    inversely to the death rate before it.
-    """
-    lx, width = formulas.brass_shift(standard.lx, alphas), np.diff(standard.edges)[:-1]
-    dying, own_dying = -np.diff(standard.lx, axis=1), -np.diff(lx, axis=1)
-    ax = divide(standard.Lx[:, :-1] - width * standard.lx[:, 1:-1], dying[:, :-1], empty=0)
-    lived = width * lx[:, 1:-1] + np.clip(ax, 0, width) * own_dying[:, :-1]
-    faster = divide(own_dying[:, -2] * standard.Lx[:, -2], dying[:, -2] * lived[:, -1], empty=1)
-    rest = lx[:, -2] * divide(standard.Lx[:, -1], standard.lx[:, -2] * faster, empty=0)
-    keys = standard.keys.iloc[np.arange(len(alphas)) % len(standard.keys)].reset_index(drop=True)
-    return LifeTables(keys, standard.edges, lx, np.column_stack([lived, rest]))
-
-
 COEFFICIENTS = Path(__file__).with_name("families.json")
 EDGES = np.array([0, 1, *range(5, 121, 5), np.inf])
 """The open age is above any census's, so that every cohort finds its groups."""
@@ -62,55 +46,6 @@ BOYS_PER_GIRL = 1.05
 """The usual sex ratio at birth."""
 FEMALE_ADVANTAGE = 3.5
 """Years: the gap in life expectancy between the sexes of one Coale-Demeny level, at mid-range."""
-
-
-@cache
-def _coefficients() -> dict[str, Any]:
-    return json.loads(COEFFICIENTS.read_text())
-
-
-def _family_names() -> list[str]:
-    """The nine families, as the UN Population Division names them."""
-    return [key.removesuffix(" male") for key in _coefficients() if key.endswith(" male")]
-
-
-def family_tables(name: str, sex: str | None) -> LifeTables:
-    """A family's tables in rising order, for ``e0`` of about 15 to 100; None is both sexes."""
-    if sex is None:
-        return _both_sexes(family_tables(name, "female"), family_tables(name, "male"))
-    by_level, mix, by_age = (
-        np.array(_coefficients()[key]) for key in ("by_level", f"{name} {sex}", "by_age")
-    )
-    # The fitted levels start at 20, in steps of 2.5. Two more continue the first step.
-    lower = by_level[0] + np.outer([2, 1], by_level[0] - by_level[1])
-    hazards = np.exp(np.vstack([lower, by_level]) @ mix @ by_age)
-    curve = np.exp(-np.cumsum(np.pad(hazards, ((0, 0), (1, 0))), axis=1))
-    alive, widths = curve[:, 0::2], np.diff(EDGES[:-1])
-    # The open group dies at the rate of the last closed one.
-    rest = alive[:, -1] * widths[-1] / hazards[:, -2:].sum(axis=1)
-    lived = np.column_stack([curve[:, 1::2] * widths, rest])
-    keys = pd.DataFrame(index=range(len(alive)))
-    return LifeTables(keys, EDGES, np.pad(alive, ((0, 0), (0, 1))), lived)
-
-
-def _both_sexes(female: LifeTables, male: LifeTables) -> LifeTables:
-    """Pool the sexes as they are born, the females living longer as far as the tables reach."""
-    levels = np.arange(12.5, 103, 2.5)
-    women = female.at_expectancies(levels + FEMALE_ADVANTAGE / 2)
-    men = male.at_expectancies(levels - FEMALE_ADVANTAGE / 2)
-
-    def pooled(hers: Floats, his: Floats) -> Floats:
-        return (hers + BOYS_PER_GIRL * his) / (1 + BOYS_PER_GIRL)
-
-    return LifeTables(women.keys, EDGES, pooled(women.lx, men.lx), pooled(women.Lx, men.Lx))
-
-
-def rows_by_sex(keys: pd.DataFrame) -> list[tuple[str | None, Bools]]:
-    """Each sex of the model that some rows need, with those rows."""
-    sexes = keys["sex"].to_numpy(object) if "sex" in keys.columns else np.full(len(keys), "")
-    female, male = sexes == "female", sexes == "male"
-    kinds = [("female", female), ("male", male), (None, ~female & ~male)]
-    return [(sex, rows) for sex, rows in kinds if rows.any()]
 
 
 SLACK = 0.1
@@ -176,6 +111,21 @@ def model_life_table(
     return _interpolated(models, wanted).to_frame()
 
 
+def _wanted(e0: float | pd.DataFrame, sex: str | None) -> pd.DataFrame:
+    if not isinstance(e0, pd.DataFrame):
+        check_number("e0", e0)
+        e0 = pd.DataFrame({"e0": [e0]})
+    wanted = name_columns(e0, ["region", "sex", "time"]).rename(columns={"life_expectancy": "e0"})
+    if "e0" not in wanted.columns or wanted.empty:
+        raise NetmigError(f"Life expectancies need rows with an e0 column, not {some(e0.columns)}.")
+    if sex is not None and "sex" in wanted.columns:
+        raise NetmigError("The life expectancies have a sex column already. Leave sex= out.")
+    wanted = wanted.assign(e0=parse_numbers(wanted["e0"]), **({} if sex is None else {"sex": sex}))
+    if "sex" in wanted.columns:
+        wanted["sex"] = sex_column(wanted["sex"])
+    return wanted.reset_index(drop=True)
+
+
 def _by_sex(tables: LifeTables) -> Models:
     if "sex" not in tables.keys.columns:
         return {None: tables}
@@ -199,21 +149,6 @@ def _interpolated(models: Models, wanted: pd.DataFrame) -> LifeTables:
         found = model.at_expectancies(e0[rows])
         lx[rows], lived[rows] = found.lx, found.Lx
     return LifeTables(wanted.drop(columns="e0"), edges, lx, lived)
-
-
-def _wanted(e0: float | pd.DataFrame, sex: str | None) -> pd.DataFrame:
-    if not isinstance(e0, pd.DataFrame):
-        check_number("e0", e0)
-        e0 = pd.DataFrame({"e0": [e0]})
-    wanted = name_columns(e0, ["region", "sex", "time"]).rename(columns={"life_expectancy": "e0"})
-    if "e0" not in wanted.columns or wanted.empty:
-        raise NetmigError(f"Life expectancies need rows with an e0 column, not {some(e0.columns)}.")
-    if sex is not None and "sex" in wanted.columns:
-        raise NetmigError("The life expectancies have a sex column already. Leave sex= out.")
-    wanted = wanted.assign(e0=parse_numbers(wanted["e0"]), **({} if sex is None else {"sex": sex}))
-    if "sex" in wanted.columns:
-        wanted["sex"] = sex_column(wanted["sex"])
-    return wanted.reset_index(drop=True)
 
 
 def _family_levels(family: pd.DataFrame, type: str | None) -> LifeTables:
@@ -245,3 +180,68 @@ def _brass_levels(standard: pd.DataFrame) -> LifeTables:
     tables = _from_birth(as_life_tables(standard, name="standard"), "standard", ["sex"])
     each = np.repeat(np.arange(len(tables.keys)), len(ALPHAS))
     return _shifted(tables.take(each), np.tile(ALPHAS, len(tables.keys)))
+
+
+def _shifted(standard: LifeTables, alphas: Floats) -> LifeTables:
+    """Shift open-ended standards, one for each alpha or one for all.
+
+    Those who die keep their mean age in each group, and life expectancy in the open group moves
+    inversely to the death rate before it.
+    """
+    lx, width = formulas.brass_shift(standard.lx, alphas), np.diff(standard.edges)[:-1]
+    dying, own_dying = -np.diff(standard.lx, axis=1), -np.diff(lx, axis=1)
+    ax = divide(standard.Lx[:, :-1] - width * standard.lx[:, 1:-1], dying[:, :-1], empty=0)
+    lived = width * lx[:, 1:-1] + np.clip(ax, 0, width) * own_dying[:, :-1]
+    faster = divide(own_dying[:, -2] * standard.Lx[:, -2], dying[:, -2] * lived[:, -1], empty=1)
+    rest = lx[:, -2] * divide(standard.Lx[:, -1], standard.lx[:, -2] * faster, empty=0)
+    keys = standard.keys.iloc[np.arange(len(alphas)) % len(standard.keys)].reset_index(drop=True)
+    return LifeTables(keys, standard.edges, lx, np.column_stack([lived, rest]))
+
+
+@cache
+def _coefficients() -> dict[str, Any]:
+    return json.loads(COEFFICIENTS.read_text())
+
+
+def _family_names() -> list[str]:
+    """The nine families, as the UN Population Division names them."""
+    return [key.removesuffix(" male") for key in _coefficients() if key.endswith(" male")]
+
+
+def family_tables(name: str, sex: str | None) -> LifeTables:
+    """A family's tables in rising order, for ``e0`` of about 15 to 100; None is both sexes."""
+    if sex is None:
+        return _both_sexes(family_tables(name, "female"), family_tables(name, "male"))
+    by_level, mix, by_age = (
+        np.array(_coefficients()[key]) for key in ("by_level", f"{name} {sex}", "by_age")
+    )
+    # The fitted levels start at 20, in steps of 2.5. Two more continue the first step.
+    lower = by_level[0] + np.outer([2, 1], by_level[0] - by_level[1])
+    hazards = np.exp(np.vstack([lower, by_level]) @ mix @ by_age)
+    curve = np.exp(-np.cumsum(np.pad(hazards, ((0, 0), (1, 0))), axis=1))
+    alive, widths = curve[:, 0::2], np.diff(EDGES[:-1])
+    # The open group dies at the rate of the last closed one.
+    rest = alive[:, -1] * widths[-1] / hazards[:, -2:].sum(axis=1)
+    lived = np.column_stack([curve[:, 1::2] * widths, rest])
+    keys = pd.DataFrame(index=range(len(alive)))
+    return LifeTables(keys, EDGES, np.pad(alive, ((0, 0), (0, 1))), lived)
+
+
+def _both_sexes(female: LifeTables, male: LifeTables) -> LifeTables:
+    """Pool the sexes as they are born, the females living longer as far as the tables reach."""
+    levels = np.arange(12.5, 103, 2.5)
+    women = female.at_expectancies(levels + FEMALE_ADVANTAGE / 2)
+    men = male.at_expectancies(levels - FEMALE_ADVANTAGE / 2)
+
+    def pooled(hers: Floats, his: Floats) -> Floats:
+        return (hers + BOYS_PER_GIRL * his) / (1 + BOYS_PER_GIRL)
+
+    return LifeTables(women.keys, EDGES, pooled(women.lx, men.lx), pooled(women.Lx, men.Lx))
+
+
+def rows_by_sex(keys: pd.DataFrame) -> list[tuple[str | None, Bools]]:
+    """Each sex of the model that some rows need, with those rows."""
+    sexes = keys["sex"].to_numpy(object) if "sex" in keys.columns else np.full(len(keys), "")
+    female, male = sexes == "female", sexes == "male"
+    kinds = [("female", female), ("male", male), (None, ~female & ~male)]
+    return [(sex, rows) for sex, rows in kinds if rows.any()]

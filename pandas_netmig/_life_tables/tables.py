@@ -39,138 +39,6 @@ _SPELLINGS = {
 }  # fmt: skip
 
 
-def function_of(name: object) -> str | None:
-    """The life-table function that a column's name spells, as ``nLx`` and ``Alive, l(x)`` do."""
-    text = re.sub(r"[\W_]|\(?[nx],[nx]\)?", lambda found: "x" if "," in found[0] else "", str(name))
-    if text.lower() in ("deaths", "exposure"):
-        return text.lower()
-    found = re.fullmatch(r"[n15]?([a-zA-Z])[xX]?", text)
-    found = found or re.search(r"\s[(\[]?n?([a-zA-Z])(?:x|\(x\))[)\]]?\s*$", str(name))
-    return _SPELLINGS.get(found[1]) if found and text != "LX" else None
-
-
-@dataclass(frozen=True)
-class Matrices:
-    """The columns that a frame of life tables has, each as tables by age groups."""
-
-    keys: pd.DataFrame
-    edges: Floats
-    columns: dict[str, Floats]
-
-    def cells(self, marked: Bools) -> pd.DataFrame:
-        """The keys and ages of the marked cells."""
-        table, group = np.nonzero(marked)
-        labels = np.array([age_label(*pair) for pair in pairwise(self.edges)])
-        return self.keys.iloc[table].reset_index(drop=True).assign(age=labels[group])
-
-    def to_frame(self) -> pd.DataFrame:
-        """The long frame, with a row for each table and age group."""
-        bounds = list(pairwise(self.edges))
-        keys = {name: column.array.repeat(len(bounds)) for name, column in self.keys.items()}
-        ages = np.tile(np.arange(len(bounds)), len(self.keys))
-        keys["age"] = pd.Categorical.from_codes(ages, dtype=age_dtype(bounds))
-        columns = {name: self.columns[name].ravel() for name in FUNCTIONS if name in self.columns}
-        return pd.DataFrame(keys | columns)
-
-
-def _named(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    frame = name_columns(frame, ["region", "sex", "age", "time"], keep=by)
-    if any(re.fullmatch(r"[nN]?L\(?X\)?", str(name)) for name in frame.columns):
-        warn(
-            "unclear_lx", "A column LX could be lx or Lx, so it is left out. To use it, rename it."
-        )
-    names = {"x": "age"} if "age" not in frame.columns else {}
-    spelled = [name for name in frame.columns if name not in by and function_of(name)]
-    for function in FUNCTIONS:
-        own = [name for name in spelled if function_of(name) == function]
-        # Actuarial tables use M(x) for something else, and give l(x) as well.
-        if function == "mx" and any(function_of(name) == "lx" for name in spelled):
-            own = [name for name in own if "M" not in str(name)]
-        if len(own) > 1 and function not in own:
-            raise NetmigError(f"Any of {some(own)} could be the {function} column. Keep one.")
-        names |= {name: function for name in own if function not in own}
-    return frame.rename(columns=names)
-
-
-def in_sentence(name: Text) -> Text:
-    """What a life table is called in the middle of a sentence."""
-    return name.lower() if isinstance(name, str) else name
-
-
-def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: Text) -> Matrices:
-    """Clean a frame's keys and ages, and check that every table has every age once."""
-    check_frame(f"{name}", frame)
-    frame = _named(frame, by)
-    values = [column for column in FUNCTIONS if column in frame.columns]
-    if "age" not in frame.columns or not values or frame.empty:
-        raise NetmigError(
-            name + f" needs rows with an age and any of Lx, lx, qx and mx (Lx and lx differ by "
-            f"their case). It has {len(frame):,} rows and the columns {some(frame.columns)}."
-        )
-    keys = _keys(frame, by)
-    if "sex" in keys.columns:
-        kept = keys["sex"].isin(["female", "male"]).to_numpy()
-        frame, keys = (frame[kept], keys[kept]) if kept.any() else (frame, keys.drop(columns="sex"))
-    codes, labels = factorize(frame["age"])
-    ages = parse_ages(list(labels))
-    if "total" in ages.kind and not np.isnan(ages.lower).all():
-        warn(
-            "life_table_totals",
-            Message("The rows of totals in {table} are left out.", table=in_sentence(name)),
-        )
-        return read_matrices(frame[(ages.kind != "total")[codes]], by, name)
-    if np.isnan(ages.lower).any():
-        cases = pd.DataFrame({"age": labels[np.isnan(ages.lower)]})
-        raise refusal(name + " has rows that are no age group", cases, "Remove them.")
-    edges = np.union1d(ages.lower, ages.upper)
-    group = np.searchsorted(edges, ages.lower)
-    if (edges[group + 1] != ages.upper).any():
-        cases = pd.DataFrame({"age": labels[edges[group + 1] != ages.upper]})
-        fix = "All its tables must have the same age groups, open group included."
-        raise refusal(name + " has age groups that overlap others", cases, fix)
-    tables = group_rows(keys, list(keys.columns))
-    shape, cell = (tables[1], len(edges) - 1), tables[0] * (len(edges) - 1) + group[codes]
-    found = Matrices(keys.iloc[first_rows(tables)].reset_index(drop=True), edges, {})
-    rows = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
-    _require_each_once(found, rows, frame, name)
-    order = np.empty_like(cell)
-    order[cell] = np.arange(len(cell))
-    numbers = {column: parse_numbers(frame[column]) for column in values}
-    parsed = keys.assign(age=frame["age"].array, **numbers)
-    if problem := bad_numbers(parsed, values, [*keys, "age"]):
-        raise problem.within(in_sentence(name))
-    for column, given in numbers.items():
-        if not np.isnan(given).all():
-            found.columns[column] = given[order].reshape(shape)
-    return found
-
-
-def _keys(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    keys = pd.DataFrame(index=pd.RangeIndex(len(frame)))
-    for name in present(frame, [*by, "region", "sex", "time"]):
-        if name == "sex":
-            keys[name] = sex_column(frame[name])
-        elif name == "time":
-            keys[name] = time_column(frame[name], midpoints=True)
-        else:
-            keys[name] = clean_regions(frame[name]).array
-    return keys
-
-
-def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, name: Text) -> None:
-    if (rows > 1).any():
-        known = (*found.keys, "age", *FUNCTIONS, "dx", "ax")
-        further = [column for column in frame.columns if column not in known]
-        hint = Message(
-            " If {further} tells them apart, keep one value of it or name it in {by=}.",
-            further=some(further),
-        )
-        fix = joined(["Keep one row for each.", hint if further else ""])
-        raise refusal(name + " has several rows for", found.cells(rows > 1), fix)
-    if (rows == 0).any():
-        raise refusal(name + " has a gap, with no rows for", found.cells(rows == 0), "Add them.")
-
-
 RADIX = 100_000
 
 
@@ -304,3 +172,135 @@ def tables_of_rows(rows: pd.DataFrame, tables: LifeTables, name: str, date: floa
             f"It has {has}. Add their tables or, to lend one table to all, drop that key column.",
         )
     return among[table]
+
+
+@dataclass(frozen=True)
+class Matrices:
+    """The columns that a frame of life tables has, each as tables by age groups."""
+
+    keys: pd.DataFrame
+    edges: Floats
+    columns: dict[str, Floats]
+
+    def cells(self, marked: Bools) -> pd.DataFrame:
+        """The keys and ages of the marked cells."""
+        table, group = np.nonzero(marked)
+        labels = np.array([age_label(*pair) for pair in pairwise(self.edges)])
+        return self.keys.iloc[table].reset_index(drop=True).assign(age=labels[group])
+
+    def to_frame(self) -> pd.DataFrame:
+        """The long frame, with a row for each table and age group."""
+        bounds = list(pairwise(self.edges))
+        keys = {name: column.array.repeat(len(bounds)) for name, column in self.keys.items()}
+        ages = np.tile(np.arange(len(bounds)), len(self.keys))
+        keys["age"] = pd.Categorical.from_codes(ages, dtype=age_dtype(bounds))
+        columns = {name: self.columns[name].ravel() for name in FUNCTIONS if name in self.columns}
+        return pd.DataFrame(keys | columns)
+
+
+def read_matrices(frame: pd.DataFrame, by: Sequence[str], name: Text) -> Matrices:
+    """Clean a frame's keys and ages, and check that every table has every age once."""
+    check_frame(f"{name}", frame)
+    frame = _named(frame, by)
+    values = [column for column in FUNCTIONS if column in frame.columns]
+    if "age" not in frame.columns or not values or frame.empty:
+        raise NetmigError(
+            name + f" needs rows with an age and any of Lx, lx, qx and mx (Lx and lx differ by "
+            f"their case). It has {len(frame):,} rows and the columns {some(frame.columns)}."
+        )
+    keys = _keys(frame, by)
+    if "sex" in keys.columns:
+        kept = keys["sex"].isin(["female", "male"]).to_numpy()
+        frame, keys = (frame[kept], keys[kept]) if kept.any() else (frame, keys.drop(columns="sex"))
+    codes, labels = factorize(frame["age"])
+    ages = parse_ages(list(labels))
+    if "total" in ages.kind and not np.isnan(ages.lower).all():
+        warn(
+            "life_table_totals",
+            Message("The rows of totals in {table} are left out.", table=in_sentence(name)),
+        )
+        return read_matrices(frame[(ages.kind != "total")[codes]], by, name)
+    if np.isnan(ages.lower).any():
+        cases = pd.DataFrame({"age": labels[np.isnan(ages.lower)]})
+        raise refusal(name + " has rows that are no age group", cases, "Remove them.")
+    edges = np.union1d(ages.lower, ages.upper)
+    group = np.searchsorted(edges, ages.lower)
+    if (edges[group + 1] != ages.upper).any():
+        cases = pd.DataFrame({"age": labels[edges[group + 1] != ages.upper]})
+        fix = "All its tables must have the same age groups, open group included."
+        raise refusal(name + " has age groups that overlap others", cases, fix)
+    tables = group_rows(keys, list(keys.columns))
+    shape, cell = (tables[1], len(edges) - 1), tables[0] * (len(edges) - 1) + group[codes]
+    found = Matrices(keys.iloc[first_rows(tables)].reset_index(drop=True), edges, {})
+    rows = np.bincount(cell, minlength=shape[0] * shape[1]).reshape(shape)
+    _require_each_once(found, rows, frame, name)
+    order = np.empty_like(cell)
+    order[cell] = np.arange(len(cell))
+    numbers = {column: parse_numbers(frame[column]) for column in values}
+    parsed = keys.assign(age=frame["age"].array, **numbers)
+    if problem := bad_numbers(parsed, values, [*keys, "age"]):
+        raise problem.within(in_sentence(name))
+    for column, given in numbers.items():
+        if not np.isnan(given).all():
+            found.columns[column] = given[order].reshape(shape)
+    return found
+
+
+def _named(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    frame = name_columns(frame, ["region", "sex", "age", "time"], keep=by)
+    if any(re.fullmatch(r"[nN]?L\(?X\)?", str(name)) for name in frame.columns):
+        warn(
+            "unclear_lx", "A column LX could be lx or Lx, so it is left out. To use it, rename it."
+        )
+    names = {"x": "age"} if "age" not in frame.columns else {}
+    spelled = [name for name in frame.columns if name not in by and function_of(name)]
+    for function in FUNCTIONS:
+        own = [name for name in spelled if function_of(name) == function]
+        # Actuarial tables use M(x) for something else, and give l(x) as well.
+        if function == "mx" and any(function_of(name) == "lx" for name in spelled):
+            own = [name for name in own if "M" not in str(name)]
+        if len(own) > 1 and function not in own:
+            raise NetmigError(f"Any of {some(own)} could be the {function} column. Keep one.")
+        names |= {name: function for name in own if function not in own}
+    return frame.rename(columns=names)
+
+
+def function_of(name: object) -> str | None:
+    """The life-table function that a column's name spells, as ``nLx`` and ``Alive, l(x)`` do."""
+    text = re.sub(r"[\W_]|\(?[nx],[nx]\)?", lambda found: "x" if "," in found[0] else "", str(name))
+    if text.lower() in ("deaths", "exposure"):
+        return text.lower()
+    found = re.fullmatch(r"[n15]?([a-zA-Z])[xX]?", text)
+    found = found or re.search(r"\s[(\[]?n?([a-zA-Z])(?:x|\(x\))[)\]]?\s*$", str(name))
+    return _SPELLINGS.get(found[1]) if found and text != "LX" else None
+
+
+def _keys(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    keys = pd.DataFrame(index=pd.RangeIndex(len(frame)))
+    for name in present(frame, [*by, "region", "sex", "time"]):
+        if name == "sex":
+            keys[name] = sex_column(frame[name])
+        elif name == "time":
+            keys[name] = time_column(frame[name], midpoints=True)
+        else:
+            keys[name] = clean_regions(frame[name]).array
+    return keys
+
+
+def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, name: Text) -> None:
+    if (rows > 1).any():
+        known = (*found.keys, "age", *FUNCTIONS, "dx", "ax")
+        further = [column for column in frame.columns if column not in known]
+        hint = Message(
+            " If {further} tells them apart, keep one value of it or name it in {by=}.",
+            further=some(further),
+        )
+        fix = joined(["Keep one row for each.", hint if further else ""])
+        raise refusal(name + " has several rows for", found.cells(rows > 1), fix)
+    if (rows == 0).any():
+        raise refusal(name + " has a gap, with no rows for", found.cells(rows == 0), "Add them.")
+
+
+def in_sentence(name: Text) -> Text:
+    """What a life table is called in the middle of a sentence."""
+    return name.lower() if isinstance(name, str) else name
