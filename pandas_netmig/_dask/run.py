@@ -33,48 +33,20 @@ from pandas_netmig._frames.partition import NeedsAllRows, Partition, Question, r
 from pandas_netmig._frames.values import for_reading, present
 from pandas_netmig._types import Bools, Names
 
-
-def say_once(messages: Iterable[Message]) -> None:
-    """Warn once for each topic, since each partition names its own rows."""
-    topics: dict[Hashable, list[Message]] = {}
-    for message in messages:
-        topics.setdefault(_topic_of(message), []).append(message)
-    for first, *others in topics.values():
-        alike = all(other == first for other in others)
-        say(first if alike else first + " Other partitions have the like.")
-
-
-def of_some(message: Message) -> Message:
-    """A warning about the few regions that were looked at, which must not pass for a full list."""
-    rows = message.facts.get("rows", pd.DataFrame())
-    names_regions = len(rows) and "region" in rows.columns
-    return message + " Other regions may have the like." if names_regions else message
-
-
-def _topic_of(message: Message) -> Hashable:
-    """What partitions' warnings have in common when they differ only in their rows and counts."""
-    return message.kind, message.facts.get("about"), *(arg.name for arg in message.arguments)
-
-
-def _one_error(problems: Sequence[NetmigError]) -> NetmigError:
-    """The error that pandas would raise, from those of several partitions."""
-    # A case that several partitions report is one case, but a partition's own duplicates all count.
-    own = [problem.failure_cases.astype(object) for problem in problems]
-    counted = [
-        one.assign(_nth=one.astype(str).groupby(list(one)).cumcount()) for one in own if len(one)
-    ]
-    worst = max(problems, key=lambda problem: len(problem.failure_cases))
-    cases = worst.failure_cases
-    if counted:
-        cases = pd.concat(counted).drop_duplicates(ignore_index=True).drop(columns="_nth")
-    if len(cases) <= len(worst.failure_cases):
-        return worst
-    return NetmigError(
-        worst.message + " Other partitions have more; see failure_cases.", cases.infer_objects()
-    )
-
-
 _ONE_PARTITION = "Call .repartition(npartitions=1) first, or .compute()."
+
+
+Verb = Callable[..., pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What must be known of a verb to run it on partitions."""
+
+    needs_whole_regions: Callable[[pd.DataFrame], bool]
+    """Given some examples of the rows."""
+    categorical: Collection[str]
+    """The columns of its result whose categories are the same in every partition."""
 
 
 class Outcome(NamedTuple):
@@ -169,19 +141,6 @@ class Task:
         return spelled_out(ordered, categorical)
 
 
-Verb = Callable[..., pd.DataFrame]
-
-
-@dataclass(frozen=True)
-class Plan:
-    """What must be known of a verb to run it on partitions."""
-
-    needs_whole_regions: Callable[[pd.DataFrame], bool]
-    """Given some examples of the rows."""
-    categorical: Collection[str]
-    """The columns of its result whose categories are the same in every partition."""
-
-
 def run(frame: dd.DataFrame, verb: Verb, plan: Plan, options: dict[str, Any]) -> dd.DataFrame:
     """The verb's result, which is lazy unless it sums over regions."""
     roles = {options[role]: role for role in ROLES if options.get(role) is not None}
@@ -268,3 +227,43 @@ def _in_pandas(known: Surveyed, verb: Verb, plan: Plan) -> dd.DataFrame:
     frame.attrs = known.examples.attrs
     result = as_result(spelled_out(verb(frame), plan.categorical))
     return dd.from_pandas(result, npartitions=1, sort=False)
+
+
+def say_once(messages: Iterable[Message]) -> None:
+    """Warn once for each topic, since each partition names its own rows."""
+    topics: dict[Hashable, list[Message]] = {}
+    for message in messages:
+        topics.setdefault(_topic_of(message), []).append(message)
+    for first, *others in topics.values():
+        alike = all(other == first for other in others)
+        say(first if alike else first + " Other partitions have the like.")
+
+
+def of_some(message: Message) -> Message:
+    """A warning about the few regions that were looked at, which must not pass for a full list."""
+    rows = message.facts.get("rows", pd.DataFrame())
+    names_regions = len(rows) and "region" in rows.columns
+    return message + " Other regions may have the like." if names_regions else message
+
+
+def _topic_of(message: Message) -> Hashable:
+    """What partitions' warnings have in common when they differ only in their rows and counts."""
+    return message.kind, message.facts.get("about"), *(arg.name for arg in message.arguments)
+
+
+def _one_error(problems: Sequence[NetmigError]) -> NetmigError:
+    """The error that pandas would raise, from those of several partitions."""
+    # A case that several partitions report is one case, but a partition's own duplicates all count.
+    own = [problem.failure_cases.astype(object) for problem in problems]
+    counted = [
+        one.assign(_nth=one.astype(str).groupby(list(one)).cumcount()) for one in own if len(one)
+    ]
+    worst = max(problems, key=lambda problem: len(problem.failure_cases))
+    cases = worst.failure_cases
+    if counted:
+        cases = pd.concat(counted).drop_duplicates(ignore_index=True).drop(columns="_nth")
+    if len(cases) <= len(worst.failure_cases):
+        return worst
+    return NetmigError(
+        worst.message + " Other partitions have more; see failure_cases.", cases.infer_objects()
+    )

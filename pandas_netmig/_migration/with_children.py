@@ -38,25 +38,6 @@ from pandas_netmig._survival.birthplace import born_abroad, born_outside
 from pandas_netmig._types import Bools, Floats, Ints
 
 
-def _moved_children(frame: pd.DataFrame) -> Exposure:
-    """By birthplace, the estimate is a count of children."""
-    none, moved = np.zeros(len(frame)), np.abs(numbers(frame, "net_migration"))
-    return Exposure(none, moved, none + 1, none, moved)
-
-
-def _nobody(frame: pd.DataFrame) -> Exposure:
-    """From mothers, all the error is theirs, and comes through a tie."""
-    none = np.zeros(len(frame))
-    return Exposure(none, none, none + 1, none, none)
-
-
-_children = partial(Estimator, forward_weight=1.0, counts_survivors=True, knows_deaths=True)
-declare_estimators(
-    _children("child_woman", exposure=_nobody),
-    _children("child_birthplace", exposure=_moved_children, internal=True),
-)
-
-
 def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     """Estimate the cohorts born between the censuses from the women's migration.
 
@@ -99,71 +80,6 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
         )
     net, ties = _from_mothers(frame, cohort_ages, wanted)
     return revised(frame, net, wanted, "child_woman", "with_children", **_carried(frame, ties))
-
-
-def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
-    """The ties; and for census ratios, each child's part of the national error: its mothers'."""
-    columns = {TIES: ties_column(frame, "with_children", ties)}
-    if ratios_from(frame, *NATIONAL_RATIOS).any() and "concentration" in frame.columns:
-        start, parts = numbers(frame, "population_start"), np.zeros((len(frame), 3))
-        share = np.nan_to_num(divide(start, national_starts(frame)))
-        concentration = np.nan_to_num(numbers(frame, "concentration"))
-        for tie in ties:
-            units = coded(tie.unit)
-            weight = np.nan_to_num(tie.weights * start)
-            for i, values in enumerate([share, concentration, share]):
-                mean = divide(*(sum_rows(one, units) for one in (weight * values, weight)), empty=0)
-                parts[:, i] = np.where(tie.takes != 0, mean[units[0]], parts[:, i])
-        columns[SPREAD_OUT] = pack({"mothers": parts} | unpack(frame, SPREAD_OUT), len(frame))
-    return columns
-
-
-def _born_in_regions(frame: pd.DataFrame) -> bool:
-    """Whether birthplaces are areas, and not kinds of people such as native and foreign."""
-    return anywhere("birthplaces that are regions", ~born_outside(frame, _all_regions(frame)))
-
-
-def _all_regions(frame: pd.DataFrame) -> pd.Series:
-    return everywhere("regions", frame["region"].drop_duplicates(), pd.concat)
-
-
-def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) -> pd.DataFrame:
-    """Each child born elsewhere has arrived, and its area of birth has lost it."""
-    home, children = natives(frame), end_counts(frame)
-    names = key_names(frame)
-    born_together = frame[[name for name in names if name != "region"]]
-    (away,) = sum_for_rows("children away", frame, born_together, np.where(home, 0, children))
-    net = np.where(home, -away, children)
-    if _holds_every_area(frame) or not (wanted & home).any():
-        return revised(frame, net, wanted, "child_birthplace", "with_children")
-    areas = keys_of(frame, wanted & home)[["region"]]
-    warn(
-        "children_partial",
-        "The frame does not hold every area, so the children who left their area of birth are not "
-        f"counted. They are estimated from the women's migration{for_keys(areas)}.",
-        rows=areas,
-    )
-    living_together = group_rows(frame, [name for name in names if name != "birthplace"])
-    by_mothers, ties = _from_mothers(frame, cohort_ages, wanted)
-    left = sum_rows(by_mothers - np.where(home, 0, children), living_together)[living_together[0]]
-    arrived = revised(frame, net, wanted & ~home, "child_birthplace", "with_children")
-    # The natives take what the mothers' estimate leaves, and so all of its error.
-    ties = [
-        tie._replace(takes=home * sum_rows(tie.takes, living_together)[living_together[0]])
-        for tie in ties
-    ]
-    net, carried = np.minimum(left, -away), _carried(frame, ties)
-    return revised(arrived, net, wanted & home, "child_woman", "with_children", **carried)
-
-
-def _holds_every_area(frame: pd.DataFrame) -> bool:
-    national = ~np.isnan(national_starts(frame))
-    if national.any():
-        return all_hold_whole_nation(frame, national)
-    inland = ~born_abroad(frame) & ~ratios_from(frame, "given")
-    regions = _all_regions(frame)
-    unlisted = born_outside(frame, regions) & inland
-    return regions.nunique() > 1 and not anywhere("birthplaces that are not listed", unlisted)
 
 
 def _from_mothers(
@@ -228,3 +144,87 @@ def _years(cohort_ages: CohortAges, cohorts: Ints) -> float:
     if len(years) != 1:
         raise NetmigError("with_children() needs cohorts that all age by the same interval.")
     return float(years[0])
+
+
+def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) -> pd.DataFrame:
+    """Each child born elsewhere has arrived, and its area of birth has lost it."""
+    home, children = natives(frame), end_counts(frame)
+    names = key_names(frame)
+    born_together = frame[[name for name in names if name != "region"]]
+    (away,) = sum_for_rows("children away", frame, born_together, np.where(home, 0, children))
+    net = np.where(home, -away, children)
+    if _holds_every_area(frame) or not (wanted & home).any():
+        return revised(frame, net, wanted, "child_birthplace", "with_children")
+    areas = keys_of(frame, wanted & home)[["region"]]
+    warn(
+        "children_partial",
+        "The frame does not hold every area, so the children who left their area of birth are not "
+        f"counted. They are estimated from the women's migration{for_keys(areas)}.",
+        rows=areas,
+    )
+    living_together = group_rows(frame, [name for name in names if name != "birthplace"])
+    by_mothers, ties = _from_mothers(frame, cohort_ages, wanted)
+    left = sum_rows(by_mothers - np.where(home, 0, children), living_together)[living_together[0]]
+    arrived = revised(frame, net, wanted & ~home, "child_birthplace", "with_children")
+    # The natives take what the mothers' estimate leaves, and so all of its error.
+    ties = [
+        tie._replace(takes=home * sum_rows(tie.takes, living_together)[living_together[0]])
+        for tie in ties
+    ]
+    net, carried = np.minimum(left, -away), _carried(frame, ties)
+    return revised(arrived, net, wanted & home, "child_woman", "with_children", **carried)
+
+
+def _born_in_regions(frame: pd.DataFrame) -> bool:
+    """Whether birthplaces are areas, and not kinds of people such as native and foreign."""
+    return anywhere("birthplaces that are regions", ~born_outside(frame, _all_regions(frame)))
+
+
+def _all_regions(frame: pd.DataFrame) -> pd.Series:
+    return everywhere("regions", frame["region"].drop_duplicates(), pd.concat)
+
+
+def _holds_every_area(frame: pd.DataFrame) -> bool:
+    national = ~np.isnan(national_starts(frame))
+    if national.any():
+        return all_hold_whole_nation(frame, national)
+    inland = ~born_abroad(frame) & ~ratios_from(frame, "given")
+    regions = _all_regions(frame)
+    unlisted = born_outside(frame, regions) & inland
+    return regions.nunique() > 1 and not anywhere("birthplaces that are not listed", unlisted)
+
+
+def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
+    """The ties; and for census ratios, each child's part of the national error: its mothers'."""
+    columns = {TIES: ties_column(frame, "with_children", ties)}
+    if ratios_from(frame, *NATIONAL_RATIOS).any() and "concentration" in frame.columns:
+        start, parts = numbers(frame, "population_start"), np.zeros((len(frame), 3))
+        share = np.nan_to_num(divide(start, national_starts(frame)))
+        concentration = np.nan_to_num(numbers(frame, "concentration"))
+        for tie in ties:
+            units = coded(tie.unit)
+            weight = np.nan_to_num(tie.weights * start)
+            for i, values in enumerate([share, concentration, share]):
+                mean = divide(*(sum_rows(one, units) for one in (weight * values, weight)), empty=0)
+                parts[:, i] = np.where(tie.takes != 0, mean[units[0]], parts[:, i])
+        columns[SPREAD_OUT] = pack({"mothers": parts} | unpack(frame, SPREAD_OUT), len(frame))
+    return columns
+
+
+def _moved_children(frame: pd.DataFrame) -> Exposure:
+    """By birthplace, the estimate is a count of children."""
+    none, moved = np.zeros(len(frame)), np.abs(numbers(frame, "net_migration"))
+    return Exposure(none, moved, none + 1, none, moved)
+
+
+def _nobody(frame: pd.DataFrame) -> Exposure:
+    """From mothers, all the error is theirs, and comes through a tie."""
+    none = np.zeros(len(frame))
+    return Exposure(none, none, none + 1, none, none)
+
+
+_children = partial(Estimator, forward_weight=1.0, counts_survivors=True, knows_deaths=True)
+declare_estimators(
+    _children("child_woman", exposure=_nobody),
+    _children("child_birthplace", exposure=_moved_children, internal=True),
+)

@@ -30,6 +30,11 @@ MOST_STRIPES = 300
 MARKERS = "osD^vP*X<>hp"
 
 
+NO_ESTIMATE, HATCH, INK = "#bdbdbd", "//", "#555555"
+MANY = 300
+"""Areas, past which their borders would hide their colours."""
+
+
 def ranked_regions(
     frame: pd.DataFrame,
     ax: Axes | None = None,
@@ -206,41 +211,6 @@ def comparison(
     return style.finish(ax, title, [period, bars, count], "x")
 
 
-def _region_totals(frame: pd.DataFrame, rate: bool) -> pd.DataFrame:
-    """A row for each region, with its value and limits."""
-    summed = frame["region"].is_unique and ("ages" in frame.columns or holds_moves(frame))
-    return style.measured(frame if summed else total(frame, by="region"), rate)
-
-
-def _regions_of(frame: pd.DataFrame, name: str, end: Any) -> tuple[pd.DataFrame, str]:
-    """The checked rows of one period, and its name."""
-    frame = checked_estimates(frame, name)
-    require_columns(frame, ["region"], f"{name}()")
-    return style.one_period(frame, end)
-
-
-def _ages_of(totals: pd.DataFrame) -> str:
-    """For a title: the ages that all the rows cover."""
-    names = [name for name in present(totals, ["ages", "age"]) if totals[name].nunique() == 1]
-    return f", ages {totals[names[0]].iloc[0]}" if names else ""
-
-
-def _dots(ax: Axes, rows: pd.DataFrame, place: np.ndarray, **look: Any) -> Any:
-    reach = np.nan_to_num([rows["value"] - rows["low"], rows["high"] - rows["value"]])
-    bars = reach if reach.any() else None
-    return ax.errorbar(rows["value"], place, xerr=bars, markersize=4, elinewidth=1.2, **look)
-
-
-def _name_rows(ax: Axes, place: np.ndarray, labels: list[str]) -> None:
-    ax.set_yticks(place, labels, fontsize=8 if len(place) > 12 else 10)
-    ax.set(ylim=(place.max(initial=0) + 0.6, -0.6), ylabel="Region")
-
-
-NO_ESTIMATE, HATCH, INK = "#bdbdbd", "//", "#555555"
-MANY = 300
-"""Areas, past which their borders would hide their colours."""
-
-
 def map(
     frame: pd.DataFrame,
     shapes: Any = None,
@@ -310,6 +280,36 @@ def map(
     ax.set_axis_off()
     title = f"Net migration by region{_ages_of(totals)}"
     return style.finish(ax, title, [period, style.interval_note(totals)], None)
+
+
+def _region_totals(frame: pd.DataFrame, rate: bool) -> pd.DataFrame:
+    """A row for each region, with its value and limits."""
+    summed = frame["region"].is_unique and ("ages" in frame.columns or holds_moves(frame))
+    return style.measured(frame if summed else total(frame, by="region"), rate)
+
+
+def _regions_of(frame: pd.DataFrame, name: str, end: Any) -> tuple[pd.DataFrame, str]:
+    """The checked rows of one period, and its name."""
+    frame = checked_estimates(frame, name)
+    require_columns(frame, ["region"], f"{name}()")
+    return style.one_period(frame, end)
+
+
+def _ages_of(totals: pd.DataFrame) -> str:
+    """For a title: the ages that all the rows cover."""
+    names = [name for name in present(totals, ["ages", "age"]) if totals[name].nunique() == 1]
+    return f", ages {totals[names[0]].iloc[0]}" if names else ""
+
+
+def _dots(ax: Axes, rows: pd.DataFrame, place: np.ndarray, **look: Any) -> Any:
+    reach = np.nan_to_num([rows["value"] - rows["low"], rows["high"] - rows["value"]])
+    bars = reach if reach.any() else None
+    return ax.errorbar(rows["value"], place, xerr=bars, markersize=4, elinewidth=1.2, **look)
+
+
+def _name_rows(ax: Axes, place: np.ndarray, labels: list[str]) -> None:
+    ax.set_yticks(place, labels, fontsize=8 if len(place) > 12 else 10)
+    ax.set(ylim=(place.max(initial=0) + 0.6, -0.6), ylabel="Region")
 
 
 def _shapes(geopandas: Any, frame: pd.DataFrame, shapes: Any) -> Any:
