@@ -53,10 +53,10 @@ def with_spans(table: pd.DataFrame, name: str, periods: Periods) -> pd.DataFrame
     """Turn ``start`` and ``end`` into spans, unless they are keys that name the censuses."""
     if "time" in table.columns or not periods or not (own := periods_of(table)):
         return table
-    if all(any(all(map(same_time, one, period)) for one in own) for period in periods):
+    if all(any(all(map(same_time, span, period)) for span in own) for period in periods):
         return table
     since, until = decimal_years(table, "start"), decimal_years(table, "end")
-    if all(isinstance(time, int) for one in own for time in one):
+    if all(isinstance(time, int) for span in own for time in span):
         until = until + _ends_are_included(since, until, periods)
     else:
         until = _day_after_last_days(table["end"], since)
@@ -170,7 +170,7 @@ def _likeliest_years(times: Sequence[Any], periods: Periods) -> tuple[str, Float
         ("the year that starts on it", dates),
         ("the year that ends on it", dates - 1),
     ]
-    return next((one for one in readings if _covers(one[1], one[1] + 1, periods)), readings[0])
+    return next((pair for pair in readings if _covers(pair[1], pair[1] + 1, periods)), readings[0])
 
 
 def split_spans(table: pd.DataFrame, value: str, periods: Periods) -> tuple[pd.DataFrame, Floats]:

@@ -61,7 +61,9 @@ def checksums(frame: pd.DataFrame) -> Floats:
 
 def _weighted_sums(frame: pd.DataFrame) -> Floats:
     """A number that moves with either count, and with what was worked out from the nation's."""
-    start, _, national, survival, shares = (numbers(frame, one) for one in (*_COUNTS, *_FRACTIONS))
+    start, _, national, survival, shares = (
+        numbers(frame, name) for name in (*_COUNTS, *_FRACTIONS)
+    )
     return _weigh(start, end_counts(frame), national, survival, shares)
 
 

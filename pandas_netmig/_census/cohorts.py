@@ -85,13 +85,13 @@ class CohortAges:
     def take(self, cohorts: Ints) -> "CohortAges":
         """Some of the cohorts, as if each were a row."""
         arrays = (self.lower, self.upper, self.years, self.start, self.end)
-        return CohortAges(np.arange(len(cohorts)), *(one[cohorts] for one in arrays))
+        return CohortAges(np.arange(len(cohorts)), *(array[cohorts] for array in arrays))
 
     def periods(self) -> list[Ints]:
         """The cohorts of each period."""
         dates = np.nan_to_num(np.column_stack([self.start, self.end]))
         period = np.unique(dates, axis=0, return_inverse=True)[1].ravel()
-        return [np.flatnonzero(period == one) for one in range(period.max() + 1)]
+        return [np.flatnonzero(period == number) for number in range(period.max() + 1)]
 
 
 def read_cohort_ages(frame: pd.DataFrame, purpose: str) -> CohortAges:
@@ -186,7 +186,7 @@ def shares_column(blocks: Sequence[Cohorts]) -> pd.Categorical | None:
                 texts += (line * len(peopled) % tuple(shares.ravel().tolist())).splitlines()
     if len(texts) == 1:
         return None
-    return pd.Categorical(texts).take(np.concatenate([one.ravel() for one in codes]))
+    return pd.Categorical(texts).take(np.concatenate([own.ravel() for own in codes]))
 
 
 def read_pools(
@@ -204,7 +204,7 @@ def read_pools(
     cohort = cohort_ages.of_row[rows][pooled]
     kind, kinds = combine([(cohort, len(cohort_ages.lower)), (layout, len(layouts))], len(pooled))
     pools = []
-    for own in (np.flatnonzero(kind == one) for one in range(kinds)):
+    for own in (np.flatnonzero(kind == number) for number in range(kinds)):
         at = cohort[own[0]]
         try:
             lower = np.array(layouts[layout[own[0]]].split(), dtype=float)

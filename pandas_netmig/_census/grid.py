@@ -224,7 +224,7 @@ def at_times(
 ) -> pd.DataFrame:
     """Keep the rows of some censuses."""
     codes, times = _times(frame["time"], dayfirst)
-    absent = [one for one in wanted if not any(same_time(one, time) for time in times)]
+    absent = [asked for asked in wanted if not any(same_time(asked, time) for time in times)]
     if absent:
         raise refusal(
             "There is no census at",
@@ -235,7 +235,7 @@ def at_times(
                 times=", ".join(map(str, sorted(set(times), key=decimal_year))),
             ),
         )
-    kept = np.array([any(same_time(one, time) for one in wanted) for time in times])
+    kept = np.array([any(same_time(asked, time) for asked in wanted) for time in times])
     return frame if kept.all() else frame[kept[codes]]
 
 

@@ -215,7 +215,9 @@ def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
         unmatched = match_rows(table, panel.keys, names) < 0
     if "time" in keys:
         times = parse_times(list(table["time"]))
-        unmatched |= [not any(same_time(t, one.time) for one in panel.censuses) for t in times]
+        unmatched |= [
+            not any(same_time(t, census.time) for census in panel.censuses) for t in times
+        ]
     if unmatched.any():
         raise refusal("These transfers match no rows", table[unmatched], "Correct or remove them.")
     return table

@@ -345,7 +345,7 @@ def _dated(
         since, until = spans_of_labels(years, name, periods if split else [])
     elif "time" in table.columns:
         years = np.unique(np.floor(decimal_years(table, "time")))
-        first, last = np.floor([[*map(decimal_year, one)] for one in periods]).reshape(-1, 2).T
+        first, last = np.floor([[*map(decimal_year, pair)] for pair in periods]).reshape(-1, 2).T
         if may_end_period and not ((first < years[:, None]) & (years[:, None] < last)).any():
             return table.rename(columns={"time": "end"})
         since, until = spans_of_times(table["time"], name, periods if split else [])
@@ -376,8 +376,8 @@ def _spelled_as(column: pd.Series, like: pd.Series) -> pd.Series:
     known = list(zip(parse_times(own), own, strict=True))
     codes, labels = factorize(column)
     spelled = [
-        next((label for time, label in known if same_time(time, one)), one)
-        for one in parse_times(list(labels))
+        next((label for time, label in known if same_time(time, given)), given)
+        for given in parse_times(list(labels))
     ]
     return pd.Series(pd.Index(spelled).take(codes), index=column.index)
 

@@ -136,7 +136,7 @@ class Task:
         columns = self.meta.columns
         if unlike := list(columns.symmetric_difference(result.columns, sort=False)):
             raise NetmigError(f"Only some partitions give {some(unlike)}. {_ONE_PARTITION}")
-        categorical = [name for name, one in self.meta.dtypes.items() if one == "category"]
+        categorical = [name for name, dtype in self.meta.dtypes.items() if dtype == "category"]
         ordered = result if result.columns.equals(columns) else result[columns]
         return spelled_out(ordered, categorical)
 
@@ -200,23 +200,24 @@ def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[Mes
             further = [message for message in of_examples if _topic_of(message) not in topics]
             return step, end, [*said, *map(of_some, further)]
         outcomes = _pass_over(known, step, end)
-        said, checked = [message for one in outcomes for message in one.said], True
+        said, checked = [message for outcome in outcomes for message in outcome.said], True
         for check in checks:
-            check([one.checks[check] for one in outcomes])
+            check([outcome.checks[check] for outcome in outcomes])
         if isinstance(end, Question):
-            answer = end.topic, end.merge([one.end[1] for one in outcomes])
+            answer = end.topic, end.merge([outcome.end[1] for outcome in outcomes])
             step = replace(step, answers=(*step.answers, answer))
 
 
 def _pass_over(known: Surveyed, step: Step, of_examples: Any) -> list[Outcome]:
     """Run the step on every partition, each of which must end as the examples did."""
     outcomes: list[Outcome] = each(known.frame, step.report)
-    if problems := [one.end for one in outcomes if isinstance(one.end, NetmigError)]:
+    ends = [outcome.end for outcome in outcomes]
+    if problems := [end for end in ends if isinstance(end, NetmigError)]:
         raise _one_error(problems)
     if isinstance(of_examples, NetmigError):
         raise of_examples
     topic = of_examples.topic if isinstance(of_examples, Question) else None
-    if any((one.end[0] if isinstance(one.end, tuple) else one.end) != topic for one in outcomes):
+    if any((end[0] if isinstance(end, tuple) else end) != topic for end in ends):
         raise NeedsAllRows
     return outcomes
 
@@ -256,7 +257,9 @@ def _one_error(problems: Sequence[NetmigError]) -> NetmigError:
     # A case that several partitions report is one case, but a partition's own duplicates all count.
     own = [problem.failure_cases.astype(object) for problem in problems]
     counted = [
-        one.assign(_nth=one.astype(str).groupby(list(one)).cumcount()) for one in own if len(one)
+        part.assign(_nth=part.astype(str).groupby(list(part)).cumcount())
+        for part in own
+        if len(part)
     ]
     worst = max(problems, key=lambda problem: len(problem.failure_cases))
     cases = worst.failure_cases

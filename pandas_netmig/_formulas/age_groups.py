@@ -10,7 +10,7 @@ from pandas_netmig._types import Floats
 
 def common_edges(*edges: Floats) -> Floats:
     """Return the age boundaries that every list has."""
-    return reduce(np.intersect1d, (np.round(one, AGE_PLACES) for one in edges))
+    return reduce(np.intersect1d, (np.round(bounds, AGE_PLACES) for bounds in edges))
 
 
 def cohort_edges(first: Floats, second: Floats, years: float) -> Floats:

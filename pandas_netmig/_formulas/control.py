@@ -50,7 +50,7 @@ def raised_to_total(
     for _ in range(NEWTON_STEPS):
         raised = ratio ** power[area, None]
         slopes = -log_survival(raised) * _at_risk(raised * start, revived(start, end, raised))
-        of_series = (one.sum(axis=1) for one in (implied_deaths(start, end, raised), slopes))
+        of_series = (matrix.sum(axis=1) for matrix in (implied_deaths(start, end, raised), slopes))
         implied, slope = add_up(np.column_stack(list(of_series))).T
         # In logarithms the deaths are nearly a straight line in the power.
         step = np.maximum(divide(deaths, implied, empty=1), 0) ** divide(implied, slope, empty=0)

@@ -184,7 +184,7 @@ def _in_range(columns: Mapping[str, Floats]) -> bool:
     for name, values in columns.items():
         ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
         extremes.setdefault(_range_of(name), []).extend(ends)
-    return not any(_failed_check(_RANGES[one], pd.Series(ends)) for one, ends in extremes.items())
+    return not any(_failed_check(_RANGES[kind], pd.Series(ends)) for kind, ends in extremes.items())
 
 
 def open_schema(

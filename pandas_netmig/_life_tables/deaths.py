@@ -64,7 +64,9 @@ class Diagram:
     @property
     def singles(self) -> Floats:
         """The boundaries of single years of birth, as ages at the second census."""
-        edges = [edge for one in (self.start, self.end) for edge in (*one.lower, *one.upper)]
+        edges = [
+            edge for counts in (self.start, self.end) for edge in (*counts.lower, *counts.upper)
+        ]
         return np.union1d(np.arange(OLDEST_AGE + 1), np.minimum(edges, OLDEST_AGE))
 
     def crossed(self, cohorts: Bools) -> Bools:
@@ -117,10 +119,10 @@ def patterns(diagram: Diagram, keys: pd.DataFrame, deaths: Floats) -> Iterator[P
     for sex, own in rows_by_sex(keys):
         tables, rows = family_tables(WEST, sex).extended, np.flatnonzero(own)
         models = [tables.take(np.array([level])) for level in range(2, len(tables.Lx), 2)]
-        totals = [(one, _deaths(one, one_cell)[0]) for one in models]
+        totals = [(model, _deaths(model, one_cell)[0]) for model in models]
         nearest = np.empty(len(rows), dtype=int)
         for block in blocks(len(rows), SERIES):
-            implied = [_sizes(one, diagram, rows[block]) @ total for one, total in totals]
+            implied = [_sizes(model, diagram, rows[block]) @ total for model, total in totals]
             nearest[block] = np.abs(implied - np.nan_to_num(deaths[rows[block]])).argmin(axis=0)
         for level in np.unique(nearest):
             series, model = rows[nearest == level], models[level]
@@ -144,7 +146,7 @@ def _deaths(model: LifeTables, diagram: Diagram) -> Floats:
     )
     middle = (waits[:-1] + waits[1:]) / 2
     nearness = [
-        np.interp((first - middle) / (first - last), MOMENTS, one) for one in np.eye(len(MOMENTS))
+        np.interp((first - middle) / (first - last), MOMENTS, unit) for unit in np.eye(len(MOMENTS))
     ]
     in_span = (middle < diagram.waits[:-1, None]) & (middle > diagram.waits[1:, None])
     parts = [np.tensordot(in_span * weight, deaths, axes=1) for weight in nearness]
@@ -162,7 +164,7 @@ def _sizes(model: LifeTables, diagram: Diagram, series: Ints) -> Floats:
     # Where births are not known, children keep the size that the second census shows.
     unknown = np.isnan(diagram.start.people[series]) @ diagram.start.holding(singles).T > 0
     grown = (np.where(unknown, growth, growth**moment) for moment in MOMENTS.tolist())
-    return np.hstack([first * one for one in grown])
+    return np.hstack([first * factor for factor in grown])
 
 
 def _multiples(counts: Counts, expected: Floats, typical: Floats, singles: Floats) -> Floats:
@@ -177,7 +179,7 @@ def _multiples(counts: Counts, expected: Floats, typical: Floats, singles: Float
     usual = divide(np.nansum(people, axis=1), (expected @ member * known).sum(axis=1), empty=1)
     ages = (singles[:-1] + singles[1:]) / 2
     middles = divide(ages * typical @ member, typical @ member, empty=OLDEST_AGE)
-    line = np.array([np.interp(ages, middles, one) for one in np.eye(len(middles))])
+    line = np.array([np.interp(ages, middles, unit) for unit in np.eye(len(middles))])
     smooth = np.exp(np.log(np.where(known, ratio, usual[:, None])) @ line)
     mend = np.where(known, divide(people, (smooth * expected) @ member), 1)
     return smooth * (1 + (mend - 1) @ member.T)

@@ -127,7 +127,7 @@ def completed(given: Matrices, name: Text) -> LifeTables:
     if "Tx" in columns:
         columns["Lx"] = columns.get("Lx", -np.diff(columns["Tx"], axis=1, append=0)).copy()
         columns["Lx"][:, count:] = columns["Tx"][:, count:]
-    source = next((one for one in ("lx", "qx", "mx", "Lx") if one in columns), None)
+    source = next((column for column in ("lx", "qx", "mx", "Lx") if column in columns), None)
     if source is None:
         raise NetmigError(name + " needs any of Lx, lx, qx and mx, or deaths with exposure.")
     for column in {source, "Lx"} & set(columns):

@@ -104,7 +104,7 @@ def model_life_table(
     else:
         check_choice("type", type, [None, *_family_names()])
         sexes = ["female", "male"] if type and "sex" not in wanted else ["female", "male", None]
-        models = {one: family_tables(type or WEST, one) for one in sexes}
+        models = {own_sex: family_tables(type or WEST, own_sex) for own_sex in sexes}
     if "sex" not in wanted.columns and None not in models:
         each_sex = pd.DataFrame({"sex": sex_column(pd.Series(list(models)))})
         wanted = wanted.merge(each_sex, how="cross")

@@ -68,7 +68,9 @@ class LifeTables:
         place = np.interp(e0, expectancy[order], np.arange(len(order)))
         below, above = order[np.floor(place).astype(int)], order[np.ceil(place).astype(int)]
         part = place[:, None] % 1
-        lx, lived = ((1 - part) * one[below] + part * one[above] for one in (self.lx, self.Lx))
+        lx, lived = (
+            (1 - part) * array[below] + part * array[above] for array in (self.lx, self.Lx)
+        )
         return LifeTables(pd.DataFrame(index=range(len(e0))), self.edges, lx, lived)
 
     @cached_property

@@ -239,7 +239,7 @@ def _differs(
             places = max(fewest_decimals, EXACT_DECIMALS if places == 1 else places)
         error = 0.5 * 10.0**-places + SINGLE_PRECISION * np.abs(values)
         moved = (formula(*inputs[:i], values + e, *inputs[i + 1 :]) for e in (error, -error))
-        slack += np.fmax(*(np.abs(one - found) for one in moved))
+        slack += np.fmax(*(np.abs(result - found) for result in moved))
     return differs & (lacks_count | (np.abs(found - net) > slack))
 
 

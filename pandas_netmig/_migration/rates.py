@@ -86,7 +86,7 @@ def with_rates(frame: pd.DataFrame) -> pd.DataFrame:
             continue
         years = 1.0 if base == label else _years(frame, base)
         if base == INDEPENDENT:
-            own = {name: one ** divide(1, years) - 1 for name, one in _growth(frame).items()}
+            own = {name: growth ** divide(1, years) - 1 for name, growth in _growth(frame).items()}
         else:
             size = _base(frame, base) * years
             own = {name: divide(numbers(frame, sources[name]), size) for name in found}

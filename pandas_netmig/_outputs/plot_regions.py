@@ -353,9 +353,9 @@ def _rows_of(shapes: Any, on: Hashable, regions: pd.Series) -> Ints:
 def _match(codes: pd.Series, regions: pd.Series) -> Ints:
     """As text; and without leading zeros, unless those tell regions apart."""
     wanted, given = (
-        pd.Index([plain_spaces(str(one)) for one in labels]) for labels in (regions, codes)
+        pd.Index([plain_spaces(str(code)) for code in labels]) for labels in (regions, codes)
     )
-    bare = [one.str.replace(r"^0*(\d+)(\.0)?$", r"\1", regex=True) for one in (wanted, given)]
+    bare = [text.str.replace(r"^0*(\d+)(\.0)?$", r"\1", regex=True) for text in (wanted, given)]
     return bare[0].get_indexer(bare[1]) if bare[0].is_unique else wanted.get_indexer(given)
 
 

@@ -60,7 +60,7 @@ def one_period(frame: pd.DataFrame, end: Any) -> tuple[pd.DataFrame, str]:
     labels = frame[["end", "start"]].drop_duplicates().to_numpy(dtype=object)
     periods = sorted((tuple(parse_times(list(pair))), tuple(pair)) for pair in labels)
     if end is not None:
-        periods = [one for one in periods if same_time(one[0][0], parse_times([end])[0])]
+        periods = [pair for pair in periods if same_time(pair[0][0], parse_times([end])[0])]
         if not periods:
             raise NetmigError(f"No period ends at {end}. The periods end at {some(labels[:, 0])}.")
     (last, first), (last_label, first_label) = periods[-1]

@@ -138,7 +138,9 @@ def project(
             rows=cases,
         )
     strata = [name for name in recorded_strata(frame) if name not in ("region", "sex")]
-    censuses = tuple(Census(time, step.edges, one) for time, one in zip(times, counts, strict=True))
+    censuses = tuple(
+        Census(time, step.edges, rows) for time, rows in zip(times, counts, strict=True)
+    )
     return panel_to_frame(Panel(keys, censuses[not with_census :], further, tuple(strata)))
 
 
@@ -184,7 +186,7 @@ def _national(top: Floats, bottom: Floats, keys: pd.DataFrame, rows: pd.DataFram
     """The quotient over each series's nation. If that has nobody, neither will it have."""
     nations = group_rows(keys, keys.columns.drop(region_names(rows)))
     known = ~np.isnan(top + bottom)
-    sums = (sum_rows(np.where(known, one, 0), nations)[nations[0]] for one in (top, bottom))
+    sums = (sum_rows(np.where(known, counts, 0), nations)[nations[0]] for counts in (top, bottom))
     return divide(*sums, empty=0)
 
 

@@ -172,6 +172,6 @@ def _merged(parts: Sequence[_AreaMortalityGaps]) -> tuple[pd.DataFrame, Ints, Fl
     keys = pd.concat([part.nations for part in parts], ignore_index=True)
     nations = group_rows(keys, keys.columns)
     offsets = np.cumsum([0, *(len(part.nations) for part in parts[:-1])])
-    nation = [one.nation[one.own] + at for one, at in zip(parts, offsets, strict=True)]
-    gaps = np.concatenate([one.gap[one.own] for one in parts])
+    nation = [part.nation[part.own] + at for part, at in zip(parts, offsets, strict=True)]
+    gaps = np.concatenate([part.gap[part.own] for part in parts])
     return keys.iloc[first_rows(nations)], nations[0][np.concatenate(nation)], gaps

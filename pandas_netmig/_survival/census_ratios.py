@@ -155,7 +155,7 @@ def sum_areas(keys: pd.DataFrame, start: Floats, end: Floats, names: Sequence[st
 
 def merge_nations(parts: list[list[Nation]]) -> list[Nation]:
     """Add up the sums of several sets of areas, period by period."""
-    return parts[0] if len(parts) == 1 else [_merged(one) for one in zip(*parts, strict=True)]
+    return parts[0] if len(parts) == 1 else [_merged(sums) for sums in zip(*parts, strict=True)]
 
 
 def _merged(parts: Sequence[Nation]) -> Nation:
@@ -315,7 +315,7 @@ def _at_levels(ratios: Floats, e0: Floats) -> Floats:
 def _is_life_table(observed: Floats, fitted: Floats, period: Period) -> Bools:
     """Mark the nations whose ratios show no trace of migration or miscounting."""
     age = np.array(period.bounds)[:, 0] - period.years
-    hazard, usual = (-np.log(np.maximum(one, NEARLY_ZERO)) for one in (observed, fitted))
+    hazard, usual = (-np.log(np.maximum(ratio, NEARLY_ZERO)) for ratio in (observed, fitted))
     mobile = (age >= MOBILE_AGES[0]) & (age < MOBILE_AGES[1])
     odd = (hazard < usual * HAZARDS[0]) | (hazard > usual * HAZARDS[1])
     odd |= (observed >= 1) | (observed == 0)

@@ -212,7 +212,7 @@ Levels = Callable[[Floats], Floats]
 
 def _by_cohort(block: CohortMatrix, implied: Floats, died: SideTable, levels: Levels) -> Floats:
     """Where the table's groups cut through cohorts, a cohort has the mean of their levels."""
-    lower, upper = (np.minimum(one, OLDEST_AGE) for one in block.ages.bounds_for(died.age))
+    lower, upper = (np.minimum(ages, OLDEST_AGE) for ages in block.ages.bounds_for(died.age))
     shares = overlap(lower, upper, died.edges[:-1], died.edges[1:]) / (upper - lower)[:, None]
     return implied * (1 + (levels(implied @ shares) - 1) @ shares.T)
 

@@ -44,7 +44,7 @@ def published_columns(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[di
             given[_SE] = _read(table.assign(survival_ratio=table[_SE]), keys, times)
     columns = []
     for block in blocks:
-        found = {name: _of_cohorts(one, block) for name, one in given.items()}
+        found = {name: _of_cohorts(side_table, block) for name, side_table in given.items()}
         survivors = block.start * found["survival_ratio"]
         known = ~np.isnan(survivors)
         counts = np.where(known, block.start, 0), np.where(known, survivors, 0)
