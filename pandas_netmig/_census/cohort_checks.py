@@ -61,9 +61,8 @@ def checksums(frame: pd.DataFrame) -> Floats:
 
 def _weighted_sums(frame: pd.DataFrame) -> Floats:
     """A number that moves with either count, and with what was worked out from the nation's."""
-    start, _, national, survival, shares = (
-        numbers(frame, name) for name in (*_COUNTS, *_FRACTIONS)
-    )
+    start, national = numbers(frame, "population_start"), numbers(frame, "national_start")
+    survival, shares = (numbers(frame, name) for name in _FRACTIONS)
     return _weigh(start, end_counts(frame), national, survival, shares)
 
 

@@ -215,9 +215,8 @@ def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
         unmatched = match_rows(table, panel.keys, names) < 0
     if "time" in keys:
         times = parse_times(list(table["time"]))
-        unmatched |= [
-            not any(same_time(t, census.time) for census in panel.censuses) for t in times
-        ]
+        dates = [census.time for census in panel.censuses]
+        unmatched |= [not any(same_time(time, date) for date in dates) for time in times]
     if unmatched.any():
         raise refusal("These transfers match no rows", table[unmatched], "Correct or remove them.")
     return table

@@ -64,9 +64,7 @@ class Diagram:
     @property
     def singles(self) -> Floats:
         """The boundaries of single years of birth, as ages at the second census."""
-        edges = [
-            edge for counts in (self.start, self.end) for edge in (*counts.lower, *counts.upper)
-        ]
+        edges = np.concatenate([self.start.lower, self.start.upper, self.end.lower, self.end.upper])
         return np.union1d(np.arange(OLDEST_AGE + 1), np.minimum(edges, OLDEST_AGE))
 
     def crossed(self, cohorts: Bools) -> Bools:

@@ -68,9 +68,8 @@ class LifeTables:
         place = np.interp(e0, expectancy[order], np.arange(len(order)))
         below, above = order[np.floor(place).astype(int)], order[np.ceil(place).astype(int)]
         part = place[:, None] % 1
-        lx, lived = (
-            (1 - part) * array[below] + part * array[above] for array in (self.lx, self.Lx)
-        )
+        lx = (1 - part) * self.lx[below] + part * self.lx[above]
+        lived = (1 - part) * self.Lx[below] + part * self.Lx[above]
         return LifeTables(pd.DataFrame(index=range(len(e0))), self.edges, lx, lived)
 
     @cached_property

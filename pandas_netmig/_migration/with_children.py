@@ -205,9 +205,7 @@ def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
             units = coded(tie.unit)
             weight = np.nan_to_num(tie.weights * start)
             for i, values in enumerate([share, concentration, share]):
-                mean = divide(
-                    *(sum_rows(part, units) for part in (weight * values, weight)), empty=0
-                )
+                mean = divide(sum_rows(weight * values, units), sum_rows(weight, units), empty=0)
                 parts[:, i] = np.where(tie.takes != 0, mean[units[0]], parts[:, i])
         columns[SPREAD_OUT] = pack({"mothers": parts} | unpack(frame, SPREAD_OUT), len(frame))
     return columns

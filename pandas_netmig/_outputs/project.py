@@ -138,9 +138,7 @@ def project(
             rows=cases,
         )
     strata = [name for name in recorded_strata(frame) if name not in ("region", "sex")]
-    censuses = tuple(
-        Census(time, step.edges, rows) for time, rows in zip(times, counts, strict=True)
-    )
+    censuses = tuple(Census(time, step.edges, counts[i]) for i, time in enumerate(times))
     return panel_to_frame(Panel(keys, censuses[not with_census :], further, tuple(strata)))
 
 
