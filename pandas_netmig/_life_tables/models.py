@@ -200,6 +200,7 @@ def _shifted(standard: LifeTables, alphas: Floats) -> LifeTables:
 
 @cache
 def _coefficients() -> dict[str, Any]:
+    """Read the file once. Reading it for each table makes a chain 1.1 times as long."""
     return json.loads(COEFFICIENTS.read_text())
 
 
