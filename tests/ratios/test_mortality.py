@@ -118,3 +118,17 @@ def test_messages_name_the_argument_that_was_passed():
         load("korea").netmig.survival_ratios().adjust_mortality(
             life_expectancy=e0, reference_life_expectancy=45
         )
+
+
+def test_stacked_areas_with_their_own_age_groups_are_fitted_as_if_alone():
+    populations = country(regions="AB"), country(regions="CD").netmig.regroup_ages(open_age=65)
+    parts = [people.netmig.survival_ratios(life_table=table()) for people in populations]
+    deaths = grid(region=list("ABCD"), age=["0-39", "40-69", "70+"])
+    stacked = pd.concat(parts, ignore_index=True)
+    dying = stacked.eval("population_start * (1 - survival_ratio)")
+    totals = dying.groupby(stacked["region"], observed=True).sum()
+    deaths["deaths"] = np.outer(totals, [0.1, 0.3, 0.9]).ravel()
+    alone = pd.concat([part.adjust_mortality(deaths=deaths) for part in parts], ignore_index=True)
+    shuffled = stacked.sample(frac=1, random_state=0)
+    together = shuffled.netmig.adjust_mortality(deaths=deaths).sort_index()
+    np.testing.assert_allclose(together["survival_ratio"], alone["survival_ratio"])
