@@ -10,8 +10,6 @@ from enum import IntEnum
 from functools import partial
 from math import inf
 
-from pandas_netmig._types import Bools, Floats
-
 
 class Stage(IntEnum):
     """The table that a column belongs to or, from ``COHORTS`` on, its place in the chain."""
@@ -40,11 +38,6 @@ class Range:
     includes_high: bool
     fault: str
     """What a value outside the range is, for a message."""
-
-    def excludes(self, values: Floats) -> Bools:
-        """Mark the values outside it."""
-        below = values < self.low if self.includes_low else values <= self.low
-        return below | (values > self.high if self.includes_high else values >= self.high)
 
 
 AMOUNT = Range("number, 0 or more", 0, inf, True, False, "negative or infinite")

@@ -123,7 +123,7 @@ class _NationalMortalityGaps(NamedTuple):
     areas: Floats
 
 
-def spread_column(frame: pd.DataFrame, runs: Ints | None = None) -> Floats:
+def spread_column(frame: pd.DataFrame) -> Floats:
     """The factor on each row's spread. ``runs`` is not used."""
     gaps, area = _area_gaps(frame)
     nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, _national_gaps)

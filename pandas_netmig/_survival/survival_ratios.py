@@ -45,7 +45,7 @@ from pandas_netmig._survival.census_ratios import (
 )
 from pandas_netmig._survival.published import published_columns, published_edges
 from pandas_netmig._survival.sampling_error import with_table
-from pandas_netmig._types import Ints, Names
+from pandas_netmig._types import Names
 
 
 @dataclass(frozen=True)
@@ -129,11 +129,6 @@ class LinedUp:
     def nation_keys(self) -> list[str]:
         """The keys within which areas are summed to a nation."""
         return [name for name in self.panel.keys.columns if name != "region"]
-
-    @property
-    def runs(self) -> Ints:
-        """The number of cohorts of each series, period after period."""
-        return np.repeat([block.end.shape[1] for block in self.blocks], len(self.panel.keys))
 
     def sums(self) -> list[Nation]:
         """The sums over the frame's areas, for each period."""
@@ -285,7 +280,7 @@ def survival_ratios(
     )
     lined_up = line_up_population(frame, options)
     cohorts = _with_ratios(lined_up, options)
-    cohorts[SPREAD] = spread_column(cohorts, lined_up.runs)
+    cohorts[SPREAD] = spread_column(cohorts)
     if SHARES in cohorts.columns:
         cohorts[SHARES] = cohorts.pop(SHARES)  # Long text, so it goes after the numbers.
     return cohorts
