@@ -8,15 +8,14 @@ of its standard error. What those leave is the survey's.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide, weigh
-from pandas_netmig._frames.columns import Column, Stage, declare
+from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.groups import Coded, sum_rows
 from pandas_netmig._frames.keys import PERIOD, recorded_strata, sums_over_nation
 from pandas_netmig._frames.loadings import (
@@ -27,23 +26,21 @@ from pandas_netmig._frames.loadings import (
     pack_loadings,
     unpack_loadings,
 )
-from pandas_netmig._frames.storage import group_ids, pack, unpack
+from pandas_netmig._frames.storage import group_ids
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._types import Floats, Ints
 
-SE_SHARED, TYPICAL_ERRORS = "netmig_se_shared", "netmig_typical"
+SE_SHARED, SE_CHECKSUM = "netmig_se_shared", "netmig_se_checksum"
+TYPICAL_ERRORS = {"count": "netmig_typical_sampling", "area": "netmig_typical_coverage"}
 KINDS = ("count", "area", "cohort", "all")
 """What one factor of a table multiplies: one count, several of an area's, one count of every area,
 or several of every area's. A survey's error is of the first kind."""
 
+_carried = partial(Column, stage=Stage.COHORTS, values=AMOUNT, carried=True)
 declare(
-    Column(
-        TYPICAL_ERRORS,
-        Stage.COHORTS,
-        None,
-        "How large those errors are in the other areas",
-        carried=True,
-    )
+    _carried(TYPICAL_ERRORS["count"], meaning="The row's sampling variance, were all areas' alike"),
+    _carried(TYPICAL_ERRORS["area"], meaning="The same for the errors of coverage factors"),
+    _carried(SE_CHECKSUM, meaning="Shows whether the counts' standard errors were edited"),
 )
 
 
@@ -167,10 +164,10 @@ def residual_errors(
     return errors
 
 
-def typical_errors(frame: pd.DataFrame, share: Floats) -> dict[str, ExtensionArray]:
-    """The column that tells each row how large the errors of its whole national cohort are.
+def typical_errors(frame: pd.DataFrame, share: Floats) -> dict[str, Floats]:
+    """The columns that tell each row how large the errors of its whole national cohort are.
 
-    It has the variance that the row would have if the cohort's variance were spread evenly: in
+    They have the variance that the row would have if the cohort's variance were spread evenly: in
     step with the areas' shares for a survey, and with their squares for coverage factors. Areas
     may state very different errors, and each has a part in the others' through the census ratio.
     """
@@ -182,20 +179,21 @@ def typical_errors(frame: pd.DataFrame, share: Floats) -> dict[str, ExtensionArr
             sums = sums_over_nation(
                 f"errors of {kind}", frame, np.nan_to_num(errors[kind].variance), size * known
             )
-            typical[kind] = (size * divide(*sums, empty=0))[:, None]
-    if not typical:
-        return {}
-    return {TYPICAL_ERRORS: pack(typical | {"stated": _stated(frame)[:, None]}, len(frame))}
+            typical[TYPICAL_ERRORS[kind]] = size * divide(*sums, empty=0)
+    return typical | {SE_CHECKSUM: _checksums(frame)} if typical else {}
 
 
 def read_typical_errors(frame: pd.DataFrame) -> dict[str, Floats]:
     """Those variances by kind; zero in rows whose standard errors were edited since."""
-    typical = unpack(frame, TYPICAL_ERRORS)
-    if not typical:
+    if SE_CHECKSUM not in frame.columns:
         return {}
-    unedited = np.isclose(typical.pop("stated")[:, 0], _stated(frame), rtol=1e-3, atol=1)
-    return {kind: variance[:, 0] * unedited for kind, variance in typical.items()}
+    unedited = np.isclose(numbers(frame, SE_CHECKSUM), _checksums(frame), rtol=1e-3, atol=2)
+    return {
+        kind: numbers(frame, name, 0) * unedited
+        for kind, name in TYPICAL_ERRORS.items()
+        if name in frame.columns
+    }
 
 
-def _stated(frame: pd.DataFrame) -> Floats:
+def _checksums(frame: pd.DataFrame) -> Floats:
     return numbers(frame, "population_start_se", 0) + numbers(frame, "population_end_se", 0)

@@ -19,7 +19,7 @@ import pandas as pd
 from pandas.api.types import union_categoricals
 
 from pandas_netmig._census.cohorts import SHARES
-from pandas_netmig._census.count_errors import SE_SHARED, TYPICAL_ERRORS
+from pandas_netmig._census.count_errors import SE_SHARED
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import flat, role_of
 from pandas_netmig._frames.columns import AMOUNT, COLUMNS, NUMBER
@@ -97,7 +97,7 @@ def spelled_out(frame: pd.DataFrame, kept: Collection[str]) -> pd.DataFrame:
 Roles = Mapping[Any, str]
 """The columns that the user has named for a role."""
 _AS_MANY_AS_REGIONS = ("region", "birthplace")
-_PACKED = (*BOOKKEEPING, LINKS, SHARES, SE_SHARED, TYPICAL_ERRORS)
+_PACKED = (*BOOKKEEPING, LINKS, SHARES, SE_SHARED)
 
 
 @dataclass(frozen=True)

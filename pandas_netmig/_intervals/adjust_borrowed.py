@@ -21,7 +21,7 @@ from pandas_netmig._frames.values import (
     require_columns,
 )
 from pandas_netmig._intervals.interval_columns import LINKS, check_interval, with_limits
-from pandas_netmig._intervals.sources import sources_in
+from pandas_netmig._intervals.sources import SOURCES, sources_in
 from pandas_netmig._intervals.table_error import table_variance
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.estimator import checked_estimates, forward_weights
@@ -151,7 +151,10 @@ def adjust_borrowed(
         level.to_numpy(),
         quantiles(level),
         borrowed=borrowed,
-        **{name: frame[name].array for name in present(frame, [LINKS])},
+        **{
+            name: frame[name].array
+            for name in present(frame, [LINKS, *(source.relative_column for source in SOURCES)])
+        },
     )
 
 

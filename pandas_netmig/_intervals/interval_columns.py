@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.count_errors import TYPICAL_ERRORS
 from pandas_netmig._errors import NetmigError, some, some_rows, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._formulas.errors import log_survival, poisson_reach
@@ -34,7 +33,7 @@ from pandas_netmig._survival.local_deaths import CONTROL
 from pandas_netmig._types import Bools, Floats
 
 LINKS = "netmig_links"
-BOOKKEEPING = [CONTROL, TIES, SPREAD_OUT, TYPICAL_ERRORS]
+BOOKKEEPING = [CONTROL, TIES, SPREAD_OUT]
 """An interval of rows that have any of these has links too."""
 
 declare(

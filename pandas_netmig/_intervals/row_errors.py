@@ -8,7 +8,6 @@ import pandas as pd
 from pandas_netmig._errors import collecting, say
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import Weight
-from pandas_netmig._frames.groups import sum_rows
 from pandas_netmig._frames.keys import holds_whole_nation
 from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, factor_ids, unpack_loadings
 from pandas_netmig._frames.partition import in_one_pass
@@ -31,13 +30,14 @@ class Errors:
         self.frame, self.counted, self.sources = frame, counted, sources_in(frame)
         self.scale = checked_scale(frame, step) * counted
         self.steps = _loadings_on_steps(frame, partial)
-        stored = _stored_links(frame)
-        self.relative = {
-            source: 1 + sum_rows(excess.loading, (excess.row, len(frame)))
-            for source in self.sources
-            if (excess := stored.pop(f"{source.name}.relative", None))
+        self.links = {
+            name: links.times(np.sqrt(self.scale)) for name, links in _stored_links(frame).items()
         }
-        self.links = {name: links.times(np.sqrt(self.scale)) for name, links in stored.items()}
+        self.relative = {
+            source: np.nan_to_num(numbers(frame, source.relative_column), nan=1)
+            for source in self.sources
+            if source.relative_column in frame.columns
+        }
         # Kripalani's own interval takes an area and its nation as independent. Where the nation is
         # the sum of the areas, their errors cancel in a sum as they do for census ratios.
         self.unrevised = labelled(frame, "ci_method", *own_intervals())
@@ -99,17 +99,6 @@ def links_in(matrices: Mapping[str, Floats]) -> dict[str, Loadings]:
             link = Loadings.of_rows(factor_ids(factor, -1 - number), -lost, covariance)
             found[name] = found[name].plus(link.nonzero())
     return found
-
-
-def links_to_store(errors: Mapping[Source, Error]) -> dict[str, Loadings]:
-    """What the ``var_`` columns do not say of some errors, for the column ``LINKS``."""
-    stored = {source.name: error.links for source, error in errors.items() if len(error.links.row)}
-    for source, error in errors.items():
-        if error.relative is not None:
-            stored[f"{source.name}.relative"] = Loadings.of_rows(
-                0 * error.relative, error.relative - 1
-            ).nonzero()
-    return stored
 
 
 def _stored_links(frame: pd.DataFrame) -> dict[str, Loadings]:

@@ -5,12 +5,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import SHARES
+from pandas_netmig._census.count_errors import TYPICAL_ERRORS
 from pandas_netmig._errors import check_number, warn
 from pandas_netmig._formulas.errors import (
     GROUP,
@@ -85,6 +87,11 @@ class Source:
     def column(self) -> str:
         """The name of its variance."""
         return f"var_{self.name}"
+
+    @property
+    def relative_column(self) -> str:
+        """The name of its ``Error.relative``."""
+        return f"netmig_relative_{self.name}"
 
 
 def chance(estimates: Estimates) -> Floats:
@@ -361,18 +368,12 @@ SOURCES = [
     OUTSIDE,
 ]
 """In the order of their columns."""
-declare(
-    *(
-        Column(
-            source.column,
-            Stage.INTERVAL,
-            AMOUNT,
-            f"The variance from {source.meaning}",
-            source.step,
-        )
-        for source in SOURCES
-    )
-)
+for _source in SOURCES:
+    _column = partial(Column, stage=Stage.INTERVAL, values=AMOUNT, step=_source.step)
+    declare(_column(_source.column, meaning=f"The variance from {_source.meaning}"))
+    if _source.stated in TYPICAL_ERRORS:
+        _meaning = "That variance, as stated for the row, over the typical one"
+        declare(_column(_source.relative_column, meaning=_meaning, carried=True))
 
 
 def sources_in(frame: pd.DataFrame) -> list[Source]:

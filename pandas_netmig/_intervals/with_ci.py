@@ -1,6 +1,7 @@
 """The verb that gives estimates their intervals, and the choice of its method."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, keys_of, ratios_from
-from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, pack_loadings
+from pandas_netmig._frames.loadings import NO_LOADINGS, Error, pack_loadings
 from pandas_netmig._frames.values import (
     derive,
     label_column,
@@ -34,7 +35,6 @@ from pandas_netmig._intervals.estimates import Assumptions, Estimates, own_inter
 from pandas_netmig._intervals.interval_columns import BOOKKEEPING, LINKS, with_limits
 from pandas_netmig._intervals.links import revised_errors
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
-from pandas_netmig._intervals.row_errors import links_to_store
 from pandas_netmig._intervals.sources import SOURCES, Source
 from pandas_netmig._migration.estimator import (
     Estimator,
@@ -46,7 +46,6 @@ from pandas_netmig._migration.estimator import (
 )
 from pandas_netmig._migration.revisions import lost_their_ties
 from pandas_netmig._survival.life_table_ratios import read_tables
-from pandas_netmig._types import Floats
 
 _SELDOM = (
     'with_ci() gave the published interval, "{method}", which seldom holds where areas are large: '
@@ -151,7 +150,8 @@ def with_ci(
         coverage_error=coverage_error,
     )
     estimates = Estimates(frame, weight, assumed)
-    variances, links = variances_of(estimates)
+    errors = cell_errors(estimates)
+    variances = {source.name: error.variance for source, error in errors.items()}
     if (
         counts is None
         and estimates.knows_deaths.all()
@@ -169,17 +169,24 @@ def with_ci(
     if np.isnan(weight).any():
         variances = {name: np.where(np.isnan(weight), np.nan, v) for name, v in variances.items()}
     frame = derive(frame, estimates.kept) if estimates.kept else frame
-    z, rows = normal_quantile(float(level)), len(frame)
-    # It also names the columns that total() will need, and tells rows without ratios from totals.
+    methods, levels = label_column(assumed.method, len(frame)), np.full(len(frame), level)
+    further = _carried(frame, errors)
+    return with_limits(frame, variances, methods, levels, normal_quantile(float(level)), **further)
+
+
+def _carried(frame: pd.DataFrame, errors: dict[Source, Error]) -> dict[str, Any]:
+    """The columns that hold what a later sum needs of the errors, beyond their variances."""
+    columns: dict[str, Any] = {
+        source.relative_column: error.relative
+        for source, error in errors.items()
+        if error.relative is not None
+    }
+    links = {source.name: error.links for source, error in errors.items() if len(error.links.row)}
+    # The column also names others that total() will need, and tells estimates from totals.
     links |= dict.fromkeys(present(frame, BOOKKEEPING), NO_LOADINGS)
-    further = (
-        {LINKS: pack_loadings(links, rows)}
-        if links or "survival_ratio" not in frame.columns
-        else {}
-    )
-    return with_limits(
-        frame, variances, label_column(assumed.method, rows), np.full(rows, level), z, **further
-    )
+    if links or "survival_ratio" not in frame.columns:
+        columns[LINKS] = pack_loadings(links, len(frame))
+    return columns
 
 
 def _weights(frame: pd.DataFrame) -> Weight:
@@ -252,8 +259,8 @@ def _are_plain(frame: pd.DataFrame, estimator: Estimator) -> bool:
     return bool((labelled(frame, "method", *own) | np.isnan(forward_weights(frame))).all())
 
 
-def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], dict[str, Loadings]]:
-    """Each row's variance, by the chosen method's sources, and the links between rows."""
+def cell_errors(estimates: Estimates) -> dict[Source, Error]:
+    """The errors from the method's sources, with the variances that all revisions leave."""
     frame, method = estimates.frame, estimates.assumed.method
     sources = [source for source in SOURCES if method in source.methods]
     _check_nothing_ignored(estimates, sources)
@@ -277,7 +284,7 @@ def variances_of(estimates: Estimates) -> tuple[dict[str, Floats], dict[str, Loa
         nation = NationalRevision(shares, relative)
         for source, error in errors.items():
             np.multiply(error.variance, nation.remaining(source), out=error.variance)
-    return {source.name: error.variance for source, error in errors.items()}, links_to_store(errors)
+    return errors
 
 
 def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> None:

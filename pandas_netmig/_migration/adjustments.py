@@ -5,7 +5,7 @@ import pandas as pd
 
 from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
 from pandas_netmig._census.cohorts import read_cohort_ages, unborn_rows
-from pandas_netmig._census.count_errors import TYPICAL_ERRORS, typical_errors
+from pandas_netmig._census.count_errors import SE_CHECKSUM, typical_errors
 from pandas_netmig._census.side_tables import (
     SideTable,
     require_covered,
@@ -116,7 +116,7 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
     people = np.where(known, np.nan_to_num(start) + numbers(frame, "population_end"), 0)
     parts = shares_in(nation, people, divide(np.abs(net), volume, empty=0)) * changed[:, None]
     further = {SPREAD_OUT: pack(unpack(frame, SPREAD_OUT) | {"balance": parts}, len(frame))}
-    if TYPICAL_ERRORS not in frame.columns:
+    if SE_CHECKSUM not in frame.columns:
         further |= typical_errors(frame, parts[:, 0])
     if TIES in frame.columns:  # The totals that scale_to() set no longer hold.
         further[TIES] = ties_column(frame, "scale_to", [])
