@@ -19,11 +19,12 @@ import pandas as pd
 
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import Weight
-from pandas_netmig._frames.keys import NATIONAL_RATIOS, national_shares, ratios_from
+from pandas_netmig._frames.groups import group_rows, sum_rows
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, area_names, national_shares, ratios_from
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import numbers, require_columns
-from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Sums
+from pandas_netmig._intervals.factors import EACH_COHORT, Sums
 from pandas_netmig._intervals.sources import Source
 from pandas_netmig._migration.revisions import SPREAD_OUT
 from pandas_netmig._types import Bools, Floats
@@ -182,7 +183,10 @@ class RevisionWithGaps(NationalRevision):
             for by in (EACH_COHORT, shared, replace(shared, within="nation"))
         )
         listed, area_se = self.shares.share > 0, in_area(se)
-        usual, once_an_area = self._usual_shares(self.sums), divide(se, area_se, empty=0)
+        usual, once_an_area = (
+            _usual_shares(self.sums.frame, self.shares.share),
+            divide(se, area_se, empty=0),
+        )
 
         def of_absent(values: Floats) -> Floats:
             """Sum one value for each area, over the areas that lack the row's cohort."""
@@ -200,14 +204,15 @@ class RevisionWithGaps(NationalRevision):
             absent_error *= in_area(once_an_area * np.sqrt(self.relative[source]))
         return own - divide(absent_error, area_se, empty=0), per_share * np.sqrt(unseen)
 
-    def _usual_shares(self, sums: Sums) -> Floats:
-        """Each row's area's mean share of the cohorts."""
-        share, in_area = self.shares.share, partial(sums.among_sharers, EACH_AREA)
-        if "birthplace" not in EACH_COHORT.keys(sums.frame):
-            return divide(in_area(share), in_area(1.0 * (share > 0)), empty=0)
-        # A share of one's own natives is no share of the nation, so the people are counted.
-        people = np.where(share > 0, np.fmax(numbers(sums.frame, "population_start"), 0), 0)
-        return divide(in_area(people), people.sum(), empty=0)
+
+def _usual_shares(frame: pd.DataFrame, share: Floats) -> Floats:
+    """Each row's area's mean share of the cohorts."""
+    areas = group_rows(frame, area_names(frame))
+    if "birthplace" not in EACH_COHORT.keys(frame):
+        return divide(sum_rows(share, areas), sum_rows(share > 0, areas), empty=0)[areas[0]]
+    # A share of one's own natives is no share of the nation, so the people are counted.
+    people = np.where(share > 0, np.fmax(numbers(frame, "population_start"), 0), 0)
+    return divide(sum_rows(people, areas), people.sum(), empty=0)[areas[0]]
 
 
 def _difference(whole: Weight, part: Floats) -> Floats:

@@ -6,6 +6,7 @@ squares of those. A cell, a total and an age at the move differ only in their we
 ``docs/variance.md`` has the equations, and follows one total through the code.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +14,10 @@ import numpy as np
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import any_rows, group_rows
+from pandas_netmig._frames.keys import PERIOD
 from pandas_netmig._frames.loadings import Loadings
 from pandas_netmig._frames.partition import NeedsAllRows, in_one_pass
+from pandas_netmig._frames.values import present
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Factors, Sums
 from pandas_netmig._intervals.nation import NationalRevision
 from pandas_netmig._intervals.row_errors import Errors
@@ -28,13 +31,9 @@ def variances_of_sums(errors: Errors, sums: Sums, weights: Weight = 1.0) -> dict
     ``weights`` has one number for each row, or several such arrays for several sets of sums.
     """
     variances = _by_source(errors, sums, weights)
-    uneven = _uneven_sums(errors, sums)
-    everything = Sums(sums.frame, group_rows(sums.frame, [])) if len(uneven) else sums
-    for number in uneven:
-        # The frame's other rows join this sum with no weight, and so need no stand-in.
-        again = _by_source(errors, everything, weights * (sums.groups[0] == number), gaps=True)
+    for uneven, again in _uneven_variances(errors, sums, weights):
         for name, variance in variances.items():
-            variance[..., number] = again[name][..., 0]
+            variance[..., uneven] = again[name]
     return variances
 
 
@@ -114,12 +113,33 @@ def _of_loadings(loadings: Loadings, sums: Sums, weights: Weight) -> Floats:
     return sum_of_squares(sums.listed_factors(loadings), weighted.loading, weighted.covariance)
 
 
-def _uneven_sums(errors: Errors, sums: Sums) -> Ints:
-    """The sums that take different areas for different cohorts, as the total of all natives does.
+def _uneven_variances(
+    errors: Errors, sums: Sums, weights: Weight
+) -> Iterator[tuple[Ints, dict[str, Floats]]]:
+    """Sums that take different areas for different cohorts, with their variances.
 
     An area's own error reaches such a sum twice: through its cohorts that are in the sum, and with
-    the other sign through the ratios of those that are not. So the frame's other rows are needed.
+    the other sign through the ratios of those that are not. The total of all natives is an example.
     """
+    uneven = _uneven_sums(errors, sums)
+    if not len(uneven):
+        return
+    # The rows that such a sum lacks are in the frame only if other sums have its areas and cohorts.
+    each_period = Sums(sums.frame, group_rows(sums.frame, present(sums.frame, PERIOD)))
+    if any(sums.parts(by)[1] == each_period.parts(by)[1] for by in (EACH_AREA, EACH_COHORT)):
+        variances = _by_source(errors, sums, weights, gaps=True)
+        yield uneven, {name: variance[..., uneven] for name, variance in variances.items()}
+        return
+    everything = Sums(sums.frame, group_rows(sums.frame, []))
+    for number in uneven[:, None]:  # All the other rows join the sum, with no weight.
+        yield (
+            number,
+            _by_source(errors, everything, weights * (sums.groups[0] == number), gaps=True),
+        )
+
+
+def _uneven_sums(errors: Errors, sums: Sums) -> Ints:
+    """The numbers of the sums in which some cohort lacks some of the sum's areas."""
     areas, shares, counted = sums.parts(EACH_AREA), errors.shares, errors.counted
     if shares is None or areas[1] == sums.groups[1] and not sums.partial:
         return np.arange(0)

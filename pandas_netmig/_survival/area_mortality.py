@@ -124,7 +124,7 @@ class _NationalMortalityGaps(NamedTuple):
 
 
 def spread_column(frame: pd.DataFrame) -> Floats:
-    """The factor on each row's spread. ``runs`` is not used."""
+    """The factor on each row's spread."""
     gaps, area = _area_gaps(frame)
     nation, usual = gaps.nation, everywhere("gaps in mortality", gaps, _national_gaps)
     if usual.nations is not gaps.nations:

@@ -168,3 +168,10 @@ def test_a_band_that_is_years_from_any_cohorts_edge_says_so():
     assert bands["ages"].tolist() == ["7-16", "17+"]
     with refused("cuts through"):
         interpolated("2007-01-01").total(age_bands=[95])
+
+
+def test_a_group_of_areas_with_gaps_has_the_same_total_beside_other_groups():
+    result = country(regions="ABCDEF").netmig.survival_ratios().forward().with_ci(counts="census")
+    rows = result.assign(state=result["region"].isin(["A", "B", "C"])).drop(index=[5, 50, 130, 190])
+    alone = [own.total(by="state") for _, own in rows.groupby("state")]
+    assert_same(rows.total(by="state"), pd.concat(alone), rtol=1e-9)
