@@ -190,9 +190,9 @@ def _units(frame: pd.DataFrame, names: Sequence[str]) -> tuple[Ints, pd.DataFram
         place, labels = sorted_labels(labels)
         _refuse_blanks(frame[name], codes, place < 0)
         coded[name] = recode(codes, place).astype(np.int64, copy=False), labels
-    listed = pd.unique(coded["region"][0]) if "region" in coded else np.arange(0)
     groups = combine([(codes, len(labels)) for codes, labels in coded.values()], len(frame))
     first = first_rows(groups)
+    listed = pd.unique(coded["region"][0][np.sort(first)]) if "region" in coded else np.arange(0)
     units = {name: label_array(codes[first], labels) for name, (codes, labels) in coded.items()}
     return groups[0], pd.DataFrame(units, index=pd.RangeIndex(groups[1])), listed
 

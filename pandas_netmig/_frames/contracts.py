@@ -19,7 +19,7 @@ from pandas_netmig._frames.checks import (
     registered,
 )
 from pandas_netmig._frames.columns import Stage, names_at
-from pandas_netmig._frames.groups import group_rows, raw_codes
+from pandas_netmig._frames.groups import cycle_length, group_rows, raw_codes
 from pandas_netmig._frames.keys import AGES, PERIOD, key_names, keys_of
 from pandas_netmig._frames.times import decimal_year, elapsed, parse_times, whole_years
 from pandas_netmig._frames.values import coded_labels, has_columns, present
@@ -162,7 +162,8 @@ def _age_pairs(frame: pd.DataFrame) -> pd.DataFrame:
     if frame.columns.has_duplicates or not has_columns(frame, *AGES):
         return pd.DataFrame(columns=AGES)
     (first, firsts), (second, seconds) = (coded_labels(frame, name) for name in AGES)
-    codes = pd.unique(first.astype(np.int32) * len(seconds) + second).tolist()
+    rows = cycle_length(second, first)
+    codes = pd.unique(first[:rows].astype(np.int32) * len(seconds) + second[:rows]).tolist()
     pairs = [(firsts[code // len(seconds)], seconds[code % len(seconds)]) for code in codes]
     return pd.DataFrame(pairs, columns=AGES, dtype=object)
 

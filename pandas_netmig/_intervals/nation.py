@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import group_rows, sum_rows
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, area_names, national_shares, ratios_from
@@ -45,9 +45,9 @@ class Shares(NamedTuple):
 
     def of_rows(self, rows: Bools) -> "Shares":
         """The same for some rows, and zero for the others."""
-        return (
-            self if rows.all() else self._replace(share=self.share * rows, taken=self.taken * rows)
-        )
+        if not self.share[~rows].any():
+            return self
+        return self._replace(share=self.share * rows, taken=self.taken * rows)
 
 
 def read_shares(frame: pd.DataFrame) -> Shares | None:
@@ -87,12 +87,13 @@ class NationalRevision:
             return values if sums is None else sums.among_sharers(EACH_COHORT, values)
 
         with in_one_pass(sums is not None and sums.partial):
-            self.given_up = in_cohort(weights * taken)
-            self.held, self.squares = in_cohort(share), in_cohort(share**2)
+            self.given_up = in_cohort(weights * taken if np.ndim(weights) else taken)
+            self.held = in_cohort(share)
             self.stated = {
                 source: in_cohort(size * (share**2 if source.shared_by.relative else share))
                 for source, size in relative.items()
             }
+            self.squares = in_cohort(share**2)
             if sums is not None:
                 self.concentration = divide(
                     in_cohort(share * np.fmax(self.concentration, 0)), self.held, empty=0
@@ -123,7 +124,7 @@ class NationalRevision:
         """
         if (kind := self._kind(source)) not in self._remaining:
             own, rest = self.weights_for(source)
-            self._remaining[kind] = own**2 if rest is None else own**2 + rest**2
+            self._remaining[kind] = own**2 if rest is None else _added_squares(own, rest)
         return self._remaining[kind]
 
     def _kind(self, source: Source) -> Any:
@@ -138,33 +139,24 @@ class NationalRevision:
         return _difference(self.weights, self.given_up)
 
     def _rest(self, source: Source) -> Floats:
-        """``B``, times the size of the other areas' errors against those of the sum's own.
+        """The weight of the rows' stand-ins, which is ``B`` times their size against the rows'."""
+        shared, kind = source.shared_by, self._kind(source)
+        if kind in self._rests:
+            return self._rests[kind]
+        sizes, independent = (self.held, self.squares, self.concentration), shared.each == "row"
+        weight = _stand_in(
+            self.given_up, *sizes, relative=shared.relative, add_variances=independent
+        )
+        if source in self.stated:
+            weight *= self._size_of_others(source)
+        return weight if independent else self._rests.setdefault(kind, weight)
 
-        The stand-ins for independent errors add up as variances, and others as standard errors.
-        """
-        if (kind := self._kind(source)) not in self._rests:
-            own = self.squares if source.shared_by.relative else self.held
-            own = own if source.shared_by.each == "row" else self.held**2
-            size = divide(self._others(source, self.held), own, empty=0)
-            self._rests[kind] = self.given_up * np.sqrt(size, out=size)
-        return self._rests[kind]
-
-    def _others(self, source: Source, held: Floats, filled: Floats | float = 0) -> Floats:
-        """The sum of the other areas' shares; of their squares, for a relative error.
-
-        ``held`` is the share of the areas that are accounted for, and ``filled`` has the squared
-        shares of any that the frame does not list.
-        """
-        rest = 1 - held
-        rest[rest < _FLOAT_ERROR] = 0
-        others, nation, own = rest, np.ones(1), self.held
-        if source.shared_by.relative:
-            nation, own = self.concentration, self.squares
-            others = np.minimum(np.fmax(nation - own - filled, 0), rest**2)
-        if source not in self.stated:
-            return others
-        # The other areas have whatever part of the nation's variance the sum's own rows do not.
-        return others * np.fmax(divide(nation - self.stated[source], nation - own, empty=1), 0)
+    def _size_of_others(self, source: Source) -> Floats:
+        """The other areas' stated errors over typical ones. They have what the sum's rows lack."""
+        nation, own = (
+            (self.concentration, self.squares) if source.shared_by.relative else (1, self.held)
+        )
+        return np.sqrt(np.fmax(divide(nation - self.stated[source], nation - own, empty=1), 0))
 
 
 class RevisionWithGaps(NationalRevision):
@@ -194,15 +186,18 @@ class RevisionWithGaps(NationalRevision):
 
         # The usual shares are cut back where they would add up to more than the cohort.
         filling = np.minimum(divide(_difference(1, self.held), of_absent(usual), empty=0), 1)
-        unseen = self._others(
-            source, self.held + filling * of_absent(usual), filling**2 * of_absent(usual**2)
+        held, squares = (
+            self.held + filling * of_absent(usual),
+            self.squares + filling**2 * of_absent(usual**2),
         )
         per_share = divide(self.given_up, self.held, empty=0) * listed
         passed_on = se * per_share * filling
         absent_error = usual * (in_all_areas(passed_on) - in_area(in_cohort(passed_on) * listed))
+        rest = per_share * np.sqrt(_other_squares(held, squares, self.concentration))
         if source in self.relative:
             absent_error *= in_area(once_an_area * np.sqrt(self.relative[source]))
-        return own - divide(absent_error, area_se, empty=0), per_share * np.sqrt(unseen)
+            rest *= self._size_of_others(source)
+        return own - divide(absent_error, area_se, empty=0), rest
 
 
 def _usual_shares(frame: pd.DataFrame, share: Floats) -> Floats:
@@ -215,6 +210,40 @@ def _usual_shares(frame: pd.DataFrame, share: Floats) -> Floats:
     return divide(sum_rows(people, areas), people.sum(), empty=0)[areas[0]]
 
 
+@in_blocks
+def _stand_in(
+    given_up: Floats,
+    held: Floats,
+    squares: Floats,
+    concentration: Floats,
+    *,
+    relative: bool,
+    add_variances: bool,
+) -> Floats:
+    """``B * sqrt(others / own)``, for the sizes of the other areas' errors and of the sum's own.
+
+    Independent errors add up as variances. The others add up as standard errors.
+    """
+    others = (
+        _other_squares(held, squares, concentration)
+        if relative
+        else np.fmax(_difference(1, held), 0)
+    )
+    own = (squares if relative else held) if add_variances else held**2
+    return given_up * np.sqrt(divide(others, own, empty=0))
+
+
+def _other_squares(held: Floats, squares: Floats, concentration: Floats) -> Floats:
+    """The sum of the other areas' squared shares, which is at most the square of their sum."""
+    return np.minimum(np.fmax(concentration - squares, 0), np.fmax(_difference(1, held), 0) ** 2)
+
+
+@in_blocks
+def _added_squares(own: Weight, rest: Floats) -> Floats:
+    return own**2 + rest**2
+
+
+@in_blocks
 def _difference(whole: Weight, part: Floats) -> Floats:
     """A difference of shares, which is exactly zero where a sum holds the whole nation."""
     rest = whole - part

@@ -28,7 +28,8 @@ class Errors:
         self, frame: pd.DataFrame, step: str, counted: Bools, partial: bool = False
     ) -> None:
         self.frame, self.counted, self.sources = frame, counted, sources_in(frame)
-        self.scale = checked_scale(frame, step) * counted
+        self.scale = checked_scale(frame, step)
+        self.scale[~counted] = 0
         self.steps = _loadings_on_steps(frame, partial)
         self.links = {
             name: links.times(np.sqrt(self.scale)) for name, links in _stored_links(frame).items()

@@ -72,11 +72,14 @@ def _variance(
     weights: Weight,
     nation: NationalRevision | None = None,
 ) -> Floats:
-    """The variance from one source: that of the sum's own rows, and of the rest of the nation."""
+    """The variance from one source: that of the sum's own rows, and of the rest of the nation.
+
+    ``of_rows`` has the rows' variances. It is overwritten, since it may be very long.
+    """
     shared = source.shared_by
     if shared.each == "row":  # Each factor has a single loading, so the variances add up.
         return sums.add_up(of_rows * (weights**2 if nation is None else nation.remaining(source)))
-    se = np.sqrt(of_rows)
+    se = np.sqrt(of_rows, out=of_rows)
     own, rest = (weights, None) if nation is None else nation.weights_for(source, se)
     if shared.each == "step":
         return _of_loadings(errors.steps[source.name], sums, own * se)
@@ -103,7 +106,7 @@ def _linked_variance(
     )
     if nation is None:
         return variance
-    before = _variance(errors, source, error.variance, sums, nation.weights)
+    before = _variance(errors, source, error.variance.copy(), sums, nation.weights)
     after = _variance(errors, source, error.variance, sums, nation.weights, nation)
     return variance * divide(after, before, empty=0)
 
