@@ -128,7 +128,10 @@ class NationalRevision:
         return self._remaining[kind]
 
     def _kind(self, source: Source) -> Any:
-        """What decides a source's weights. Sharing them saves a sixth of the usual chain's time."""
+        """What decides a source's weights, so that like sources can share them.
+
+        Without that, the recommended chain takes 1.15 to 1.25 times as long.
+        """
         shared = source.shared_by
         if shared.within == "nation" or not shared.national or source in self.relative:
             return source

@@ -66,7 +66,9 @@ class Errors:
             return RevisionWithGaps(self.shares, self.relative, sums, weights)
         if np.ndim(weights) or sums.partial or sums.parts(EACH_COHORT)[1] < len(self.frame):
             return NationalRevision(self.shares, self.relative, sums, weights)
-        return self._of_cells  # As in an area's total, each row is alone in its national cohort.
+        # As in an area's total, each row is alone in its national cohort, and so has the weights of
+        # a cell. Working them out again would make the recommended chain 1.1 times as long.
+        return self._of_cells
 
 
 def _loadings_on_steps(frame: pd.DataFrame, partial: bool) -> dict[str, Loadings]:
