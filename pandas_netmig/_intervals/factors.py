@@ -48,7 +48,7 @@ class SharedBy:
     each: Literal["row", "age", "cohort", "step"] | None = None
     """What has a factor of its own there: each row, each age, each national cohort, or each step
     of the life table. With None, there is a single factor."""
-    relative: bool = True
+    proportional: bool = True
     """Whether the standard error grows in step with the population; otherwise the variance does."""
     national: bool = True
     """Whether a census ratio or ``balance`` passes the error on to other areas."""
@@ -78,7 +78,7 @@ class SharedBy:
         return Loadings.of_rows(factor, np.ones(len(frame)))
 
 
-EACH_ROW = SharedBy("area", "row", relative=False)
+EACH_ROW = SharedBy("area", "row", proportional=False)
 EACH_AREA = SharedBy("area")
 EACH_COHORT = SharedBy("nation", "cohort")
 

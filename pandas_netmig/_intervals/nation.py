@@ -90,7 +90,7 @@ class NationalRevision:
             self.given_up = in_cohort(weights * taken if np.ndim(weights) else taken)
             self.held = in_cohort(share)
             self.stated = {
-                source: in_cohort(size * (share**2 if source.shared_by.relative else share))
+                source: in_cohort(size * (share**2 if source.shared_by.proportional else share))
                 for source, size in relative.items()
             }
             self.squares = in_cohort(share**2)
@@ -135,7 +135,7 @@ class NationalRevision:
         shared = source.shared_by
         if shared.within == "nation" or not shared.national or source in self.relative:
             return source
-        return shared.relative, self.sums is not None and shared.each == "row"
+        return shared.proportional, self.sums is not None and shared.each == "row"
 
     @cached_property
     def _own(self) -> Floats:
@@ -148,7 +148,7 @@ class NationalRevision:
             return self._rests[kind]
         sizes, independent = (self.held, self.squares, self.concentration), shared.each == "row"
         weight = _stand_in(
-            self.given_up, *sizes, relative=shared.relative, add_variances=independent
+            self.given_up, *sizes, proportional=shared.proportional, add_variances=independent
         )
         if source in self.stated:
             weight *= self._size_of_others(source)
@@ -157,7 +157,7 @@ class NationalRevision:
     def _size_of_others(self, source: Source) -> Floats:
         """The other areas' stated errors over typical ones. They have what the sum's rows lack."""
         nation, own = (
-            (self.concentration, self.squares) if source.shared_by.relative else (1, self.held)
+            (self.concentration, self.squares) if source.shared_by.proportional else (1, self.held)
         )
         return np.sqrt(np.fmax(divide(nation - self.stated[source], nation - own, empty=1), 0))
 
@@ -220,7 +220,7 @@ def _stand_in(
     squares: Floats,
     concentration: Floats,
     *,
-    relative: bool,
+    proportional: bool,
     add_variances: bool,
 ) -> Floats:
     """``B * sqrt(others / own)``, for the sizes of the other areas' errors and of the sum's own.
@@ -229,10 +229,10 @@ def _stand_in(
     """
     others = (
         _other_squares(held, squares, concentration)
-        if relative
+        if proportional
         else np.fmax(_difference(1, held), 0)
     )
-    own = (squares if relative else held) if add_variances else held**2
+    own = (squares if proportional else held) if add_variances else held**2
     return given_up * np.sqrt(divide(others, own, empty=0))
 
 

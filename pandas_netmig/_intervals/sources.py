@@ -149,21 +149,25 @@ class _RowSpread(NamedTuple):
 
 
 def _row_spread(estimates: Estimates) -> _RowSpread:
-    """Work the two parts out."""
-    lower, upper, first = estimates.ages
+    """Split ``(deaths * spread)**2`` into the part that an area's cohorts share, and the rest.
+
+    The spread is the fitted one at the cohort's mean age over the period, times the area's factor.
+    """
+    lower, upper, lower_at_start = estimates.ages
     # The open group's people are on average about five years above its lower age.
     at_end = np.where(np.isinf(upper), lower + 5, (lower + upper) / 2)
-    age = np.where(first < 0, at_end / 2, at_end - (lower - first) / 2)
+    age = np.where(lower_at_start < 0, at_end / 2, at_end - (lower - lower_at_start) / 2)
     spreads = [SPREADS[state] for state in range(len(SPREADS))]
     variance = np.array([spread.at(age) ** 2 for spread in spreads])  # States by cohorts.
     common = np.array([[spread.common] for spread in spreads])
     state, factor = _knowledge(estimates)
     if (ageless := np.isnan(age)).any():
         factor = np.where(estimates.for_rows(ageless), 1, factor)
-    cell, size = estimates.cohorts[0] + state * np.int64(len(age)), (factor * estimates.deaths) ** 2
+    state_and_cohort = estimates.cohorts[0] + state * np.int64(len(age))
+    size = (factor * estimates.deaths) ** 2
     return _RowSpread(
-        np.where(ageless, WITHOUT_AGES**2, common * variance).take(cell) * size,
-        np.where(ageless, 0, (1 - common) * variance).take(cell) * size,
+        np.where(ageless, WITHOUT_AGES**2, common * variance).take(state_and_cohort) * size,
+        np.where(ageless, 0, (1 - common) * variance).take(state_and_cohort) * size,
     )
 
 
