@@ -203,6 +203,12 @@ class IntervalWarning(_Carrier, UserWarning):
     __module__ = "pandas_netmig"
 
 
+class AssumptionWarning(_Carrier, UserWarning):
+    """The data contradict something that the method assumes. It is no ``NetmigWarning``."""
+
+    __module__ = "pandas_netmig"
+
+
 def shorten(text: str, limit: int) -> str:
     """Cut the middle of a long text, since a message starts with the cause and ends in the fix."""
     if len(text) <= limit:
