@@ -25,6 +25,12 @@ TYPICAL = {
 """Relative standard errors: of a count, and of one whose cohort starts under five; of the change in
 an area's coverage; and of the change in the nation's, for an older cohort, a younger one and all.
 ``small`` is a further variance for each person."""
+RAGGED = {"closed": 1.5, "open": 4.5}
+"""The relative error of a national cohort, for each unit of the censuses' raggedness. They are the
+least at which 95% of cells hold, in 172 pairs of censuses of 53 countries (UN Statistics Division,
+against World Population Prospects 2017). ``python -m benchmarks coverage`` fits them again."""
+VERY_RAGGED = 0.03
+"""From here on, misstated ages outweigh all the other errors of a typical census."""
 YOUNG = 20
 """Cohorts under this age at the first census pass into or out of the ages that are most missed."""
 GROUP = 5

@@ -13,11 +13,14 @@ import pandas as pd
 
 from pandas_netmig._census.cohorts import SHARES
 from pandas_netmig._census.count_errors import TYPICAL_ERRORS
-from pandas_netmig._errors import check_number, warn
+from pandas_netmig._census.raggedness import RAGGEDNESS
+from pandas_netmig._errors import AssumptionWarning, Message, check_number, for_keys, warn
 from pandas_netmig._formulas.errors import (
     GROUP,
     GROUPS_IN_ALL,
+    RAGGED,
     TYPICAL,
+    VERY_RAGGED,
     YOUNG,
     count_variance,
     width_factor,
@@ -33,6 +36,7 @@ from pandas_netmig._formulas.spread import (
     allocation_variance,
 )
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.keys import PERIOD, recorded_strata
 from pandas_netmig._frames.loadings import Error
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._intervals.estimates import Estimates
@@ -258,6 +262,42 @@ def national_coverage(estimates: Estimates) -> Floats | None:
     return (estimates.people * TYPICAL["national_coverage"]) ** 2 * estimates.holds_national_error
 
 
+def raggedness(estimates: Estimates) -> Floats | None:
+    """Misstated ages move people between cohorts in all areas, as far as the censuses zigzag."""
+    frame, rows = estimates.frame, estimates.holds_national_error
+    if estimates.assumed.counts != "census" or RAGGEDNESS not in frame.columns or not rows.any():
+        return None
+    ragged = np.nan_to_num(numbers(frame, RAGGEDNESS)) * rows
+    _warn_if_very_ragged(frame, ragged)
+    lower, upper, _ = estimates.ages
+    relative = np.where(
+        np.isinf(upper), RAGGED["open"], RAGGED["closed"] * width_factor(upper - lower)
+    )
+    # The error is a part of the true count, which may be far above a count that was too low.
+    died = np.where(estimates.knows_deaths, numbers(frame, "deaths", 0), 0)
+    people = np.fmax(estimates.end, estimates.ratio * estimates.start - died)
+    return (
+        ragged * estimates.for_rows(relative) * people * gain(estimates.ratio, estimates.weight)
+    ) ** 2
+
+
+def _warn_if_very_ragged(frame: pd.DataFrame, ragged: Floats) -> None:
+    if not (high := ragged > VERY_RAGGED).any():
+        return
+    cases = frame.loc[high, present(frame, [*recorded_strata(frame), *PERIOD])].drop_duplicates()
+    warn(
+        "ragged_censuses",
+        f"These censuses are ragged{for_keys(cases)}. From one age group to the next, the "
+        f"estimates zigzag by {ragged.max():.0%} of a cohort, which is mostly misstated ages, so "
+        "the intervals were widened. To compare areas, use census ratios, which cancel this error. "
+        + Message("Otherwise publish broad ages, with {total(age_bands=)}, or correct the counts ")
+        + "with adjust_coverage(). smooth_ages() lowers the error, but hides the rest of it from "
+        "the interval.",
+        AssumptionWarning,
+        rows=cases,
+    )
+
+
 def _typical(estimates: Estimates, name: str) -> float:
     """One of a raw census's typical errors; 0 for counts that are not said to be one."""
     return TYPICAL[name] if estimates.assumed.counts == "census" else 0.0
@@ -368,6 +408,7 @@ SOURCES = [
         _BOTH,
         stated="all",
     ),
+    Source("raggedness", "the nation's misstated ages", EACH_COHORT, raggedness),
     Source("sampling", "the counts' standard errors", EACH_ROW, methods=_BOTH, stated="count"),
     OUTSIDE,
 ]

@@ -26,6 +26,7 @@ from pandas_netmig._census.births import share_of_births, table_for_series, with
 from pandas_netmig._census.cohorts import first_counts
 from pandas_netmig._census.panel import Census, Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._census.raggedness import RAGGEDNESS, raggedness_column
 from pandas_netmig._census.side_tables import SideTable, require_covered, require_keys, shared_bands
 from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
@@ -34,7 +35,7 @@ from pandas_netmig._formulas.spread import allocation_variance
 from pandas_netmig._frames.groups import match_rows
 from pandas_netmig._frames.storage import group_ids, pack
 from pandas_netmig._frames.times import decimal_year
-from pandas_netmig._frames.values import has_columns, numbers
+from pandas_netmig._frames.values import derive, has_columns, numbers
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._survival.local_deaths import CONTROL
@@ -141,7 +142,8 @@ def vital_statistics(
             "period. For deaths by cohort, name the column age_end or age_start.",
         )
     columns = [_by_cohort(block, whole, died) for block, whole in zip(blocks, wholes, strict=True)]
-    return cohort_frame(panel, blocks, columns)
+    cohorts = cohort_frame(panel, blocks, columns)
+    return derive(cohorts, {RAGGEDNESS: raggedness_column(cohorts, numbers(cohorts, "expected"))})
 
 
 def _native_censuses(natives: pd.DataFrame, panel: Panel, pairs: Sequence[Pair]) -> list[Pair]:

@@ -26,11 +26,13 @@ from pandas_netmig._census.cohorts import SHARES, shares_column
 from pandas_netmig._census.count_errors import typical_errors
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._census.raggedness import RAGGEDNESS, raggedness_column
 from pandas_netmig._errors import Argument, Message, NetmigError, as_given, check_choice, warn
+from pandas_netmig._formulas.estimators import survivors
 from pandas_netmig._frames.column_names import name_columns
-from pandas_netmig._frames.keys import national_shares
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, national_shares
 from pandas_netmig._frames.partition import everywhere, is_partition, own_rows
-from pandas_netmig._frames.values import derive, label_column
+from pandas_netmig._frames.values import counts_and_ratio, derive, label_column
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
 from pandas_netmig._survival.area_mortality import SPREAD, spread_column
@@ -281,6 +283,8 @@ def survival_ratios(
     lined_up = line_up_population(frame, options)
     cohorts = _with_ratios(lined_up, options)
     cohorts[SPREAD] = spread_column(cohorts)
+    if options.source not in NATIONAL_RATIOS:  # Census ratios cancel the nation's errors.
+        cohorts[RAGGEDNESS] = raggedness_column(cohorts, survivors(*counts_and_ratio(cohorts)))
     if SHARES in cohorts.columns:
         cohorts[SHARES] = cohorts.pop(SHARES)  # Long text, so it goes after the numbers.
     return cohorts

@@ -99,8 +99,15 @@ ESTIMATES = {
         deaths=DEATHS, births=BIRTHS.groupby(["region", "sex"], as_index=False)["births"].sum()
     ),
 }
+
+
+def as_census(estimates):
+    """The released interval had no raggedness, of which these random counts have much."""
+    return estimates.drop(columns="netmig_raggedness", errors="ignore").with_ci(counts="census")
+
+
 CHAINS = {
-    **{name: lambda make=make: make().with_ci(counts="census") for name, make in ESTIMATES.items()},
+    **{name: lambda make=make: as_census(make()) for name, make in ESTIMATES.items()},
     "korea, register": lambda: ESTIMATES["korea"]().with_ci(counts="register"),
     "korea, binomial": lambda: ESTIMATES["korea"]().with_ci(method="binomial"),
     "stated errors": lambda: (
