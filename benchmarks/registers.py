@@ -121,6 +121,7 @@ def quietly() -> Iterator[None]:
     """Real files have their oddities, which are not the subject here."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", nm.NetmigWarning)
+        warnings.simplefilter("ignore", nm.AssumptionWarning)
         yield
 
 
