@@ -38,11 +38,12 @@ from pandas_netmig._formulas.spread import (
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.keys import PERIOD, recorded_strata
 from pandas_netmig._frames.loadings import Error
-from pandas_netmig._frames.values import numbers, present
+from pandas_netmig._frames.values import marked_labels, numbers, present
 from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
 from pandas_netmig._migration.estimator import estimators_in, rows_of
+from pandas_netmig._migration.with_children import IMBALANCE
 from pandas_netmig._survival.area_mortality import SPREAD
 from pandas_netmig._survival.local_deaths import KNOWN
 from pandas_netmig._types import Floats, Ints
@@ -298,6 +299,18 @@ def _warn_if_very_ragged(frame: pd.DataFrame, ragged: Floats) -> None:
     )
 
 
+def imbalance(estimates: Estimates) -> Floats | None:
+    """Children's estimates from their mothers' do not sum to zero, until ``balance`` makes them.
+
+    Like the misfit, it is left out where the user states the error of mortality.
+    """
+    frame = estimates.frame
+    if IMBALANCE not in frame.columns or estimates.assumed.mortality_sd is not None:
+        return None
+    balanced = marked_labels(frame, "method", lambda label: "balanced" in str(label).split(", "))
+    return np.where(balanced, 0, np.nan_to_num(numbers(frame, IMBALANCE))) ** 2
+
+
 def _typical(estimates: Estimates, name: str) -> float:
     """One of a raw census's typical errors; 0 for counts that are not said to be one."""
     return TYPICAL[name] if estimates.assumed.counts == "census" else 0.0
@@ -410,6 +423,13 @@ SOURCES = [
     ),
     Source("raggedness", "the nation's misstated ages", EACH_COHORT, raggedness),
     Source("sampling", "the counts' standard errors", EACH_ROW, methods=_BOTH, stated="count"),
+    Source(
+        "imbalance",
+        "the fertility of migrants",
+        SharedBy("nation", national=False),
+        imbalance,
+        _BOTH,
+    ),
     OUTSIDE,
 ]
 """In the order of their columns."""

@@ -13,6 +13,7 @@ from pandas_netmig._formulas.age_groups import mothers_ages
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
 from pandas_netmig._frames.age_labels import age_label
+from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import coded, group_rows, sum_rows
 from pandas_netmig._frames.keys import (
@@ -22,6 +23,7 @@ from pandas_netmig._frames.keys import (
     keys_of,
     national_starts,
     ratios_from,
+    sums_over_nation,
 )
 from pandas_netmig._frames.partition import anywhere, everywhere, sum_for_rows
 from pandas_netmig._frames.storage import group_ids, pack, unpack
@@ -37,6 +39,21 @@ from pandas_netmig._migration.revisions import SPREAD_OUT, TIES, Tie, revised, t
 from pandas_netmig._survival.birthplace import born_abroad, born_outside
 from pandas_netmig._types import Bools, Floats, Ints
 
+IMBALANCE = "netmig_imbalance"
+WHOLE_NATION = 0.98
+"""The mothers' shares, each a mean over several cohorts, add up to only about 1."""
+
+declare(
+    Column(
+        IMBALANCE,
+        Stage.ESTIMATE,
+        AMOUNT,
+        "The children's share of their national sum",
+        "with_children",
+        carried=True,
+    )
+)
+
 
 def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     """Estimate the cohorts born between the censuses from the women's migration.
@@ -45,7 +62,7 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
     the share of the children born before their mothers moved: their mean age over the interval.
     Boys and girls both follow the women. Birth cohorts that have an estimate keep it. The new
     rows have the method ``"child_woman"``, and need not sum to zero: see ``balance``. Their
-    interval carries the women's error, and takes it as certain that children move with them.
+    interval carries the women's error and, for census ratios, the amount by which they fail to.
 
     By birthplace no mothers are needed: a child who lives outside its area of birth has moved from
     there. Those rows have the method ``"child_birthplace"``.
@@ -79,7 +96,7 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
             "Children's migration is shared among birthplaces in proportion to their numbers.",
         )
     net, ties = _from_mothers(frame, cohort_ages, wanted)
-    return revised(frame, net, wanted, "child_woman", "with_children", **_carried(frame, ties))
+    return revised(frame, net, wanted, "child_woman", "with_children", **_carried(frame, ties, net))
 
 
 def _from_mothers(
@@ -171,7 +188,8 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
         tie._replace(takes=home * sum_rows(tie.takes, living_together)[living_together[0]])
         for tie in ties
     ]
-    net, carried = np.minimum(left, -away), _carried(frame, ties)
+    net = np.minimum(left, -away)
+    carried = _carried(frame, ties, net)
     return revised(arrived, net, wanted & home, "child_woman", "with_children", **carried)
 
 
@@ -194,7 +212,7 @@ def _holds_every_area(frame: pd.DataFrame) -> bool:
     return regions.nunique() > 1 and not anywhere("birthplaces that are not listed", unlisted)
 
 
-def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
+def _carried(frame: pd.DataFrame, ties: Sequence[Tie], net: Floats) -> dict[str, np.ndarray]:
     """The ties; and for census ratios, each child's part of the national error: its mothers'."""
     columns = {TIES: ties_column(frame, "with_children", ties)}
     if ratios_from(frame, *NATIONAL_RATIOS).any() and "concentration" in frame.columns:
@@ -208,7 +226,28 @@ def _carried(frame: pd.DataFrame, ties: Sequence[Tie]) -> dict[str, np.ndarray]:
                 mean = divide(sum_rows(weight * values, units), sum_rows(weight, units), empty=0)
                 parts[:, i] = np.where(tie.takes != 0, mean[units[0]], parts[:, i])
         columns[SPREAD_OUT] = pack({"mothers": parts} | unpack(frame, SPREAD_OUT), len(frame))
+        columns[IMBALANCE] = _imbalance(frame, ties, net, parts[:, 0])
     return columns
+
+
+def _imbalance(frame: pd.DataFrame, ties: Sequence[Tie], net: Floats, share: Floats) -> Floats:
+    """Each child row's share of what its national cohort's estimates sum to, beyond the mothers'.
+
+    The women's gains and losses cancel over the nation. The children's do not, because each area
+    has its own children per woman, which migrants do not keep to. The sum shows how large that
+    error is. It is not known for a part of the nation.
+    """
+    per_woman, mothers = np.zeros((2, len(frame)))
+    for tie in ties:
+        units = coded(tie.unit)
+        moved = sum_rows(tie.weights * np.nan_to_num(net), units)[units[0]]
+        per_woman, mothers = per_woman - tie.takes, np.where(tie.takes != 0, moved, mothers)
+    held, children, women, usual = sums_over_nation(
+        "children", frame, share, per_woman * mothers, mothers, per_woman * share
+    )
+    return np.where(
+        held > WHOLE_NATION, divide(share, held) * np.abs(children - divide(usual, held) * women), 0
+    )
 
 
 def _moved_children(frame: pd.DataFrame) -> Exposure:

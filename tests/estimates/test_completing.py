@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pandas_netmig.datasets import load
 from tests.support import AGES, cell, country, grid, quiet, refused, table, warned
 
 
@@ -129,3 +130,19 @@ def test_a_revised_reverse_estimate_keeps_its_backcast():
         balanced = country().netmig.survival_ratios(life_table=table()).reverse().balance()
         scaled = balanced.scale_to(pd.DataFrame({"net_migration": [5000]}))
     np.testing.assert_allclose(scaled["expected"], scaled.eval("population_start + net_migration"))
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "binomial"}, {"counts": "register"}, {"counts": "census"}]
+)
+@pytest.mark.parametrize("seed", [None, 1, 2, 3])
+def test_the_interval_of_all_areas_children_holds_their_true_total_of_zero(seed, options):
+    people = load("korea").assign(sex="female") if seed is None else country(seed)
+    with quiet():
+        result = people.netmig.survival_ratios().forward().with_children()
+        balanced = result.balance().with_ci(**options)
+    children = result.with_ci(**options).query("age_start == 'births'")
+    for totals in (children.total(), children.total(by=["sex", "age_end"])):
+        assert (totals["ci_low"] < 0).all() and (totals["ci_high"] > 0).all()
+        assert (totals["se"] < 1.5 * children["se"].sum()).all()
+    assert not balanced["var_imbalance"].any()

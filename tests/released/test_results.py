@@ -16,7 +16,7 @@ NEARER_EXACT = {
         for name in ("life table, balanced", "birthplace", "combined", "kripalani")
     ),
 }
-"""Standard errors that were further from the exact ones, to which tests/uncertainty holds them."""
+"""Standard errors that were further from the exact ones, to which other tests hold them."""
 
 
 @pytest.mark.parametrize("name", CHAINS)
