@@ -289,8 +289,9 @@ def _warn_if_very_ragged(frame: pd.DataFrame, ragged: Floats) -> None:
     warn(
         "ragged_censuses",
         f"These censuses are ragged{for_keys(cases)}. From one age group to the next, the "
-        f"estimates zigzag by {ragged.max():.0%} of a cohort, which is mostly misstated ages, so "
-        "the intervals were widened. To compare areas, use census ratios, which cancel this error. "
+        f"estimates zigzag by {ragged.max():.0%} of a cohort. That comes mostly from misstated "
+        "or interpolated ages, so the intervals were widened. To compare areas, use census ratios, "
+        "which cancel this error. "
         + Message("Otherwise publish broad ages, with {total(age_bands=)}, or correct the counts ")
         + "with adjust_coverage(). smooth_ages() lowers the error, but hides the rest of it from "
         "the interval.",
