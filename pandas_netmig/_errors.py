@@ -331,13 +331,17 @@ def collecting() -> Iterator[list[Message]]:
 
 
 def warn_of_all(step: str, messages: Iterable[Message]) -> None:
-    """Give one warning that holds each message once, in order."""
-    distinct = list(dict.fromkeys(messages))
-    if len(distinct) == 1:
-        say(distinct[0])
-    elif distinct:
-        heading = f"{step} has {len(distinct)} things to say:"
-        say(_numbered(heading, distinct, MESSAGE_LIMIT // 3), limit=sys.maxsize)
+    """Give one warning of each category, which holds each of its messages once, in order."""
+    categories: dict[type[Warning] | None, list[Message]] = {}
+    for message in dict.fromkeys(messages):
+        categories.setdefault(message.category, []).append(message)
+    for category, distinct in categories.items():
+        if len(distinct) == 1:
+            say(distinct[0])
+        else:
+            heading = f"{step} has {len(distinct)} things to say:"
+            listed = _numbered(heading, distinct, MESSAGE_LIMIT // 3)
+            say(listed.but(category=category), limit=sys.maxsize)
 
 
 def warn(kind: str, text: Text, category: type[Warning] | None = None, **facts: Any) -> None:

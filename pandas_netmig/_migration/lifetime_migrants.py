@@ -24,7 +24,7 @@ from pandas_netmig._census.cohorts import birth_rows, read_cohort_ages
 from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.side_tables import table_for_cohorts, values_for_cohorts
-from pandas_netmig._errors import NetmigError, check_choice, check_number, some, warn
+from pandas_netmig._errors import Message, NetmigError, check_choice, check_number, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import lifetime_change
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
@@ -35,7 +35,12 @@ from pandas_netmig._frames.values import numbers
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
 from pandas_netmig._migration.revisions import SPREAD_OUT, shares_in
 from pandas_netmig._survival.birthplace import born_outside, not_closed, require_birthplaces
-from pandas_netmig._survival.census_ratios import fitted_ratios, sum_areas
+from pandas_netmig._survival.census_ratios import (
+    fitted_ratios,
+    national_sums,
+    sum_areas,
+    warn_of_gains,
+)
 from pandas_netmig._types import Floats, Names
 
 _MIGRANTS = {
@@ -85,6 +90,7 @@ def lifetime_migrants(
     by: Names = None,
     periods: Periods = None,
     align: str = "exact",
+    relative: bool = False,
 ) -> pd.DataFrame:
     """Estimate net migration from the change in each area's lifetime migrants.
 
@@ -99,7 +105,7 @@ def lifetime_migrants(
         ``birthplace`` or any other key; or each birthplace's own census ratios. With ages, the
         default is each cohort's national census ratio. Without them it is the ratio of the national
         totals, which is refused where births take it over 1.
-    by, periods, align
+    by, periods, align, relative
         As in ``survival_ratios``.
 
     Returns
@@ -149,9 +155,11 @@ def lifetime_migrants(
         )
     pairs, areas = census_pairs(panel, asked), sum_over(panel, ["birthplace"])
     if all(census.has_ages for pair in pairs for census in pair):
-        blocks, columns = [], []
+        blocks, columns, born_inside = [], [], []
+        strata = [name for name in areas.keys.columns if name != "region"]
         for pair in pairs:
             cohorts = line_up(panel.keys, *pair, plan_period([pair], align))
+            born_inside.append(national_sums(cohorts, strata, ~outside))
             given: Any = survival_ratio
             if isinstance(given, pd.DataFrame):
                 given = _listed(given, cohort_frame(panel, [cohorts])).reshape(cohorts.end.shape)
@@ -162,6 +170,9 @@ def lifetime_migrants(
             blocks.append(line_up(areas.keys, *same_censuses(areas, pair, ""), cohorts.period))
             found["life_table_ratio"] = _chances(blocks[-1], found["survival_ratio"])
             columns.append(found)
+        if isinstance(survival_ratio, str | None) and not relative:
+            remedy = Message("Give every area of the nation, or true ratios as {survival_ratio=}.")
+            warn_of_gains(born_inside, [block.period for block in blocks], remedy)
         return _with_shares(cohort_frame(areas, blocks, columns), outside.any())
     totals: list[dict[str, Any]] = []
     for pair in pairs:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pandas_netmig._census.align import (
     Pair,
+    Period,
     Periods,
     asked_pairs,
     asked_times,
@@ -41,6 +42,7 @@ from pandas_netmig._survival.census_ratios import (
     require_several_areas,
     share_columns,
     sum_areas,
+    warn_of_gains,
 )
 from pandas_netmig._types import Floats, Names
 
@@ -64,6 +66,7 @@ def overall_survival(
     by: Names = None,
     periods: Periods = None,
     align: str = "exact",
+    relative: bool = False,
 ) -> pd.DataFrame:
     """Estimate each area's net migration, all cohorts together, without its ages at the start.
 
@@ -79,7 +82,7 @@ def overall_survival(
         survives its age groups backward by national ratios, subtracts the first total, and scales
         by the overall ratio; it needs the nation's ages at both censuses, and is the default when
         ``reference`` has them.
-    by, periods, align
+    by, periods, align, relative
         As in ``survival_ratios``.
 
     Raises
@@ -99,20 +102,26 @@ def overall_survival(
     panel = sum_over(build_panel(frame, by=by, times=asked_times(asked)), ["birthplace"])
     pairs = census_pairs(panel, asked)
     nation = panel if reference is None else reference_panel(reference, panel, pairs)
-    columns = []
+    columns, sums, spans = [], [], []
     for pair in pairs:
         national = same_censuses(nation, pair, "reference=")
         chosen = method or (
             "reverse" if nation is not panel and national[0].has_ages else "forward"
         )
-        columns.append(_estimate(panel, pair, nation, national, chosen, align))
+        estimates, national_sums, period = _estimate(panel, pair, nation, national, chosen, align)
+        columns.append(estimates)
+        sums.append(national_sums)
+        spans.append(period)
+    if reference is None and not relative:
+        warn_of_gains(sums, spans)
     totals = total_frame(panel, [(first.time, second.time) for first, second in pairs], columns)
     return derive(totals, typical_errors(totals, national_shares(totals)))
 
 
 def _estimate(
     panel: Panel, pair: Pair, nation: Panel, national: Pair, method: str, align: str
-) -> dict[str, object]:
+) -> tuple[dict[str, object], Nation, Period]:
+    """A period's columns, and the national sums in the finest cohorts that the ages allow."""
     years = whole_years(pair[0].time, pair[1].time) or np.nan
     second = common_edges(pair[1].edges, national[1].edges)
     split = align == "interpolate"
@@ -150,17 +159,16 @@ def _estimate(
     start = pair[0].counts.sum(axis=1)
     end = recount(pair[1], older)[:, 0]
     net = end - ratio * start
+    edges = (interpolated_cohort_edges if split else cohort_edges)(national[0].edges, second, years)
+    # A single cohort is the overall ratio again.
+    edges, by_age = (older, overall) if len(edges) < 3 else (edges, sums(edges))
     if method == "reverse":
-        edges = (interpolated_cohort_edges if split else cohort_edges)(
-            national[0].edges, second, years
-        )
-        # A single cohort is the overall ratio again.
-        if len(edges) < 3:
+        if by_age is overall:
             raise NetmigError(
                 "The reverse method needs the nation by age at both censuses, in groups that line "
                 'up. Pass it as reference=, or choose method="forward".'
             )
-        by_age, counts = sums(edges), recount(pair[1], edges)
+        counts = recount(pair[1], edges)
         backcast = np.where(counts == 0, 0, counts * divide(by_age.start, by_age.end)[at])
         net = (backcast.sum(axis=1) - start) * ratio
     own = sum_areas(
@@ -170,7 +178,7 @@ def _estimate(
         list(panel.keys.columns.drop("region", errors="ignore")),
     )
     shares = {name: one[own.find(panel.keys)] for name, one in share_columns(own, overall).items()}
-    return {
+    columns = {
         "ages": age_label(years, np.inf),
         "population_start": start,
         "population_end": end,
@@ -181,3 +189,4 @@ def _estimate(
         "life_table_ratio": np.minimum(ratio, np.exp(-LEAST_DEATH_RATE * years)),
         **shares,
     }
+    return columns, by_age, Period(pair[0].time, pair[1].time, years, np.array([]), edges)

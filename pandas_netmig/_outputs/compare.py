@@ -34,7 +34,7 @@ from pandas_netmig._migration.overall_survival import overall_survival
 from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._survival.adjust_mortality import adjust_mortality
-from pandas_netmig._survival.census_ratios import MOBILE_AGES, SHORTFALL_A_YEAR
+from pandas_netmig._survival.census_ratios import MOBILE_AGES, NOT_CLOSED, SHORTFALL_A_YEAR
 from pandas_netmig._survival.life_table_ratios import (
     is_regional,
     mean_of_areas,
@@ -58,6 +58,8 @@ AGE_SEX_ACCURACY = 40
 
 _SHOWN = ["ages", "method", "population_end", "net_migration", "se", "ci_low", "ci_high"]
 
+_BY_CENSUS_RATIOS = ("census", "birthplace", "combined", "kripalani", "lifetime", "overall")
+
 
 def compare(
     frame: pd.DataFrame,
@@ -72,13 +74,15 @@ def compare(
     detail: str = "region",
     counts: str = "register",
     level: float = 0.95,
+    relative: bool = False,
 ) -> pd.DataFrame:
     """Run every method that the inputs allow, and check their assumptions.
 
     Each finding (a nation that does not look closed, life-table estimates that do not sum to zero,
     a ragged age curve, heaped ages) names the step to mend it, and stands in the ``findings``
     column of the methods it concerns. One warning lists the findings, then the methods that cannot
-    run, then what was assumed.
+    run, then what was assumed. Areas that together gained from outside get a separate
+    ``AssumptionWarning``, unless ``reference``, ``life_table`` or ``relative`` is given.
 
     Parameters
     ----------
@@ -91,6 +95,8 @@ def compare(
         Totals by region, or a row for each sex and cohort.
     counts, level
         As in ``with_ci``. For raw censuses, pass ``counts="census"``.
+    relative : bool
+        Accept that the census-ratio methods are relative to the sum of the areas.
 
     Returns
     -------
@@ -128,18 +134,23 @@ def compare(
                 refused[name] = problem
         if not results:
             raise next(iter(refused.values()))
-        found = _findings(population, results, whole=reference is None)
+        found = _findings(population, results, whole=reference is None, relative=relative)
+        # Each method that forms census ratios says this, and the first says it for all.
+        gains = [message for message in said if message.kind == NOT_CLOSED]
+        gains = [] if relative else gains[:1]
+        concerns = found | dict.fromkeys(gains, _BY_CENSUS_RATIOS)
         parts = []
         for name, estimates in results.items():
             if counts == "census" or name != "vital_statistics":  # Its errors are the counts'.
                 estimates = with_ci(estimates, counts=counts, level=level)
             totals = total(estimates, by=present(estimates, keys)).assign(method=name)
-            about = [str(text) for text, methods in found.items() if name.startswith(methods)]
+            about = [str(text) for text, methods in concerns.items() if name.startswith(methods)]
             shown = present(totals, [*keys, "start", "end", *_SHOWN, "ci_level"])
             parts.append(totals[shown].assign(findings=" ".join(about)))
     reasons = {error.message: name for name, error in reversed(refused.items())}
     left_out = [f"{name} and methods like it are left out. " + why for why, name in reasons.items()]
-    warn_of_all("compare()", [*found, *left_out, *said])
+    assumed = [message for message in said if message.kind != NOT_CLOSED]
+    warn_of_all("compare()", [*found, *left_out, *assumed, *(gains if life_table is None else [])])
     table = pd.concat(parts, ignore_index=True)
     table = table[present(table, [*keys, "start", "end", *_SHOWN, "findings", "ci_level"])]
     ordered = table.assign(method=pd.Categorical(table["method"], categories=list(results)))
@@ -217,13 +228,14 @@ def _national_ratios(
 
 
 def _findings(
-    population: pd.DataFrame, results: dict[str, pd.DataFrame], *, whole: bool
+    population: pd.DataFrame, results: dict[str, pd.DataFrame], *, whole: bool, relative: bool
 ) -> dict[Message, tuple[str, ...]]:
     """Each finding, with the beginnings of the names of the methods that it concerns."""
     found: list[tuple[Message | None, tuple[str, ...]]] = []
     census, table = results.get("census_forward"), results.get("life_table_forward")
     if census is not None:
-        found.append((_not_closed(census), ("census", "kripalani", "overall")))
+        if not relative:
+            found.append((_not_closed(census), ("census", "kripalani", "overall")))
         found.append((_ragged(census), ("census", "kripalani")))
     if table is not None:
         found.append((_ragged(table), ("life_table",)))

@@ -21,6 +21,7 @@ from pandas_netmig._census.side_tables import (
 )
 from pandas_netmig._errors import (
     Argument,
+    AssumptionWarning,
     Message,
     NetmigError,
     as_given,
@@ -30,7 +31,8 @@ from pandas_netmig._errors import (
     say,
     warn,
 )
-from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
+from pandas_netmig._formulas.arithmetic import AGE_SLACK, NEARLY_ZERO, divide
+from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import first_rows, group_rows, match_rows, rows_at, sum_rows
 from pandas_netmig._life_tables.models import WEST, family_tables, rows_by_sex
 from pandas_netmig._survival.life_table_ratios import table_ratios
@@ -58,6 +60,25 @@ LAG_BY_AGE = ([0, 15, 50, 75], [0.4, 1, 1, 0])
 LAG_FROM = (60, 75)
 """The life expectancies over which it sets in. Below them West was fitted to real tables."""
 
+GAIN = 1.02
+"""A census ratio above which the areas together gained from outside.
+
+Over 172 pairs of raw national censuses, the test flags all 63 in which the country gained over 2%
+by migration, and 16 of the 63 in which it lost. At 1.05 it would miss 4 of the first and flag 10
+of the second.
+"""
+GAIN_FROM_AGE = 5
+"""Censuses miss younger children, whose cohorts therefore grow even in a closed nation."""
+GAIN_YEARS = 10
+"""Cohorts are summed over this many years of age, within which heaped ages mostly cancel."""
+GAIN_BY_CHANCE = 3
+"""The further gain, in square roots of the count, that a small population may show by chance."""
+NOT_CLOSED = "gained_from_outside"
+_CLOSE_IT = Message(
+    "Pass the whole nation's counts as {reference=}, or give {step}{life_table=} or "
+    "{international=}.",
+    step=Argument(call="survival_ratios", python="survival_ratios() "),
+)
 
 _SUMS = ["start", "end", "squares", "counted", "areas"]
 
@@ -176,6 +197,48 @@ def require_several_areas(nation: Nation) -> None:
                 "Pass the national population as {reference=}, or a life table as {life_table=}."
             ),
         )
+
+
+def warn_of_gains(
+    nations: Sequence[Nation], periods: Sequence[Period], remedy: Message = _CLOSE_IT
+) -> None:
+    """Warn once if the cohorts of the areas together grew, which survival cannot explain."""
+    found = pd.concat([_gains(*each) for each in zip(nations, periods, strict=True)])
+    if found.empty:
+        return
+    found = found.sort_values("netmig_ratio", ascending=False, kind="stable", ignore_index=True)
+    cases = found.drop(columns=["netmig_ratio", "netmig_ages"]).drop_duplicates()
+    text = Message(
+        "The areas together are not a closed nation: they gained people from outside, or were "
+        "counted more fully the second time. The census ratio of those aged {ages} at the first "
+        "census is {ratio:.2f}, and survival cannot exceed 1. Ratios are too high for {rows}. The "
+        "estimates are relative to the sum of the areas and sum to zero, so an area that gained "
+        "may show a loss. {remedy} To accept relative estimates, pass {relative=True}.",
+        ages=found["netmig_ages"][0],
+        ratio=float(found["netmig_ratio"][0]),
+        rows=cases,
+        remedy=remedy,
+    )
+    warn(NOT_CLOSED, text, AssumptionWarning)
+
+
+def _gains(nation: Nation, period: Period) -> pd.DataFrame:
+    """The keys, ages and census ratio of each run of neighbouring cohorts that grew too much."""
+    lower, upper = period.bounds_for("age_start")
+    judged = upper > GAIN_FROM_AGE
+    runs = judged & judged[:, None] & (lower[:, None] >= lower)
+    runs &= lower[:, None] < lower + GAIN_YEARS - AGE_SLACK
+    start, end = nation.start @ runs, nation.end @ runs
+    # A cohort of all ages has so many deaths that any growth is a large gain.
+    most = np.where((lower <= 0) & np.isinf(upper), 1, GAIN) * start
+    series, run = np.nonzero((start > 0) & (end > most + GAIN_BY_CHANCE * np.sqrt(start)))
+    ages = {i: age_label(lower[i], upper[runs[:, i]].max()) for i in set(run)}
+    return pd.DataFrame(nation.keys.iloc[series]).assign(
+        start=period.start,
+        end=period.end,
+        netmig_ages=[ages[i] for i in run],
+        netmig_ratio=end[series, run] / start[series, run],
+    )
 
 
 def closed_nations(

@@ -44,6 +44,7 @@ from pandas_netmig._survival.census_ratios import (
     merge_nations,
     national_sums,
     require_several_areas,
+    warn_of_gains,
 )
 from pandas_netmig._survival.published import published_columns, published_edges
 from pandas_netmig._survival.sampling_error import with_table
@@ -66,6 +67,7 @@ class RatioOptions:
     birthplace_ratios: pd.DataFrame | None = None
     ratios: pd.DataFrame | None = None
     internal_only: bool = False
+    relative: bool = False
 
     def __post_init__(self) -> None:
         check_choice("align", self.align, ["exact", "interpolate"])
@@ -82,6 +84,8 @@ class RatioOptions:
         unused = [name for name in _UNUSED[self.source] if getattr(self, name) is not None]
         if self.internal_only and self.source != "combined" and "international" in unused:
             unused.remove("international")
+        if self.relative and self.source in ("life_table", "published"):
+            unused.append("relative")
         if unused:
             raise NetmigError(
                 Argument(unused[0])
@@ -103,6 +107,11 @@ class RatioOptions:
         """Where the ratios come from."""
         given = "published" if self.ratios is not None else "census"
         return self.method or (given if self.life_table is None else "life_table")
+
+    @property
+    def assumes_closed(self) -> bool:
+        """Whether census ratios would take the frame's areas for a closed nation, unasked."""
+        return self.reference is None and self.international is None and not self.relative
 
     @property
     def by_birthplace(self) -> bool:
@@ -209,6 +218,7 @@ def survival_ratios(
     birthplace_ratios: pd.DataFrame | None = None,
     ratios: pd.DataFrame | None = None,
     internal_only: bool = False,
+    relative: bool = False,
 ) -> pd.DataFrame:
     """Line the censuses up into cohorts and give each its survival ratio.
 
@@ -217,6 +227,7 @@ def survival_ratios(
     life_table : DataFrame, optional
         Take the ratios from this table, or from its tables by sex, region or time. Without it they
         are census ratios: the nation's count of each cohort at the second census over the first.
+        The nation is the sum of the frame's areas, unless ``reference`` is given.
     births : DataFrame, optional
         ``births`` by year (``time``), by spans of dates (``start`` and ``end``), by ``age`` at the
         second census, or as the period's total. Without it the cohorts born between the censuses
@@ -245,6 +256,8 @@ def survival_ratios(
         a ``survival_ratio_se``. Cohorts are no finer than their age groups.
     internal_only : bool
         Take ``international``, which must then be by region, out of each area's estimate too.
+    relative : bool
+        Accept estimates that are relative to the sum of the areas, without the warning below.
 
     Returns
     -------
@@ -256,6 +269,12 @@ def survival_ratios(
     NetmigError
         For a population that fails its checks, an interval that fits no cohorts, a side table or
         life table that does not cover the data, or census ratios of a single region.
+
+    Warns
+    -----
+    AssumptionWarning
+        If census ratios show that the areas together gained from outside, and none of
+        ``reference``, ``international`` and ``relative`` is given. A loss cannot be seen.
 
     Examples
     --------
@@ -279,6 +298,7 @@ def survival_ratios(
         birthplace_ratios=birthplace_ratios,
         ratios=ratios,
         internal_only=internal_only,
+        relative=relative,
     )
     lined_up = line_up_population(frame, options)
     cohorts = _with_ratios(lined_up, options)
@@ -308,6 +328,8 @@ def _by_nation(lined_up: LinedUp, sums: Sequence[Nation], options: RatioOptions)
     if lined_up.reference is None:
         require_several_areas(sums[0])
     nations = _nations(lined_up, sums, options)
+    if options.assumes_closed:
+        warn_of_gains(nations, [block.period for block in lined_up.blocks])
     columns = [census_columns(*each) for each in zip(lined_up.blocks, sums, nations, strict=True)]
     return _with_source(cohort_frame(lined_up.panel, lined_up.blocks, columns), options.source)
 
@@ -361,6 +383,10 @@ def _by_birthplace(
         )
     columns = []
     nations = _nations(lined_up, sums, options)
+    if options.assumes_closed:
+        names = [name for name in lined_up.nation_keys if name != "birthplace"]
+        born_inside = [national_sums(block, names, ~outside) for block in lined_up.blocks]
+        warn_of_gains(born_inside, [block.period for block in lined_up.blocks])
     for block, whole, own, nation in zip(lined_up.blocks, countries, sums, nations, strict=True):
         if options.source == "combined":
             block, whole = (_closed_only(one, regions) for one in (block, whole))

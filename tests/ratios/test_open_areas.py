@@ -1,0 +1,161 @@
+"""Areas that are not a closed nation, and the migration from abroad that closes them."""
+
+import warnings
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+
+import pandas_netmig as nm
+import pandas_netmig.dask
+from pandas_netmig._errors import warn_of_all
+from tests.support import AGES, grid, load, refused, table
+
+SEXES = ["female", "male"]
+
+
+def people(gain=0.0, ages=AGES[4:8], size=1e5, regions="ABCD", times=(2000, 2010)):
+    """A stationary population, whose last census has more people at some ages."""
+    frame = grid(region=list(regions), sex=SEXES, time=times, age=AGES)
+    lived = np.resize(table()["Lx"] / 5e5, len(frame))
+    grown = (frame["time"] == times[-1]) & frame["age"].isin(ages)
+    return frame.assign(population=size * lived * (1 + gain * grown))
+
+
+def by_birthplace(frame):
+    parts = (frame.assign(birthplace=place) for place in "ABCD")
+    return pd.concat(parts, ignore_index=True)
+
+
+def assumptions(call, **options):
+    """The AssumptionWarnings of a call, none of which may stand in another warning."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call(**options)
+    own = [one.message for one in caught if one.category is nm.AssumptionWarning]
+    assert len(own) == sum("sum of the areas" in str(one.message) for one in caught)
+    return own
+
+
+OPEN, CLOSED = people(0.2), people()
+ABROAD = grid(sex=SEXES, age=AGES[2:]).assign(net_migration=100.0)
+
+
+def test_the_warning_gives_the_ratio_the_consequence_and_the_remedies():
+    (warning,) = assumptions(OPEN.netmig.survival_ratios)
+    assert not isinstance(warning, nm.NetmigWarning) and warning.kind == "gained_from_outside"
+    lived = table()["Lx"]
+    assert warning.facts["ratio"] == pytest.approx(1.2 * lived[4:6].sum() / lived[2:4].sum())
+    phrases = ["10-19", "relative to", "sum to zero", "relative=True"]
+    phrases += ["reference=", "life_table=", "international="]
+    assert all(phrase in str(warning) for phrase in phrases)
+
+
+@pytest.mark.parametrize(
+    ("verb", "options"),
+    [
+        ("survival_ratios", {}),
+        ("survival_ratios", {"method": "birthplace"}),
+        ("survival_ratios", {"method": "combined"}),
+        ("overall_survival", {}),
+        ("overall_survival", {"method": "reverse"}),
+        ("lifetime_migrants", {}),
+        ("lifetime_migrants", {"survival_ratio": "birthplace"}),
+        ("compare", {}),
+    ],
+)
+def test_every_use_of_census_ratios_warns_once_unless_accepted(verb, options):
+    gaining, closed = (getattr(by_birthplace(one).netmig, verb) for one in (OPEN, CLOSED))
+    assert len(assumptions(gaining, **options)) == 1
+    assert not assumptions(gaining, relative=True, **options)
+    assert not assumptions(closed, **options)
+
+
+def test_each_remedy_is_silent_and_accepting_changes_no_number():
+    ratios = OPEN.netmig.survival_ratios
+    nation = people(0.1, regions="ABCDEF")
+    for options in ({"reference": nation}, {"life_table": table()}, {"international": ABROAD}):
+        assert not assumptions(ratios, **options)
+    assert not assumptions(OPEN.netmig.overall_survival, reference=nation)
+    pd.testing.assert_frame_equal(ratios(relative=True), ratios())
+    with refused("relative= has no part in life-table"):
+        ratios(life_table=table(), relative=True)
+
+
+@pytest.mark.filterwarnings("ignore::pandas_netmig.NetmigWarning")
+def test_compare_marks_the_relative_methods_beside_those_of_a_life_table():
+    assert not assumptions(OPEN.netmig.compare, life_table=table())
+    methods = OPEN.netmig.compare(life_table=table())
+    marked = methods["findings"].str.contains("relative to the sum")
+    assert marked.equals(~methods["method"].astype(str).str.startswith("life_table"))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        load("korea"),
+        people(0.15, ages=["10-14"]),
+        pd.concat(
+            [people(0.16, ["25-29"], regions="A"), people(-0.16, ["20-24", "30-34"], regions="B")]
+        ),
+        people(0.2, size=10),
+    ],
+    ids=["korea", "missed children", "heaped ages", "a village"],
+)
+def test_miscounting_and_chance_are_not_taken_for_a_gain(frame):
+    assert not assumptions(frame.netmig.survival_ratios)
+
+
+def test_the_warning_names_only_the_strata_and_periods_that_gained():
+    times = (1990, 2000, 2010)
+    frame = pd.concat(people(gain, times=times).assign(race=gain > 0) for gain in (0, 0.2))
+    (warning,) = assumptions(frame.netmig.survival_ratios, by="race")
+    assert warning.facts["rows"][["race", "start"]].drop_duplicates().values.tolist() == [
+        [True, 2000]
+    ]
+
+
+def test_immigrants_with_ratios_of_their_own_leave_the_natives_closed():
+    frame = pd.concat([by_birthplace(CLOSED), people(2).assign(birthplace="Abroad")])
+    given = pd.DataFrame({"age": [*AGES[:15], "75+"], "survival_ratio": 0.9})
+    assert not assumptions(
+        frame.netmig.survival_ratios, method="birthplace", birthplace_ratios=given
+    )
+    assert assumptions(frame.netmig.survival_ratios)
+
+
+def test_without_first_ages_any_growth_of_those_already_born_is_a_gain():
+    def without_ages(frame):
+        first = frame.query("time == 2000").groupby(["region", "sex", "time"], as_index=False)
+        totals = first["population"].sum().assign(age="All ages")
+        return pd.concat([totals, frame.query("time == 2010")])
+
+    assert assumptions(without_ages(people(0.2, ages=AGES)).netmig.overall_survival)
+    assert not assumptions(without_ages(CLOSED).netmig.overall_survival)
+
+
+def test_dask_judges_the_sum_of_all_partitions():
+    def computed(frame):
+        dd.from_pandas(frame, npartitions=4).netmig.survival_ratios().compute()
+
+    (expected,) = assumptions(OPEN.netmig.survival_ratios)
+    assert [str(one) for one in assumptions(computed, frame=OPEN)] == [str(expected)]
+    moved = pd.concat([people(0.3, regions="A"), people(-0.1, regions="BCD")], ignore_index=True)
+    assert not assumptions(computed, frame=moved)
+
+
+def test_warnings_that_are_listed_together_keep_their_categories():
+    (gain,) = assumptions(OPEN.netmig.survival_ratios)
+    plain = nm.NetmigWarning("Plain.").message
+    with pytest.warns(UserWarning) as caught:
+        warn_of_all("step()", [plain, gain.message, gain.message + " Again.", plain + " Again."])
+    assert [one.category for one in caught] == [nm.NetmigWarning, nm.AssumptionWarning]
+
+
+@pytest.mark.parametrize(
+    ("folder", "gained"), [("SE_2014", 1), ("FI_2015", 1), ("LT_2015", 0), ("GL_2010", 0)]
+)
+def test_registers_warn_where_they_record_a_gain(real, folder, gained):
+    frame = pd.read_csv(real / "registers" / folder / "population.csv", keep_default_na=False)
+    assert len(assumptions(frame.netmig.survival_ratios)) == gained
