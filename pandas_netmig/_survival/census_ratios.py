@@ -34,6 +34,8 @@ from pandas_netmig._errors import (
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, NEARLY_ZERO, divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import first_rows, group_rows, match_rows, rows_at, sum_rows
+from pandas_netmig._frames.partition import everywhere
+from pandas_netmig._frames.text import says_total
 from pandas_netmig._life_tables.models import WEST, family_tables, rows_by_sex
 from pandas_netmig._survival.life_table_ratios import table_ratios
 from pandas_netmig._types import Bools, Floats, Ints
@@ -64,7 +66,7 @@ GAIN = 1.02
 """A census ratio above which the areas together gained from outside.
 
 Over 172 pairs of raw national censuses, the test flags all 63 in which the country gained over 2%
-by migration, and 16 of the 63 in which it lost. At 1.05 it would miss 4 of the first and flag 10
+by migration, and 16 of the 63 in which it lost. At 1.05 it would miss 4 of the first and flag 11
 of the second.
 """
 GAIN_FROM_AGE = 5
@@ -78,6 +80,10 @@ _CLOSE_IT = Message(
     "Pass the whole nation's counts as {reference=}, or give {step}{life_table=} or "
     "{international=}.",
     step=Argument(call="survival_ratios", python="survival_ratios() "),
+)
+_EVERY_AREA = (
+    " The table is summed over regions to close the nation, so it needs all of the nation's "
+    "areas, with 0 where there was no migration."
 )
 
 _SUMS = ["start", "end", "squares", "counted", "areas"]
@@ -211,7 +217,7 @@ def warn_of_gains(
     text = Message(
         "The areas together are not a closed nation: they gained people from outside, or were "
         "counted more fully the second time. The census ratio of those aged {ages} at the first "
-        "census is {ratio:.2f}, and survival cannot exceed 1. Ratios are too high for {rows}. The "
+        "census reaches {ratio:.2f}, and survival cannot exceed 1. Ratios are too high for {rows}. The "
         "estimates are relative to the sum of the areas and sum to zero, so an area that gained "
         "may show a loss. {remedy} To accept relative estimates, pass {relative=True}.",
         ages=found["netmig_ages"][0],
@@ -267,15 +273,60 @@ def closed_nations(
     return closed
 
 
-def closed_areas(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[Cohorts]:
-    """Give each area's cohorts their own migrants from abroad."""
+def require_whole_nation(
+    table: pd.DataFrame, blocks: Sequence[Cohorts], reference: Sequence[Cohorts] | None, part: bool
+) -> None:
+    """Refuse migration by region that leaves out some areas of the nation that it is to close.
+
+    ``part`` says that the reference holds more people than the frame.
+    """
+    keys, periods = (reference or blocks)[0].keys, [block.period for block in blocks]
+    with collecting():  # The table is read again for its sums, and then has its say.
+        given = _read(table, keys.assign(region=""), periods)
+    if "region" not in given.keys.columns:
+        return
+    listed = {region for region in given.keys["region"] if not says_total(region)}
+    own = everywhere("listed regions", listed & _regions(blocks), lambda parts: set().union(*parts))
+    in_nation = own if reference is None else listed & _regions(reference)
+    if in_nation:
+        for period in periods:
+            try:
+                given.find(keys.assign(start=period.start, end=period.end))
+            except NetmigError as error:
+                raise NetmigError(error.message + _EVERY_AREA, error.failure_cases) from None
+    elif part and own and own == listed:
+        raise NetmigError(
+            Message("{international=} has only the frame's areas, but {reference=} is larger.")
+            + _EVERY_AREA
+            + " One further region may stand for the rest."
+        )
+
+
+def is_part(own: Nation, nation: Nation) -> bool:
+    """Whether most of the nation's cohorts hold more people than the frame's areas do."""
+    larger = nation.start[nation.find(own.keys)] > NATIONAL_SLACK * own.start
+    return bool(2 * larger.sum() > (own.start > 0).sum())
+
+
+def _regions(blocks: Sequence[Cohorts]) -> set[object]:
+    return set(blocks[0].keys.get("region", ()))
+
+
+def closed_areas(blocks: Sequence[Cohorts], table: pd.DataFrame, part: bool) -> list[Cohorts]:
+    """Give each area's cohorts their own migrants from abroad.
+
+    ``part`` says that the areas are part of a reference, so even one area is not the nation.
+    """
     keys = blocks[0].keys
     given = _read(table, keys, [block.period for block in blocks])
     several = "region" in keys.columns and keys["region"].nunique() > 1
-    if several and "region" not in given.keys.columns:
+    if (several or part) and "region" not in given.keys.columns:
         raise NetmigError(
             as_given("internal_only", True)
-            + Message(" needs {international=} by region. Add that column.")
+            + Message(
+                " needs {international=} by region, to tell each area's migrants from the "
+                "nation's. Give the table and the population a region column."
+            )
         )
     closed = []
     for block in blocks:

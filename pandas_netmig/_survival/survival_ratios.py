@@ -41,9 +41,11 @@ from pandas_netmig._survival.census_ratios import (
     census_columns,
     closed_areas,
     closed_nations,
+    is_part,
     merge_nations,
     national_sums,
     require_several_areas,
+    require_whole_nation,
     warn_of_gains,
 )
 from pandas_netmig._survival.published import published_columns, published_edges
@@ -180,7 +182,7 @@ def line_up_population(frame: pd.DataFrame, options: RatioOptions) -> LinedUp:
         blocks = with_births(blocks, options.births, "births")
         national = _with_national_births(national, options)
     if options.internal_only and options.international is not None:
-        blocks = closed_areas(blocks, options.international)
+        blocks = closed_areas(blocks, options.international, part=nation is not None)
     return LinedUp(panel, blocks, national or None)
 
 
@@ -238,7 +240,8 @@ def survival_ratios(
         The nation's births, to go with ``reference``.
     international : DataFrame, optional
         The nation's ``net_migration`` from abroad, by sex and ``age`` at the second census. It is
-        taken out before census ratios are formed, so forward estimates then sum to it.
+        taken out before census ratios are formed, so forward estimates then sum to it. If it is
+        by region, it needs every area of the nation.
     by : str or list of str, optional
         Columns that split the population, such as race. Ratios are formed within each group.
     periods : list, optional
@@ -349,6 +352,8 @@ def _nations(lined_up: LinedUp, sums: Sequence[Nation], options: RatioOptions) -
     closed_already = options.internal_only and lined_up.reference is None
     if options.international is None or closed_already:
         return nations
+    part = is_part(sums[0], nations[0])
+    require_whole_nation(options.international, lined_up.blocks, lined_up.reference, part)
     periods = [block.period for block in lined_up.blocks]
     return closed_nations(nations, periods, options.international, options.internal_only)
 

@@ -10,7 +10,7 @@ import pytest
 import pandas_netmig as nm
 import pandas_netmig.dask
 from pandas_netmig._errors import warn_of_all
-from tests.support import AGES, grid, load, refused, table
+from tests.support import AGES, assert_same, grid, load, quiet, refused, table
 
 SEXES = ["female", "male"]
 
@@ -159,3 +159,63 @@ def test_warnings_that_are_listed_together_keep_their_categories():
 def test_registers_warn_where_they_record_a_gain(real, folder, gained):
     frame = pd.read_csv(real / "registers" / folder / "population.csv", keep_default_na=False)
     assert len(assumptions(frame.netmig.survival_ratios)) == gained
+
+
+BY_REGION = grid(region=list("ABCD"), sex=SEXES, age=AGES[2:]).assign(net_migration=100.0)
+NATION = CLOSED.groupby(["sex", "age", "time"], as_index=False)["population"].sum()
+ONE = CLOSED.query("region == 'A'")
+either_reference = pytest.mark.parametrize("reference", [CLOSED, NATION], ids=["areas", "nation"])
+
+
+@either_reference
+def test_the_nations_migrants_are_not_taken_from_one_area(reference):
+    for area, abroad in [(ONE, ABROAD), (ONE.drop(columns="region"), BY_REGION)]:
+        with quiet(), refused("by region"):
+            area.netmig.survival_ratios(
+                reference=reference, international=abroad, internal_only=True
+            )
+
+
+@either_reference
+@pytest.mark.parametrize("internal_only", [True, False])
+def test_areas_without_rows_do_not_count_as_zero(reference, internal_only):
+    def ratios(abroad):
+        return ONE.netmig.survival_ratios(
+            reference=reference, international=abroad, internal_only=internal_only
+        )
+
+    with refused("all of the nation's areas"):
+        ratios(BY_REGION.query("region == 'A'"))
+    if "region" in reference:
+        for rows in ("region != 'D'", "region != 'D' or sex == 'male'"):
+            with refused("region=D.*all of the nation's areas"):
+                ratios(BY_REGION.query(rows))
+    with quiet():
+        first = ratios(BY_REGION).query("age_start == '0-4'")["survival_ratio"]
+    start, end = 1e5 * table()["Lx"][[0, 2]] / 5e5
+    np.testing.assert_allclose(first, (end - 100) / start)
+
+
+@pytest.mark.parametrize("partitions", [0, 4])
+def test_the_frames_own_areas_all_need_rows_unless_the_table_is_the_nations(partitions):
+    frame = dd.from_pandas(CLOSED, npartitions=partitions) if partitions else CLOSED
+    with refused("no rows for.*region=D"):
+        frame.netmig.survival_ratios(international=BY_REGION.query("region != 'D'"))
+    with refused("by region"):
+        frame.netmig.survival_ratios(life_table=table(), international=ABROAD, internal_only=True)
+    named = frame.netmig.survival_ratios(international=ABROAD.assign(region="The nation"))
+    assert_same(
+        named.compute() if partitions else named,
+        CLOSED.netmig.survival_ratios(international=ABROAD),
+    )
+
+
+def test_a_whole_table_serves_strata_and_one_sex():
+    def in_races(frame):
+        return pd.concat(frame.assign(race=race) for race in "xy")
+
+    with quiet():
+        in_races(CLOSED).netmig.survival_ratios(by="race", international=in_races(BY_REGION))
+        CLOSED.query("sex == 'male'").netmig.survival_ratios(
+            reference=NATION, international=BY_REGION
+        )
