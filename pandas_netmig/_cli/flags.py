@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from pandas_netmig._errors import Argument, Message
+from pandas_netmig._formulas.errors import TYPICAL
 from pandas_netmig._frames.column_names import ROLES
 
 SIDE_FILES = {
@@ -165,6 +166,7 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     add("--crosswalk", metavar="FILE", help="region, new_region and weight, for changed boundaries")
     add("--unlisted", choices=["raise", "keep"], default="raise", help="regions that it omits")
     add("--reference", metavar="FILE", help="the national population, if FILE has only some areas")
+    add("--relative", action="store_true", help="accept estimates relative to the areas' sum")
     add("--align", choices=["exact", "interpolate"], default="exact")
     add("--method", choices=["forward", "reverse", "average"], default="forward")
     add("--level", type=float, default=0.95, help="the confidence level (default 0.95)")
@@ -181,6 +183,13 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         help="also print the totals of ages such as 15-29",
     )
     add("--census-error", type=float, metavar="SHARE", help="relative standard error of the counts")
+    add(
+        "--coverage-error",
+        type=float,
+        metavar="SHARE",
+        help="standard deviation of the change in an area's coverage "
+        f"(default {TYPICAL['coverage']} for a census)",
+    )
     return command
 
 
@@ -190,8 +199,9 @@ _CALLS = {
     "forward": "--method forward",
     "reverse": "--method reverse",
     "average": "average",  # It is only named after reverse().
+    **dict.fromkeys(["prepare", "survival_ratios", "adjust_mortality", "with_ci", "total"], ""),
 }
-"""The command makes other calls by itself, so a message that names them loses those words."""
+"""The command's words for its calls. It has none for those that it makes by itself."""
 _COUNTS = ("births", "deaths", "net_migration")
 
 
@@ -199,6 +209,8 @@ def in_flags(message: Message, known: Collection[str], prefix: str = "") -> Mess
     """Reword a message. ``known`` has the command's arguments, and ``prefix`` is the file's."""
 
     def worded(argument: Argument) -> str:
+        if argument.call and argument.call not in _CALLS:
+            return "Python's " + str(argument)
         if not argument.name:
             return _CALLS.get(argument.call, "")
         name = {"times": "periods"}.get(argument.name, argument.name)

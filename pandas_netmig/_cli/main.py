@@ -63,7 +63,10 @@ def _run(flags: Namespace, said: list[Message]) -> str:
             check_target(flag, Path(path), inputs)
     cohorts = _cohorts(files, sides, periods, flags)
     result = getattr(cohorts, flags.method)().with_ci(
-        level=flags.level, counts=flags.counts, census_error=flags.census_error
+        level=flags.level,
+        counts=flags.counts,
+        census_error=flags.census_error,
+        coverage_error=flags.coverage_error,
     )
     keys = present(result, [*(flags.by or []), "region"])
     totals = result.total(by=keys)
@@ -78,8 +81,8 @@ def _run(flags: Namespace, said: list[Message]) -> str:
         pictures = figures(result)
         warnings = [str(in_flags(message, vars(flags))) for message in dict.fromkeys(said)]
         with drafted(Path(flags.report)) as draft:
-            draft.write_text(page(outcome, pictures, warnings), encoding="utf-8")
-    return printed(outcome, flags.level, flags.counts)
+            draft.write_text(page(outcome, pictures, warnings, flags), encoding="utf-8")
+    return printed(outcome, flags.level, flags.counts, flags.coverage_error)
 
 
 def _band(result: pd.DataFrame, keys: list[str], text: str) -> pd.DataFrame:
@@ -109,6 +112,7 @@ def _cohorts(
         reference=tables.get("reference"),
         international=tables.get("international"),
         internal_only=flags.internal_only,
+        relative=flags.relative,
         by=flags.by,
         periods=periods,
         align=flags.align,

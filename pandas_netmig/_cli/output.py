@@ -42,9 +42,11 @@ class Outcome:
     files: Sequence[str]
 
 
-def printed(outcome: Outcome, level: float, counts: str) -> str:
+def printed(outcome: Outcome, level: float, counts: str, coverage_error: float | None) -> str:
     """A table for each period, in whole persons, and then those of any bands of ages."""
     interval = f"{level * 100:g}% calibrated intervals for {_covers(outcome.totals, counts)}"
+    if coverage_error is not None:
+        interval += f", assuming a coverage error of {coverage_error * 100:g}%"
     about = f"{outcome.method.capitalize()}, with {interval}"
     tables = _tables(outcome.totals, outcome.keys, [about])
     for band in outcome.bands:
@@ -55,7 +57,7 @@ def printed(outcome: Outcome, level: float, counts: str) -> str:
 def _covers(totals: pd.DataFrame, counts: str) -> str:
     if counts == "census":
         return "area mortality and typical census error"
-    if {"var_census", "var_sampling"} & set(totals.columns):
+    if {"var_census", "var_sampling", "var_coverage"} & set(totals.columns):
         return "area mortality and the counts' stated error"
     return "area mortality, taking the counts as exact"
 

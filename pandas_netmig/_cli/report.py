@@ -4,6 +4,7 @@ import base64
 import io
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from html import escape
@@ -15,6 +16,7 @@ from pandas_netmig._census.cohorts import unborn_rows
 from pandas_netmig._cli.output import Outcome, by_period, signed
 from pandas_netmig._extras import require
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.errors import TYPICAL
 from pandas_netmig._frames.text import printable
 from pandas_netmig._frames.times import period_name
 from pandas_netmig._frames.values import numbers
@@ -49,8 +51,9 @@ _ESTIMATORS = {
     "migrants who died, as if moves were spread over the period.",
 }
 _RATIOS = {
-    "census": "The survival ratios are the nation's own, so each area is measured against the "
-    "nation. Migration from abroad that was not supplied is spread over all areas as survival.",
+    "census": "The survival ratios are those of {nation}, so each area is measured against that "
+    "population. Its migration from outside, unless supplied, is spread over all areas as "
+    "survival.",
     "life_table": "The survival ratios come from a life table, so the estimates include migration "
     "from abroad, and any change in how complete the censuses are.",
 }
@@ -95,7 +98,7 @@ def _picture(text: str, plot: Callable[..., Any], height: float) -> str:
     return f'<img alt="{text}" src="data:image/svg+xml;base64,{svg}">'
 
 
-def page(outcome: Outcome, pictures: str, said: Sequence[str]) -> str:
+def page(outcome: Outcome, pictures: str, said: Sequence[str], flags: Namespace) -> str:
     """The whole page. The totals come last, since they may run to many pages."""
     totals = outcome.totals
     title = f"Net migration, {period_name(totals['start'].min(), totals['end'].max())}"
@@ -103,8 +106,8 @@ def page(outcome: Outcome, pictures: str, said: Sequence[str]) -> str:
     listed = f"<ol>{_tags('li', said)}</ol>" if said else "<p>There were none.</p>"
     sections = {
         "Plots": pictures,
-        "Method": _method(outcome),
-        "What the interval covers": _interval(totals),
+        "Method": _method(outcome, flags),
+        "What the interval covers": _interval(totals) + _coverage(flags),
         f"Warnings ({len(said)})": listed,
         "Totals": _totals(outcome),
     }
@@ -148,14 +151,17 @@ def _level(totals: pd.DataFrame) -> str:
     return f"{100 * totals['ci_level'].max():g}%"
 
 
-def _method(outcome: Outcome) -> str:
+def _method(outcome: Outcome, flags: Namespace) -> str:
+    nation = "the reference population" if flags.reference else "the sum of the areas"
     result = outcome.result
     estimator, ratios = (str(result[name].iloc[0]) for name in ("method", "ratio_source"))
     texts = [
         f"{outcome.method.capitalize()}, as in the United Nations' Manual VI.",
         _ESTIMATORS[estimator],
-        _RATIOS.get(ratios, ""),
+        _RATIOS.get(ratios, "").format(nation=nation),
     ]
+    if ratios == "census" and not (flags.reference or flags.international):
+        texts.append("The estimates are therefore relative, and forward estimates sum to zero.")
     if unborn_rows(result).any():
         texts.append("Children born between the censuses are left out, for want of their births.")
     return _tags("p", [" ".join(texts)])
@@ -163,13 +169,31 @@ def _method(outcome: Outcome) -> str:
 
 def _interval(totals: pd.DataFrame) -> str:
     sources = [one.meaning for one in sources_in(totals) if totals[one.column].max() > 0]
-    counts = "" if "var_census" in totals.columns else " It takes the counts as exact."
+    inexact = {"var_census", "var_coverage"} & set(totals.columns)
+    counts = "" if inexact else " It takes the counts as exact."
     return (
         f"<p>It is the calibrated {_level(totals)} interval, which allows "
         f"for:</p><ul>{_tags('li', sources)}</ul>"
         "<p>It does not allow for changed boundaries or misstated ages, which look like "
         f"migration.{counts}</p>"
     )
+
+
+def _coverage(flags: Namespace) -> str:
+    """The coverage error that the interval assumed, and where that value came from."""
+    if flags.coverage_error is not None:
+        error, origin = flags.coverage_error, "as given with --coverage-error"
+    elif flags.counts == "census":
+        error, origin = TYPICAL["coverage"], "the default, which suits good censuses"
+    else:
+        error, origin = 0, "the default for registers"
+    text = (
+        f"It assumes a coverage error of {100 * error:g}% ({origin}). That is the standard "
+        "deviation, between areas, of the change in how completely each was counted. Two censuses "
+        "cannot reveal uneven coverage, which looks like migration. If coverage changed more "
+        "unevenly than this, the intervals are too narrow: give a larger --coverage-error."
+    )
+    return _tags("p", [text])
 
 
 def _totals(outcome: Outcome) -> str:
