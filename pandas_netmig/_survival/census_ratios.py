@@ -217,9 +217,9 @@ def warn_of_gains(
     text = Message(
         "The areas together are not a closed nation: they gained people from outside, or were "
         "counted more fully the second time. The census ratio of those aged {ages} at the first "
-        "census reaches {ratio:.2f}, and survival cannot exceed 1. Ratios are too high for {rows}. The "
-        "estimates are relative to the sum of the areas and sum to zero, so an area that gained "
-        "may show a loss. {remedy} To accept relative estimates, pass {relative=True}.",
+        "census reaches {ratio:.2f}, and survival cannot exceed 1. Ratios are too high for "
+        "{rows}. The estimates are relative to the sum of the areas and sum to zero, so an area "
+        "that gained may show a loss. {remedy} To accept relative estimates, pass {relative=True}.",
         ages=found["netmig_ages"][0],
         ratio=float(found["netmig_ratio"][0]),
         rows=cases,
