@@ -174,8 +174,8 @@ def _interval(totals: pd.DataFrame) -> str:
     return (
         f"<p>It is the calibrated {_level(totals)} interval, which allows "
         f"for:</p><ul>{_tags('li', sources)}</ul>"
-        "<p>It does not allow for changed boundaries or misstated ages, which look like "
-        f"migration.{counts}</p>"
+        "<p>It does not allow for changed boundaries, or for ages that one area misstates more "
+        f"than the others. Both look like migration.{counts}</p>"
     )
 
 

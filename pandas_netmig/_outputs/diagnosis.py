@@ -108,12 +108,17 @@ def misstatement_bias(
     nation = None if reference is None else prepare(reference, by=by)
     true_nation = nation if life_table is None else None
     true = survival_ratios(
-        population, life_table=life_table, reference=true_nation, periods=periods
+        population,
+        life_table=life_table,
+        reference=true_nation,
+        periods=periods,
+        relative=life_table is None,
     )
     reported = survival_ratios(
         misstate_ages(population, transfers),
         reference=None if nation is None else misstate_ages(nation, transfers),
         periods=periods,
+        relative=True,
     )
     true, reported = (cohorts[~birth_rows(cohorts)] for cohorts in (true, reported))
     names = key_names(true)
