@@ -21,6 +21,7 @@ from pandas_netmig._census.calendar import (
     with_spans,
 )
 from pandas_netmig._census.cohorts import CohortAges
+from pandas_netmig._census.side_totals import counted_once
 from pandas_netmig._errors import (
     Argument,
     Message,
@@ -206,6 +207,9 @@ def join_side_table(
             Argument(name) + f" was summed over {some(summed)}, which is no key of the data here.",
             columns=summed,
         )
+    for key in summed:
+        if key in ("region", "birthplace"):  # The totals of sexes and ages are gone already.
+            clean = counted_once(clean, value, key, Argument(name))
     calendar = None
     if SINCE in clean.columns:
         clean, calendar = split_spans(clean, value, periods)

@@ -56,3 +56,53 @@ def test_a_dated_table_takes_its_own_years_deaths():
     pd.testing.assert_series_equal(
         result.with_ci(deaths=annual)["se"], result.with_ci(deaths=deaths)["se"]
     )
+
+
+def summed(counts, key="region"):
+    """The births and deaths that a town gets from a table by a key that it lacks."""
+    events = pd.DataFrame({key: list(counts), "births": counts.values(), "deaths": counts.values()})
+    result = TOWN.netmig.vital_statistics(births=events, deaths=events)
+    assert result["births"].item() == result["deaths"].item()
+    return result["deaths"].item()
+
+
+@pytest.mark.parametrize("key", ["region", "birthplace"])
+@pytest.mark.parametrize(
+    ("counts", "right"),
+    [
+        ({"North": 40, "South": 60, "Total": 100}, 100),
+        ({"All regions": 103, "North": 40, "South": 60}, 103),
+        ({"North": 40, "South": None, "National": 100}, 100),
+        ({"North": 40, "South": 60, "Total": None}, 100),
+        ({"a": 10, "b": 30, "Total North": 40, "c": 60, "Total South": 60, "Total": 100}, 100),
+        ({"Utopia": 10_349, "North": 4137, "South": 6212}, 10_349),
+        ({"Utopia": 5349, "N": 2137, "a": 1000, "b": 1137, "S": 3212, "c": 12, "d": 3200}, 5349),
+        ({"AT1": 40, "AT11": 15, "AT12": 25, "AT2": 61, "AT21": 30, "AT22": 31}, 101),
+    ],
+)
+def test_a_total_is_not_summed_with_its_parts(counts, right, key):
+    with warned("total of the others|hold or repeat others"):
+        assert summed(counts, key) == right
+
+
+@pytest.mark.parametrize(
+    "counts", [{"A": 100, "B": 200, "C": 300}, {"All Saints": 50, "B": 45, "C": 30}]
+)
+def test_an_area_that_only_resembles_a_total_is_kept(counts):
+    with warned("may be a total"):
+        assert summed(counts) == sum(counts.values())
+
+
+@pytest.mark.parametrize("label", ["Total", "Utopia"])
+@pytest.mark.parametrize("internal_only", [False, True])
+def test_a_total_of_gains_and_losses_abroad_counts_once(label, internal_only):
+    moved = pd.DataFrame(
+        {"region": [*"ABCD", label], "net_migration": [2911, -1407, 350, -23, 1831]}
+    )
+    options = {"reference": country(), "internal_only": internal_only}
+    with warned("total of the others"):
+        found, right = (
+            country().netmig.survival_ratios(international=given, **options)
+            for given in (moved, moved[:4])
+        )
+    pd.testing.assert_frame_equal(found, right)

@@ -1,0 +1,104 @@
+"""Rows of totals in a side table that is about to be summed over a key, such as its regions."""
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.nesting import EXACT, NEAR, parent_regions
+from pandas_netmig._census.panel import Census, Panel
+from pandas_netmig._errors import AssumptionWarning, Message, Text, some, warn
+from pandas_netmig._frames.groups import factorize, group_rows
+from pandas_netmig._frames.text import TOTAL, mentions_total, says_total, vocabulary, words
+from pandas_netmig._types import Bools, Floats, Ints
+
+_WHOLE = TOTAL - {"alle", "alla", "alt", "sum", "tot", "subtotal"} | vocabulary(
+    "nation national nationwide nacional whole"
+)
+_FILLERS = vocabulary(
+    "the of grand general country regions areas states provinces districts counties birthplaces"
+)
+LEAST_ODDS = 1000
+"""The odds against luck at which a sum is a total, whatever its label."""
+MOST_LEVELS = 4
+"""Levels of areas under a nation, each of which adds up to it."""
+
+
+def counted_once(table: pd.DataFrame, value: str, key: str, name: Text) -> pd.DataFrame:
+    """The rows whose sum over ``key`` counts each event once.
+
+    A complete total stands for its parts, since it also holds any events that they leave out.
+    """
+    codes, labels = factorize(table[key])
+    cells = group_rows(table, list(table.columns.drop([key, value])))
+    counts = np.full((len(labels), cells[1]), np.nan)
+    counts[codes, cells[0]] = table[value].to_numpy()
+    if len(labels) < 2 or np.bincount(codes * cells[1] + cells[0]).max() > 1:
+        return table  # Repeated rows are refused later.
+    known, place = np.nan_to_num(counts), Message("In {table}, the {key} ", table=name, key=key)
+    sums = _sums_of_the_others(known)
+    whole = _whole(labels, known, sums)
+    if whole is not None:
+        parts = np.delete(counts, whole, axis=0)
+        complete = not (np.isnan(counts[whole]) & ~np.isnan(parts).all(axis=0)).any()
+        own, theirs = known[whole].sum(), np.nansum(parts)
+        gap = f" It has {own:,.0f}, and they have {theirs:,.0f}." * (round(own) != round(theirs))
+        fate = f"it is used in their place.{gap}" if complete else "it is left out."
+        text = f"{some(labels[[whole]])} is the total of the others, so {fate}"
+        warn("side_total", place + text, about=key)
+        rows = table[(codes == whole) == complete].reset_index(drop=True)
+        return rows if complete else counted_once(rows, value, key, name)
+    parents = _subtotals(labels, known, pd.unique(codes))
+    if parents.any():
+        text = f"labels {some(labels[parents])} hold or repeat others, so they are left out."
+        warn("side_subtotals", place + text, about=key)
+    doubtful = ~parents & (np.array([*map(mentions_total, labels)]) | (sums == 1))
+    if doubtful.any():
+        text = f"{some(labels[doubtful])} may be a total of others, and is summed with them."
+        fix = " If it is a total, remove its rows."
+        warn("side_near_total", place + text + fix, AssumptionWarning, about=key)
+    return table[~parents[codes]].reset_index(drop=True)
+
+
+def _sums_of_the_others(counts: Floats) -> Ints:
+    """How many times the other labels add up to each label, in every cell; 0 where they do not."""
+    others, sizes = counts.sum(axis=0) - counts, np.abs(counts).sum(axis=1)
+    times = np.zeros(len(counts), dtype=int)
+    # Two labels may simply be alike, and each level has at least two.
+    for levels in range(1, min(MOST_LEVELS, ((sizes > 0).sum() - 1) // 2) + 1):
+        times[np.abs(others / levels - counts).sum(axis=1) < EXACT * sizes] = levels
+    return times
+
+
+def _whole(labels: pd.Index, counts: Floats, sums: Ints) -> int | None:
+    """The label that holds all the others, as its name or its counts show."""
+    sizes = counts.sum(axis=1)
+    holds_most = (2 * sizes >= (1 - NEAR) * sizes.sum()) & (counts >= 0).all()
+    for i in np.argsort(-np.abs(sizes)):
+        said = set(words(labels[i])) - _FILLERS
+        if said and said <= _WHOLE and not any(map(str.isdigit, str(labels[i]))):
+            return int(i)
+        # "Total North" is a subtotal, and "All Saints" is a parish.
+        if says_total(labels[i]) and (sums[i] or holds_most[i]):
+            return int(i)
+        if sums[i] and _is_beyond_luck(counts, i, sums[i]):
+            return int(i)
+    return None
+
+
+def _is_beyond_luck(counts: Floats, whole: int, levels: int) -> bool:
+    """Round numbers such as 100, 200 and 300 add up by luck, however often they are repeated."""
+    units = np.maximum(np.gcd.reduce(counts.round().astype(np.int64), axis=0), 1)
+    gaps = np.abs(counts.sum(axis=0) - (levels + 1) * counts[whole])
+    odds = np.unique(np.abs(counts[whole]) / np.maximum(units, 2 * gaps + 1))
+    if np.linalg.matrix_rank(counts, tol=np.sqrt(counts.shape).sum() / 2) <= 1:
+        odds = odds[-1:]  # Cells that are multiples of each other are one piece of evidence.
+    return bool(np.log(np.maximum(odds, 1)).sum() >= np.log(LEAST_ODDS))
+
+
+def _subtotals(labels: pd.Index, counts: Floats, listed: Ints) -> Bools:
+    """Search as among a population's regions. That needs counts, and not gains and losses."""
+    if (counts < 0).any():
+        return np.zeros(len(labels), dtype=bool)
+    each = np.arange(len(labels))
+    census = Census(0, np.arange(counts.shape[1] + 1.0), counts)
+    panel = Panel(pd.DataFrame({"region": each}), (census,), pd.DataFrame(index=each), ())
+    return parent_regions(panel, (each, len(each)), labels, listed, thorough=False)
