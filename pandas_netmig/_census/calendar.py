@@ -10,8 +10,8 @@ import pandas as pd
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows
-from pandas_netmig._frames.text import fold
-from pandas_netmig._frames.times import Time, decimal_year, parse_times, same_time
+from pandas_netmig._frames.text import fold, words
+from pandas_netmig._frames.times import Time, decimal_year, parse_times, read_time, same_time
 from pandas_netmig._frames.values import decimal_years, has_columns
 from pandas_netmig._types import Floats
 
@@ -22,6 +22,8 @@ DATE_SLACK = 1.5 / 365
 MID_YEAR = 0.5
 """1 July, when most agencies' demographic and fiscal years begin."""
 Periods = Sequence[tuple[Time, Time]]
+_FISCAL = re.compile(r"(?<![a-z])([sf]?fy(?![a-z])|fiscal|financ|ejercicio|exercice|mid(?![a-z]))")
+_QUARTER = re.compile(r"(\d{4})[ -]?q([1-4])")
 
 
 def periods_of(rows: pd.DataFrame) -> list[tuple[Time, Time]]:
@@ -47,6 +49,51 @@ def labelled_years(column: pd.Series) -> Floats | None:
             return None
         years.append((first, last))
     return np.array(years, dtype=float)[codes]
+
+
+def stated_days(label: Any) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+    """The first day that a label covers and the day after its last, if the label says them.
+
+    A ``pd.Period`` does, and so do ``2001Q3`` and ``year ending June 2001``.
+    """
+    if quarter := isinstance(label, str) and _QUARTER.fullmatch(fold(label)):
+        label = pd.Period(year=int(quarter[1]), quarter=int(quarter[2]), freq="Q")
+    if isinstance(label, pd.Period) and label.freqstr != "D":
+        return label.start_time, (label + 1).start_time
+    if isinstance(label, str) and re.match(
+        r"(\w+ )?(year (end\w*|to)|ye) ", " ".join(words(label))
+    ):
+        last = read_time(label)
+        if isinstance(last, pd.Timestamp):
+            after = last + (pd.DateOffset(months=1) if last.day == 1 else pd.DateOffset(days=1))
+            return after - pd.DateOffset(years=1), after
+    return None
+
+
+def stated_spans(column: pd.Series) -> Floats | None:
+    """Each row's span in decimal years, if all the labels say their days."""
+    codes, labels = factorize(column)
+    days = [span for span in map(stated_days, labels) if span]
+    if len(days) < len(labels):
+        return None
+    return np.array([[*map(decimal_year, span)] for span in days])[codes]
+
+
+def is_fiscal(label: Any) -> bool:
+    """Whether a label, such as ``FY2001``, names a year without saying which days it has."""
+    return isinstance(label, str) and bool(_FISCAL.search(fold(label))) and not stated_days(label)
+
+
+def refuse_fiscal_years(column: pd.Series, name: str) -> None:
+    """Countries start a fiscal year in different months, and name it for either end."""
+    if fiscal := [label for label in factorize(column)[1] if is_fiscal(label)]:
+        raise refusal(
+            Argument(name) + " is dated by fiscal or other years that do not say their days",
+            pd.DataFrame({"time": fiscal}),
+            "Which days does each cover? Give start and end dates in place of time, or labels such "
+            "as 'year ending June 2001'.",
+            "fiscal_years",
+        )
 
 
 def with_spans(table: pd.DataFrame, name: str, periods: Periods) -> pd.DataFrame:

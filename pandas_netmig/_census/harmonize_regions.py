@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.calendar import stated_days
 from pandas_netmig._census.grid import Options, census_times
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel, named_population
@@ -245,6 +246,8 @@ def _links_by_time(
 
 def _first_year(label: Any) -> int:
     """The year in which the events of a label such as 2000, 2000-07-01 or 2000-2001 begin."""
+    if days := stated_days(label):
+        return days[0].year
     year = re.search(r"\d{4}", str(label))
     return int(year[0] if year else decimal_year(parse_times([label])[0]))
 

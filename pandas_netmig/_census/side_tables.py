@@ -14,10 +14,12 @@ from pandas_netmig._census.calendar import (
     Periods,
     labelled_years,
     periods_of,
+    refuse_fiscal_years,
     span_labels,
     spans_of_labels,
     spans_of_times,
     split_spans,
+    stated_spans,
     with_spans,
 )
 from pandas_netmig._census.cohorts import CohortAges
@@ -183,7 +185,7 @@ def join_side_table(
     that has ages is dated by its second census, not by calendar year. Events that are not
     ``split_at_censuses``, such as those behind a life table, need no more than their year.
     """
-    clean, age, both_sexes = _clean_side_table(table, value, name, keys)
+    clean, age, both_sexes = _clean_side_table(table, value, name, keys, split_at_censuses)
     periods = periods_of(rows)
     if value in EVENTS:
         clean = _dated(clean, name, periods, dated_by_end and bool(age), split_at_censuses)
@@ -218,12 +220,13 @@ def join_side_table(
 
 
 def _clean_side_table(
-    table: pd.DataFrame, value: str, name: str, further: Sequence[str]
+    table: pd.DataFrame, value: str, name: str, further: Sequence[str], split: bool
 ) -> tuple[pd.DataFrame, str | None, bool]:
     """Return a side table's clean rows, its age column's name, and whether it sums the sexes.
 
     Ages come back as the columns ``lower`` and ``upper``. Times such as 2000-2001 come back as
-    ``SINCE`` and ``UNTIL``. ``further`` names the data's own columns that may be keys as well.
+    ``SINCE`` and ``UNTIL``; times that say their days keep ``time`` beside those. ``further`` names
+    the data's own columns that may be keys as well.
     """
     check_frame(f"{name}=", table)
     own = {"start", "end", "age_start", "age_end", value}
@@ -249,8 +252,13 @@ def _clean_side_table(
         )
     if problem := unsound_side_table(clean):
         raise problem.within(Argument(name))
-    if value in EVENTS and "time" in keys and (years := labelled_years(clean["time"])) is not None:
-        clean = clean.drop(columns="time").assign(**{SINCE: years[:, 0], UNTIL: years[:, 1]})
+    if value in EVENTS and "time" in keys:
+        if split and (age is None or clean["time"].nunique() > 1):  # One time may name a census.
+            refuse_fiscal_years(clean["time"], name)
+        if (years := labelled_years(clean["time"])) is not None:
+            clean = clean.drop(columns="time").assign(**{SINCE: years[:, 0], UNTIL: years[:, 1]})
+        elif (spans := stated_spans(clean["time"])) is not None:
+            clean = clean.assign(**{SINCE: spans[:, 0], UNTIL: spans[:, 1]})
     clean = clean_keys(clean, name)
     both_sexes = value in EVENTS and "sex" in keys and "sex" not in clean.columns
     if age is not None:
@@ -340,7 +348,7 @@ def _dated(
     table: pd.DataFrame, name: str, periods: Periods, may_end_period: bool, split: bool
 ) -> pd.DataFrame:
     """Give events their spans. With no times between the censuses, some are dated by the second."""
-    if SINCE in table.columns:
+    if SINCE in table.columns and "time" not in table.columns:
         years = table[[SINCE, UNTIL]].to_numpy()
         first, last = years.astype(int).T
         named = table.drop(columns=[SINCE, UNTIL]).assign(start=first, end=last)
@@ -351,7 +359,10 @@ def _dated(
         years = np.unique(np.floor(decimal_years(table, "time")))
         first, last = np.floor([[*map(decimal_year, pair)] for pair in periods]).reshape(-1, 2).T
         if may_end_period and not ((first < years[:, None]) & (years[:, None] < last)).any():
-            return table.rename(columns={"time": "end"})
+            return table.drop(columns=[SINCE, UNTIL], errors="ignore").rename(columns={"time": "end"})
+        # Events that are not split at a census need only their year, unless it has several rows.
+        if SINCE in table.columns and (split or table["time"].nunique() > len(years)):
+            return table.drop(columns="time")
         since, until = spans_of_times(table["time"], name, periods if split else [])
     else:
         return with_spans(table, name, periods)

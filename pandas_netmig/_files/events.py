@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_totals import SUBTOTALS, TOTALS, say_dropped
+from pandas_netmig._census.calendar import is_fiscal, labelled_years, stated_days
 from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._errors import Message, NetmigError, collecting, some, warn
 from pandas_netmig._files.apply import VALUE
@@ -263,13 +264,20 @@ def _absent(frame: pd.DataFrame, keys: list[str]) -> int:
 
 
 def _clean_times(times: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """Years become numbers and months spans. Labels such as 2000-2001 stay as they are."""
+    """Years become numbers and months spans. Labels such as 2000-2001 and FY2001 are kept."""
     if list(times.columns) != ["time"]:
         return times
     labels = times["time"].tolist()
     if any(re.fullmatch(r"\d{4} ?[-/–] ?\d{4}|\d{4}/\d\d", str(one)) for one in labels):
         return times
     known = [label for label in labels if not says_total(label)]
+    if any(map(is_fiscal, known)) or labelled_years(pd.Series(known)) is not None:
+        return times
+    days = [span for span in map(stated_days, known) if span]
+    if len(days) == len(known) and not all(day.is_year_start for span in days for day in span):
+        return pd.DataFrame(
+            [stated_days(one) or days[0] for one in labels], columns=["start", "end"]
+        )
     parsed = dict(zip(known, parse_times(known, dayfirst=request.options.dayfirst), strict=True))
     # The latest time stands in for the label of all years, which has no rows left.
     dates = pd.Series([parsed[one] if one in parsed else max(parsed.values()) for one in labels])

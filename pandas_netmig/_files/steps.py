@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.calendar import is_fiscal
 from pandas_netmig._errors import (
     Argument,
     Message,
@@ -16,7 +17,7 @@ from pandas_netmig._errors import (
     warn_of_all,
 )
 from pandas_netmig._files.apply import VALUE, apply_layout, column_name
-from pandas_netmig._files.cells import Sheet, filled, rows_by_line
+from pandas_netmig._files.cells import Sheet, changed, filled, rows_by_line
 from pandas_netmig._files.check import (
     refuse_formulas,
     report_left_out,
@@ -31,6 +32,7 @@ from pandas_netmig._files.formats.sheets import Source, open_sheets
 from pandas_netmig._files.formats.workbooks import UNSAVED
 from pandas_netmig._files.layout import CARRIED, Layout, Request
 from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.times import is_year
 from pandas_netmig._frames.values import present
 
 Finish = Callable[[pd.DataFrame, Request], pd.DataFrame]
@@ -83,7 +85,11 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
             frames.append(apply_layout(layout, _as_carried(found, layout)))
             report_left_out(layout, found.table.body, request.kind)
     kept = zip(selected(frames, seen.layouts, request), seen.layouts, strict=True)
-    frames = [_with_one_region(frame, layout) for frame, layout in kept if len(frame)]
+    frames = [
+        _with_fiscal_years(_with_one_region(frame, layout), layout, request)
+        for frame, layout in kept
+        if len(frame)
+    ]
     if not frames:
         raise error_saying("No row has all the labels of {where=}. Leave some of them out.")
     if len({frozenset(present(one, KEY_ROLES)) for one in frames}) > 1:
@@ -113,6 +119,16 @@ def _with_one_region(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
     """Join the columns that name the region together."""
     names = [column_name(layout, one.name, one.use) for one in layout.used("region")]
     return name_columns(frame, [], region=names) if len(names) > 1 else frame
+
+
+def _with_fiscal_years(frame: pd.DataFrame, layout: Layout, request: Request) -> pd.DataFrame:
+    """Mark the years of events as fiscal, where only their column's name says so."""
+    named = any(is_fiscal(column.name) for column in layout.used("time"))
+    if not named or request.kind not in ("births", "deaths") or "time" not in frame.columns:
+        return frame
+    if request.options.time_labels is not None:
+        return frame
+    return frame.assign(time=changed(frame["time"], lambda y: f"FY{y}" if is_year(y) else y))
 
 
 def _tables(sheets: Sequence[Sheet], request: Request) -> list[Found]:

@@ -1,9 +1,12 @@
 """Births and deaths on any calendar are put in the right period and cohort."""
 
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import pandas_netmig as nm
 from tests.support import cell, grid, refused, warned
 from tests.world import World
 
@@ -103,3 +106,46 @@ def test_calendar_years_and_whole_periods_raise_no_question(events):
 def test_gaps_and_overlaps_are_refused(births, match):
     with refused(match):
         PEOPLE.survival_ratios(births=births)
+
+
+@pytest.mark.parametrize(
+    "time",
+    [
+        BIRTHS["end"].dt.to_period("Y-JUN"),
+        "Year ending June " + LAST,
+        "Fiscal year ended 30 June " + LAST,
+    ],
+)
+def test_a_year_that_says_its_last_month(time):
+    assert_true_births(timed(time))
+    assert_true_births(nm.read_births(timed(time)))
+
+
+@pytest.mark.parametrize("freq", ["Q", "Q-JUN", "M", "text"])
+def test_quarters_and_months(freq):
+    """The censuses fall on 1 July, so the first and the last half-years are outside them."""
+    spans = pd.period_range("2000-01-01", "2002-12-31", freq="Q" if freq == "text" else freq)
+    events = pd.DataFrame({"time": spans.astype(str) if freq == "text" else spans})
+    events["births"] = events["deaths"] = counts = np.arange(len(spans)) ** 2
+    town = pd.DataFrame({"time": ["2000-07-01", "2002-07-01"], "population": 1000})
+    result = town.netmig.vital_statistics(births=events, deaths=events)
+    half = len(spans) // 6
+    assert result["births"].item() == pytest.approx(counts[half:-half].sum())
+    assert result["deaths"].item() == result["births"].item()
+
+
+@pytest.mark.parametrize(
+    "time", ["FY" + LAST, "FY " + FIRST + "/" + LAST.str[2:], "Fiscal year " + LAST]
+)
+def test_a_fiscal_year_is_asked_for_its_days(time):
+    with refused("fiscal.*start and end"):
+        assert_true_births(timed(time))
+    with refused("fiscal.*start and end"):
+        assert_true_births(nm.read_births(timed(time)))
+
+
+@pytest.mark.parametrize(
+    "text", ["Area,FY2001,FY2002\nNorth,20,25", "Area,Fiscal year,Births\nA,2001,20\nA,2002,25"]
+)
+def test_a_reader_keeps_what_headers_say_of_fiscal_years(text):
+    assert nm.read_births(io.StringIO(text))["time"].tolist() == ["FY2001", "FY2002"]

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from pandas_netmig._census.calendar import is_fiscal, stated_days
 from pandas_netmig._files.cells import filled
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.layout import Labels
@@ -106,6 +107,8 @@ def cell_labels(cell: Any) -> Labels:
     if (may_be_age := is_date_for_age(cell)) or serial_date(cell):
         as_age = {"age": cell} if may_be_age else {}
         return as_age | ({"time": cell} if _is_date(cell) or serial_date(cell) else {})
+    if stated_days(cell) and not sex_in_words(cell):
+        return {"time": cell}
     labels: Labels = {}
     text = fold_header(cell)
     if date := date_within(text):
@@ -113,7 +116,9 @@ def cell_labels(cell: Any) -> Labels:
     elif _is_date(cell) and not isinstance(read_time(cell), int) and not sex_in_words(cell):
         return {"time": cell}
     elif len(years := set(_YEAR.findall(text))) == 1 and "sp.pop" not in text:
-        labels["time"], text = int(years.pop()), _YEAR.sub(" ", text)
+        year, text = int(years.pop()), _YEAR.sub(" ", text)
+        # Counts of people at mid-year have their year, but a fiscal year's events are asked about.
+        labels["time"] = f"FY{year}" if is_fiscal(text) and "mid" not in text else year
     text = text.strip(" _-.,") if labels else text
     if is_unknown(text) or is_unknown(" ".join(words(text)[-1:])):
         return labels | _unknown(text)
