@@ -31,7 +31,7 @@ def counted_once(table: pd.DataFrame, value: str, key: str, name: Text) -> pd.Da
     cells = group_rows(table, list(table.columns.drop([key, value])))
     counts = np.full((len(labels), cells[1]), np.nan)
     counts[codes, cells[0]] = table[value].to_numpy()
-    if len(labels) < 2 or np.bincount(codes * cells[1] + cells[0]).max() > 1:
+    if len(labels) < 2 or group_rows(table, list(table.columns.drop(value)))[1] < len(table):
         return table  # Repeated rows are refused later.
     known, place = np.nan_to_num(counts), Message("In {table}, the {key} ", table=name, key=key)
     sums = _sums_of_the_others(known)

@@ -1,7 +1,9 @@
+import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import AGES, country, grid, refused, table, warned
+import pandas_netmig as nm
+from tests.support import AGES, country, grid, quiet, refused, table, warned
 
 TOWN = pd.DataFrame(
     {"time": pd.to_datetime(["2000-01-01", "2010-01-01"]), "population": [10_000, 11_000]}
@@ -89,7 +91,7 @@ def test_a_total_is_not_summed_with_its_parts(counts, right, key):
     "counts", [{"A": 100, "B": 200, "C": 300}, {"All Saints": 50, "B": 45, "C": 30}]
 )
 def test_an_area_that_only_resembles_a_total_is_kept(counts):
-    with warned("may be a total"):
+    with pytest.warns(nm.AssumptionWarning, match="may be a total"), quiet():
         assert summed(counts) == sum(counts.values())
 
 
@@ -106,3 +108,14 @@ def test_a_total_of_gains_and_losses_abroad_counts_once(label, internal_only):
             for given in (moved, moved[:4])
         )
     pd.testing.assert_frame_equal(found, right)
+
+
+def test_a_nation_among_many_areas_by_age():
+    areas = grid(region=[f"Area {i}" for i in range(100)], age=AGES)
+    areas["deaths"] = np.random.default_rng(0).poisson(5, len(areas))
+    nation = areas.groupby("age", as_index=False)["deaths"].sum().assign(region="Utopia")
+    with warned("'Utopia' is the total"):
+        result = TOWN.netmig.vital_statistics(
+            births=pd.DataFrame({"births": [0]}), deaths=pd.concat([areas, nation])
+        )
+    assert result["deaths"].item() == areas["deaths"].sum()
