@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import unborn_rows
-from pandas_netmig._errors import NetmigError, refusal, some
+from pandas_netmig._errors import AssumptionWarning, NetmigError, refusal, some, warn
 from pandas_netmig._extras import require
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.key_labels import plain_spaces
 from pandas_netmig._frames.keys import holds_moves
 from pandas_netmig._frames.storage import geometry_names
+from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.values import present, require_columns
 from pandas_netmig._intervals.total import total
 from pandas_netmig._migration.estimator import checked_estimates
@@ -33,6 +35,8 @@ MARKERS = "osD^vP*X<>hp"
 NO_ESTIMATE, HATCH, INK = "#bdbdbd", "//", "#555555"
 MANY = 300
 """Areas, past which their borders would hide their colours."""
+ROW_NUMBERS = ("objectid", "objectid_1", "fid", "oid", "ogc_fid", "gid", "cartodb_id")
+"""Columns in which mapping programs number the shapes."""
 
 
 def ranked_regions(
@@ -232,14 +236,14 @@ def map(
         By default the shapes that the result carries.
     on : column name, optional
         The column or index of ``shapes`` that has the regions' codes; by default the one that has
-        most of them. Leading zeros do not matter.
+        most of them, and not row numbers such as ``OBJECTID``. Leading zeros do not matter.
     ax, rate, end
         As in ``age_profile``.
 
     Raises
     ------
     NetmigError
-        Before an estimate, or for a region that finds no shape.
+        Before an estimate, for a region that finds no shape, or if two columns could be the codes.
 
     Examples
     --------
@@ -339,7 +343,7 @@ def _rows_of(shapes: Any, on: Hashable, regions: pd.Series) -> Ints:
         for name, codes in columns.items()
         if on in (None, name)
     }
-    best = max(found, key=lambda name: len(set(found[name]) - {-1}))
+    best = on if on is not None else _column_of_codes(columns, found, regions)
     if len(absent := np.setdiff1d(np.arange(len(regions)), found[best])):
         raise refusal(
             "These regions find no shape",
@@ -348,6 +352,51 @@ def _rows_of(shapes: Any, on: Hashable, regions: pd.Series) -> Ints:
             "the column of codes with on=, or leave those regions out of the result.",
         )
     return found[best]
+
+
+def _column_of_codes(
+    columns: dict[Hashable, pd.Series], found: dict[Hashable, Ints], regions: pd.Series
+) -> Hashable:
+    """The column that finds most regions, unless another would put them elsewhere."""
+    count = {name: len(set(rows) - {-1}) for name, rows in found.items()}
+    texts = {str(region) for region in regions}
+    as_spelled = {name for name in found if texts <= set(columns[name].astype(str))}
+    numbering = [
+        name
+        for name, codes in columns.items()
+        if fold(name) in ROW_NUMBERS or name is None and list(codes) == list(range(len(codes)))
+    ]
+    own = [name for name in found if name not in numbering]
+    if not any(count[name] for name in own):
+        best = max(found, key=count.__getitem__)
+        doubt = f"Only the shapes' row numbers, in {best or 'index'!r}, match the regions"
+        if count[best] == len(regions):
+            if best not in as_spelled:
+                raise NetmigError(doubt + ", which are spelled otherwise. Name the codes with on=.")
+            warn("row_numbers", doubt + ". If they are the codes, pass on=.", AssumptionWarning)
+        return best
+
+    def is_sure(name: Hashable) -> bool:
+        """It is named for the regions and has each once, or it has their leading zeros too."""
+        named = fold(name) == "region" and (found[name] >= 0).sum() == count[name]
+        return named or name in as_spelled and any(re.match(r"0\d", text) for text in texts)
+
+    best = max(own, key=lambda name: (count[name], is_sure(name), fold(name) == "region"))
+    rivals = [
+        name
+        for name in own
+        if ((found[name] >= 0) & (found[name] != found[best])).any()
+        and (count[name] == count[best] or is_sure(name) and 2 * count[name] > count[best])
+    ]
+    is_named = is_sure(best) and fold(best) == "region"
+    rivals = [name for name in rivals if is_sure(name) or not is_sure(best)]
+    if rivals and not is_named and count[best] == len(regions):
+        names = some([name or "index" for name in (best, *rivals)])
+        raise NetmigError(
+            f"Any of the shapes' {names} could hold the regions' codes, and they would colour "
+            "different areas. Name the column with on=."
+        )
+    return best
 
 
 def _match(codes: pd.Series, regions: pd.Series) -> Ints:

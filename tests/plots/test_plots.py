@@ -163,3 +163,39 @@ def test_a_profile_by_age_at_the_move():
         ax.lines[0].get_ydata(), 100 * moves.query("region == 'A'")["rate"][:-1]
     )
     assert "move" in ax.get_xlabel() and "a year" in ax.get_ylabel()
+
+
+CODES, ROWS = ["03", "01", "04", "02"], [1, 2, 3, 4]
+
+
+def colours_of(columns, regions=("01", "02", "03", "04"), **options):
+    """The values that four squares get from left to right, where region n has the value n."""
+    totals = country(regions=regions).netmig.survival_ratios().forward().total(by="region")
+    shapes = geopandas.GeoDataFrame(columns, geometry=SHAPES.geometry[:4])
+    ax = totals.assign(net_migration=ROWS).netmig.plot.map(shapes, rate=False, **options)
+    return ax.collections[0].get_array().tolist()
+
+
+@pytest.mark.parametrize("regions", [sorted(CODES), ROWS])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"OBJECTID": ROWS, "region": CODES},
+        {"OBJECTID": ROWS, "code": CODES},
+        {"id": ROWS, "Region": [3, 1, 4, 2]},
+        {"code": CODES, "same": [3, 1, 4, 2]},
+    ],
+)
+def test_the_map_does_not_take_row_numbers_for_codes(columns, regions):
+    assert colours_of(columns, regions) == [3, 1, 4, 2]
+
+
+def test_the_map_asks_where_the_column_is_in_doubt():
+    with refused("'id', 'code' could hold"):
+        colours_of({"id": ROWS, "code": [3, 1, 4, 2]})
+    with refused("find no shape.*region=02"):
+        colours_of({"OBJECTID": ROWS, "region": [*CODES[:3], "09"]})
+    with refused("row numbers"):
+        colours_of({"OBJECTID": ROWS, "name": list("wxyz")})
+    assert colours_of({"id": ROWS, "code": CODES}) == [3, 1, 4, 2]
+    assert colours_of({"OBJECTID": ROWS, "region": CODES}, on="OBJECTID") == ROWS
