@@ -66,7 +66,8 @@ def read_life_table(
     -------
     DataFrame
         The keys, ``age``, and those of ``mx``, ``qx``, ``lx``, ``Lx``, ``Tx``, ``ex`` and
-        ``deaths`` that the file has, with its own values.
+        ``deaths`` that the file has, with its own values. Its ``ax`` is kept where ``lx`` or ``Lx``
+        is still to be worked out.
 
     Raises
     ------

@@ -17,8 +17,8 @@ HIGHEST_RATE = 0.8
 """Death rates level off at the oldest ages, where about half die each year."""
 
 
-def _years_before_death(mx: Floats, edges: Floats) -> Floats:
-    """``ax`` of closed groups: Greville's, but for infancy and for rates too high for it."""
+def _years_before_death(mx: Floats, edges: Floats, given: Floats | None) -> Floats:
+    """``ax`` of closed groups. Unless given it is Greville's, but for infancy and high rates."""
     n = np.diff(edges)
     greville = n / 2 - n**2 / 12 * (mx - GOMPERTZ_SLOPE)
     high = np.maximum(mx, 1 / n)
@@ -30,13 +30,14 @@ def _years_before_death(mx: Floats, edges: Floats) -> Floats:
     if edges[0] == 0:
         ax[:, 0] = np.minimum(0.07 + 1.7 * mx[:, 0], 0.35) if n[0] == 1 else 0.18 * n[0]
     # Deaths never crowd into the last quarter of a group; only a very wide one suggests it.
-    return np.minimum(ax, 0.75 * n)
+    ax = np.minimum(ax, 0.75 * n)
+    return ax if given is None else np.where(np.isnan(given), ax, given)
 
 
-def dying_from_rates(mx: Floats, edges: Floats) -> Floats:
+def dying_from_rates(mx: Floats, edges: Floats, ax: Floats | None = None) -> Floats:
     """``qx`` of closed groups."""
     n = np.diff(edges)
-    return np.minimum(n * mx / (1 + (n - _years_before_death(mx, edges)) * mx), 1)
+    return np.minimum(n * mx / (1 + (n - _years_before_death(mx, edges, ax)) * mx), 1)
 
 
 def survivors_from_dying(qx: Floats) -> Floats:
@@ -44,12 +45,14 @@ def survivors_from_dying(qx: Floats) -> Floats:
     return np.hstack([np.ones((len(qx), 1)), np.cumprod(1 - qx, axis=1)])
 
 
-def years_from_survivors(lx: Floats, edges: Floats, mx: Floats | None = None) -> Floats:
+def years_from_survivors(
+    lx: Floats, edges: Floats, mx: Floats | None = None, ax: Floats | None = None
+) -> Floats:
     """``Lx`` of closed groups, from ``lx`` at every boundary."""
     n = np.diff(edges)
     if mx is None:
         mx = -np.log(np.maximum(divide(lx[:, 1:], lx[:, :-1], empty=0), NEARLY_ZERO)) / n
-    return n * lx[:, 1:] - _years_before_death(mx, edges) * np.diff(lx, axis=1)
+    return n * lx[:, 1:] - _years_before_death(mx, edges, ax) * np.diff(lx, axis=1)
 
 
 def survivors_from_years(lived: Floats, edges: Floats, radix: Floats) -> Floats:

@@ -6,7 +6,15 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, some, warn
+from pandas_netmig._errors import (
+    Argument,
+    AssumptionWarning,
+    Message,
+    NetmigError,
+    Text,
+    some,
+    warn,
+)
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.text import fold, fold_header, vocabulary, words
 
@@ -168,6 +176,26 @@ def roles_in_words(name: object) -> set[str]:
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name))
     roles = {role_of(word) for word in words(text) if len(word) > 2}
     return {role for role in roles if role} | ({"region"} if _LEVEL.match(fold(text)) else set())
+
+
+def columns_like(frame: pd.DataFrame, pattern: str) -> list[Hashable]:
+    """The columns whose names, in lower case and with spaces between words, fit a pattern."""
+    return [
+        name
+        for name in frame.columns
+        if re.fullmatch(pattern, re.sub(r"[\W_]+", " ", fold_header(name)).strip())
+    ]
+
+
+def say_unused(frame: pd.DataFrame, pattern: str, why: Text, table: Text = "") -> None:
+    """Name the columns like a pattern that hold something, which the user may think is used."""
+    unused = [
+        name for name in columns_like(frame, pattern) if not frame[name].dropna().isin([0]).all()
+    ]
+    if unused:
+        where = " of " + table if table else ""
+        text = f"The column {some(unused)}" + where + " is not used. " + why
+        warn("unused_columns", text, AssumptionWarning, about=some(unused))
 
 
 def flat(frame: pd.DataFrame) -> pd.DataFrame:

@@ -120,6 +120,7 @@ declare(
     Column("population_se", Stage.POPULATION, AMOUNT, "Its standard error, for a survey"),
     Column("mx", Stage.LIFE_TABLE, AMOUNT, "The death rate"),
     Column("qx", Stage.LIFE_TABLE, AMOUNT, "The chance of dying in the age group"),
+    Column("ax", Stage.LIFE_TABLE, AMOUNT, "Years lived in it by those who die in it"),
     Column("lx", Stage.LIFE_TABLE, AMOUNT, "Survivors at its start"),
     Column("Lx", Stage.LIFE_TABLE, AMOUNT, "Years lived in it"),
     Column("Tx", Stage.LIFE_TABLE, AMOUNT, "Years lived in it and above"),

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pandas_netmig._errors import (
     Argument,
+    AssumptionWarning,
     Message,
     NetmigError,
     Text,
@@ -21,7 +22,7 @@ from pandas_netmig._formulas import life_table as formulas
 from pandas_netmig._formulas.age_groups import single_edges
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH, person_year_slopes
-from pandas_netmig._frames.column_names import flat, role_of
+from pandas_netmig._frames.column_names import columns_like, flat, role_of, say_unused
 from pandas_netmig._frames.groups import as_names
 from pandas_netmig._life_tables.tables import (
     LifeTables,
@@ -52,6 +53,7 @@ def life_table(
     frame : DataFrame
         ``age`` with ``deaths`` and ``exposure`` (person-years) or ``population``, which Greville's
         method turns into a table; or ``age`` with any of ``mx``, ``qx``, ``lx`` and ``Lx``.
+        An ``ax``, the years lived in a group by those who die in it, replaces the usual rule.
     by : str or list of str, optional
         Further columns that tell tables apart.
     years : float
@@ -94,6 +96,11 @@ def life_table(
         )
     if from_population:
         frame = frame.rename(columns={people[0]: "exposure"})
+        spans = frame[columns_like(frame, "(n |number of )?years( covered)?")].select_dtypes(
+            "number"
+        )
+        if years == 1 and ((spans > 1) & (spans < LONGEST_LIFE)).any(axis=None):
+            say_unused(spans, ".*", "If the deaths cover several years, pass years=.")
     given = read_matrices(frame, names, UNNAMED)
     if "exposure" in given.columns:
         given.columns["exposure"] = given.columns["exposure"] * years
@@ -133,12 +140,13 @@ def completed(given: Matrices, name: Text) -> LifeTables:
     for column in {source, "Lx"} & set(columns):
         empty = np.isnan(columns[column][:, : count if column in ("qx", "mx") else None])
         _refuse(given, empty, name + f" has no {column} for", "Fill it in.")
-    lx, knows_radix = _survivors(given, columns, source, closed, name)
+    ax = _closed_ax(given, closed, name)
+    lx, knows_radix = _survivors(given, columns, source, closed, ax, name)
     if "Lx" in columns:
         lived = columns["Lx"]
     else:
         rates = columns["mx"][:, :count] if source == "mx" else None
-        lived = formulas.years_from_survivors(lx, closed, rates)
+        lived = formulas.years_from_survivors(lx, closed, rates, ax)
     _check_shape(given, lx, lived[:, :count] / np.diff(closed), name)
     if lived.shape[1] < len(given.edges) - 1:
         rest = lx[:, -1] * _open_expectancy(given.keys, columns, lx, lived, closed, name)
@@ -151,8 +159,37 @@ def completed(given: Matrices, name: Text) -> LifeTables:
     return tables
 
 
+def _closed_ax(given: Matrices, closed: Floats, name: Text) -> Floats | None:
+    """Any ``ax`` of closed groups, in years. Chiang's tables give it as a share of the group."""
+    if "ax" not in given.columns:
+        return None
+    widths = np.diff(closed)
+    ax = given.columns["ax"][:, : len(widths)]
+    # Past early childhood, deaths never crowd into the first year of a group of five.
+    wide = ~np.isnan(ax) & (widths >= 5) & (closed[:-1] >= 5)
+    in_shares = np.asarray(wide.any(axis=1) & ~(ax > 1).any(axis=1))
+    if in_shares.any():
+        cases = given.keys[in_shares]
+        warn(
+            "ax_as_shares",
+            name + f" has no ax above 1{for_keys(cases)}, so each is taken as a share of its age "
+            "group. Give ax in years to leave no doubt.",
+            AssumptionWarning,
+            rows=cases,
+        )
+    ax = np.where(in_shares[:, None], ax * widths, ax)
+    fix = "It is the years lived in the group by those who die in it. Correct it, or drop it."
+    _refuse(given, ax > widths, name + " has ax outside the age group at", fix)
+    return ax
+
+
 def _survivors(
-    given: Matrices, columns: dict[str, Floats], source: str, closed: Floats, name: Text
+    given: Matrices,
+    columns: dict[str, Floats],
+    source: str,
+    closed: Floats,
+    ax: Floats | None,
+    name: Text,
 ) -> tuple[Floats, bool]:
     """``lx`` at the boundaries of the closed groups, on the radix of any ``Lx``."""
     count, values = len(closed) - 1, columns[source]
@@ -175,10 +212,11 @@ def _survivors(
     limit = 1 if source == "qx" else np.where(closed[:-1] < 80, 2, 10)
     cause = name + f" has {source} that is too high to be right at"
     _refuse(given, values > limit, cause, "If it is per 1,000, divide it by 1,000.")
-    qx = values if source == "qx" else formulas.dying_from_rates(values, closed)
+    qx = values if source == "qx" else formulas.dying_from_rates(values, closed, ax)
     lx = formulas.survivors_from_dying(qx)
     if "Lx" in columns:
-        radix = divide(columns["Lx"][:, 0], formulas.years_from_survivors(lx, closed)[:, 0])
+        lived = formulas.years_from_survivors(lx, closed, ax=ax)
+        radix = divide(columns["Lx"][:, 0], lived[:, 0])
         round_radix = 10 ** np.round(np.log10(np.maximum(radix, 1e-300)))
         lx = lx * np.where(np.abs(radix / round_radix - 1) < FIT, round_radix, radix)[:, None]
     return lx, True
@@ -213,8 +251,11 @@ def _open_expectancy(
     expectancy = np.full(len(lx), np.nan)
     if "mx" in columns:
         expectancy = divide(1, columns["mx"][:, -1])
-    elif "ex" in columns:
-        expectancy = columns["ex"][:, -1]
+    if "ex" in columns:
+        expectancy = np.where(np.isnan(expectancy), columns["ex"][:, -1], expectancy)
+    if "ax" in columns:  # A half in every row, or a share in the last, says nothing of this group.
+        stated = np.isnan(expectancy) & (columns["ax"][:, -1] > 1)
+        expectancy = np.where(stated, columns["ax"][:, -1], expectancy)
     # With under one in ten thousand left, the guess changes no ratio enough to mention.
     guessed = np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])
     if guessed.any():

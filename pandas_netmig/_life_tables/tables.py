@@ -33,9 +33,10 @@ from pandas_netmig._frames.values import decimal_years, present
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats, Ints
 
-FUNCTIONS = ["mx", "qx", "lx", "Lx", "Tx", "ex", "deaths", "exposure"]
+FUNCTIONS = ["mx", "qx", "ax", "lx", "Lx", "Tx", "ex", "deaths", "exposure"]
 _SPELLINGS = {
     "m": "mx", "M": "mx", "q": "qx", "Q": "qx", "l": "lx", "L": "Lx", "T": "Tx", "e": "ex",
+    "a": "ax",
 }  # fmt: skip
 
 
@@ -255,6 +256,11 @@ def _named(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
         )
     names = {"x": "age"} if "age" not in frame.columns else {}
     spelled = [name for name in frame.columns if name not in by and function_of(name)]
+    filled = {function_of(name) for name in spelled if frame[name].notna().any()}
+    # Survivors and years lived leave nothing for ax to decide, and an actuary's a(x) is an annuity.
+    if "lx" in filled and filled & {"Lx", "Tx"} or not filled & {"lx", "qx", "mx", "deaths"}:
+        frame = frame.drop(columns=[name for name in spelled if function_of(name) == "ax"])
+        spelled = [name for name in spelled if name in frame.columns]
     for function in FUNCTIONS:
         own = [name for name in spelled if function_of(name) == function]
         # Actuarial tables use M(x) for something else, and give l(x) as well.
@@ -273,7 +279,7 @@ def function_of(name: object) -> str | None:
         return text.lower()
     found = re.fullmatch(r"[n15]?([a-zA-Z])[xX]?", text)
     found = found or re.search(r"\s[(\[]?n?([a-zA-Z])(?:x|\(x\))[)\]]?\s*$", str(name))
-    return _SPELLINGS.get(found[1]) if found and text != "LX" else None
+    return _SPELLINGS.get(found[1]) if found and text not in ("LX", "a") else None
 
 
 def _keys(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
@@ -290,7 +296,7 @@ def _keys(frame: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
 
 def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, name: Text) -> None:
     if (rows > 1).any():
-        known = (*found.keys, "age", *FUNCTIONS, "dx", "ax")
+        known = (*found.keys, "age", *FUNCTIONS, "dx")
         further = [column for column in frame.columns if column not in known]
         hint = Message(
             " If {further} tells them apart, keep one value of it or name it in {by=}.",

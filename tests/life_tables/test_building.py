@@ -1,9 +1,11 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pandas_netmig as nm
-from tests.support import cell, load, quiet, refused, table, warned
+from tests.support import cell, country, load, quiet, refused, table, warned
 
 EDGES = np.array([0, 1, *range(5, 101, 5)])
 
@@ -113,3 +115,35 @@ def test_the_un_families(real):
     np.testing.assert_allclose(
         built["lx"], family.query("type == 'CD_West' and sex == 1 and e0 == 45")["lx"], atol=50
     )
+
+
+INFANTS = pd.DataFrame({"age": [0, 1, 5], "mx": [0.1, 0.01, 0.02], "ax": [0.1, np.nan, np.nan]})
+
+
+@pytest.mark.parametrize("name", ["ax", "nax", "a(x)"])
+def test_a_given_ax_replaces_the_rule(name):
+    """q0 = 0.1 / (1 + 0.9 * 0.1), and L0 is the deaths over the rate. 1-4 keeps its 1.5."""
+    given = INFANTS.rename(columns={"ax": name})
+    for frame in (given, nm.read_life_table(io.StringIO(given.to_csv(index=False)))):
+        built = nm.life_table(frame)
+        assert built["Lx"][0] == pytest.approx(91_743, abs=0.5)
+        assert built["qx"][1] == pytest.approx(0.04 / 1.025)
+
+
+@pytest.mark.parametrize("column", ["mx", "qx", "lx"])
+def test_any_one_function_with_ax_gives_the_table_exactly(column):
+    true = exact()[0]
+    later, widths = true["lx"].shift(-1, fill_value=0), np.append(np.diff(EDGES), 0)
+    given = true[["age", column]].assign(ax=(true["Lx"] - widths * later) / (true["lx"] - later))
+    np.testing.assert_allclose(nm.life_table(given)["Lx"], true["Lx"])
+    found, right = (country().netmig.survival_ratios(life_table=one) for one in (given, true))
+    np.testing.assert_allclose(found["survival_ratio"], right["survival_ratio"])
+
+
+def test_ax_as_chiangs_shares_or_out_of_range():
+    rates = pd.DataFrame({"age": [0, 5, 10], "mx": 0.02})
+    with pytest.warns(nm.AssumptionWarning, match="share of its age group"):
+        assert nm.life_table(rates.assign(ax=0.5))["qx"][1] == pytest.approx(0.1 / 1.05)
+    with refused("ax outside the age group.*5-9"):
+        nm.life_table(rates.assign(ax=[2, 6, 50]))
+    pd.testing.assert_frame_equal(nm.life_table(table().assign(ax=-9)), nm.life_table(table()))
