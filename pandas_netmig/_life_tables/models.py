@@ -7,6 +7,8 @@ mortality and over age, which all families share, mixed by a small matrix for ea
 """
 
 import json
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -16,19 +18,22 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import (
+    AssumptionWarning,
     NetmigError,
     check_choice,
     check_frame,
     check_number,
     refusal,
     some,
+    warn,
 )
 from pandas_netmig._formulas import life_table as formulas
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.column_names import name_columns, say_unused
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.key_labels import sex_column
 from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.text import fold, words
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._types import Bools, Floats
@@ -52,6 +57,8 @@ SLACK = 0.1
 """Years by which a family's tables may miss their stated life expectancy."""
 Models = dict[str | None, LifeTables]
 """The tables to interpolate in, for each sex; those under None serve any other."""
+_TYPE_COLUMNS = ["type", "family", "model", "pattern"]
+_CHILD_MORTALITY = r"imr|u5mr|(infant|child|under ?5) ?mortality.*|[15]?q0|q[15]"
 
 
 def model_life_table(
@@ -67,8 +74,9 @@ def model_life_table(
     Parameters
     ----------
     e0 : float or DataFrame
-        A life expectancy, or a frame with an ``e0`` column and keys such as region and sex. The
-        package's families are fitted from 20 to 100, and checked from 25 to 90.
+        A life expectancy, or a frame with an ``e0`` column and keys such as region and sex. A
+        column ``type`` gives each row its own age pattern. The package's families are fitted from
+        20 to 100, and checked from 25 to 90.
     family : DataFrame, optional
         Your own model tables to interpolate in: ``e0``, ``age`` and ``lx`` or ``Lx``, and
         optionally ``type`` and ``sex`` (1 is male), as the UN Population Division lays them out.
@@ -98,17 +106,61 @@ def model_life_table(
         raise NetmigError("Pass either standard=, or a family with family= or type=.")
     wanted = _wanted(e0, sex)
     if standard is not None:
-        models = _by_sex(_brass_levels(standard))
+        _types_of_rows(wanted, [], type)
+        types, models = [None] * len(wanted), {None: _by_sex(_brass_levels(standard))}
     elif family is not None:
-        models = _by_sex(_family_levels(family, type))
+        check_frame("family=", family)
+        types = _types_of_rows(wanted, list(family.get("type", pd.Series()).unique()), type)
+        models = {own: _by_sex(_family_levels(family, own)) for own in dict.fromkeys(types)}
     else:
         check_choice("type", type, [None, *_family_names()])
+        types = _types_of_rows(wanted, _family_names(), type)
         sexes = ["female", "male"] if type and "sex" not in wanted else ["female", "male", None]
-        models = {own_sex: family_tables(type or WEST, own_sex) for own_sex in sexes}
-    if "sex" not in wanted.columns and None not in models:
-        each_sex = pd.DataFrame({"sex": sex_column(pd.Series(list(models)))})
-        wanted = wanted.merge(each_sex, how="cross")
-    return _interpolated(models, wanted).to_frame()
+        models = {own: {s: family_tables(own or WEST, s) for s in sexes} for own in set(types)}
+    first = models[types[0]]
+    if "sex" not in wanted.columns and None not in first:
+        wanted, types = for_each_sex(wanted, list(first)), [own for own in types for _ in first]
+    return _interpolated(models, types, wanted).to_frame()
+
+
+def for_each_sex(e0: pd.DataFrame | float, sexes: Sequence[str | None]) -> pd.DataFrame:
+    """Life expectancies with a row for each of some sexes, unless they have a sex already."""
+    wanted = _wanted(e0, None)
+    each_sex = pd.DataFrame({"sex": sex_column(pd.Series(sexes))})
+    return wanted if "sex" in wanted.columns else wanted.merge(each_sex, how="cross")
+
+
+def _types_of_rows(wanted: pd.DataFrame, known: Sequence[Any], type: str | None) -> list[Any]:
+    """Each row's age pattern: the one of those ``known`` that a column names, or else ``type``."""
+    say_unused(wanted, _CHILD_MORTALITY, "The model is chosen by e0 and type alone.")
+    spelled = {_spelling(name): name for name in known} | {name: name for name in known}
+    columns = [name for one in _TYPE_COLUMNS for name in wanted.columns if fold(name) == one]
+    for column in columns:
+        labels = wanted[column].dropna().unique()
+        found = {label: spelled.get(label, spelled.get(_spelling(label))) for label in labels}
+        misspelled = known and any(words(label)[:1] in (["cd"], ["un"]) for label in labels)
+        if set(found.values()) <= {None} and not misspelled:
+            continue  # It tells other things apart, such as town and country.
+        types = [type if pd.isna(label) else found[label] for label in wanted[column]]
+        if None in types:
+            cases = wanted[[own is None for own in types]]
+            fix = f"Use one of {', '.join(map(str, known))}."
+            raise refusal(f"The {column} of these life expectancies is not known", cases, fix)
+        if type is not None and set(types) != {type}:
+            raise NetmigError(f"type= differs from the column {column!r}. Leave one of them out.")
+        return types
+    if type is None and (unused := [name for name in columns if wanted[name].notna().any()]):
+        warn(
+            "unused_columns",
+            f"The column {some(unused)} names no age pattern of the model, so it is only a key.",
+            AssumptionWarning,
+        )
+    return [type] * len(wanted)
+
+
+def _spelling(label: object) -> str:
+    """A pattern's name, in which ``CD_North``, ``cd north`` and ``North`` are the same."""
+    return re.sub(r"^(cd|un|coale.demeny)[\W_]+|[\W_]", "", fold(label))
 
 
 def _wanted(e0: float | pd.DataFrame, sex: str | None) -> pd.DataFrame:
@@ -133,14 +185,19 @@ def _by_sex(tables: LifeTables) -> Models:
     return {sex: tables.take(np.flatnonzero(sexes == sex)) for sex in sexes.unique()}
 
 
-def _interpolated(models: Models, wanted: pd.DataFrame) -> LifeTables:
-    edges, e0 = next(iter(models.values())).edges, wanted["e0"].to_numpy()
+def _interpolated(models: dict[Any, Models], types: list[Any], wanted: pd.DataFrame) -> LifeTables:
+    edges, e0 = next(iter(models[types[0]].values())).edges, wanted["e0"].to_numpy()
     lx, lived = np.zeros((len(wanted), len(edges))), np.zeros((len(wanted), len(edges) - 1))
     sexes = wanted["sex"].to_numpy(str) if "sex" in wanted.columns else np.full(len(wanted), "")
-    for sex in np.unique(sexes):
-        rows, model = sexes == sex, models.get(sex, models.get(None))
+    for type, sex in dict.fromkeys(zip(types, sexes, strict=True)):
+        rows = (sexes == sex) & (np.array(types, dtype=object) == type)
+        model = models[type].get(sex, models[type].get(None))
         if model is None:
             raise refusal("The model has no tables for", wanted.loc[rows, ["sex"]], "Add them.")
+        if not np.array_equal(model.edges, edges):
+            raise NetmigError(
+                "The types of family= differ in their age groups. Give them the same."
+            )
         levels = model.Lx.sum(axis=1)
         outside = rows & ~((e0 >= levels.min() - SLACK) & (e0 <= levels.max() + SLACK))
         if outside.any():
@@ -152,7 +209,6 @@ def _interpolated(models: Models, wanted: pd.DataFrame) -> LifeTables:
 
 
 def _family_levels(family: pd.DataFrame, type: str | None) -> LifeTables:
-    check_frame("family=", family)
     if "e0" not in family.columns:
         raise NetmigError("family= needs an e0 column, which tells its tables apart.")
     types = family["type"].unique() if "type" in family.columns else []

@@ -9,7 +9,7 @@ from pandas.api.extensions import ExtensionArray
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.cohorts import SHARES, read_cohort_ages
 from pandas_netmig._census.side_tables import table_for_cohorts, values_for_cohorts
-from pandas_netmig._errors import NetmigError, for_keys, warn
+from pandas_netmig._errors import AssumptionWarning, NetmigError, for_keys, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import Stage, names_at, stages_from
 from pandas_netmig._frames.contracts import check_unique
@@ -34,7 +34,7 @@ from pandas_netmig._frames.values import (
     present,
     set_aside,
 )
-from pandas_netmig._life_tables.models import WEST, model_life_table
+from pandas_netmig._life_tables.models import for_each_sex, model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._survival.area_mortality import (
     SPREAD,
@@ -72,6 +72,9 @@ def adjust_mortality(
     then prorated, so that the estimates still sum as they did. The calibrated interval
     narrows to what ``deaths`` leave unknown, and takes other factors as exact.
 
+    On ratios that were adjusted before, life tables and life expectancies replace the earlier
+    adjustment, as ``deaths`` do one to deaths, and ``factors`` multiply it. Each says so.
+
     Parameters
     ----------
     factors : DataFrame, optional
@@ -81,7 +84,8 @@ def adjust_mortality(
         life-table ratios the reference defaults to the table that gave them; areas' tables that
         hold their deaths then replace it, sampling error and all, and leave no factor.
     life_expectancy, reference_life_expectancy : DataFrame, optional
-        ``e0`` of the areas and of the nation (which may be a number), in place of tables.
+        ``e0`` of the areas and of the nation (which may be a number), in place of tables. A column
+        ``type`` names the age pattern, which is otherwise West.
     family : DataFrame, optional
         The model tables for those life expectancies; see ``model_life_table``.
     deaths : DataFrame, optional
@@ -126,6 +130,10 @@ def adjust_mortality(
     if reference_life_expectancy is not None:
         reference_life_table = _models(reference_life_expectancy, family, frame)
         names[1] = "reference_life_expectancy"
+    replaces = life_table is not None or deaths is not None and CONTROL in frame.columns
+    frame = _before_adjusting(frame, replaces, multiplies=factors is not None)
+    if factors is not None or life_table is not None and reference_life_table is not None:
+        _warn_of_own_tables(frame)
     national = None
     if reference_life_table is not None:
         if factors is not None:
@@ -162,6 +170,45 @@ def adjust_mortality(
     return _with_what_is_known(derive(frame, columns, stale=stale), control)
 
 
+def _before_adjusting(frame: pd.DataFrame, replaces: bool, multiplies: bool) -> pd.DataFrame:
+    """Undo an earlier adjustment that this one replaces, or say that the two are multiplied.
+
+    Deaths do neither to other sources: they are fitted from wherever the ratios stand.
+    """
+    earlier = mortality_factors(frame)
+    if earlier is None or not (replaces or multiplies):
+        return frame
+    if not np.allclose(earlier, 1):
+        fate = "this adjustment replaces that one" if replaces else "these factors multiply those"
+        warn(
+            "adjusted_twice",
+            f"The ratios were adjusted for mortality already, and {fate}. For one adjustment "
+            "alone, start from the result of survival_ratios().",
+            AssumptionWarning,
+        )
+    if not replaces:
+        return frame
+    scaled = present(frame, ["survival_ratio", "survival_ratio_se"])
+    columns = {name: divide(numbers(frame, name), earlier) for name in scaled}
+    if "netmig_unadjusted" in frame.columns:  # It outlasts a factor of zero.
+        saved = numbers(frame, "netmig_unadjusted")
+        columns["survival_ratio"] = np.where(np.isnan(saved), columns["survival_ratio"], saved)
+    frame = derive(frame, columns).drop(columns=present(frame, names_at(Stage.ADJUSTMENT)))
+    return _with_what_is_known(frame, None)
+
+
+def _warn_of_own_tables(frame: pd.DataFrame) -> None:
+    """A factor against the nation belongs on the nation's ratios, and not on an area's own."""
+    tables = read_record(frame).get("life_table") or {"keys": {}}
+    if len(set(tables["keys"].get("region", []))) > 1:
+        warn(
+            "adjusted_twice",
+            "The ratios come from each area's own life table, so a factor against the nation may "
+            "count the area's mortality twice. Start from ratios of the nation's table.",
+            AssumptionWarning,
+        )
+
+
 def _with_what_is_known(frame: pd.DataFrame, control: ExtensionArray | None) -> pd.DataFrame:
     """Bring what the intervals know of each area's mortality into line with the new ratios."""
     if control is not None:
@@ -190,7 +237,7 @@ def _models(
 ) -> pd.DataFrame:
     """The model tables for some life expectancies: for each sex, where the cohorts have sexes."""
     by_sex = family is None and labelled(frame, "sex", "female", "male").all()
-    return model_life_table(e0, family=family, type=WEST if by_sex else None)
+    return model_life_table(for_each_sex(e0, ["female", "male"]) if by_sex else e0, family=family)
 
 
 def _table_factors(

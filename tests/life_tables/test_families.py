@@ -56,3 +56,34 @@ def test_a_table_from_a_tiny_population_is_questioned():
     tiny = large.assign(region="Hamlet", exposure=40, deaths=[0] * 16 + [1, 1])
     with warned("^The life table rests on too few deaths.*for .region=Hamlet.:"):
         nm.life_table(pd.concat([large, tiny]))
+
+
+PATTERNS = pd.DataFrame({"region": ["A", "B"], "e0": 50, "type": ["CD_North", "CD_South"]})
+
+
+@pytest.mark.parametrize(
+    "e0", [PATTERNS, PATTERNS.drop(columns="type").assign(Family=["north", "South"])]
+)
+def test_each_row_has_the_age_pattern_that_it_names(e0):
+    tables = nm.model_life_table(e0, sex="male")
+    np.testing.assert_allclose(tables.query("age == '0'")["qx"], [0.1081, 0.1332], atol=5e-5)
+
+
+def test_a_column_chooses_among_the_users_own_types():
+    levels = pd.DataFrame({"e0": [45, 50, 55]})
+    family = pd.concat(
+        nm.model_life_table(levels.assign(level=levels["e0"]), type=name).assign(type=name[3:])
+        for name in PATTERNS["type"]
+    ).rename(columns={"level": "e0"})
+    tables = nm.model_life_table(PATTERNS, family=family).query("age == '0' and sex == 'male'")
+    np.testing.assert_allclose(tables["qx"], [0.1081, 0.1332], atol=5e-5)
+
+
+def test_types_that_are_unknown_or_contradicted():
+    for types in (["CD_North", "Nort"], ["CD_Nort", "CD_Sout"], ["CD_North", None]):
+        with refused("type of these life expectancies is not known"):
+            nm.model_life_table(PATTERNS.assign(type=types))
+    with refused("differs from the column"):
+        nm.model_life_table(PATTERNS, type="CD_West")
+    with pytest.warns(nm.AssumptionWarning, match="only a key"):
+        nm.model_life_table(PATTERNS.assign(type=["urban", "rural"]))

@@ -5,7 +5,7 @@ import pytest
 import pandas_netmig as nm
 from benchmarks.coverage import england_and_wales
 from benchmarks.registers import control_to_deaths
-from tests.support import cell, country, grid, load, published, refused, table, warned
+from tests.support import cell, country, grid, load, published, quiet, refused, table, warned
 
 
 def test_korea_with_region_c_held():
@@ -132,3 +132,46 @@ def test_stacked_areas_with_their_own_age_groups_are_fitted_as_if_alone():
     shuffled = stacked.sample(frac=1, random_state=0)
     together = shuffled.netmig.adjust_mortality(deaths=deaths).sort_index()
     np.testing.assert_allclose(together["survival_ratio"], alone["survival_ratio"])
+
+
+E0 = pd.DataFrame({"region": list("ABCD"), "e0": [60, 64, 68, 72]})
+BY_E0 = {"life_expectancy": E0, "reference_life_expectancy": 66}
+BY_FACTORS = {"factors": pd.DataFrame({"region": list("ABCD"), "factor": [0.9, 0.95, 1, 1]})}
+BY_DEATHS = {"deaths": pd.DataFrame({"region": list("ABCD"), "deaths": [3e4, 2e4, 1e4, 1e4]})}
+
+
+def test_life_expectancies_keep_their_age_patterns():
+    e0 = E0.assign(type=["CD_North", "CD_South", "CD_East", "UN_Chilean"])
+    tables = pd.concat(
+        nm.model_life_table(row.e0, type=row.type).assign(region=row.region)
+        for row in e0.itertuples()
+    )
+    cohorts = country().netmig.survival_ratios(life_table=table())
+    np.testing.assert_allclose(
+        cohorts.adjust_mortality(life_expectancy=e0)["survival_ratio"],
+        country().netmig.survival_ratios(life_table=tables)["survival_ratio"],
+    )
+
+
+@pytest.mark.parametrize("life_table", [None, table()])
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [(BY_E0, BY_E0), (BY_FACTORS, BY_E0), (BY_DEATHS, BY_E0), (BY_DEATHS, BY_DEATHS)],
+)
+def test_a_second_adjustment_replaces_the_first(life_table, first, second):
+    cohorts = country().netmig.survival_ratios(life_table=life_table)
+    with quiet(), pytest.warns(nm.AssumptionWarning, match="replaces"):
+        twice = cohorts.adjust_mortality(**first).adjust_mortality(**second)
+        once = cohorts.adjust_mortality(**second)
+    found, right = (one.forward().with_ci(method="calibrated") for one in (twice, once))
+    pd.testing.assert_frame_equal(found, right, check_like=True)
+
+
+def test_factors_that_compound_say_so():
+    once = country().netmig.survival_ratios(life_table=table()).adjust_mortality(**BY_FACTORS)
+    with pytest.warns(nm.AssumptionWarning, match="multiply"):
+        twice = once.adjust_mortality(**BY_FACTORS)
+    assert twice["mortality_factor"].min() == pytest.approx(0.81)
+    own = country().netmig.survival_ratios(life_table=nm.model_life_table(E0))
+    with quiet(), pytest.warns(nm.AssumptionWarning, match="mortality twice"):
+        own.adjust_mortality(**BY_E0)
