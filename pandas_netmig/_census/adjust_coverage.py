@@ -14,8 +14,9 @@ from pandas_netmig._census.side_tables import (
     containing,
     join_side_table,
     require_covered,
+    split_errors,
 )
-from pandas_netmig._errors import NetmigError, collecting, refusal
+from pandas_netmig._errors import NetmigError, check_frame, collecting, refusal
 from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids
 from pandas_netmig._frames.storage import group_ids
 from pandas_netmig._types import Floats, Ints, Names
@@ -54,6 +55,8 @@ def adjust_coverage(
     [402835.0, 1937.0]
     """
     panel = build_panel(frame, by=by)
+    check_frame("factors=", factors)
+    factors, stated_errors = split_errors(factors, "factor")
     given = _read(factors, panel)
     odd = (given.values < USUAL[0]) | (given.values > USUAL[1])
     if odd.any():
@@ -62,9 +65,9 @@ def adjust_coverage(
             "were missed, it is 1/0.97."
         )
     errors = None
-    if "factor_se" in factors.columns:
+    if stated_errors is not None:
         with collecting():  # The factors have had the same to say.
-            errors = _read(factors.assign(factor=factors["factor_se"]), panel)
+            errors = _read(stated_errors, panel)
     censuses = tuple(_adjusted(census, panel, given, errors) for census in panel.censuses)
     return panel_to_frame(replace(panel, censuses=censuses))
 

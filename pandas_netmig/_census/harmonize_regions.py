@@ -25,7 +25,7 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._frames.checks import bad_numbers
-from pandas_netmig._frames.column_names import flat, name_columns
+from pandas_netmig._frames.column_names import flat, name_columns, role_of, say_unused
 from pandas_netmig._frames.columns import COLUMNS
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions
@@ -54,6 +54,7 @@ def read_crosswalk(crosswalk: pd.DataFrame) -> pd.DataFrame:
             "The crosswalk needs the columns region and new_region, and for splits a weight. "
             f"It has {some(crosswalk.columns)}."
         )
+    _say_what_is_unused(links)
     keys = [name for name in ("time", "region") if name in links.columns]
     weight = parse_numbers(links["weight"]) if "weight" in links.columns else np.ones(len(links))
     regions = {name: clean_regions(links[name]).astype(object) for name in ("region", "new_region")}
@@ -74,6 +75,21 @@ def read_crosswalk(crosswalk: pd.DataFrame) -> pd.DataFrame:
             "Each weight is the share of the old region that goes to the new one.",
         )
     return links.assign(weight=weight / sums)
+
+
+def _say_what_is_unused(links: pd.DataFrame) -> None:
+    """Name the columns that seem to hold weights, or to limit a row to some of the people."""
+    roles = {"sex", "age", "time"} - set(links.columns.intersection(["time"]))
+    limits = links[[name for name in links.columns if role_of(name) in roles]]
+    fix = "A row applies to all sexes and ages, and to every census unless a time column names one."
+    say_unused(limits, ".*", fix, "the crosswalk")
+    if "weight" not in links.columns:
+        parts = links.drop(columns=["region", "new_region"]).select_dtypes("number")
+        parts = parts.loc[:, (parts != 1).any() & (parts != 100).any()]
+        fix = "Each region moves whole, unless a column is named weight."
+        say_unused(
+            parts, r"weights|wt.*|afact|proportion|fraction|ratio|pct|percent", fix, "the crosswalk"
+        )
 
 
 def check_matches(links: pd.DataFrame, regions: pd.Index) -> None:

@@ -14,7 +14,7 @@ from pandas_netmig._formulas import smoothing
 from pandas_netmig._formulas.age_groups import sum_groups
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO
 from pandas_netmig._frames.age_labels import age_label, read_age
-from pandas_netmig._frames.column_names import name_columns
+from pandas_netmig._frames.column_names import name_columns, say_unused
 from pandas_netmig._frames.groups import Coded, factorize, first_rows, group_rows, match_rows
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.storage import write_record
@@ -130,7 +130,7 @@ def misstate_ages(
     ----------
     transfers : DataFrame
         The ``share`` of each true ``age`` group that is given as ``reported_age``. With a sex,
-        region or time column, each row applies only there.
+        region, birthplace or time column, each row applies only there.
     by : str or list of str, optional
         As in ``prepare``.
 
@@ -200,10 +200,14 @@ def _transformed(panel: Panel, transfers: pd.DataFrame, *, inverse: bool) -> pd.
 
 def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
     check_frame("transfers", transfers)
-    table = name_columns(transfers, ["region", "sex", "age", "time"])
+    table = name_columns(transfers, ["region", "birthplace", "sex", "age", "time"])
     if not has_columns(table, *_COLUMNS):
         raise NetmigError(f"transfers needs the columns {_COLUMNS}, and has {some(table.columns)}.")
-    keys = [name for name in dict.fromkeys([*panel.by, "region", "sex", "time"]) if name in table]
+    wanted = [*panel.by, "region", "birthplace", "sex", "time"]
+    keys = [name for name in dict.fromkeys(wanted) if name in table]
+    if "region" not in keys:
+        grouping = table[table.columns.intersection(panel.carried.columns).difference(_COLUMNS)]
+        say_unused(grouping, ".*", "Give the transfers by region instead.", "transfers")
     table = clean_keys(table[[*keys, *_COLUMNS]].reset_index(drop=True), "transfers")
     table["share"] = parse_numbers(table["share"])
     wrong = ~table["share"].between(0, 1)

@@ -37,7 +37,7 @@ from pandas_netmig._errors import (
 from pandas_netmig._formulas.age_groups import common_edges
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, weigh
 from pandas_netmig._frames.age_labels import age_label, parse_ages
-from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.column_names import KEY_ROLES, columns_like, name_columns, say_unused
 from pandas_netmig._frames.contracts import unsound_side_table
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions, sex_column
@@ -50,6 +50,9 @@ from pandas_netmig._types import Bools, Floats, Ints
 AGE_COLUMNS = ["age_end", "age_start", "age"]
 EVENTS = ["births", "deaths", "net_migration"]
 """The values that count people, and so can be summed over keys and years."""
+_STANDARD_ERROR = "(se|sd|std ?err(or)?|standard error)"
+_ERROR = f"({_STANDARD_ERROR}|moe|margin of error|cv|variance)"
+_COMPLETENESS = "(registration )?(completeness|coverage)"
 
 
 @dataclass(frozen=True)
@@ -241,6 +244,7 @@ def _clean_side_table(
             + f" needs rows, with the value in one column named {value!r}. It has {len(table):,} "
             f"rows and the columns {some(table.columns)}."
         )
+    _say_what_is_unused(table.drop(columns=list(further), errors="ignore"), value, name)
     age = next((column for column in AGE_COLUMNS if column in table.columns), None)
     wanted = [*further, "region", "birthplace", "sex", "start", "end", "time", age]
     keys = [key for key in dict.fromkeys(wanted) if key in table.columns]
@@ -264,6 +268,31 @@ def _clean_side_table(
     if age is not None:
         clean, age = _clean_ages(clean, age, value, name)
     return clean, age, both_sexes
+
+
+def split_errors(table: pd.DataFrame, value: str) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Part a table into one of its values, and one with any standard errors in their place."""
+    own = value.replace("_", " ")
+    named = columns_like(table, f"{own} {_STANDARD_ERROR}") or columns_like(table, _STANDARD_ERROR)
+    if not named:
+        return table, None
+    values = table.drop(columns=columns_like(table, f"({own} )?{_ERROR}"))
+    return values, values.drop(columns=columns_like(table, own)).assign(**{value: table[named[0]]})
+
+
+def _say_what_is_unused(table: pd.DataFrame, value: str, name: str) -> None:
+    """Name the columns that would change an estimate or its interval if they were read."""
+    # In one of our results, se is that of net_migration, which scale_to() reads for itself.
+    is_estimate = "net_migration" in table.columns and value != "net_migration"
+    if not (name == "totals" and "se" in table.columns):
+        errors = f"({value.replace('_', ' ')} ){'' if is_estimate else '?'}{_ERROR}"
+        say_unused(table, errors, "The values are taken as exact.", Argument(name))
+    if value in ("births", "deaths"):
+        partial = [
+            c for c in columns_like(table, _COMPLETENESS) if not table[c].isin([1, 100]).all()
+        ]
+        fix = "The counts are taken as complete, so correct them first."
+        say_unused(table[partial], _COMPLETENESS, fix, Argument(name))
 
 
 def clean_keys(table: pd.DataFrame, name: str) -> pd.DataFrame:
@@ -359,7 +388,9 @@ def _dated(
         years = np.unique(np.floor(decimal_years(table, "time")))
         first, last = np.floor([[*map(decimal_year, pair)] for pair in periods]).reshape(-1, 2).T
         if may_end_period and not ((first < years[:, None]) & (years[:, None] < last)).any():
-            return table.drop(columns=[SINCE, UNTIL], errors="ignore").rename(columns={"time": "end"})
+            return table.drop(columns=[SINCE, UNTIL], errors="ignore").rename(
+                columns={"time": "end"}
+            )
         # Events that are not split at a census need only their year, unless it has several rows.
         if SINCE in table.columns and (split or table["time"].nunique() > len(years)):
             return table.drop(columns="time")

@@ -13,6 +13,7 @@ from pandas_netmig._census.side_tables import (
     containing,
     join_side_table,
     require_covered,
+    split_errors,
 )
 from pandas_netmig._errors import NetmigError, collecting, refusal
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, weigh
@@ -38,10 +39,11 @@ def published_edges(table: pd.DataFrame, keys: pd.DataFrame, times: tuple[Any, A
 def published_columns(blocks: Sequence[Cohorts], table: pd.DataFrame) -> list[dict[str, Floats]]:
     """Each period's ratios, and chances of surviving for the intervals, which they may not be."""
     keys, times = blocks[0].keys, [(block.period.start, block.period.end) for block in blocks]
+    table, errors = split_errors(table, "survival_ratio")
     given = {"survival_ratio": _read(table, keys, times)}
-    if _SE in table.columns:
+    if errors is not None:
         with collecting():
-            given[_SE] = _read(table.assign(survival_ratio=table[_SE]), keys, times)
+            given[_SE] = _read(errors, keys, times)
     columns = []
     for block in blocks:
         found = {name: _of_cohorts(side_table, block) for name, side_table in given.items()}
