@@ -40,6 +40,10 @@ from pandas_netmig._types import Floats, Names
 _STEP = "by_age_at_move"
 _AREAS_AT_ONCE = 1000
 """Each series has a matrix of weights, so a large frame is taken in pieces."""
+_LUMPED = 10
+"""The fit's open group starts at most this many years below the open cohort."""
+_LAST_AGE = 100
+"""For ``covered``, the open cohort is taken to reach this age."""
 
 _column = partial(Column, stage=Stage.TOTAL, step=_STEP, reserved=False)
 declare(
@@ -72,7 +76,8 @@ def by_age_at_move(
     to the cohorts', and each area keeps its total. Intervals are carried over from ``with_ci``.
 
     Without ``births=`` or ``with_children()``, the youngest groups lack those born in the period.
-    Their rates are then those of the others, and ``covered`` is under 1.
+    Their rates are then those of the others, and ``covered`` is under 1. So it is wherever cohorts
+    were filtered out.
 
     Parameters
     ----------
@@ -80,7 +85,7 @@ def by_age_at_move(
         The years in each group.
     open_age : int, optional
         Where the last group begins. By default, and at most, it is the open cohort's age at the
-        first census.
+        first census. It does not change the groups below it.
     by : str or list of str, optional
         The keys to keep apart; ``by="region"`` sums the sexes. Areas and periods are always apart.
     bounds : bool
@@ -111,11 +116,11 @@ def by_age_at_move(
         )
     require_columns(frame, ["population_start", "population_end"], f"{_STEP}()")
     check_unique(frame)
-    edges = age_edges(read_cohort_ages(frame, f"{_STEP}()"), width, open_age)
+    edges, fine = _age_edges(read_cohort_ages(frame, f"{_STEP}()"), width, open_age)
     keys = _kept_keys(frame, by)
     carried = carried_names(frame, group_rows(frame, present(frame, [*keys, *PERIOD])))
     parts = [
-        _moves(piece, edges, keys, carried)
+        _moves(piece, edges, fine, keys, carried)
         for period in cohort_matrices(frame, f"{_STEP}()")
         for piece in _pieces(period, keys)
     ]
@@ -135,8 +140,11 @@ def by_age_at_move(
     return write_record(moves, by=[name for name in recorded_strata(frame) if name in keys])
 
 
-def age_edges(ages: CohortAges, width: int, open_age: int | None) -> Floats:
-    """The edges of the groups. The ages within the open cohort are not known."""
+def _age_edges(ages: CohortAges, width: int, open_age: int | None) -> tuple[Floats, Floats]:
+    """The edges of the result's groups, and of the finer groups in which the rates are fitted.
+
+    The ages within the open cohort are not known. The fit does not depend on ``open_age``.
+    """
     if (
         isinstance(width, bool)
         or not isinstance(width, int | np.integer)
@@ -153,8 +161,12 @@ def age_edges(ages: CohortAges, width: int, open_age: int | None) -> Floats:
                 "where the "
                 "open cohort starts. For more, raise the censuses' with regroup_ages(open_age=)."
             )
-    top = max(highest, 0) // width * width if open_age is None else open_age
-    return np.append(np.arange(0, top + 1, width), np.inf)
+    usual = max(highest, 0) // width * width
+    top = usual if open_age is None else open_age
+    last = max(usual, top, highest - _LUMPED)
+    # Wide groups are fitted in five-year ones, which follow the peak of youth.
+    step = width if width % age_at_move.GROUP else age_at_move.GROUP
+    return np.r_[0 : top + 1 : width, np.inf], np.r_[0 : last + 1 : step, np.inf]
 
 
 def _kept_keys(frame: pd.DataFrame, by: Names) -> list[str]:
@@ -191,13 +203,10 @@ def _pieces(period: CohortMatrix, keys: list[str]) -> Iterator[CohortMatrix]:
 
 
 def _weights(
-    period: CohortMatrix, edges: Floats, used: np.ndarray
+    period: CohortMatrix, edges: Floats, fine: Floats, used: np.ndarray
 ) -> tuple[Floats, Floats, Floats]:
     """Rows by groups: the estimates' weights, their person-years, and the share that they cover."""
     ages, years = period.ages, period.years
-    # Wide groups are fitted in five-year ones, which follow the peak of youth.
-    fives = np.arange(0, edges[-2], age_at_move.GROUP)
-    fine = edges if (edges[:-1] % age_at_move.GROUP).any() else np.union1d(edges, fives)
     passage = age_at_move.passage(ages.lower, ages.upper, ages.born, years, fine)
     end = numbers(period.rows, "population_end")
     start = numbers(period.rows, "population_start")
@@ -216,19 +225,20 @@ def _weights(
 
 def _covered(years_in: Floats, period: CohortMatrix, edges: Floats) -> Floats:
     """Cohorts by groups: each one's share of the group's rectangle in the Lexis diagram."""
-    widths = period.ages.upper - period.ages.lower
-    area = years_in * np.where(np.isinf(widths), 1, widths)[:, None]
-    whole = np.append(np.diff(edges[:-1]) * period.years, area[:, -1].sum())
-    return divide(area, whole, empty=0)
+    ages, years, top = period.ages, period.years, edges[-2]
+    last = max(_LAST_AGE, max(ages.lower.max(), top + years) + age_at_move.GROUP)
+    area = years_in * (np.minimum(ages.upper, last) - ages.lower)[:, None]
+    # The open group ends at the line of the oldest people, who are ``last`` years old at the end.
+    return area / (np.append(np.diff(edges[:-1]), last - years / 2 - top) * years)
 
 
 def _moves(
-    period: CohortMatrix, edges: Floats, keys: list[str], carried: list[str]
+    period: CohortMatrix, edges: Floats, fine: Floats, keys: list[str], carried: list[str]
 ) -> pd.DataFrame:
     rows, bounds = period.rows, list(pairwise(edges))
     units, net = group_rows(rows, keys), numbers(rows, "net_migration")
     used, counted = ~np.isnan(net), ~unborn_rows(rows)
-    weights, exposure, covered = _weights(period, edges, used)
+    weights, exposure, covered = _weights(period, edges, fine, used)
     weights[~used] = 0
 
     def reached_by(marks: np.ndarray) -> np.ndarray:

@@ -136,6 +136,37 @@ def test_what_the_cohorts_do_not_cover_shows():
     assert moves.loc[moves["rate"].isna(), "age"].tolist() == ["20-24", "25-29", "30-34"]
 
 
+@pytest.mark.parametrize(("width", "open_age"), [(5, 20), (1, 18), (3, 30), (10, 10), (15, 45)])
+def test_the_open_age_does_not_change_the_closed_groups(width, open_age):
+    korea = load("korea").netmig.survival_ratios().forward().with_ci(counts="census")
+    usual = korea.by_age_at_move(width=width, bounds=True)
+    cut = korea.by_age_at_move(width=width, open_age=open_age, bounds=True)
+    closed = [one[one["age_lower"] < open_age][["net_migration", "se"]] for one in (cut, usual)]
+    np.testing.assert_allclose(*closed)
+    np.testing.assert_allclose(cut["net_migration"].sum(), usual["net_migration"].sum(), atol=1e-6)
+
+
+def test_very_wide_groups_are_sums_of_five_year_groups():
+    fives = RESULT.by_age_at_move(bounds=True).query("age_lower < 40")
+    np.testing.assert_allclose(
+        RESULT.by_age_at_move(width=40).query("age == '0-39'")["net_migration"],
+        fives.groupby(["region", "sex"], observed=True)["net_migration"].sum(),
+        rtol=0.005,
+    )
+
+
+@pytest.mark.parametrize(
+    ("dropped", "left"),
+    [([], 1), (["50-54"], 1 - 5 / 75), (["85+"], 1 - 15 / 75), (["80-84", "85+"], 1 - 20 / 75)],
+)
+@pytest.mark.parametrize("areas", ["A", "ABCD"])
+def test_the_open_group_shows_cohorts_that_were_filtered_out(dropped, left, areas):
+    """From age 20 to the line of those aged 100 at the end, the Lexis diagram is 75 years high."""
+    rows = RESULT[~(RESULT["age_end"].isin(dropped) & RESULT["region"].isin(list(areas)))]
+    moves = rows.by_age_at_move(open_age=20).query("region == 'A' and age == '20+'")
+    np.testing.assert_allclose(moves["covered"], left, atol=1e-3)
+
+
 def test_totals_of_it_have_no_interval_and_say_so():
     with warned("no interval"):
         totals = RESULT.by_age_at_move().total(by="region")
