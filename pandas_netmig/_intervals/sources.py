@@ -330,6 +330,13 @@ _BOTH = ("binomial", "calibrated")
 OUTSIDE = Source(
     "outside", "the outside totals", SharedBy("area", "row", national=False), methods=()
 )
+PLACEMENT = Source(
+    "placement",
+    "placing moves by age",
+    SharedBy("area", "age", national=False),
+    methods=(),
+    step="by_age_at_move",
+)
 SOURCES = [
     Source(
         "life_table",
@@ -432,6 +439,7 @@ SOURCES = [
         _BOTH,
     ),
     OUTSIDE,
+    PLACEMENT,
 ]
 """In the order of their columns."""
 for _source in SOURCES:
