@@ -54,6 +54,11 @@ def cell(frame, column="net_migration", **keys):
     return frame[column].item()
 
 
+def without_placement(moves):
+    """Ages at the move, with the standard error that comes from their cohorts alone."""
+    return moves.assign(se=np.sqrt((moves["se"] ** 2 - moves["var_placement"]).clip(lower=0)))
+
+
 def half_width(frame):
     return ((frame["ci_high"] - frame["ci_low"]) / 2).to_numpy()
 

@@ -1,7 +1,6 @@
 """The verb that sums estimates."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -41,10 +40,10 @@ from pandas_netmig._frames.values import (
     numbers,
     present,
     quantiles,
-    require_columns,
 )
 from pandas_netmig._intervals.factors import EACH_AREA, Sums
 from pandas_netmig._intervals.interval_columns import LINKS, checked_scale, with_limits
+from pandas_netmig._intervals.moves import total_of_moves
 from pandas_netmig._intervals.row_errors import Errors
 from pandas_netmig._intervals.sources import SOURCES, Source, sources_in
 from pandas_netmig._intervals.total_labels import (
@@ -53,6 +52,7 @@ from pandas_netmig._intervals.total_labels import (
     by_youngest,
     describe_groups,
     joined_labels,
+    levels_of,
 )
 from pandas_netmig._intervals.variance import variances_of_sums
 from pandas_netmig._migration.estimator import checked_estimates
@@ -80,6 +80,8 @@ def total(
     census each total covers. Births go in ``births``, not in ``population_start``. The interval
     allows for the errors that cohorts and areas share, for any grouping and any selection of rows.
     The manual's page "How a standard error is worked out" has its equations.
+
+    It also sums the result of ``by_age_at_move``, with an interval if ``by`` keeps the ages apart.
 
     Parameters
     ----------
@@ -111,7 +113,7 @@ def total(
     """
     by = as_names(by)
     if holds_moves(frame):
-        return _over_ages_at_move(frame, by, age_bands, skip_missing)
+        return total_of_moves(frame, by, age_bands, skip_missing)
     frame = checked_estimates(frame, "total")
     _check_can_be_summed(frame, by, covariance)
     rows = _summands(frame, by, age_bands, skip_missing)
@@ -305,19 +307,6 @@ def _report_missing(rows: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> N
         )
 
 
-def levels_of(rows: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
-    """Each group's confidence level, on which its rows must agree."""
-    levels = numbers(rows, "ci_level")
-    known = counted & ~np.isnan(levels)
-    level = np.full(groups[1], np.nan)
-    if (lowest := np.fmin.reduce(levels)) == np.fmax.reduce(levels):
-        return np.where(any_rows(known, groups), lowest, level)
-    level[groups[0][known]] = levels[known]
-    if (level[groups[0][known]] != levels[known]).any():
-        raise NetmigError("The rows of a total have different levels. Call with_ci() on them all.")
-    return level
-
-
 def _lacking_intervals(rows: pd.DataFrame, groups: Coded, keys: pd.DataFrame, net: Floats) -> Bools:
     """Mark the totals that hold a row without an interval."""
     lacking = any_rows(np.isnan(numbers(rows, "se")) & _counted(rows), groups)
@@ -351,34 +340,3 @@ def _with_rates(
     return (
         totals.drop(columns=present(totals, list(carried))).assign(**carried) if carried else totals
     )
-
-
-def _over_ages_at_move(
-    frame: pd.DataFrame, by: list[str], age_bands: object, skip_missing: bool
-) -> pd.DataFrame:
-    """Sum the result of ``by_age_at_move``, which no longer says which errors its rows share."""
-    require_columns(frame, by, "total(by=)")
-    if age_bands is not None:
-        raise NetmigError("For broad ages at the move, use by_age_at_move(width=).")
-    if "se" in frame.columns:
-        warn(
-            "no_total_interval",
-            "These totals have no interval. For one, call total() on the cohorts, or "
-            "by_age_at_move(by=).",
-        )
-    keys = present(frame, [*by, *PERIOD])
-    if is_partition() and area_names(frame)[-1] not in keys:
-        own = _summed_moves([frame[own_rows(frame)]], keys, skip_missing)
-        return everywhere(
-            "moves", own, partial(_summed_moves, keys=keys, skip_missing=skip_missing)
-        )
-    return _summed_moves([frame], keys, skip_missing)
-
-
-def _summed_moves(parts: list[pd.DataFrame], keys: list[str], skip_missing: bool) -> pd.DataFrame:
-    frame = pd.concat(parts) if len(parts) > 1 else parts[0]
-    groups, counts = group_rows(frame, keys), ["net_migration", "person_years"]
-    known = np.nan_to_num if skip_missing else np.asarray
-    net, lived = (sum_rows(known(numbers(frame, name)), groups) for name in counts)
-    totals = rows_at(frame, keys, first_rows(groups))
-    return totals.assign(net_migration=net, person_years=lived, rate=divide(net, lived))

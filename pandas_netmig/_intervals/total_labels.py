@@ -14,6 +14,7 @@ from pandas_netmig._formulas.arithmetic import AGE_SLACK
 from pandas_netmig._frames.age_labels import age_bounds, age_label
 from pandas_netmig._frames.groups import (
     Coded,
+    any_rows,
     combine,
     factorize,
     first_rows,
@@ -21,7 +22,7 @@ from pandas_netmig._frames.groups import (
     reduce_rows,
 )
 from pandas_netmig._frames.keys import AGES
-from pandas_netmig._frames.values import label_codes, present, require_columns
+from pandas_netmig._frames.values import label_codes, numbers, present, require_columns
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._types import Bools, Floats, Ints
 
@@ -74,6 +75,19 @@ def _label_sets(
 def joined_labels(labels: list[Any]) -> str | None:
     """Write several methods as one label."""
     return " + ".join(sorted(str(label) for label in labels if not pd.isna(label))) or None
+
+
+def levels_of(rows: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
+    """Each group's confidence level, on which its rows must agree."""
+    levels = numbers(rows, "ci_level")
+    known = counted & ~np.isnan(levels)
+    level = np.full(groups[1], np.nan)
+    if (lowest := np.fmin.reduce(levels)) == np.fmax.reduce(levels):
+        return np.where(any_rows(known, groups), lowest, level)
+    level[groups[0][known]] = levels[known]
+    if (level[groups[0][known]] != levels[known]).any():
+        raise NetmigError("The rows of a total have different levels. Call with_ci() on them all.")
+    return level
 
 
 def age_ranges(labels: list[Any]) -> str:

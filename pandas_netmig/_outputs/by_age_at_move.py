@@ -24,14 +24,16 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_dtype, age_label
 from pandas_netmig._frames.columns import AMOUNT, WEIGHT, Column, Stage, declare
 from pandas_netmig._frames.contracts import check_unique
-from pandas_netmig._frames.groups import Coded, as_names, coded, first_rows, group_rows, sum_rows
+from pandas_netmig._frames.groups import as_names, coded, first_rows, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, area_names, recorded_strata, series_names
+from pandas_netmig._frames.partition import NeedsAllRows, is_partition
 from pandas_netmig._frames.storage import write_record
-from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
+from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._intervals.factors import Sums
+from pandas_netmig._intervals.moves import interval_columns, placement_variance, shared_errors
 from pandas_netmig._intervals.row_errors import Errors
-from pandas_netmig._intervals.total import levels_of
-from pandas_netmig._intervals.total_labels import describe_groups, joined_labels
+from pandas_netmig._intervals.sources import PLACEMENT
+from pandas_netmig._intervals.total_labels import describe_groups, joined_labels, levels_of
 from pandas_netmig._intervals.variance import variances_of_sums
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.estimator import checked_estimates
@@ -73,7 +75,8 @@ def by_age_at_move(
     """Give net migration, person-years and annual rates by the age at which people moved.
 
     A cohort passes through several age groups between the censuses. Annual rates by age are fitted
-    to the cohorts', and each area keeps its total. Intervals are carried over from ``with_ci``.
+    to the cohorts', and each area keeps its total. After ``with_ci``, the interval holds the
+    cohorts' errors and, in ``var_placement``, the error of placing their moves by age.
 
     Without ``births=`` or ``with_children()``, the youngest groups lack those born in the period.
     Their rates are then those of the others, and ``covered`` is under 1. So it is wherever cohorts
@@ -87,7 +90,9 @@ def by_age_at_move(
         Where the last group begins. By default, and at most, it is the open cohort's age at the
         first census. It does not change the groups below it.
     by : str or list of str, optional
-        The keys to keep apart; ``by="region"`` sums the sexes. Areas and periods are always apart.
+        The keys, or your own columns, to keep apart; everything else is summed over. So
+        ``by="region"`` sums the sexes, ``by="sex"`` the areas, and ``by=[]`` both. By default
+        nothing is summed. Periods are always apart.
     bounds : bool
         Add ``age_lower`` and ``age_upper``, to join on. The upper one is not in the group.
 
@@ -118,6 +123,8 @@ def by_age_at_move(
     check_unique(frame)
     edges, fine = _age_edges(read_cohort_ages(frame, f"{_STEP}()"), width, open_age)
     keys = _kept_keys(frame, by)
+    if is_partition() and area_names(frame)[-1] not in keys:
+        raise NeedsAllRows
     carried = carried_names(frame, group_rows(frame, present(frame, [*keys, *PERIOD])))
     parts = [
         _moves(piece, edges, fine, keys, carried)
@@ -173,15 +180,17 @@ def _kept_keys(frame: pd.DataFrame, by: Names) -> list[str]:
     series, areas = series_names(frame), area_names(frame)
     if by is None:
         return series
-    allowed = [*series, *present(frame, ["native"])]
-    if wrong := [name for name in as_names(by) if name not in allowed]:
-        raise NetmigError(f"by= names {some(wrong)}, which is none of the keys {some(allowed)}.")
-    if areas and not set(areas) & set(as_names(by)):
+    names = as_names(by)
+    own = carried_names(frame, group_rows(frame, present(frame, [*series, *PERIOD])))
+    allowed = [*own, *series, *present(frame, ["native"])]
+    if wrong := [name for name in names if name not in allowed]:
         raise NetmigError(
-            f"{_STEP}() keeps areas apart, so by= must name {some(areas)}. For larger areas, merge "
-            "them first with harmonize_regions()."
+            f"by= names {some(wrong)}, which is none of the keys {some(allowed)}. A column of "
+            "your own must be the same for all ages of an area and sex."
         )
-    return [name for name in allowed if name in (*areas, *as_names(by))]
+    # Areas in different places may have the same name.
+    kept = [*names, *areas] if areas and areas[-1] in names else names
+    return [name for name in allowed if name in kept]
 
 
 def _pieces(period: CohortMatrix, keys: list[str]) -> Iterator[CohortMatrix]:
@@ -203,9 +212,13 @@ def _pieces(period: CohortMatrix, keys: list[str]) -> Iterator[CohortMatrix]:
 
 
 def _weights(
-    period: CohortMatrix, edges: Floats, fine: Floats, used: np.ndarray
-) -> tuple[Floats, Floats, Floats]:
-    """Rows by groups: the estimates' weights, their person-years, and the share that they cover."""
+    period: CohortMatrix, edges: Floats, fine: Floats, net: Floats
+) -> tuple[Floats, Floats, Floats, age_at_move.Placement]:
+    """Rows by groups: the estimates' weights, their person-years, and the share that they cover.
+
+    Last comes each series's error of placement.
+    """
+    used = ~np.isnan(net)
     ages, years = period.ages, period.years
     passage = age_at_move.passage(ages.lower, ages.upper, ages.born, years, fine)
     end = numbers(period.rows, "population_end")
@@ -215,11 +228,15 @@ def _weights(
     exposure = (first * passage.of_start + second * passage.of_end) * age_at_move.sag(first, second)
     weights = age_at_move.move_weights(exposure, passage.each, ages.upper - ages.lower, fine, years)
     summing = np.eye(len(edges) - 1)[containing(edges, fine[:-1], fine[1:])]
+    moved = np.einsum("sc,scg->sg", period.spread(np.nan_to_num(net), 0), weights)
+    widths = (ages.upper - ages.lower)[np.isfinite(ages.upper)]
+    width = float(np.median(widths)) if len(widths) else age_at_move.GROUP
     at = period.series[0], period.cohort
     return (
         weights[at] @ summing,
         exposure[at] @ summing,
         _covered(passage.each @ summing, period, edges)[period.cohort],
+        age_at_move.placement_error(moved, exposure.sum(axis=1), fine, edges, years, width),
     )
 
 
@@ -238,7 +255,7 @@ def _moves(
     rows, bounds = period.rows, list(pairwise(edges))
     units, net = group_rows(rows, keys), numbers(rows, "net_migration")
     used, counted = ~np.isnan(net), ~unborn_rows(rows)
-    weights, exposure, covered = _weights(period, edges, fine, used)
+    weights, exposure, covered, placement = _weights(period, edges, fine, net)
     weights[~used] = 0
 
     def reached_by(marks: np.ndarray) -> np.ndarray:
@@ -249,7 +266,8 @@ def _moves(
         missing, np.nan, sum_rows(weights * np.nan_to_num(net)[:, None], units).ravel()
     )
     lived = np.where(missing, np.nan, sum_rows(exposure, units).ravel())
-    series = np.bincount(units[0][first_rows(period.series)], minlength=units[1])
+    unit_of_series = units[0][first_rows(period.series)]
+    series = np.bincount(unit_of_series, minlength=units[1])
     share = sum_rows(covered * counted[:, None], units) / series[:, None]
     first = first_rows(units).repeat(len(bounds))
     labels = pd.Categorical([age_label(*pair) for pair in bounds], dtype=age_dtype(bounds))
@@ -261,34 +279,20 @@ def _moves(
     columns["covered"] = np.minimum(share.ravel().round(3), 1)
     if "se" in rows.columns:
         lacking = missing | reached_by(used & np.isnan(numbers(rows, "se")))
-        columns |= _interval(rows, weights, units, moved, lived, lacking)
+        errors = Errors(rows, _STEP, ~np.isnan(numbers(rows, "se")))
+        sums = Sums(period.keys, (unit_of_series, units[1]))
+        variances = variances_of_sums(errors, Sums(rows, units), weights.T)
+        variances[PLACEMENT.name] = placement_variance(placement, sums)
+        method = describe_groups(rows["ci_method"], errors.counted, units, joined_labels)
+        columns |= interval_columns(
+            {name: np.where(lacking, np.nan, one.T.ravel()) for name, one in variances.items()},
+            moved,
+            lived,
+            method.repeat(len(bounds)),
+            levels_of(rows, units, errors.counted).repeat(len(bounds)),
+        )
+        if set(area_names(rows)) <= set(keys):
+            loadings = sum_rows(placement.shared.reshape(period.series[1], -1), sums.groups)
+            columns |= shared_errors(errors, units, weights, covered, loadings)
     further = {name: rows[name].array.take(first) for name in carried if name not in columns}
     return pd.DataFrame(columns | further)
-
-
-def _interval(
-    rows: pd.DataFrame,
-    weights: Floats,
-    units: Coded,
-    moved: Floats,
-    lived: Floats,
-    lacking: np.ndarray,
-) -> dict[str, Any]:
-    known = ~np.isnan(numbers(rows, "se"))
-    variances = variances_of_sums(Errors(rows, _STEP, known), Sums(rows, units), weights.T)
-    parts = {
-        f"var_{name}": np.where(lacking, np.nan, values.T.ravel())
-        for name, values in variances.items()
-    }
-    se = np.sqrt(sum(parts.values()))
-    level = levels_of(rows, units, known).repeat(weights.shape[1])
-    reach = quantiles(pd.Series(level)) * se
-    limits = {"ci_low": moved - reach, "ci_high": moved + reach}
-    method = describe_groups(rows["ci_method"], known, units, joined_labels).repeat(
-        weights.shape[1]
-    )
-    rates = {
-        "rate_low": divide(limits["ci_low"], lived),
-        "rate_high": divide(limits["ci_high"], lived),
-    }
-    return {"se": se, **limits, **rates, "ci_method": method, "ci_level": level, **parts}

@@ -115,6 +115,12 @@ CHAINS = {
         MOVES,
         ("total", {}),
     ),
+    "moves of all areas": (FRAME, RATIOS, FORWARD, CENSUS, ("by_age_at_move", {"by": "sex"})),
+    "moves, summed by age": (FRAME, RATIOS, FORWARD, CENSUS, MOVES, ("total", {"by": "age"})),
+    "moves of both sexes": (
+        *(FRAME, FROM_TABLE, FORWARD, CHILDREN, CENSUS, MOVES),
+        ("total", {"by": ["region", "age"]}),
+    ),
     "factors": (FRAME, RATIOS, adjust(factors=FACTORS, hold=["r1", "r7"]), FORWARD, CENSUS, BY_SEX),
     "life tables": (FRAME, RATIOS, adjust(life_table=TABLES, reference_life_table=TABLES), FORWARD),
     "each region's table": (FRAME, FROM_TABLE, adjust(life_table=TABLES), AVERAGE, CENSUS, BY_SEX),

@@ -1,14 +1,20 @@
+import io
+
 import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks import moves as benchmark
+from pandas_netmig._formulas import age_at_move
 from pandas_netmig._outputs import by_age_at_move
-from tests.support import assert_same, country, load, quiet, refused, warned
-from tests.uncertainty.dense import by_census_ratios, raw_covariance, through
-from tests.uncertainty.test_dense import EXACT, SIZES, STATED
+from tests.support import assert_same, country, load, quiet, refused, warned, without_placement
+from tests.uncertainty.dense import by_census_ratios, raw_covariance, through, weights_of
+from tests.uncertainty.test_dense import CLOSE, EXACT, SIZES, STATED
 from tests.world import FIVES, World, ages, bounds
 
 RESULT = country().netmig.survival_ratios().forward().with_ci(counts="census")
+CELL_WEIGHTS = {}
+"""Kept between the cases of a test, as they are slow to find."""
 
 
 def estimated(world, edges=FIVES):
@@ -92,7 +98,8 @@ def test_intervals_agree_with_a_dense_covariance_matrix(name, slack):
     weights, rows = linear_map(result, by="region", width=10)
     se = np.sqrt(np.diag(through(weights, covariance[np.ix_(rows, rows)])))
     found = result.by_age_at_move(by="region", width=10).query("region == 'B'")
-    np.testing.assert_allclose(found["se"], se, rtol=slack)
+    np.testing.assert_allclose(without_placement(found)["se"], se, rtol=slack)
+    se = np.sqrt(se**2 + found["var_placement"].to_numpy())
     np.testing.assert_allclose(
         found["rate_high"] * found["person_years"],
         found["net_migration"] + 1.959964 * se,
@@ -167,7 +174,7 @@ def test_the_open_group_shows_cohorts_that_were_filtered_out(dropped, left, area
     np.testing.assert_allclose(moves["covered"], left, atol=1e-3)
 
 
-def test_totals_of_it_have_no_interval_and_say_so():
+def test_totals_over_ages_have_no_interval_and_say_so():
     with warned("no interval"):
         totals = RESULT.by_age_at_move().total(by="region")
     pd.testing.assert_series_equal(
@@ -180,7 +187,7 @@ def test_totals_of_it_have_no_interval_and_say_so():
     [
         ({"width": 2.5}, "whole"),
         ({"open_age": 85}, "up to 75"),
-        ({"by": "sex"}, "areas apart"),
+        ({"by": "age_end"}, "none of"),
         ({"by": "x"}, "none of"),
     ],
 )
@@ -189,3 +196,94 @@ def test_refusals(options, match):
         RESULT.by_age_at_move(**options)
     with refused("before total"):
         RESULT.total().by_age_at_move()
+
+
+@pytest.mark.parametrize("by", [None, "sex"])
+@pytest.mark.parametrize("width", [1, 5, 15])
+@pytest.mark.parametrize("years", [5, 10])
+def test_the_intervals_hold_the_known_ages_at_the_move(years, width, by):
+    world = World("low", moving=0.02, years=years)
+    with quiet():
+        result = estimated(world).with_ci(counts="register")
+    moves = result.by_age_at_move(width=width, by=by)
+    truth = world.truth(moves, "at move")
+    assert ((moves["ci_low"] <= truth) & (truth <= moves["ci_high"])).mean() >= 0.95
+
+
+def test_errors_of_placement_cancel_over_ages_and_between_areas(monkeypatch):
+    with quiet():
+        result = estimated(World("low", moving=0.1)).with_ci(counts="register")
+
+    def of_youth(**options):
+        moves = result.by_age_at_move(bounds=True, **options)
+        return moves.query("15 <= age_lower < 30")["var_placement"].sum()
+
+    assert (result.by_age_at_move(open_age=0)["var_placement"] == 0).all()
+    assert of_youth(width=15) < of_youth() / 2
+    # The areas' moves sum to zero, so the errors that follow from their peaks largely cancel.
+    monkeypatch.setattr(age_at_move, "YOUTH_ERROR", 0)
+    monkeypatch.setattr(age_at_move, "CHANCE", 0)
+    assert of_youth(by="sex") < of_youth() / 4
+
+
+@pytest.mark.parametrize("by", [[], ["sex"], ["state"], ["region"]])
+@pytest.mark.parametrize(
+    ("case", "slack"),
+    [
+        (EXACT["stated"], 0.002),
+        (EXACT["children, scaled"], 0.01),
+        (EXACT["scaled over areas"], 0.02),
+        (CLOSE["stated"], 0.1),
+    ],
+)
+def test_sums_over_areas_agree_with_a_dense_covariance_matrix(case, slack, by):
+    result, covariance = case[:2]
+    result = result.assign(state=np.where(result["region"].isin(["A", "B"]), "x", "y"))
+    kept = (result["region"] != "F").to_numpy()
+    rows = result[kept].reset_index(drop=True)
+    direct = rows.by_age_at_move(width=15, by=by)
+    cells = rows.by_age_at_move(width=15)
+    if id(case) not in CELL_WEIGHTS:
+        CELL_WEIGHTS[id(case)] = weights_of(lambda frame: frame.by_age_at_move(width=15), rows)
+    group = cells.groupby([*by, "age"], observed=True).ngroup().to_numpy()
+    weights = np.eye(len(direct))[group].T @ CELL_WEIGHTS[id(case)]
+    se = np.sqrt(np.diag(through(weights, covariance[np.ix_(kept, kept)])))
+    saved = pd.read_csv(io.StringIO(cells.to_csv(index=False))).astype({"age": cells["age"].dtype})
+    for found in (direct, cells.total(by=[*by, "age"]), saved.netmig.total(by=[*by, "age"])):
+        np.testing.assert_allclose(without_placement(found)["se"], se, rtol=slack)
+        for name in ("net_migration", "var_placement", "covered"):
+            np.testing.assert_allclose(found[name], direct[name], rtol=1e-6)
+
+
+def test_a_sum_over_areas_shows_an_area_that_lacks_some_cohorts():
+    rows = RESULT.query("region != 'A' or age_end < '40-44'")
+    for moves in (rows.by_age_at_move(by=[]), rows.by_age_at_move().total(by="age")):
+        assert moves["covered"].tolist()[-3:] == [0.75] * 3
+
+
+def test_a_missing_estimate_leaves_a_sum_without_an_interval_unless_it_is_skipped():
+    with quiet():
+        gap = country().assign(population=lambda f: f["population"].mask(f.index == 4))
+        moves = gap.netmig.survival_ratios().forward().with_ci(counts="census").by_age_at_move()
+    totals, skipped = (moves.total(by="age", skip_missing=skip) for skip in (False, True))
+    assert totals.loc[totals["se"].isna(), "age"].tolist() == ["20-24", "25-29", "30-34"]
+    assert_same(skipped, moves.dropna(subset="net_migration").total(by="age"))
+
+
+def test_rows_that_cannot_be_taken_for_cohorts_give_no_interval_and_say_what_to_call():
+    other = country(1, "EFGH").netmig.survival_ratios().forward().with_ci(counts="census")
+    for moves in (
+        RESULT.by_age_at_move(by="sex"),
+        CLOSE["balanced"][0].by_age_at_move(),
+        pd.concat([RESULT.by_age_at_move(), other.by_age_at_move()]),
+    ):
+        with warned(r"by_age_at_move\(by=\)"):
+            assert "se" not in moves.netmig.total(by="age")
+
+
+@pytest.mark.slow
+def test_the_intervals_hold_the_recorded_moves_of_each_country(real):
+    for one in benchmark.countries(real):
+        rows = benchmark.cells(one, {"five-year groups": {}})
+        found = benchmark.figures(rows, rows["se"].to_numpy())
+        assert (found[["held", "held at 15-34"]] > 0.92).all(axis=None), found

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pandas_netmig as nm
-from tests.support import AGES, country, grid, load, new_jersey, quiet, table
+from tests.support import AGES, country, grid, load, new_jersey, quiet, table, without_placement
 from tests.world import World
 
 SAVED = Path(__file__).with_name("results.json")
@@ -157,7 +157,8 @@ def views(result):
         yield "natives", known.total(by="native")
     if "age_end" in result:
         yield "two areas, by age", first_two.total(age_bands=[15, 30, 65])
-        yield "ages at the move", result.by_age_at_move(width=15, by=areas or None).head(12)
+        moves = result.by_age_at_move(width=15, by=areas or None)
+        yield "ages at the move", without_placement(moves).head(12)
 
 
 def results(name):

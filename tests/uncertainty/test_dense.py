@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pandas_netmig._formulas import spread
-from tests.support import cell, country, grid, quiet, refused, table, warned
+from tests.support import cell, country, grid, quiet, refused, table, warned, without_placement
 from tests.uncertainty.dense import (
     by_census_ratios,
     column,
@@ -181,7 +181,7 @@ def test_ages_at_the_move(name, tolerance):
         "balanced": CLOSE["balanced"],
     }[name]
     right = np.sqrt(np.diag(through(weights_of(at_the_move, result), covariance)))
-    np.testing.assert_allclose(at_the_move(result)["se"], right, rtol=tolerance)
+    np.testing.assert_allclose(without_placement(at_the_move(result))["se"], right, rtol=tolerance)
 
 
 @pytest.mark.parametrize("method", ["birthplace", "combined", "kripalani"])

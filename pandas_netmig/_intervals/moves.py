@@ -1,0 +1,203 @@
+"""Intervals of ages at the move, and totals of them.
+
+A row of ``by_age_at_move`` is a weighted sum of cohorts, with nearly the same weights in every
+area. So it shares its errors with the other rows of its age as a cohort does, and a total of one
+age can take it for a cohort. Rows of different ages share cohorts too, which they do not record.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._errors import NetmigError, warn
+from pandas_netmig._formulas.age_at_move import Placement
+from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.groups import (
+    Coded,
+    any_rows,
+    coded,
+    combine,
+    first_rows,
+    group_rows,
+    of_groups,
+    reduce_rows,
+    rows_at,
+    sum_rows,
+)
+from pandas_netmig._frames.keys import PERIOD, area_names, series_names
+from pandas_netmig._frames.loadings import Loadings, pack_loadings
+from pandas_netmig._frames.partition import NeedsAllRows, everywhere, is_partition, own_rows
+from pandas_netmig._frames.storage import pack
+from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
+from pandas_netmig._intervals.estimates import own_intervals
+from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Sums
+from pandas_netmig._intervals.interval_columns import LINKS
+from pandas_netmig._intervals.row_errors import Errors
+from pandas_netmig._intervals.sources import PLACEMENT
+from pandas_netmig._intervals.total_labels import describe_groups, joined_labels, levels_of
+from pandas_netmig._intervals.variance import sum_of_squares, variances_of_sums
+from pandas_netmig._migration.revisions import SPREAD_OUT
+from pandas_netmig._types import Bools, Floats
+
+_AGE_KEYS = ("age", "age_lower", "age_upper")
+_ONE_NATION = 1.05
+"""The most that the areas' shares of an age add up to, if they are the areas of one nation."""
+
+
+def interval_columns(
+    variances: Mapping[str, Floats], moved: Floats, lived: Floats, method: Any, level: Floats
+) -> dict[str, Any]:
+    """The interval of some moves and of their rates, from the variance of each source."""
+    se = np.sqrt(sum(variances.values()))
+    reach = quantiles(pd.Series(level)) * se
+    return {
+        "se": se,
+        "ci_low": moved - reach,
+        "ci_high": moved + reach,
+        "rate_low": divide(moved - reach, lived),
+        "rate_high": divide(moved + reach, lived),
+        "ci_method": method,
+        "ci_level": level,
+        **{f"var_{name}": variance for name, variance in variances.items()},
+    }
+
+
+def placement_variance(error: Placement, sums: Sums) -> Floats:
+    """Groups by sums: the variance of some sums of the series that ``error`` describes."""
+    own = sum_of_squares(sums.factors(EACH_AREA), error.own.T)
+    return own + sum((sums.add_up(loading) ** 2 for loading in error.shared.T), 0.0)
+
+
+def shared_errors(
+    errors: Errors, units: Coded, weights: Floats, covered: Floats, placement: Floats
+) -> dict[str, Any]:
+    """The columns that tell a later total which errors the rows of the result share.
+
+    ``weights`` and ``covered`` are cohort rows by groups. ``placement`` has each unit's loadings.
+    """
+    count = units[1] * weights.shape[1]
+
+    def mean(values: Floats, rows: Bools) -> Floats:
+        parts = covered * rows[:, None]
+        summed = sum_rows(parts * np.nan_to_num(values)[:, None], units)
+        return divide(summed, sum_rows(parts, units), empty=0).ravel()
+
+    links = {name: _in_groups(one, units, weights) for name, one in errors.links.items()}
+    factors = np.tile([1.0, 2.0], count)  # No total holds two ages, so all can have the same two.
+    links[PLACEMENT.name] = Loadings(
+        np.arange(count).repeat(2), factors, _rounded(placement.ravel()), 0 * factors
+    ).nonzero()
+    columns: dict[str, Any] = {LINKS: pack_loadings(links, count)}
+    for source, size in errors.relative.items():
+        columns[source.relative_column] = mean(size, errors.counted)
+    if errors.shares is not None:
+        shares = [mean(values, errors.shares.share > 0) for values in errors.shares]
+        columns[SPREAD_OUT] = pack({"moves": _rounded(np.column_stack(shares))}, count)
+    if errors.steps:
+        tables = reduce_rows(np.fmax, np.abs(numbers(errors.frame, "table_id", 0)), units)
+        columns["table_id"] = tables.repeat(weights.shape[1])
+    return columns
+
+
+def _rounded(values: Floats) -> Floats:
+    """To seven digits, so that a packed column's text does not depend on the order of the rows."""
+    return values.astype(np.float32).astype(float)
+
+
+def _in_groups(links: Loadings, units: Coded, weights: Floats) -> Loadings:
+    """The links of each unit's age groups, from those of its cohorts."""
+    unit, groups = units[0][links.row], weights.shape[1]
+    parts = combine([(unit, units[1]), coded(links.factor)], len(unit))
+    row = of_groups(unit, parts).astype(np.int64)[:, None] * groups + np.arange(groups)
+    loading, covariance = (
+        _rounded(sum_rows(weights[links.row] * values[:, None], parts).ravel())
+        for values in (links.loading, links.covariance)
+    )
+    factor = of_groups(links.factor, parts).repeat(groups)
+    return Loadings(row.ravel(), factor, loading, covariance).nonzero()
+
+
+def total_of_moves(
+    frame: pd.DataFrame, by: list[str], age_bands: object, skip_missing: bool
+) -> pd.DataFrame:
+    """Sum the result of ``by_age_at_move``."""
+    require_columns(frame, by, "total(by=)")
+    if age_bands is not None:
+        raise NetmigError("For broad ages at the move, use by_age_at_move(width=).")
+    keys = present(frame, [*by, *PERIOD])
+    is_partial = is_partition() and area_names(frame)[-1] not in keys
+    if set(keys) & set(_AGE_KEYS):
+        if is_partial:
+            raise NeedsAllRows
+        return _totals_by_age(frame, keys, skip_missing)
+    if "se" in frame.columns:
+        warn(
+            "no_total_interval",
+            "These totals over ages have no interval. For one, call total() on the cohorts, or "
+            "ask by_age_at_move() for wider groups with width= or open_age=.",
+        )
+    if is_partial:
+        own = _summed([frame[own_rows(frame)]], keys, skip_missing)
+        return everywhere("moves", own, partial(_summed, keys=keys, skip_missing=skip_missing))
+    return _summed([frame], keys, skip_missing)
+
+
+def _summed(parts: list[pd.DataFrame], keys: list[str], skip_missing: bool) -> pd.DataFrame:
+    frame = pd.concat(parts) if len(parts) > 1 else parts[0]
+    groups, counts = group_rows(frame, keys), ["net_migration", "person_years"]
+    known = np.nan_to_num if skip_missing else np.asarray
+    net, lived = (sum_rows(known(numbers(frame, name)), groups) for name in counts)
+    totals = rows_at(frame, keys, first_rows(groups))
+    return totals.assign(net_migration=net, person_years=lived, rate=divide(net, lived))
+
+
+def _totals_by_age(frame: pd.DataFrame, keys: list[str], skip_missing: bool) -> pd.DataFrame:
+    """Totals that each hold one age group, with ``covered`` and any interval."""
+    totals, groups = _summed([frame], keys, skip_missing), group_rows(frame, keys)
+    counted = ~(np.isnan(numbers(frame, "net_migration")) & skip_missing)
+    if "covered" in frame.columns:
+        # A series that has no row for an age covers none of it.
+        others = [name for name in keys if name not in _AGE_KEYS]
+        wholes, series = (group_rows(frame, [*others, *one]) for one in ([], series_names(frame)))
+        expected = np.bincount(of_groups(wholes[0], series))[of_groups(wholes[0], groups)]
+        share = sum_rows(numbers(frame, "covered") * counted, groups) / expected
+        totals["covered"] = np.minimum(share.round(3), 1)
+    if "se" not in frame.columns:
+        return totals
+    known = ~np.isnan(numbers(frame, "se"))
+    if (variances := _variances(frame, groups, known)) is None:
+        warn(
+            "no_total_interval",
+            "These totals have no interval, as the rows do not say which errors they share. For "
+            "one, call by_age_at_move(by=) on the cohorts, with the keys to keep apart.",
+        )
+        return totals
+    lacking = any_rows(counted & ~known, groups) | ~any_rows(known, groups)
+    interval = interval_columns(
+        {name: np.where(lacking, np.nan, variance) for name, variance in variances.items()},
+        numbers(totals, "net_migration"),
+        numbers(totals, "person_years"),
+        describe_groups(frame["ci_method"], known, groups, joined_labels),
+        levels_of(frame, groups, known),
+    )
+    return totals.assign(**interval)
+
+
+def _variances(frame: pd.DataFrame, groups: Coded, counted: Bools) -> dict[str, Floats] | None:
+    """Each total's variance by source; None where the rows cannot be taken for cohorts."""
+    if not {LINKS, "age", "ci_method", PLACEMENT.column} <= set(frame.columns):
+        return None
+    # The national revision is in these rows' variances already, whatever the method.
+    method = frame["ci_method"].mask(frame["ci_method"].isin(list(own_intervals())))
+    # Rows of one age that have the same life table rest on the same steps of it.
+    rows = frame.assign(age_end=frame["age"], ci_method=method, table_from=0.0, table_to=1.0)
+    errors, sums = Errors(rows, "total", counted), Sums(rows, groups)
+    if (shares := errors.shares) is not None:
+        # What balance() took from a row varies too much between its cohorts to be averaged.
+        is_balanced = not np.allclose(shares.taken, shares.share)
+        if is_balanced or sums.among_sharers(EACH_COHORT, shares.share).max() > _ONE_NATION:
+            return None
+    return variances_of_sums(errors, sums)
