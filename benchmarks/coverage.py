@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks import censuses, rough_censuses
+from benchmarks import censuses, moves, rough_censuses
 from benchmarks.registers import (
     CHAINS,
     RAW,
@@ -211,3 +211,4 @@ def main(reps: int, real: Path) -> None:
     for title, table in tables.items():
         print(f"\n{title}\n{table.round(3).to_string()}")
     rough_censuses.main(real)
+    moves.main(real)

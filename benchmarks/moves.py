@@ -1,10 +1,8 @@
 """Ages at the move against the net moves that were recorded by age.
 
 The data are those of Statistics Finland, the Office for National Statistics and Statistics Iceland.
-``python -m benchmarks.moves FOLDER`` takes the folder that holds ``moves`` and ``series``.
 """
 
-import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -201,9 +199,9 @@ def sharing(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(found).T
 
 
-def main(real_folder: Path | str) -> None:
+def main(real: Path) -> None:
     """Print how often the 95% intervals hold, and the constants that fit best."""
-    rows = pd.concat(map(cells, countries(Path(real_folder))), ignore_index=True)
+    rows = pd.concat(map(cells, countries(real)), ignore_index=True)
     usual, left_out = rows[rows["view"] == next(iter(VIEWS))], np.zeros(len(rows))
     for name in rows["country"].unique():
         own = rows["country"] == name
@@ -220,7 +218,3 @@ def main(real_folder: Path | str) -> None:
         print(f"\n{title}\n{table.round(3).to_string()}")
     print("\nHalf-widths and scores are per 1,000 person-years.")
     print("Fitted to all countries: STEP_ERROR = {:.2f}, YOUTH_ERROR = {:.4f}".format(*fit(usual)))
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])

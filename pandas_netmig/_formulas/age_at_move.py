@@ -26,7 +26,7 @@ STEP_ERROR = 0.24
 times the person-years of a five-year group.
 
 This and ``YOUTH_ERROR`` are fitted to the moves that Statistics Finland, the Office for National
-Statistics and Statistics Iceland recorded. ``python -m benchmarks.moves FOLDER`` fits both again,
+Statistics and Statistics Iceland recorded. ``python -m benchmarks coverage`` fits both again,
 and prints the values to put here.
 """
 YOUTH_ERROR = 0.0058
@@ -36,7 +36,7 @@ CHANCE = 0.3
 """Chance in the ages of a small area's movers, in units of ``STEP_ERROR * sqrt(person-years)``.
 
 This and the constants below are round values, chosen on all three countries. To judge another
-value, change it and compare the scores that ``python -m benchmarks.moves FOLDER`` prints.
+value, change it and compare the scores that ``python -m benchmarks coverage`` prints.
 """
 PEAK_AGE, PEAK_WIDTH, OFF_PEAK = 20, 12, 0.15
 """``YOUTH_ERROR`` is multiplied by ``exp(-((age - PEAK_AGE) / PEAK_WIDTH)**2) + OFF_PEAK``."""
