@@ -12,6 +12,7 @@ from pandas_netmig._census.calendar import (
     SINCE,
     UNTIL,
     Periods,
+    is_fiscal,
     labelled_years,
     periods_of,
     refuse_fiscal_years,
@@ -52,7 +53,8 @@ EVENTS = ["births", "deaths", "net_migration"]
 """The values that count people, and so can be summed over keys and years."""
 _STANDARD_ERROR = "(se|sd|std ?err(or)?|standard error)"
 _ERROR = f"({_STANDARD_ERROR}|moe|margin of error|cv|variance)"
-_COMPLETENESS = "(registration )?(completeness|coverage)"
+_COMPLETENESS = "(.* )?(completeness|coverage)|(percent|pct|share|proportion) registered"
+_UNIT, _MANY = "units?|unit of measure|multiplier|scale", "(?i)thousand|million|ths|000"
 
 
 @dataclass(frozen=True)
@@ -245,6 +247,10 @@ def _clean_side_table(
             f"rows and the columns {some(table.columns)}."
         )
     _say_what_is_unused(table.drop(columns=list(further), errors="ignore"), value, name)
+    if value in EVENTS and not {"time", "start"} & set(table.columns):
+        for column in filter(is_fiscal, table.columns):
+            if table[column].nunique() > 1:
+                refuse_fiscal_years("FY" + table[column].astype(str), name)
     age = next((column for column in AGE_COLUMNS if column in table.columns), None)
     wanted = [*further, "region", "birthplace", "sex", "start", "end", "time", age]
     keys = [key for key in dict.fromkeys(wanted) if key in table.columns]
@@ -287,6 +293,10 @@ def _say_what_is_unused(table: pd.DataFrame, value: str, name: str) -> None:
     if not (name == "totals" and "se" in table.columns):
         errors = f"({value.replace('_', ' ')} ){'' if is_estimate else '?'}{_ERROR}"
         say_unused(table, errors, "The values are taken as exact.", Argument(name))
+    scaled = [
+        c for c in columns_like(table, _UNIT) if table[c].astype(str).str.contains(_MANY).any()
+    ]
+    say_unused(table[scaled], _UNIT, "The values are taken as they stand.", Argument(name))
     if value in ("births", "deaths"):
         partial = [
             c for c in columns_like(table, _COMPLETENESS) if not table[c].isin([1, 100]).all()

@@ -18,6 +18,8 @@ _FILLERS = vocabulary(
 )
 LEAST_ODDS = 1000
 """The odds against luck at which a sum is a total, whatever its label."""
+UNPLACED = 0.05
+"""The share of a total's events that may be of unknown place, and so be in none of its parts."""
 MOST_LEVELS = 4
 """Levels of areas under a nation, each of which adds up to it."""
 
@@ -50,7 +52,7 @@ def counted_once(table: pd.DataFrame, value: str, key: str, name: Text) -> pd.Da
     if parents.any():
         text = f"labels {some(labels[parents])} hold or repeat others, so they are left out."
         warn("side_subtotals", place + text, about=key)
-    doubtful = ~parents & (np.array([*map(mentions_total, labels)]) | (sums == 1))
+    doubtful = ~parents & (np.array([*map(mentions_total, labels)]) | _near_the_others(known))
     if doubtful.any():
         text = f"{some(labels[doubtful])} may be a total of others, and is summed with them."
         fix = " If it is a total, remove its rows."
@@ -66,6 +68,12 @@ def _sums_of_the_others(counts: Floats) -> Ints:
     for levels in range(1, min(MOST_LEVELS, ((sizes > 0).sum() - 1) // 2) + 1):
         times[np.abs(others / levels - counts).sum(axis=1) < EXACT * sizes] = levels
     return times
+
+
+def _near_the_others(counts: Floats) -> Bools:
+    """Mark a label that two or more others nearly add up to, in every cell."""
+    gaps, sizes = np.abs(counts.sum(axis=0) - 2 * counts).sum(axis=1), np.abs(counts).sum(axis=1)
+    return (gaps < UNPLACED * sizes) & ((sizes > 0).sum() > 2)
 
 
 def _whole(labels: pd.Index, counts: Floats, sums: Ints) -> int | None:

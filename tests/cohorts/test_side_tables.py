@@ -88,7 +88,12 @@ def test_a_total_is_not_summed_with_its_parts(counts, right, key):
 
 
 @pytest.mark.parametrize(
-    "counts", [{"A": 100, "B": 200, "C": 300}, {"All Saints": 50, "B": 45, "C": 30}]
+    "counts",
+    [
+        {"A": 100, "B": 200, "C": 300},
+        {"All Saints": 50, "B": 45, "C": 30},
+        {"North": 4137, "South": 6212, "Utopia": 10_600},
+    ],
 )
 def test_an_area_that_only_resembles_a_total_is_kept(counts):
     with pytest.warns(nm.AssumptionWarning, match="may be a total"), quiet():
@@ -119,3 +124,16 @@ def test_a_nation_among_many_areas_by_age():
             births=pd.DataFrame({"births": [0]}), deaths=pd.concat([areas, nation])
         )
     assert result["deaths"].item() == areas["deaths"].sum()
+
+
+@pytest.mark.parametrize("column", [{"unit": "Thousands"}, {"percent_registered": 85}])
+def test_a_column_that_would_scale_the_events_is_named(column):
+    births, deaths = pd.DataFrame({"births": [2], **column}), pd.DataFrame({"deaths": [900]})
+    with pytest.warns(nm.AssumptionWarning, match=f"'{next(iter(column))}' of births= is not used"):
+        TOWN.netmig.vital_statistics(births=births, deaths=deaths)
+
+
+def test_a_column_of_fiscal_years_asks_for_their_days():
+    births = pd.DataFrame({"fiscal_year": YEARS, "births": 100})
+    with refused("Which days does each cover"):
+        TOWN.netmig.vital_statistics(births=births, deaths=pd.DataFrame({"deaths": [900]}))
