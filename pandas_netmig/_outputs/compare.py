@@ -307,7 +307,8 @@ def _ragged(estimates: pd.DataFrame) -> Message | None:
         return None
     return as_message(
         "The age curve is ragged: from age 30 the rates zigzag between neighbouring cohorts, which "
-        "points to misstated ages or small counts. Use smooth_ages() or regroup_ages() first.",
+        "points to misstated ages or small counts. Use smooth_ages() or regroup_ages() first. "
+        'Both leave some of the error, so for raw censuses also pass counts="census".',
         "ragged_ages",
     )
 

@@ -29,6 +29,7 @@ from pandas_netmig._errors import (
     for_keys,
     refusal,
     say,
+    some,
     warn,
 )
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, NEARLY_ZERO, divide
@@ -78,7 +79,7 @@ GAIN_BY_CHANCE = 3
 NOT_CLOSED = "gained_from_outside"
 _CLOSE_IT = Message(
     "Pass the whole nation's counts as {reference=}, or give {step}{life_table=} or "
-    "{international=}.",
+    "{international=}. That is all migration from outside these areas, not only from abroad.",
     step=Argument(call="survival_ratios", python="survival_ratios() "),
 )
 _EVERY_AREA = (
@@ -288,6 +289,13 @@ def require_whole_nation(
     listed = {region for region in given.keys["region"] if not says_total(region)}
     own = everywhere("listed regions", listed & _regions(blocks), lambda parts: set().union(*parts))
     in_nation = own if reference is None else listed & _regions(reference)
+    if in_nation and (foreign := sorted(map(str, listed - in_nation))):
+        warn(
+            "regions_outside_nation",
+            Argument("international") + f" has regions that the nation lacks: {some(foreign)}. "
+            "Remove them, unless they hold the nation's migrants of unknown place.",
+            AssumptionWarning,
+        )
     if in_nation:
         for period in periods:
             try:

@@ -113,7 +113,7 @@ class RatioOptions:
     @property
     def assumes_closed(self) -> bool:
         """Whether census ratios would take the frame's areas for a closed nation, unasked."""
-        return self.reference is None and self.international is None and not self.relative
+        return self.reference is None and not self.relative
 
     @property
     def by_birthplace(self) -> bool:
@@ -276,8 +276,8 @@ def survival_ratios(
     Warns
     -----
     AssumptionWarning
-        If census ratios show that the areas together gained from outside, and none of
-        ``reference``, ``international`` and ``relative`` is given. A loss cannot be seen.
+        If census ratios show that the areas together gained more from outside than
+        ``international`` says, unless ``reference`` or ``relative`` is given. A loss is not seen.
 
     Examples
     --------

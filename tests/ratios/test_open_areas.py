@@ -75,8 +75,11 @@ def test_every_use_of_census_ratios_warns_once_unless_accepted(verb, options):
 def test_each_remedy_is_silent_and_accepting_changes_no_number():
     ratios = OPEN.netmig.survival_ratios
     nation = people(0.1, regions="ABCDEF")
-    for options in ({"reference": nation}, {"life_table": table()}, {"international": ABROAD}):
+    gain = (OPEN["population"] - CLOSED["population"]).groupby([OPEN["sex"], OPEN["age"]]).sum()
+    arrivals = gain.rename("net_migration").reset_index().query("age in @AGES[2:]")
+    for options in ({"reference": nation}, {"life_table": table()}, {"international": arrivals}):
         assert not assumptions(ratios, **options)
+    assert assumptions(ratios, international=ABROAD)  # It explains too little of the gain.
     assert not assumptions(OPEN.netmig.overall_survival, reference=nation)
     pd.testing.assert_frame_equal(ratios(relative=True), ratios())
     with refused("relative= has no part in life-table"):
@@ -219,3 +222,9 @@ def test_a_whole_table_serves_strata_and_one_sex():
         CLOSED.query("sex == 'male'").netmig.survival_ratios(
             reference=NATION, international=BY_REGION
         )
+
+
+def test_migrants_of_a_region_outside_the_nation_are_named():
+    abroad = pd.concat([BY_REGION, ABROAD.assign(region="Elsewhere")])
+    with pytest.warns(nm.AssumptionWarning, match="nation lacks: 'Elsewhere'"), quiet():
+        CLOSED.netmig.survival_ratios(international=abroad)
