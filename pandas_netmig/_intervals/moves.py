@@ -15,6 +15,7 @@ import pandas as pd
 from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._formulas.age_at_move import Placement
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import (
     Coded,
     any_rows,
@@ -128,6 +129,10 @@ def total_of_moves(
     if age_bands is not None:
         raise NetmigError("For broad ages at the move, use by_age_at_move(width=).")
     keys = present(frame, [*by, *PERIOD])
+    if "age" in keys and frame["age"].dtype != "category" and not is_partition():
+        # As text, 5-9 would follow 45-49.
+        ages = sorted(frame["age"].unique(), key=lambda label: age_bounds(label) or (np.inf,))
+        frame = frame.assign(age=pd.Categorical(frame["age"], ages, ordered=True))
     is_partial = is_partition() and area_names(frame)[-1] not in keys
     if set(keys) & set(_AGE_KEYS):
         if is_partial:

@@ -89,7 +89,8 @@ def age_profile(
         note = style.interval_note(cells)
     several = 1 < len(regions) <= MOST_LINES
     _lines(ax, cells, dict(zip(regions, name(regions), strict=True)) if several else {})
-    ax.set(xlabel="Age at the move (years)" if age == "age" else AGE_LABEL, ylabel=label)
+    rings = "; rings mark partly covered ages" if (numbers(cells, "covered", 1) < 1).any() else ""
+    ax.set(xlabel=f"Age at the move (years){rings}" if age == "age" else AGE_LABEL, ylabel=label)
     place = f", {name(regions)[0]}" if len(regions) == 1 else ""
     return style.finish(ax, f"Net migration by age{place}", [period, note], "y")
 
@@ -181,6 +182,9 @@ def _lines(ax: Axes, cells: pd.DataFrame, regions: dict[Any, str]) -> None:
                 label=", ".join(filter(None, label)) or None,
             )
             entries += [(drawn, drawn.get_label())] if any(label) else []
+            partial = line[numbers(line, "covered", 1) < 1]
+            if len(partial):
+                ax.scatter(partial["age"], partial["value"], 24, "white", ec=colour, zorder=3)
             if line["low"].notna().any():
                 band = line["age"], line["low"], line["high"]
                 ax.fill_between(*band, color=colour, alpha=0.18, lw=0)

@@ -287,3 +287,15 @@ def test_the_intervals_hold_the_recorded_moves_of_each_country(real):
         rows = benchmark.cells(one, {"five-year groups": {}})
         found = benchmark.figures(rows, rows["se"].to_numpy())
         assert (found[["held", "held at 15-34"]] > 0.92).all(axis=None), found
+
+
+def test_totals_of_saved_moves_are_in_order_of_age():
+    moves = RESULT.by_age_at_move()
+    saved = pd.read_csv(io.StringIO(moves.to_csv(index=False)))
+    assert saved.netmig.total(by="age")["age"].tolist() == moves["age"].unique().tolist()
+
+
+def test_the_plot_rings_the_ages_that_are_partly_covered():
+    moves = load("korea").netmig.survival_ratios().forward().by_age_at_move()
+    ax = moves.netmig.plot.age_profile(region="A")
+    assert "rings" in ax.get_xlabel() and ax.collections[0].get_offsets()[:, 0].tolist() == [2.5]
