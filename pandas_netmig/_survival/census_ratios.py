@@ -210,26 +210,26 @@ def warn_of_gains(
     nations: Sequence[Nation], periods: Sequence[Period], remedy: Message = _CLOSE_IT
 ) -> None:
     """Warn once if the cohorts of the areas together grew, which survival cannot explain."""
-    found = pd.concat([_gains(*each) for each in zip(nations, periods, strict=True)])
-    if found.empty:
+    gains = [one for one in map(_gains, nations, periods) if one is not None]
+    if not gains:
         return
-    found = found.sort_values("netmig_ratio", ascending=False, kind="stable", ignore_index=True)
-    cases = found.drop(columns=["netmig_ratio", "netmig_ages"]).drop_duplicates()
+    found = pd.concat(gains).sort_values("netmig_ratio", ascending=False, kind="stable")
+    cases = found.drop(columns=["netmig_ratio", "netmig_ages"]).drop_duplicates(ignore_index=True)
     text = Message(
         "The areas together are not a closed nation: they gained people from outside, or were "
         "counted more fully the second time. The census ratio of those aged {ages} at the first "
         "census reaches {ratio:.2f}, and survival cannot exceed 1. Ratios are too high for "
         "{rows}. The estimates are relative to the sum of the areas and sum to zero, so an area "
         "that gained may show a loss. {remedy} To accept relative estimates, pass {relative=True}.",
-        ages=found["netmig_ages"][0],
-        ratio=float(found["netmig_ratio"][0]),
+        ages=found["netmig_ages"].iloc[0],
+        ratio=float(found["netmig_ratio"].iloc[0]),
         rows=cases,
         remedy=remedy,
     )
     warn(NOT_CLOSED, text, AssumptionWarning)
 
 
-def _gains(nation: Nation, period: Period) -> pd.DataFrame:
+def _gains(nation: Nation, period: Period) -> pd.DataFrame | None:
     """The keys, ages and census ratio of each run of neighbouring cohorts that grew too much."""
     lower, upper = period.bounds_for("age_start")
     judged = upper > GAIN_FROM_AGE
@@ -239,6 +239,8 @@ def _gains(nation: Nation, period: Period) -> pd.DataFrame:
     # A cohort of all ages has so many deaths that any growth is a large gain.
     most = np.where((lower <= 0) & np.isinf(upper), 1, GAIN) * start
     series, run = np.nonzero((start > 0) & (end > most + GAIN_BY_CHANCE * np.sqrt(start)))
+    if not len(series):
+        return None
     ages = {i: age_label(lower[i], upper[runs[:, i]].max()) for i in set(run)}
     return pd.DataFrame(nation.keys.iloc[series]).assign(
         start=period.start,
