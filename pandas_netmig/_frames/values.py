@@ -6,7 +6,7 @@ chain takes 1.3 times as long at 51 regions, and 1.15 times at 3,143.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial, wraps
+from functools import lru_cache, partial, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -236,9 +236,13 @@ def label_column(text: str, rows: int) -> pd.Categorical:
 
 def label_codes(codes: Ints, texts: tuple[str, ...], *, ordered: bool = False) -> pd.Categorical:
     """A column of a few labels, from each row's place among them."""
-    return pd.Categorical.from_codes(
-        codes, dtype=pd.CategoricalDtype(list(texts), ordered), validate=False
-    )
+    return pd.Categorical.from_codes(codes, dtype=_categories(texts, ordered), validate=False)
+
+
+@lru_cache(maxsize=256)
+def _categories(texts: tuple[str, ...], ordered: bool) -> pd.CategoricalDtype:
+    """Making these afresh takes about a thirtieth of the recommended chain at 3,143 regions."""
+    return pd.CategoricalDtype(list(texts), ordered)
 
 
 def relabel(column: pd.Series, rows: Bools, text: str) -> pd.Categorical:
