@@ -32,6 +32,8 @@ SHOWN = 5
 """Cases in a message: enough to show a pattern."""
 _FIELD = re.compile(r"\{((?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*)\}")
 """A field of a template, which may hold a dict of dicts."""
+MIDNIGHT = re.compile(r"(?<=\d{4}-\d\d-\d\d)[ Tt]00:00:00(\.0+)?\b")
+"""The time of day that Python adds to a date, and that no message shows."""
 
 
 class _Addable:
@@ -86,7 +88,7 @@ class Message(_Addable):
     def __init__(self, template: str = "", /, **facts: Any) -> None:
         self.facts = facts
         self.parts: list[Any] = _FIELD.split(template)
-        self.parts[1::2] = [_filled(field, facts) for field in self.parts[1::2]]
+        self.parts[1::2] = _plain_dates(_filled(field, facts) for field in self.parts[1::2])
 
     def __str__(self) -> str:
         texts = (some_rows(p) if isinstance(p, pd.DataFrame) else str(p) for p in self.parts)
@@ -132,9 +134,13 @@ def _filled(field: str, facts: dict[str, Any]) -> Any:
     return f"{{{field}}}".format(**facts)
 
 
+def _plain_dates(parts: Iterable[Any]) -> list[Any]:
+    return [MIDNIGHT.sub("", part) if isinstance(part, str) else part for part in parts]
+
+
 def joined(texts: Iterable[Text | _Addable], between: str = "") -> Message:
     """Join some texts as ``str.join`` does, keeping their arguments and facts."""
-    parts = [part for text in texts for part in (between, text)][1:]
+    parts = _plain_dates(part for text in texts for part in (between, text))[1:]
     facts = {k: v for part in parts if isinstance(part, Message) for k, v in part.facts.items()}
     return Message().but(parts=parts, facts=facts)
 
@@ -236,7 +242,7 @@ def for_keys(cases: pd.DataFrame) -> str:
 def row_texts(cases: pd.DataFrame) -> list[str]:
     """Write each row as ``region=A, age=0-4``. A census without a date has time 0, left unsaid."""
     rows = [
-        [f"{key}={shorten(str(cell), 40)}" for key, cell in row.items()]
+        [f"{key}={shorten(MIDNIGHT.sub('', str(cell)), 40)}" for key, cell in row.items()]
         for row in cases.astype(object).to_dict("records")
     ]
     return [shorten(", ".join(pair for pair in row if pair != "time=0"), 200) for row in rows]
@@ -259,10 +265,10 @@ def refusal(cause: Text, cases: pd.DataFrame, fix: Text, kind: str = "") -> Netm
     return NetmigError(joined([cause, where, ". ", fix]), cases, kind=kind)
 
 
-def _numbered(heading: str, messages: list[Message], room: int) -> Message:
-    """One message that lists several, and holds them as the fact ``messages``."""
+def _numbered(heading: str, messages: list[Message], room: int, most: int | None = None) -> Message:
+    """One message that lists several, and holds them all as the fact ``messages``."""
     messages = [message.but(limit=room) for message in messages]
-    lines = [f"{i}. " + message for i, message in enumerate(messages, 1)]
+    lines = [f"{i}. " + message for i, message in enumerate(messages[:most], 1)]
     return joined([heading, *lines], "\n").but(kind="several", facts={"messages": messages})
 
 
@@ -272,17 +278,30 @@ def each_in(message: Message) -> list[Message]:
 
 
 def raise_all(problems: Iterable[NetmigError | None]) -> None:
-    """Raise one error that holds every problem, if there is any."""
-    found = [problem for problem in problems if problem is not None]
+    """Raise one error that holds every problem, if there is any, and says each once."""
+    alike: dict[Message, list[NetmigError]] = {}
+    for problem in filter(None, problems):
+        alike.setdefault(problem.message.reworded(pd.DataFrame, lambda _: ""), []).append(problem)
+    found = [_with_all_rows(same) for same in alike.values()]
     if len(found) == 1:
         raise found[0]
     if found:
-        room = MESSAGE_LIMIT // len(found) - 20
+        heading = f"{len(found)} problems{', of which the first are' * (len(found) > SHOWN)}:"
+        room = MESSAGE_LIMIT // min(len(found), SHOWN) - 20
         cases = [p.failure_cases.astype(object).assign(problem=i) for i, p in enumerate(found, 1)]
         raise NetmigError(
-            _numbered(f"{len(found)} problems:", [problem.message for problem in found], room),
+            _numbered(heading, [problem.message for problem in found], room, SHOWN),
             pd.concat([case for case in cases if len(case)] or cases[:1], ignore_index=True),
         )
+
+
+def _with_all_rows(same: list[NetmigError]) -> NetmigError:
+    """Merge the errors that differ only in their rows, as those of several censuses do."""
+    if len(same) == 1:
+        return same[0]
+    rows = pd.concat([problem.failure_cases for problem in same], ignore_index=True)
+    message = same[0].message.reworded(pd.DataFrame, lambda _: rows)
+    return NetmigError(as_message(message, rows=rows), rows)
 
 
 def as_given(name: str, value: object) -> Argument:
