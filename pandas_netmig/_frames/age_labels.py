@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK
 from pandas_netmig._frames.text import (
     TOTAL,
@@ -60,6 +60,12 @@ _INFANTS = vocabulary(
     "infant infants newborn newborns baby babies sauglinge nourrissons lactantes zuigelingen"
 )
 _ONE = re.compile(r"(?<=[a-z] )(one|a|un|une|uno|um|einem|ein|een|ett) (?=year|an\b|ann?o|ja|ar\b)")
+_YEAR_OF_LIFE = re.compile(
+    r"(?:in (?:the |their )?|im )?(?:(\d+)(?:st|nd|rd|th|\.|re|ere|er|e)|first|erste[ns]|premiere"
+    r"|primer|primeiro|primo) "
+    r"(?:year(?: of (?:life|age))?|lebensjahr|ann?(?:ee|o) d[ei] vi[dt]?[ae])"
+)
+"""An ordinal year of life, of which the first is age 0."""
 _PARTS_OF_A_YEAR = {
     12: vocabulary("month months mo mois mes meses mesi mese monat monate monaten maand maanden"),
     52: vocabulary("week weeks semaine semaines semana semanas woche wochen"),
@@ -145,6 +151,7 @@ def parse_ages(
     _refuse(labels, list(map(_is_not_whole, readings)), "Ages must be whole years, zero or more")
     too_old = [one.lower > OLDEST_AGE for one in readings]
     _refuse(labels, too_old, f"Ages over {OLDEST_AGE} are refused")
+    refuse_unlabelled(labels, _codes_without_labels(labels, readings, mapping))
     if may_be_codes and not _maps_any_age(labels, readings, mapping):
         _ask_about_codes(readings)
     readings = _settle_bare(_settle_tops(_settle_dates(labels, _settle_ranges(readings))))
@@ -153,10 +160,15 @@ def parse_ages(
     return AgeLabels(lower, upper, np.array([one.kind for one in readings], dtype=str))
 
 
-def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: str) -> None:
+def _refuse(labels: Sequence[Any], wrong: Sequence[bool], cause: Text) -> None:
     if any(wrong):
         cases = [label for label, bad in zip(labels, wrong, strict=True) if bad]
         raise refusal(cause, as_cases("age", cases), _MAP, "unread_ages")
+
+
+def refuse_unlabelled(labels: Sequence[Any], unlabelled: Sequence[bool]) -> None:
+    """Refuse the marked codes, which the user's mapping has passed over."""
+    _refuse(labels, unlabelled, Message("These codes have no label in {age_labels=}"))
 
 
 def _with_codes(readings: list[Reading]) -> list[Reading]:
@@ -175,6 +187,25 @@ def _is_not_whole(age: Reading) -> bool:
 def _maps_any_age(labels: Sequence[Any], readings: list[Reading], mapping: Relabel) -> bool:
     pairs = zip(labels, readings, strict=True)
     return any(one.lower >= 0 and is_mapped(label, mapping) for label, one in pairs)
+
+
+def _codes_without_labels(
+    labels: Sequence[Any], readings: list[Reading], mapping: Relabel
+) -> list[bool]:
+    """Where most numbers are mapped to other ages, mark the rest that fall within those ages."""
+    groups: list[Reading] = []
+    left: dict[int, float] = {}
+    for i, (label, age) in enumerate(zip(labels, readings, strict=True)):
+        if not is_mapped(label, mapping):
+            left |= {i: age.lower} if age.kind == "bare" else {}
+        elif (code := read_age(label)) and code.kind == "bare" and age.lower >= 0:
+            groups.append(age)
+    if len(groups) < len(left):
+        return []
+    return [
+        i in left and any(group.lower <= left[i] < group.end for group in groups)
+        for i in range(len(labels))
+    ]
 
 
 def _ask_about_codes(readings: list[Reading]) -> None:
@@ -406,6 +437,9 @@ def _phrase(text: str) -> Reading | None:
     if is_unknown(text):
         return Reading("unknown")
     text = re.sub(r"(?<=[a-z+])\s*(\(\w{1,2}\)|\[\w{1,2}\]|\*+)$", "", text)
+    if ordinal := _YEAR_OF_LIFE.fullmatch(text):
+        year = int(ordinal[1] or 1)
+        return Reading("exact", year - 1, year)
     text = re.sub(r"\b(und|oder) alter\b", "+", re.sub(r"^ab (?=\d)", ">=", text))
     text = _ONE.sub("1 ", text.replace("d'un ", "de 1 "))
     said, numbers = set(words(text)), [float(number) for number in _NUMBER.findall(text)]

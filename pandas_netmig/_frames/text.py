@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import Argument, NetmigError
+from pandas_netmig._errors import MIDNIGHT, Argument, NetmigError
 
 _MEANINGS = {
     "male": "男 男性 男子 남 남자 남성",
@@ -45,6 +45,9 @@ _ENGLISH = {
 }
 _KNOWN = re.compile("|".join(sorted(_ENGLISH, key=len, reverse=True)))
 _RUN = re.compile("[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af]+")
+_SPACED_RUN = re.compile(rf"{_RUN.pattern}(?: +{_RUN.pattern})*")
+_SPACED_WORD = re.compile(r"([^\W\d]\s+){3,}[^\W\d]")
+"""Tables laid out for print stretch a short label by putting spaces between its letters."""
 _DATE = re.compile(r"(\d{4}) ?[年년] ?(\d\d?) ?[月월](?: ?(\d\d?) ?[日일])?")
 _ERAS = {"令和": 2018, "平成": 1988, "昭和": 1925, "民國": 1911}
 """The year before each era's first."""
@@ -73,6 +76,8 @@ def fold(label: object) -> str:
     """Lower case, without accents or footnote marks, with one kind of dash and single spaces."""
     # No label needs more, and patterns are slow on a cell that holds a whole footnote.
     text = str(label)[:200]
+    if text[1:2].isspace() and _SPACED_WORD.fullmatch(text):
+        text = "".join(text.split())
     if text.isascii() and "&" not in text:
         return " ".join(text.lower().replace("~", "-").split())
     text = _in_english(_FOOTNOTE.sub("", _ENTITY.sub(lambda one: html.unescape(one[0]), text)))
@@ -88,13 +93,14 @@ def _in_english(text: str) -> str:
     text = _ERA.sub(lambda era: str(_ERAS[era[1]] + int(era[2].replace("元", "1"))), text)
     text = _DATE.sub(lambda date: f" {date[1]}-{date[2]:0>2}-{date[3] or 1:0>2} ", text)
     # "Under" follows its number in these languages.
-    return re.sub(r"(\d+)([ a-z]*) under ", r"under \1\2 ", _RUN.sub(_translated, text))
+    return re.sub(r"(\d+)([ a-z]*) under ", r"under \1\2 ", _SPACED_RUN.sub(_translated, text))
 
 
 def _translated(run: re.Match[str]) -> str:
-    if _KNOWN.sub("", run[0]):
-        return run[0]
-    return f" {' '.join(_ENGLISH[word] for word in _KNOWN.findall(run[0]))} "
+    letters = run[0].replace(" ", "")
+    if _KNOWN.sub("", letters):
+        return _RUN.sub(_translated, run[0]) if " " in run[0] else run[0]
+    return f" {' '.join(_ENGLISH[word] for word in _KNOWN.findall(letters))} "
 
 
 def fold_header(label: object) -> str:
@@ -168,7 +174,7 @@ def is_mapped(label: object, mapping: Relabel) -> bool:
 
 def label_key(label: object) -> str:
     """A label as ``fold`` leaves it, in which 1, 1.0 and "01" are the same."""
-    return re.sub(r"^0*(\d+)(\.0)?$", r"\1", fold(label))
+    return re.sub(r"^0*(\d+)(\.0)?$", r"\1", MIDNIGHT.sub("", fold(label)))
 
 
 def mentions_total(label: object) -> bool:
