@@ -17,8 +17,8 @@ from pandas_netmig._types import Bools, Floats
 
 TOTALS, SUBTOTALS, OTHERS, MERGED = "total_rows", "subtotal_rows", "other_rows", "merged_ages"
 _DROPPED = {
-    TOTALS: "Rows of totals were dropped, so that nobody is counted twice: {labels} ({people}).",
-    SUBTOTALS: "Age groups that overlap finer ones were dropped: {labels} ({people}).",
+    TOTALS: "Rows of totals were dropped, so that nobody is counted twice: {labels}.",
+    SUBTOTALS: "Age groups that overlap finer ones, or more regular ones, were dropped: {labels}.",
     OTHERS: "Rows that are no counts were dropped: {labels}.",
     MERGED: "Some areas have only wider age groups, so all were merged to: {labels}.",
 }
@@ -28,21 +28,12 @@ Bounds = dict[int, tuple[float, float]]
 INFANT_AGE_SLACK = 0.02
 """Years, about a week: days and months do not meet exactly."""
 
-_AS_AGE_ZERO = Message(
-    "Say what they mean with {labels}, {summed}.",
-    labels=Argument(
-        "age_labels", {"LABEL": "0"}, "prepare", 'prepare(age_labels={label: "0"}', suggested=False
-    ),
-    summed=Argument("duplicates", "sum", "prepare", 'duplicates="sum")'),
-)
+_AS_AGE_ZERO = Message('Say what they mean with {prepare(age_labels={label: "0", ...})}.')
 
 
-def say_dropped(
-    kind: str, labels: str, people: float, unit: str = "people", checked: bool = False
-) -> None:
-    """Give one of the warnings above."""
-    text = _DROPPED[kind].format(labels=labels, people=f"{people:,.0f} {unit}")
-    warn(kind, text, removed=people, checked=checked)
+def say_dropped(kind: str, labels: str, people: float, checked: bool = False) -> None:
+    """Give one of the warnings above. Their people are in other rows, so the text has no sum."""
+    warn(kind, _DROPPED[kind].format(labels=labels), removed=people, checked=checked)
 
 
 @dataclass
@@ -105,7 +96,18 @@ class Notes:
 def differs(total: Floats, parts: Floats, count: int) -> np.ndarray:
     """Mark totals that rounding cannot reconcile with the sum of their parts."""
     # Half a person for each rounded part, and half a percent for agencies' perturbed cells.
-    return np.abs(total - parts) > 0.005 * total + count / 2
+    slack = max(count / 2, disclosure_slack(total, parts, count))
+    return np.abs(total - parts) > 0.005 * total + slack
+
+
+def disclosure_slack(total: Floats, parts: Floats, count: int) -> float:
+    """How far a total may be from its parts' sum, if all are rounded at random to 5 or to 3."""
+    for base in (5, 3) if count else ():
+        # A glance at the first totals nearly always spares the look at every count.
+        if not any((counts % base > 0).any() for counts in (total.flat[:100], total, parts)):
+            # Each count is off by less than the base. Among many, allow five standard deviations.
+            return float(min((base - 1) * (count + 1), 2 * base * np.sqrt(count + 1)))
+    return 0
 
 
 def _among(rows: pd.DataFrame, kept: pd.DataFrame) -> np.ndarray:
@@ -219,7 +221,7 @@ def _with_gaps_filled(columns: AgeColumns) -> AgeColumns:
 
 
 def _finest(columns: AgeColumns) -> list[int]:
-    """The most groups that follow one another from the youngest age to the oldest."""
+    """The best run of groups that follow one another from the youngest age to the oldest."""
     bounds = columns.bounds
     runs = _runs_of_groups(bounds, min(lower for lower, _ in bounds.values()))
     oldest = max(upper for _, upper in bounds.values())
@@ -240,10 +242,14 @@ def _finest(columns: AgeColumns) -> list[int]:
 
 
 def _runs_of_groups(bounds: Bounds, youngest: float) -> dict[float, list[int]]:
-    """For each age, the most groups that follow one another up to it."""
+    """For each age, the most regular run of groups up to it, and of such runs the finest."""
+
+    def merit(run: list[int]) -> list[int]:
+        return [sum(bounds[i][0] % step == 0 for i in run) for step in (5, 10, 1)]
+
     runs: dict[float, list[int]] = {youngest: []}
     for i, (lower, upper) in bounds.items():
-        if lower in runs and len(runs[lower]) >= len(runs.get(upper, [])):
+        if lower in runs and (upper not in runs or merit([*runs[lower], i]) > merit(runs[upper])):
             runs[upper] = [*runs[lower], i]
     return runs
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.age_totals import disclosure_slack
 from pandas_netmig._census.grid import Options
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._errors import Message, NetmigError, collecting, refusal, say, some, warn
@@ -275,12 +276,15 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
     is_total = sums and times == 1 and (named or gap <= EXACT or options.nested is not None)
     if named and name == "region" or is_total:
         beyond = 2 * people[largest] - people.sum()
-        more = f", {beyond:,.0f} more than they have" if beyond > EXACT * people[largest] else ""
+        more = (
+            f" It has {beyond:,.0f} more than they have."
+            if beyond > EXACT * people[largest]
+            else ""
+        )
         warn(
             "total_dropped",
-            f"{label} is the total of the others and was dropped, so that nobody is counted twice "
-            f"({people[largest]:,.0f} people{more}). "
-            + Message('To keep it, pass {prepare(total_region="keep")}.'),
+            f"{label} is the total of the others and was dropped, so that nobody is counted twice."
+            f"{more} " + Message('To keep it, pass {prepare(total_region="keep")}.'),
             about=name,
             removed=people[largest],
             checked=gap <= EXACT,
@@ -326,7 +330,7 @@ def _on_one_level(
         warn("unclear_levels", unclear)
     elif options.nested:
         lowest = f"{(~parents).sum():,} regions with {people[~parents].sum():,.0f} people are kept"
-        message = f"{found}, and were dropped ({twice:,.0f} people). The other {lowest}."
+        message = f"{found}, and were dropped. The other {lowest}."
         warn("parents_dropped", message, removed=twice, checked=True)
         return _without(panel, "region", parents[regions[0]])
     else:
@@ -351,11 +355,14 @@ def _times_held(
     if not 1 <= round(times) <= 5 or abs(times / round(times) - 1) > NEAR:
         return 0, np.inf
     series = group_rows(panel.keys, list(panel.keys.columns.drop(name)))
-    gap = 0.0
+    gap, count = 0.0, int((~own).sum()) // series[1]
     for census in panel.censuses:
         whole = sum_rows(census.counts * own[:, None], series)
-        parts = (sum_rows(census.counts, series) - whole) / round(times)
-        beyond = (whole - parts) / max(np.nansum(whole), NEARLY_ZERO)
+        others = sum_rows(census.counts, series) - whole
+        beyond = whole - others / round(times)
+        if np.nanmax(np.abs(beyond), initial=0) <= disclosure_slack(whole, others, count):
+            continue
+        beyond /= max(np.nansum(whole), NEARLY_ZERO)
         if np.nansum(beyond[beyond < 0]) < -EXACT:  # A whole is never less than its parts.
             return 0, np.inf
         gap = max(gap, np.nansum(np.abs(beyond)))
