@@ -33,6 +33,7 @@ class Options:
     decimal: str | None = None
     dayfirst: bool | None = None
     duplicates: str = "raise"
+    suppressed: str = "nan"
     nested: str | None = None
     thorough: bool = False
     """Whether to search at length for nested regions, as on first meeting the data."""
@@ -47,6 +48,7 @@ class Options:
         check_choice("total_region", self.total_region, [None, "drop", "keep"])
         check_choice("decimal", self.decimal, [None, ".", ","])
         check_choice("duplicates", self.duplicates, ["raise", "sum"])
+        check_choice("suppressed", self.suppressed, ["nan", "skip"])
         check_choice("nested", self.nested, [None, "finest"])
 
     @property

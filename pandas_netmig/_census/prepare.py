@@ -19,6 +19,7 @@ from pandas_netmig._census.row_checks import (
     refuse_measures,
     repeated_rows,
     splitting_columns,
+    without_suppressed,
 )
 from pandas_netmig._errors import (
     Argument,
@@ -28,7 +29,6 @@ from pandas_netmig._errors import (
     raise_all,
     say,
     some,
-    some_rows,
     warn,
 )
 from pandas_netmig._frames.checks import out_of_range
@@ -168,8 +168,10 @@ def _panel(
     seen = places.scatter(True, False)
     if np.count_nonzero(seen) < len(frame):
         frame, places, values, further = _once(frame, places, values, further, options)
+        if options.duplicates == "sum":
+            values = without_suppressed(values, places.cell, options.suppressed)
     if np.count_nonzero(seen) < len(frame) and options.duplicates == "raise":
-        problems.append(repeated_rows(frame, places.cell, keys, further, options.in_file))
+        problems.append(repeated_rows(frame, places.cell, keys, further, options))
     factors: dict[str, Loadings] = {}
     if len(values) > 1:  # Only the independent variances go on the grid.
         independent, fractions = read_fractions(frame, "population")
@@ -371,13 +373,15 @@ def _report_empty(panel: Panel, notes: Notes) -> None:
     if empty:
         nobody = notes.empty_is_nobody and all(notes.empty_is_nobody)
         hint = " The published totals leave nobody for them, so you may fill them with 0."
-        cases = pd.concat(empty)
+        cases = pd.concat(empty).drop(columns=[] if panel.has_age else ["age"])
         warn(
             "empty_counts",
-            f"Some counts are empty and stay NaN: {some_rows(cases)}. Their cohorts get "
-            "no estimate, and are left out of both sides of a national "
-            f"ratio.{hint if nobody else ''}",
-            rows=cases,
+            Message(
+                "Some counts are empty and stay NaN: {rows}. Their cohorts get no estimate, and "
+                "are left out of both sides of a national ratio.{hint}",
+                rows=cases,
+                hint=hint if nobody else "",
+            ),
         )
 
 
@@ -401,6 +405,7 @@ def prepare(
     dayfirst: bool | None = None,
     time_labels: Relabel = None,
     duplicates: str = "raise",
+    suppressed: str = "nan",
     nested: str | None = None,
 ) -> pd.DataFrame:
     """Name the columns, clean the labels, drop totals, and check the population.
@@ -431,6 +436,9 @@ def prepare(
     duplicates : {"raise", "sum"}
         ``"sum"`` adds up rows with the same keys, such as weighted microdata or unwanted detail. A
         row for a column's total stands in for its parts.
+    suppressed : {"nan", "skip"}
+        Where rows are added up, one empty count makes their sum NaN. ``"skip"`` sums the known
+        counts, and warns of how many it left out.
     nested : {"finest"}, optional
         Keep only the lowest level, where regions hold others. By default they give a warning.
 
@@ -479,6 +487,7 @@ def prepare(
         dayfirst=dayfirst,
         time_labels=time_labels,
         duplicates=duplicates,
+        suppressed=suppressed,
         nested=nested,
         thorough=True,
     )

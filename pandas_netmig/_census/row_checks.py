@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_totals import Groups
+from pandas_netmig._census.grid import Options
 from pandas_netmig._errors import Argument, Message, NetmigError, joined, refusal, some, warn
 from pandas_netmig._formulas.nesting import Areas
 from pandas_netmig._frames.age_labels import age_label
@@ -26,13 +27,15 @@ from pandas_netmig._frames.groups import (
     raw_codes,
     sum_rows,
 )
-from pandas_netmig._frames.text import fold, says_total
+from pandas_netmig._frames.text import fold, is_blank, is_mapped, says_total, vocabulary, words
+from pandas_netmig._frames.times import is_year, read_time
 from pandas_netmig._types import Bools, Floats, Ints
 
 _MOST_LABELS = 200
 """A column with more values numbers its rows, and has no total among them."""
 _MOST_PARTS = 12
 """The most values among which a total is sought that is not called one."""
+_PARTS_OF_A_YEAR = vocabulary("month quarter mois trimestre mes monat quartal mese maand kwartaal")
 
 
 def splitting_columns(frame: pd.DataFrame, cell: Ints, further: Sequence[Any]) -> list[Any]:
@@ -46,55 +49,130 @@ def splitting_columns(frame: pd.DataFrame, cell: Ints, further: Sequence[Any]) -
 
 
 def repeated_rows(
-    frame: pd.DataFrame, cell: Ints, keys: Sequence[str], further: Sequence[Any], in_file: bool
+    frame: pd.DataFrame, cell: Ints, keys: Sequence[str], further: Sequence[Any], options: Options
 ) -> NetmigError:
-    """The refusal of rows with the same keys, with advice that keeps everybody."""
+    """The refusal of rows with the same keys, with advice that keeps everybody once."""
     repeated = (np.bincount(cell) > 1)[cell]
-    rows = marked_rows(frame, [*keys, *further], repeated)
-    splitting = splitting_columns(rows, cell[repeated], further) if further else []
-    if not splitting:
-        fix = Message(
-            'Remove the duplicates, or if they are parts of one count, pass {duplicates="sum"}.'
-        )
-        return refusal("There are duplicate rows, with the same keys", rows[list(keys)], fix)
-    cause = f"The column {some(splitting)} splits rows that would otherwise be duplicates"
-    return refusal(cause, rows[[*keys, *splitting]], _advice(rows, keys, splitting, in_file))
+    rows, cell = marked_rows(frame, [*keys, *further], repeated), cell[repeated]
+    splitting = splitting_columns(rows, cell, further)
+    respelled = splitting_columns(rows, cell, keys)
+    fix = _other_key(rows, keys, splitting, options.in_file)
+    fix = fix or _parts(rows, cell, keys, splitting, options.in_file)
+    if fix:
+        cause = f"The column {some(splitting)} splits rows that would otherwise be duplicates"
+        return refusal(cause, rows[[*keys, *splitting]], fix)
+    if respelled:
+        name, labels = respelled[0], rows[respelled[0]].unique()
+        cause = f"There are duplicate rows, because labels of the {name} are read as the same"
+        mapping = {"age": options.age_labels, "sex": options.sex_labels}.get(name)
+        fix = Message("Give each label its own meaning, or remove the rows that repeat others.")
+        if all(is_mapped(label, mapping) for label in labels) and _are_apart(rows, [], keys):
+            fix = Message('If they are parts of one count, pass {duplicates="sum"}.')
+        return refusal(cause, rows[list(keys)], fix)
+    in_file = Message(
+        "Say what a column holds with {columns=}, or read one part of the file with {sheet=}, "
+        "{skiprows=} or {nrows=}."
+    )
+    return refusal(
+        "There are duplicate rows, with the same keys",
+        rows[[*keys, *splitting]],
+        "No named column tells them all apart, so a label is lacking or the rows are repeated. "
+        + (in_file if options.in_file else "Restore the lost column, or remove the repeats."),
+        "duplicate_rows",
+    )
 
 
-def _advice(
+def _are_apart(rows: pd.DataFrame, parts: list[Coded], names: Sequence[Any]) -> bool:
+    """Whether some codes and columns together leave no two rows alike."""
+    return combine([*parts, group_rows(rows, names)], len(rows))[1] == len(rows)
+
+
+def _other_key(
     rows: pd.DataFrame, keys: Sequence[str], splitting: list[Any], in_file: bool
-) -> Message:
-    name = splitting[0]
-    labels = raw_codes(rows[name])[1].tolist()[:_MOST_LABELS]
-    counts = [label for label in labels if not names_no_count(label)]
-    if counts and has_other_measures(labels):
-        choice = Message(
-            ", with {where}" if in_file else "", where=Argument("where", {name: counts[0]})
-        )
-        return (
-            f"Its values {some(labels)} are different measures. Keep the one that counts people"
-            + choice
-            + "."
-        )
-    places = [one for one in splitting if "region" in roles_in_words(one)]
-    if places:
-        both = [places[0], "region"] if "region" in keys else places[0]
-        return Message(
-            "If it names the areas, pass {region}. If it holds separate nations, {by}.",
-            region=Argument("region", both),
-            by=Argument("by", name),
-        )
+) -> Message | None:
+    """The advice for a column of measures, areas or times, none of which may be summed over."""
+    where = Message(", with {where=}" if in_file else "")
+    for name in splitting:
+        labels = raw_codes(rows[name])[1].tolist()[:_MOST_LABELS]
+        counts = [label for label in labels if not names_no_count(label)]
+        if counts and has_other_measures(labels):
+            choice = ", with " + Argument("where", {name: counts[0]}) if in_file else ""
+            return Message(
+                "Its values {labels} are different measures. Keep the one that counts people"
+                "{choice}.",
+                labels=some(labels),
+                choice=choice,
+            )
+        if "region" in roles_in_words(name):
+            return Message(
+                "If it names the areas, pass {region}. If it holds separate nations, {by}.",
+                region=Argument("region", [name, "region"] if "region" in keys else name),
+                by=Argument("by", name),
+            )
+        if _holds_times(name, labels):
+            return Message(
+                "Its values {labels} are times. Pass {time}, or keep one of them{where}.",
+                labels=some(labels),
+                time=Argument("time", name),
+                where=where,
+            )
+    return None
+
+
+def _holds_times(name: Any, labels: list[Any]) -> bool:
+    """Whether a column's name speaks of time, or most of its labels are years or dates."""
+    times = [read_time(label) for label in labels]
+    dated = sum(isinstance(time, pd.Timestamp) or is_year(time) for time in times)
+    is_named = roles_in_words(name) - {"population"} == {"time"} or bool(
+        _PARTS_OF_A_YEAR & set(words(name))
+    )
+    return is_named or 2 * dated > len(labels)
+
+
+def _parts(
+    rows: pd.DataFrame, cell: Ints, keys: Sequence[str], splitting: list[Any], in_file: bool
+) -> Message | None:
+    """The advice to sum, if named columns of categories tell all the rows of each cell apart."""
+    # A row's number, or a further count, differs from row to row and explains nothing.
+    most = max(len(rows) // 2, np.bincount(cell).max())
+    named = [name for name in splitting if _is_named(name) and rows[name].nunique() <= most]
+    if not named or not _are_apart(rows, [coded(cell)], named):
+        return None
     lacking = [Argument(role) for role in ("region", "sex", "age", "time") if role not in keys]
     roles = " If it is a key under another name, name it in " + joined(lacking, " or ") + "."
     return Message(
         'If its values {labels} are parts of the population, pass {duplicates="sum"} to add them '
         "up, or {by} to keep them apart. If they are different measures, keep the one that counts "
         "people{choice}.{roles}",
-        labels=some(labels),
-        by=Argument("by", name),
+        labels=some(rows[named[0]].unique()),
+        by=Argument("by", named[0]),
         choice=Message(", with {where=}" if in_file else ""),
         roles=roles if lacking else "",
     )
+
+
+def _is_named(name: Any) -> bool:
+    """Whether a column has a header, and not the position that stands in for one."""
+    return not is_blank(name) and words(name) not in ([], ["column"], ["unnamed"])
+
+
+def without_suppressed(values: list[Floats], cell: Ints, suppressed: str) -> list[Floats]:
+    """Leave the empty counts out of the sums that have known ones too, or else offer to."""
+    empty = np.isnan(values[0])
+    empty &= np.bincount(cell, ~empty)[cell] > 0
+    if not empty.any():
+        return values
+    found = Message(
+        "Empty or suppressed cells, {cells:,} in all, are in {sums:,} of the sums",
+        cells=int(empty.sum()),
+        sums=len(np.unique(cell[empty])),
+    )
+    if suppressed == "skip":
+        warn("suppressed_skipped", found + ". They were left out, so those sums may be too low.")
+        return [np.where(empty, 0, column) for column in values]
+    fix = Message(', which stay NaN. To sum the known counts, pass {suppressed="skip"}.')
+    warn("suppressed_in_sums", found + fix)
+    return values
 
 
 def counted_once(frame: pd.DataFrame, cell: Ints, counts: Floats, names: Sequence[Any]) -> Bools:
@@ -143,7 +221,7 @@ def refuse_measures(frame: pd.DataFrame, names: Sequence[Any], in_file: bool) ->
     for name in names:
         labels = raw_codes(frame[name])[1].tolist()[:_MOST_LABELS]
         if has_other_measures(labels):
-            fix = _advice(frame, [], [name], in_file)
+            fix = _other_key(frame, [], [name], in_file) or "Its values are different measures."
             raise NetmigError(f"The counts cannot be summed over {name!r}. " + fix)
 
 

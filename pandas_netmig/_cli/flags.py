@@ -77,6 +77,7 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "total_region": {"choices": ["drop", "keep"], "help": "for a region that sums the others"},
     "nested": {"choices": ["finest"], "help": "keep the lowest level of nested regions"},
     "duplicates": {"choices": ["raise", "sum"], "help": "for rows with the same keys"},
+    "suppressed": {"choices": ["nan", "skip"], "help": "for empty cells among those summed"},
     "age_labels": _parsed(_pairs, "PAIRS", "such as 1=0-4,2=5-9; int for single years"),
     "sex_labels": _parsed(_pairs, "PAIRS", "such as 0=female,1=male"),
     "time_labels": _parsed(_pairs, "PAIRS", "such as 1=2000,12=2010"),

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import pandas as pd
 from pandas_netmig._census.age_totals import SUBTOTALS, TOTALS, say_dropped
 from pandas_netmig._census.calendar import is_fiscal, labelled_years, stated_days
 from pandas_netmig._census.panel import panel_to_frame
-from pandas_netmig._errors import Message, NetmigError, collecting, some, warn
+from pandas_netmig._errors import Message, NetmigError, collecting, say, some, warn
 from pandas_netmig._files.apply import VALUE
 from pandas_netmig._files.cells import marked
 from pandas_netmig._files.formats.sheets import Source
@@ -20,10 +21,11 @@ from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.population import checked_panel
 from pandas_netmig._files.steps import as_table, read
-from pandas_netmig._frames.age_labels import parse_ages
+from pandas_netmig._frames.age_labels import parse_ages, refuse_unlabelled
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import first_rows, group_rows, raw_codes
-from pandas_netmig._frames.text import Relabel, says_total
+from pandas_netmig._frames.numbers import is_number
+from pandas_netmig._frames.text import Relabel, is_mapped, says_total
 from pandas_netmig._frames.times import parse_times
 from pandas_netmig._frames.values import present
 from pandas_netmig._types import Names
@@ -31,6 +33,7 @@ from pandas_netmig._types import Names
 _FIRST_CODE = 1000
 """Spans of time are no censuses, so they pass the checks as years numbered from here."""
 _MOTHERS = "the mother's age"
+_YOUNGEST_MOTHER = 8
 _OLDEST_CHILD = 20
 """Births by an age above this are by the mother's, and not by the child's at the next census."""
 
@@ -63,6 +66,7 @@ def read_births(
     columns: Mapping[Any, Any] | None = None,
     time_labels: Relabel = None,
     duplicates: str = "raise",
+    suppressed: str = "nan",
     nested: str | None = None,
 ) -> pd.DataFrame:
     """Read births from a file or a DataFrame, as a table for ``births=``.
@@ -80,7 +84,7 @@ def read_births(
         As in ``read_population``.
     decimal, dayfirst, sheet, encoding, sep, where, skiprows, header, nrows, na_values, columns
         As in ``read_population``.
-    time_labels, duplicates, nested
+    time_labels, duplicates, suppressed, nested
         As in ``read_population``.
 
     Raises
@@ -127,6 +131,7 @@ def read_deaths(
     columns: Mapping[Any, Any] | None = None,
     time_labels: Relabel = None,
     duplicates: str = "raise",
+    suppressed: str = "nan",
     nested: str | None = None,
 ) -> pd.DataFrame:
     """Read deaths from a file or a DataFrame, as a table for ``deaths=``.
@@ -144,7 +149,7 @@ def read_deaths(
         As in ``read_population``.
     decimal, dayfirst, sheet, encoding, sep, where, skiprows, header, nrows, na_values, columns
         As in ``read_population``.
-    time_labels, duplicates, nested
+    time_labels, duplicates, suppressed, nested
         As in ``read_population``.
 
     Raises
@@ -180,10 +185,13 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     if group_rows(frame, frame.columns.drop(VALUE))[1] == len(frame):
         request = replace(request, options=replace(request.options, duplicates="sum"))
     try:
-        result = panel_to_frame(checked_panel(_with_every_age(frame, request), request))
+        with collecting() as said:
+            result = panel_to_frame(checked_panel(_with_every_age(frame, request), request))
     except NetmigError as error:
-        message = error.message.reworded(pd.DataFrame, lambda rows: _with_own_times(rows, times))
-        raise NetmigError(message, error.failure_cases) from None
+        cases = _with_own_times(error.failure_cases, times)
+        raise NetmigError(_in_own_times(error.message, times), cases) from None
+    for message in said:
+        say(_in_own_times(message, times))
     if request.says_absent and (absent := _absent(frame, keys)):
         warn(
             "absent_events",
@@ -200,19 +208,26 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
 def _mothers_as_detail(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Where the ages are the mothers', keep one set of their groups, to be summed over."""
     codes, labels = raw_codes(frame["age"])
+    mapping = request.options.age_labels
     try:
         with collecting():
-            ages = parse_ages(labels.tolist(), mapping=request.options.age_labels)
+            ages = parse_ages(labels.tolist(), mapping=mapping)
     except NetmigError:
+        if mapping is not None and any(is_number(label) for label in labels):
+            raise
         return frame.rename(columns={"age": _MOTHERS})
     if not np.nanmax(np.append(ages.lower, 0)) >= _OLDEST_CHILD:
         return frame
+    if mapping is not None:
+        left = [is_number(label) and not is_mapped(label, mapping) for label in labels]
+        refuse_unlabelled(labels.tolist(), (left & (ages.lower < _YOUNGEST_MOTHER)).tolist())
+        frame = frame.assign(age=labels.astype(object).where(ages.kind != "total", "Total")[codes])
     spans = list(zip(ages.lower, ages.upper, strict=True))
     wider = np.array([sum(a <= c and d <= b for c, d in spans) > 1 for a, b in spans])[codes]
     if wider.any():
         people = np.nansum(frame[VALUE][wider])
         names = some(frame["age"][wider].unique())
-        say_dropped(SUBTOTALS, names, people, unit="births")
+        say_dropped(SUBTOTALS, names, people)
     return frame[~wider].rename(columns={"age": _MOTHERS})
 
 
@@ -247,11 +262,20 @@ def _with_every_age(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     return pd.concat([frame, rows.assign(time=times, age=groups)])
 
 
+def _in_own_times(message: Message, times: pd.DataFrame) -> Message:
+    """A message whose text and facts show the file's own times."""
+    facts = message.facts
+    rows = {"rows": _with_own_times(facts["rows"], times)} if "rows" in facts else {}
+    return message.reworded(pd.DataFrame, partial(_with_own_times, times=times)).but(
+        facts=facts | rows
+    )
+
+
 def _with_own_times(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
     """Put the file's own times in place of their codes."""
     if "time" not in rows.columns:
         return rows
-    own = times.iloc[rows["time"].astype(int) - _FIRST_CODE].set_axis(rows.index)
+    own = times.reindex(rows["time"].astype(float) - _FIRST_CODE).set_axis(rows.index)
     position = list(rows.columns).index("time")
     return pd.concat([rows.iloc[:, :position], own, rows.iloc[:, position + 1 :]], axis=1)
 
