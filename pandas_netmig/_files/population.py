@@ -47,6 +47,7 @@ def read_population(
     columns: Mapping[Any, Any] | None = None,
     time_labels: Relabel = None,
     duplicates: str = "raise",
+    suppressed: str = "nan",
     nested: str | None = None,
 ) -> pd.DataFrame:
     """Read a population from a file or a DataFrame, in any layout, and prepare it.
@@ -65,7 +66,7 @@ def read_population(
         The column of counts, the columns of a wide table, or a dict from each to its time.
     age, population_se, birthplace, by, missing, unknown_age, total_region
         As in ``prepare``.
-    age_labels, sex_labels, time_labels, decimal, dayfirst, duplicates, nested
+    age_labels, sex_labels, time_labels, decimal, dayfirst, duplicates, suppressed, nested
         As in ``prepare``.
     times : list, optional
         Read only these censuses.

@@ -12,6 +12,7 @@ from pandas_netmig._errors import (
     Message,
     NetmigError,
     collecting,
+    each_in,
     error_saying,
     some,
     warn_of_all,
@@ -30,7 +31,7 @@ from pandas_netmig._files.check import (
 from pandas_netmig._files.detect.layouts import Found, detect, find_tables
 from pandas_netmig._files.formats.sheets import Source, open_sheets
 from pandas_netmig._files.formats.workbooks import UNSAVED
-from pandas_netmig._files.layout import CARRIED, Layout, Request
+from pandas_netmig._files.layout import CARRIED, LEFT_OUT, Layout, Request
 from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
 from pandas_netmig._frames.times import is_year
 from pandas_netmig._frames.values import present
@@ -67,6 +68,9 @@ def read(
         except NetmigError as error:
             if seen.layouts and progress is None:
                 hint = Message(" {inspect_file()} shows how the file was read.")
+                unread = [one.name for layout in seen.layouts for one in layout.used(LEFT_OUT)]
+                if unread and any(one.kind == "duplicate_rows" for one in each_in(error.message)):
+                    hint = f" The columns {some(dict.fromkeys(unread))} were left out." + hint
                 raise NetmigError(error.message + hint, error.failure_cases) from None
             raise
     if progress is None:

@@ -38,10 +38,16 @@ class Areas:
         rounding = np.sqrt(sample.shape).sum() / 3
         return int((np.linalg.svd(sample, compute_uv=False) > rounding).sum())
 
+    @cached_property
+    def _coarseness(self) -> int:
+        """Counts that are all rounded at random to 5 or to 3 need twice the slack."""
+        return 1 if (self.counts % 5).any() and (self.counts % 3).any() else 2
+
     def slack(self, whole: Floats | float, parts: Ints | int) -> Floats:
         """How far the sum of rounded parts may be from the whole, over all cells."""
         rounded = 1.5 * self.counts.shape[1] * np.sqrt(parts + 1)
-        return np.maximum(ROUNDING * whole, np.minimum(rounded, 20 * ROUNDING * whole))
+        rounded = self._coarseness * np.minimum(rounded, 20 * ROUNDING * whole)
+        return np.maximum(ROUNDING * whole, rounded)
 
     def holds(self, whole: Floats, parts: Ints, tries: float) -> bool:
         """Whether some counts are the sum of some areas', beyond the luck of so many tries."""
