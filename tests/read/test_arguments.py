@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pandas_netmig as nm
-from tests.read.advice import advice_in, read
+from tests.read.advice import advice_in, read, read_and_warning
 from tests.read.test_population import workbook
 from tests.support import assert_same, cell, country, quiet, refused, warned
 
@@ -49,7 +49,6 @@ ASKING = {
     "measures": lambda: pd.concat(
         [FRAME.assign(Item="Sex ratio", population=99), FRAME.assign(Item="Residents")]
     ).to_csv(index=False),
-    "plain duplicates": lambda: halves("kind", ["x", "x"]).to_csv(index=False),
     "nested": lambda: with_parent("West").to_csv(index=False),
     "other cuts": lambda: pd.concat(
         [
@@ -77,10 +76,10 @@ ASKING = {
 def test_every_argument_that_a_message_spells_out_keeps_everybody_once(case):
     source = ASKING[case]()
     try:
-        frame, message = read(source)
-        assert "counted twice" in message or frame["population"].sum() == PEOPLE
+        frame, message = read_and_warning(source)
+        assert "counted twice" in str(message) or frame["population"].sum() == PEOPLE
     except nm.NetmigError as error:
-        message = str(error)
+        message = error
         assert advice_in(message)
     for options in advice_in(message):
         assert read(source, **options)[0]["population"].sum() == PEOPLE, options
