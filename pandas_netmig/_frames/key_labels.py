@@ -27,14 +27,14 @@ _FEMALE = vocabulary(
     frau frauen mujer mujeres femenino femenina mulher mulheres feminino femmina femmine femminile
     donna donne vrouw vrouwen kvinna kvinnor kvinne kvinner kvinde kvinder kobieta kobiety zena
     zeny zene zenske nainen naiset naised nok femei kadin moterys sievietes женщины женскии
-    feminina dones жени θηλεις γυναικες"""
+    weibliche weibliches weiblichen feminina dones жени θηλεις γυναικες"""
 )
 _MALE = vocabulary(
     """male males man men boy boys masc homme hommes masculin masculine garcons mannlich maennlich
     mann manner maenner hombre hombres varon varones masculino homem homens maschio maschi
     maschile uomo uomini mannen menn mand maend mezczyzna mezczyzni muz muzi muskarci moski mies
     miehet mehed ferfi ferfiak barbati erkek vyrai viriesi мужчины мужскои masculina
-    homes мъже αρρενες ανδρες"""
+    mannliche mannliches mannlichen homes мъже αρρενες ανδρες"""
 )
 _BOTH = TOTAL | vocabulary("persons people personnes beide bada begge оба")
 _LETTERS = (
