@@ -1,6 +1,7 @@
 """What the headers of a wide table say of each column's counts."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 from pandas_netmig._census.calendar import is_fiscal, stated_days
@@ -16,18 +17,31 @@ from pandas_netmig._frames.times import date_within, is_year, read_time, serial_
 GROUP = "group"
 """The key that a line of headers or a heading gives, where it plays no role."""
 
+PERIOD = re.compile(r"\b((?:1[7-9]|20)\d\d) ?[-–/:] ?((?:1[7-9]|20)\d\d)\b")
+"""The first and last year of a life table."""
+
 _YEAR = re.compile(r"(?<!\d)(?:1[7-9]|20)\d\d(?!\d)")
 _LETTER = re.compile(r"^([mfwhtk])(?![^\W\d_])|(?<![^\W\d_])([mfwhtk]|fe|ma)$|^[vzжм]$")
 _KINDS_OF_FIGURE = re.compile("census|base|pop|estimat")
 
 
-def column_labels(table: Table, columns: list[int], taken: set[str]) -> dict[int, Labels]:
-    """Read the header rows above some columns, for the roles that no column has ``taken``."""
+def column_labels(
+    table: Table,
+    columns: list[int],
+    taken: set[str],
+    *,
+    shares: Collection[int] = (),
+    periods: bool = False,
+) -> dict[int, Labels]:
+    """Read the header rows above some columns, for the roles that no column has ``taken``.
+
+    The headers of ``shares`` only lend their merged cells. With ``periods``, 2010-2012 is a time.
+    """
     labels: dict[int, Labels] = {column: {} for column in columns}
     for row in reversed(table.header if columns else []):
-        cells = _spread(table, row, columns)
+        cells = {j: cell for j, cell in _spread(table, row, columns).items() if j not in shares}
         texts = unpacked(list(cells.values()), in_header=True)
-        found = dict(zip(cells, map(cell_labels, texts), strict=True))
+        found = dict(zip(cells, map(_with_period if periods else cell_labels, texts), strict=True))
         roles = _roles(found, taken)
         if not roles and GROUP not in taken and _heads_groups(table, row, cells, taken):
             roles = [GROUP if "region" in taken else "region"]
@@ -137,6 +151,11 @@ def cell_labels(cell: Any) -> Labels:
     if age and age.kind != "blank":
         labels["age"] = text
     return labels
+
+
+def _with_period(cell: Any) -> Labels:
+    period = PERIOD.search(str(cell))
+    return cell_labels(PERIOD.sub("", cell)) | {"time": period[0]} if period else cell_labels(cell)
 
 
 def _is_date(cell: Any) -> bool:
