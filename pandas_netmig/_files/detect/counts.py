@@ -1,5 +1,8 @@
 """Which columns of a table hold counts, and of whom."""
 
+import re
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -18,7 +21,14 @@ from pandas_netmig._errors import (
 )
 from pandas_netmig._files.cells import HEAD, lenient_numbers
 from pandas_netmig._files.detect.header import Table
-from pandas_netmig._files.detect.header_labels import column_labels, possible_counts, says_more
+from pandas_netmig._files.detect.header_labels import (
+    GROUP,
+    cell_labels,
+    column_labels,
+    possible_counts,
+    says_more,
+)
+from pandas_netmig._files.detect.shares import shares_among
 from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request, signature
 from pandas_netmig._frames.age_labels import age_bounds, age_label, is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, names_no_count, role_of
@@ -46,6 +56,19 @@ def names_counts(name: Any, kind: str) -> bool:
     return role_of(name) == "population"
 
 
+def is_chosen(name: Any, request: Request) -> bool:
+    """Whether the user names a column as one of counts."""
+    return name is not None and fold(name) in _listed(request)
+
+
+def _listed(request: Request) -> dict[str, Any]:
+    wanted = request.named.get("population", [])
+    return {
+        fold(name): name
+        for name in (wanted if isinstance(wanted, list | tuple | dict) else [wanted])
+    }
+
+
 @dataclass
 class Counts:
     """The search for a table's counts. It ends with columns of counts, and columns left out."""
@@ -68,7 +91,7 @@ class Counts:
         free = [j for j in said if said[j] is ...]
         given = {j: one for j, one in said.items() if one is not ... and one is not None}
         if wanted is not None:
-            self._chosen(wanted, free)
+            self._chosen(wanted, free, list(given))
         if given:
             self._given(given, free if wanted is None else [])
         elif wanted is None:
@@ -90,7 +113,7 @@ class Counts:
         return " ".join(map(str, path)) if is_stacked else self.table.name(j)
 
     def _titles(self, columns: list[int]) -> str:
-        return some([self._title(j) for j in columns])
+        return some([self._title(j) or j for j in columns])
 
     def _leave(self, j: int, why: Text, *, people: bool = False) -> None:
         self.found.pop(j, None)
@@ -99,17 +122,35 @@ class Counts:
     def _values(self, j: int) -> Floats:
         return lenient_numbers(self.table.body[j].head(HEAD))
 
-    def _chosen(self, wanted: Any, free: list[int]) -> None:
-        names = {j: self.table.name(j) for j in free}
-        asked = wanted if isinstance(wanted, list | tuple | dict) else [wanted]
-        listed = {fold(name): name for name in asked}
-        columns = [j for j in names if fold(names[j]) in listed]
-        if absent := set(listed) - {fold(names[j]) for j in columns}:
-            known = ", ".join(str(self.table.name(j)) for j in self.table.body.columns)
+    def _labelled(
+        self, columns: list[int], stated: Collection[int] = ()
+    ) -> tuple[dict[int, Labels], list[int]]:
+        """What the header says of some columns, and those of them that may be counts."""
+        is_life_table = self.request.kind == "life_table"
+        possible = possible_counts(self.table, columns)
+        shares = set() if is_life_table else shares_among(self.table, possible, stated)
+        labels = column_labels(
+            self.table, columns, self.taken, shares=shares, periods=is_life_table
+        )
+        for j in shares if len(self.table.header) > 1 else ():
+            self._leave(j, "it is a percentage")
+        return labels, [j for j in possible if j not in shares]
+
+    def _chosen(self, wanted: Any, free: list[int], given: list[int]) -> None:
+        names, listed = {j: self.table.name(j) for j in free}, _listed(self.request)
+        columns = [j for j in free if is_chosen(names[j], self.request)]
+        if absent := set(listed) - {fold(self.table.name(j)) for j in columns + given}:
+            known = ", ".join(str(self.table.named.get(j, j)) for j in self.table.used)
             raise NetmigError(
                 Argument(self.request.kind) + f" names {some(absent)}, but the columns are {known}."
             )
-        across = column_labels(self.table, columns, self.taken)
+        # Counts and their percentages may have the same name, under different headings.
+        times_named = Counter(names[j] for j in columns)
+        sure = [j for j in columns if times_named[names[j]] == 1]
+        across, possible = self._labelled(columns, sure)
+        counted = {names[j] for j in possible}
+        columns = [j for j in columns if j in possible or names[j] not in counted]
+        across = {j: across[j] for j in columns}
         if isinstance(wanted, dict):
             self.found = {j: {"time": wanted[listed[fold(names[j])]]} for j in columns}
         elif (
@@ -131,8 +172,16 @@ class Counts:
 
     def _given(self, given: dict[int, Any], free: list[int]) -> None:
         """The user's labels, over what the headers say. Other columns join if they say as much."""
-        numeric = possible_counts(self.table, [j for j in free if self._is_candidate(j)])
-        across = column_labels(self.table, sorted([*given, *numeric]), self.taken)
+        every = sorted([*given, *filter(self._is_candidate, free)])
+        across, possible = self._labelled(every, given)
+        numeric = [j for j in possible if j not in given]
+        stated = {j: said if isinstance(said, dict) else {} for j, said in given.items()}
+        # If the user's labels tell the columns apart, ignore a key that only some headers give,
+        # and one that the user has stated for the whole table.
+        suffice = len(set(map(signature, stated.values()))) == len(stated)
+        noise = {key for key in KEY_ROLES if not all(key in across[j] | stated[j] for j in given)}
+        noise |= set() if numeric else {GROUP, *self.request.named}
+        noise = noise.difference(*stated.values()) if suffice else set()
         for j, said in given.items():
             if not isinstance(said, dict) and said not in ("population", self.request.kind):
                 raise error_saying(
@@ -141,7 +190,7 @@ class Counts:
                     said=said,
                     roles=", ".join(ROLES),
                 )
-            self.found[j] = across[j] | (said if isinstance(said, dict) else {})
+            self.found[j] = {k: v for k, v in (across[j] | stated[j]).items() if k not in noise}
         keys = {key for labels in self.found.values() for key in labels}
         if vague := [j for j in self.found if keys - set(self.found[j])]:
             raise error_saying(
@@ -158,14 +207,26 @@ class Counts:
         self._distinct(mine=set(given))
 
     def _is_candidate(self, j: int) -> bool:
-        """Whether a column has numbers, and is not an unnamed one at the far left."""
-        is_stub = all(self.table.name(i) is None for i in self.table.body.columns if i <= j)
-        return self.table.is_numeric(j) and not is_stub
+        """Whether a column has numbers or the header of counts, and is no unnamed stub."""
+        table = self.table
+        if all(table.name(i) is None for i in table.body.columns if i <= j):
+            return False
+        return table.is_numeric(j) or self._is_headed_as_counts(j)
+
+    def _is_headed_as_counts(self, j: int) -> bool:
+        """Whether a column of text, such as #REF!, is headed as the columns of numbers are."""
+        table, own = self.table, cell_labels(self.table.name(j))
+        if set(own.values()) <= {"total"} or "age" not in own and says_more(table.name(j)):
+            return False
+        numeric = [i for i in table.named if i not in self.roles and table.is_numeric(i)]
+        alike = [i for i in numeric if cell_labels(table.name(i)).keys() == own.keys()]
+        # Flags stand under the very header of their counts.
+        return bool(alike) and all(table.path(i) != table.path(j) for i in alike)
 
     def _guessed(self, free: list[int]) -> None:
-        table, name = self.table, self.table.name
+        name = self.table.name
         every = self._beside_left_out([j for j in free if self._is_candidate(j)])
-        across, numeric = column_labels(table, every, self.taken), possible_counts(table, every)
+        across, numeric = self._labelled(every)
         named = self._named(free, numeric)
         most = max((len(across[j]) for j in numeric), default=0)
         across = {j: across[j] for j in numeric if len(across[j]) == most > 0}
@@ -215,11 +276,10 @@ class Counts:
             )
             self.found = {numeric[0]: {}}
         else:
-            unclear = named or numeric or free
+            unclear = named or numeric or free or self.table.used
             raise NetmigError(
                 f"It is not clear which of the columns {self._titles(unclear)} are counts, and of "
-                "whom. "
-                + joined([self._settle, _by_hand(name(unclear[0]) if unclear else "name")], " ")
+                "whom. " + joined([self._settle, _by_hand(name(unclear[0]) or unclear[0])], " ")
             )
 
     def _has_keys(self, free: list[int]) -> bool:
@@ -309,9 +369,21 @@ class Counts:
             elif self.request.options.duplicates != "sum":
                 raise NetmigError(
                     f"The columns {self._titles(columns)} seem to count the same people. "
-                    + Message('If they are parts of one count, pass {duplicates="sum"}. ')
-                    + self._settle
+                    + joined([self._what_differs(columns), self._settle], " ")
                 )
+
+    def _what_differs(self, columns: list[int]) -> Text:
+        """Offer to add up columns only if their headers name them apart, and not by a time."""
+        paths = [self.table.path(j) for j in columns]
+        times = {str([cell_labels(cell).get("time") for cell in path]) for path in paths}
+        years = {str(re.findall(r"\d{4}", str(path))) for path in paths}
+        if len(times) > 1 or len(years) > 1:
+            why = "Their headers differ by a time, which was not read. "
+        elif None in map(self.table.name, columns) or len(set(map(str, paths))) < len(paths):
+            why = f"No header tells them apart, at the positions {some(columns)}. "
+        else:
+            return Message('If they are parts of one count, pass {duplicates="sum"}.')
+        return why + _by_hand(columns[-1]) + " To leave a column out, give None."
 
     def _best_of(self, columns: list[int]) -> tuple[int, str] | None:
         """Of columns with the same labels, the whole, or a census count rather than an estimate."""
