@@ -1,30 +1,36 @@
 """Reading a life table from a file."""
 
-from collections.abc import Hashable, Mapping
+import re
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.grid import at_times
 from pandas_netmig._census.prepare import with_time_labels
-from pandas_netmig._errors import collecting
+from pandas_netmig._errors import Message, NetmigError, collecting, error_saying, some, warn
 from pandas_netmig._files.apply import IS_TOTAL, VALUE
 from pandas_netmig._files.cells import HEAD, changed
-from pandas_netmig._files.detect.columns import MEASURE, measure_of
+from pandas_netmig._files.detect.header_labels import PERIOD
+from pandas_netmig._files.detect.measures import MEASURE, measure_of
 from pandas_netmig._files.formats.sheets import Source
 from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.steps import read
 from pandas_netmig._frames.column_names import KEY_ROLES
-from pandas_netmig._frames.groups import combine, first_rows, group_rows, raw_codes
+from pandas_netmig._frames.groups import as_names, combine, first_rows, group_rows, raw_codes
 from pandas_netmig._frames.numbers import decimal_mark, parse_numbers
-from pandas_netmig._frames.text import Relabel, relabelled
+from pandas_netmig._frames.text import Relabel, is_mapped, relabelled
+from pandas_netmig._frames.times import parse_times
 from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.life_table import UNNAMED, completed
 from pandas_netmig._life_tables.tables import function_of, read_matrices
 from pandas_netmig._types import Names
 
 _MODEL_KEYS = ["type", "e0"]
+_UNUSED = re.compile(r"\bn?[dp]\(?x\b")
+"""The functions that follow from the others, and are left out without a word."""
 
 
 def read_life_table(
@@ -35,8 +41,11 @@ def read_life_table(
     age: Hashable = None,
     time: Hashable = None,
     by: Names = None,
+    times: Iterable[Any] | None = None,
+    age_labels: Relabel = None,
     sex_labels: Relabel = None,
     decimal: str | None = None,
+    dayfirst: bool | None = None,
     sheet: Sheets = None,
     encoding: str | None = None,
     sep: str | None = None,
@@ -55,12 +64,16 @@ def read_life_table(
 
     Parameters
     ----------
-    source, region, sex, age, time, by, sex_labels, decimal, sheet, encoding, sep
+    source, region, sex, age, time, by, decimal, dayfirst, sheet, encoding, sep
         As in ``read_population``.
-    where, skiprows, header, nrows, na_values, time_labels
+    where, skiprows, header, nrows, na_values, age_labels, sex_labels, time_labels
         As in ``read_population``.
+    times : list, optional
+        Read only these tables. A period such as ``"2010-2012"`` stands for its middle.
     columns : dict, optional
-        What columns hold, such as ``{"Survivors, men": {"measure": "lx", "sex": "male"}}``.
+        What columns hold, such as ``{"Survivors, men": {"measure": "lx", "sex": "male"}}``. Mark
+        a column that names each row's measure with ``{"Indicator": "measure"}``, or say what its
+        labels mean with ``{"Indicator": {"Overlevende": "lx", "Døde": None}}``.
 
     Returns
     -------
@@ -94,11 +107,12 @@ def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
         frame = frame[frame[IS_TOTAL].ne(True)].drop(columns=IS_TOTAL)
     if options.time_labels is not None:
         frame = with_time_labels(frame, options.time_labels)
-    if "sex" in frame.columns and options.sex_labels is not None:
-        sexes = relabelled(frame["sex"].tolist(), options.sex_labels, "sex_labels")
-        frame = frame.assign(sex=sexes)
-    frame = frame.assign(**{MEASURE: changed(frame[MEASURE], _spelled)})
-    frame = frame[frame[MEASURE].notna()]
+    for role in present(frame, ["sex", "age"]):
+        if (mapping := getattr(options, f"{role}_labels")) is not None:
+            frame = frame.assign(
+                **{role: relabelled(frame[role].tolist(), mapping, f"{role}_labels")}
+            )
+    frame = _with_measures(_with_times(frame, request), request)
     decimal = options.decimal or decimal_mark(frame[VALUE].head(10 * HEAD))
     wide = _side_by_side(frame, request, decimal)
     if "e0" in wide.columns:
@@ -110,9 +124,53 @@ def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     return matrices.to_frame()
 
 
-def _spelled(label: Any) -> str | None:
-    """A header stays as it is, since its spelling tells M(x) from m(x)."""
-    return label if function_of(label) else measure_of(label)
+def _with_times(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Date each period at its middle, and keep the times asked for."""
+    if "time" not in frame.columns:
+        if request.times is not None:
+            raise error_saying("{times=} needs a time column. Name it with {time=}.")
+        return frame
+    dayfirst, times = request.options.dayfirst, changed(frame["time"], _middle)
+    if dayfirst is not None:
+        times = changed(times, lambda label: parse_times([label], dayfirst=dayfirst)[0])
+    frame = frame.assign(time=times)
+    if request.times is None:
+        return frame
+    wanted = parse_times(list(map(_middle, as_names(request.times))), dayfirst=dayfirst)
+    return at_times(frame, wanted, dayfirst, "times")
+
+
+def _middle(label: Any) -> Any:
+    period = PERIOD.fullmatch(str(label))
+    return (int(period[1]) + int(period[2])) / 2 if period else label
+
+
+def _with_measures(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    """Keep the rows of the measures that are known, or that ``columns=`` explains."""
+    said = list((request.columns or {}).values())
+    meanings = {k: v for labels in said if isinstance(labels, dict) for k, v in labels.items()}
+
+    def spelled(label: Any) -> str | None:
+        # A header stays as it is, since its spelling tells M(x) from m(x).
+        meant = relabelled([label], meanings, "columns")[0]
+        return meant if function_of(meant) else measure_of(meant)
+
+    measures = changed(frame[MEASURE], spelled)
+    unknown = frame[MEASURE][measures.isna().to_numpy()].dropna().unique()
+    unknown = [m for m in unknown if not is_mapped(m, meanings) and not _UNUSED.search(str(m))]
+    advice = Message(
+        "The measures {labels} are not known. Say which are lx, Lx, Tx, qx, mx or ex, or None, by "
+        "giving their column a dict in {columns=}, such as {example}.",
+        labels=some(unknown or frame[MEASURE].unique()),
+        example=str({next(iter(unknown), "Survivors"): "lx"}),
+    )
+    if measures.isna().all():
+        raise NetmigError(advice)
+    if unknown and (
+        MEASURE in said or any(is_mapped(m, meanings) for m in frame[MEASURE].unique())
+    ):
+        warn("measures_left_out", "Some rows are left out. " + advice)
+    return frame.assign(**{MEASURE: measures})[measures.notna().to_numpy()]
 
 
 def _side_by_side(frame: pd.DataFrame, request: Request, decimal: str | None) -> pd.DataFrame:

@@ -305,7 +305,8 @@ def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, n
         fix = joined(["Keep one row for each.", hint if further else ""])
         raise refusal(name + " has several rows for", found.cells(rows > 1), fix)
     if (rows == 0).any():
-        raise refusal(name + " has a gap, with no rows for", found.cells(rows == 0), "Add them.")
+        advice = "Add them. Tables that end at different ages must be read one at a time."
+        raise refusal(name + " has a gap, with no rows for", found.cells(rows == 0), advice)
 
 
 def in_sentence(name: Text) -> Text:

@@ -1,18 +1,19 @@
-"""What every column of a table is for, including the measures of a life table."""
+"""What every column of a table is for."""
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, collecting, error_saying, some
+from pandas_netmig._errors import Argument, NetmigError, collecting, error_saying, some
 from pandas_netmig._files.cells import HEAD, blanks_in, clean, has_number
-from pandas_netmig._files.detect.counts import Counts
+from pandas_netmig._files.detect.counts import Counts, is_chosen
 from pandas_netmig._files.detect.header import Table
-from pandas_netmig._files.detect.header_labels import GROUP, column_labels
 from pandas_netmig._files.detect.keys import (
     Roles,
     labels_in,
@@ -22,6 +23,7 @@ from pandas_netmig._files.detect.keys import (
     role_by_content,
     with_content,
 )
+from pandas_netmig._files.detect.measures import MEASURE, measure_column, measures_across
 from pandas_netmig._files.detect.outline import NAME, label_entry
 from pandas_netmig._files.layout import (
     CARRIED,
@@ -30,20 +32,14 @@ from pandas_netmig._files.layout import (
     LEFT_OUT,
     OUTLINE,
     Column,
-    Labels,
     Request,
     names_column,
-    signature,
 )
-from pandas_netmig._frames.column_names import KEY_ROLES, go_together, role_of, roles_in_words
+from pandas_netmig._frames.column_names import go_together, role_of, roles_in_words
 from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.key_labels import one_sex, parse_sexes, sex_in_words, without_sex
+from pandas_netmig._frames.key_labels import one_sex
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.text import fold, words
-from pandas_netmig._life_tables.tables import function_of
-
-MEASURE = "measure"
-_SEXES = ("female", "male")
+from pandas_netmig._frames.text import fold, same_label
 
 _TOWN = re.compile(r"^(urba|rural|stadt)|城镇|乡村|市部|郡部|동부|읍부")
 
@@ -151,22 +147,29 @@ class Columns:
 
 
 def _decided(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
-    if request.kind != "life_table" or MEASURE in roles.values():
-        taken = set(roles.values()) | ({"region"} & set(request.named))
-        taken |= {"region"} if _areas_are_in_rows(table) else set()
-        return Counts(table, roles, request, taken).columns()
-    found = _measures_across(table, roles, request)
-    if not any(column.use == COUNTS for column in found.values()):
-        names = list(table.named.values())
-        label, meaning = (names or [1])[-1], {"measure": "lx", "sex": "female"}
-        python = f'columns={{{label!r}: {{"measure": "lx", "sex": "female"}}, ...}}'
-        raise error_saying(
-            "A life table needs an age column and any of Lx, lx, qx and mx, and the file has "
-            "{names}. Name the age with {age=}, and say what the others hold with {example}.",
-            names=some(names),
-            example=Argument("columns", {label: meaning}, python=python, suggested=False),
-        )
-    return found
+    repeats = _repeated_keys(table, roles, request)
+    spoken_for = roles | dict.fromkeys(repeats, LEFT_OUT)
+    if request.kind == "life_table" and MEASURE not in roles.values():
+        return repeats | measures_across(table, spoken_for, request)
+    taken = set(roles.values()) | ({"region"} & set(request.named))
+    taken |= {"region"} if _areas_are_in_rows(table) else set()
+    return repeats | Counts(table, spoken_for, request, taken).columns()
+
+
+def _repeated_keys(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
+    """The columns that give a key again to the right of some counts, as printed tables do."""
+    first = next((j for j in table.used if j not in roles and table.is_numeric(j)), math.inf)
+    repeats = {}
+    for key, j in product([j for j in table.used if j < first], table.used):
+        name = table.name(j)
+        headed_alike = name in (None, table.name(key)) or role_of(name) == roles.get(key, "")
+        if j > first and headed_alike and request.said_of(j, table.path(j)) is ...:
+            pair = table.with_numbers[[key, j]].head(HEAD)
+            same = sum(same_label(*cells) for cells in pair.to_numpy(dtype=object))
+            # The totals and the open age group may be worded differently on the right.
+            if same == len(pair) > 1 or 2 * same > len(pair) and go_together(pair, key, j):
+                repeats[j] = Column(j, name, LEFT_OUT, why=f"it repeats column {key}")
+    return repeats
 
 
 def _areas_are_in_rows(table: Table) -> bool:
@@ -177,78 +180,27 @@ def _areas_are_in_rows(table: Table) -> bool:
     return sum(NAME in label_entry(label).labels for label in labels) > 1
 
 
-def _measures_across(table: Table, roles: dict[int, str], request: Request) -> dict[int, Column]:
-    """The columns that the header or the user names as functions, with their sexes and years."""
-    found: dict[int, Labels] = {}
-    dropped, above = {}, None
-    for j in table.body.columns:
-        cells = table.cells_above(j)[::-1]
-        # A long heading that begins "Total number of" speaks of no sex.
-        upper = [(sex_in_words(cell), len(words(cell))) for cell in cells[1:]]
-        above = next((sex for sex, size in upper if sex in _SEXES or sex and size < 3), above)
-        if j in roles:
-            continue
-        said = request.said_of(j, table.path(j))
-        own = next((one for cell in cells if (one := _function_and_sex(str(cell)))), {})
-        if said is None:
-            dropped[j] = Column(j, table.name(j), LEFT_OUT, why=Message("{columns=} says so"))
-        elif said is not ...:
-            found[j] = _as_said(said, own, table.name(j))
-        elif own:
-            found[j] = own
-        if j in found and above:
-            found[j].setdefault("sex", above)
-    years = column_labels(table, list(found), {*roles.values(), "sex", "age", "region", GROUP})
-    if len({own.get("time") for own in years.values()}) > 1:
-        found = {j: years[j] | own for j, own in found.items()}
-    if len({signature(own) for own in found.values()}) < len(found):
-        raise error_saying(
-            "The file has several tables side by side. Say what each column holds by its "
-            'position, with {columns={1: {"measure": "lx", "region": "North"}, ...}}.'
-        )
-    return dropped | {j: Column(j, table.name(j), COUNTS, own) for j, own in found.items()}
-
-
-def _function_and_sex(name: str) -> Labels:
-    """Part a header such as ``Male lx`` or ``qx_f``; nothing if it names no life-table function."""
-    name = re.sub(r"[_ .]?(19|20)\d\d\b_?", "", name)
-    if (found := re.fullmatch(r"(.+)[_ .]([mfMF])", name)) and function_of(found[1]):
-        return {MEASURE: found[1], "sex": parse_sexes([found[2]])[0]}
-    bare, sex = without_sex(name).strip(" _"), sex_in_words(name)
-    if not function_of(bare):
-        return {}
-    return {MEASURE: bare} | ({"sex": sex} if sex in _SEXES or sex and len(words(bare)) < 2 else {})
-
-
-def _as_said(said: Any, own: Labels, name: Any) -> Labels:
-    given = said if isinstance(said, dict) else {MEASURE: said}
-    labels = {
-        key: label for key, label in given.items() if key in KEY_ROLES or not function_of(label)
-    }
-    measures = [function_of(label) for key, label in given.items() if key not in labels]
-    if not measures and MEASURE not in own:
-        raise NetmigError(
-            Message("In {columns=}")
-            + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
-        )
-    if sex := one_sex(name):
-        own = own | {"sex": sex}
-    return own | labels | ({MEASURE: measures[0]} if measures else {})
-
-
 def find_columns(table: Table, request: Request) -> Columns:
     """Find the keys that are named, then the counts, then the keys that only their labels show."""
     _check_given(table, request)
-    roles = named_keys(table, request)
+    counts = [j for j in table.used if is_chosen(table.name(j), request)]
+    roles = {j: role for j, role in named_keys(table, request).items() if j not in counts}
+    repeats = _repeated_keys(table, roles, request)
+    roles = {j: role for j, role in roles.items() if j not in repeats}
     roles = one_each(table, roles, request, Columns(table, roles, {}).names)
     roles = {j: role for j, role in roles.items() if table.sample(j) or role == "population_se"}
     texts = [
         j
-        for j in Columns(table, roles, {}).further
-        if not table.is_numeric(j) and request.said_of(j, table.path(j)) is ...
+        for j in Columns(table, roles, repeats).further
+        if not table.is_numeric(j) and j not in counts and request.said_of(j, table.path(j)) is ...
     ]
-    if request.kind == "life_table" and (measure := _measure_column(table, texts)) is not None:
+    if (measure := measure_column(table, texts, request)) is not None:
         roles[measure] = MEASURE
+        _check_measure_is_chosen(table, measure, request)
+    if request.kind == "life_table" and "sex" not in {*roles.values(), *request.named}:
+        # A table is often of one sex, and a single label shows no other role.
+        sexes = [j for j in texts if j not in roles and all(map(one_sex, table.sample(j)))]
+        roles |= {j: "sex" for j in sexes[:1] if table.name(j) is None}
     # The counts' headers cannot give a key that a column of text plainly holds.
     shown = with_content(table, roles, [j for j in texts if j not in roles], {"region", "time"})
     found = Columns(table, roles, _decided(table, shown, request))
@@ -273,24 +225,28 @@ def _check_given(table: Table, request: Request) -> None:
         if role != "population" and (role not in CONSTANTS or isinstance(given, list)):
             absent += [name for name in as_names(given) if fold(name) not in table.header_texts]
     if absent:
-        known = ", ".join(map(str, table.named.values()))
+        known = ", ".join(str(table.named.get(j, j)) for j in table.used)
         raise NetmigError(f"{some(absent)} names no column. Choose among: {known}.")
 
 
-def _measure_column(table: Table, free: list[int]) -> int | None:
-    """The column that names each row's measure."""
-    for j in (j for j in free if not table.is_numeric(j)):
-        measures = {measure_of(label) for label in labels_in(table.body[j]) if "x" in str(label)}
-        if measures & {"mx", "qx", "lx", "Lx"}:
-            return j
-    return None
+def _check_measure_is_chosen(table: Table, column: int, request: Request) -> None:
+    """Counts of different measures are never added up, so the user must keep one of them."""
+    labels = labels_in(table.with_numbers[column])
+    is_filtered = {MEASURE, fold(table.name(column))} & set(map(fold, request.where or {}))
+    if request.kind != "life_table" and len(labels) > 1 and not is_filtered:
+        raise error_saying(
+            "The file has the measures {labels}. Keep the one that you need, as in {example}.",
+            labels=some(labels),
+            example=Argument("where", {MEASURE: labels[0]}, suggested=False),
+        )
 
 
 def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: Request) -> Roles:
     """Where ages or sexes are numbered and spelled out beside, take the words."""
     roles, body = dict(roles), table.body
     for key, role in list(roles.items()):
-        if role not in ("age", "sex") or role in request.named:
+        is_stated = role in request.named or request.said_of(key, table.path(key)) == role
+        if role not in ("age", "sex") or is_stated:
             continue
         is_mapped = getattr(request.options, f"{role}_labels") is not None
         if not is_mapped and all(map(is_number, table.sample(key))):
@@ -299,9 +255,3 @@ def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: 
                     roles[j] = roles.pop(key)
                     break
     return dict(sorted(roles.items()))
-
-
-def measure_of(label: Any) -> str | None:
-    """The function that a label spells or begins with, as "nLx - years lived" does."""
-    first = re.split(r"\s[-–:(]|[:,]\s", str(label).strip())[0]
-    return function_of(str(label).strip()) or (function_of(first) if "x" in first else None)

@@ -1,0 +1,162 @@
+"""Which function of a life table each column or row holds."""
+
+import re
+from typing import Any
+
+from pandas_netmig._errors import Argument, Message, NetmigError, some
+from pandas_netmig._files.cells import filled
+from pandas_netmig._files.detect.header import Table
+from pandas_netmig._files.detect.header_labels import GROUP, column_labels
+from pandas_netmig._files.detect.keys import Roles, labels_in
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request, signature
+from pandas_netmig._frames.column_names import KEY_ROLES
+from pandas_netmig._frames.key_labels import one_sex, parse_sexes, sex_in_words, without_sex
+from pandas_netmig._frames.text import fold, is_mapped, words
+from pandas_netmig._life_tables.tables import function_of
+
+MEASURE = "measure"
+_IN_WORDS = {
+    "lx": "(number of )?survivors",
+    "qx": "probability of (dying|death)",
+    "ex": "life expectancy|expectation of life",
+}
+
+
+def measure_of(label: Any) -> str | None:
+    """The function that a label spells, begins with as "nLx - years lived" does, or names."""
+    first = re.split(r"\s[-–:(]|[:,]\s", str(label).strip())[0]
+    spelled = function_of(str(label).strip()) or (function_of(first) if "x" in first else None)
+    return spelled or next((f for f in _IN_WORDS if re.fullmatch(_IN_WORDS[f], fold(label))), None)
+
+
+def measure_column(table: Table, texts: list[int], request: Request) -> int | None:
+    """The column that names each row's measure: the user's, or else one of ``texts``."""
+    for j in table.used if request.columns else []:
+        said = request.said_of(j, table.path(j))
+        explains = isinstance(said, dict) and any(is_mapped(c, said) for c in table.sample(j))
+        if said == MEASURE or explains and request.kind == "life_table":
+            return j
+    for j in texts if request.kind == "life_table" else []:
+        # Without a small x, a label such as M or MX is a sex or a country.
+        labels = [c for c in labels_in(table.body[j]) if "x" in str(c) or not function_of(c)]
+        if set(map(measure_of, labels)) & {"mx", "qx", "lx", "Lx"}:
+            return j
+    return None
+
+
+def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
+    """The columns that the header or the user names as functions, with their sexes and years."""
+    said = {j: request.said_of(j, table.path(j)) for j in table.body.columns if j not in roles}
+    why = Message("{columns=} says so")
+    left_out = {j: Column(j, table.name(j), LEFT_OUT, why=why) for j in said if said[j] is None}
+    stated = [j for j in said if said[j] is not ... and j not in left_out]
+    found = {j: own for j in said if j not in left_out and (own := _in_header(table, j))}
+    found |= {j: _as_said(said[j], found.get(j, {}), table.name(j) or j) for j in stated}
+    if not found:
+        raise _no_measures(table, roles)
+    sexes = {} if "sex" in roles.values() else _sexes_above(table, request)
+    taken = {*roles.values(), "sex", "age", "region", GROUP}
+    years = column_labels(table, sorted(found), taken, periods=True)
+    is_dated = len({own.get("time") for own in years.values()}) > 1
+    found = {j: sexes.get(j, {}) | (years[j] if is_dated else {}) | found[j] for j in sorted(found)}
+    # A guessed column must have every key of the user's columns, and repeat none of them.
+    theirs = [found[j] for j in stated]
+    for j in set(found) - set(stated):
+        if any(own == found[j] or own.keys() - found[j].keys() for own in theirs):
+            why = Message("the header says less than {columns=} does of the other columns")
+            left_out[j] = Column(j, table.name(j), LEFT_OUT, why=why, may_be_people=True)
+            del found[j]
+    if len(set(map(signature, found.values()))) < len(found):
+        raise _side_by_side(table, found)
+    return left_out | {j: Column(j, table.name(j), COUNTS, own) for j, own in found.items()}
+
+
+def _in_header(table: Table, column: int) -> Labels:
+    """The function that a column's header names, also where it is merged over the sexes."""
+    cells = table.cells_above(column)
+    if cells and any(map(one_sex, table.header[-1])) and not without_sex(str(cells[-1])).strip():
+        cells = [f"{upper} {cells[-1]}" for upper in table.path(column)[:-1]]
+    return next((own for cell in cells[::-1] if (own := _function_and_sex(str(cell)))), {})
+
+
+def _sexes_above(table: Table, request: Request) -> dict[int, Labels]:
+    """Each column's sex, from the last heading above it or to its left that names one."""
+    mapping = None if callable(request.options.sex_labels) else request.options.sex_labels
+    # "Total" may head the years lived, so it is a sex only in a row that names another.
+    rows = [row for row in table.header if any(one_sex(c) or is_mapped(c, mapping) for c in row)]
+    if rows == table.header[-1:]:
+        rows = [[cell if len(words(cell)) < 3 else None for cell in row] for row in table.header]
+    sexes: dict[int, Labels] = {}
+    for j in table.body.columns:
+        cells = [row[j] for row in rows if row[j] in table.cells_above(j)[:-1]]
+        named = [cell if is_mapped(cell, mapping) else sex_in_words(cell) for cell in cells]
+        sexes[j] = {"sex": filled(named)[-1]} if filled(named) else sexes.get(j - 1, {})
+    return sexes
+
+
+def _function_and_sex(name: str) -> Labels:
+    """Part a header such as ``Male lx`` or ``qx_f``; nothing if it names no life-table function."""
+    name = re.sub(r"[_ .]?(19|20)\d\d\b_?", "", name)
+    if (found := re.fullmatch(r"(.+)[_ .]([mfMF])", name)) and function_of(found[1]):
+        return {MEASURE: found[1], "sex": parse_sexes([found[2]])[0]}
+    bare, sex = without_sex(name).strip(" _"), sex_in_words(name)
+    if not function_of(bare):
+        return {}
+    return {MEASURE: bare} | ({"sex": sex} if one_sex(name) or sex and len(words(bare)) < 2 else {})
+
+
+def _as_said(said: Any, own: Labels, name: Any) -> Labels:
+    given = said if isinstance(said, dict) else {MEASURE: said}
+    labels = {
+        key: label for key, label in given.items() if key in KEY_ROLES or not function_of(label)
+    }
+    measures = [function_of(label) for key, label in given.items() if key not in labels]
+    if not measures and MEASURE not in own:
+        raise NetmigError(
+            Message("In {columns=}")
+            + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
+        )
+    if sex := one_sex(name):
+        own = own | {"sex": sex}
+    return own | labels | ({MEASURE: measures[0]} if measures else {})
+
+
+def _no_measures(table: Table, roles: Roles) -> NetmigError:
+    last = table.used[-1]
+    text = Message(
+        "A life table needs an age column and any of Lx, lx, qx and mx, and the file has the "
+        "columns {names}. Name the age with {age=}, and say what the others hold with {example}.",
+        names=some([table.name(j) or j for j in table.used]),
+        example=_example("columns", {table.name(last) or last: {MEASURE: "lx", "sex": "female"}}),
+    )
+    for j in [j for j in table.used if j not in roles and not table.is_numeric(j)][:1]:
+        labels = labels_in(table.body[j])
+        text += Message(
+            " If the labels {labels} are measures, say which with {example}.",
+            labels=some(labels),
+            example=_example("columns", {j: {labels[0]: "lx"}}),
+        )
+    return NetmigError(text)
+
+
+def _side_by_side(table: Table, found: dict[int, Labels]) -> NetmigError:
+    first = min(found)
+    text = Message(
+        "The file has several tables side by side, in the columns {positions}. Say what each "
+        "column holds by its position, with {example}.",
+        positions=some(found),
+        example=_example("columns", {first: {MEASURE: found[first][MEASURE], "region": "North"}}),
+    )
+    headings = list(dict.fromkeys(cell for j in found for cell in table.path(j)[:-1][:1]))
+    if unknown := [heading for heading in headings if not sex_in_words(heading)]:
+        text += Message(
+            " If the headings {headings} are sexes, say which with {example}.",
+            headings=some(unknown),
+            example=_example("sex_labels", {unknown[0]: "female"}),
+        )
+    return NetmigError(text)
+
+
+def _example(name: str, value: dict[Any, Any]) -> Argument:
+    """An argument that shows the form of a dict, which the user must correct and complete."""
+    return Argument(name, value, python=f"{name}={str(value)[:-1]}, ...}}", suggested=False)
