@@ -253,9 +253,9 @@ def _open_expectancy(
         expectancy = divide(1, columns["mx"][:, -1])
     if "ex" in columns:
         expectancy = np.where(np.isnan(expectancy), columns["ex"][:, -1], expectancy)
-    if "ax" in columns:  # A half in every row, or a share in the last, says nothing of this group.
-        stated = np.isnan(expectancy) & (columns["ax"][:, -1] > 1)
-        expectancy = np.where(stated, columns["ax"][:, -1], expectancy)
+    if "ax" in columns:  # A share, or a copy of the row above, says nothing of this group.
+        above, last = columns["ax"][:, -2:].T
+        expectancy = np.where(np.isnan(expectancy) & (last > 1) & (last != above), last, expectancy)
     # With under one in ten thousand left, the guess changes no ratio enough to mention.
     guessed = np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])
     if guessed.any():

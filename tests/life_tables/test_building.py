@@ -147,3 +147,11 @@ def test_ax_as_chiangs_shares_or_out_of_range():
     with refused("ax outside the age group.*5-9"):
         nm.life_table(rates.assign(ax=[2, 6, 50]))
     pd.testing.assert_frame_equal(nm.life_table(table().assign(ax=-9)), nm.life_table(table()))
+
+
+def test_half_the_width_in_every_row_is_no_life_expectancy_of_the_open_group():
+    survivors = table()[["age", "lx"]]
+    with quiet():
+        halves, unstated = (nm.life_table(one) for one in (survivors.assign(ax=2.5), survivors))
+    assert halves["ex"].iloc[-1] == pytest.approx(unstated["ex"].iloc[-1], rel=0.1)
+    assert halves["ex"].iloc[-1] > 3
