@@ -214,7 +214,7 @@ def in_flags(message: Message, known: Collection[str], prefix: str = "") -> Mess
             return "Python's " + str(argument)
         if not argument.name:
             return _CALLS.get(argument.call, "")
-        name = {"times": "periods"}.get(argument.name, argument.name)
+        name = {"times": "periods", "age_bands": "ages"}.get(argument.name, argument.name)
         name = "population" if prefix and name in _COUNTS else name
         if name not in known:
             return str(argument)

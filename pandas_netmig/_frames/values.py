@@ -72,9 +72,11 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str], purpose: str) -> 
     """Ask for columns that were never there or have been dropped."""
     absent = [name for name in names if name not in frame.columns]
     if absent:
+        fix = "Add them, or keep them from the earlier steps of the chain."
+        if "covered" in frame.columns and "population_end" not in frame.columns:
+            fix = "If these are ages at the move, take this step before by_age_at_move()."
         raise NetmigError(
-            f"{purpose} needs the columns {some(absent)}, which the frame lacks. "
-            "Add them, or keep them from the earlier steps of the chain."
+            f"{purpose} needs the columns {some(absent)}, which the frame lacks. {fix}"
         )
 
 

@@ -128,6 +128,9 @@ def adjust_mortality(
     if life_expectancy is not None:
         life_table, names[0] = _models(life_expectancy, family, frame), "life_expectancy"
     if reference_life_expectancy is not None:
+        if reference_life_table is not None:
+            text = "reference_life_table= is not used, since reference_life_expectancy= is given."
+            warn("unused_reference", text, AssumptionWarning)
         reference_life_table = _models(reference_life_expectancy, family, frame)
         names[1] = "reference_life_expectancy"
     replaces = life_table is not None or deaths is not None and CONTROL in frame.columns

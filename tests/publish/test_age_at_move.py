@@ -299,3 +299,9 @@ def test_the_plot_rings_the_ages_that_are_partly_covered():
     moves = load("korea").netmig.survival_ratios().forward().by_age_at_move()
     ax = moves.netmig.plot.age_profile(region="A")
     assert "rings" in ax.get_xlabel() and ax.collections[0].get_offsets()[:, 0].tolist() == [2.5]
+
+
+@pytest.mark.parametrize("step", ["rates", "with_ci"])
+def test_a_step_on_cohorts_says_to_come_before(step):
+    with refused("before by_age_at_move"):
+        getattr(RESULT.by_age_at_move().netmig, step)()
