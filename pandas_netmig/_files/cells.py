@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, collecting
+from pandas_netmig._errors import Message, NetmigError, collecting, some
 from pandas_netmig._frames.groups import raw_codes
 from pandas_netmig._frames.key_labels import plain_spaces
 from pandas_netmig._frames.numbers import is_number, parse_numbers
@@ -19,6 +19,20 @@ from pandas_netmig._types import Bools, Floats
 HEAD = 200
 """The lines in which the header is looked for, and from which the columns are judged."""
 Rows = list[list[Any]]
+Sheets = str | int | Sequence[str | int] | None
+
+
+@dataclass
+class Dimension:
+    """What a PC-Axis or JSON-stat file declares about the labels of one key."""
+
+    labels: list[str]
+    codes: dict[str, str] = field(default_factory=dict)
+    """The label of each code."""
+    parts: dict[str, list[str]] = field(default_factory=dict)
+    """The labels that each total or subtotal holds."""
+    units: dict[str, str] = field(default_factory=dict)
+    """The unit of the counts under each label."""
 
 
 @dataclass
@@ -34,12 +48,16 @@ class Sheet:
     attrs: dict[Any, Any] = field(default_factory=dict)
     has_types: bool = False
     """Whether categories are the source's own, and not a way to hold a large text."""
+    dimensions: dict[str, Dimension] = field(default_factory=dict)
+    """By the names of their columns."""
+    errors: dict[tuple[int, int], str] = field(default_factory=dict)
+    """A workbook's error values, such as ``#REF!``, by line and column."""
 
     @classmethod
-    def of(cls, rows: Rows | pd.DataFrame, name: str = "") -> "Sheet":
+    def of(cls, rows: Rows) -> "Sheet":
         """A sheet that is all at hand."""
         cells = numbered(rows)
-        return cls(name, cells, lambda: cells)
+        return cls("", cells, lambda: cells)
 
 
 def numbered(rows: Rows | pd.DataFrame, first: int = 1) -> pd.DataFrame:
@@ -52,6 +70,20 @@ def numbered(rows: Rows | pd.DataFrame, first: int = 1) -> pd.DataFrame:
     cells.index = pd.RangeIndex(first, first + len(cells))
     cells.columns = pd.RangeIndex(cells.shape[1])
     return cells
+
+
+def chosen_sheets(names: list[str], wanted: Sheets) -> list[str]:
+    """The names that ``sheet=`` asks for by name or by position, or else all the names."""
+    if wanted is None:
+        return names
+    chosen = []
+    for one in [wanted] if isinstance(wanted, str | int) else wanted:
+        if str(one) not in names and not (isinstance(one, int) and 0 <= one < len(names)):
+            raise NetmigError(
+                f"There is no sheet {one!r}. Pass one of {some(names)} " + Message("as {sheet=}.")
+            )
+        chosen.append(str(one) if str(one) in names else names[int(one)])
+    return chosen
 
 
 def check_cells(cells: int, limit: int = MOST_SHEET_CELLS) -> None:
@@ -108,7 +140,13 @@ def numbers_in(column: pd.Series) -> Bools:
 
 def has_number(cells: pd.DataFrame, columns: Sequence[int]) -> Bools:
     """Mark the rows that have a number in any of some columns."""
-    return np.logical_or.reduce([numbers_in(cells[j]) for j in columns])
+    found = np.zeros(len(cells), dtype=bool)
+    for j in columns:
+        if found.all():
+            break
+        rest = ~found if found.any() else slice(None)
+        found[rest] = numbers_in(cells[j].iloc[rest])
+    return found
 
 
 def blanks_in(column: pd.Series) -> Bools:

@@ -7,29 +7,39 @@ part that a table needs is short. So it is here.
 import json
 import math
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError
-from pandas_netmig._files.cells import check_cells
+from pandas_netmig._errors import Argument, NetmigError, error_saying, some
+from pandas_netmig._files.cells import Dimension, Sheets, check_cells, chosen_sheets
 from pandas_netmig._files.source import decode
 from pandas_netmig._frames.column_names import role_of
 
 _STATEMENT = re.compile(r'\s*((?:"[^"]*"|[^"=;])+)=((?:"[^"]*"|[^";])*+);?')
+_TEXT = re.compile(r'"([^"]*)"(?:\s*:\s*"([^"]*)")?')
+_CELL = re.compile(r'"[^"\r\n]*"|[^\s,;]+')
 _ROLES = {"time": "time", "geo": "region"}
 """JSON-stat's roles, and ours."""
 
 
+class Cube(NamedTuple):
+    """A long frame, with what its file declares about the keys."""
+
+    frame: pd.DataFrame
+    dimensions: dict[str, Dimension]
+    name: str = ""
+
+
 def is_pc_axis(data: bytes) -> bool:
     """Whether a file begins with one of that format's statements, and names its dimensions."""
-    begins = re.match(rb"(\xef\xbb\xbf)?\s*[A-Z-]+(\[\w+\])?=[\"\d]", data[:100])
-    return bool(begins and re.search(rb"\b(STUB|HEADING)=", data))
+    begins = re.match(rb"(\xef\xbb\xbf)?\s*[A-Z][A-Z\d-]*(\[[\w-]+\])?\s*=", data[:100])
+    return bool(begins and re.search(rb"\b(STUB|HEADING)\s*=", data))
 
 
-def pc_axis_frame(data: bytes, encoding: str | None) -> pd.DataFrame:
+def pc_axis_cube(data: bytes, encoding: str | None) -> Cube:
     """The table in its main language."""
     page = re.search(rb'CODEPAGE="([\w-]+)"', data[:2000])
     declared = page[1].decode() if page else "cp1252" if b'CHARSET="ANSI"' in data[:2000] else None
@@ -37,28 +47,72 @@ def pc_axis_frame(data: bytes, encoding: str | None) -> pd.DataFrame:
         text = decode(data, encoding or "utf-8")
     except NetmigError:
         text = decode(data, encoding or declared)
-    head, *cells = re.split(r"(?:^|(?<=;))\s*DATA=", text, maxsplit=1)
+    head, *cells = re.split(r"(?:^|(?<=;))\s*DATA\s*=", text, maxsplit=1)
     said, at = {}, 0
     while statement := _STATEMENT.match(head, at):
         said[statement[1].strip()], at = _texts(statement[2]), statement.end()
     names = [*said.get("STUB", []), *said.get("HEADING", [])]
     if not cells or any(f'VALUES("{name}")' not in said for name in names):
         raise NetmigError("The PC-Axis file lacks its VALUES or DATA. Get it again.")
+    dimensions = {name: _pc_axis_dimension(name, said) for name in names}
+    values = [cell.strip('"') for cell in _CELL.findall(cells[0])]
     if any(key.startswith("KEYS") for key in said):
-        raise NetmigError("The PC-Axis file lists its cells by KEYS. Save it as a plain table.")
-    dimensions = {
-        name: _distinct(said[f'VALUES("{name}")'], said.get(f'CODES("{name}")')) for name in names
-    }
-    return _cube(dimensions, [cell.strip('"') for cell in re.findall(r"[^\s,;]+", cells[0])])
+        by_code = re.findall(r'KEYS\("([^"]*)"\)\s*=\s*"?CODES', head)
+        values = _unkeyed(values, dimensions, said.get("STUB", []), by_code)
+    return _cube(dimensions, ["0" if value == "-" else value for value in values])
+
+
+def _pc_axis_dimension(name: str, said: dict[str, list[str]]) -> Dimension:
+    texts = said[f'VALUES("{name}")']
+    dimension = _dimension(texts, said.get(f'CODES("{name}")', []))
+    pairs = list(zip(texts, dimension.labels, strict=True))
+    label_of = dict(reversed(pairs)) | dimension.codes
+    for link in said.get(f'HIERARCHIES("{name}")', []):
+        parent, _, child = link.partition(":")
+        if parent in label_of and child in label_of:
+            dimension.parts.setdefault(label_of[parent], []).append(label_of[child])
+    for total in said.get(f'ELIMINATION("{name}")', []):
+        if total in label_of:
+            dimension.parts[label_of[total]] = [x for x in dimension.labels if x != label_of[total]]
+    # Each value of the variable of contents may have a unit of its own.
+    has_contents = said.get("CONTVARIABLE", [name]) == [name]
+    for text, label in pairs if has_contents else []:
+        dimension.units[label] = " ".join(said.get(f'UNITS("{text}")', said.get("UNITS", [])))
+    return dimension
+
+
+def _unkeyed(
+    cells: list[str], dimensions: dict[str, Dimension], stub: list[str], by_code: list[str]
+) -> list[str]:
+    """All the cells, from rows that begin with their keys. The format omits rows of zeros."""
+    sizes = {name: len(dimension.labels) for name, dimension in dimensions.items()}
+    check_cells(math.prod(sizes.values()))
+    width = math.prod(size for name, size in sizes.items() if name not in stub)
+    keys = [dimensions[name].codes if name in by_code else dimensions[name].labels for name in stub]
+    places = [{key: place for place, key in enumerate(own)} for own in keys]
+    values = np.full([*(sizes[name] for name in stub), width], "0", dtype=object)
+    seen = set()
+    for start in range(0, len(cells), len(stub) + width):
+        row = cells[start : start + len(stub) + width]
+        at = tuple(own.get(key, -1) for own, key in zip(places, row, strict=False))
+        if -1 in at or at in seen or len(row) < len(stub) + width:
+            raise NetmigError(
+                f"The PC-Axis row that begins {some(row)} is repeated, cut short, or has a key "
+                "that the file does not list. Get the file again."
+            )
+        seen.add(at)
+        values[at] = row[len(stub) :]
+    return values.ravel().tolist()
 
 
 def _texts(value: str) -> list[str]:
-    """A statement's texts. A long one is cut over several lines."""
-    return re.findall(r'"([^"]*)"', re.sub(r'"\s*[\r\n]\s*"', "", value))
+    """A statement's texts. A long one is cut over several lines, and a colon joins a pair."""
+    value = re.sub(r'"\s*[\r\n]\s*"', "", value)
+    return [first + (f":{second}" if second else "") for first, second in _TEXT.findall(value)]
 
 
-def json_frame(text: str) -> pd.DataFrame | None:
-    """A JSON-stat table, or a list of records or of rows; None for text that is no JSON."""
+def json_cubes(text: str, wanted: Sheets) -> list[Cube] | None:
+    """The chosen JSON-stat tables, or a list of records or rows; None for text that is no JSON."""
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -68,51 +122,91 @@ def json_frame(text: str) -> pd.DataFrame | None:
     try:
         if isinstance(content, list):
             has_header = isinstance(content[0], list)
-            return pd.DataFrame(content[has_header:], columns=content[0] if has_header else None)
-        # Before version 2, a file is a bundle of named tables.
-        (table,) = [content] if "dimension" in content else content.values()
-        return _json_stat(table)
+            names = content[0] if has_header else None
+            return [Cube(pd.DataFrame(content[has_header:], columns=names), {})]
+        tables: dict[str, Any] = {}
+        for name, table in _json_tables(content, "dataset"):
+            tables[f"{name} {len(tables)}" if name in tables else name] = table
+        if not tables:
+            raise NetmigError("The JSON-stat file only links to tables. Download one of them.")
+        if len(tables) > 1 and wanted is None:
+            raise error_saying(
+                "The JSON-stat file holds several tables: {names}. Choose one, such as {first}.",
+                names=some(tables),
+                first=Argument("sheet", next(iter(tables))),
+            )
+        return [_json_stat(tables[x])._replace(name=x) for x in chosen_sheets([*tables], wanted)]
     except NetmigError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError):
+    except (LookupError, TypeError, ValueError, AttributeError, RecursionError):
         raise NetmigError(
             "The JSON file is not one JSON-stat table, nor a list of rows. Make a DataFrame of it, "
             "and pass that."
         ) from None
 
 
-def _json_stat(table: dict[str, Any]) -> pd.DataFrame:
+def _json_tables(content: dict[str, Any], name: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """The tables in a dataset, a collection, or the bundle that files were before version 2."""
+    if "dimension" in content and "value" in content:
+        yield name, content
+    elif content.get("class") == "collection":
+        for item in content["link"]["item"]:
+            yield from _json_tables(item, item.get("label", name))
+    elif "href" not in content:
+        for key, item in content.items():
+            yield from _json_tables(item, key)
+
+
+def _json_stat(table: dict[str, Any]) -> Cube:
     about = table if "id" in table else table["dimension"]
     roles = {
         ids[0]: _ROLES.get(role) for role, ids in about.get("role", {}).items() if len(ids) == 1
     }
-    dimensions: dict[str, list[str]] = {}
+    measures = [*about.get("role", {}).get("metric", []), "unit", "UNIT"]
+    dimensions: dict[str, Dimension] = {}
     for name in about["id"]:
         dimension = table["dimension"][name]
-        labels = dimension["category"].get("label", {})
-        index = dimension["category"].get("index", list(labels))
-        codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else index
         names = [dimension.get("label"), name, roles.get(name)]
         best = next((one for one in names if one and role_of(one)), names[0] or name)
-        texts = [labels.get(code, code) for code in codes]
-        dimensions[name if best in dimensions else best] = _distinct(texts, codes)
+        own = _json_dimension(dimension["category"], is_measure=name in measures)
+        dimensions[name if best in dimensions else best] = own
     return _cube(dimensions, table["value"])
 
 
-def _distinct(labels: list[str], codes: Sequence[str] | None) -> list[str]:
+def _json_dimension(category: dict[str, Any], is_measure: bool) -> Dimension:
+    texts = category.get("label", {})
+    index = category.get("index", list(texts))
+    codes = sorted(index, key=lambda code: int(index[code])) if isinstance(index, dict) else index
+    dimension = _dimension([texts.get(code, code) for code in codes], codes)
+    children, label_of = category.get("child") or {}, dimension.codes
+    for code, label in label_of.items():
+        if parts := [label_of[child] for child in children.get(code, []) if child in label_of]:
+            dimension.parts[label] = parts
+        unit = (category.get("unit") or {}).get(code) or {}
+        words = [label if is_measure else None, unit.get("label"), unit.get("base")]
+        if (multiplier := int(unit.get("multiplier") or 0)) > 1:
+            # Agencies write either the power of ten or the factor itself.
+            words.append(f"times {10**multiplier if multiplier < 10 else multiplier}")
+        dimension.units[label] = ", ".join(str(word) for word in words if word)
+    return dimension
+
+
+def _dimension(texts: list[str], codes: list[str]) -> Dimension:
     """Put the codes before labels that occur twice, as those of a region and its capital may."""
-    if codes is None or len(codes) != len(labels):
-        return labels
-    again = pd.Index(labels).duplicated(keep=False)
-    return [
-        f"{c} {label}" if twice else label
-        for c, label, twice in zip(codes, labels, again, strict=True)
+    if len(codes) != len(texts):
+        return Dimension(texts)
+    again = pd.Index(texts).duplicated(keep=False)
+    labels = [
+        f"{code} {text}" if twice else text
+        for code, text, twice in zip(codes, texts, again, strict=True)
     ]
+    return Dimension(labels, dict(zip(codes, labels, strict=True)))
 
 
-def _cube(dimensions: dict[str, list[str]], values: list[Any] | dict[str, Any]) -> pd.DataFrame:
+def _cube(dimensions: dict[str, Dimension], values: list[Any] | dict[str, Any]) -> Cube:
     """The long frame of cells that run through the last dimension first."""
-    size = math.prod(map(len, dimensions.values()))
+    labels = [dimension.labels for dimension in dimensions.values()]
+    size = math.prod(map(len, labels))
     check_cells(size)
     if isinstance(values, list) and len(values) != size:
         raise NetmigError(
@@ -123,6 +217,10 @@ def _cube(dimensions: dict[str, list[str]], values: list[Any] | dict[str, Any]) 
         cells[:] = values
     else:
         cells[[int(place) for place in values]] = list(values.values())
-    keys = pd.MultiIndex.from_product(list(dimensions.values()), names=list(dimensions))
+    # In both formats the decimal mark is a point, so nothing is left to be guessed from the text.
+    numbers = pd.to_numeric(cells, errors="coerce")
+    is_mark = ~np.isfinite(numbers)
+    counts = np.where(is_mark, cells, numbers) if is_mark.any() else numbers
+    keys = pd.MultiIndex.from_product(labels, names=list(dimensions))
     value = "population" if "population" not in dimensions else "value"
-    return keys.to_frame(index=False).assign(**{value: cells})
+    return Cube(keys.to_frame(index=False).assign(**{value: counts}), dimensions)

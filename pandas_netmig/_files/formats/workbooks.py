@@ -1,84 +1,91 @@
 """Workbooks: xlsx, xls and ods, through calamine.
 
 Calamine makes room for every cell between a sheet's corners, and a declared size is optional. So
-the corners are found first, in a pass over the XML that keeps nothing.
+the corners are found first, in a pass over the XML. That pass also finds the cells that calamine
+would give as empty: error values, and formulas without a saved value.
 """
 
 import io
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import cache, reduce
+from itertools import product
 from typing import IO, Any
 from xml.etree import ElementTree
 
-from pandas_netmig._errors import Message, NetmigError, some
+from pandas_netmig._errors import NetmigError
 from pandas_netmig._extras import require
-from pandas_netmig._files.cells import Sheet, check_cells
+from pandas_netmig._files.cells import HEAD, Sheet, Sheets, check_cells, chosen_sheets, numbered
 
-Sheets = str | int | Sequence[str | int] | None
+Unread = dict[tuple[int, int], str]
+"""The cells that calamine gives as empty though they are not, by line and column."""
 
 _CELL = re.compile(rb"<(?:\w+:)?(c|row)\b([^>]*?)(/?)>")
 _PLACE = re.compile(rb"""\br=["']([A-Za-z]*)(\d+)""")
 _UNSAVED = re.compile(
     rb"<(?:\w+:)?f\b[^>]*(?:/>|>[^<]*</[\w:]+>)\s*(?:<[\w:]*v ?/>|<[\w:]*v></[\w:]*v>)?\s*</"
 )
-_ODS = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)[\s/>]([^>]*)")
+_IS_ERROR = re.compile(rb"""\bt=["']e["']|value-type=["']error""")
+_ERROR = re.compile(rb">(#[^<]{1,20})<")
+_ODS = re.compile(rb"<table:(table|table-row|table-cell|covered-table-cell)(?=[\s/>])([^>]*)")
 _REPEATED = re.compile(rb"""number-(?:rows|columns)-repeated=["'](\d+)""")
 UNSAVED = "=formula without a saved value"
 """What stands in such a cell, so that it is not taken for an empty one."""
+ERROR = "#N/A"
+"""What stands for every error value. Among counts it is a mark of a missing number."""
 
 
-def workbook_sheets(data: bytes, wanted: Sheets) -> list[Sheet]:
-    """The sheets asked for, or all."""
+def workbook_sheets(data: bytes, wanted: Sheets, every_line: bool) -> list[Sheet]:
+    """The sheets asked for, or all. Long runs of empty lines are cut, unless ``every_line``."""
     calamine = require("python_calamine", "io")
     try:
-        parts = _parts(data) if data.startswith(b"PK") else {}
+        parts, in_ods = _parts(data) if data.startswith(b"PK") else ({}, [])
         with calamine.CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            names = _chosen(book.sheet_names, wanted)
-            unsaved = {name: _checked_xlsx(data, parts[name]) for name in names if name in parts}
-            return [_sheet(book, name, unsaved.get(name, [])) for name in names]
+            names = chosen_sheets(book.sheet_names, wanted)
+            unread = dict(zip(book.sheet_names, in_ods, strict=False))
+            unread |= {name: _checked_xlsx(data, parts[name]) for name in names if name in parts}
+            return [_sheet(book, name, unread.get(name, {}), every_line) for name in names]
     except (NetmigError, MemoryError):
         raise
     except Exception as error:  # Errors of many kinds come from a damaged file.
         raise NetmigError(f"The workbook cannot be opened ({error}). Save it again.") from None
 
 
-def _sheet(book: Any, name: str, unsaved: list[tuple[int, int]]) -> Sheet:
+def _sheet(book: Any, name: str, unread: Unread, every_line: bool) -> Sheet:
     sheet = book.get_sheet_by_name(name)
+    filled: dict[int, list[Any]] = {}
     if sheet.end is not None:
         check_cells((sheet.end[0] + 1) * (sheet.end[1] + 1))
-    rows = [
-        [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row]
-        for row in (sheet.to_python(skip_empty_area=False) if sheet.end is not None else [])
-    ]
-    for row, column in unsaved:
-        rows += [[] for _ in range(row - len(rows))]
-        rows[row - 1] += [""] * (column - len(rows[row - 1]))
-        rows[row - 1][column - 1] = UNSAVED
-    return Sheet.of(rows, name)
+        empty = [""] * sheet.width
+        filled = {line: row for line, row in enumerate(sheet.iter_rows(), 1) if row != empty}
+    rows: dict[int, list[Any]] = {}
+    last = 0
+    for line, row in filled.items():
+        rows |= {
+            gap: [] for gap in range(last + 1, line if every_line else min(line, last + HEAD + 1))
+        }
+        rows[line] = [""] * (sheet.end[1] + 1 - len(row)) + [
+            int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row
+        ]
+        last = line
+    # Errors below the last value come from formulas that were copied too far down.
+    unread = {at: text for at, text in unread.items() if at[0] <= last or text == UNSAVED}
+    for (line, column), text in unread.items():
+        row = rows.setdefault(line, [])
+        row += [""] * (column + 1 - len(row))
+        row[column] = UNSAVED if text == UNSAVED else ERROR
+    cells = numbered([rows[line] for line in sorted(rows)]).set_axis(sorted(rows))
+    errors = {at: text for at, text in unread.items() if text != UNSAVED}
+    return Sheet(name, cells, lambda: cells, errors=errors)
 
 
-def _chosen(names: list[str], wanted: Sheets) -> list[str]:
-    if wanted is None:
-        return names
-    chosen = []
-    for one in [wanted] if isinstance(wanted, str | int) else wanted:
-        if str(one) not in names and not (isinstance(one, int) and 0 <= one < len(names)):
-            raise NetmigError(
-                f"There is no sheet {one!r}. Pass one of {some(names)} " + Message("as {sheet=}.")
-            )
-        chosen.append(str(one) if str(one) in names else names[int(one)])
-    return chosen
-
-
-def _parts(data: bytes) -> dict[str, str]:
+def _parts(data: bytes) -> tuple[dict[str, str], list[Unread]]:
     """Each xlsx sheet's member of the archive. An ods file is opened whole, so checked here."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "content.xml" in archive.namelist():
-            _check_ods(archive.open("content.xml"))
-            return {}
+            return {}, _checked_ods(archive.open("content.xml"))
         members = {name.rpartition("/")[2].lower(): name for name in archive.namelist()}
         if "workbook.xml" not in members:
             raise NetmigError("The file is no xlsx, xls or ods workbook. Save it as one of those.")
@@ -95,7 +102,7 @@ def _parts(data: bytes) -> dict[str, str]:
         for sheet in book.iterfind(".//{*}sheet")
         for key, link in sheet.attrib.items()
         if key.endswith("}id")
-    }
+    }, []
 
 
 def _pieces(file: IO[bytes], opening: bytes) -> Iterator[bytes]:
@@ -111,10 +118,10 @@ def _pieces(file: IO[bytes], opening: bytes) -> Iterator[bytes]:
     yield rest
 
 
-def _checked_xlsx(data: bytes, member: str) -> list[tuple[int, int]]:
-    """Check a sheet's size, and return the rows and columns of formulas without a value."""
+def _checked_xlsx(data: bytes, member: str) -> Unread:
+    """Check a sheet's size, and find its error values and its formulas without a value."""
     row = column = height = width = 0
-    unsaved = []
+    unread = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         for piece in _pieces(archive.open(member), b"<row"):
             for tag in _CELL.finditer(piece):
@@ -127,9 +134,17 @@ def _checked_xlsx(data: bytes, member: str) -> list[tuple[int, int]]:
                     height, width = max(height, row), max(width, column)
                     # A formula whose value is empty text says that it is text.
                     if _UNSAVED.match(piece, tag.end()) and b'"str"' not in tag[2]:
-                        unsaved.append((row, column))
+                        unread[row, column - 1] = UNSAVED
+                    elif _IS_ERROR.search(tag[2]):
+                        unread[row, column - 1] = _error_after(tag)
             check_cells(height * width)
-    return unsaved
+    return unread
+
+
+def _error_after(tag: re.Match[bytes]) -> str:
+    """The error value in the cell that a tag opens."""
+    found = _ERROR.search(tag.string, tag.end() - 1, tag.end() + 2**13)
+    return found[1].decode(errors="replace") if found else ERROR
 
 
 @cache
@@ -137,18 +152,27 @@ def _column(letters: bytes) -> int:
     return reduce(lambda number, letter: 26 * number + letter - ord("A") + 1, letters.upper(), 0)
 
 
-def _check_ods(file: IO[bytes]) -> None:
+def _checked_ods(file: IO[bytes]) -> list[Unread]:
     """Its cells have no places, but say how often they repeat. All sheets are in memory at once."""
     earlier = row = column = height = width = 0
+    lines = range(0)
+    sheets: list[Unread] = []
     for piece in _pieces(file, b"<table:table-row"):
-        for name, attributes in _ODS.findall(piece):
+        for tag in _ODS.finditer(piece):
+            name, attributes = tag.groups()
             count = int(found[1]) if (found := _REPEATED.search(attributes)) else 1
             if name == b"table":
                 earlier, row, height, width = earlier + height * width, 0, 0, 0
+                sheets.append({})
             elif name == b"table-row":
-                row, column = row + count, 0
+                lines, row, column = range(row + 1, row + count + 1), row + count, 0
             else:
                 column += count
                 if b"value" in attributes or b"formula" in attributes:
                     height, width = row, max(width, column)
+                if _IS_ERROR.search(attributes):
+                    check_cells(earlier + height * width)
+                    places = product(lines, range(column - count, column))
+                    sheets[-1] |= dict.fromkeys(places, _error_after(tag))
         check_cells(earlier + height * width)
+    return sheets
