@@ -14,6 +14,7 @@ from pandas_netmig._census.prepare import with_time_labels
 from pandas_netmig._errors import Argument, Message, NetmigError, error_saying, refusal, some, warn
 from pandas_netmig._files.apply import IS_TOTAL, VALUE, column_name
 from pandas_netmig._files.cells import (
+    Dimension,
     blanks_in,
     changed,
     filled,
@@ -21,6 +22,7 @@ from pandas_netmig._files.cells import (
     marked,
     rows_by_line,
 )
+from pandas_netmig._files.declared import Declared
 from pandas_netmig._files.detect.header_labels import GROUP
 from pandas_netmig._files.formats.workbooks import UNSAVED
 from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Layout, Request
@@ -71,15 +73,25 @@ def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
 
 
 def selected(
-    frames: Sequence[pd.DataFrame], layouts: Sequence[Layout], request: Request
+    frames: Sequence[pd.DataFrame],
+    layouts: Sequence[Layout],
+    request: Request,
+    declared: Declared,
 ) -> list[pd.DataFrame]:
-    """The rows that ``where=`` keeps. A label that no row has is refused."""
+    """The rows that ``where=`` keeps, by label or by code. An unknown label is refused."""
     kept = [np.ones(len(frame), dtype=bool) for frame in frames]
     for key, wanted in (request.where or {}).items():
         columns = [_named(key, *pair) for pair in zip(frames, layouts, strict=True)]
         found = [np.zeros(len(frame), dtype=bool) for frame in frames]
         for label in as_names(wanted) or [""]:
             marks = [marked(column, partial(_is_label, label)) for column in columns]
+            codes = declared.get(str(columns[0].name), Dimension([])).codes
+            if not any(one.any() for one in marks):
+                # The code 01 may be a region's, and 001 a town's.
+                alike = [code for code in codes if same_label(code, label)]
+                meant = [codes[code] for code in ([label] if label in alike else alike)]
+                meant = meant if len(meant) == 1 else []
+                marks = [column.isin(meant).to_numpy() for column in columns]
             if not any(one.any() for one in marks):
                 raise error_saying(
                     "No row has {label!r} in {key!r}. In {where=}, choose among {known}.",
@@ -116,9 +128,12 @@ def _named(key: Any, frame: pd.DataFrame, layout: Layout) -> pd.Series:
 def with_numbers(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Read the counts."""
     column = frame[VALUE].rename(request.kind)
-    if column.dtype.kind == "O" and (unsaved := marked(column, lambda cell: cell == UNSAVED)).any():
-        raise refuse_formulas(frame.index[unsaved])
-    counts = parse_numbers(column, decimal=request.options.decimal, in_file=True)
+    try:
+        counts = parse_numbers(column, decimal=request.options.decimal, in_file=True)
+    except NetmigError:
+        if (unsaved := marked(column, lambda cell: cell == UNSAVED)).any():
+            raise refuse_formulas(frame.index[unsaved]) from None
+        raise
     return frame.assign(**{VALUE: counts})
 
 
@@ -147,11 +162,13 @@ def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
     for rows, checked in ((agrees, True), (~agrees, False)):
         if rows.any():
             people = np.nansum(totals[VALUE][rows])
-            how = "" if checked else ", though they are not the sum of their parts"
             lines = some(totals.index[rows].unique())
             warn(
                 "total_lines",
-                f"The lines of totals were dropped{how}: {lines} ({people:,.0f} people).",
+                f"The lines of totals agree with their parts, and were dropped: {lines}."
+                if checked
+                else "The lines of totals were dropped, though they are not the sum of their "
+                f"parts: {lines} ({people:,.0f} people).",
                 removed=people,
                 checked=checked,
             )

@@ -28,6 +28,7 @@ from pandas_netmig._files.check import (
     without_changed_territory,
     without_total_lines,
 )
+from pandas_netmig._files.declared import as_declared, check_error_cells, declared_keys
 from pandas_netmig._files.detect.layouts import Found, detect, find_tables
 from pandas_netmig._files.formats.sheets import Source, open_sheets
 from pandas_netmig._files.formats.workbooks import UNSAVED
@@ -86,9 +87,11 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
     for found in tables:
         for layout in detect(found, request, found.sheet.name if several else None):
             seen.layouts.append(layout)
+            check_error_cells(found.sheet, layout, request)
             frames.append(apply_layout(layout, _as_carried(found, layout)))
             report_left_out(layout, found.table.body, request.kind)
-    kept = zip(selected(frames, seen.layouts, request), seen.layouts, strict=True)
+    declared = declared_keys(seen.sheets, seen.layouts)
+    kept = zip(selected(frames, seen.layouts, request, declared), seen.layouts, strict=True)
     frames = [
         _with_fiscal_years(_with_one_region(frame, layout), layout, request)
         for frame, layout in kept
@@ -104,6 +107,7 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
         return frame
     frame = with_numbers(frame, request)
     seen.in_cells = np.nansum(frame[VALUE])
+    frame = as_declared(frame, declared, request)
     frame = without_changed_territory(without_total_lines(frame))
     before = np.nansum(frame[VALUE])
     frame = with_clean_times(frame, request)

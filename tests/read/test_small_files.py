@@ -26,7 +26,7 @@ def small(number):
         ("03", {}, 12, 258, "sex age time", ""),
         ("04", {"nested": "finest"}, 12, 928, "region age time", "928 people are kept"),
         ("05", {}, 6, 3000, "region age", "merged to: '0-19'"),
-        ("06", {}, 8, 620, "region age time", "totals were dropped: .*1,240 people"),
+        ("06", {}, 8, 620, "region age time", "totals agree with their parts"),
         ("07", {}, 8, 1500, "region age", ""),
         ("08", {}, 6, 510, "region age", "stay NaN"),
         ("08b", {}, 6, 540, "region age", "stay NaN"),

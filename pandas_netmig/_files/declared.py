@@ -1,0 +1,185 @@
+"""Using what a file declares: the codes, units and totals of a cube, and a workbook's errors."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pandas_netmig._census.age_totals import differs
+from pandas_netmig._errors import (
+    Argument,
+    AssumptionWarning,
+    Message,
+    NetmigError,
+    some,
+    warn,
+)
+from pandas_netmig._files.apply import VALUE, column_name
+from pandas_netmig._files.cells import Dimension, Sheet, changed, clean
+from pandas_netmig._files.formats.workbooks import ERROR
+from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, Layout, Request
+from pandas_netmig._frames.age_labels import read_age
+from pandas_netmig._frames.key_labels import is_sex
+from pandas_netmig._frames.text import fold, is_mapped, says_total
+
+Declared = dict[str, Dimension]
+"""By the names of the long frame's columns, with labels as clean as that frame's."""
+
+_MULTIPLE = re.compile(
+    r"(?<!per )(?<!pour )(?<!por )(?<!je )(?<![\d.,])(?<!\d )(1[ .,']?000|100\b|'000|\b000s?\b)"
+    r"|(?<!per )\b(thousand|ths\b|mil(es|ers|hares|liers?)?\b|migliaia|tausend|tsd\b|tus[ei]n"
+    r"|tuhat|tukst|tys\b|tis(ic|oc|\b)|duizend|ezer|mii\b|þusund|тыс|mil+[ij]*o+n|mio\b)|[千万천]"
+)
+
+
+def declared_keys(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Declared:
+    """What the sheets declare about the columns that the layouts keep."""
+    dimensions = {sheet.name: list(sheet.dimensions.values()) for sheet in sheets}
+    declared: Declared = {}
+    for layout in layouts:
+        for column in layout.columns:
+            if column.position < len(dimensions[layout.sheet]):
+                said = dimensions[layout.sheet][column.position]
+                key = column_name(layout, column.name, column.use)
+                own = declared.setdefault(key, Dimension([]))
+                own.codes |= {code: clean(label) for code, label in said.codes.items()}
+                own.units |= {clean(label): unit for label, unit in said.units.items()}
+                own.parts |= {clean(x): list(map(clean, parts)) for x, parts in said.parts.items()}
+    return declared
+
+
+def as_declared(frame: pd.DataFrame, declared: Declared, request: Request) -> pd.DataFrame:
+    """Warn of counts in thousands, and see to the declared totals among the rows that are kept."""
+    for key in [key for key in declared if key in frame.columns]:
+        dimension, labels = declared[key], frame[key].unique()
+        for unit in dict.fromkeys(dimension.units.get(label, "") for label in labels):
+            if _MULTIPLE.search(fold(unit)):
+                warn(
+                    "thousands",
+                    f"The file's unit, {unit!r}, speaks of thousands or another multiple. If the "
+                    "counts are in those, multiply them out.",
+                )
+        if key in ("age", "sex"):
+            frame = _with_total_named(frame, key, dimension, request)
+        elif key != "time" and dimension.parts:
+            frame = _without_parents(frame, key, dimension, request)
+    return frame
+
+
+def _lowest_parts(label: str, dimension: Dimension) -> set[str]:
+    """The labels on the lowest level that a label holds."""
+    reached, last = set[str](), {label}
+    while last := {part for own in last for part in dimension.parts.get(own, [])} - reached:
+        reached |= last
+    return reached - set(dimension.parts)
+
+
+def _with_total_named(
+    frame: pd.DataFrame, key: str, dimension: Dimension, request: Request
+) -> pd.DataFrame:
+    """Call the total of all ages or both sexes so, if its label is in unknown words."""
+    lowest = set(frame[key].unique()) - set(dimension.parts)
+    totals = [
+        label
+        for label in dimension.parts
+        if lowest <= _lowest_parts(label, dimension)
+        and not (read_age(label) if key == "age" else is_sex(label))
+        and not is_mapped(label, getattr(request.options, f"{key}_labels"))
+    ]
+    return frame.assign(**{key: changed(frame[key], lambda x: "total" if x in totals[:1] else x)})
+
+
+def _without_parents(
+    frame: pd.DataFrame, key: str, dimension: Dimension, request: Request
+) -> pd.DataFrame:
+    """Drop the labels that hold other labels of the frame, or say that people are there twice."""
+    options = request.options
+    is_kept = key in ("region", "birthplace") or fold(key) in map(fold, request.by)
+    if not (is_kept or options.events or options.duplicates == "sum"):
+        return frame  # The user will be asked to choose among the labels.
+    people = frame.groupby(key, sort=False)[VALUE].sum().to_dict()
+    lowest = set(people) - set(dimension.parts)
+    found: dict[str, list[str]] = {"agree": [], "more": [], "less": [], "nested": []}
+    for label in (label for label in dimension.parts if label in people):
+        parts = _lowest_parts(label, dimension) & lowest
+        is_whole = parts == lowest
+        # A whole that is called a total is dealt with later, as in any other file.
+        if (
+            not parts
+            or is_whole
+            and (says_total(label) or is_kept and options.total_region == "keep")
+        ):
+            continue
+        held, cells = sum(people[part] for part in parts), len(parts) * len(frame) // len(people)
+        if key == "region" and not is_whole and not options.nested:
+            found["nested"].append(label)
+        elif not differs(people[label], np.array(held), int(np.sqrt(cells))):
+            found["agree"].append(label)
+        else:
+            found["more" if people[label] > held else "less"].append(label)
+    said = {
+        case: f"The file declares that {some(labels)} in {key} " for case, labels in found.items()
+    }
+    if found["more"] and not is_kept:
+        raise NetmigError(
+            said["more"] + "holds other labels, which do not add up to it. Choose the rows to "
+            "read, as with "
+            + Argument("where", {**(request.where or {}), key: found["more"][0]})
+            + "."
+        )
+    if found["nested"]:
+        fix = Message('To keep the lowest level, pass {prepare(nested="finest")}.')
+        warn("nested_regions", said["nested"] + "holds others, so people are counted twice. " + fix)
+    if found["less"]:
+        doubt = "is a total, but its parts have more people. Check that they do not overlap."
+        warn("near_total", said["less"] + doubt, AssumptionWarning, about=key)
+    for case, how in (("agree", "agree with"), ("more", "have more people than")):
+        if found[case]:
+            warn(
+                "total_dropped",
+                said[case] + f"is a total. Its rows {how} their parts, and were dropped so that "
+                "nobody is counted twice. " + Message("To read them, choose them with {where=}."),
+                about=key,
+                removed=sum(people[label] for label in found[case]),
+                checked=case == "agree",
+            )
+    return frame[~frame[key].isin(found["agree"] + found["more"])]
+
+
+def check_error_cells(sheet: Sheet, layout: Layout, request: Request) -> None:
+    """Refuse a workbook's error values among the labels, and name those among the counts."""
+    if not sheet.errors:
+        return
+    columns = {column.position: column for column in layout.columns}
+    data = {line for block in layout.blocks for line in block.lines}
+    in_heading = any(ERROR in block.labels.values() for block in layout.blocks)
+    labels: list[str] = []
+    counts: list[str] = []
+    for (line, position), error in sheet.errors.items():
+        if position not in columns or request.skips(line):
+            continue
+        column, cell = columns[position], f"{_letters(position)}{line} ({error})"
+        if line in layout.header:
+            if (column.use == COUNTS or column.may_be_people) and not request.columns:
+                labels.append(cell)
+        elif line not in data and line not in layout.left_out:
+            labels += [cell] * in_heading
+        elif column.use not in (CARRIED, LEFT_OUT):
+            (counts if column.use == COUNTS else labels).append(cell)
+    if labels:
+        raise NetmigError(
+            f"The sheet {sheet.name!r} has error values where labels should be: {some(labels)}. "
+            + Message("Correct these cells, or leave their lines out with {skiprows=}.")
+        )
+    if counts:
+        warn(
+            "error_cells",
+            f"The sheet {sheet.name!r} has error values among the counts, which are read as "
+            f"missing: {some(counts)}.",
+        )
+
+
+def _letters(position: int) -> str:
+    """A spreadsheet's name for a column."""
+    return (_letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
