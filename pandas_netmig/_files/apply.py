@@ -32,7 +32,8 @@ def apply_layout(layout: Layout, cells: pd.DataFrame) -> pd.DataFrame:
     values: Any = body[counts[0].position].array
     if len(counts) > 1:
         frame = frame.iloc[np.tile(np.arange(len(body)), len(counts))]
-        values = np.concatenate([body[one.position].to_numpy(dtype=object) for one in counts])
+        stacked = body[[one.position for one in counts]].to_numpy(dtype=object).ravel(order="F")
+        values = pd.Series(stacked, index=frame.index, dtype=object, copy=False)
     across = _repeated([column.labels for column in counts], [len(body)] * len(counts))
     return frame.assign(**across, **layout.constants, **{VALUE: values})
 
@@ -73,5 +74,7 @@ def _repeated(labels: list[Labels], sizes: list[int]) -> dict[str, Any]:
     columns = {}
     for key in dict.fromkeys(key for own in labels for key in own):
         codes, distinct = raw_codes(pd.Series([own.get(key) for own in labels], dtype=object))
-        columns[key] = distinct.take(codes.repeat(sizes))
+        # Text is given its dtype before it is repeated, which is far quicker than afterwards.
+        is_text = distinct.inferred_type == "string"
+        columns[key] = (pd.Index(list(distinct)) if is_text else distinct).take(codes.repeat(sizes))
     return columns

@@ -27,7 +27,7 @@ Declared = dict[str, Dimension]
 """By the names of the long frame's columns, with labels as clean as that frame's."""
 
 _MULTIPLE = re.compile(
-    r"(?<!per )(?<!pour )(?<!por )(?<!je )(?<![\d.,])(?<!\d )(1[ .,']?000|100\b|'000|\b000s?\b)"
+    r"(?<!per )(?<!pour )(?<!por )(?<!je )(?<![\d.,])(?<!\d )(1[ .,']?000|'000|\b000s?\b)"
     r"|(?<!per )\b(thousand|ths\b|mil(es|ers|hares|liers?)?\b|migliaia|tausend|tsd\b|tus[ei]n"
     r"|tuhat|tukst|tys\b|tis(ic|oc|\b)|duizend|ezer|mii\b|þusund|тыс|mil+[ij]*o+n|mio\b)|[千万천]"
 )
@@ -54,7 +54,7 @@ def as_declared(frame: pd.DataFrame, declared: Declared, request: Request) -> pd
     for key in [key for key in declared if key in frame.columns]:
         dimension, labels = declared[key], frame[key].unique()
         for unit in dict.fromkeys(dimension.units.get(label, "") for label in labels):
-            if _MULTIPLE.search(fold(unit)):
+            if _MULTIPLE.search(f"{unit.lower()} | {fold(unit)}"):
                 warn(
                     "thousands",
                     f"The file's unit, {unit!r}, speaks of thousands or another multiple. If the "
@@ -119,26 +119,27 @@ def _without_parents(
         else:
             found["more" if people[label] > held else "less"].append(label)
     said = {
-        case: f"The file declares that {some(labels)} in {key} " for case, labels in found.items()
+        case: f"The file declares totals in {key}: {some(labels)}. "
+        for case, labels in found.items()
     }
     if found["more"] and not is_kept:
         raise NetmigError(
-            said["more"] + "holds other labels, which do not add up to it. Choose the rows to "
+            said["more"] + "Their parts do not add up to them. Choose the rows to "
             "read, as with "
             + Argument("where", {**(request.where or {}), key: found["more"][0]})
             + "."
         )
     if found["nested"]:
         fix = Message('To keep the lowest level, pass {prepare(nested="finest")}.')
-        warn("nested_regions", said["nested"] + "holds others, so people are counted twice. " + fix)
+        warn("nested_regions", said["nested"] + "Their people are counted twice. " + fix)
     if found["less"]:
-        doubt = "is a total, but its parts have more people. Check that they do not overlap."
+        doubt = "Their parts have more people than they do. Check that no parts overlap."
         warn("near_total", said["less"] + doubt, AssumptionWarning, about=key)
     for case, how in (("agree", "agree with"), ("more", "have more people than")):
         if found[case]:
             warn(
                 "total_dropped",
-                said[case] + f"is a total. Its rows {how} their parts, and were dropped so that "
+                said[case] + f"They {how} their parts, and were dropped so that "
                 "nobody is counted twice. " + Message("To read them, choose them with {where=}."),
                 about=key,
                 removed=sum(people[label] for label in found[case]),

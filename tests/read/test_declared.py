@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -46,7 +47,7 @@ def json_stat(values, **categories):
     ("name", "rows", "total", "said"),
     [
         ("thousands.px", 12, 118.6, "speaks of thousands"),
-        ("declared_total.px", 12, 747, "'Treeland' in region is a total"),
+        ("declared_total.px", 12, 747, "totals in region: 'Treeland'"),
         ("nil_dash.px", 12, 247, ""),
         ("three_decimals.px", 12, 5649.875, ""),
         ("unquoted_first_keyword.px", 12, 747, ""),
@@ -129,6 +130,26 @@ def test_rows_with_keys_omit_zeros():
     for row in ('"9",3 0', '"3",3 0', '"1",3'):
         with refused("row that begins"):
             read(by_code.replace('"1",3 0', row))
+
+
+def test_the_user_may_overrule_the_decimal_point_and_name_missing_marks():
+    text = pc_axis("", "1.500 -1 2.000 7")
+    assert read(text, na_values=-1)[0]["population"].sum() == 10.5
+    assert read(text, na_values=-1, decimal=",")[0]["population"].sum() == 3507
+
+
+def test_a_small_whole_away_from_its_parts_is_found_among_many_areas():
+    towns = np.random.default_rng(0).integers(100, 900, (20, 6, 12))
+    towns[-1] //= 20
+    rows = {"Land": towns.sum(axis=(0, 1))}
+    rows |= {f"Province {p}": own.sum(axis=0) for p, own in enumerate(towns)}
+    for p, own in enumerate(towns):
+        for d in (0, 3):
+            rows[f"District {p}-{d}"] = own[d : d + 3].sum(axis=0)
+            rows |= {f"Town {p}-{t}": own[t] for t in range(d, d + 3)}
+    wide = pd.DataFrame(rows, index=[f"{5 * i}-{5 * i + 4}" for i in range(12)]).T
+    frame, _ = read(wide.rename_axis("region"), nested="finest")
+    assert frame["population"].sum() == towns.sum()
 
 
 def test_positions_written_as_text():

@@ -184,7 +184,7 @@ def _json_dimension(category: dict[str, Any], is_measure: bool) -> Dimension:
             dimension.parts[label] = parts
         unit = (category.get("unit") or {}).get(code) or {}
         words = [label if is_measure else None, unit.get("label"), unit.get("base")]
-        if (multiplier := int(unit.get("multiplier") or 0)) > 1:
+        if (multiplier := int(unit.get("multiplier") or 0)) > 2:
             # Agencies write either the power of ten or the factor itself.
             words.append(f"times {10**multiplier if multiplier < 10 else multiplier}")
         dimension.units[label] = ", ".join(str(word) for word in words if word)
@@ -217,10 +217,6 @@ def _cube(dimensions: dict[str, Dimension], values: list[Any] | dict[str, Any]) 
         cells[:] = values
     else:
         cells[[int(place) for place in values]] = list(values.values())
-    # In both formats the decimal mark is a point, so nothing is left to be guessed from the text.
-    numbers = pd.to_numeric(cells, errors="coerce")
-    is_mark = ~np.isfinite(numbers)
-    counts = np.where(is_mark, cells, numbers) if is_mark.any() else numbers
     keys = pd.MultiIndex.from_product(labels, names=list(dimensions))
     value = "population" if "population" not in dimensions else "value"
-    return Cube(keys.to_frame(index=False).assign(**{value: counts}), dimensions)
+    return Cube(keys.to_frame(index=False).assign(**{value: cells}), dimensions)

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError, error_saying
-from pandas_netmig._files.cells import HEAD, Sheet, numbered
+from pandas_netmig._files.cells import HEAD, Sheet, changed, numbered
 from pandas_netmig._files.formats.cubes import Cube, is_pc_axis, json_cubes, pc_axis_cube
 from pandas_netmig._files.formats.parquet import parquet_folder, parquet_frame
 from pandas_netmig._files.formats.text import text_sheet
@@ -44,16 +44,26 @@ def _file_sheets(data: bytes, request: Request) -> list[Sheet]:
     if data.startswith(b"PAR1"):
         return [_frame_sheet(parquet_frame(data))]
     if is_pc_axis(data):
-        return [_cube_sheet(pc_axis_cube(data, request.encoding))]
+        return [_cube_sheet(pc_axis_cube(data, request.encoding), request)]
     text = decode(data, request.encoding)
     if not text or text.isspace():
         raise NetmigError("The file is empty. Check that it was saved or downloaded whole.")
     cubes = json_cubes(text, request.sheet) if text[:100].lstrip()[:1] in ("{", "[") else None
-    return [text_sheet(text, request.sep)] if cubes is None else list(map(_cube_sheet, cubes))
+    if cubes is None:
+        return [text_sheet(text, request.sep)]
+    return [_cube_sheet(cube, request) for cube in cubes]
 
 
-def _cube_sheet(cube: Cube) -> Sheet:
-    return replace(_frame_sheet(cube.frame), name=cube.name, dimensions=cube.dimensions)
+def _cube_sheet(cube: Cube, request: Request) -> Sheet:
+    """In PC-Axis and JSON-stat the decimal mark is a point, unless the user says otherwise."""
+    frame = cube.frame
+    if cube.dimensions and request.options.decimal is None:
+        frame[frame.columns[-1]] = changed(frame.iloc[:, -1], _with_decimal_point)
+    return replace(_frame_sheet(frame), name=cube.name, dimensions=cube.dimensions)
+
+
+def _with_decimal_point(cell: Any) -> Any:
+    return float(cell) if isinstance(cell, str) and re.fullmatch(r"-?\d*\.\d+", cell) else cell
 
 
 def _frame_sheet(frame: pd.DataFrame) -> Sheet:

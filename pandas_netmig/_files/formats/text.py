@@ -20,6 +20,8 @@ _LARGE = 2**17
 """Characters from which pandas' reader repays its start-up."""
 _NARROW = 16
 """Columns, with which padding cannot make a text much larger."""
+_WIDE = 50
+"""Columns, most of which must be counts. Those repeat too little for categories to pay."""
 _HEAD_CHARACTERS, _HEAD_LINES = 120_000, 300
 """The top of a file that its shape is judged from: past any title, and quick to read."""
 
@@ -96,6 +98,8 @@ class _Large:
     top: pd.DataFrame
 
     def whole(self) -> pd.DataFrame:
+        if self.top.shape[1] > _WIDE:
+            return numbered(_all_rows(self.text, self.sep))
         self._check_size()
         try:
             return numbered(self._read(0, []))
