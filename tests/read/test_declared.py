@@ -232,7 +232,8 @@ def test_an_error_value_in_an_ods_file():
 def test_an_error_value_among_counts_is_missing():
     frame, warning = read(with_cell("D3", "#DIV/0!"), missing="zero")
     assert frame["population"].isna().sum() == 1 and "D3 (#DIV/0!)" in warning
-    assert not read(with_cell("A9", "#N/A"))[1]
+    for outside in ("A9", "E3"):
+        assert not read(with_cell(outside, "#N/A"))[1]
 
 
 def test_lines_keep_their_numbers_past_a_long_gap():

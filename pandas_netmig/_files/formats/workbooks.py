@@ -70,8 +70,14 @@ def _sheet(book: Any, name: str, unread: Unread, every_line: bool) -> Sheet:
             int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row
         ]
         last = line
-    # Errors below the last value come from formulas that were copied too far down.
-    unread = {at: text for at, text in unread.items() if at[0] <= last or text == UNSAVED}
+    # Errors below the last value, or in a column without any value, are no part of a table.
+    width = max(map(len, rows.values()), default=0)
+    used = [j for j in {j for _, j in unread} if j < width and _has_value(rows, j)]
+    unread = {
+        (line, j): text
+        for (line, j), text in unread.items()
+        if text == UNSAVED or line <= last and j in used
+    }
     for (line, column), text in unread.items():
         row = rows.setdefault(line, [])
         row += [""] * (column + 1 - len(row))
@@ -79,6 +85,10 @@ def _sheet(book: Any, name: str, unread: Unread, every_line: bool) -> Sheet:
     cells = numbered([rows[line] for line in sorted(rows)]).set_axis(sorted(rows))
     errors = {at: text for at, text in unread.items() if text != UNSAVED}
     return Sheet(name, cells, lambda: cells, errors=errors)
+
+
+def _has_value(rows: dict[int, list[Any]], column: int) -> bool:
+    return any(row and row[column] != "" for row in rows.values())
 
 
 def _parts(data: bytes) -> tuple[dict[str, str], list[Unread]]:
