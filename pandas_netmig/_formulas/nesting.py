@@ -18,6 +18,8 @@ ROUNDING = 0.001
 BANDS = 12
 SAMPLE = 200
 """Rows that show in how many ways the areas differ."""
+PROBES = 50
+"""Areas. If a level of wholes is still hidden, one of them is among so many of the largest."""
 
 
 class Areas:
@@ -25,6 +27,10 @@ class Areas:
 
     def __init__(self, counts: Floats) -> None:
         self.counts, self.sizes = counts, counts.sum(axis=1)
+        self.placed = self.sizes == 0
+        """The areas that are empty, or that were found beside a whole of which they are parts."""
+        self.scattered = False
+        """Whether any whole was found away from its parts."""
 
     @cached_property
     def _deviations(self) -> Floats:
@@ -84,6 +90,7 @@ class Areas:
             for i, parts in self._runs(listed, listed, after, wholes):
                 if self.holds(self.counts[listed[i]], parts, 2 * len(order)):
                     found.append(listed[i])
+                    self.placed[parts] = True
         return found
 
     def is_a_run(self, area: int, order: Ints) -> bool:
@@ -184,7 +191,12 @@ def sums_of_runs(areas: Areas, orders: Sequence[Ints], parents: Bools, largest: 
         if parents.sum() > before:
             continue
         pools = [order[~parents[order]] for order in orders] + list(orders) * bool(before)
-        for area in tried[~parents[tried]]:
+        # If every area stands beside its whole, only a further level of wholes can be hidden.
+        is_orderly = (areas.placed | parents).all()
+        for rank, area in enumerate(tried[~parents[tried]]):
+            if rank == PROBES and is_orderly and not areas.scattered:
+                break
             parents[area] = any(areas.is_a_run(area, pool) for pool in pools)
+            areas.scattered |= parents[area]
         if parents.sum() == before:
             return parents

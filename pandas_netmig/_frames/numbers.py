@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any
 
@@ -138,6 +139,7 @@ def _decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> str:
     raise refusal(f"In {name}, the marks could part thousands or decimals", cases, _FIX)
 
 
+@lru_cache(maxsize=2**14)
 def _from_text(text: str, decimal: str) -> float | None:
     if decimal == "." and _ORDINARY.fullmatch(text):
         return float(text)

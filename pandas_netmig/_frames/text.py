@@ -7,6 +7,7 @@ import html
 import re
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -80,6 +81,11 @@ def fold(label: object) -> str:
         text = "".join(text.split())
     if text.isascii() and "&" not in text:
         return " ".join(text.lower().replace("~", "-").split())
+    return _fold_unicode(text)
+
+
+@lru_cache(maxsize=2**14)
+def _fold_unicode(text: str) -> str:
     text = _in_english(_FOOTNOTE.sub("", _ENTITY.sub(lambda one: html.unescape(one[0]), text)))
     text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
     return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
