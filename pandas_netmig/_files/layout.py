@@ -90,7 +90,7 @@ def names_column(key: Any, position: int, names: Sequence[Any]) -> bool:
         return list(map(fold, key)) == list(map(fold, names))
     if isinstance(key, Integral) and not is_year(key):
         return key == position
-    return bool(names) and same_label(key, names[-1])
+    return key == f"column {position}" or bool(names) and same_label(key, names[-1])
 
 
 Labels = dict[str, Any]

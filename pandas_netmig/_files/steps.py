@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from statistics import mode
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from pandas_netmig._errors import (
     warn_of_all,
 )
 from pandas_netmig._files.apply import VALUE, apply_layout, column_name
-from pandas_netmig._files.cells import Sheet, changed, filled, rows_by_line
+from pandas_netmig._files.cells import HEAD, Sheet, changed, filled, rows_by_line
 from pandas_netmig._files.check import (
     refuse_formulas,
     report_left_out,
@@ -29,11 +30,13 @@ from pandas_netmig._files.check import (
     without_total_lines,
 )
 from pandas_netmig._files.declared import as_declared, check_error_cells, declared_keys
-from pandas_netmig._files.detect.layouts import Found, detect, find_tables
+from pandas_netmig._files.detect.layouts import Found, detect, find_tables, sheet_labels
 from pandas_netmig._files.formats.sheets import Source, open_sheets
 from pandas_netmig._files.formats.workbooks import UNSAVED
 from pandas_netmig._files.layout import CARRIED, LEFT_OUT, Layout, Request
+from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import is_year
 from pandas_netmig._frames.values import present
 
@@ -82,10 +85,11 @@ def read(
 def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFrame:
     seen.sheets = open_sheets(source, request)
     tables = _tables(seen.sheets, request)
-    several = len({found.sheet.name for found in tables}) > 1
+    names = list(dict.fromkeys(found.sheet.name for found in tables))
+    of_sheets = sheet_labels(names) if len(names) > 1 else {}
     frames = []
     for found in tables:
-        for layout in detect(found, request, found.sheet.name if several else None):
+        for layout in detect(found, request, of_sheets.get(found.sheet.name, {})):
             seen.layouts.append(layout)
             check_error_cells(found.sheet, layout, request)
             frames.append(apply_layout(layout, _as_carried(found, layout)))
@@ -100,7 +104,10 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
     if not frames:
         raise error_saying("No row has all the labels of {where=}. Leave some of them out.")
     if len({frozenset(present(one, KEY_ROLES)) for one in frames}) > 1:
-        raise NetmigError("The sheets do not have the same keys. Read each with its own arguments.")
+        raise error_saying(
+            "The sheets, or the tables side by side, do not have the same keys. Read each by "
+            "itself: choose it with {sheet=}, or give the others' columns None in {columns=}."
+        )
     frame = frames[0] if len(frames) == 1 else pd.concat(frames)
     frame.attrs = tables[0].sheet.attrs
     if request.kind == "life_table":
@@ -124,9 +131,14 @@ def _as_carried(found: Found, layout: Layout) -> pd.DataFrame:
 
 
 def _with_one_region(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
-    """Join the columns that name the region together."""
+    """Join the columns that name the region together, or take off the dots that indent it."""
     names = [column_name(layout, one.name, one.use) for one in layout.used("region")]
-    return name_columns(frame, [], region=names) if len(names) > 1 else frame
+    if len(names) > 1:
+        return name_columns(frame, [], region=names)
+    if names and any(str(name).startswith("..") for name in frame["region"].head(HEAD)):
+        bare = changed(frame["region"], lambda x: x.lstrip(". ") if isinstance(x, str) else x)
+        return frame.assign(region=bare) if bare.nunique() == frame["region"].nunique() else frame
+    return frame
 
 
 def _with_fiscal_years(frame: pd.DataFrame, layout: Layout, request: Request) -> pd.DataFrame:
@@ -170,9 +182,12 @@ def _which(tables: Sequence[Found], request: Request) -> Message:
     """Sheets with the same header are likely to be parts of one table, and none may be missed."""
     alike: dict[str, list[str]] = {}
     for found in tables:
-        alike.setdefault(str(found.table.header), []).append(found.sheet.name)
+        header = [age_bounds(name) or fold(name) for name in found.table.named.values()]
+        alike.setdefault(str(header), []).append(found.sheet.name)
     most = max(alike.values(), key=len)
-    names = list(dict.fromkeys(most))
+    labels = sheet_labels(list(dict.fromkeys(most)))
+    keys = mode(frozenset(own) for own in labels.values())
+    names = [name for name, own in labels.items() if own.keys() == keys]
     if len(names) == 1 or request.kind == "life_table":
         return Message(
             "Choose one or a list of them, such as {first}.", first=Argument("sheet", names[0])

@@ -58,6 +58,10 @@ class Table:
             names[column] = next(keys, next(iter(cells), None))
         return names
 
+    def is_stub(self, column: int) -> bool:
+        """Whether a column is left of all the cells of the header's lowest line."""
+        return not any(filled(row[: column + 1]) for row in self.header[-1:])
+
     @property
     def named(self) -> dict[int, Any]:
         """The name of each column that has one."""
@@ -70,8 +74,9 @@ class Table:
 
     @property
     def header_texts(self) -> set[str]:
-        """The header's cells, as ``fold`` leaves them."""
-        return {fold(cell) for row in self.header for cell in filled(row)}
+        """The header's cells, as ``fold`` leaves them, and the names of columns that have none."""
+        unnamed = {f"column {j}" for j in self.body.columns if self.name(j) is None}
+        return {fold(cell) for row in self.header for cell in filled(row)} | unnamed
 
     def sample(self, column: int) -> list[Any]:
         """A column's first cells that are not empty."""
@@ -131,14 +136,22 @@ def find_top(cells: pd.DataFrame, request: Request) -> tuple[Part, int] | None:
             return None
         top, end = _header_rows(rows[: _with_uncounted(rows, first)])
         picked = list(range(top, end))
+        end += _numbers_the_columns(rows[end : end + 2])
         if not picked and not request.columns:
             raise error_saying(
                 "The table has no header row. Add one, or say what each column holds: "
-                '{header=[]}, {columns={0: "region", 1: "age", 2: "population"}}.'
+                '{header=[]}, {columns={0: "region", 1: "age", 2: "population", ...}}.'
             )
     titles = {lines[i]: rows[i] for i in range(top) if filled(rows[i])}
     after = lines[end - 1] + 1 if end else lines[0]
     return Part(titles, {lines[i]: rows[i] for i in picked}), after
+
+
+def _numbers_the_columns(rows: Rows) -> bool:
+    """Whether the first of two rows only counts 1, 2, 3, also above the other's labels."""
+    cells = [str(cell).strip("()[]-") for cell in filled(rows[0])]
+    has_labels = not all(map(is_number, filled(rows[-1])))
+    return has_labels and len(cells) > 2 and cells == [str(i + 1) for i in range(len(cells))]
 
 
 def _given_rows(rows: Rows, given: list[int]) -> tuple[int, int]:
@@ -277,31 +290,54 @@ def stacked_parts(top: Part, table: Table, keys: dict[int, str], counts: list[in
         between = {line: row for line, row in rows.between(above, start).items() if filled(row)}
         parts.append(Part(between, rows.between(start, end)))
         reached = end - 1
-    return parts
+    return _with_corners_above(parts, anchor - first, stub)
+
+
+def _with_corners_above(parts: list[Part], anchor: int, stub: list[int]) -> list[Part]:
+    """Make headings of the headers' corners where those differ, as "Males" and "Females" do."""
+    corners = [dict(list(part.header.items())[anchor : anchor + 1]) for part in parts]
+    rows = [row for corner in corners for row in corner.values()]
+    differing = {j for j in stub if not all(_names_alike(rows[0][j], row[j]) for row in rows)}
+    labels = {j for j in differing if role_of(rows[0][j]) not in KEY_ROLES}
+    moved = []
+    for part, corner in zip(parts, corners, strict=True):
+        above, header = dict(part.above), dict(part.header)
+        for line, row in corner.items() if labels else ():
+            header[line] = [None if j in labels else cell for j, cell in enumerate(row)]
+            if heading := filled([row[j] for j in sorted(labels)]):
+                above[line] = heading
+        moved.append(Part(above, header))
+    return moved
 
 
 def _repeats(table: Table, anchor: int, stub: list[int], counts: list[int]) -> np.ndarray:
-    """The positions of the rows that name the keys as a row of the header does."""
-    row, same = table.header[anchor], np.ones(len(table.body), dtype=bool)
-    named = [j for j in stub if row[j] is not None]
-    if any(table.body[j].dtype.kind in "iuf" and not is_number(row[j]) for j in counts if row[j]):
+    """The positions of the rows that name the keys, or head the counts, as the header does."""
+    row, body = table.header[anchor], table.body
+    if any(body[j].dtype.kind in "iuf" and not is_number(row[j]) for j in counts if row[j]):
         return np.arange(0)
-    for j in named or stub:
-        same &= marked(table.body[j], partial(_names_alike, row[j]))
-        if not same.any():
-            return np.arange(0)
-    positions = np.flatnonzero(same)
-    cells = as_rows(table.body[counts].iloc[positions])
-    first = [row[j] for j in counts]
+    named, first = [j for j in stub if row[j] is not None], [row[j] for j in counts]
+    positions = _rows_like(row, body, named or stub)
+    cells = as_rows(body[counts].iloc[positions])
     positions = positions[[_heads_alike(own, first, bool(named)) for own in cells]]
+    if _count(first) > 1:
+        positions = np.union1d(positions, _rows_like(row, body, counts))
     return positions[np.diff(positions, append=np.inf) > 1]  # Of a header's rows, the last.
+
+
+def _rows_like(row: list[Any], body: pd.DataFrame, columns: list[int]) -> np.ndarray:
+    """The positions of the rows that have a header row's names in some columns."""
+    positions = np.arange(len(body))
+    for j in columns:
+        if len(positions):
+            positions = positions[marked(body[j].iloc[positions], partial(_names_alike, row[j]))]
+    return positions
 
 
 def _names_alike(name: Any, cell: Any) -> bool:
     if name is None or is_blank(cell):
         return name is None and is_blank(cell)
-    if isinstance(cell, str) and cell.isdigit():
-        return cell == name
+    if not isinstance(cell, str) or cell.isdigit():
+        return str(clean(cell)) == str(name)
     role = role_of(name)
     return fold(cell) == fold(name) or (role in ("age", "sex", "time") and role_of(cell) == role)
 
@@ -349,11 +385,28 @@ def is_statement(row: list[Any]) -> bool:
     return len(cells) == 2 and role_of(cells[0]) in KEY_ROLES and not role_of(cells[1])
 
 
-def side_by_side(header: Rows, columns: list[int]) -> list[list[int]]:
-    """Part the columns where a table is folded, and its first key's name comes again."""
-    for row in header:
-        name = row[columns[0]]
-        starts = [j for j in columns if row[j] is not None and fold(row[j]) == fold(name)]
-        if len(starts) > 1 and role_of(name) in KEY_ROLES and min(np.diff(starts)) > 1:
-            return [[j for j in columns if a <= j < b] for a, b in pairwise([*starts, np.inf])]
-    return [columns]
+def side_by_side(table: Table, request: Request) -> tuple[list[list[int]], list[int]]:
+    """The columns of each fold of a table, and those of another table that stands beside it.
+
+    A fold begins with the first key's name again. Another table follows an empty column, and
+    repeats the headers of both keys and counts. What the user says of a column overrules these.
+    """
+    columns = list(range(table.used[0] if table.header else 0, table.body.shape[1]))
+    said = {j: request.said_of(j, table.path(j)) for j in columns}
+    for row in table.header:
+        keys = {
+            j: fold(row[j])
+            for j in columns
+            if role_of(row[j]) in KEY_ROLES and said[j] in (..., role_of(row[j]))
+        }
+        starts = [j for j in keys if keys[j] == keys.get(columns[0])]
+        if len(starts) > 1 and min(np.diff(starts)) > 1:
+            folds = [[j for j in columns if a <= j < b] for a, b in pairwise([*starts, np.inf])]
+            return [own for own in folds if len(own) > 1], []  # The labels may close each line too.
+        for start in (j for j in keys if j - 1 not in table.used and not table.is_numeric(j)):
+            beside = [j for j in table.used if j >= start and said[j] is not None]
+            before = [table.path(j) for j in table.used if j < start and said[j] is not None]
+            again = {j in keys for j in beside if table.path(j) in before}
+            if again == {True, False} and all(request.said_of(j, []) is ... for j in beside):
+                return [[j for j in columns if j < start]], beside
+    return [columns], []

@@ -62,7 +62,9 @@ def _spread(table: Table, row: list[Any], columns: list[int]) -> dict[int, Any]:
         return {column: row[column] for column in columns if row[column] is not None}
     cells, last, wanted = {}, None, set(columns)
     for column in range(columns[0], columns[-1] + 1):
-        if row[column] is not None or table.name(column) is None:
+        # The second line of a stub's name ends where the next name begins.
+        ends = table.is_stub(column - 1) and table.header[0][column] is not None
+        if row[column] is not None or table.name(column) is None or ends:
             last = row[column]
         if column in wanted and last is not None:
             cells[column] = last
@@ -97,7 +99,9 @@ def _shows(role: str, own: Labels) -> bool:
 
 def _heads_groups(table: Table, row: list[Any], cells: dict[int, Any], taken: set[str]) -> bool:
     """Whether a header row that shows no sex, age or time names regions or other groups."""
-    cells = {j: cell for j, cell in cells.items() if not names_no_count(cell)}
+    cells = {
+        j: cell for j, cell in cells.items() if not names_no_count(cell) and not table.is_stub(j)
+    }
     labels = set(cells.values())
     if row is table.header[-1]:
         # As against the kinds of figure that each year may have.

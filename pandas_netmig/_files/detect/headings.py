@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
+from itertools import chain
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -199,8 +200,13 @@ def block_headings(parts: Sequence[Part]) -> dict[int, list[Any]]:
     varying[0] = [
         line for line in varying[0] if line in nearest or _gives_key(parts[0].above[line])
     ]
+    # Nor does a block take its name from a word that stands above all of them.
+    cells = [{cell for row in part.above.values() for cell in filled(row)} for part in parts]
+    shared = {cell for cell in set.intersection(*cells) if NAME in label_entry(cell).labels}
+    rows = {line: filled(row) for part in parts for line, row in part.above.items()}
     return {
-        line: part.above[line] for part, own in zip(parts, varying, strict=True) for line in own
+        line: [cell for cell in rows[line] if cell not in shared or role_of(cell)] or rows[line]
+        for line in chain(*varying)
     }
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from pandas_netmig._errors import Message, warn
 from pandas_netmig._files.cells import HEAD, blanks_in, changed, clean, filled, has_number, marked
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import shows_across
-from pandas_netmig._files.layout import Request
+from pandas_netmig._files.layout import Request, names_column
 from pandas_netmig._frames.age_labels import is_age_group, read_age
 from pandas_netmig._frames.column_names import (
     KEY_ROLES,
@@ -57,26 +58,52 @@ class Lines(NamedTuple):
     """A number among the counts, in a line that is no data."""
 
 
+def settled(table: Table, request: Request) -> Request:
+    """Put what the user says of a table's keys into ``columns``, by position, ahead of any guess.
+
+    Where two headers differ only by case, a name means the one that it spells exactly.
+    """
+    names = {j: table.name(j) or f"column {j}" for j in table.body.columns}
+    said: dict[Any, Any] = {}
+    for key, meaning in (request.columns or {}).items():
+        alike = [j for j in names if names_column(key, j, table.path(j))]
+        meant = [j for j in alike if names[j] == key] or alike
+        is_placed = meant and (meant != alike or meaning in KEY_ROLES)
+        said = dict.fromkeys(meant if is_placed else [key], meaning) | said
+    request = replace(request, columns=said)
+    free = [j for j in names if request.said_of(j, table.path(j)) is ...]
+    for role, given in request.named.items():
+        for name in as_names(given) if role != "population" else []:
+            alike = [j for j in free if fold(names[j]) == fold(name)]
+            meant = [j for j in alike if names[j] == name] or alike
+            said = said | {j: role for j in meant if not _is_label(table, j, role, name)}
+    return replace(request, columns=said)
+
+
+def _is_label(table: Table, column: int, role: str, name: Any) -> bool:
+    """Whether an argument such as ``sex="total"`` matches a header that only labels its counts."""
+    if role == "sex" and _heads_counts(table, column):
+        return True
+    are_codes = all(len(str(clean(cell))) == 1 for cell in table.sample(column))
+    return is_year(name) or is_sex(name) and table.is_numeric(column) and not are_codes
+
+
+def _heads_counts(table: Table, column: int) -> bool:
+    """Whether a column's name stands above a label, as "Sex" does above "Male"."""
+    lowest = table.header[-1][column] if table.header else None
+    return lowest not in (table.name(column), None) and table.is_numeric(column)
+
+
 def named_keys(table: Table, request: Request) -> Roles:
-    """The roles that the user or the header gives. Several columns may claim one."""
-    chosen = {
-        fold(one): role
-        for role, name in request.named.items()
-        if role != "population"
-        for one in (name if isinstance(name, list) else [name])
-        if not is_year(one)
-    }
+    """The roles that a ``settled`` request or the header gives. Several columns may claim one."""
     roles: Roles = {}
     for j in table.body.columns:
-        name, said = table.name(j), request.said_of(j, table.path(j))
+        said = request.said_of(j, table.path(j))
         if said is not ...:
             if isinstance(said, str) and said in [*KEY_ROLES, "population_se"]:
                 roles[j] = said
-        elif name is not None and (role := chosen.get(fold(name)) or _by_name(table, j, request)):
-            # "Sex" above "Male" heads a column of counts, not of labels.
-            heads_counts = table.header[-1][j] not in (name, None) and table.is_numeric(j)
-            if not heads_counts or fold(name) in chosen and role != "sex":
-                roles[j] = role
+        elif not _heads_counts(table, j) and (role := _by_name(table, j, request)):
+            roles[j] = role
     return roles
 
 
@@ -144,14 +171,22 @@ def _mostly(cells: Sequence[Any], role: str) -> list[Any]:
 def with_content(table: Table, roles: Roles, further: Sequence[int], across: set[str]) -> Roles:
     """Add the roles that some further columns show by their labels."""
     roles, labels = dict(roles), {j: labels_in(table.body[j]) for j in further}
+    stubs: list[int] = []
     # Of a code and its label, the label is surer.
     for j in sorted(further, key=lambda j: names_no_count(table.name(j))):
-        name = table.name(j)
-        role = role_by_content(labels[j], name)
-        if role is None and name is None and labels[j] and not any(map(is_number, labels[j])):
-            role = "region"
-        if role is not None and role not in {*roles.values(), *across}:
+        role = role_by_content(labels[j], table.name(j))
+        if role is None and table.name(j) is None and not any(map(is_number, labels[j])):
+            stubs += [j] if labels[j] else []
+        elif role is not None and role not in {*roles.values(), *across}:
             roles[j] = role
+    # Of neighbouring columns of names without a header, the areas are many and have no "All".
+    if stubs and "region" not in {*roles.values(), *across}:
+        ranks = {
+            j: (len(labels[j]) >= _MANY_AREAS, not any(map(says_total, labels[j])), len(labels[j]))
+            for i, j in enumerate(stubs)
+            if j == stubs[0] + i
+        }
+        roles[max(ranks, key=ranks.__getitem__)] = "region"
     return roles
 
 
@@ -160,14 +195,11 @@ def one_each(table: Table, roles: Roles, request: Request, names: dict[int, Any]
     kept: Roles = {}
     for role in set(roles.values()):
         columns = [j for j in roles if roles[j] == role]
-        given = [fold(one) for one in as_names(request.named.get(role))]
-        own = [
-            j
-            for j in columns
-            if fold(table.name(j)) in given or request.said_of(j, table.path(j)) == role
-        ]
+        own = [j for j in columns if request.said_of(j, table.path(j)) == role]
         if role != "region":  # A code may not mean what it seems to: "1" for "under 1".
             columns = [j for j in columns if not names_no_count(table.name(j))] or columns
+        if role == "time":
+            columns = [j for j in columns if _fit(table.sample(j), role)] or columns
         if not own and len(columns) > 1 and role != "by":
             body = table.with_numbers
             candidates = pd.DataFrame({names[j]: changed(body[j], clean) for j in columns})
@@ -207,11 +239,12 @@ def sort_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: Requ
     """Tell data from the rest. A row without a number is data if its keys are sound."""
     counted = has_number(body, counts)
     uncounted, stray = np.zeros((2, len(body)), dtype=bool)
+    workings = _workings(body, keys)
     ends_well = not _looks_foreign(body.iloc[-1:].astype(object), keys, request).any()
-    if counted.all() and ends_well:
+    if counted.all() and ends_well and not workings.any():
         return Lines(counted, uncounted, stray)
     # From the first line after the table on, numbers are a footer's, unless the table resumes.
-    sound = counted & ~_looks_foreign(body, keys, request)
+    sound = counted & ~_looks_foreign(body, keys, request) & ~workings
     last = np.flatnonzero(sound)[-1] if sound.any() else len(body)
     rest = np.flatnonzero(~counted)
     rows = body.iloc[rest]
@@ -221,11 +254,21 @@ def sort_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: Requ
         [marked(rows[j], lambda cell: len(str(cell)) > _LONGEST_LABEL / 2) for j in counts]
     )
     uncounted[rest] = is_data
-    breaks = np.flatnonzero(~counted & ~uncounted | counted & _first_is_note(body, keys))
-    if len(breaks := breaks[breaks > last]):
+    breaks = np.flatnonzero(~counted & ~uncounted | workings | counted & _first_is_note(body, keys))
+    if len(breaks := breaks[breaks > last]) and len(body) != request.nrows:
         stray[breaks[0] :] = counted[breaks[0] :]
         counted[breaks[0] :] = uncounted[breaks[0] :] = False
     return Lines(counted, uncounted, stray)
+
+
+def _workings(body: pd.DataFrame, keys: Roles) -> Bools:
+    """Mark the last lines, from one that has a new name for its first key and no other keys."""
+    if len(keys) < 3 or not all(blanks_in(body[j].tail(1)).all() for j in list(keys)[1:]):
+        return np.zeros(len(body), dtype=bool)
+    first, *others = (body[j] for j in keys)
+    is_last = np.logical_and.accumulate(np.all(list(map(blanks_in, others)), axis=0)[::-1])[::-1]
+    is_known = first.isin(first[~is_last]).to_numpy() | marked(first, mentions_total)
+    return np.logical_or.accumulate(is_last & ~is_known & ~blanks_in(first))
 
 
 def _looks_foreign(body: pd.DataFrame, keys: Roles, request: Request) -> Bools:

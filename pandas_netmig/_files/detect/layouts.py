@@ -1,7 +1,9 @@
 """Putting a table's layout together from the user's arguments and what the detectors find."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -9,8 +11,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, collecting, refusal, say, warn
-from pandas_netmig._files.cells import HEAD, Sheet, changed, clean, filled, filled_down, numbers_in
+from pandas_netmig._errors import (
+    Argument,
+    AssumptionWarning,
+    Message,
+    NetmigError,
+    collecting,
+    refusal,
+    say,
+    some,
+    warn,
+)
+from pandas_netmig._files.cells import (
+    HEAD,
+    Rows,
+    Sheet,
+    as_rows,
+    changed,
+    clean,
+    filled,
+    filled_down,
+    numbers_in,
+)
 from pandas_netmig._files.detect.columns import Columns, find_columns
 from pandas_netmig._files.detect.counts import names_counts
 from pandas_netmig._files.detect.header import (
@@ -23,17 +45,35 @@ from pandas_netmig._files.detect.header import (
 )
 from pandas_netmig._files.detect.header_labels import cell_labels
 from pandas_netmig._files.detect.headings import Headings, block_headings
-from pandas_netmig._files.detect.keys import Lines, named_keys, sort_lines, totals_and_merges
-from pandas_netmig._files.layout import CONSTANTS, Block, Labels, Layout, Request
+from pandas_netmig._files.detect.keys import (
+    Lines,
+    named_keys,
+    settled,
+    sort_lines,
+    totals_and_merges,
+)
+from pandas_netmig._files.detect.outline import NAME, heading_entry
+from pandas_netmig._files.layout import (
+    CARRIED,
+    CONSTANTS,
+    OUTLINE,
+    Block,
+    Column,
+    Labels,
+    Layout,
+    Request,
+    signature,
+)
 from pandas_netmig._frames.column_names import role_of
-from pandas_netmig._frames.groups import as_names
+from pandas_netmig._frames.groups import as_names, group_rows
 from pandas_netmig._frames.key_labels import one_sex
-from pandas_netmig._frames.text import fold, is_blank, same_label
+from pandas_netmig._frames.text import fold, is_blank, mentions_total, same_label
 from pandas_netmig._frames.times import is_year
 
 _THOUSANDS = re.compile(
     r"\b(in thousands|en miles|en milliers|in tausend|em milhares|in 1[ .,]?000|x ?1[ .,]?000)\b"
     r"|\((thousands?|'?000s?)\)|千人|万人"
+    r"|^(\w+: ?)?(thousands?|milliers|milhares|miles)( (of |de )?(pe|hab)\w+)?\W*$"
 )
 
 _HEADER = -1
@@ -69,8 +109,21 @@ def find_tables(sheet: Sheet, request: Request) -> Iterator[Found]:
     top = top._replace(header=dict(zip(top.header, table.header, strict=True)))
     if not table.used:
         return
-    for columns in side_by_side(table.header, list(range(table.used[0], table.body.shape[1]))):
+    folds, beside = side_by_side(table, request)
+    if beside:
+        warn(
+            "columns_left_out",
+            f"The columns {some([table.name(j) or j for j in beside])} are left out, because they "
+            "are another table beside the first. "
+            + Message("Confirm that with {out}.", out=_leaving_out(beside, request)),
+        )
+    for columns in folds:
         yield Found(sheet, top, _with_missing(Table(table.header, table.body[columns]), request))
+
+
+def _leaving_out(columns: list[int], request: Request) -> Argument:
+    """The user's ``columns=``, with some more left out."""
+    return Argument("columns", {**(request.columns or {}), **dict.fromkeys(columns)})
 
 
 def _without_skipped(cells: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -113,23 +166,24 @@ def _with_missing(table: Table, request: Request) -> Table:
         is_marked = not is_blank(cell) and any(same_label(cell, mark) for mark in marks)
         return ".." if is_marked else cell
 
-    keys = named_keys(table, request)
+    keys = named_keys(table, settled(table, request))
     columns = {
         j: own if j in keys else changed(own, marked_missing) for j, own in table.body.items()
     }
     return Table(table.header, pd.DataFrame(columns))
 
 
-def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
-    """A layout for each distinct header of a table. ``sheet`` names one of several."""
-    table = found.table
+def detect(found: Found, request: Request, of_sheet: Labels) -> list[Layout]:
+    """A layout for each distinct header of a table. ``of_sheet`` is what its sheet's name says."""
+    table, asked = found.table, request
+    request = settled(table, request)
     # A first guess at the columns tells the data from further headers, headings and notes.
     with collecting() as said:
         first = find_columns(table, request)
     parts = stacked_parts(found.top, table, first.keys, first.counts)
     between = [line for part in parts[1:] for line in [*part.above, *part.header]]
     body = table.body.drop(index=between) if between else table.body
-    _refuse_overflow(Table(table.header, body))
+    _refuse_overflow(Table(table.header, body), asked)
     lines = sort_lines(body, first.keys, first.counts, request)
     is_data = lines.counted | lines.uncounted
     if not is_data.any():
@@ -163,7 +217,11 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
     given = set(next(iter(outlined.labels.values()), ()))
     columns = columns.beside(given, outlined.column, data, request)
     has = columns.has | {role: role for role in given}
-    constants = _table_constants(table, list(parts[0].above.values()), has, request, sheet)
+    constants = _table_constants(table, list(parts[0].above.values()), has, request, of_sheet)
+    notes = body[~lines.counted].tail(HEAD)
+    above = [row for part in parts for row in part.above.values()]
+    if request.kind != "life_table":
+        _warn_of_thousands([*above, *map(table.cells_above, columns.counts), *as_rows(notes)])
 
     layouts = []
     for number, (header, own) in enumerate(tables):
@@ -173,23 +231,56 @@ def detect(found: Found, request: Request, sheet: str | None) -> list[Layout]:
             kept = kept.difference(list(outlined.headings))
         blocks = list(_blocks(kept, outlined.labels))
         own_totals = data.index[totals].union(outlined.totals).intersection(kept).tolist()
-        described = own_columns.described(merged)
+        described = [_as_stub(one, own_columns, merged) for one in own_columns.described(merged)]
         layouts.append(Layout(found.sheet.name, header, described, blocks, constants, own_totals))
     layouts[0].left_out.extend(sorted(map(int, stray)))
     return layouts
 
 
-def _refuse_overflow(table: Table) -> None:
-    """Refuse the few rows that run past the header, as an unquoted 1,234 does."""
-    named = list(table.named)
-    if len(table.header) != 1 or not named or named[-1] + 1 not in table.body.columns:
+def _as_stub(column: Column, columns: Columns, merged: set[int]) -> Column:
+    """Carry labels without a header where they tell rows apart, and else say that they are lost."""
+    table, j = columns.table, column.position
+    if j not in columns.further or table.name(j) is not None:
+        return column
+    cells, is_text = table.sample(j), not table.is_numeric(j)
+    if j > min(columns.counts) and not (is_text and len(cells) == len(table.body.head(HEAD))):
+        return column  # Notes, or numbers that are reported as such.
+    keys = [*columns.keys, *(i for i in columns.roles if columns.roles[i] == OUTLINE)]
+    rows = pd.DataFrame({i: table.body[i] for i in [*keys, j]})
+    rows = rows.apply(lambda own: filled_down(own) if own.name in merged else own)
+    is_label = is_text or len(set(cells)) < len(cells)  # A row's number is no label.
+    if is_label and group_rows(rows, [*keys, j])[1] > group_rows(rows, keys)[1]:
+        return Column(j, column.name, CARRIED, merged=j in merged)
+    if is_text:
+        text = f"The labels {some(dict.fromkeys(cells))} have no header, and are left out. "
+        fix = Message("To read them, give column {j} a role in {columns=}.", j=j)
+        warn("labels_left_out", text + fix, AssumptionWarning)
+    return column
+
+
+def _refuse_overflow(table: Table, request: Request) -> None:
+    """Refuse the few lines of text that run past the header, as an unquoted 1,234 does."""
+    extra = max(table.named, default=-1) + 1
+    if len(table.header) != 1 or not extra or extra not in table.body.columns:
         return
-    beyond = numbers_in(table.body[named[-1] + 1]) & numbers_in(table.body[named[-1]])
-    if beyond.any():
+    beyond = numbers_in(table.body[extra]) & numbers_in(table.body[extra - 1])
+    is_text = any(isinstance(cell, str) for cell in table.body[extra][beyond])
+    if is_text and request.said_of(extra, []) is ...:
+        # Only the user can tell a note from the end of a number, so this is no plain suggestion.
+        out = replace(_leaving_out([extra], request), suggested=False)
         raise refusal(
             "These lines have more cells than the header has names",
             pd.DataFrame({"line": table.body.index[beyond]}),
-            "Name every column, and put quotes around any value that holds the separator.",
+            "Name every column, and put quotes around any value that holds the separator. "
+            + Message("If the extra cells are only notes, pass {out}.", out=out),
+        )
+
+
+def _warn_of_thousands(rows: Rows) -> None:
+    if any(_THOUSANDS.search(str(cell).lower()) for row in rows for cell in filled(row)):
+        warn(
+            "thousands",
+            "A title or a note speaks of thousands. If the counts are in those, multiply them out.",
         )
 
 
@@ -243,10 +334,10 @@ def _above(parts: Sequence[Part], lone: dict[int, Any], first_data: int) -> dict
 
 
 def _table_constants(
-    table: Table, titles: list[list[Any]], has: dict[str, Any], request: Request, sheet: str | None
+    table: Table, titles: list[list[Any]], has: dict[str, Any], request: Request, of_sheet: Labels
 ) -> Labels:
-    """``has`` names the table's own keys. A ``sheet`` is given where it is one of several."""
-    headers = {fold(cell) for row in table.header for cell in filled(row) if not is_year(cell)}
+    """``has`` names the table's own keys."""
+    headers = {text for text in table.header_texts if not is_year(text)}
     given = {
         role: label
         for role, label in request.named.items()
@@ -260,20 +351,14 @@ def _table_constants(
                 Argument(role, label, suggested=False)
                 + " names no column, and is not needed as a constant, because the file has its "
                 f"own {role} ({has[role]!r}). "
-                + Message("Correct the name, or keep rows with {where=}.")
+                + Message("Correct it, keep rows with {where=}, or overrule that in {columns=}.")
             )
-    found = _stated(titles) | (_of_sheet(sheet) if sheet is not None else {})
+    found = _stated(titles) | of_sheet
     found = {role: label for role, label in found.items() if role not in has and role not in given}
-    if found.get("region") == sheet is not None:
+    if "region" in found:
         warn("sheets_as_regions", "The sheets' names are taken as regions.")
-    texts = [str(cell) for row in titles for cell in filled(row)]
     if request.kind == "life_table" and "sex" not in has | given | found:
-        found |= _sex_in_title(texts)
-    elif any(_THOUSANDS.search(text.lower()) for text in texts):
-        warn(
-            "thousands",
-            "The title speaks of thousands. If the counts are in those, multiply them out.",
-        )
+        found |= _sex_in_title([str(cell) for row in titles for cell in filled(row)])
     return found | given
 
 
@@ -287,9 +372,22 @@ def _stated(titles: list[list[Any]]) -> Labels:
     return stated
 
 
-def _of_sheet(name: str) -> Labels:
-    labels = {role: label for role, label in cell_labels(name).items() if role != "age"}
-    return labels or {"region": name}
+def sheet_labels(names: Sequence[str]) -> dict[str, Labels]:
+    """What the names of several sheets say: the year or sex that most have, and else a region."""
+    said = {name: cell_labels(name) for name in names}
+    uses = Counter(role for own in said.values() for role in own)
+    if all(mentions_total(name) and not one_sex(name) for name in names if "sex" in said[name]):
+        del uses["sex"]
+    roles = [role for role in ("time", "sex") if 2 * uses[role] > len(names)]
+    found = {name: {role: own[role] for role in roles if role in own} for name, own in said.items()}
+    signatures = [signature(own) for own in found.values() if own]
+    are_distinct = len(set(signatures)) == len(signatures)
+    for name, own in found.items():
+        if not own:
+            own["region"] = name
+        elif not are_distinct:
+            own["region"] = heading_entry([name], 0, set(), names=True).labels.get(NAME, name)
+    return found
 
 
 def _sex_in_title(texts: list[str]) -> Labels:
