@@ -58,6 +58,8 @@ def repeated_rows(
     respelled = splitting_columns(rows, cell, keys)
     fix = _other_key(rows, keys, splitting, options.in_file)
     fix = fix or _parts(rows, cell, keys, splitting, options.in_file)
+    if not fix and options.in_file and len(splitting) == 1 and not _is_named(splitting[0]):
+        fix = Message("Keep its labels apart with {by}.", by=Argument("by", splitting[0]))
     if fix:
         cause = f"The column {some(splitting)} splits rows that would otherwise be duplicates"
         return refusal(cause, rows[[*keys, *splitting]], fix)

@@ -114,7 +114,7 @@ def _without_parents(
         held, cells = sum(people[part] for part in parts), len(parts) * len(frame) // len(people)
         if key == "region" and not is_whole and not options.nested:
             found["nested"].append(label)
-        elif not differs(people[label], np.array(held), int(np.sqrt(cells))):
+        elif not differs(np.array(people[label]), np.array(held), int(np.sqrt(cells))):
             found["agree"].append(label)
         else:
             found["more" if people[label] > held else "less"].append(label)

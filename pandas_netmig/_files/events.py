@@ -15,9 +15,8 @@ from pandas_netmig._census.calendar import is_fiscal, labelled_years, stated_day
 from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._errors import Message, NetmigError, collecting, say, some, warn
 from pandas_netmig._files.apply import VALUE
-from pandas_netmig._files.cells import marked
+from pandas_netmig._files.cells import Sheets, marked
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.population import checked_panel
 from pandas_netmig._files.steps import as_table, read

@@ -6,10 +6,9 @@ from itertools import zip_longest
 from typing import Any
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
-from pandas_netmig._files.cells import Sheet, filled, rows_by_line
+from pandas_netmig._files.cells import Sheet, Sheets, filled, rows_by_line
 from pandas_netmig._files.events import as_events
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import (
     COUNTS,
     LEFT_OUT,

@@ -11,11 +11,10 @@ from pandas_netmig._census.grid import at_times
 from pandas_netmig._census.prepare import with_time_labels
 from pandas_netmig._errors import Message, NetmigError, collecting, error_saying, some, warn
 from pandas_netmig._files.apply import IS_TOTAL, VALUE
-from pandas_netmig._files.cells import HEAD, changed
+from pandas_netmig._files.cells import HEAD, Sheets, changed
 from pandas_netmig._files.detect.header_labels import PERIOD
 from pandas_netmig._files.detect.measures import MEASURE, measure_of
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.steps import read
 from pandas_netmig._frames.column_names import KEY_ROLES

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pandas_netmig._census.panel import Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel
+from pandas_netmig._files.cells import Sheets
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.formats.workbooks import Sheets
 from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.steps import read
 from pandas_netmig._frames.column_names import ROLES

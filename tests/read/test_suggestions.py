@@ -16,7 +16,6 @@ from tests.support import assert_same
 HERE = Path(__file__).parent
 FILES = {path.name: path for folder in ("small", "faults") for path in (HERE / folder).iterdir()}
 FLAGS = set(vars(parser().parse_args([])))
-NOT_YET = {"list_column.parquet", "summary_beside.csv"}
 
 READERS = {
     "27_births.csv": nm.read_births,
@@ -35,6 +34,7 @@ RIGHT = {
     "17_measure_column.csv": ("", 300),
     "age_repeated_right.csv": ("", 104),
     "delta_encoded.parquet": ("", 300),
+    "error_column.csv": ("", 210),
     "error_in_merged_label.xlsx": ("region == 'Birch'", 1200),
     "list_column.parquet": ("", 300),
     "nation_sheet.xlsx": ("time == 2010", 606),
@@ -96,9 +96,7 @@ def advised_frames(source, reader, options, errors=()):
 
 
 @pytest.mark.parametrize("name", sorted(FILES))
-def test_advice_on_a_small_file_gives_the_right_counts_or_a_different_error(name, request):
-    if name in NOT_YET:
-        request.applymarker(pytest.mark.xfail(reason="The reader's advice does not work yet."))
+def test_advice_on_a_small_file_gives_the_right_counts_or_a_different_error(name):
     reader = READERS.get(name, nm.read_population)
     for frame in advised_frames(FILES[name], reader, OPTIONS.get(name, {})):
         if reader is nm.read_life_table:  # The reader checks a life table's own arithmetic.

@@ -160,7 +160,8 @@ def _repeated_keys(table: Table, roles: Roles, request: Request) -> dict[int, Co
     """The columns that give a key again to the right of some counts, as printed tables do."""
     first = next((j for j in table.used if j not in roles and table.is_numeric(j)), math.inf)
     repeats = {}
-    for key, j in product([j for j in table.used if j < first], table.used):
+    stubs = [j for j in table.used if j < first and request.said_of(j, table.path(j)) is not None]
+    for key, j in product(stubs, table.used):
         name = table.name(j)
         headed_alike = name in (None, table.name(key)) or role_of(name) == roles.get(key, "")
         if j > first and headed_alike and request.said_of(j, table.path(j)) is ...:

@@ -20,6 +20,7 @@ from pandas_netmig._frames.key_labels import is_sex, one_sex
 from pandas_netmig._frames.numbers import is_missing_mark, is_number
 from pandas_netmig._frames.text import fold, is_blank
 from pandas_netmig._frames.times import is_year, year_and_month
+from pandas_netmig._life_tables.tables import function_of
 
 _FULL_ROW = 0.6
 """A header or a row of data fills this much of a usual row; a title or a note fills less."""
@@ -246,9 +247,18 @@ def _header_rows(above: Rows) -> tuple[int, int]:
         end -= 1
     top = end - 1 if lone_name else end
     # A title stands alone in the first column.
-    while top and _count(above[top - 1][1:]):
+    while top and (_count(above[top - 1][1:]) or _goes_on_above(above[:top], above[top:end])):
         top -= 1
     return top, end
+
+
+def _goes_on_above(before: Rows, header: Rows) -> bool:
+    """Whether an empty line is within a life table's header, and leaves columns below it alike."""
+    last = next((row for row in reversed(before) if filled(row)), [])
+    table = Table(header, pd.DataFrame())
+    paths = [str(table.path(j)) for j in range(len(last)) if table.cells_above(j)]
+    has_functions = any(function_of(cell) for row in header for cell in filled(row))
+    return has_functions and _count(last[1:]) > 1 and len(set(paths)) < len(paths)
 
 
 def _with_uncounted(rows: Rows, first: int) -> int:
@@ -402,7 +412,8 @@ def side_by_side(table: Table, request: Request) -> tuple[list[list[int]], list[
         starts = [j for j in keys if keys[j] == keys.get(columns[0])]
         if len(starts) > 1 and min(np.diff(starts)) > 1:
             folds = [[j for j in columns if a <= j < b] for a, b in pairwise([*starts, np.inf])]
-            return [own for own in folds if len(own) > 1], []  # The labels may close each line too.
+            # The labels may close each line too.
+            return [own for own in folds if not set(own) <= set(keys)], []
         for start in (j for j in keys if j - 1 not in table.used and not table.is_numeric(j)):
             beside = [j for j in table.used if j >= start and said[j] is not None]
             before = [table.path(j) for j in table.used if j < start and said[j] is not None]
