@@ -1,7 +1,7 @@
 """The three steps of every reader: detect a layout, apply it, and check the result."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import mode
 
 import numpy as np
@@ -75,11 +75,22 @@ def read(
                 unread = [one.name for layout in seen.layouts for one in layout.used(LEFT_OUT)]
                 if unread and any(one.kind == "duplicate_rows" for one in each_in(error.message)):
                     hint = f" The columns {some(dict.fromkeys(unread))} were left out." + hint
-                raise NetmigError(error.message + hint, error.failure_cases) from None
+                raise NetmigError(_for_reader(error.message) + hint, error.failure_cases) from None
             raise
     if progress is None:
-        warn_of_all(f"read_{request.kind}()", seen.said)
+        warn_of_all(f"read_{request.kind}()", map(_for_reader, seen.said))
     return result
+
+
+def _for_reader(message: Message) -> Message:
+    """A reader takes the arguments of ``prepare`` itself, so its advice names no other call."""
+
+    def bare(argument: Argument) -> Argument:
+        if argument.call != "prepare" or not argument.name:
+            return argument
+        return replace(argument, call="", python=argument.python.removeprefix("prepare(")[:-1])
+
+    return message.reworded(Argument, bare)
 
 
 def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFrame:

@@ -119,3 +119,8 @@ def test_the_readers_of_events_take_the_options_of_a_population(reader):
     lacking = inspect.signature(nm.read_population).parameters.keys()
     lacking -= inspect.signature(reader).parameters.keys()
     assert lacking == {"population", "population_se", "birthplace"}
+
+
+def test_a_readers_advice_names_its_own_arguments_and_not_prepare():
+    error = outcome(FILES["lt_birth_label.csv"], nm.read_life_table, {})[1]
+    assert "with age_labels={" in str(error) and "prepare" not in str(error)
