@@ -191,6 +191,8 @@ def _in_any_order(areas: Areas, parents: Bools) -> Bools:
 
 EXACT, NEAR = 0.001, 0.02
 """Gaps between a whole and the sum of its parts: rounding, and a small part that is not listed."""
+COARSE = 0.05
+"""The most that disclosure control may put between a whole and its parts, for that to prove it."""
 
 _TWICE = "Keep one level before estimating, or people are counted twice."
 
@@ -269,7 +271,7 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
     groups = (codes, len(labels))
     people = sum_rows(_sizes(panel), groups)
     largest = int(people.argmax())
-    label, own = f"The {name} {str(labels[largest])!r}", codes == largest
+    label, own = f"The {str(name).removeprefix('the ')} {str(labels[largest])!r}", codes == largest
     times, gap = _times_held(panel, name, own, people[largest], people.sum())
     named = says_total(labels[largest]) and 2 * people[largest] >= (1 - NEAR) * people.sum()
     sums = gap <= NEAR and (named or len(labels) > 2 and not _all_alike(panel, groups))
@@ -361,6 +363,9 @@ def _times_held(
         others = sum_rows(census.counts, series) - whole
         beyond = whole - others / round(times)
         if np.nanmax(np.abs(beyond), initial=0) <= disclosure_slack(whole, others, count):
+            # Where rounding is a large part of the counts, any village could pass for their total.
+            is_coarse = np.nansum(np.abs(beyond)) > COARSE * np.nansum(whole)
+            gap = max(gap, NEAR * is_coarse)
             continue
         beyond /= max(np.nansum(whole), NEARLY_ZERO)
         if np.nansum(beyond[beyond < 0]) < -EXACT:  # A whole is never less than its parts.

@@ -406,4 +406,7 @@ def _by_hand(name: Any) -> Message:
     python = f'columns={{{name!r}: {{"age": "0-4", "sex": "female"}}}}'
     value = {name: {"age": "0-4", "sex": "female"}}
     example = Argument("columns", value, python=python, suggested=False)
-    return Message("Say what a column counts with {example}.", example=example)
+    return Message(
+        "Say whom each column counts, by the keys that its rows lack, as in {example}.",
+        example=example,
+    )
