@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -94,7 +94,8 @@ def everywhere(topic: str, own: Own, merge: Callable[[list[Own]], Merged]) -> Me
     if answered != topic:
         raise NeedsAllRows
     partition.asked += 1
-    return answer
+    # All partitions get the same answer, so none may write to it.
+    return cast(Merged, answer.copy() if isinstance(answer, np.ndarray) else answer)
 
 
 @contextmanager

@@ -115,6 +115,17 @@ CHAINS = {
         MOVES,
         ("total", {}),
     ),
+    "some areas' sum": (
+        some_rows(in_pandas(FRAME, RATIOS, FORWARD, CENSUS), "region > 'r2'"),
+        BY_SEX,
+    ),
+    "some areas' sum, with children and deaths": (
+        some_rows(
+            in_pandas(FRAME, RATIOS, adjust(deaths=DEATHS), FORWARD, CHILDREN, CENSUS),
+            "region > 'r2'",
+        ),
+        BY_SEX,
+    ),
     "moves of all areas": (FRAME, RATIOS, FORWARD, CENSUS, ("by_age_at_move", {"by": "sex"})),
     "moves, summed by age": (FRAME, RATIOS, FORWARD, CENSUS, MOVES, ("total", {"by": "age"})),
     "moves of both sexes": (

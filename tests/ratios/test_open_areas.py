@@ -76,7 +76,7 @@ def test_each_remedy_is_silent_and_accepting_changes_no_number():
     ratios = OPEN.netmig.survival_ratios
     nation = people(0.1, regions="ABCDEF")
     gain = (OPEN["population"] - CLOSED["population"]).groupby([OPEN["sex"], OPEN["age"]]).sum()
-    arrivals = gain.rename("net_migration").reset_index().query("age in @AGES[2:]")
+    arrivals = gain.rename("net_migration").reset_index().loc[lambda x: x["age"].isin(AGES[2:])]
     for options in ({"reference": nation}, {"life_table": table()}, {"international": arrivals}):
         assert not assumptions(ratios, **options)
     assert assumptions(ratios, international=ABROAD)  # It explains too little of the gain.
