@@ -36,8 +36,7 @@ def counted_once(table: pd.DataFrame, value: str, key: str, name: Text) -> pd.Da
     if len(labels) < 2 or group_rows(table, list(table.columns.drop(value)))[1] < len(table):
         return table  # Repeated rows are refused later.
     known, place = np.nan_to_num(counts), Message("In {table}, the {key} ", table=name, key=key)
-    sums = _sums_of_the_others(known)
-    whole = _whole(labels, known, sums)
+    whole = _whole(labels, known)
     if whole is not None:
         parts = np.delete(counts, whole, axis=0)
         complete = not (np.isnan(counts[whole]) & ~np.isnan(parts).all(axis=0)).any()
@@ -76,9 +75,9 @@ def _near_the_others(counts: Floats) -> Bools:
     return (gaps < UNPLACED * sizes) & ((sizes > 0).sum() > 2)
 
 
-def _whole(labels: pd.Index, counts: Floats, sums: Ints) -> int | None:
+def _whole(labels: pd.Index, counts: Floats) -> int | None:
     """The label that holds all the others, as its name or its counts show."""
-    sizes = counts.sum(axis=1)
+    sizes, sums = counts.sum(axis=1), _sums_of_the_others(counts)
     holds_most = (2 * sizes >= (1 - NEAR) * sizes.sum()) & (counts >= 0).all()
     for i in np.argsort(-np.abs(sizes)):
         said = set(words(labels[i])) - _FILLERS
