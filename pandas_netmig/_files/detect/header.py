@@ -253,7 +253,10 @@ def _header_rows(above: Rows) -> tuple[int, int]:
 
 
 def _goes_on_above(before: Rows, header: Rows) -> bool:
-    """Whether an empty line is within a life table's header, and leaves columns below it alike."""
+    """Whether a life table's header goes on above an empty line.
+
+    It does if the lines below that one give several columns the same name.
+    """
     last = next((row for row in reversed(before) if filled(row)), [])
     table = Table(header, pd.DataFrame())
     paths = [str(table.path(j)) for j in range(len(last)) if table.cells_above(j)]
