@@ -122,7 +122,10 @@ def _value_for_each_count(given: SideTable, census: Census, panel: Panel) -> tup
     if np.isnan(values).any():
         cases = cell_keys(panel.keys, census.time, census.edges, np.isnan(values))
         raise refusal(
-            "factors has no value for", cases, "Add these rows, with a factor of 1 for no change."
+            "factors has no value for",
+            cases,
+            "Add these rows, with a factor of 1 for no change.",
+            kind="table_lacks_rows",
         )
     return values, position[:, None] * len(given.edges) + group
 

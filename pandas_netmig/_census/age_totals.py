@@ -253,6 +253,7 @@ def _best_run(columns: AgeColumns) -> list[int]:
         f"The age groups have {cause}, between",
         pd.DataFrame({"time": columns.ages[0].time, "age": [before, age_label(*following)]}),
         Message("{fix}, or say what the labels mean with {prepare(age_labels=)}.", fix=fix),
+        kind="age_gap_or_overlap",
     )
 
 
@@ -345,6 +346,7 @@ def _without_subtotals(columns: AgeColumns, series: pd.DataFrame, notes: Cleanin
                 "their sum, for",
                 series[wrong].assign(time=columns.ages[i].time, age=age_label(lower, upper)),
                 "Correct the label, or remove its rows.",
+                kind="age_gap_or_overlap",
             )
         notes.dropped(SUBTOTALS, [age_label(lower, upper)], given)
     return groups

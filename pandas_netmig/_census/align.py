@@ -88,6 +88,7 @@ def find_census(panel: Panel, time: Any, name: Text = "The frame") -> Census:
             name + f" has {'several censuses' if found else 'no census'} at {time}. Its times are",
             pd.DataFrame({"time": [census.time for census in panel.censuses]}),
             Message("Add that census, or choose among these times with {periods=}."),
+            kind="unknown_census",
         )
     return found[0]
 

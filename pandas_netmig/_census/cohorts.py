@@ -139,6 +139,7 @@ def read_bounds(labels: pd.Series) -> tuple[Floats, Floats]:
             "These labels are not ages",
             labels[unread].drop_duplicates().to_frame(),
             'Write ages as "7", "0-4" or "85+", and remove any rows of totals.',
+            kind="unread_ages",
         )
     lower, upper = np.array(bounds, dtype=float).reshape(-1, 2).T
     return lower, upper

@@ -236,6 +236,7 @@ def at_times(
                 argument=Argument(argument),
                 times=", ".join(map(str, sorted(set(times), key=decimal_year))),
             ),
+            kind="unknown_census",
         )
     kept = np.array([any(same_time(asked, time) for asked in wanted) for time in times])
     return frame if kept.all() else frame[kept[codes]]
@@ -244,7 +245,8 @@ def at_times(
 def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.ndarray) -> None:
     if np.any(blank):
         raise refusal(
-            f"The column {column.name} is empty in some rows",
+            Message("The column {column} is empty in some rows", column=column.name),
             pd.DataFrame({"row": column.index[np.asarray(blank)[codes]].to_list()}),
             "Fill it in, or remove those rows.",
+            kind="empty_key",
         )

@@ -53,7 +53,8 @@ def read_crosswalk(crosswalk: pd.DataFrame) -> pd.DataFrame:
     if not has_columns(links, "region", "new_region") or links.columns.has_duplicates:
         raise NetmigError(
             "The crosswalk needs the columns region and new_region, and a weight column if "
-            f"regions are split. It has {some(crosswalk.columns)}."
+            f"regions are split. It has {some(crosswalk.columns)}.",
+            kind="missing_column",
         )
     _say_what_is_unused(links)
     keys = [name for name in ("time", "region") if name in links.columns]
@@ -131,6 +132,7 @@ def check_covers(links: pd.DataFrame, regions: pd.Index, unlisted: str, when: st
             f"The crosswalk does not cover these regions{when}",
             pd.DataFrame({"region": lacking}),
             Message('Add them, spelled as in the data, or pass {unlisted="keep"}.'),
+            kind="table_lacks_rows",
         )
 
 

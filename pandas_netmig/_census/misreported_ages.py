@@ -284,7 +284,10 @@ def _matrices(table: pd.DataFrame, patterns: Coded, census: Census) -> Floats:
     repeated = pd.DataFrame(np.column_stack(cells)).duplicated(keep=False).to_numpy()
     if repeated.any():
         raise refusal(
-            "transfers has several rows for", table[repeated], "Keep one row for each transfer."
+            "transfers has several rows for",
+            table[repeated],
+            "Keep one row for each transfer.",
+            kind="duplicate_rows",
         )
     matrices = np.zeros((patterns.count + 1, size, size))
     matrices[cells] = table["share"].to_numpy()

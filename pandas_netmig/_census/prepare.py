@@ -99,7 +99,8 @@ def aged_panel(frame: pd.DataFrame, by: Names, verb: str) -> Panel:
     panel = build_panel(frame, by=by, partial=is_partition())
     if not any(census.has_ages for census in panel.censuses):
         raise NetmigError(
-            f"{verb}() needs an age column. " + Message("Name it with {prepare(age=...)}.")
+            f"{verb}() needs an age column. " + Message("Name it with {prepare(age=...)}."),
+            kind="missing_column",
         )
     return panel
 
@@ -121,7 +122,8 @@ def named_population(
             + Message(
                 "Name it with {prepare(population=...)}, or for a wide table use read_population() "
                 "or melt()."
-            )
+            ),
+            kind="missing_column",
         )
     wrong = [
         name for name in strata if name not in frame.columns or name in ("age", "time", *_VALUES)
@@ -129,13 +131,15 @@ def named_population(
     if wrong:
         raise NetmigError(
             Argument("by")
-            + f" names {some(wrong)}, which is not a column of the frame that can define strata."
+            + f" names {some(wrong)}, which is not a column of the frame that can define strata.",
+            kind="unknown_column",
         )
     if frame["population"].hasnans:
         frame = frame.dropna(how="all")
     if frame.empty:
         raise NetmigError(
-            "The population has no rows. Check the file, or any filter that was applied earlier."
+            "The population has no rows. Check the file, or any filter that was applied earlier.",
+            kind="no_rows",
         )
     if options.time_labels is not None:
         frame = with_time_labels(frame, options.time_labels)
@@ -520,7 +524,8 @@ def holds_cohorts(frame: pd.DataFrame) -> bool:
 def _with_strata(cohorts: pd.DataFrame, strata: list[str]) -> pd.DataFrame:
     if absent := [name for name in strata if name not in cohorts.columns]:
         raise NetmigError(
-            Argument("by") + f" names {some(absent)}, which is not a column of the frame."
+            Argument("by") + f" names {some(absent)}, which is not a column of the frame.",
+            kind="unknown_column",
         )
     markers = markers_for(cohorts, [name for name in strata if name not in ("region", "sex")])
     bare = cohorts.drop(columns=marker_names(cohorts))

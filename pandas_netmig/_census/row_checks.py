@@ -63,7 +63,7 @@ def repeated_rows(
         fix = Message("Keep its labels apart with {by}.", by=Argument("by", splitting[0]))
     if fix:
         cause = f"The column {some(splitting)} splits rows that would otherwise be duplicates"
-        return refusal(cause, rows[[*keys, *splitting]], fix)
+        return refusal(cause, rows[[*keys, *splitting]], fix, kind="split_rows")
     if respelled:
         name, labels = respelled[0], rows[respelled[0]].unique()
         cause = (
@@ -73,7 +73,7 @@ def repeated_rows(
         fix = Message("Give each label its own meaning, or remove the rows that repeat others.")
         if all(is_mapped(label, mapping) for label in labels) and _identify_rows(rows, [], keys):
             fix = Message('If the rows are parts of one count, pass {duplicates="sum"}.')
-        return refusal(cause, rows[list(keys)], fix)
+        return refusal(cause, rows[list(keys)], fix, kind="split_rows")
     in_file = Message(
         "Say what a column holds with {columns=}, or read one part of the file with {sheet=}, "
         "{skiprows=} or {nrows=}."
@@ -272,6 +272,7 @@ def absent_rows(
                     "Check the spelling, use {harmonize_regions()} for boundary changes, or pass "
                     '{prepare(missing="nan")}.'
                 ),
+                kind="absent_region",
             )
         )
     if any(len(absent) for absent in cells):
@@ -283,6 +284,7 @@ def absent_rows(
                     'Add them, or pass {prepare(missing="zero")} if nobody is there, or '
                     '{missing="nan"} if the counts are not known.'
                 ),
+                kind="absent_rows",
             )
         )
     return problems

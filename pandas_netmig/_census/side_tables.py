@@ -83,7 +83,8 @@ class SideTable:
         if self.edges[0] > 0 or np.isfinite(self.edges[-1]):
             raise NetmigError(
                 Argument(self.name)
-                + " must cover all ages. Give totals, or age groups from 0 to an open-ended group."
+                + " must cover all ages. Give totals, or age groups from 0 to an open-ended group.",
+                kind="table_lacks_ages",
             )
 
     def find(self, rows: pd.DataFrame) -> Ints:
@@ -96,6 +97,7 @@ class SideTable:
                 Argument(self.name) + " has no rows for",
                 rows.loc[position < 0, names].drop_duplicates(),
                 f"Add these rows, or spell the table's keys as in the data. The table has {has}.",
+                kind="table_lacks_rows",
             )
         return position
 
@@ -128,6 +130,7 @@ class SideTable:
                 Argument(self.name) + " has no rows for",
                 cases,
                 "Add these rows, with 0 where there were no events.",
+                kind="table_lacks_rows",
             )
 
     def age_labels(self) -> list[str]:
@@ -151,6 +154,7 @@ class SideTable:
                 pd.DataFrame({"time": span_labels(since, since + 1)}),
                 "Add these years. If the table holds totals for the period, drop its time column "
                 "or name it 'end'.",
+                kind="table_lacks_rows",
             )
         return np.clip(self.calendar, start, end)
 
@@ -253,7 +257,8 @@ def _clean_side_table(
         raise NetmigError(
             Argument(name)
             + f" needs rows, with the value in one column named {value!r}. It has {len(table):,} "
-            f"rows and the columns {some(table.columns)}."
+            f"rows and the columns {some(table.columns)}.",
+            kind="missing_column",
         )
     _say_what_is_unused(table.drop(columns=list(further), errors="ignore"), value, name)
     if value in EVENTS and not {"time", "start"} & set(table.columns):
@@ -270,6 +275,7 @@ def _clean_side_table(
             Argument(name) + " has rows with an empty key",
             clean[blank],
             "Fill in the keys, or remove these rows.",
+            kind="empty_key",
         )
     if problem := unsound_side_table(clean):
         raise problem.within(Argument(name))
@@ -483,6 +489,7 @@ def _to_array(
             Argument(name) + " has several rows for the same keys",
             cases,
             "Keep one row for each set of keys.",
+            kind="duplicate_rows",
         )
     values = np.full(filled.size, np.nan)
     values[cells] = table[value].to_numpy()
@@ -511,6 +518,7 @@ def _age_groups(table: pd.DataFrame, name: str) -> tuple[Ints, Floats]:
             Argument(name) + " has age groups that overlap others",
             pd.DataFrame({"age": [age_label(*group) for group in groups]}),
             "Use one set of age groups throughout, without subtotals.",
+            kind="age_gap_or_overlap",
         )
     return codes, edges
 
@@ -546,7 +554,8 @@ def require_keys(given: SideTable, rows: pd.DataFrame, names: Sequence[str]) -> 
             raise NetmigError(
                 Argument(given.name)
                 + f" has no {column} column, but the data differs by {name}, so the same people "
-                "would be counted more than once. Add that column."
+                "would be counted more than once. Add that column.",
+                kind="missing_column",
             )
 
 
@@ -581,6 +590,7 @@ def require_covered(given: SideTable, lacking: Bools, lower: Floats, upper: Floa
             pd.DataFrame({given.age or "age": ages}).drop_duplicates(),
             f"The table's groups run from {given.age_labels()[0]} to {given.age_labels()[-1]}. "
             "Give it the cohorts' groups, or regroup the population with regroup_ages().",
+            kind="table_lacks_ages",
         )
 
 
@@ -613,7 +623,10 @@ def values_for_cohorts(
     if lacking.any():
         cases = rows[lacking].assign(age=np.array(given.age_labels())[group[lacking]])
         raise refusal(
-            Argument(given.name) + " has no value for", cases.drop_duplicates(), "Add these rows."
+            Argument(given.name) + " has no value for",
+            cases.drop_duplicates(),
+            "Add these rows.",
+            kind="table_lacks_rows",
         )
     values = np.full(len(frame), np.nan)
     values[needed] = found

@@ -40,7 +40,9 @@ def compute_per_partition(
     tasks = [dask.delayed(_unless_empty)(shared, part) for part in frame.to_delayed()]
     results = [result for result in dask.compute(*tasks) if result is not None]
     if not results:
-        raise NetmigError("The frame has no rows. Check the filter that came before this step.")
+        raise NetmigError(
+            "The frame has no rows. Check the filter that came before this step.", kind="no_rows"
+        )
     return results
 
 

@@ -238,6 +238,7 @@ def _ask_about_codes(readings: list[Reading]) -> None:
                 years=Argument("age_labels", int, python="age_labels=int"),
             ),
             pd.DataFrame({"age": ages}),
+            kind="unread_ages",
         )
     # An open-ended group seldom starts below retirement age, so this may be a selection of ages.
     if first > 0 and last < 65:

@@ -19,7 +19,7 @@ from pandera.api.base.checks import CheckResult
 from pandera.config import ValidationDepth, config_context
 from pandera.typing import Series
 
-from pandas_netmig._errors import NetmigError, collecting_warnings, refusal, row_texts
+from pandas_netmig._errors import Message, NetmigError, collecting_warnings, refusal, row_texts
 from pandas_netmig._frames.columns import (
     AMOUNT,
     COLUMNS,
@@ -168,9 +168,10 @@ def out_of_range(
     wrong = np.isin(np.arange(len(columns[name])), failures.index)
     shown = [key for key in present(frame, keys) if key != name]
     return refusal(
-        f"{name} is {values.fault}",
+        Message("{column} is {fault}", column=name, fault=values.fault),
         marked_rows(frame, shown, wrong).assign(**{name: columns[name][wrong]}),
         "Correct these values, or make them NaN if they are codes for missing data.",
+        kind="out_of_range",
     )
 
 

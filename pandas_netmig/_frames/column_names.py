@@ -87,7 +87,9 @@ def name_columns(
     frame = flat(frame).copy(deep=False)
     if frame.columns.has_duplicates:
         repeated = some(frame.columns[frame.columns.duplicated()])
-        raise NetmigError(f"The columns {repeated} appear twice. Keep one of each.")
+        raise NetmigError(
+            f"The columns {repeated} appear twice. Keep one of each.", kind="ambiguous_column"
+        )
     chosen = {role: _given(frame, role, name) for role, name in given.items() if name is not None}
     for role in roles:
         if role not in chosen:
@@ -113,7 +115,8 @@ def _given(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
     if name not in frame.columns and len(alike) != 1:
         columns = ", ".join(map(str, frame.columns))
         raise NetmigError(
-            Argument(role, name, suggested=False) + f" names no column. Choose among: {columns}."
+            Argument(role, name, suggested=False) + f" names no column. Choose among: {columns}.",
+            kind="unknown_column",
         )
     return name if name in frame.columns else alike[0]
 
@@ -158,7 +161,8 @@ def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> H
     ):
         return named[-1]  # The columns are a code and its label, so either will do.
     raise NetmigError(
-        f"Any of {some(named)} could be the {role} column. Name it with " + Argument(role) + "."
+        f"Any of {some(named)} could be the {role} column. Name it with " + Argument(role) + ".",
+        kind="ambiguous_column",
     )
 
 

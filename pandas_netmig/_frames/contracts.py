@@ -145,7 +145,9 @@ SHOWN_KEYS = [*names_at(Stage.KEY), *PERIOD, *AGES]
 
 def repeated_columns(names: Collection[Any]) -> NetmigError:
     """Return the error for column names that appear more than once."""
-    return NetmigError(f"The columns {some(names)} appear twice. Keep one of each.")
+    return NetmigError(
+        f"The columns {some(names)} appear twice. Keep one of each.", kind="ambiguous_column"
+    )
 
 
 @registered
@@ -157,10 +159,13 @@ def has_cohort_columns(frame: pd.DataFrame) -> NetmigError | None:
     if absent:
         return NetmigError(
             f"This step needs cohorts, and the frame lacks {some(absent)}. Call "
-            ".netmig.survival_ratios() on a population first, and keep total() for last."
+            ".netmig.survival_ratios() on a population first, and keep total() for last.",
+            kind="needs_cohorts",
         )
     if frame.empty:
-        return NetmigError("The frame has no rows. Check the filter that came before this step.")
+        return NetmigError(
+            "The frame has no rows. Check the filter that came before this step.", kind="no_rows"
+        )
     return None
 
 
@@ -188,6 +193,7 @@ def _mismatched_ages(pairs: pd.DataFrame) -> NetmigError | None:
         pairs[wrong],
         "age_end must be age_start plus the years between the censuses. survival_ratios() lines "
         "the ages up.",
+        kind="mismatched_ages",
     )
 
 
@@ -222,6 +228,7 @@ def cohorts_are_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> NetmigE
         "Remove the duplicates. If another column tells the rows apart, name it with "
         ".netmig.prepare(by=...), since a CSV file or a merge loses an earlier by=. If that "
         "column names the areas, call it region.",
+        kind="duplicate_rows",
     )
 
 
@@ -258,7 +265,10 @@ def has_a_value_column(table: pd.DataFrame) -> NetmigError | None:
     """Check that a column is named births, deaths, factor, survival_ratio or net_migration."""
     if any(name in table.columns for name in VALUES):
         return None
-    return NetmigError(f"A side table needs its values in a column with one of the names {VALUES}.")
+    return NetmigError(
+        f"A side table needs its values in a column with one of the names {VALUES}.",
+        kind="missing_column",
+    )
 
 
 @registered
@@ -277,6 +287,7 @@ def side_keys_are_unique(table: pd.DataFrame) -> NetmigError | None:
         "A side table has several rows for the same keys",
         table[np.bincount(codes)[codes] > 1],
         "Remove duplicates, or sum over any further column that splits the rows.",
+        kind="duplicate_rows",
     )
 
 

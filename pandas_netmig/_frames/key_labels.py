@@ -82,7 +82,7 @@ def parse_sexes(labels: Sequence[Any], *, mapping: Relabel = None) -> list[str]:
 
 
 def _unclear(labels: Sequence[Any], cause: str) -> Exception:
-    return refusal(cause, as_cases("sex", labels), _HOW_TO_MAP)
+    return refusal(cause, as_cases("sex", labels), _HOW_TO_MAP, kind="unread_sexes")
 
 
 def sex_column(column: pd.Series) -> pd.Categorical:

@@ -60,9 +60,10 @@ def parse_numbers(
         )
         rows = wrong[codes]
         raise refusal(
-            f"{column.name or 'A column'} has values that are not numbers",
+            Message("{column} has values that are not numbers", column=column.name or "A column"),
             pd.DataFrame({"row": column.index[rows].to_list(), "value": cells[codes[rows]]}),
             "Correct them, or " + unknown + " if they are not known.",
+            kind="unread_numbers",
         )
     return values[codes]
 
@@ -139,7 +140,12 @@ def _choose_decimal_mark(texts: Iterable[str], plain: Floats, name: object) -> s
             )
             return other
     cases = pd.DataFrame({"value": list(proofs.values()) or marked})
-    raise refusal(f"In {name}, the points or commas could mark thousands or decimals", cases, _FIX)
+    raise refusal(
+        f"In {name}, the points or commas could mark thousands or decimals",
+        cases,
+        _FIX,
+        kind="unread_numbers",
+    )
 
 
 @lru_cache(maxsize=2**14)

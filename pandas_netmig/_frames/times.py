@@ -219,6 +219,7 @@ def check_years(labels: Sequence[Any], times: Sequence[Time]) -> None:
             "These years seem to lack their century",
             as_cases("time", labels),
             Message("Write them in full, or map them with {prepare(time_labels=)}."),
+            kind="unread_times",
         )
     if small[0] > 0:
         warn(

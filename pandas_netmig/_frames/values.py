@@ -76,7 +76,8 @@ def require_columns(frame: pd.DataFrame, names: Sequence[str], purpose: str) -> 
         if "covered" in frame.columns and "population_end" not in frame.columns:
             fix = "If the frame holds ages at the move, take this step before by_age_at_move()."
         raise NetmigError(
-            f"{purpose} needs the columns {some(absent)}, which the frame lacks. {fix}"
+            f"{purpose} needs the columns {some(absent)}, which the frame lacks. {fix}",
+            kind="missing_column",
         )
 
 
@@ -159,7 +160,10 @@ def in_regions(frame: pd.DataFrame, regions: Any, argument: str) -> Bools:
     found = reduce_across_partitions("named regions", wanted.isin(known), partial(np.any, axis=0))
     if not found.all():
         unknown = some(wanted[~found])
-        raise NetmigError(f"{argument}= names {unknown}, but the regions are {some(known)}.")
+        raise NetmigError(
+            f"{argument}= names {unknown}, but the regions are {some(known)}.",
+            kind="unknown_region",
+        )
     return frame["region"].isin(wanted).to_numpy()
 
 

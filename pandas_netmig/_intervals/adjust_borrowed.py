@@ -223,7 +223,8 @@ def _mortality_ratios(
     if ((ratio < MORTALITY_RATIO_LIMITS[0]) | (ratio > MORTALITY_RATIO_LIMITS[1])).any():
         raise NetmigError(
             "mortality_ratio= must lie between 0.1 and 10. For death rates that are 80% of the "
-            "table's, pass 0.8."
+            "table's, pass 0.8.",
+            kind="bad_number",
         )
     return ratio
 

@@ -49,7 +49,8 @@ def checked_scale(frame: pd.DataFrame, step: str) -> Floats:
         raise NetmigError(
             f"{step}() needs the var_ columns, ci_method and ci_level that with_ci() adds beside "
             "se. Keep those columns, call with_ci() again, or drop se to get totals without "
-            "intervals."
+            "intervals.",
+            kind="missing_column",
         )
     summed = _summed_variances(frame)
     check_interval(frame, step, summed)
@@ -93,7 +94,8 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
     if lost:
         raise NetmigError(
             f"{step}() needs {some(lost)}, a part of this interval that the frame has lost. Keep "
-            "every var_ and netmig_ column, or call with_ci() again."
+            "every var_ and netmig_ column, or call with_ci() again.",
+            kind="missing_column",
         )
     edited = _edited(frame, _summed_variances(frame) if summed is None else summed)
     if edited.any():

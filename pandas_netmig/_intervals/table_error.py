@@ -40,7 +40,8 @@ def life_table_variance(estimates: Estimates) -> Floats | None:
     if method in TABLE_ONLY:
         raise NetmigError(
             f'method="{method}" needs the deaths behind the life table. Pass them as deaths= or in '
-            "the table's deaths column, or add a survival_ratio_se column."
+            "the table's deaths column, or add a survival_ratio_se column.",
+            kind="needs_table_deaths",
         )
     if not ratios_from(frame, "published").all():
         warn(

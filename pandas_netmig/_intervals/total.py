@@ -196,7 +196,8 @@ def _check_can_be_summed(frame: pd.DataFrame, by: list[str], covariance: bool) -
         usable = [name for name in key_names(frame) if name not in PERIOD]
         raise NetmigError(
             f"by= names {some(wrong)}, which is not a key column of the frame. The key columns are "
-            f"{some(usable)}. For broad ages, use age_bands=."
+            f"{some(usable)}. For broad ages, use age_bands=.",
+            kind="unknown_column",
         )
     repeated = cohorts_are_unique(frame, by)
     if repeated and "ages" in frame.columns and cohorts_are_unique(frame, [*by, "ages"]) is None:

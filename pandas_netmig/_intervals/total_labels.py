@@ -129,6 +129,7 @@ def band_numbers(frame: pd.DataFrame, lower_bounds: Sequence[float]) -> np.ndarr
             Message("{age_bands=} cuts through these cohorts"),
             cohorts.loc[band < 0, ["age_end"]].drop_duplicates(),
             "Start each band at a cohort's lower age at the second census.",
+            kind="bands_cut_cohorts",
         )
     return band[pairs.codes]
 

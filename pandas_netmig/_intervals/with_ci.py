@@ -160,7 +160,8 @@ def with_ci(
     if isinstance(level, bool) or not isinstance(level, float | np.floating) or not 0 < level < 1:
         raise NetmigError(
             as_given("level", level)
-            + Message(" must lie between 0 and 1. For 95%, pass {level=0.95}.")
+            + Message(" must lie between 0 and 1. For 95%, pass {level=0.95}."),
+            kind="bad_number",
         )
     check_choice("method", method, [None, *method_names()])
     check_choice("counts", counts, [None, "census", "register"])

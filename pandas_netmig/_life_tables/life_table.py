@@ -115,7 +115,9 @@ def life_table(
     check_number("years", years, 0.01)
     frame, names = flat(frame), as_names(by)
     if absent := [name for name in names if name not in frame.columns]:
-        raise NetmigError(f"by= names {some(absent)}, which is not a column of the frame.")
+        raise NetmigError(
+            f"by= names {some(absent)}, which is not a column of the frame.", kind="unknown_column"
+        )
     people = [name for name in frame.columns if role_of(name) == "population"]
     from_population = len(people) == 1 and "exposure" not in map(function_of, frame.columns)
     functions = [*map(function_of, frame.columns), "exposure" if from_population else None]
@@ -170,7 +172,8 @@ def completed(given: Matrices, name: Text) -> LifeTables:
     if source is None:
         raise NetmigError(
             name + " needs any of Lx, lx, qx and mx, or deaths with exposure, but its "
-            "columns for them are empty."
+            "columns for them are empty.",
+            kind="missing_column",
         )
     for column in {source, "Lx"} & set(columns):
         empty = np.isnan(columns[column][:, : count if column in ("qx", "mx") else None])

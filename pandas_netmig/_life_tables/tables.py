@@ -176,6 +176,7 @@ def tables_of_rows(rows: pd.DataFrame, tables: LifeTables, name: str, date: floa
             + f" does not cover{'' if np.isnan(date) else f', at {date:g},'} these keys",
             rows.loc[table < 0, names].drop_duplicates(),
             f"It has {has}. Add the missing tables, or drop that key to use one table for all.",
+            kind="table_lacks_rows",
         )
     return among[table]
 
@@ -216,7 +217,8 @@ def read_matrices(
     if "age" not in frame.columns or frame.empty:
         raise NetmigError(
             name + f" needs rows with a column named age. It has {len(frame):,} rows and the "
-            f"columns {_all_of(given.columns)}."
+            f"columns {_all_of(given.columns)}.",
+            kind="missing_column",
         )
     keys = _keys(frame, by)
     if "sex" in keys.columns:
@@ -238,7 +240,9 @@ def read_matrices(
     if (edges[group + 1] != ages.upper).any():
         cases = pd.DataFrame({"age": labels[edges[group + 1] != ages.upper]})
         fix = "All the tables must have the same age groups, including the open-ended group."
-        raise refusal(name + " has age groups that overlap others", cases, fix)
+        raise refusal(
+            name + " has age groups that overlap others", cases, fix, kind="age_gap_or_overlap"
+        )
     tables = group_rows(keys, list(keys.columns))
     shape, cell = (tables.count, len(edges) - 1), tables.codes * (len(edges) - 1) + group[codes]
     found = Matrices(keys.iloc[first_rows(tables)].reset_index(drop=True), edges, {})
@@ -284,7 +288,8 @@ def no_mortality(
     return NetmigError(
         name + " needs any of Lx, lx, qx and mx (Lx and lx differ by their case), or deaths with "
         "exposure, which is the mean population times the years that the deaths cover. It has the "
-        f"columns {_all_of(frame.columns)}." + (advice or general)
+        f"columns {_all_of(frame.columns)}." + (advice or general),
+        kind="missing_column",
     )
 
 
@@ -373,10 +378,17 @@ def _require_each_once(found: Matrices, rows: np.ndarray, frame: pd.DataFrame, n
             further=some(further),
         )
         fix = joined(["Keep one row for each.", hint if further else ""])
-        raise refusal(name + " has several rows for", found.cells(rows > 1), fix)
+        raise refusal(
+            name + " has several rows for", found.cells(rows > 1), fix, kind="duplicate_rows"
+        )
     if (rows == 0).any():
         advice = "Add these rows. Tables that end at different ages must be read one at a time."
-        raise refusal(name + " has a gap, with no rows for", found.cells(rows == 0), advice)
+        raise refusal(
+            name + " has a gap, with no rows for",
+            found.cells(rows == 0),
+            advice,
+            kind="age_gap_or_overlap",
+        )
 
 
 def in_sentence(name: Text) -> Text:

@@ -99,7 +99,8 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
     if partial.any() or group_rows(frame, areas).count < 2:
         raise NetmigError(
             "balance() needs every area of the nation, since internal migration cancels only over "
-            "all areas. For part of a nation, use scale_to() with an outside total."
+            "all areas. For part of a nation, use scale_to() with an outside total.",
+            kind="part_of_nation",
         )
     if (missing := np.isnan(net) & ~unborn_rows(frame)).any():
         cases = keys_of(frame, missing)

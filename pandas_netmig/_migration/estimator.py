@@ -174,10 +174,13 @@ def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = Fal
     if "net_migration" not in frame.columns:
         raise NetmigError(
             f"{step}() needs an estimate, and the frame has no net_migration column. "
-            "Call forward(), reverse() or average() first, after survival_ratios()."
+            "Call forward(), reverse() or average() first, after survival_ratios().",
+            kind="needs_estimate",
         )
     if frame.empty:
-        raise NetmigError(f"{step}() was given no rows. Check the filter that came before it.")
+        raise NetmigError(
+            f"{step}() was given no rows. Check the filter that came before it.", kind="no_rows"
+        )
     names = column_names(frame)
     if repeated := [name for name in COLUMNS if names.count(name) > 1]:
         raise repeated_columns(repeated)

@@ -127,7 +127,8 @@ def by_age_at_move(
     frame = checked_estimates(frame, _STEP)
     if "age_end" not in frame.columns or "age_start" not in frame.columns:
         raise NetmigError(
-            f"{_STEP}() needs cohorts with age_start and age_end. Call it before total()."
+            f"{_STEP}() needs cohorts with age_start and age_end. Call it before total().",
+            kind="needs_cohorts",
         )
     require_columns(frame, ["population_start", "population_end"], f"{_STEP}()")
     check_unique(frame)
@@ -197,7 +198,8 @@ def _kept_keys(frame: pd.DataFrame, by: Names) -> list[str]:
     if wrong := [name for name in names if name not in allowed]:
         raise NetmigError(
             f"by= names {some(wrong)}, which is not among the keys {some(allowed)}. A column of "
-            "your own must have one value for all ages of an area and sex."
+            "your own must have one value for all ages of an area and sex.",
+            kind="unknown_column",
         )
     # Areas in different places may have the same name.
     kept = [*names, *areas] if areas and areas[-1] in names else names

@@ -62,7 +62,8 @@ def area_codes(shapes: Any, on: Any, frame: pd.DataFrame) -> tuple[list[str], pd
     if wrong or not names:
         raise NetmigError(
             f"on={wrong[0] if wrong else on!r} names no column or index level of the shapes. "
-            f"They have {', '.join(repr(name) for name in known if name is not None)}."
+            f"They have {', '.join(repr(name) for name in known if name is not None)}.",
+            kind="unknown_column",
         )
     if len(names) > 1:
         return _codes_of_parts({name: known[name] for name in names}, frame)

@@ -63,7 +63,10 @@ def select_period(frame: pd.DataFrame, end: Any) -> tuple[pd.DataFrame, str]:
     if end is not None:
         periods = [pair for pair in periods if same_time(pair[0][0], parse_times([end])[0])]
         if not periods:
-            raise NetmigError(f"No period ends at {end}. The periods end at {some(labels[:, 0])}.")
+            raise NetmigError(
+                f"No period ends at {end}. The periods end at {some(labels[:, 0])}.",
+                kind="unknown_census",
+            )
     (last, first), (last_label, first_label) = periods[-1]
     rows = frame[(frame["end"] == last_label) & (frame["start"] == first_label)]
     return rows, period_name(first, last)
@@ -121,7 +124,8 @@ def region_labeller(frame: pd.DataFrame, given: Names) -> Callable[[Any], list[s
         if given not in frame.columns or "region" not in frame.columns:
             raise NetmigError(
                 f"names={given!r} is not a column of the frame. Keep that column with "
-                f"total(by=['region', {given!r}]), or pass a dict from each region to its name."
+                f"total(by=['region', {given!r}]), or pass a dict from each region to its name.",
+                kind="unknown_column",
             )
         rows = frame[~frame["region"].duplicated() & frame[given].notna()]
         known = dict(zip(rows["region"], rows[given], strict=True))

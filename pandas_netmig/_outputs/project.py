@@ -202,7 +202,10 @@ def as_cohorts(frame: pd.DataFrame, periods: Periods, by: Names, align: str) -> 
                 "late. Pass them to survival_ratios(), or project the population itself."
             )
         if frame.empty:
-            raise NetmigError("The frame has no rows. Check the filter that came before this step.")
+            raise NetmigError(
+                "The frame has no rows. Check the filter that came before this step.",
+                kind="no_rows",
+            )
         raise_all([bad_numbers(frame, COUNTS, SHOWN_KEYS)])
         check_unique(frame)
         return frame
@@ -234,7 +237,9 @@ def _lined_up(frame: pd.DataFrame, periods: Any, by: Names, align: str) -> pd.Da
     pairs = _latest(census_pairs(panel, asked), periods)
     if not all(census.has_ages for pair in pairs for census in pair):
         raise NetmigError(
-            "A projection needs age groups at both censuses. Name their column in prepare(age=...)."
+            "A projection needs age groups at both censuses. Name their column in "
+            "prepare(age=...).",
+            kind="missing_column",
         )
     blocks = [line_up(panel.keys, pair[0], pair[1], plan_period([pair], align)) for pair in pairs]
     return cohort_frame(panel, blocks)

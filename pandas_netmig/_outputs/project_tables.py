@@ -66,7 +66,12 @@ class _ControlTable:
         position = match_rows(keys, panel.keys, names)
         if (position < 0).any():
             cases = keys.loc[position < 0, names].drop_duplicates()
-            raise refusal("totals= has no rows for", cases, "Add them: every area needs a total.")
+            raise refusal(
+                "totals= has no rows for",
+                cases,
+                "Add them: every area needs a total.",
+                kind="table_lacks_rows",
+            )
         used, self.of_series = np.unique(position, return_inverse=True)
         self.keys = panel.keys.iloc[used]
         if not panel.has_time and len(times) > 1:

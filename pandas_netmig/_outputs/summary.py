@@ -42,7 +42,8 @@ def summary(frame: pd.DataFrame) -> pd.DataFrame:
     frame = flat(frame)
     if "net_migration" not in frame.columns:
         raise NetmigError(
-            "summary() needs an estimate. Call forward(), reverse() or average() first."
+            "summary() needs an estimate. Call forward(), reverse() or average() first.",
+            kind="needs_estimate",
         )
     shown = frame[_summary_columns(frame)].copy()
     for name in present(shown, _IN_PERSONS):

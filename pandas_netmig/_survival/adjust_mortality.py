@@ -305,7 +305,8 @@ def _death_factors(
             "Adjusting census ratios compares each area's deaths with the nation's deaths, but the "
             "frame holds only part of the nation. Pass reference_life_table=, which life_table() "
             "makes from the nation's deaths, or reference_life_expectancy=. Or call "
-            "adjust_mortality() before selecting areas."
+            "adjust_mortality() before selecting areas.",
+            kind="part_of_nation",
         )
     survival = survival_or_ratio(frame)
     if national is not None:

@@ -135,7 +135,7 @@ class Nation:
         if (position < 0).any():
             cases = keys.loc[position < 0, names].drop_duplicates()
             cause = Message("{reference=} has no counts for")
-            raise refusal(cause, cases, "Add them, spelled as in the data.")
+            raise refusal(cause, cases, "Add them, spelled as in the data.", "table_lacks_rows")
         return position
 
 
@@ -229,6 +229,7 @@ def require_several_areas(nation: Nation) -> None:
             Message(
                 "Pass the national population as {reference=}, or a life table as {life_table=}."
             ),
+            kind="one_region",
         )
 
 

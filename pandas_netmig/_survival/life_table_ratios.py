@@ -181,7 +181,12 @@ def life_table_ratios(
     if not tables.knows_radix and cohort_ages.born[cohort_ages.of_row[lacking]].all():
         fix = "Birth cohorts need the table's radix: add its lx column."
     cases = keys_of(frame, lacking).drop(columns="region", errors="ignore").drop_duplicates()
-    raise refusal(Argument(name) + " does not cover the ages of these cohorts", cases, fix)
+    raise refusal(
+        Argument(name) + " does not cover the ages of these cohorts",
+        cases,
+        fix,
+        kind="table_lacks_ages",
+    )
 
 
 def to_record(tables: LifeTables) -> dict[str, Any] | None:
@@ -237,7 +242,8 @@ def tables_behind(
         raise NetmigError(
             f"{step} needs the life table behind the ratios, and the frame holds no record of it "
             "(a CSV file, a merge or a concat loses the record). "
-            + Message("Pass it again as {life_table=}.")
+            + Message("Pass it again as {life_table=}."),
+            kind="needs_life_table",
         )
     known = ~np.isnan(counts_and_ratio(frame)[2])
     ratio = life_table_ratios(frame, tables, cohort_ages, "life_table", known)

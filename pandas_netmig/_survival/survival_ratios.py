@@ -181,7 +181,8 @@ def line_up_population(frame: pd.DataFrame, options: RatioOptions) -> LinedUp:
                 "Survival ratios need an age column with age groups at both censuses. Name it in "
                 "{prepare(age=...)}. If the data has no ages, use vital_statistics() or "
                 "overall_survival()."
-            )
+            ),
+            kind="missing_column",
         )
     if options.by_birthplace:
         birthplace.require_birthplaces(panel.keys, f"method={options.method!r}")
