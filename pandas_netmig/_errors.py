@@ -15,7 +15,7 @@ import re
 import sys
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from copy import copy
 from dataclasses import dataclass
@@ -242,22 +242,25 @@ def some(values: Collection[Any]) -> str:
 
 
 def some_rows(cases: pd.DataFrame) -> str:
-    """List the first few rows as ``(region=A, age=0-4)``, and count the rest."""
+    """List the first few distinct rows as ``(region=A, age=0-4)``, and count the rest."""
+    with suppress(TypeError):  # A cell that holds a list cannot be compared.
+        cases = cases.drop_duplicates()
     return _with_rest(", ".join(f"({row})" for row in row_texts(cases.head(SHOWN))), len(cases))
-
-
-def for_keys(cases: pd.DataFrame) -> str:
-    """Return ``, for (region=A)`` with each key listed once, or nothing if there are no keys."""
-    return "" if cases.empty else f", for {some_rows(cases.drop_duplicates())}"
 
 
 def row_texts(cases: pd.DataFrame) -> list[str]:
     """Write each row as ``region=A, age=0-4``. Omit ``time=0``, which marks an undated census."""
     rows = [
-        [f"{key}={shorten(MIDNIGHT.sub('', str(cell)), 40)}" for key, cell in row.items()]
+        [f"{key}={_cell_text(cell)}" for key, cell in row.items()]
         for row in cases.astype(object).to_dict("records")
     ]
     return [shorten(", ".join(pair for pair in row if pair != "time=0"), 200) for row in rows]
+
+
+def _cell_text(cell: object) -> str:
+    """Write a cell briefly. A large count gets separators for its thousands."""
+    is_count = isinstance(cell, float) and cell.is_integer() and abs(cell) >= 10_000
+    return f"{cell:,.0f}" if is_count else shorten(MIDNIGHT.sub("", str(cell)), 40)
 
 
 def _with_rest(shown: str, count: int) -> str:
@@ -378,10 +381,13 @@ def warn_of_all(step: str, messages: Iterable[Message]) -> None:
 def warn(kind: str, text: Text, category: type[Warning] | None = None, **facts: Any) -> None:
     """Warn that data were dropped or prorated, or that something was assumed.
 
-    Other code reads four facts. ``rows`` holds the keys that the text lists. ``about`` names the
-    column or table that distinguishes warnings of the same kind. ``removed`` is the number of
-    people removed, and ``checked`` says whether they were in totals that agree with their parts.
+    The text gives the cause and the remedy. Other code reads four facts. ``rows`` holds the keys
+    that are affected, and the first few are listed after the text. ``about`` names the column or
+    table that distinguishes warnings of the same kind. ``removed`` is the number of people removed,
+    and ``checked`` says whether they were in totals that agree with their parts.
     """
+    if "rows" in facts and not facts["rows"].empty:
+        text = text + Message(" This affects {rows}.", rows=facts["rows"])
     emit_warning(as_message(text, **facts).but(kind=kind, category=category))
 
 

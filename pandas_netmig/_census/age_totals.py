@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.grid import CensusAge, Options
-from pandas_netmig._errors import Argument, Message, for_keys, refusal, some, warn
+from pandas_netmig._errors import Argument, Message, refusal, some, warn
 from pandas_netmig._frames.age_labels import age_label, read_age
 from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
 from pandas_netmig._types import Bools, Floats
@@ -75,8 +75,8 @@ class CleaningLog:
             warn(
                 "totals_disagree",
                 f"{self.disagree:,} of the published totals differ from the sum of their parts by "
-                f"over 0.5%, and by {self.gap:,.0f} people in all{for_keys(areas)}. Some rows may "
-                "be missing, or a code that was read as a total may mean something else.",
+                f"over 0.5%, and by {self.gap:,.0f} people in all. Some rows may be missing, or a "
+                "code that was read as a total may mean something else.",
                 rows=areas,
             )
         done = "prorated over the known ages" if unknown_age == "prorate" else "dropped"
@@ -88,7 +88,7 @@ class CleaningLog:
                 rows = pd.concat(cases, ignore_index=True)
                 own = rows[_among(rows, kept)]
                 count, areas = own["people"].sum(), own.filter(["region"])
-                text = f"{count:,.0f} people of unknown {key} were {fate}{for_keys(areas)}. " + fix
+                text = f"{count:,.0f} people of unknown {key} were {fate}. " + fix
                 removed = (key == "sex" or unknown_age == "drop") * rows["people"].sum()
                 warn(f"unknown_{key}", text, rows=areas, removed=removed)
 

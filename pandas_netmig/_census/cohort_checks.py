@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import birth_rows
-from pandas_netmig._errors import Message, some_rows, warn
+from pandas_netmig._errors import Message, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.contracts import check_cohorts, cohorts_are_unique
@@ -107,9 +107,9 @@ def repair_national_totals(frame: pd.DataFrame) -> pd.DataFrame:
     cases = keys_of(frame, edited)
     warn(
         "stale_ratios",
-        "A count or a national total was changed after survival_ratios(), so the census ratios "
-        f"are stale: {some_rows(cases)}. The old ratios are still used. To update them, edit the "
-        "population and call survival_ratios() again.",
+        "A count or a national total was changed after survival_ratios(), so the census ratios are "
+        "stale. The old ratios are still used. To update them, edit the population and call "
+        "survival_ratios() again.",
         rows=cases,
     )
     frame = derive(frame, _repaired_national_start(frame))
@@ -161,8 +161,8 @@ def _warn_of_spoiled_ratios(frame: pd.DataFrame) -> None:
         cases = keys_of(frame, filled)
         warn(
             "filled_births",
-            "These birth cohorts have no births and a ratio of 0, as after fillna(0), so all "
-            f"their children count as migrants: {some_rows(cases)}. "
+            "Some birth cohorts have no births and a ratio of 0, as after fillna(0), so all their "
+            "children count as migrants. "
             + Message("Leave them NaN, or give {births=} to survival_ratios()."),
             rows=cases,
         )

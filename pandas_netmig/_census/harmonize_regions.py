@@ -21,7 +21,6 @@ from pandas_netmig._errors import (
     raise_all,
     refusal,
     some,
-    some_rows,
     warn,
 )
 from pandas_netmig._frames.checks import bad_numbers
@@ -158,8 +157,8 @@ def without_done_splits(
         )
         warn(
             "already_split",
-            f"These regions are already split, so they are not split again: {some_rows(cases)}. To "
-            "say which dates a row is for, give the crosswalk a time column.",
+            "Some regions are already split, so they are not split again. To say which dates a row "
+            "is for, give the crosswalk a time column.",
             rows=cases,
         )
     applying = {}

@@ -394,12 +394,9 @@ def _report_empty(panel: Panel, notes: CleaningLog) -> None:
         cases = pd.concat(empty).drop(columns=[] if panel.has_age else ["age"])
         warn(
             "empty_counts",
-            Message(
-                "Some counts are empty and stay NaN: {rows}. Their cohorts get no estimate, and "
-                "are left out of the numerator and denominator of a national ratio.{hint}",
-                rows=cases,
-                hint=hint if nobody else "",
-            ),
+            "Some counts are empty and stay NaN. Their cohorts get no estimate, and are left out "
+            f"of the numerator and denominator of a national ratio.{hint if nobody else ''}",
+            rows=cases,
         )
 
 

@@ -12,7 +12,7 @@ from pandas_netmig._census.align import age_shares
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, without_errors
 from pandas_netmig._census.prepare import aged_panel
 from pandas_netmig._census.row_checks import cell_keys
-from pandas_netmig._errors import NetmigError, check_choice, check_number, refusal, some_rows, warn
+from pandas_netmig._errors import NetmigError, check_choice, check_number, refusal, warn
 from pandas_netmig._formulas import smoothing
 from pandas_netmig._formulas.age_groups import (
     METHODS,
@@ -288,8 +288,7 @@ def _smoothed(census: Census, keys: pd.DataFrame, method: str, keep_total: bool)
         warn(
             "smoothed_to_zero",
             f"Smoothing leaves nobody in groups that held {closed[emptied].sum():,.0f} people, "
-            f"because the formula gives zero or less: {some_rows(cases)}. Use the moving average, "
-            "or a lower open age.",
+            "because the formula gives zero or less. Use the moving average, or a lower open age.",
             rows=cases,
         )
     return replace(census, counts=np.hstack([smooth, census.counts[:, len(widths) :]]))

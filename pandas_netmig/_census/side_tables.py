@@ -30,7 +30,6 @@ from pandas_netmig._errors import (
     Message,
     NetmigError,
     check_frame,
-    for_keys,
     refusal,
     some,
     warn,
@@ -399,8 +398,7 @@ def _prorated(
         cases = table.loc[unknown & (values > 0), keys]
         warn(
             "side_ages_prorated",
-            f"{np.nansum(values[unknown]):,.0f} {value} of unknown age were prorated over ages"
-            f"{for_keys(cases)}.",
+            f"{np.nansum(values[unknown]):,.0f} {value} of unknown age were prorated over ages.",
             rows=cases,
         )
     return values * (1 + ageless / np.where(aged == 0, 1, aged))

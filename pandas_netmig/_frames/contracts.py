@@ -21,6 +21,7 @@ from pandas_netmig._frames.checks import (
 from pandas_netmig._frames.columns import Stage, names_at
 from pandas_netmig._frames.groups import cycle_length, group_rows, raw_codes
 from pandas_netmig._frames.keys import AGES, PERIOD, key_names, keys_of
+from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.times import decimal_year, elapsed, parse_times, period_name, whole_years
 from pandas_netmig._frames.values import coded_labels, has_columns, present
 from pandas_netmig._types import Floats
@@ -222,12 +223,13 @@ def cohorts_are_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> NetmigE
     codes, count = group_rows(frame, present(frame, [*key_names(frame), *also]))
     if count == len(frame):
         return None
+    # Only a frame that has lost its record can have forgotten an earlier by=.
+    lost = "" if read_record(frame) else ", since the frame holds no record of an earlier by="
     return refusal(
         "Several rows hold the same cohort",
         keys_of(frame, np.bincount(codes)[codes] > 1),
         "Remove the duplicates. If another column tells the rows apart, name it with "
-        ".netmig.prepare(by=...), since a CSV file or a merge loses an earlier by=. If that "
-        "column names the areas, call it region.",
+        f".netmig.prepare(by=...){lost}. If that column names the areas, call it region.",
         kind="duplicate_rows",
     )
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, some, some_rows, warn
+from pandas_netmig._errors import NetmigError, some, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._formulas.errors import log_survival, poisson_half_widths
 from pandas_netmig._formulas.estimators import slope
@@ -103,8 +103,8 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
         warn(
             "edited_intervals",
             "The estimate, its limits, se and the var_ columns no longer agree, so a column was "
-            f"dropped or changed: {some_rows(cases)}. {step}() cannot tell which errors these rows "
-            "share, so its interval may be badly wrong. Call with_ci() again.",
+            f"dropped or changed. {step}() cannot tell which errors the rows share, so its "
+            "interval may be badly wrong. Call with_ci() again.",
             rows=cases,
         )
 

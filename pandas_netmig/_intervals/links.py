@@ -170,14 +170,13 @@ def _without_interval(
         orphaned |= lacking
         unknown = unknown | lacking | follows_unknown
     if orphaned.any():
-        problem = refusal(
-            "These estimates depend on rows that the frame no longer has, so they get no interval",
-            keys_of(frame, orphaned),
-            "Call with_ci() before selecting rows.",
+        cause = (
+            "Some estimates depend on rows that the frame no longer has, so they get no interval"
         )
+        cases, fix = keys_of(frame, orphaned), "Call with_ci() before selecting rows."
         if unknown.all():
-            raise problem
-        warn("tied_rows_lost", problem.message)
+            raise refusal(cause, cases, fix)
+        warn("tied_rows_lost", f"{cause}. {fix}", rows=cases)
     return unknown
 
 

@@ -24,7 +24,7 @@ import pandas as pd
 from pandas_netmig._census.cohorts import SHARES
 from pandas_netmig._census.count_errors import TYPICAL_ERRORS
 from pandas_netmig._census.raggedness import RAGGEDNESS
-from pandas_netmig._errors import AssumptionWarning, Message, check_number, for_keys, warn
+from pandas_netmig._errors import AssumptionWarning, Message, check_number, warn
 from pandas_netmig._formulas.errors import (
     GROUP,
     GROUPS_IN_ALL,
@@ -400,13 +400,10 @@ def _warn_if_very_ragged(frame: pd.DataFrame, ragged: Floats) -> None:
     cases = frame.loc[high, present(frame, [*recorded_strata(frame), *PERIOD])].drop_duplicates()
     warn(
         "ragged_censuses",
-        f"These censuses are ragged{for_keys(cases)}. Between neighbouring age groups, the "
-        f"estimates zigzag by {ragged.max():.0%} of a cohort's size. The usual cause is misstated "
-        "or interpolated ages, so the intervals were widened. If you have several areas, use "
-        "census ratios, which cancel this error. "
-        + Message("Otherwise publish broad ages, with {total(age_bands=)}, or correct the counts ")
-        + "with adjust_coverage(). smooth_ages() lowers the error, but the interval then misses "
-        "the error that remains.",
+        "The censuses are ragged: between neighbouring ages, the estimates zigzag by "
+        f"{ragged.max():.0%} of a cohort, so the intervals were widened. The usual cause is "
+        "misstated or interpolated ages. With several areas, use census ratios, which cancel this "
+        + Message("error. Otherwise publish broad ages, with {total(age_bands=)}."),
         AssumptionWarning,
         rows=cases,
     )

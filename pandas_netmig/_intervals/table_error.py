@@ -7,10 +7,11 @@ import pandas as pd
 
 from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._census.side_tables import require_keys, table_for_cohorts
-from pandas_netmig._errors import Message, NetmigError, for_keys, warn
+from pandas_netmig._errors import Message, NetmigError, warn
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_variance
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, keys_of, ratios_from
+from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.values import counts_and_ratio, numbers, require_columns
 from pandas_netmig._intervals.estimates import Estimates
 from pandas_netmig._migration.estimator import rows_of
@@ -43,13 +44,21 @@ def life_table_variance(estimates: Estimates) -> Floats | None:
             "the table's deaths column, or add a survival_ratio_se column.",
             kind="needs_table_deaths",
         )
-    if not ratios_from(frame, "published").all():
+    if _could_have_deaths(frame):
         warn(
             "no_table_deaths",
             "The life table has no deaths column, so the interval omits the table's sampling "
-            "error. That error is negligible if the table is for a large population.",
+            "error, which is negligible for a large population. To include it, pass the table's "
+            + Message("{deaths=}."),
         )
     return None
+
+
+def _could_have_deaths(frame: pd.DataFrame) -> bool:
+    """Return whether the ratios are known not to be published ones, or those of a model table."""
+    if ratios_from(frame, "life_table").all():
+        return bool(record := read_record(frame)) and "is_model" not in record
+    return not ratios_from(frame, "published").all()
 
 
 def table_variance(frame: pd.DataFrame, relative: Floats, weight: Weight) -> Floats:
@@ -74,9 +83,8 @@ def table_variance(frame: pd.DataFrame, relative: Floats, weight: Weight) -> Flo
         warn(
             "rough_variance",
             f"In {beyond.sum():,} cohorts the survival ratio rests on so few deaths that its "
-            f"relative error is over {SERIES_LIMIT}{for_keys(cases)}. The variance of a reverse "
-            "estimate is then only a rough guide. "
-            + Message("Use {forward()}, or wider age groups."),
+            f"relative error is over {SERIES_LIMIT}. The variance of a reverse estimate is then "
+            "only a rough guide. " + Message("Use {forward()}, or wider age groups."),
             rows=cases,
         )
     return estimate_variance(*counts_and_ratio(frame), relative, weight)

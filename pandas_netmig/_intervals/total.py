@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import birth_rows, unborn_rows, years_between, years_exposed
-from pandas_netmig._errors import NetmigError, for_keys, raise_all, some, some_rows, warn
+from pandas_netmig._errors import NetmigError, raise_all, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import summed_names
 from pandas_netmig._frames.contracts import cohorts_are_unique
@@ -316,8 +316,8 @@ def _report_missing(rows: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> N
         cases = keys[missing].drop(columns=BAND, errors="ignore")
         warn(
             "missing_totals",
-            f"These totals are NaN because an estimate in them is missing: {some_rows(cases)}. "
-            "Pass skip_missing=True to sum the other estimates.",
+            "Some totals are NaN because an estimate in them is missing. Pass skip_missing=True to "
+            "sum the other estimates.",
             rows=cases,
         )
     if (skipped := rows[STATE].to_numpy() == SKIPPED).any():
@@ -325,7 +325,7 @@ def _report_missing(rows: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> N
         cases = rows.loc[skipped, names].drop(columns=BAND, errors="ignore")
         warn(
             "missing_skipped",
-            f"Cohorts without an estimate are left out of the totals{for_keys(cases)}.",
+            "Cohorts without an estimate are left out of the totals.",
             rows=cases,
         )
 
@@ -339,9 +339,8 @@ def _totals_without_interval(
         cases = keys[estimated].drop(columns=BAND, errors="ignore")
         warn(
             "partial_intervals",
-            "Some totals get no interval, because they include estimates that have no "
-            f"interval{for_keys(cases)}. To total only the other rows, select them with "
-            "query('se.notna()').",
+            "Some totals get no interval, because they include estimates that have no interval. To "
+            "total only the other rows, select them with query('se.notna()').",
             rows=cases,
         )
     return lacking

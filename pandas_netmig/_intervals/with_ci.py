@@ -13,7 +13,6 @@ from pandas_netmig._errors import (
     as_given,
     check_choice,
     check_number,
-    for_keys,
     raise_all,
     some,
     warn,
@@ -251,8 +250,7 @@ def _weights(frame: pd.DataFrame) -> Weight:
     cases = keys_of(frame, undefined)
     warn(
         "no_interval_defined",
-        f"No interval is defined for estimates by {methods}, so those rows get "
-        f"NaN{for_keys(cases)}.",
+        f"No interval is defined for estimates by {methods}, so those rows get NaN.",
         rows=cases,
     )
     return weight

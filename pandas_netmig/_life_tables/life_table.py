@@ -13,7 +13,6 @@ from pandas_netmig._errors import (
     Text,
     check_frame,
     check_number,
-    for_keys,
     refusal,
     some,
     warn,
@@ -210,7 +209,7 @@ def _closed_ax(given: Matrices, closed: Floats, name: Text) -> Floats | None:
         cases = given.keys[in_shares]
         warn(
             "ax_as_shares",
-            name + f" has no ax above 1{for_keys(cases)}, so each ax is taken as a share of its "
+            name + " has no ax above 1, so each ax is taken as a share of its "
             "age group. Give ax in years to remove the doubt.",
             AssumptionWarning,
             rows=cases,
@@ -312,9 +311,9 @@ def _open_expectancy(
         cases = keys[guessed]
         warn(
             "open_age_extrapolated",
-            name + f" does not say how long people live past {closed[-1]:g}"
-            f"{for_keys(cases)}, so their mortality is extrapolated with Gompertz's law. To "
-            "avoid this, give Lx, mx or ex for the open-ended group.",
+            name + f" does not say how long people live past {closed[-1]:g}, so their "
+            "mortality is extrapolated with Gompertz's law. To avoid this, give Lx, mx or ex for "
+            "the open-ended group.",
             rows=cases,
         )
     last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
@@ -352,7 +351,7 @@ def _warn_of_few_deaths(tables: LifeTables, name: Text) -> None:
         cases = tables.keys[unreliable]
         warn(
             "few_deaths",
-            name + f" rests on too few deaths to be trusted{for_keys(cases)}: a life "
+            name + f" rests on too few deaths to be trusted: a life "
             f"expectancy comes out as {expectancy[worst]:.1f}, with a standard error of "
             f"{se[worst]:.1f}. Pool more years or areas, or use a larger area's table.",
             rows=cases,

@@ -38,6 +38,7 @@ from pandas_netmig._frames.column_names import name_columns, warn_of_unused_colu
 from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.key_labels import sex_column
 from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.text import fold, words
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
@@ -142,7 +143,7 @@ def model_life_table(
     first = models[types[0]]
     if "sex" not in wanted.columns and None not in first:
         wanted, types = for_each_sex(wanted, list(first)), [own for own in types for _ in first]
-    return _interpolated(models, types, wanted).to_frame()
+    return write_record(_interpolated(models, types, wanted).to_frame(), is_model=True)
 
 
 def for_each_sex(e0: pd.DataFrame | float, sexes: Sequence[str | None]) -> pd.DataFrame:

@@ -17,9 +17,7 @@ from pandas_netmig._errors import (
     NetmigError,
     check_choice,
     collecting_warnings,
-    for_keys,
     refusal,
-    some_rows,
     warn,
 )
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
@@ -106,8 +104,7 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
         cases = keys_of(frame, missing)
         warn(
             "missing_estimates",
-            f"Some estimates are missing{for_keys(cases)}, so the other areas are balanced without "
-            "them.",
+            "Some estimates are missing, so the other areas are balanced without them.",
             rows=cases,
         )
     net = np.where(known, net, 0)
@@ -120,8 +117,8 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
         cases = keys_of(frame, one_sided).drop(columns=areas).drop_duplicates()
         warn(
             "one_sided_cohorts",
-            f"In these cohorts all areas gain, or all lose, so balancing leaves zero: "
-            f"{some_rows(cases)}. The survival ratios do not fit the censuses. Try census ratios.",
+            "In some cohorts all areas gain, or all lose, so balancing leaves zero. The survival "
+            "ratios do not fit the censuses. Try census ratios.",
             rows=cases,
         )
     balanced = np.where(one_sided, 0, prorate_gap(net, np.abs(net), gap, volume))

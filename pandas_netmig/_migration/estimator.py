@@ -12,7 +12,7 @@ from pandas_netmig._census.cohort_checks import (
     checked_cohorts,
     repair_national_totals,
 )
-from pandas_netmig._errors import NetmigError, raise_all, some_rows, warn
+from pandas_netmig._errors import NetmigError, raise_all, warn
 from pandas_netmig._formulas.arithmetic import in_blocks
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.checks import bad_numbers
@@ -156,8 +156,8 @@ def with_estimate(
         cases = keys_of(frame, undefined)
         warn(
             "no_usable_ratio",
-            "These cohorts have people but no usable survival ratio, so their estimate is NaN: "
-            f"{some_rows(cases)}. Wider age groups usually give a usable ratio.",
+            "Some cohorts have people but no usable survival ratio, so their estimate is NaN. "
+            "Wider age groups usually give a usable ratio.",
             rows=cases,
         )
     label = label_column(method, len(frame))
@@ -196,8 +196,8 @@ def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = Fal
         warn(
             "edited_estimates",
             "net_migration no longer follows from the counts, survival_ratio and expected, so one "
-            f"of these columns was changed: {some_rows(cases)}. {step}() uses the "
-            "columns as they stand. To make them agree, call the estimator again.",
+            f"of these columns was changed. {step}() uses the columns as they stand. To make them "
+            "agree, call the estimator again.",
             rows=cases,
         )
     return frame

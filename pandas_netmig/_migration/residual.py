@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohort_checks import checked_cohorts
-from pandas_netmig._errors import Argument, Message, check_number, for_keys, warn
+from pandas_netmig._errors import Argument, Message, check_number, warn
 from pandas_netmig._formulas import estimators
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_bounds
@@ -147,11 +147,10 @@ def _warn_of_immigration(frame: pd.DataFrame) -> None:
             "ratios_above_one",
             Message(
                 "{reverse()} and {average()} divide by census ratios that include immigration or "
-                "improved coverage. The ratios of young adults reach {ratio:.3f}{cases}, so their "
+                "improved coverage. The ratios of young adults reach {ratio:.3f}, so their "
                 "estimates are too small. Use {forward()}, or give {step}{international=} or "
                 "{life_table=}.",
                 ratio=np.nanmax(mean),
-                cases=for_keys(cases),
                 step=Argument(call="survival_ratios", python="survival_ratios() "),
             ),
             rows=cases,

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._census.births import natives
 from pandas_netmig._census.cohorts import CohortAges, read_cohort_ages
-from pandas_netmig._errors import NetmigError, for_keys, refusal, some_rows, warn
+from pandas_netmig._errors import NetmigError, refusal, warn
 from pandas_netmig._formulas.age_groups import mothers_ages
 from pandas_netmig._formulas.arithmetic import AGE_SLACK, divide, overlap
 from pandas_netmig._formulas.estimators import child_woman
@@ -167,9 +167,8 @@ def _from_mothers(
         cases = keys_of(frame, wanted & np.isnan(net))
         warn(
             "children_unestimated",
-            "These children get no estimate, because their area has no women or no estimate for "
-            "its women: "
-            f"{some_rows(cases)}.",
+            "Some children get no estimate, because their area has no women or no estimate for its "
+            "women.",
             rows=cases,
         )
     return net, [tie_of(unit, *ties[age]) for age in sorted(ties, reverse=True)]
@@ -203,7 +202,7 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
     warn(
         "children_partial",
         "The frame does not hold every area, so the children who left their area of birth are not "
-        f"counted. Their number is estimated from the women's migration{for_keys(areas)}.",
+        "counted. Their number is estimated from the women's migration.",
         rows=areas,
     )
     living_together = group_rows(frame, [name for name in names if name != "birthplace"])

@@ -18,7 +18,7 @@ from pandas_netmig._census.cohorts import (
     unborn_rows,
 )
 from pandas_netmig._census.side_tables import containing
-from pandas_netmig._errors import NetmigError, check_number, some, some_rows, warn
+from pandas_netmig._errors import NetmigError, check_number, some, warn
 from pandas_netmig._formulas import age_at_move
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_dtype, age_label
@@ -148,8 +148,7 @@ def by_age_at_move(
         cases = moves.loc[missing, [*keys, "age"]]
         warn(
             "missing_ages",
-            "These age groups are NaN because a cohort that passes through them has no "
-            f"estimate: {some_rows(cases)}.",
+            "Some age groups are NaN because a cohort that passes through them has no estimate.",
             rows=cases,
         )
     if bounds:

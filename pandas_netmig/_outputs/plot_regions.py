@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import unborn_rows
-from pandas_netmig._errors import NetmigError, some_rows, warn
+from pandas_netmig._errors import NetmigError, warn
 from pandas_netmig._extras import require
 from pandas_netmig._frames.keys import holds_moves
 from pandas_netmig._frames.values import present, require_columns
@@ -352,8 +352,8 @@ def _drawable(shapes: Any, row: Ints, areas: pd.DataFrame) -> tuple[Bools, int]:
     if len(lost := areas[is_lost].drop(columns="value")):
         warn(
             "empty_shapes",
-            "These regions have an estimate, but are not on the map because their shapes are "
-            f"empty or missing: {some_rows(lost)}.",
+            "Some regions have an estimate, but are not on the map because their shapes are empty "
+            "or missing.",
             rows=lost,
         )
     return drawable, len(lost)

@@ -119,8 +119,8 @@ def _warn_of_shared_names(frame: pd.DataFrame) -> None:
     if len(shared := areas[areas["region"].duplicated(keep=False)]):
         warn(
             "shared_region_names",
-            f"Different areas share the region names {some(shared['region'].unique())}, so the "
-            "map shows their sums. In on=, list the shapes' columns that correspond to "
+            f"Different areas share the region names {some(shared['region'].unique())}, so the map "
+            "shows their sums. In on=, list the shapes' columns that correspond to "
             f"{some(areas.columns)}.",
             AssumptionWarning,
             rows=shared,

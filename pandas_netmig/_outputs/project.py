@@ -27,10 +27,8 @@ from pandas_netmig._errors import (
     check_number,
     collecting_warnings,
     emit_each_once,
-    for_keys,
     raise_all,
     some,
-    some_rows,
     warn,
 )
 from pandas_netmig._formulas import projection
@@ -336,8 +334,8 @@ def _by_last_period(cohorts: pd.DataFrame) -> list[Bools]:
         cases = cohorts.loc[early, series_names(cohorts)].drop_duplicates()
         warn(
             "earlier_launch",
-            "These series lack the last period of the others, so they are projected from their "
-            f"own last census: {some_rows(cases)}. Leave them out if later areas replaced them.",
+            "Some series lack the last period of the others, so they are projected from their own "
+            "last census. Leave them out if later areas replaced them.",
             AssumptionWarning,
             rows=cases,
         )
@@ -372,8 +370,7 @@ def projected(
         cases = keys[unknown]
         warn(
             "missing_counts",
-            f"Some counts are missing, so the projections that depend on them are NaN"
-            f"{for_keys(cases)}.",
+            "Some counts are missing, so the projections that depend on them are NaN.",
             rows=cases,
         )
     _warn_of_runaways(keys, last, censuses[1:], controls, scenario.method)
@@ -446,16 +443,14 @@ def _warn_of_runaways(
     cases = keys[names].iloc[first_rows(areas)]
     cases = cases.assign(census=now.round(), projected=final.round())[runs_away]
     cases = cases.sort_values("projected", ascending=False, ignore_index=True)
-    shown = cases.assign(**{name: cases[name].map("{:,.0f}".format) for name in cases.columns[-2:]})
     blend = 'Pass method="blend", which carries gains on as numbers of people. '
     warn(
         "projection_runs_away",
-        f"The projection runs away, because past growth compounds at every step. By "
-        f"{some([future[-1].time])}, these areas have over {RUNAWAY_FACTOR} times the people that "
-        f"repeating their last gain would give: {some_rows(shown)}. The whole population goes from "
-        f"{now.sum():,.0f} to {final.sum():,.0f}. {blend if method.name == 'ratio' else ''}"
-        "You can give control totals in totals=, bound the ratios with limit=, merge small "
-        "areas, or take fewer steps.",
+        "The projection runs away, because past growth compounds at every step. By "
+        f"{some([future[-1].time])}, some areas have over {RUNAWAY_FACTOR} times the people that "
+        f"repeating their last gain would give. The whole population goes from {now.sum():,.0f} to "
+        f"{final.sum():,.0f}. {blend if method.name == 'ratio' else ''}You can give control totals "
+        "in totals=, bound the ratios with limit=, merge small areas, or take fewer steps.",
         AssumptionWarning,
         rows=cases,
     )

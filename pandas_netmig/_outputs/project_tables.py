@@ -26,10 +26,8 @@ from pandas_netmig._errors import (
     Argument,
     AssumptionWarning,
     NetmigError,
-    for_keys,
     refusal,
     some,
-    some_rows,
     warn,
 )
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide, overlap, weigh
@@ -292,9 +290,9 @@ def _shared_over_cells(
         cases = given.keys[unused]
         warn(
             "fixed_unused",
-            f"These rows of fixed= match nothing in the population, so they are not used: "
-            f"{some_rows(cases)}. Check their spelling, unless you left those areas out. If you "
-            "selected areas, projecting the whole frame first gives a slightly different result.",
+            "Some rows of fixed= match nothing in the population, so they are not used. Check "
+            "their spelling, unless you left those areas out. If you selected areas, projecting "
+            "the whole frame first gives a slightly different result.",
             rows=cases,
         )
     listed = position >= 0
@@ -310,8 +308,9 @@ def _shared_over_cells(
             over.append("age")
         warn(
             "fixed_prorated",
-            f"Some rows of fixed= cover several groups of {some(over)}, so their people are "
-            f"shared out in proportion to the census counts{for_keys(given.keys[shared])}.",
+            f"Some rows of fixed= cover several groups of {some(over)}, so their people are shared "
+            "out in proportion to the census counts.",
+            rows=given.keys[shared],
         )
     per_person = divide(people, sum_rows(weights @ covered, rows), empty=0)
     fixed = np.zeros_like(counts)

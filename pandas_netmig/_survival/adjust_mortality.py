@@ -9,7 +9,7 @@ from pandas.api.extensions import ExtensionArray
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.cohorts import SHARES, read_cohort_ages
 from pandas_netmig._census.side_tables import table_for_cohorts, values_for_cohorts
-from pandas_netmig._errors import AssumptionWarning, NetmigError, for_keys, warn
+from pandas_netmig._errors import AssumptionWarning, NetmigError, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import Stage, names_at, stages_from
 from pandas_netmig._frames.contracts import check_unique
@@ -190,8 +190,7 @@ def adjust_mortality(
         cases = keys_of(frame, above_one)
         warn(
             "factors_above_one",
-            f"The factors raise life-table ratios above 1{for_keys(cases)}. Check the factors' "
-            "scale.",
+            "The factors raise life-table ratios above 1. Check the factors' scale.",
             rows=cases,
         )
     return _with_interval_inputs(derive(frame, columns, stale=stale), control)

@@ -31,7 +31,6 @@ from pandas_netmig._errors import (
     as_given,
     collecting_warnings,
     emit_warning,
-    for_keys,
     refusal,
     some,
     warn,
@@ -162,7 +161,7 @@ def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, F
         warn(
             "separate_reference",
             Argument("reference")
-            + f" has fewer people than the frame{for_keys(cases)}, so it is treated as a separate "
+            + " has fewer people than the frame, so it is treated as a separate "
             "population whose ratios are borrowed. For the usual method, pass the nation that "
             "contains the areas.",
             rows=cases,
@@ -245,15 +244,14 @@ def warn_of_gains(
     text = Message(
         "The areas together are not a closed nation: they gained people from outside, or were "
         "counted more fully at the second census. The census ratio of people aged {ages} at the "
-        "first census reaches {ratio:.2f}, but survival cannot exceed 1. This affects "
-        "{rows}. The estimates are relative to the sum of the areas and sum to zero, so an area "
-        "that gained may show a loss. {remedy} To accept relative estimates, pass {relative=True}.",
+        "first census reaches {ratio:.2f}, but survival cannot exceed 1. The estimates are "
+        "relative to the sum of the areas and sum to zero, so an area that gained may show a loss. "
+        "{remedy} To accept relative estimates, pass {relative=True}.",
         ages=found["netmig_ages"].iloc[0],
         ratio=float(found["netmig_ratio"].iloc[0]),
-        rows=cases,
         remedy=remedy,
     )
-    warn(NOT_CLOSED, text, AssumptionWarning)
+    warn(NOT_CLOSED, text, AssumptionWarning, rows=cases)
 
 
 def _gains(nation: Nation, period: Period) -> pd.DataFrame | None:

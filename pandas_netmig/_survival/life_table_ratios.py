@@ -239,10 +239,11 @@ def tables_behind(
     elif entry is not None:
         tables = _from_record(entry)
     else:
+        was_lost = ratios_from(frame, "life_table").any() and not read_record(frame)
+        why = " (a CSV file, a merge or a concat loses the record)" if was_lost else ""
         raise NetmigError(
-            f"{step} needs the life table behind the ratios, and the frame holds no record of it "
-            "(a CSV file, a merge or a concat loses the record). "
-            + Message("Pass it again as {life_table=}."),
+            f"{step} needs the life table behind the ratios, and the frame holds no record of "
+            f"it{why}. " + Message("Pass it as {life_table=}."),
             kind="needs_life_table",
         )
     known = ~np.isnan(counts_and_ratio(frame)[2])

@@ -19,7 +19,7 @@ from pandas_netmig._census.cohorts import (
     read_pools,
 )
 from pandas_netmig._census.side_tables import SideTable, require_keys, table_for_cohorts
-from pandas_netmig._errors import Argument, check_number, for_keys, refusal, warn
+from pandas_netmig._errors import Argument, check_number, refusal, warn
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide, overlap
 from pandas_netmig._formulas.spread import (
@@ -172,8 +172,8 @@ def _check_deaths(
             "extreme_deaths",
             Argument("deaths")
             + f" is {level[extreme].min():.2f} to {level[extreme].max():.2f} times the deaths that "
-            f"the ratios imply{for_keys(cases)}. The table should count every death between the "
-            "censuses, not one year's deaths.",
+            "the ratios imply. The table should count every death between the censuses, not one "
+            "year's deaths.",
             rows=cases,
         )
 

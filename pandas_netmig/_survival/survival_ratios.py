@@ -32,6 +32,7 @@ from pandas_netmig._formulas.estimators import survivors
 from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, national_shares
 from pandas_netmig._frames.partition import is_partition, own_rows, reduce_across_partitions
+from pandas_netmig._frames.storage import read_record, write_record
 from pandas_netmig._frames.values import counts_and_ratio, derive, label_column
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
@@ -421,6 +422,7 @@ def _from_life_table(lined_up: LinedUp, life_table: pd.DataFrame) -> pd.DataFram
     frame, shares = cohort_frame(lined_up.panel, lined_up.blocks), shares_column(lined_up.blocks)
     if shares is not None:
         frame[SHARES] = shares
+    write_record(frame, is_model=read_record(life_table).get("is_model"))
     return _with_source(with_table(frame, tables), "life_table")
 
 

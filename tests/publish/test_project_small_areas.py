@@ -31,7 +31,7 @@ def final(future):
 
 
 def test_a_runaway_names_the_area_and_the_remedies_and_keeps_its_numbers():
-    with pytest.warns(nm.AssumptionWarning, match='region=boom.*method="blend".*totals=') as caught:
+    with pytest.warns(nm.AssumptionWarning, match='method="blend".*totals=.*region=boom') as caught:
         future = two_areas().netmig.project(steps=4)
     assert final(future) == pytest.approx(13.2e6, rel=0.005)
     assert caught[0].message.facts["rows"]["region"].tolist() == ["boom"]
