@@ -1,18 +1,21 @@
 """Kintner and Swanson's adjustments for a life table borrowed from another population."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import CohortAges, read_cohort_ages
 from pandas_netmig._census.side_tables import require_keys, table_for_cohorts, values_for_cohorts
-from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, some, warn
+from pandas_netmig._errors import NetmigError, check_choice, check_number, raise_all, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivorship_factor
 from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.contracts import has_cohort_columns
-from pandas_netmig._frames.keys import series_names
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, ratios_from, series_names
 from pandas_netmig._frames.values import (
     counts_and_ratio,
+    derive,
     label_column,
     labelled,
     numbers,
@@ -20,6 +23,7 @@ from pandas_netmig._frames.values import (
     quantiles,
     require_columns,
 )
+from pandas_netmig._intervals.factors import STEP_RANGE
 from pandas_netmig._intervals.interval_columns import LINKS, check_interval, with_limits
 from pandas_netmig._intervals.sources import SOURCES, sources_in
 from pandas_netmig._intervals.table_error import table_variance
@@ -43,6 +47,7 @@ from pandas_netmig._survival.sampling_error import (
 )
 from pandas_netmig._types import Floats
 
+RATIO_SE = "survival_ratio_se"
 _RADIX = 1e9
 """Annual births in the table's stationary population: enough that no step rounds to zero deaths."""
 MORTALITY_RATIO_LIMITS = (0.1, 10)
@@ -74,7 +79,8 @@ def adjust_borrowed(
 
     ``qT`` is the table's mean probability of dying in an age group, and ``qA`` is
     ``mortality_ratio * qT``. The added variance goes in ``var_local``, less any ``var_chance``
-    that the interval already includes.
+    that the interval already includes. The table's own deaths cancel out, so only
+    ``method="survivorship"`` needs them.
 
     Parameters
     ----------
@@ -91,15 +97,15 @@ def adjust_borrowed(
         ``mortality_ratio``, ``"both"`` with it, and ``"shortcut"`` if ``deaths`` is given too.
     table_years : float, optional
         The number of years that the table's deaths cover, which is needed to estimate the area's
-        deaths. The default is one year, with a warning.
+        deaths. The default is one year, with a warning if the table has deaths.
     life_table : DataFrame, optional
         The borrowed life table, if the frame has lost it.
 
     Raises
     ------
     NetmigError
-        If ``with_ci`` has not been called, or the interval does not include a life table's
-        sampling error.
+        If ``with_ci`` has not been called, the estimates were revised, or the ratios are census
+        ratios, which borrow nothing.
 
     References
     ----------
@@ -113,7 +119,7 @@ def adjust_borrowed(
     >>> result = (
     ...     load("new_jersey").netmig.survival_ratios(life_table=load("mid_atlantic_life_table"))
     ...     .reverse()
-    ...     .with_ci(deaths=load("mid_atlantic_deaths"))
+    ...     .with_ci()
     ...     .adjust_borrowed(deaths=load("new_jersey_deaths"))
     ...     .query("age_end == '50-54'")
     ... )
@@ -121,51 +127,59 @@ def adjust_borrowed(
     [593.0]
     """
     method = _method(method, deaths, mortality_ratio)
-    if "se" not in frame.columns:
-        raise NetmigError("adjust_borrowed() widens an interval. Call with_ci() first.")
-    frame = checked_estimates(frame, "adjust_borrowed", uses_ratios=True)
-    raise_all([has_cohort_columns(frame)])
-    _require_table_part(frame)
-    if {TIES, NATIONAL_ERROR_SHARES} & set(frame.columns):
-        raise NetmigError(
-            "adjust_borrowed() applies only to unrevised estimates, not to the results of "
-            "with_children(), balance(), scale_to() or smooth(). After those steps, "
-            'with_ci(counts="register") allows for a borrowed table.'
-        )
-    check_interval(frame, "adjust_borrowed")
+    frame = _checked_for_borrowing(frame)
     cohort_ages = read_cohort_ages(frame, "adjust_borrowed()")
     tables = tables_behind(frame, cohort_ages, life_table, "adjust_borrowed()")
     uses, weight = table_uses(frame, tables, cohort_ages, "life_table"), forward_weights(frame)
     poisson = bool(labelled(frame, "ci_method", "poisson").any())
     ratio = _mortality_ratios(frame, cohort_ages, mortality_ratio)
-    own = relative_variance(frame, numbers(frame, "survival_ratio_se"))
+    has_table_part = (numbers(frame, "var_life_table", 0) > 0).any()
+    if has_table_part:
+        require_columns(frame, [RATIO_SE], "adjust_borrowed()")
+    elif method == "survivorship":
+        raise NetmigError(
+            'method="survivorship" multiplies the sampling error of the life table, which this '
+            'interval lacks. Pass the table\'s deaths to with_ci(deaths=), or use method="both".',
+            kind="needs_table_deaths",
+        )
+    own = relative_variance(frame, np.nan_to_num(numbers(frame, RATIO_SE, 0)) * has_table_part)
     if poisson:
         own = _as_poisson(own, tables, cohort_ages, uses)
     table = adjusted = estimate_variance(*counts_and_ratio(frame), own, weight)
+    side_table = None
     if deaths is not None:
         side_table = table_for_cohorts(deaths, "deaths", "deaths", frame, split_at_censuses=False)
         require_keys(side_table, frame, series_names(frame))
-        se = sampling_error(frame, tables, cohort_ages, uses, side_table, poisson=poisson)[
-            "survival_ratio_se"
-        ]
+        se = sampling_error(frame, tables, cohort_ages, uses, side_table, poisson=poisson)[RATIO_SE]
         require_deaths(frame, se)
         adjusted = table_variance(frame, relative_variance(frame, se), weight)
     elif method != "survivorship":
-        local = _from_estimated_deaths(frame, tables, cohort_ages, uses, poisson) / _years(
-            table_years
-        )
+        years = _years(table_years, table_has_deaths=has_table_part)
+        local = _from_estimated_deaths(frame, tables, cohort_ages, uses, poisson) / years
         adjusted = table_variance(frame, local / (ratio if method == "both" else 1), weight)
     variances = {source.name: numbers(frame, source.column).copy() for source in sources_in(frame)}
     factor = _survivorship(tables, uses, ratio) if method in ("survivorship", "shortcut") else 1
-    variances["life_table"] = factor * np.minimum(table, adjusted)
-    counted = variances["life_table"] + np.nan_to_num(variances.get("chance", 0))
+    of_table = factor * np.minimum(table, adjusted)
+    ci_method = frame["ci_method"].array
+    if list(variances) == ["chance"]:
+        # with_ci() gives the binomial interval only for want of the deaths that are now known.
+        variances, ci_method = {"life_table": of_table}, label_column("kintner_swanson", len(frame))
+    elif has_table_part:
+        variances["life_table"] = of_table
+    counted = of_table + np.nan_to_num(variances.get("chance", 0))
     variances["local"] = np.maximum(factor * adjusted - counted, 0)
+    if "table_from" not in frame.columns:
+        # A total needs the steps of the table that each cohort passes through. The id 0 says that
+        # they were not weighted by the table's own deaths.
+        stationary = replace(tables, deaths=_stationary_deaths(tables))
+        steps = sampling_error(frame, stationary, cohort_ages, uses, side_table) | {"table_id": 0}
+        frame = derive(frame, {name: steps[name] for name in STEP_RANGE})
     level = frame["ci_level"]
     borrowed = label_column(method, len(frame))
     return with_limits(
         frame,
         variances,
-        frame["ci_method"].array,
+        ci_method,
         level.to_numpy(),
         quantiles(level),
         borrowed=borrowed,
@@ -194,19 +208,32 @@ def _method(method: str | None, deaths: object, ratio: object) -> str:
     return method
 
 
-def _require_table_part(frame: pd.DataFrame) -> None:
-    require_columns(frame, ["ci_method", "ci_level", "method"], "adjust_borrowed()")
-    lacking = np.isnan(
-        numbers(frame, "var_life_table", np.nan) + numbers(frame, "survival_ratio_se", np.nan)
-    )
-    lacking &= ~np.isnan(numbers(frame, "se"))
-    if lacking.any():
+def _checked_for_borrowing(frame: pd.DataFrame) -> pd.DataFrame:
+    """Check that the frame holds unrevised estimates from a life table, with their intervals."""
+    frame = checked_estimates(frame, "adjust_borrowed", uses_ratios=True)
+    if ratios_from(frame, *NATIONAL_RATIOS).any():
         raise NetmigError(
-            "adjust_borrowed() adjusts a life table's sampling error, but this interval "
-            f"({some(frame['ci_method'][lacking].unique())}) has no life-table part. That part "
-            "needs life-table ratios and the table's deaths, in the table or as with_ci(deaths=). "
-            'Without them, with_ci(method="calibrated") allows for a borrowed table.'
+            "Census ratios borrow no life table, so adjust_borrowed() has nothing to adjust. Leave "
+            "it out. To allow for each area's own mortality, call adjust_mortality() before the "
+            "estimator.",
+            kind="nothing_borrowed",
         )
+    if "se" not in frame.columns:
+        raise NetmigError(
+            "adjust_borrowed() widens an interval. Call with_ci() first.", kind="needs_interval"
+        )
+    raise_all([has_cohort_columns(frame)])
+    require_columns(frame, ["ci_method", "ci_level", "method"], "adjust_borrowed()")
+    if {TIES, NATIONAL_ERROR_SHARES} & set(frame.columns):
+        is_calibrated = labelled(frame, "ci_method", "calibrated").all()
+        interval = "This calibrated interval" if is_calibrated else 'with_ci(counts="register")'
+        raise NetmigError(
+            "adjust_borrowed() applies only to unrevised estimates, not to the results of "
+            f"with_children(), balance(), scale_to() or smooth(). Leave it out. {interval} allows "
+            "for the area's mortality differing from the table's."
+        )
+    check_interval(frame, "adjust_borrowed")
+    return frame
 
 
 def _mortality_ratios(
@@ -229,23 +256,28 @@ def _mortality_ratios(
     return ratio
 
 
-def _years(table_years: float | None) -> float:
+def _years(table_years: float | None, table_has_deaths: bool) -> float:
     if table_years is None:
-        warn(
-            "one_year_of_deaths",
-            "The area's deaths are estimated for one year. If the table's deaths cover more, "
-            "pass table_years=.",
-        )
+        if table_has_deaths:
+            warn(
+                "one_year_of_deaths",
+                "The area's deaths are estimated for one year. If the table's deaths cover more, "
+                "pass table_years=.",
+            )
         return 1
     check_number("table_years", table_years, 0.1)
     return table_years
+
+
+def _stationary_deaths(tables: LifeTables) -> Floats:
+    return _RADIX * -np.diff(tables.lx, axis=1)
 
 
 def _stationary_variances(
     tables: LifeTables, cohort_ages: CohortAges, use: Use, poisson: bool
 ) -> Floats:
     """Return the ratios' relative variances for a stationary population with one birth a year."""
-    sampled = TablesWithDeaths(tables, tables.edges, _RADIX * -np.diff(tables.lx, axis=1), poisson)
+    sampled = TablesWithDeaths(tables, tables.edges, _stationary_deaths(tables), poisson)
     return _RADIX * variances_of_rows(sampled, use, ratio_variances(sampled, cohort_ages))
 
 

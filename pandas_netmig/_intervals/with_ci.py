@@ -280,7 +280,7 @@ def published_method(frame: pd.DataFrame, deaths: object, life_table: pd.DataFra
             "survival_ratio_se column, pass life_table= with its deaths, or for life-table ratios "
             'choose method="calibrated".'
         )
-    if "table_id" in frame.columns:
+    if numbers(frame, "table_id", 0).any():
         warn(
             "ratio_se_lost",
             "The frame has lost survival_ratio_se, so the interval is the binomial one. Keep that "

@@ -54,7 +54,7 @@ def test_a_table_from_a_tiny_population_is_questioned():
     ]
     nm.life_table(large.eval("deaths = deaths / 500\nexposure = exposure / 500"))
     tiny = large.assign(region="Hamlet", exposure=40, deaths=[0] * 16 + [1, 1])
-    with warned("too few deaths.*Hamlet"):
+    with warned("^The life table rests on too few deaths.*affects .region=Hamlet..$"):
         nm.life_table(pd.concat([large, tiny]))
 
 

@@ -51,6 +51,8 @@ ERRORS = {
     "table_lacks_ages": ratios(life_table=table().iloc[:10]),
     "needs_cohorts": KOREA.netmig.forward,
     "needs_estimate": COHORTS.with_ci,
+    "needs_interval": BY_TABLE.adjust_borrowed,
+    "nothing_borrowed": RESULT.with_ci(counts="census").adjust_borrowed,
     "needs_life_table": lambda: pd.DataFrame(dict(BY_TABLE)).netmig.with_ci(deaths=table()),
     "needs_table_deaths": lambda: BY_TABLE.with_ci(method="kintner_swanson"),
     "part_of_nation": RESULT.query("region in ['A', 'B']").balance,

@@ -185,7 +185,6 @@ def test_kripalani_follows_the_formulas():
         ),
         (lambda c: c.forward().with_ci(method="kripalani"), "kripalani\\(\\)"),
         (lambda c: c.forward().adjust_borrowed(), "with_ci\\(\\) first"),
-        (lambda c: c.forward().with_ci().adjust_borrowed(), "no life-table part"),
         (lambda c: c.kripalani(reference_life_table=table()), "without life_table="),
         (lambda c: load("bombay_cohorts").netmig.forward().with_ci(), "survival_ratio_se"),
     ],
