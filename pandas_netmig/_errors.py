@@ -248,10 +248,31 @@ def some_rows(cases: pd.DataFrame) -> str:
     return _with_rest(", ".join(f"({row})" for row in row_texts(cases.head(SHOWN))), len(cases))
 
 
+_shown_names: ContextVar[dict[str, Any]] = ContextVar("shown_names")
+
+
+def shown_name(column: Any) -> Any:
+    """Return the name by which the user knows a column, for a message."""
+    return _shown_names.get({}).get(column, column)
+
+
+@contextmanager
+def showing_names(names: dict[str, Any]) -> Iterator[None]:
+    """Make messages and failure cases use the user's names for the columns."""
+    token = _shown_names.set(names)
+    try:
+        yield
+    except NetmigError as error:
+        error.failure_cases = error.failure_cases.rename(columns=names)
+        raise
+    finally:
+        _shown_names.reset(token)
+
+
 def row_texts(cases: pd.DataFrame) -> list[str]:
     """Write each row as ``region=A, age=0-4``. Omit ``time=0``, which marks an undated census."""
     rows = [
-        [f"{key}={_cell_text(cell)}" for key, cell in row.items()]
+        [f"{shown_name(key)}={_cell_text(cell)}" for key, cell in row.items()]
         for row in cases.astype(object).to_dict("records")
     ]
     return [shorten(", ".join(pair for pair in row if pair != "time=0"), 200) for row in rows]

@@ -59,7 +59,7 @@ def repeated_rows(
     respelled = splitting_columns(rows, cell, keys)
     fix = _advice_for_other_key(rows, keys, splitting, options.in_file)
     fix = fix or _advice_to_sum(rows, cell, keys, splitting, options.in_file)
-    if not fix and options.in_file and len(splitting) == 1 and not _is_named(splitting[0]):
+    if not fix and options.in_file and len(splitting) == 1 and not is_named(splitting[0]):
         fix = Message("Keep its labels apart with {by}.", by=Argument("by", splitting[0]))
     if fix:
         cause = f"The column {some(splitting)} splits rows that would otherwise be duplicates"
@@ -129,10 +129,10 @@ def _holds_times(name: Any, labels: list[Any]) -> bool:
     """Return whether a column's name refers to time, or most of its labels are years or dates."""
     times = [read_time(label) for label in labels]
     dated = sum(isinstance(time, pd.Timestamp) or is_year(time) for time in times)
-    is_named = roles_in_words(name) - {"population"} == {"time"} or bool(
+    says_time = roles_in_words(name) - {"population"} == {"time"} or bool(
         _PARTS_OF_A_YEAR & set(words(name))
     )
-    return is_named or 2 * dated > len(labels)
+    return says_time or 2 * dated > len(labels)
 
 
 def _advice_to_sum(
@@ -141,7 +141,7 @@ def _advice_to_sum(
     """Return the advice to sum, if named columns of categories tell apart all rows of each cell."""
     # A row number or another count differs in every row, so it does not explain the duplicates.
     most = max(len(rows) // 2, np.bincount(cell).max())
-    named = [name for name in splitting if _is_named(name) and rows[name].nunique() <= most]
+    named = [name for name in splitting if is_named(name) and rows[name].nunique() <= most]
     if not named or not _identify_rows(rows, [coded(cell)], named):
         return None
     lacking = [Argument(role) for role in ("region", "sex", "age", "time") if role not in keys]
@@ -157,7 +157,7 @@ def _advice_to_sum(
     )
 
 
-def _is_named(name: Any) -> bool:
+def is_named(name: Any) -> bool:
     """Return whether a column has a real header, and not a placeholder made from its position."""
     return not is_blank(name) and words(name) not in ([], ["column"], ["unnamed"])
 

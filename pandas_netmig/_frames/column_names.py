@@ -1,7 +1,7 @@
 """Working out from its name which role a column plays, such as region, sex or age."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -20,6 +20,8 @@ from pandas_netmig._frames.text import fold, fold_header, vocabulary, words
 
 KEY_ROLES = ("region", "birthplace", "sex", "age", "time")
 ROLES = [*KEY_ROLES, "population", "population_se"]
+JOIN = " / "
+"""The separator that ``prepare(region=[...])`` puts between the parts of a region's label."""
 _SYNONYMS = {
     "region": vocabulary(
         """region regions area geo geography geoid geoname geocode location name areaname areacode
@@ -85,6 +87,21 @@ def name_columns(
 ) -> pd.DataFrame:
     """Return a shallow copy in which columns not in ``keep`` are renamed for their roles."""
     frame = flat(frame).copy(deep=False)
+    for role, name in given.items():
+        if isinstance(name, list):  # Several columns are joined into one.
+            parts = [frame[_given(frame, role, part)].astype("string").str.strip() for part in name]
+            given[role] = JOIN.join(map(str, name))
+            frame[given[role]] = parts[0].str.cat(parts[1:], sep=JOIN)
+    chosen = columns_for_roles(frame, roles, keep, given)
+    names = {role: f"{role}_original" for role in chosen} | {v: k for k, v in chosen.items()}
+    frame.columns = [names.get(name, name) for name in frame.columns]
+    return _with_sex_from_indicator(frame) if "sex" in roles else frame
+
+
+def columns_for_roles(
+    frame: pd.DataFrame, roles: Sequence[str], keep: Sequence[Any], given: Mapping[str, Any]
+) -> dict[str, Hashable]:
+    """Return each role's column: the ``given`` one, or else a likely one not in ``keep``."""
     if frame.columns.has_duplicates:
         repeated = some(frame.columns[frame.columns.duplicated()])
         raise NetmigError(
@@ -100,17 +117,11 @@ def name_columns(
         raise NetmigError(
             f"One column is named for two roles: {chosen}. Give each role its own column."
         )
-    names = {role: f"{role}_original" for role in chosen} | {v: k for k, v in chosen.items()}
-    frame.columns = [names.get(name, name) for name in frame.columns]
-    return _with_sex_from_indicator(frame) if "sex" in roles else frame
+    return chosen
 
 
 def _given(frame: pd.DataFrame, role: str, name: Any) -> Hashable:
-    """Return the column that the user named for a role. A list of columns is joined into one."""
-    if isinstance(name, list):
-        parts = [frame[_given(frame, role, part)].astype("string").str.strip() for part in name]
-        frame[joined := " / ".join(map(str, name))] = parts[0].str.cat(parts[1:], sep=" / ")
-        return joined
+    """Return the column that the user named for a role, in any letter case."""
     alike = [column for column in frame.columns if fold(column) == fold(name)]
     if name not in frame.columns and len(alike) != 1:
         columns = ", ".join(map(str, frame.columns))

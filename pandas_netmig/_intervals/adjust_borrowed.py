@@ -133,7 +133,7 @@ def adjust_borrowed(
     uses, weight = table_uses(frame, tables, cohort_ages, "life_table"), forward_weights(frame)
     poisson = bool(labelled(frame, "ci_method", "poisson").any())
     ratio = _mortality_ratios(frame, cohort_ages, mortality_ratio)
-    has_table_part = (numbers(frame, "var_life_table", 0) > 0).any()
+    has_table_part = bool((numbers(frame, "var_life_table", 0) > 0).any())
     if has_table_part:
         require_columns(frame, [RATIO_SE], "adjust_borrowed()")
     elif method == "survivorship":

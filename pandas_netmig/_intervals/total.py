@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import birth_rows, unborn_rows, years_between, years_exposed
-from pandas_netmig._errors import NetmigError, raise_all, some, warn
+from pandas_netmig._errors import NetmigError, raise_all, shown_name, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import summed_names
 from pandas_netmig._frames.contracts import cohorts_are_unique
@@ -193,7 +193,7 @@ def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats
 def _check_can_be_summed(frame: pd.DataFrame, by: list[str], covariance: bool) -> None:
     values = [*summed_names(), "se", *(source.column for source in SOURCES)]
     if wrong := [name for name in by if name not in frame.columns or name in values]:
-        usable = [name for name in key_names(frame) if name not in PERIOD]
+        usable = [shown_name(name) for name in key_names(frame) if name not in PERIOD]
         raise NetmigError(
             f"by= names {some(wrong)}, which is not a key column of the frame. The key columns are "
             f"{some(usable)}. For broad ages, use age_bands=.",

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import AssumptionWarning, NetmigError, refusal, some, warn
+from pandas_netmig._frames.column_names import JOIN
 from pandas_netmig._frames.key_labels import plain_spaces
 from pandas_netmig._frames.keys import area_names
 from pandas_netmig._frames.storage import geometry_names
@@ -17,8 +18,6 @@ from pandas_netmig._types import Ints
 
 ROW_NUMBERS = ("objectid", "objectid_1", "fid", "oid", "ogc_fid", "gid", "cartodb_id")
 """Columns in which mapping programs number the shapes."""
-JOIN = " / "
-"""The separator that ``prepare(region=[...])`` puts between the parts of a region's label."""
 LOST_ZEROS = 3
 """The most leading zeros that the longest value of a numeric code is assumed to have lost."""
 Columns = dict[Hashable, pd.Series]
