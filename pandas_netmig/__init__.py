@@ -9,12 +9,11 @@ Importing the package gives every DataFrame a ``.netmig`` accessor.
 """
 
 from pandas_netmig import datasets, schemas
-from pandas_netmig._accessor import read_population
+from pandas_netmig._accessor import NetmigFrame, life_table, read_population
 from pandas_netmig._errors import AssumptionWarning, IntervalWarning, NetmigError, NetmigWarning
 from pandas_netmig._files.events import read_births, read_deaths
 from pandas_netmig._files.inspect_file import inspect_file
 from pandas_netmig._files.life_table import read_life_table
-from pandas_netmig._life_tables.life_table import life_table
 from pandas_netmig._life_tables.models import model_life_table
 
 __version__ = "0.1.0"
@@ -22,6 +21,7 @@ __all__ = [
     "AssumptionWarning",
     "IntervalWarning",
     "NetmigError",
+    "NetmigFrame",
     "NetmigWarning",
     "datasets",
     "inspect_file",

@@ -3,23 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import wraps
-from typing import Any, Concatenate, ParamSpec, TypeVar
+from functools import cache, partial, wraps
+from inspect import signature
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, TypeAlias, TypeVar
 
 import pandas as pd
 
 from pandas_netmig._census.adjust_coverage import adjust_coverage
 from pandas_netmig._census.harmonize_regions import harmonize_regions
 from pandas_netmig._census.misreported_ages import age_quality, correct_ages, misstate_ages
-from pandas_netmig._census.prepare import prepare
+from pandas_netmig._census.prepare import own_names, prepare
 from pandas_netmig._census.reshape_ages import regroup_ages, smooth_ages
+from pandas_netmig._errors import showing_names
 from pandas_netmig._files import population
 from pandas_netmig._frames.storage import geometry_names, write_geoparquet
+from pandas_netmig._frames.user_names import REMEMBERED, Translation, remember, remembered_by
 from pandas_netmig._frames.values import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
 from pandas_netmig._intervals.links import with_control_links
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
+from pandas_netmig._life_tables import life_table as life_tables
 from pandas_netmig._migration.adjustments import balance, scale_to, smooth
 from pandas_netmig._migration.kripalani import kripalani
 from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
@@ -40,40 +44,79 @@ from pandas_netmig._survival.survival_ratios import survival_ratios
 
 P = ParamSpec("P")
 T = TypeVar("T")
+# Jedi, which many editors use, cannot read a ParamSpec. It ignores these quoted aliases, and reads
+# the code of the functions that they annotate.
+Function: TypeAlias = "Callable[P, T]"
+OnFrame: TypeAlias = "Callable[Concatenate[pd.DataFrame, P], T]"
+Method: TypeAlias = "Callable[Concatenate[Any, P], T]"
 
 
 def as_result(frame: pd.DataFrame) -> NetmigFrame:
     """Wrap a result as a NetmigFrame, so that methods chain."""
     result = NetmigFrame(frame, copy=False)
     result.attrs = frame.attrs
+    remember(result, remembered_by(frame))
     return result
 
 
-def _returning_result(function: Callable[P, pd.DataFrame]) -> Callable[P, NetmigFrame]:
-    """Wrap a function so that it returns a NetmigFrame."""
+def translated(
+    function: Callable[..., Any], frame: pd.DataFrame, *args: Any, **options: Any
+) -> Any:
+    """Call a function with the standard names for columns, and give its result the user's names."""
+    translation = Translation(frame, options)
+    frame = for_reading(translation.frame(frame))
+    positional = [translation.argument(*pair) for pair in zip(_positional(function), args)]  # noqa: B905
+    options = {name: translation.argument(name, value) for name, value in options.items()}
+    if translation.is_population:
+        translation.names |= own_names(frame, options)
+    with showing_names(translation.shown):
+        result = function(frame, *positional, *args[len(positional) :], **options)
+    if not isinstance(result, pd.DataFrame):
+        return result
+    return translation.result(result, marked=function is not summary)
 
-    @wraps(function)
-    def wrapper(*args: P.args, **kwargs: P.kwargs) -> NetmigFrame:
+
+@cache
+def _positional(function: Callable[..., Any]) -> list[str]:
+    return list(signature(function).parameters)[1:]
+
+
+def _frame_of(owner: Any) -> pd.DataFrame:
+    return owner if isinstance(owner, pd.DataFrame) else owner._frame
+
+
+def _standing_for(function: Any, wrapper: Any) -> Any:
+    """Give a wrapper its function's signature and docstring, also for editors that run no code."""
+    return function if TYPE_CHECKING else wraps(function)(wrapper)
+
+
+def _verb(function: OnFrame[P, pd.DataFrame]) -> Method[P, NetmigFrame]:
+    def verb(self: Any, /, *args: Any, **kwargs: Any) -> NetmigFrame:
+        return as_result(translated(function, _frame_of(self), *args, **kwargs))
+
+    return _standing_for(function, verb)
+
+
+def _plot(function: OnFrame[P, T]) -> Method[P, T]:
+    def plot(self: Any, /, *args: Any, **kwargs: Any) -> Any:
+        return translated(function, self._frame, *args, **kwargs)
+
+    return _standing_for(function, plot)
+
+
+def _reader(function: Function[P, pd.DataFrame]) -> Function[P, NetmigFrame]:
+    def reader(*args: Any, **kwargs: Any) -> NetmigFrame:
         return as_result(function(*args, **kwargs))
 
-    return wrapper
+    return _standing_for(function, reader)
 
 
-def _method(
-    function: Callable[Concatenate[pd.DataFrame, P], T],
-) -> Callable[Concatenate[Any, P], T]:
-    @wraps(function)
-    def method(self: Any, /, *args: P.args, **kwargs: P.kwargs) -> T:
-        frame = self if isinstance(self, pd.DataFrame) else self._frame
-        return function(for_reading(frame), *args, **kwargs)
+def _builder(function: Function[P, pd.DataFrame]) -> Function[P, pd.DataFrame]:
+    def builder(frame: pd.DataFrame, **kwargs: Any) -> pd.DataFrame:
+        call = partial(translated, function) if isinstance(frame, pd.DataFrame) else function
+        return call(frame, **kwargs)
 
-    return method
-
-
-def _verb(
-    function: Callable[Concatenate[pd.DataFrame, P], pd.DataFrame],
-) -> Callable[Concatenate[Any, P], NetmigFrame]:
-    return _method(_returning_result(function))
+    return _standing_for(function, builder)
 
 
 def _then(
@@ -119,7 +162,27 @@ class _Verbs:
 
 
 class NetmigFrame(_Verbs, pd.DataFrame):
-    """An ordinary DataFrame that also has the methods of ``.netmig``, so that calls chain."""
+    """An ordinary DataFrame that also has the methods of ``.netmig``, so that calls chain.
+
+    Every verb returns one. Use the class in annotations, or wrap your own frame in it so that an
+    editor can follow the chain from its first step.
+
+    Examples
+    --------
+    >>> len(nm.NetmigFrame(nm.datasets.load("korea")).survival_ratios().forward())
+    85
+    """
+
+    _metadata = [REMEMBERED]
+    netmig: NetmigAccessor
+
+    def __finalize__(self, other: Any, method: str | None = None, **kwargs: Any) -> NetmigFrame:
+        """Pass on the user's names for columns, also through a merge or a concat."""
+        super().__finalize__(other, method, **kwargs)
+        if method in ("merge", "concat"):  # Each version of pandas names the inputs differently.
+            inputs = getattr(other, "input_objs", None) or getattr(other, "objs", None)
+            remember(self, next(filter(None, map(remembered_by, inputs or [other.left])), None))
+        return self
 
     @property
     def _constructor(self) -> type[NetmigFrame]:
@@ -150,7 +213,8 @@ class NetmigFrame(_Verbs, pd.DataFrame):
         return pd.DataFrame(self).compare(pd.DataFrame(other), *args, **kwargs)
 
 
-read_population = _returning_result(population.read_population)
+read_population = _reader(population.read_population)
+life_table = _builder(life_tables.life_table)
 
 
 class _Holder:
@@ -161,12 +225,12 @@ class _Holder:
 class Plots(_Holder):
     """Plots of a result. Each method takes an optional Matplotlib Axes and returns the Axes."""
 
-    age_profile = _method(plot_ages.age_profile)
-    survival_ratios = _method(plot_ages.survival_ratios)
-    ranked_regions = _method(plot_regions.ranked_regions)
-    heatmap = _method(plot_regions.heatmap)
-    comparison = _method(plot_regions.comparison)
-    map = _method(plot_regions.map)
+    age_profile = _plot(plot_ages.age_profile)
+    survival_ratios = _plot(plot_ages.survival_ratios)
+    ranked_regions = _plot(plot_regions.ranked_regions)
+    heatmap = _plot(plot_regions.heatmap)
+    comparison = _plot(plot_regions.comparison)
+    map = _plot(plot_regions.map)
 
 
 @pd.api.extensions.register_dataframe_accessor("netmig")

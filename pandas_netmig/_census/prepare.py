@@ -1,6 +1,6 @@
 """Cleaning and checking a user's population frame, and converting it to a panel."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -32,7 +32,13 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._frames.checks import out_of_range
-from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, flat, name_columns
+from pandas_netmig._frames.column_names import (
+    KEY_ROLES,
+    ROLES,
+    columns_for_roles,
+    flat,
+    name_columns,
+)
 from pandas_netmig._frames.groups import (
     Coded,
     any_rows,
@@ -147,6 +153,19 @@ def named_population(
         sexes = sexes_in_ages(frame["age"])
         frame = frame if sexes is None else frame.assign(sex=sexes)
     return frame, [name for name in strata if name not in ("region", "sex")]
+
+
+def own_names(frame: pd.DataFrame, options: Mapping[str, Any]) -> dict[str, Hashable]:
+    """Return the user's name for each role that ``named_population`` would rename a column for."""
+    frame = flat(frame)
+    strata = recorded_strata(frame) if options.get("by") is None else as_names(options["by"])
+    roles = [role for role in ROLES if not isinstance(options.get(role), list)]
+    try:
+        with collecting_warnings():
+            found = columns_for_roles(frame, roles, strata, {r: options.get(r) for r in roles})
+    except NetmigError:
+        return {}  # The verb explains what is wrong.
+    return {role: name for role, name in found.items() if name != role}
 
 
 def with_time_labels(frame: pd.DataFrame, mapping: Relabel) -> pd.DataFrame:
@@ -422,6 +441,7 @@ def prepare(
     duplicates: str = "raise",
     suppressed: str = "nan",
     nested: str | None = None,
+    keep_names: bool | None = None,
 ) -> pd.DataFrame:
     """Name the columns, clean the labels, drop totals, and check the population.
 
@@ -459,6 +479,11 @@ def prepare(
     nested : {"finest"}, optional
         If some regions contain others, keep only the lowest level. By default, nested regions give
         a warning.
+    keep_names : bool, optional
+        If True, this result and all later ones keep your own names for the columns, such as
+        ``county`` and ``year``. A column ``netmig_names`` records them, so that they survive a
+        merge or a file. Otherwise the columns get the standard names, and arguments such as
+        ``total(by=)`` accept either. False returns a frame to the standard names.
 
     Returns
     -------

@@ -19,6 +19,7 @@ from pandas_netmig._accessor import NetmigAccessor, NetmigFrame, as_result
 from pandas_netmig._dask.run import Plan, run
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.columns import COLUMNS, is_reserved
+from pandas_netmig._frames.user_names import Translation, name_markers, remember, remembered_by
 from pandas_netmig._migration.estimator import methods_in
 from pandas_netmig._migration.revisions import TIES
 
@@ -28,6 +29,7 @@ def _stand_in(frame: NetmigFrame) -> NetmigFrame:
     """Return the dummy rows from which Dask infers a result's columns, as a NetmigFrame."""
     rows = as_result(meta_nonempty.dispatch(pd.DataFrame)(frame))
     rows.attrs = frame.attrs
+    remember(rows, remembered_by(frame))
     return rows
 
 
@@ -66,9 +68,30 @@ def _verb(name: str, plan: Plan) -> Callable[..., dd.DataFrame]:
             for key, value in given
         }
         _refuse_what_needs_pandas(options)
-        return run(self._frame, partial(_in_pandas, name), plan, options)
+        frame, translation = self._frame, Translation(_with_names(self._frame), options)
+        options = {key: translation.argument(key, value) for key, value in options.items()}
+        options.pop("keep_names", None)
+        if translation.inward or name_markers(frame):
+            frame = frame.drop(columns=name_markers(frame)).rename(columns=translation.inward)
+        result = run(frame, partial(_in_pandas, name), plan, options)
+        translation.names |= (remembered_by(result._meta) or ({}, False))[0]
+        if not translation.shown:
+            remember(result._meta, (translation.names, False))
+            return result
+        named = partial(_with_user_names, translation, name != "summary")
+        return result.map_partitions(named, meta=named(result._meta), enforce_metadata=False)
 
     return method
+
+
+def _with_names(frame: dd.DataFrame) -> pd.DataFrame:
+    """Return a pandas frame with the same columns and the same record of the user's names."""
+    is_stored = name_markers(frame) and not remembered_by(frame._meta)
+    return frame.head(1, npartitions=-1) if is_stored else frame._meta
+
+
+def _with_user_names(translation: Translation, marked: bool, part: pd.DataFrame) -> NetmigFrame:
+    return as_result(translation.result(part, marked))
 
 
 def _in_pandas(name: str, frame: pd.DataFrame, /, **options: Any) -> pd.DataFrame:

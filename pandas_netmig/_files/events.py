@@ -80,6 +80,7 @@ def read_births(
     duplicates: str = "raise",
     suppressed: str = "nan",
     nested: str | None = None,
+    keep_names: bool = False,
 ) -> pd.DataFrame:
     """Read births from a file or a DataFrame, as a table for ``births=``.
 
@@ -96,7 +97,7 @@ def read_births(
         As in ``read_population``.
     decimal, dayfirst, sheet, encoding, sep, where, skiprows, header, nrows, na_values, columns
         As in ``read_population``.
-    time_labels, duplicates, suppressed, nested
+    time_labels, duplicates, suppressed, nested, keep_names
         As in ``read_population``.
 
     Raises
@@ -145,6 +146,7 @@ def read_deaths(
     duplicates: str = "raise",
     suppressed: str = "nan",
     nested: str | None = None,
+    keep_names: bool = False,
 ) -> pd.DataFrame:
     """Read deaths from a file or a DataFrame, as a table for ``deaths=``.
 
@@ -161,7 +163,7 @@ def read_deaths(
         As in ``read_population``.
     decimal, dayfirst, sheet, encoding, sep, where, skiprows, header, nrows, na_values, columns
         As in ``read_population``.
-    time_labels, duplicates, suppressed, nested
+    time_labels, duplicates, suppressed, nested, keep_names
         As in ``read_population``.
 
     Raises

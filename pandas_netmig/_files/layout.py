@@ -37,6 +37,7 @@ class Request:
     sheet: Any = None
     encoding: str | None = None
     sep: str | None = None
+    keep_names: bool = False
     warns_of_absent: bool = False
     """Whether to warn that absent rows were taken as zero births or deaths."""
 

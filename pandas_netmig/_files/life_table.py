@@ -62,6 +62,7 @@ def read_life_table(
     na_values: Any = None,
     columns: Mapping[Any, Any] | None = None,
     time_labels: Relabel = None,
+    keep_names: bool = False,
 ) -> pd.DataFrame:
     """Read life tables from a file or a DataFrame, and check them.
 
@@ -78,6 +79,8 @@ def read_life_table(
     times : list, optional
         Read only the tables for these times. A range of years such as ``"2010-2012"`` is dated at
         its midpoint.
+    keep_names : bool
+        As in ``read_population``.
     columns : dict, optional
         What each column holds, such as ``{"Survivors, men": {"measure": "lx", "sex": "male"}}``.
         Mark a column that names each row's measure with ``{"Indicator": "measure"}``, or say what

@@ -49,6 +49,7 @@ def read_population(
     duplicates: str = "raise",
     suppressed: str = "nan",
     nested: str | None = None,
+    keep_names: bool = False,
 ) -> pd.DataFrame:
     """Read a population from a file or a DataFrame, in any layout, and prepare it.
 
@@ -71,6 +72,9 @@ def read_population(
         As in ``prepare``.
     age_labels, sex_labels, time_labels, decimal, dayfirst, duplicates, suppressed, nested
         As in ``prepare``.
+    keep_names : bool
+        Keep the file's own names for the columns, as in ``prepare``. A role that has no column of
+        its own in the file, such as years across the page, gets its standard name.
     times : list, optional
         Read only these censuses.
     sheet : name, number or list, optional

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.calendar import is_fiscal
+from pandas_netmig._census.row_checks import is_named
 from pandas_netmig._errors import (
     Argument,
     Message,
@@ -33,11 +34,12 @@ from pandas_netmig._files.declared import as_declared, check_error_cells, declar
 from pandas_netmig._files.detect.layouts import FoundTable, detect, find_tables, sheet_labels
 from pandas_netmig._files.formats.sheets import Source, open_sheets
 from pandas_netmig._files.formats.workbooks import UNSAVED
-from pandas_netmig._files.layout import CARRIED, LEFT_OUT, Layout, Request
+from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, Layout, Request
 from pandas_netmig._frames.age_labels import age_bounds
-from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
+from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, name_columns
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import is_year
+from pandas_netmig._frames.user_names import Translation
 from pandas_netmig._frames.values import present
 
 Finish = Callable[[pd.DataFrame, Request], pd.DataFrame]
@@ -83,7 +85,19 @@ def read(
             raise
     if progress is None:
         warn_of_all(f"read_{request.kind}()", map(_for_reader, seen.messages))
-    return result
+    return _with_own_names(result, seen.layouts[0], request)
+
+
+def _with_own_names(result: pd.DataFrame, layout: Layout, request: Request) -> pd.DataFrame:
+    """Remember the file's names for the columns, and use them if ``keep_names=`` asks."""
+    translation = Translation(result, {"keep_names": request.keep_names})
+    result = translation.frame(result)
+    for role in ROLES if request.kind == "population" else KEY_ROLES:
+        columns = layout.used(COUNTS if role == VALUE else role)
+        name = columns[0].name if len(columns) == 1 and not columns[0].labels else role
+        if name != role and is_named(name):
+            translation.names[role] = name
+    return translation.result(result)
 
 
 def _for_reader(message: Message) -> Message:

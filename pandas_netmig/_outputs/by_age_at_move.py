@@ -18,7 +18,7 @@ from pandas_netmig._census.cohorts import (
     unborn_rows,
 )
 from pandas_netmig._census.side_tables import containing
-from pandas_netmig._errors import NetmigError, check_number, some, warn
+from pandas_netmig._errors import NetmigError, check_number, shown_name, some, warn
 from pandas_netmig._formulas import age_at_move
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_dtype, age_label
@@ -196,8 +196,9 @@ def _kept_keys(frame: pd.DataFrame, by: Names) -> list[str]:
     allowed = [*own, *series, *present(frame, ["native"])]
     if wrong := [name for name in names if name not in allowed]:
         raise NetmigError(
-            f"by= names {some(wrong)}, which is not among the keys {some(allowed)}. A column of "
-            "your own must have one value for all ages of an area and sex.",
+            f"by= names {some(wrong)}, which is not among the keys "
+            f"{some([*map(shown_name, allowed)])}. A column of your own must have one value for "
+            "all ages of an area and sex.",
             kind="unknown_column",
         )
     # Areas in different places may have the same name.

@@ -7,6 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
+import jedi
 import pandas as pd
 import pytest
 
@@ -49,6 +50,20 @@ def test_results_have_the_same_verbs_and_display_as_frames():
     plain = pd.DataFrame(result)
     assert (repr(result), result._repr_html_()) == (repr(plain), plain._repr_html_())
     assert result.compare(plain).empty
+
+
+@pytest.mark.parametrize(
+    ("chain", "summary"),
+    [
+        ("nm.read_population('a.csv').survival_ratios().forward().with_ci", "Add a confidence"),
+        ("nm.NetmigFrame(frame).netmig.forward().netmig.plot.heatmap", "Plot net migration"),
+    ],
+)
+def test_an_editor_follows_a_chain_without_running_it(chain, summary):
+    script = jedi.Script(
+        f"import pandas_netmig as nm\n{chain}", project=jedi.Project(PACKAGE.parent)
+    )
+    assert any(found.docstring(raw=True).startswith(summary) for found in script.infer())
 
 
 def test_the_main_job_loads_no_extra():
