@@ -50,6 +50,7 @@ from pandas_netmig._frames.groups import (
 )
 from pandas_netmig._frames.key_labels import sexes_in_ages
 from pandas_netmig._frames.keys import (
+    holds_other_regions,
     marker_names,
     markers_for,
     recorded_strata,
@@ -127,7 +128,8 @@ def named_population(
             f"There is no population column among {', '.join(map(str, frame.columns))}. "
             + Message(
                 "Name it with {prepare(population=...)}, or for a wide table use read_population() "
-                "or melt()."
+                "or melt().",
+                column="population",
             ),
             kind="missing_column",
         )
@@ -381,7 +383,13 @@ def _carried(
     carried = pd.DataFrame(index=pd.RangeIndex(len(places.units) * sexes))
     if not further:
         return carried
-    regions = group_rows(places.units, [name for name in places.units.columns if name == "region"])
+    units = places.units
+    areas = [
+        name
+        for name in (units.columns.drop("birthplace", errors="ignore") if "region" in units else [])
+        if holds_other_regions(units, name)
+    ]
+    regions = group_rows(units, areas)
     region = regions.codes[places.cell // (len(places.sexes) * len(places.census_ages))]
     first = first_rows(Coded(region, regions.count))
     for name in further:

@@ -13,12 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import some, warn
+from pandas_netmig._errors import AssumptionWarning, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.columns import COLUMNS, Stage, names_at
-from pandas_netmig._frames.groups import Coded, first_rows, group_rows
-from pandas_netmig._frames.partition import any_across_partitions, sum_for_rows
+from pandas_netmig._frames.groups import Coded, first_rows, group_rows, rows_at
+from pandas_netmig._frames.partition import (
+    any_across_partitions,
+    check_across_partitions,
+    sum_for_rows,
+)
 from pandas_netmig._frames.storage import group_ids, read_record
 from pandas_netmig._frames.text import fold, words
 from pandas_netmig._frames.values import (
@@ -78,8 +82,49 @@ def warn_of_lost_strata(frame: pd.DataFrame) -> None:
         )
 
 
+def warn_of_namesakes(frame: pd.DataFrame, by: Sequence[str]) -> None:
+    """Warn if grouping by ``by`` would add up different areas that have the same name."""
+    strata = [name for name in recorded_strata(frame) if name not in (*by, "region", "sex")]
+    if "region" in by and strata:
+        names = [name for name in present(frame, [*strata, *by]) if name in series_names(frame)]
+        # The user's own columns may tell the namesakes apart, as a column of codes does.
+        names += [name for name in by if name not in COLUMNS and name not in names]
+        areas = rows_at(frame, names, first_rows(group_rows(frame, names)))
+        check_across_partitions((areas, strata), _warn_of_shared_names)
+
+
+def _warn_of_shared_names(parts: list[tuple[pd.DataFrame, list[str]]]) -> None:
+    areas, strata = pd.concat([areas for areas, _ in parts]), parts[0][1]
+    by = [name for name in areas.columns if name not in strata]
+    for stratum in strata:
+        pairs = areas.drop_duplicates([stratum, *by])
+        summed = pairs[pairs.duplicated(by, keep=False)].sort_values("region")
+        if len(summed) and holds_other_regions(areas, stratum):
+            warn(
+                "namesakes_summed",
+                f"Each {stratum} has regions of its own, so this sum adds up different areas that "
+                f"have the same name. To keep them apart, add {stratum!r} to by=.",
+                AssumptionWarning,
+                rows=summed[[stratum, "region"]].drop_duplicates(),
+            )
+
+
+def holds_other_regions(keys: pd.DataFrame, stratum: str) -> bool:
+    """Return whether a stratum's groups hold different regions, as states do and races do not.
+
+    They do if the stratum is named for a place, or if the group with the most regions has at most
+    half of those that the other groups list.
+    """
+    if role_of(stratum) == "region":
+        return True
+    pairs = keys[[stratum, "region"]].drop_duplicates()
+    in_largest = pairs[stratum] == pairs[stratum].value_counts().idxmax()
+    return pairs["region"][~in_largest].isin(pairs["region"][in_largest]).mean() <= 0.5
+
+
 AGES = ["age_start", "age_end"]
 PERIOD = ["start", "end"]
+SHOWN_KEYS = [*names_at(Stage.KEY), *PERIOD, *AGES]
 NATIONAL_RATIOS = ("census", "birthplace", "combined")
 """The values of ``ratio_source`` for ratios that are formed from national sums."""
 _RATIO_SOURCES = (*NATIONAL_RATIOS, "life_table", "published", "given")

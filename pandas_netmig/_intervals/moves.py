@@ -28,7 +28,7 @@ from pandas_netmig._frames.groups import (
     sum_rows,
     value_per_group,
 )
-from pandas_netmig._frames.keys import PERIOD, area_names, series_names
+from pandas_netmig._frames.keys import PERIOD, area_names, series_names, warn_of_namesakes
 from pandas_netmig._frames.loadings import Loadings, pack_loadings
 from pandas_netmig._frames.partition import (
     NeedsAllRows,
@@ -156,6 +156,7 @@ def total_of_moves(
         raise NetmigError(
             "age_bands= is for cohorts. For broad ages at the move, use by_age_at_move(width=)."
         )
+    warn_of_namesakes(frame, by)
     keys = present(frame, [*by, *PERIOD])
     if "age" in keys and frame["age"].dtype != "category" and not is_partition():
         # As text, 5-9 would follow 45-49.

@@ -29,6 +29,7 @@ from pandas_netmig._frames.keys import (
     possible_area_names,
     recorded_strata,
     series_names,
+    warn_of_namesakes,
 )
 from pandas_netmig._frames.partition import (
     in_one_pass,
@@ -116,6 +117,11 @@ def total(
         If the frame has no estimates yet, ``by`` names an unknown column, or two rows hold the
         same cohort.
 
+    Warns
+    -----
+    AssumptionWarning
+        If a total adds up areas of the same name in different strata, such as two states.
+
     References
     ----------
     Kintner, H. J. and Swanson, D. A. *Towards Measuring Uncertainty in Estimates of Intercensal
@@ -138,6 +144,7 @@ def total(
         return total_of_moves(frame, by, age_bands, skip_missing)
     frame = checked_estimates(frame, "total")
     _check_can_be_summed(frame, by, covariance)
+    warn_of_namesakes(frame, by)
     rows = _summands(frame, by, age_bands, skip_missing)
     names = present(rows, [*by, *PERIOD, BAND])
     counted = _counted(rows)

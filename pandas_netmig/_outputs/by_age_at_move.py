@@ -25,7 +25,13 @@ from pandas_netmig._frames.age_labels import age_dtype, age_label
 from pandas_netmig._frames.columns import AMOUNT, WEIGHT, Column, Stage, declare
 from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import Coded, as_names, coded, first_rows, group_rows, sum_rows
-from pandas_netmig._frames.keys import PERIOD, area_names, recorded_strata, series_names
+from pandas_netmig._frames.keys import (
+    PERIOD,
+    area_names,
+    recorded_strata,
+    series_names,
+    warn_of_namesakes,
+)
 from pandas_netmig._frames.partition import NeedsAllRows, is_partition
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import numbers, present, require_columns
@@ -134,6 +140,7 @@ def by_age_at_move(
     check_unique(frame)
     edges, fine = _age_edges(read_cohort_ages(frame, f"{_STEP}()"), width, open_age)
     keys = _kept_keys(frame, by)
+    warn_of_namesakes(frame, keys)
     if is_partition() and area_names(frame)[-1] not in keys:
         raise NeedsAllRows
     carried = carried_names(frame, group_rows(frame, present(frame, [*keys, *PERIOD])))
