@@ -194,10 +194,10 @@ class NetmigFrame(_Verbs, pd.DataFrame):
             return NetmigFrame(pd.DataFrame._from_mgr(mgr, axes=axes))
 
     def __repr__(self) -> str:
-        return as_text(pd.DataFrame(self, copy=False))
+        return as_text(self)
 
     def _repr_html_(self) -> str | None:
-        return as_html(pd.DataFrame(self, copy=False))
+        return as_html(self)
 
     @wraps(pd.DataFrame.to_parquet)
     def to_parquet(self, path: Any = None, *args: Any, **kwargs: Any) -> bytes | None:  # type: ignore[override]

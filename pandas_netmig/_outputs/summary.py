@@ -1,15 +1,19 @@
 """Selecting the columns of a result that a reader needs, and displaying a result with them."""
 
 import re
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import flat
-from pandas_netmig._frames.columns import COLUMNS
+from pandas_netmig._frames.columns import COLUMNS, is_reserved
+from pandas_netmig._frames.contracts import REQUIRED
 from pandas_netmig._frames.groups import group_rows
-from pandas_netmig._frames.keys import PERIOD, holds_moves, marker_names, series_names
+from pandas_netmig._frames.keys import PERIOD, holds_moves, key_names, marker_names, series_names
+from pandas_netmig._frames.user_names import Translation, name_markers
 from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._migration.estimator import methods_in
 
@@ -92,36 +96,64 @@ def _keys(frame: pd.DataFrame) -> list[str]:
 
 
 def as_text(frame: pd.DataFrame) -> str:
-    """Return pandas' text for the frame, or the summary's columns if pandas hides the estimate."""
-    whole = repr(frame)
-    if not _hides_estimate(frame, whole):
-        return whole
-    shown = frame[_summary_columns(frame)]
-    with pd.option_context("display.max_columns", None, "display.show_dimensions", False):
-        return f"{shown!r}\n\n[{_footer(frame, shown)}]"
+    """Return pandas' text for the frame, or for its main columns if pandas would bury them."""
+    return _displayed(frame, repr, "{}\n\n[{}]")
 
 
 def as_html(frame: pd.DataFrame) -> str | None:
-    """Return pandas' HTML for the frame, or the summary's columns if pandas hides the estimate."""
-    whole = frame._repr_html_()
-    if whole is None or not _hides_estimate(frame, whole):
+    """Return pandas' HTML for the frame, or for its main columns if pandas would bury them."""
+    return _displayed(frame, pd.DataFrame._repr_html_, "{}\n<p>{}</p>")
+
+
+def _displayed(frame: pd.DataFrame, render: Callable[[pd.DataFrame], Any], layout: str) -> Any:
+    whole = render(pd.DataFrame(frame, copy=False))
+    try:
+        main = _main_columns(frame)
+    except Exception:  # Such as result.isna(), whose columns no longer mean what their names say.
         return whole
-    shown = frame[_summary_columns(frame)]
+    if whole is None or not main or not _buries(frame, main, whole):
+        return whole
+    footer = f"{len(frame)} rows x {frame.shape[1]} columns"
+    if len(main) < frame.shape[1]:
+        footer += f", of which {len(main)} are shown; .columns lists them all"
     with pd.option_context("display.max_columns", None, "display.show_dimensions", False):
-        return f"{shown._repr_html_()}\n<p>{_footer(frame, shown)}</p>"
+        return layout.format(render(pd.DataFrame(frame, copy=False)[main]), footer)
 
 
-def _hides_estimate(frame: pd.DataFrame, shown: str) -> bool:
-    """Tell whether pandas' display leaves out the estimate, the rate or their limits."""
-    columns = frame.columns
-    if "net_migration" not in columns or columns.has_duplicates or columns.nlevels > 1:
+def _main_columns(frame: pd.DataFrame) -> list[Any]:
+    """Return the keys, the answer and the user's own columns, or none if it is not our frame."""
+    if frame.columns.has_duplicates or frame.columns.nlevels > 1:
+        return []
+    translation = Translation(frame)
+    frame, given = translation.frame(frame), {new: old for old, new in translation.inward.items()}
+    own = [name for name in frame.columns if not is_reserved(name) and not _is_internal(name)]
+    if "net_migration" in frame.columns:
+        answer = [*_summary_columns(frame), *_RATES]
+    elif "survival_ratio" in frame.columns:
+        answer = [*key_names(frame), *REQUIRED, "mortality_factor"]
+    else:
+        answer = [name for name in frame.columns if not _is_internal(name)]
+    return [given.get(name, name) for name in present(frame, [*answer, *own])]
+
+
+def _is_internal(name: Any) -> bool:
+    return str(name).startswith("netmig_") or name in COLUMNS and COLUMNS[name].carried
+
+
+def _buries(frame: pd.DataFrame, main: list[Any], shown: str) -> bool:
+    """Return whether pandas' display hides a main column, or shows internal columns before one."""
+    most = pd.get_option("display.max_columns")
+    if most is None:  # The user has asked to see every column.
         return False
-    answer = present(frame, [*ESTIMATE_COLUMNS, *_RATES])
-    return not all(re.search(rf"\b{name}\b", shown) for name in answer)
-
-
-def _footer(frame: pd.DataFrame, shown: pd.DataFrame) -> str:
-    """Return the footer that gives the frame's size and the number of columns shown."""
-    size = f"{len(frame)} rows x {frame.shape[1]} columns"
-    is_cut = shown.shape[1] < frame.shape[1]
-    return size + f", of which {shown.shape[1]} are shown; .columns lists them all" * is_cut
+    names = list(frame.columns)
+    is_wide = len(names) > MOST_COLUMNS
+    if (
+        name_markers(frame)
+        or is_wide
+        and any(map(_is_internal, names[: max(map(names.index, main))]))
+    ):
+        return True
+    hidden = (not re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", shown) for name in main)
+    return (
+        ("net_migration" in names or "survival_ratio" in names) and "..." in shown and any(hidden)
+    )
