@@ -1,6 +1,7 @@
 """The pandera schemas and models of the frames, for use in your own pipelines.
 
-The ``DataFrameSchema`` objects accept what the verbs accept:
+The ``DataFrameSchema`` objects accept what the verbs accept, including synonyms such as ``year``
+and keys in the index:
 
 - ``population`` requires valid counts, complete ages, and censuses that line up into cohorts.
 - ``life_table`` requires complete ages, and survivors that do not increase with age.
@@ -9,7 +10,8 @@ The ``DataFrameSchema`` objects accept what the verbs accept:
 
 The ``DataFrameModel`` classes ``Population``, ``LifeTable``, ``Cohorts`` and ``Estimates`` describe
 what the package returns. Use them with ``pandera.check_types``, or subclass them. Changing or
-extending a schema or a model does not affect the package's own checks.
+extending a schema or a model does not affect the package's own checks. A key that you add, such as
+``race``, is checked as a stratum.
 
 Examples
 --------
@@ -26,7 +28,7 @@ import pandas as pd
 from pandas_netmig import _accessor  # noqa: F401  The verbs declare their columns as they load.
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import NetmigError, collecting_warnings
-from pandas_netmig._frames.checks import model_of, open_schema, registered
+from pandas_netmig._frames.checks import registered
 from pandas_netmig._frames.columns import Stage, is_reserved, names_at, stages_from
 from pandas_netmig._frames.contracts import (
     NUMBERS,
@@ -38,6 +40,8 @@ from pandas_netmig._frames.contracts import (
     cohorts_align,
     has_cohort_columns,
 )
+from pandas_netmig._frames.keys import recorded_strata
+from pandas_netmig._frames.public_schemas import model_of, open_schema
 from pandas_netmig._life_tables.life_table import as_life_tables
 
 __all__ = [
@@ -74,7 +78,7 @@ def counts_are_sound(frame: pd.DataFrame) -> NetmigError | None:
 @registered
 def life_table_is_sound(frame: pd.DataFrame) -> NetmigError | None:
     """Check that each table has every age once, has Lx, lx, qx or mx, and never gains survivors."""
-    return _refusal_of(partial(as_life_tables, name=None), frame)
+    return _refusal_of(partial(as_life_tables, by=recorded_strata(frame), name=None), frame)
 
 
 def _chain_names(last: Stage) -> list[str]:

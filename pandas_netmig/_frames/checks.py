@@ -10,27 +10,34 @@ maximum, or the distinct ages.
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from threading import RLock
-from typing import Any, Optional, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 from pandera.api.base.checks import CheckResult
 from pandera.config import ValidationDepth, config_context
-from pandera.typing import Series
 
-from pandas_netmig._errors import Message, NetmigError, collecting_warnings, refusal, row_texts
+from pandas_netmig._errors import (
+    Message,
+    NetmigError,
+    collecting_warnings,
+    each_in,
+    refusal,
+    showing_names,
+)
 from pandas_netmig._frames.columns import (
     AMOUNT,
     COLUMNS,
     LEVEL,
     NUMBER,
     WEIGHT,
-    Column,
     Range,
-    Stage,
 )
 from pandas_netmig._frames.groups import first_rows, group_rows, marked_rows, match_rows
+from pandas_netmig._frames.keys import SHOWN_KEYS, recorded_strata
+from pandas_netmig._frames.storage import write_record
+from pandas_netmig._frames.user_names import making_room, renamed
 from pandas_netmig._frames.values import as_floats, column_names, numbers, present
 from pandas_netmig._types import Floats
 
@@ -66,23 +73,93 @@ MOST_CASES = 25
 """The limit on failure cases. pandera prints every case, and takes minutes to print a million."""
 
 
-class RuleCheck(pa.Check):
-    """A pandera check whose failure cases are its rule's message and the first offending rows."""
+_COLUMN_OF_KIND = {
+    "unread_ages": "age",
+    "age_gap_or_overlap": "age",
+    "unread_sexes": "sex",
+    "unread_times": "time",
+    "one_census": "time",
+    "misaligned": "time",
+    "absent_region": "region",
+    "mismatched_ages": "age_end",
+}
+"""The column that is at fault in each kind of error, unless the error names one itself."""
 
-    def __init__(self, rule: Rule, **options: Any) -> None:
+
+class RuleCheck(pa.Check):
+    """A pandera check with one failure case for each fault that its rule finds.
+
+    ``roles`` gives the columns that do not have their standard names, and ``added`` the columns
+    that the user has added to the schema. Faults in the ``reported`` columns are left to those
+    columns' own checks. By default, that applies only to numbers that are out of range.
+    """
+
+    def __init__(
+        self,
+        rule: Rule,
+        roles: Mapping[str, Any] | None = None,
+        added: Sequence[Any] = (),
+        reported: Sequence[Any] | None = None,
+        **options: Any,
+    ) -> None:
         options = {"name": f"netmig_{rule.__name__}", "description": rule.__doc__, **options}
         # An absent row has no index label, so pandera would drop its failure case as missing.
         options["ignore_na"] = False
+        stated = {"roles": dict(roles or {}), "added": list(added)}
+        options["statistics"] = stated if roles or added else None  # pandera saves these in YAML.
         super().__init__(rule, **options)
-        self.rule = rule
+        self.rule, self.roles, self.added, self.reported = rule, roles or {}, added, reported
 
     def __call__(self, frame: Any, column: str | None = None) -> CheckResult:
-        problem = self.rule(frame)
-        if problem is None:
+        standard = self._standard(frame)
+        with showing_names(dict(self.roles)):
+            problem = self.rule(standard)
+            cases = [
+                case
+                for message in (each_in(problem.message) if problem else [])
+                for case in self._cases(standard, message)
+            ]
+        if not cases:
             return CheckResult(True, True, frame, None)
-        cases = problem.failure_cases.head(MOST_CASES)
-        rows = pd.Index([None, *_rows_of(frame, cases)], dtype=object, tupleize_cols=False)
-        return CheckResult(False, False, frame, pd.Series([str(problem), *row_texts(cases)], rows))
+        columns = ["column", "index", "failure_case"]
+        return CheckResult(False, False, frame, pd.DataFrame(cases, columns=columns, dtype=object))
+
+    def _standard(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Return the frame with standard names, and with any added keys recorded as strata."""
+        frame = renamed(frame, making_room({v: k for k, v in self.roles.items()}, {*frame.columns}))
+        added = [name for name in present(frame, self.added) if frame[name].dtype.kind != "f"]
+        if not added:
+            return frame
+        strata = recorded_strata(frame)
+        keys = present(frame, [*strata, *SHOWN_KEYS, "age", "time", "ages"])
+        if group_rows(frame, keys).count == len(frame):
+            return frame
+        # Of the added columns, only those that tell rows apart are keys, and the fewest suffice.
+        for name in sorted(added, key=lambda name: frame[name].nunique()):
+            if group_rows(frame, [*keys, name]).count > group_rows(frame, keys).count:
+                keys, strata = [*keys, name], [*strata, name]
+        return write_record(frame.copy(deep=False), by=strata)
+
+    def _cases(self, frame: pd.DataFrame, message: Message) -> list[tuple[Any, Any, str]]:
+        """Return the column, the index label and the explanation of each fault in a message."""
+        role: Any = message.facts.get("column", _COLUMN_OF_KIND.get(message.kind))
+        column = self.roles.get(role, role)
+        is_range = self.reported is None and message.kind == "out_of_range"
+        if is_range or column in (self.reported or ()):
+            return []
+        rows = message.facts.get("rows", pd.DataFrame()).head(2 * MOST_CASES)
+        if rows.empty:
+            return [(column, None, str(message))]
+        labels = _rows_of(frame, rows)
+        # Rows that repeat each other are one fault, which is placed at the last of them.
+        faults = np.flatnonzero(~rows.astype(str).duplicated(keep="last"))[:MOST_CASES]
+        if message.kind == "age_gap_or_overlap":  # The two rows are the ages on either side.
+            return [(column, labels[-1], str(message))]
+        return [(column, labels[i], str(_about(message, rows.iloc[[i]]))) for i in faults]
+
+
+def _about(message: Message, rows: pd.DataFrame) -> Message:
+    return message.reworded(pd.DataFrame, lambda _: rows)
 
 
 def registered(rule: AnyRule) -> AnyRule:
@@ -107,7 +184,7 @@ def _rows_of(frame: pd.DataFrame, cases: pd.DataFrame) -> list[Any]:
     return [next(rows[kind], None) for kind in kinds.codes]
 
 
-def _bounds(values: Range) -> dict[str, Any]:
+def range_bounds(values: Range) -> dict[str, Any]:
     """Return a range as the arguments of pandera's ``in_range``."""
     return {
         "min_value": values.low,
@@ -138,7 +215,7 @@ class ParsingCheck(pa.Check):
 
 
 _RANGES = {
-    values: pa.SeriesSchema(float, pa.Check.in_range(**_bounds(values)), nullable=True)
+    values: pa.SeriesSchema(float, pa.Check.in_range(**range_bounds(values)), nullable=True)
     for values in (AMOUNT, NUMBER, WEIGHT, LEVEL)
 }
 
@@ -186,43 +263,3 @@ def _in_range(columns: Mapping[str, Floats]) -> bool:
         ends = [np.fmin.reduce(values), np.fmax.reduce(values)]
         extremes.setdefault(_range_of(name), []).extend(ends)
     return not any(_failed_check(_RANGES[kind], pd.Series(ends)) for kind, ends in extremes.items())
-
-
-def open_schema(
-    name: str, columns: Sequence[str], required: Sequence[str], rules: Sequence[Rule]
-) -> pa.DataFrameSchema:
-    """Build a schema for unprepared frames, with labels in any spelling and numbers as text."""
-
-    def schema_column(column: Column) -> pa.Column:
-        values = column.values
-        return pa.Column(
-            checks=[] if values is None else [ParsingCheck.in_range(**_bounds(values))],
-            nullable=values is not None,
-            required=column.name in required,
-            description=column.meaning,
-        )
-
-    checks = [RuleCheck(rule) for rule in rules]
-    return pa.DataFrameSchema(
-        {n: schema_column(COLUMNS[n]) for n in columns}, checks=checks, name=name
-    )
-
-
-def model_of(columns: Sequence[str], required: Sequence[str]) -> Any:
-    """Build a ``DataFrameModel`` base class for prepared frames, whose numbers are floats."""
-    types: dict[str, Any] = {}
-    fields = {}
-    for name in columns:
-        column = COLUMNS[name]
-        options: dict[str, Any] = {"nullable": column.stage > Stage.COHORTS}
-        series: Any = Series[Any]
-        if column.values is not None:
-            series = Series[float]
-            options = {"nullable": True, "coerce": True, "in_range": _bounds(column.values)}
-        elif name == "sex":
-            options["isin"] = ["female", "male"]
-        elif name in ("birthplace", "native", "ratio_source"):  # May be empty after a concat.
-            options["nullable"] = True
-        types[name] = series if name in required else Optional[series]  # noqa: UP045
-        fields[name] = pa.Field(description=column.meaning, **options)
-    return type("Columns", (pa.DataFrameModel,), {"__annotations__": types, **fields})

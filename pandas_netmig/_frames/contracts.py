@@ -18,9 +18,8 @@ from pandas_netmig._frames.checks import (
     broken_rule,
     registered,
 )
-from pandas_netmig._frames.columns import Stage, names_at
 from pandas_netmig._frames.groups import cycle_length, group_rows, raw_codes
-from pandas_netmig._frames.keys import AGES, PERIOD, key_names, keys_of
+from pandas_netmig._frames.keys import AGES, SHOWN_KEYS, key_names, keys_of
 from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.times import decimal_year, elapsed, parse_times, period_name, whole_years
 from pandas_netmig._frames.values import coded_labels, has_columns, present
@@ -65,8 +64,8 @@ def cohorts_align(frame: pd.DataFrame) -> NetmigError | None:
         return too_few_censuses(frame["time"].unique())
     try:
         edges = _edges_by_time(frame)
-    except NetmigError as problem:
-        return problem
+    except NetmigError:
+        return None  # The check of the counts reports labels that cannot be read.
     unfit = [
         (start, end, round(elapsed(start, end), 2))
         for start, end in pairwise(edges)
@@ -141,7 +140,6 @@ def misaligned(layout: pd.DataFrame) -> NetmigError | None:
 REQUIRED = ["population_start", "population_end", "survival_ratio"]
 NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_end_se"]
 """The numeric columns that a user may give when lining up cohorts by hand."""
-SHOWN_KEYS = [*names_at(Stage.KEY), *PERIOD, *AGES]
 
 
 def repeated_columns(names: Collection[Any]) -> NetmigError:

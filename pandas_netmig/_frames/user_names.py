@@ -73,7 +73,7 @@ def renamed(frame: pd.DataFrame, new: Mapping[Any, Any]) -> pd.DataFrame:
     return frame
 
 
-def _making_room(new: dict[Any, Any], labels: set[Hashable]) -> dict[Any, Any]:
+def making_room(new: dict[Any, Any], labels: set[Hashable]) -> dict[Any, Any]:
     """Extend a renaming, so that a column that already has one of the new names is set aside."""
     return {name: f"{name}_original" for name in new.values() if name in labels} | new
 
@@ -95,7 +95,7 @@ class Translation:
             if role in self._roles(self.labels) and name in self.labels
             if self.keep or not self.is_population and role not in self.labels
         }
-        self.inward = _making_room(used, self.labels)
+        self.inward = making_room(used, self.labels)
         self.outward = {role: name for name, role in used.items()}
         self.left_standard = {role for role in self.names if role in self.labels} - {*self.outward}
         if options.get("keep_names") is not None:
@@ -162,7 +162,7 @@ class Translation:
         if "region" in new.values() and "new_region" not in labels:
             new[f"new_{self.names['region']}"] = "new_region"
         # A column that was set aside in the frame is the same column in a table of its keys.
-        return renamed(table, _making_room(new, labels))
+        return renamed(table, making_room(new, labels))
 
     def result(self, result: pd.DataFrame, marked: bool = True) -> pd.DataFrame:
         """Give a verb's result the user's names. If ``marked``, kept names get their column."""
@@ -171,7 +171,7 @@ class Translation:
         new = {role: name for role, name in shown.items() if role in labels}
         aside = {f"{role}_original": role for role in shown}
         new |= {name: role for name, role in aside.items() if name in labels - self.labels}
-        result = renamed(result, _making_room(new, labels))
+        result = renamed(result, making_room(new, labels))
         if self.keep and marked and self.names and (new or "age_start" in labels):
             text = json.dumps({role: str(name) for role, name in self.names.items()})
             result = result.copy(deep=False)

@@ -18,8 +18,8 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.columns import COLUMNS, Stage, stages_from
-from pandas_netmig._frames.contracts import SHOWN_KEYS, check_ages_moved, repeated_columns
-from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.contracts import check_ages_moved, repeated_columns
+from pandas_netmig._frames.keys import SHOWN_KEYS, keys_of
 from pandas_netmig._frames.values import (
     coded_labels,
     column_names,

@@ -8,7 +8,7 @@ from pandas_netmig._census.cohorts import birth_rows
 from pandas_netmig._census.grid import Options
 from pandas_netmig._census.misreported_ages import misstate_ages
 from pandas_netmig._census.prepare import build_panel, holds_cohorts, named_population, prepare
-from pandas_netmig._errors import NetmigError, check_choice, collecting_warnings, each_in, raise_all
+from pandas_netmig._errors import NetmigError, check_choice, collecting_warnings, raise_all
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import survivors
 from pandas_netmig._frames.contracts import check_unique, misaligned
@@ -54,9 +54,7 @@ def validate(
         with collecting_warnings():
             named = named_population(frame, by, Options())[0]
             more = misaligned(named) if asked is None and align == "exact" else None
-        # Labels that cannot be read fail both checks.
-        kinds = [message.kind for message in each_in(problem.message)]
-        raise_all([problem, None if more is None or more.kind in kinds else more])
+        raise_all([problem, more])
     for pair in census_pairs(panel, asked):
         if all(census.has_ages for census in pair):
             plan_period([pair], align)

@@ -34,7 +34,7 @@ from pandas_netmig._errors import (
 from pandas_netmig._formulas import projection
 from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import flat
-from pandas_netmig._frames.contracts import SHOWN_KEYS, check_unique
+from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import (
     factorize,
     first_rows,
@@ -46,6 +46,7 @@ from pandas_netmig._frames.groups import (
 from pandas_netmig._frames.keys import (
     AGES,
     PERIOD,
+    SHOWN_KEYS,
     area_and_stratum_names,
     area_names,
     marker_names,

@@ -79,9 +79,9 @@ def test_yaml_keeps_every_rule(name, frame):
 def test_rules_name_rows_and_values():
     korea = load("korea")
     twice = cases(nm.schemas.population, pd.concat([korea, korea.iloc[[7]].set_axis(["again"])]))
-    assert set(twice["index"].dropna()) == {7, "again"}
+    assert set(twice["index"].dropna()) == {"again"}
     absent = cases(nm.schemas.population, korea.iloc[1:])
-    assert "region=A, sex=male, age=0-4, time=1930" in absent["failure_case"].tolist()
+    assert "region=A, sex=male, age=0-4, time=1930" in absent["failure_case"].item()
     late = korea.replace({"time": {1935: 1937}})
     (row,) = cases(nm.schemas.population, late)["index"].dropna()
     assert late.loc[row, "time"] == 1937
