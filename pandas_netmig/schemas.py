@@ -98,7 +98,10 @@ population = open_schema(
     rules=[counts_are_sound, cohorts_align],
 )
 life_table = open_schema(
-    "life_table", ["age", *_FUNCTIONS], required=["age"], rules=[life_table_is_sound]
+    "life_table",
+    ["region", "sex", "age", *_FUNCTIONS],
+    required=["age"],
+    rules=[life_table_is_sound],
 )
 side_table = open_schema("side_table", VALUES, required=[], rules=SIDE_TABLE_RULES)
 cohorts = open_schema(

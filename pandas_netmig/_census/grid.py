@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, check_choice, refusal, some
+from pandas_netmig._errors import (
+    Argument,
+    Message,
+    NetmigError,
+    check_choice,
+    refusal,
+    shown_name,
+    some,
+)
 from pandas_netmig._frames.age_labels import parse_ages, read_age
 from pandas_netmig._frames.groups import combine, first_rows, look_up, raw_codes, recode
 from pandas_netmig._frames.key_labels import label_array, parse_sexes, sorted_labels
@@ -245,7 +253,7 @@ def at_times(
 def _refuse_blanks(column: pd.Series, codes: Ints, blank: Sequence[bool] | np.ndarray) -> None:
     if np.any(blank):
         raise refusal(
-            Message("The column {column} is empty in some rows", column=column.name),
+            Message("The column {column} is empty in some rows", column=shown_name(column.name)),
             pd.DataFrame({"row": column.index[np.asarray(blank)[codes]].to_list()}),
             "Fill it in, or remove those rows.",
             kind="empty_key",

@@ -31,6 +31,7 @@ from pandas_netmig._errors import (
     NetmigError,
     check_frame,
     refusal,
+    shown_name,
     some,
     warn,
 )
@@ -256,7 +257,7 @@ def _clean_side_table(
         raise NetmigError(
             Argument(name)
             + f" needs rows, with the value in one column named {value!r}. It has {len(table):,} "
-            f"rows and the columns {some(table.columns)}.",
+            f"rows and the columns {some([*map(shown_name, table.columns)])}.",
             kind="missing_column",
         )
     _say_what_is_unused(table.drop(columns=list(further), errors="ignore"), value, name)
@@ -277,6 +278,9 @@ def _clean_side_table(
             kind="empty_key",
         )
     if problem := unsound_side_table(clean):
+        if problem.kind == "duplicate_rows" and (unread := set(table.columns) - {*keys, value}):
+            said = f" These columns are not keys of the data: {some(sorted(map(str, unread)))}."
+            problem = NetmigError(problem.message + said, problem.failure_cases)
         raise problem.within(Argument(name))
     if value in EVENTS and "time" in keys:
         # A single time may name a census.

@@ -25,6 +25,7 @@ from pandas_netmig._errors import (
     each_in,
     refusal,
     showing_names,
+    shown_name,
 )
 from pandas_netmig._frames.columns import (
     AMOUNT,
@@ -91,7 +92,7 @@ class RuleCheck(pa.Check):
 
     ``roles`` gives the columns that do not have their standard names, and ``added`` the columns
     that the user has added to the schema. Faults in the ``reported`` columns are left to those
-    columns' own checks. By default, that applies only to numbers that are out of range.
+    columns' own checks. None leaves them only the numbers that are out of range.
     """
 
     def __init__(
@@ -99,7 +100,7 @@ class RuleCheck(pa.Check):
         rule: Rule,
         roles: Mapping[str, Any] | None = None,
         added: Sequence[Any] = (),
-        reported: Sequence[Any] | None = None,
+        reported: Sequence[Any] | None = (),
         **options: Any,
     ) -> None:
         options = {"name": f"netmig_{rule.__name__}", "description": rule.__doc__, **options}
@@ -153,6 +154,9 @@ class RuleCheck(pa.Check):
         labels = _rows_of(frame, rows)
         # Rows that repeat each other are one fault, which is placed at the last of them.
         faults = np.flatnonzero(~rows.astype(str).duplicated(keep="last"))[:MOST_CASES]
+        if message.kind == "split_rows":
+            advice = " If that column is a key, add it to the schema with add_columns()."
+            return [(column, labels[-1], str(message) + advice)]
         if message.kind == "age_gap_or_overlap":  # The two rows are the ages on either side.
             return [(column, labels[-1], str(message))]
         return [(column, labels[i], str(_about(message, rows.iloc[[i]]))) for i in faults]
@@ -165,7 +169,9 @@ def _about(message: Message, rows: pd.DataFrame) -> Message:
 def registered(rule: AnyRule) -> AnyRule:
     """Register a rule with pandera as ``netmig_<name>``, so that YAML and models can name it."""
     # pandera's register_check_method would make a plain Check, which can only say True or False.
-    pa.Check.REGISTERED_CUSTOM_CHECKS[f"netmig_{rule.__name__}"] = partial(RuleCheck, rule)
+    pa.Check.REGISTERED_CUSTOM_CHECKS[f"netmig_{rule.__name__}"] = partial(
+        RuleCheck, rule, reported=None
+    )
     return rule
 
 
@@ -245,7 +251,7 @@ def out_of_range(
     wrong = np.isin(np.arange(len(columns[name])), failures.index)
     shown = [key for key in present(frame, keys) if key != name]
     return refusal(
-        Message("{column} is {fault}", column=name, fault=values.fault),
+        Message("{column} is {fault}", column=shown_name(name), fault=values.fault),
         marked_rows(frame, shown, wrong).assign(**{name: columns[name][wrong]}),
         "Correct these values, or make them NaN if they are codes for missing data.",
         kind="out_of_range",

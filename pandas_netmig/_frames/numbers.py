@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import SHOWN, Argument, Message, check_choice, refusal, warn
+from pandas_netmig._errors import SHOWN, Argument, Message, check_choice, refusal, shown_name, warn
 from pandas_netmig._frames.text import fold, is_blank
 from pandas_netmig._types import Floats
 
@@ -60,7 +60,10 @@ def parse_numbers(
         )
         rows = wrong[codes]
         raise refusal(
-            Message("{column} has values that are not numbers", column=column.name or "A column"),
+            Message(
+                "{column} has values that are not numbers",
+                column=shown_name(column.name) or "A column",
+            ),
             pd.DataFrame({"row": column.index[rows].to_list(), "value": cells[codes[rows]]}),
             "Correct them, or " + unknown + " if they are not known.",
             kind="unread_numbers",

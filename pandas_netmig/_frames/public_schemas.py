@@ -10,7 +10,7 @@ from pandera.typing import Series
 
 from pandas_netmig._errors import NetmigError, collecting_warnings
 from pandas_netmig._frames.checks import ParsingCheck, Rule, RuleCheck, range_bounds
-from pandas_netmig._frames.column_names import ROLES, columns_for_roles
+from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, columns_for_roles
 from pandas_netmig._frames.columns import COLUMNS, Column, Stage
 from pandas_netmig._frames.keys import recorded_strata
 from pandas_netmig._frames.user_names import Translation
@@ -82,7 +82,8 @@ class Schema(pa.DataFrameSchema):
             found = {role: name for name, role in translation.inward.items() if role in ROLES}
             if translation.is_population and "age" in roles:
                 # A life table's ``n`` is the width of an age group, and not a count.
-                free = [r for r in ROLES if r not in found and ("time" in roles or r == "age")]
+                wanted = ROLES if "population" in roles else KEY_ROLES
+                free = [role for role in wanted if role not in found]
                 keep = [*recorded_strata(frame), *renamed, *found.values()]
                 with collecting_warnings():
                     found |= columns_for_roles(frame, free, keep, {})

@@ -203,7 +203,7 @@ def _check_can_be_summed(frame: pd.DataFrame, by: list[str], covariance: bool) -
         usable = [shown_name(name) for name in key_names(frame) if name not in PERIOD]
         raise NetmigError(
             f"by= names {some(wrong)}, which is not a key column of the frame. The key columns are "
-            f"{some(usable)}. For broad ages, use age_bands=.",
+            f"{some(usable)}. Periods are always kept apart. For broad ages, use age_bands=.",
             kind="unknown_column",
         )
     repeated = cohorts_are_unique(frame, by)

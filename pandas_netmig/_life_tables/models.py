@@ -36,7 +36,7 @@ from pandas_netmig._formulas import life_table as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.column_names import name_columns, warn_of_unused_columns
 from pandas_netmig._frames.groups import group_rows
-from pandas_netmig._frames.key_labels import sex_column
+from pandas_netmig._frames.key_labels import is_sex, sex_column
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.text import fold, words
@@ -196,6 +196,11 @@ def _wanted(e0: float | pd.DataFrame, sex: str | None) -> pd.DataFrame:
         raise NetmigError(
             f"Life expectancies need rows with an e0 column. The columns are {some(e0.columns)}."
         )
+    for name in wanted.columns.drop("e0") if "sex" not in wanted.columns else []:
+        # Under any name, the sexes must choose their own age patterns.
+        if wanted[name].nunique() == 2 and all(map(is_sex, wanted[name].unique())):
+            wanted = wanted.rename(columns={name: "sex"})
+            break
     if sex is not None and "sex" in wanted.columns:
         raise NetmigError("The life expectancies have a sex column already. Leave sex= out.")
     wanted = wanted.assign(e0=parse_numbers(wanted["e0"]), **({} if sex is None else {"sex": sex}))

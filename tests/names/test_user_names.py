@@ -149,3 +149,9 @@ def test_dask_translates_as_pandas_does(keep, tmp_path):
     cells = frame.netmig.survival_ratios().netmig.forward().netmig.with_ci(counts="census")
     expected = estimates(own(PEOPLE).netmig.prepare(keep_names=keep)).total(by="county")
     assert_same(cells.netmig.total(by="county").compute(), expected)
+
+
+@pytest.mark.parametrize("sexes", [["female", "male"], ["F", "M"]])
+def test_a_model_table_has_each_sexs_pattern_whatever_the_column_is_called(sexes):
+    tables = [nm.model_life_table(pd.DataFrame({name: sexes, "e0": 70})) for name in ("S", "sex")]
+    assert_same(*tables)
