@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.package import packed
 from tests.support import half_width, load, published, quiet, refused
 
 FOLDER = Path(__file__).parent / "format_1"
@@ -103,6 +104,24 @@ def test_the_saved_frames_hold_every_released_bookkeeping_column():
         "unadjusted whole years"
     )
     assert held >= {f"netmig_{name}" for name in released.split()}
+
+
+PACKED = json.loads((packed.FOLDER / "carried_on.json").read_text())
+"""What the released commit ``bcf12e4`` gave for frames that it had saved itself."""
+
+
+@pytest.mark.parametrize("name", PACKED)
+def test_frames_with_packed_columns_give_their_released_sums(name):
+    with quiet():
+        found = packed.carried_on(packed.opened(name))
+    np.testing.assert_allclose(found["net_migration"], PACKED[name]["net_migration"], atol=0.02)
+    np.testing.assert_allclose(found["se"], PACKED[name]["se"], rtol=0.02, atol=0.02)
+
+
+def test_the_saved_frames_hold_every_packed_column():
+    held = {name for saved in PACKED for name in packed.opened(saved)}
+    names = ["control", "links", "ties", "spread_out", "se_shared"]
+    assert held >= {f"netmig_{name}" for name in names}
 
 
 def test_a_later_format_is_refused():
