@@ -22,9 +22,7 @@ from pandas_netmig._frames.text import printable
 from pandas_netmig._frames.times import period_name
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._intervals.sources import sources_in
-from pandas_netmig._outputs import plot_ages as ages
-from pandas_netmig._outputs import plot_regions as regions
-from pandas_netmig._outputs import plot_style as style
+from pandas_netmig._plots import ages, regions, style
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1a1a1a; background: #fff;

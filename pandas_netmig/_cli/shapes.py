@@ -19,7 +19,7 @@ from pandas_netmig._errors import (
 from pandas_netmig._extras import require
 from pandas_netmig._frames.storage import geometry_names
 from pandas_netmig._frames.text import label_key
-from pandas_netmig._outputs import plot_regions
+from pandas_netmig._plots import regions as plot_regions
 
 _PARQUET = (".parquet", ".geoparquet")
 _SUFFIXES = (".shp", ".zip", ".gpkg", ".geojson", ".json", ".topojson", ".fgb", ".kml", ".gdb")

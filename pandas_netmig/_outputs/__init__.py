@@ -1,1 +1,1 @@
-"""Comparisons, standard ages, projections, summaries and plots."""
+"""Comparisons of methods, ages at the move, diagnoses and summaries."""

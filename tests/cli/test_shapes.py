@@ -11,7 +11,7 @@ import pytest
 import shapely
 
 from pandas_netmig._cli.main import main
-from pandas_netmig._outputs import plot_regions
+from pandas_netmig._plots import regions as plot_regions
 from tests.support import country, load, published
 
 CODES = ["01", "02", "03", "04", "05"]
@@ -32,7 +32,7 @@ def maps(tmp_path, monkeypatch):
     drawn, real = [], plot_regions.map
     monkeypatch.setattr(plot_regions, "map", lambda *a, **k: drawn.append(real(*a, **k)))
     for name in ("regions.ranked_regions", "regions.heatmap", "ages.age_profile"):
-        monkeypatch.setattr(f"pandas_netmig._outputs.plot_{name}", lambda *a, **k: None)
+        monkeypatch.setattr(f"pandas_netmig._plots.{name}", lambda *a, **k: None)
     return drawn
 
 

@@ -260,7 +260,8 @@ def say(why: Text, count: int):
 
 
 BEYOND_THE_COMMAND = (
-    *("_dask/", "_outputs/", "_cli/", "_errors", "_life_tables/models", "_life_tables/life_table"),
+    *("_dask/", "_outputs/", "_plots/", "_projections/", "_cli/", "_errors"),
+    *("_life_tables/models", "_life_tables/life_table"),
     *(
         "_frames/storage",
         "_migration/estimator",

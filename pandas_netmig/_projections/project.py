@@ -56,14 +56,14 @@ from pandas_netmig._frames.keys import (
 from pandas_netmig._frames.times import Time, period_name
 from pandas_netmig._frames.values import decimal_years, has_columns, present
 from pandas_netmig._migration.estimator import checked_estimates, methods_in
-from pandas_netmig._outputs.project_step import (
+from pandas_netmig._projections.step import (
     Limit,
     Method,
     Step,
     dates_of,
     require_known_migration,
 )
-from pandas_netmig._outputs.project_tables import Controls, FixedPopulation, migration_factors
+from pandas_netmig._projections.tables import Controls, FixedPopulation, migration_factors
 from pandas_netmig._types import Bools, Floats, Names
 
 Periods = int | str | Sequence[Any]

@@ -20,7 +20,7 @@ from pandas_netmig._frames.column_names import name_columns
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows, rows_at
 from pandas_netmig._frames.keys import area_and_stratum_names, series_names
 from pandas_netmig._frames.values import decimal_years, numbers
-from pandas_netmig._outputs.project import (
+from pandas_netmig._projections.project import (
     MOST_STEPS,
     Periods,
     Scenario,
@@ -30,7 +30,7 @@ from pandas_netmig._outputs.project import (
     projected,
     scenario_for,
 )
-from pandas_netmig._outputs.project_step import Limit
+from pandas_netmig._projections.step import Limit
 from pandas_netmig._types import Floats, Names
 
 ALL = "all"

@@ -17,7 +17,7 @@ from pandas_netmig._frames.keys import holds_moves, ratios_from
 from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._intervals.total import total
 from pandas_netmig._migration.estimator import checked_estimates
-from pandas_netmig._outputs import plot_style as style
+from pandas_netmig._plots import style
 from pandas_netmig._types import Floats
 
 if TYPE_CHECKING:

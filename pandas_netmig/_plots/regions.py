@@ -15,9 +15,9 @@ from pandas_netmig._frames.keys import holds_moves
 from pandas_netmig._frames.values import present, require_columns
 from pandas_netmig._intervals.total import total
 from pandas_netmig._migration.estimator import checked_estimates
-from pandas_netmig._outputs import plot_style as style
-from pandas_netmig._outputs.plot_ages import AGE_LABEL, mid_ages
-from pandas_netmig._outputs.plot_shapes import area_codes, as_shapes, matching_rows
+from pandas_netmig._plots import style
+from pandas_netmig._plots.ages import AGE_LABEL, mid_ages
+from pandas_netmig._plots.shapes import area_codes, as_shapes, matching_rows
 from pandas_netmig._types import Bools, Floats, Ints
 
 if TYPE_CHECKING:

@@ -28,7 +28,7 @@ from pandas_netmig._migration.estimator import (
     forward_weights,
     unrevised_estimates,
 )
-from pandas_netmig._outputs.project_tables import FixedPopulation
+from pandas_netmig._projections.tables import FixedPopulation
 from pandas_netmig._survival.national_counts import national_counts
 from pandas_netmig._types import Bools, Floats
 

@@ -1,0 +1,1 @@
+"""Projections by cohort-change ratios, and their back-tests."""
