@@ -49,7 +49,7 @@ T = TypeVar("T")
 # the code of the functions that they annotate.
 Function: TypeAlias = "Callable[P, T]"
 OnFrame: TypeAlias = "Callable[Concatenate[pd.DataFrame, P], T]"
-Method: TypeAlias = "Callable[Concatenate[Any, P], T]"
+Bound: TypeAlias = "Callable[Concatenate[Any, P], T]"
 
 
 def as_result(frame: pd.DataFrame) -> NetmigFrame:
@@ -91,14 +91,14 @@ def _standing_for(function: Any, wrapper: Any) -> Any:
     return function if TYPE_CHECKING else wraps(function)(wrapper)
 
 
-def _verb(function: OnFrame[P, pd.DataFrame]) -> Method[P, NetmigFrame]:
+def _verb(function: OnFrame[P, pd.DataFrame]) -> Bound[P, NetmigFrame]:
     def verb(self: Any, /, *args: Any, **kwargs: Any) -> NetmigFrame:
         return as_result(translated(function, _frame_of(self), *args, **kwargs))
 
     return _standing_for(function, verb)
 
 
-def _plot(function: OnFrame[P, T]) -> Method[P, T]:
+def _plot(function: OnFrame[P, T]) -> Bound[P, T]:
     def plot(self: Any, /, *args: Any, **kwargs: Any) -> Any:
         return translated(function, self._frame, *args, **kwargs)
 

@@ -20,8 +20,8 @@ from pandas_netmig._frames.groups import Coded, sum_rows
 from pandas_netmig._frames.keys import PERIOD, recorded_strata, sums_over_nation
 from pandas_netmig._frames.loadings import (
     NO_LOADINGS,
-    Error,
     Loadings,
+    Uncertainty,
     factor_ids,
     pack_loadings,
     unpack_loadings,
@@ -149,7 +149,7 @@ def read_fractions(frame: pd.DataFrame, count: str) -> tuple[Floats, dict[str, L
 
 def residual_errors(
     frame: pd.DataFrame, weights: Sequence[Floats | float], survey_weights: Sequence[Floats | float]
-) -> dict[str, Error]:
+) -> dict[str, Uncertainty]:
     """Return, by kind, the errors of a weighted sum of each cohort's two counts.
 
     With weights ``w0`` and ``w1`` on the two counts, in people::
@@ -162,7 +162,7 @@ def residual_errors(
 
     References
     ----------
-    The package's own formula. See "Errors that you state" in docs/variance.md.
+    The package's own formula. See "RowUncertainties that you state" in docs/variance.md.
     """
     if "population_end_se" not in frame.columns:
         return {}
@@ -175,10 +175,10 @@ def residual_errors(
         has_survey |= not fractions or bool((left * se > 0).any())
         for kind, loadings in fractions.items():
             factors[kind] = factors.get(kind, NO_LOADINGS).plus(loadings.times(se * weight))
-    errors = {"count": Error(survey)} if has_survey else {}
+    errors = {"count": Uncertainty(survey)} if has_survey else {}
     for kind, loadings in factors.items():
         both_censuses = loadings.mixed(rows, rows, np.ones(len(frame)))
-        errors[kind] = errors.get(kind, Error(0 * survey)).linked(both_censuses)
+        errors[kind] = errors.get(kind, Uncertainty(0 * survey)).linked(both_censuses)
     return errors
 
 

@@ -49,7 +49,7 @@ class Plan:
     """The columns of the verb's result whose categories are the same in every partition."""
 
 
-class Outcome(NamedTuple):
+class RunOutcome(NamedTuple):
     """How a run ended (in a result, a question or an error), with its warnings and checks."""
 
     end: Any
@@ -58,7 +58,7 @@ class Outcome(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Step:
+class PartitionedVerb:
     """A verb with its options, and the answers that it has had so far from all the partitions."""
 
     verb: Callable[[pd.DataFrame], pd.DataFrame]
@@ -69,7 +69,7 @@ class Step:
     """The region column if each partition holds whole regions, or None if any rows will do."""
     answers: tuple[tuple[str, Any], ...] = ()
 
-    def run(self, part: pd.DataFrame) -> Outcome:
+    def run(self, part: pd.DataFrame) -> RunOutcome:
         """Run the verb on a partition and the examples, and drop the examples from the result."""
         rows = flat(part).copy(deep=False)
         borrowed = self._borrowed(rows)
@@ -84,12 +84,12 @@ class Step:
             try:
                 result = self.verb(for_reading(given))
             except (NetmigError, NeedsAllRows, Question) as end:
-                return Outcome(end.with_traceback(None), messages, partition.checks)
+                return RunOutcome(end.with_traceback(None), messages, partition.checks)
         if len(borrowed) and self.region is None:
             result = result.iloc[: len(rows)]
         elif len(borrowed) and present(result, [self.region, "region"]):
             result = result[partition.is_own(result)]
-        return Outcome(result, messages, partition.checks)
+        return RunOutcome(result, messages, partition.checks)
 
     def _borrowed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """Return the examples that are not already among the partition's rows."""
@@ -107,19 +107,19 @@ class Step:
         codes, own = region_ids(frame[self.region if self.region in frame.columns else "region"])
         return ~np.isin(own, ids)[codes]
 
-    def report(self, part: pd.DataFrame) -> Outcome:
+    def report(self, part: pd.DataFrame) -> RunOutcome:
         """Run the verb to get its question, warnings or error, and discard any resulting frame."""
         end, messages, checks = self.run(part)
         if isinstance(end, Question):
             end = end.topic, end.own
-        return Outcome(None if isinstance(end, pd.DataFrame) else end, messages, checks)
+        return RunOutcome(None if isinstance(end, pd.DataFrame) else end, messages, checks)
 
 
 @dataclass(frozen=True)
 class Task:
     """The function that Dask runs on each partition, once the step has all its answers."""
 
-    step: Step
+    step: PartitionedVerb
     meta: pd.DataFrame
     warned_topics: Collection[Hashable]
     """The topics of the warnings that have already been given."""
@@ -159,7 +159,7 @@ def run(frame: dd.DataFrame, verb: Verb, plan: Plan, options: dict[str, Any]) ->
         return _in_pandas(known, verb, plan)
     known = in_whole_regions(known, region, roles) if by_regions else known
     examples = None if known.has_every_kind else known.examples
-    step = Step(verb, known.examples.attrs, examples, region if by_regions else None)
+    step = PartitionedVerb(verb, known.examples.attrs, examples, region if by_regions else None)
     try:
         step, result, messages = _answered(known, step)
     except NeedsAllRows:
@@ -193,7 +193,9 @@ def _with_region(frame: dd.DataFrame, roles: Roles, by: Names) -> tuple[dd.DataF
     return frame.rename(columns={likely_column(labels, "region", likely): "region"}), "region"
 
 
-def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[Message]]:
+def _answered(
+    known: Surveyed, step: PartitionedVerb
+) -> tuple[PartitionedVerb, pd.DataFrame, list[Message]]:
     """Answer a step's questions. Return the step, its result on the examples, and its warnings."""
     messages: list[Message] = []
     checked = False
@@ -215,9 +217,9 @@ def _answered(known: Surveyed, step: Step) -> tuple[Step, pd.DataFrame, list[Mes
             step = replace(step, answers=(*step.answers, answer))
 
 
-def _pass_over(known: Surveyed, step: Step, from_examples: Any) -> list[Outcome]:
+def _pass_over(known: Surveyed, step: PartitionedVerb, from_examples: Any) -> list[RunOutcome]:
     """Run the step on every partition. Each run must end as the run on the examples did."""
-    outcomes: list[Outcome] = compute_per_partition(known.frame, step.report)
+    outcomes: list[RunOutcome] = compute_per_partition(known.frame, step.report)
     ends = [outcome.end for outcome in outcomes]
     if problems := [end for end in ends if isinstance(end, NetmigError)]:
         raise _merged_error(problems)

@@ -13,7 +13,7 @@ from pandas_netmig._files.layout import (
     COUNTS,
     LEFT_OUT,
     Block,
-    Column,
+    FileColumn,
     Header,
     Labels,
     Layout,
@@ -251,7 +251,7 @@ def _listed(texts: list[Text]) -> list[Text]:
     return [joined(["   ", text]) for text in texts]
 
 
-def _column(column: Column) -> Text:
+def _column(column: FileColumn) -> Text:
     about = f" of {_labels(column.labels)}" if column.use == COUNTS and column.labels else ""
     about += ", because " if column.why else ", filled down" if column.merged else ""
     text = joined([f"{column.position} {column.name}: {column.use}{about}", column.why])

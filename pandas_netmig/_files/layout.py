@@ -117,7 +117,7 @@ def signature(labels: Labels) -> str:
 
 
 @dataclass(frozen=True)
-class Column:
+class FileColumn:
     """What one column of a table holds."""
 
     position: int
@@ -151,7 +151,7 @@ class Layout:
 
     sheet: str
     header: list[int]
-    columns: list[Column]
+    columns: list[FileColumn]
     blocks: list[Block]
     constants: Labels = field(default_factory=dict)
     """Labels for the whole table, from the user, a title or the sheet's name."""
@@ -160,6 +160,6 @@ class Layout:
     left_out: list[int] = field(default_factory=list)
     """The lines that have numbers in the columns of counts, but are not data."""
 
-    def used(self, *uses: str) -> list[Column]:
+    def used(self, *uses: str) -> list[FileColumn]:
         """Return the columns that have any of the given uses."""
         return [column for column in self.columns if column.use in uses]

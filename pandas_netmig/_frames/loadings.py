@@ -86,7 +86,7 @@ class Loadings(NamedTuple):
 NO_LOADINGS = Loadings.of_rows(np.empty(0), np.empty(0))
 
 
-class Error(NamedTuple):
+class Uncertainty(NamedTuple):
     """The error from one source in each row, before any revision by national sums."""
 
     variance: Floats
@@ -110,23 +110,23 @@ class Error(NamedTuple):
         """Return all the loadings, given the source's usual loadings for standard errors of 1."""
         return usual.times(np.sqrt(self.unlinked)).plus(self.links)
 
-    def linked(self, links: Loadings) -> "Error":
+    def linked(self, links: Loadings) -> "Uncertainty":
         """Return the error with added loadings on further factors."""
         links = links.nonzero()
         variance = self.variance + links.variances(len(self.variance))
         return self._replace(variance=variance, links=self.links.plus(links))
 
-    def times(self, of_rows: Floats) -> "Error":
+    def times(self, of_rows: Floats) -> "Uncertainty":
         """Multiply each row's error by that row's number."""
         return self._replace(
             variance=self.variance * of_rows**2, links=self.links.times(of_rows).nonzero()
         )
 
-    def against(self, typical: Floats) -> "Error":
+    def against(self, typical: Floats) -> "Uncertainty":
         """Return the same error, expressed as a multiple of a typical variance."""
         relative = divide(self.variance, typical, empty=1)
         links = self.links.times(divide(1, np.sqrt(relative), empty=0))
-        return Error(typical + 0 * self.variance, links, np.nan_to_num(relative, nan=1))
+        return Uncertainty(typical + 0 * self.variance, links, np.nan_to_num(relative, nan=1))
 
 
 def factor_ids(*parts: Floats | float) -> Floats:

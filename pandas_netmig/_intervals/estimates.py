@@ -17,7 +17,7 @@ from pandas_netmig._formulas.estimators import Weight, gain
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
-from pandas_netmig._frames.loadings import Error
+from pandas_netmig._frames.loadings import Uncertainty
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
 from pandas_netmig._migration.estimator import (
@@ -56,7 +56,7 @@ class Assumptions:
         return self.method == "calibrated" and self.mortality_sd is None
 
 
-class Estimates:
+class ErrorInputs:
     """The estimates that are to get intervals, with the quantities that several sources need."""
 
     def __init__(self, frame: pd.DataFrame, weight: Weight, assumed: Assumptions) -> None:
@@ -66,7 +66,7 @@ class Estimates:
         """Columns that a source adds to the result, for ``total`` to read."""
         self._cache: dict[Callable[..., Any], Any] = {}
 
-    def cached(self, work: Callable[["Estimates"], T]) -> T:
+    def cached(self, work: Callable[["ErrorInputs"], T]) -> T:
         """Return ``work(self)``, computing it only for the first source that asks."""
         if work not in self._cache:
             self._cache[work] = work(self)
@@ -106,7 +106,7 @@ class Estimates:
         return unpack(self.frame, CONTROL)
 
     @cached_property
-    def stated_errors(self) -> dict[str, Error]:
+    def stated_errors(self) -> dict[str, Uncertainty]:
         """Return, by kind, the errors that follow from the counts' stated standard errors."""
         frame = self.frame
         if "population_end_se" not in frame.columns:

@@ -27,10 +27,10 @@ from pandas_netmig._frames.groups import (
     sum_rows,
 )
 from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, factor_ids
+from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, Uncertainty, factor_ids
 from pandas_netmig._frames.storage import pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, derive, label_column, numbers
-from pandas_netmig._intervals.estimates import Assumptions, Estimates
+from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs
 from pandas_netmig._intervals.row_errors import links_in
 from pandas_netmig._intervals.sources import OUTSIDE, SOURCES, Source
 from pandas_netmig._migration.revisions import Smoothing, Tie, read_revisions, tie_of
@@ -39,7 +39,7 @@ from pandas_netmig._survival.local_deaths import CONTROL, KNOWN, TOTALS_MET
 from pandas_netmig._types import Bools, Floats, Ints
 
 
-def link_of(error: Error, usual: Loadings, tie: Tie, name: float) -> Loadings:
+def link_of(error: Uncertainty, usual: Loadings, tie: Tie, name: float) -> Loadings:
     """Return each row's link to the weighted sum of errors that a tie subtracts.
 
     For row errors ``e`` and ``T = sum(tie.weights * e)`` within a unit, the link is, in people::
@@ -75,13 +75,15 @@ def link_of(error: Error, usual: Loadings, tie: Tie, name: float) -> Loadings:
     )
 
 
-def usual_loadings(frame: pd.DataFrame, source: Source, error: Error) -> Loadings:
+def usual_loadings(frame: pd.DataFrame, source: Source, error: Uncertainty) -> Loadings:
     """Return a source's loadings before any links, for standard errors of 1."""
     with collecting_warnings():  # total() warns of any assumption about a life table's steps.
         return source.shared_by.loadings(frame, error.variance > 0)
 
 
-def revised_errors(estimates: Estimates, errors: dict[Source, Error]) -> dict[Source, Error]:
+def revised_errors(
+    estimates: ErrorInputs, errors: dict[Source, Uncertainty]
+) -> dict[Source, Uncertainty]:
     """Return the errors after propagating them through the revisions that the frame records."""
     frame, revisions = estimates.frame, read_revisions(estimates.frame)
     if not revisions and not estimates.control:
@@ -92,7 +94,7 @@ def revised_errors(estimates: Estimates, errors: dict[Source, Error]) -> dict[So
         {name: matrix for name, matrix in estimates.control.items() if name != KNOWN}
     )
     if any(isinstance(tie, Tie) and tie.outside_se.any() for tie in revisions):
-        errors = errors | {OUTSIDE: Error(np.zeros(len(frame)))}
+        errors = errors | {OUTSIDE: Uncertainty(np.zeros(len(frame)))}
     unknown = np.isnan(sum(error.variance for error in errors.values()) + estimates.weight)
     unknown = _without_interval(frame, revisions, unknown)
     revised = {}
@@ -104,7 +106,7 @@ def revised_errors(estimates: Estimates, errors: dict[Source, Error]) -> dict[So
         for number, revision in enumerate(revisions):
             if isinstance(revision, Smoothing):
                 means = error.loadings(usual).nonzero().mixed(*_moving_average(revision)[:3])
-                error = Error(np.zeros(len(frame)), relative=error.relative).linked(means)
+                error = Uncertainty(np.zeros(len(frame)), relative=error.relative).linked(means)
                 continue
             error = _with_mothers_relative(error, revision).linked(
                 link_of(error, usual, revision, number)
@@ -118,8 +120,8 @@ def revised_errors(estimates: Estimates, errors: dict[Source, Error]) -> dict[So
     return revised
 
 
-def _with_mothers_relative(error: Error, tie: Tie) -> Error:
-    """Give children's rows the variance-weighted mean of their mothers' ``Error.relative``."""
+def _with_mothers_relative(error: Uncertainty, tie: Tie) -> Uncertainty:
+    """Give children's rows the variance-weighted mean of their mothers' ``Uncertainty.relative``."""
     if error.relative is None:
         return error
     units, weight = coded(tie.unit), tie.weights * error.variance
@@ -196,7 +198,7 @@ def with_control_links(frame: pd.DataFrame) -> pd.DataFrame:
         ),
         "method": label_column("average", len(frame)),
     }
-    estimates = Estimates(derive(frame, everyone), 0.5, Assumptions("calibrated"))
+    estimates = ErrorInputs(derive(frame, everyone), 0.5, Assumptions("calibrated"))
     estimates.control, estimates.survival = known, np.minimum(survival, 1)
     groups = combine([coded(unit), coded(of_part)], len(frame))
     deaths = np.nan_to_num(estimates.deaths)
@@ -205,7 +207,7 @@ def with_control_links(frame: pd.DataFrame) -> pd.DataFrame:
     saved = {}
     for source in SOURCES:
         if source.in_deaths and (variance := source.variance(estimates)) is not None:
-            error = Error(np.nan_to_num(variance))
+            error = Uncertainty(np.nan_to_num(variance))
             usual, per_unit = usual_loadings(frame, source, error), divide(1, error.se, empty=0)
             columns = []
             for number, part in enumerate(parts):

@@ -41,7 +41,7 @@ from pandas_netmig._frames.values import numbers, present, quantiles, require_co
 from pandas_netmig._intervals.estimates import own_intervals
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Sums
 from pandas_netmig._intervals.interval_columns import LINKS
-from pandas_netmig._intervals.row_errors import Errors
+from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import PLACEMENT
 from pandas_netmig._intervals.total_labels import describe_groups, joined_labels, levels_of
 from pandas_netmig._intervals.variance import sum_of_squares, variances_of_sums
@@ -94,7 +94,7 @@ def placement_variance(error: Placement, sums: Sums) -> Floats:
 
 
 def shared_errors(
-    errors: Errors, units: Coded, weights: Floats, covered: Floats, placement: Floats
+    errors: RowUncertainties, units: Coded, weights: Floats, covered: Floats, placement: Floats
 ) -> dict[str, Any]:
     """Return the columns that tell a later total which errors the result's rows share.
 
@@ -236,7 +236,7 @@ def _variances(frame: pd.DataFrame, groups: Coded, counted: Bools) -> dict[str, 
     method = frame["ci_method"].mask(frame["ci_method"].isin(list(own_intervals())))
     # Rows with the same age and the same life table depend on the same steps of that table.
     rows = frame.assign(age_end=frame["age"], ci_method=method, table_from=0.0, table_to=1.0)
-    errors, sums = Errors(rows, "total", counted), Sums(rows, groups)
+    errors, sums = RowUncertainties(rows, "total", counted), Sums(rows, groups)
     if (shares := errors.shares) is not None:
         # The fraction that balance() subtracted varies too much between cohorts to be averaged.
         is_balanced = not np.allclose(shares.taken, shares.share)

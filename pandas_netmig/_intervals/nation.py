@@ -78,8 +78,8 @@ def read_shares(frame: pd.DataFrame) -> Shares | None:
 class NationalRevision:
     """The weights of the rows' errors in some sums, after national errors have been subtracted.
 
-    ``relative`` holds ``Error.relative`` for the sources whose size differs from area to area.
-    Without ``sums``, each row is a sum by itself.
+    ``relative`` holds ``Uncertainty.relative`` for the sources whose size differs from area to
+    area. Without ``sums``, each row is a sum by itself.
 
     For each row, ``subtracted`` is ``B``. ``own_share`` and ``squares`` add up the shares, and the
     squared shares, of the rows that belong to the same sum and the same national cohort.

@@ -9,7 +9,13 @@ from pandas_netmig._errors import collecting_warnings, emit_warning
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.keys import holds_whole_nation
-from pandas_netmig._frames.loadings import NO_LOADINGS, Error, Loadings, factor_ids, unpack_loadings
+from pandas_netmig._frames.loadings import (
+    NO_LOADINGS,
+    Loadings,
+    Uncertainty,
+    factor_ids,
+    unpack_loadings,
+)
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import labelled, numbers
@@ -21,7 +27,7 @@ from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._types import Bools, Floats
 
 
-class Errors:
+class RowUncertainties:
     """The errors of a frame's rows. Rows that are not ``counted`` have no error."""
 
     def __init__(
@@ -49,7 +55,7 @@ class Errors:
         self.shares = shares and shares.of_rows(counted & ~independent)
         self._cell_revision = self.shares and NationalRevision(self.shares, self.relative)
 
-    def of(self, source: Source) -> Error:
+    def of(self, source: Source) -> Uncertainty:
         """Return one source's error as it was before ``with_ci`` applied the national revision."""
         variance = numbers(self.frame, source.column) * self.scale
         np.fmax(variance, 0, out=variance)  # A row without this source has NaN.
@@ -58,7 +64,7 @@ class Errors:
             if self.unrevised.any():
                 remaining = np.where(self.unrevised, 1, remaining)
             divide(variance, remaining, empty=0, out=variance)
-        return Error(variance, self.links.get(source.name, NO_LOADINGS))
+        return Uncertainty(variance, self.links.get(source.name, NO_LOADINGS))
 
     def national_revision(self, sums: Sums, weights: Weight, gaps: bool) -> NationalRevision | None:
         """Return the national revision of some sums, or None without census ratios or balancing."""

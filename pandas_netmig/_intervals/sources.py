@@ -47,9 +47,9 @@ from pandas_netmig._formulas.spread import (
 )
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.keys import PERIOD, recorded_strata
-from pandas_netmig._frames.loadings import Error
+from pandas_netmig._frames.loadings import Uncertainty
 from pandas_netmig._frames.values import marked_labels, numbers, present
-from pandas_netmig._intervals.estimates import Estimates
+from pandas_netmig._intervals.estimates import ErrorInputs
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
 from pandas_netmig._migration.estimator import estimators_in, rows_of
@@ -75,7 +75,7 @@ class Source:
     name: str
     meaning: str
     shared_by: SharedBy
-    variance: Callable[[Estimates], Floats | None] = lambda _: None
+    variance: Callable[[ErrorInputs], Floats | None] = lambda _: None
     """Returns each row's variance before the national revision, or None if the source is absent."""
     methods: Sequence[str] = ("calibrated",)
     """The methods of ``with_ci`` that include this source. If empty, other code computes it."""
@@ -89,13 +89,13 @@ class Source:
     """Whether this is an error in the area's deaths, which control to their total removes."""
     step: str = "with_ci"
 
-    def error(self, estimates: Estimates) -> Error | None:
+    def error(self, estimates: ErrorInputs) -> Uncertainty | None:
         """Return each row's error, assumed and stated together, or None if the source is absent."""
         variance = self.variance(estimates)
         if self.stated not in estimates.stated_errors:
-            return None if variance is None else Error(variance)
+            return None if variance is None else Uncertainty(variance)
         stated, assumed = estimates.stated_errors[self.stated], 0 if variance is None else variance
-        error = Error(stated.variance + assumed, stated.links)
+        error = Uncertainty(stated.variance + assumed, stated.links)
         if self.stated not in estimates.typical_errors:
             return error
         return error.against(assumed + estimates.typical_errors[self.stated])
@@ -107,11 +107,11 @@ class Source:
 
     @property
     def relative_column(self) -> str:
-        """Return the name of the column that holds this source's ``Error.relative``."""
+        """Return the name of the column that holds this source's ``Uncertainty.relative``."""
         return f"netmig_relative_{self.name}"
 
 
-def chance(estimates: Estimates) -> Floats:
+def chance(estimates: ErrorInputs) -> Floats:
     """Return the binomial variance of the number of deaths, carried through the estimator.
 
     The variance is ``N * p * (1 - p) * G**2``, for ``N = w*P0 + (1 - w)*P1/S`` people at risk.
@@ -141,7 +141,7 @@ def chance(estimates: Estimates) -> Floats:
     return variance if forward else variance * gain(ratio, weight) ** 2
 
 
-def mortality(estimates: Estimates) -> Floats | None:
+def mortality(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from an error in the death rates that all of an area's cohorts share.
 
     The variance is ``(D * mortality_sd)**2`` if the user states that standard deviation. Otherwise
@@ -167,7 +167,7 @@ def mortality(estimates: Estimates) -> Floats | None:
     return estimates.cached(_mortality_variances).common
 
 
-def age_pattern(estimates: Estimates) -> Floats | None:
+def age_pattern(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from errors in an area's death rates that differ from age to age.
 
     The variance is ``(1 - common) * (D * sd)**2``, with the constants of ``_mortality_variances``.
@@ -188,7 +188,7 @@ class _MortalityVariances(NamedTuple):
     by_age: Floats
 
 
-def _mortality_variances(estimates: Estimates) -> _MortalityVariances:
+def _mortality_variances(estimates: ErrorInputs) -> _MortalityVariances:
     """Split ``(D * sd)**2`` into the share ``common``, which all ages have, and the rest.
 
     ``sd`` is the relative standard deviation of death rates at the cohort's mean age over the
@@ -214,7 +214,7 @@ def _mortality_variances(estimates: Estimates) -> _MortalityVariances:
     )
 
 
-def _mortality_model(estimates: Estimates) -> tuple[Ints, Floats]:
+def _mortality_model(estimates: ErrorInputs) -> tuple[Ints, Floats]:
     """Return each row's key in ``MORTALITY_SDS``, and the multiplier of that standard deviation."""
     factor = numbers(estimates.frame, SPREAD, 0)
     judged = factor > 0
@@ -226,7 +226,7 @@ def _mortality_model(estimates: Estimates) -> tuple[Ints, Floats]:
     return np.where(known > 0, known.astype(np.int8), state), np.where(known > 0, widening, factor)
 
 
-def misfit(estimates: Estimates) -> Floats | None:
+def misfit(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from a life table that fits a cohort badly in all areas alike.
 
     The main cause is the mix of ages within the table's age groups. The variance is ``(m * D)**2``,
@@ -247,7 +247,7 @@ def misfit(estimates: Estimates) -> Floats | None:
     return np.where(rows, estimates.deaths * relative, 0) ** 2
 
 
-def age_structure(estimates: Estimates) -> Floats | None:
+def age_structure(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from estimating an area's deaths without knowing its age structure.
 
     The variance is ``(e * D)**2``, where ``e`` is the estimator's relative ``structure_error``. No
@@ -265,7 +265,7 @@ def age_structure(estimates: Estimates) -> Floats | None:
     return (estimates.deaths * relative) ** 2 if np.any(relative) else None
 
 
-def allocation(estimates: Estimates) -> Floats | None:
+def allocation(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from allocating deaths, recorded by age at death, to cohorts.
 
     The variance is ``a*deaths + (b*deaths)**2``, for the deaths allocated to the cohort. ``a`` and
@@ -281,7 +281,7 @@ def allocation(estimates: Estimates) -> Floats | None:
     return np.where(allocated, allocation_variance(numbers(estimates.frame, "deaths")), 0)
 
 
-def census(estimates: Estimates) -> Floats | None:
+def census(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from the enumeration error of the cohort's two counts.
 
     With standard errors ``e0 = c0 * S * P0`` and ``e1 = c1 * P1``, the variance is::
@@ -317,7 +317,7 @@ def census(estimates: Estimates) -> Floats | None:
     )
 
 
-def coverage(estimates: Estimates) -> Floats | None:
+def coverage(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from a change in how completely the area is enumerated.
 
     The variance is ``(c * P1 * G)**2``. The relative error ``c`` is the user's ``coverage_error``,
@@ -334,7 +334,7 @@ def coverage(estimates: Estimates) -> Floats | None:
     return (estimates.people * relative) ** 2 if relative else None
 
 
-def national_census(estimates: Estimates) -> Floats | None:
+def national_census(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from a change in a cohort's coverage, as it ages, in all areas alike.
 
     The variance is ``(c * P1 * G)**2``. The relative error ``c`` is larger for young cohorts. It
@@ -350,7 +350,7 @@ def national_census(estimates: Estimates) -> Floats | None:
     return (estimates.people * relative) ** 2 * estimates.holds_national_error
 
 
-def national_coverage(estimates: Estimates) -> Floats | None:
+def national_coverage(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from one census being more complete, in every area and at every age.
 
     The variance is ``(c * P1 * G)**2``. The relative error ``c`` comes from ``TYPICAL``, which is
@@ -365,7 +365,7 @@ def national_coverage(estimates: Estimates) -> Floats | None:
     return (estimates.people * TYPICAL["national_coverage"]) ** 2 * estimates.holds_national_error
 
 
-def raggedness(estimates: Estimates) -> Floats | None:
+def raggedness(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from age misstatement, which moves people between cohorts in all areas.
 
     The variance is ``(k * r * max(P1, S*P0) * G)**2``. The raggedness ``r`` measures how far the
@@ -409,7 +409,7 @@ def _warn_if_very_ragged(frame: pd.DataFrame, ragged: Floats) -> None:
     )
 
 
-def imbalance(estimates: Estimates) -> Floats | None:
+def imbalance(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from estimating children's migration from their mothers'.
 
     Such estimates do not sum to zero over the nation until ``balance`` is called. The variance is
@@ -427,12 +427,12 @@ def imbalance(estimates: Estimates) -> Floats | None:
     return np.where(balanced, 0, np.nan_to_num(numbers(frame, IMBALANCE))) ** 2
 
 
-def _typical(estimates: Estimates, name: str) -> float:
+def _typical(estimates: ErrorInputs, name: str) -> float:
     """Return a typical error of raw census counts, or 0 unless ``counts="census"`` was passed."""
     return TYPICAL[name] if estimates.assumed.counts == "census" else 0.0
 
 
-def _typical_by_age(estimates: Estimates, usual: str, young: str, under: float) -> Floats:
+def _typical_by_age(estimates: ErrorInputs, usual: str, young: str, under: float) -> Floats:
     """Return each row's typical relative error: ``young`` if it starts below age ``under``."""
     lower, upper, first = estimates.ages
     ageless = GROUPS_IN_ALL**-0.5 if "ages" in estimates.frame.columns else 1

@@ -13,7 +13,7 @@ from pandas_netmig._formulas.kintner_swanson import SERIES_LIMIT, estimate_varia
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, keys_of, ratios_from
 from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.values import counts_and_ratio, numbers, require_columns
-from pandas_netmig._intervals.estimates import Estimates
+from pandas_netmig._intervals.estimates import ErrorInputs
 from pandas_netmig._migration.estimator import rows_of
 from pandas_netmig._survival.life_table_ratios import table_uses, tables_behind
 from pandas_netmig._survival.sampling_error import relative_variance, require_deaths, sampling_error
@@ -23,7 +23,7 @@ TABLE_ONLY = ("kintner_swanson", "poisson")
 """The methods of ``with_ci`` whose only source of error is the life table."""
 
 
-def life_table_variance(estimates: Estimates) -> Floats | None:
+def life_table_variance(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from the life table's deaths, or from a stated ``survival_ratio_se``.
 
     ``table_variance`` gives the equations and their source.
@@ -90,7 +90,7 @@ def table_variance(frame: pd.DataFrame, relative: Floats, weight: Weight) -> Flo
     return estimate_variance(*counts_and_ratio(frame), relative, weight)
 
 
-def _for_census_ratios(estimates: Estimates) -> Floats | None:
+def _for_census_ratios(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from any ``survival_ratio_se`` stated for census ratios."""
     frame, assumed = estimates.frame, estimates.assumed
     if assumed.method in TABLE_ONLY or assumed.deaths is not None:
@@ -106,7 +106,7 @@ def _for_census_ratios(estimates: Estimates) -> Floats | None:
     return np.where(estimates.knows_deaths, 0, found)
 
 
-def _ratio_se(estimates: Estimates) -> Floats | None:
+def _ratio_se(estimates: ErrorInputs) -> Floats | None:
     """Return the ratios' standard errors, recomputed for new deaths, a new table or Poisson's."""
     frame, assumed = estimates.frame, estimates.assumed
     require_columns(frame, ["survival_ratio"], f'method="{assumed.method}"')

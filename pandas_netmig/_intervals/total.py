@@ -50,7 +50,7 @@ from pandas_netmig._frames.values import (
 from pandas_netmig._intervals.factors import EACH_AREA, Sums
 from pandas_netmig._intervals.interval_columns import LINKS, checked_scale, with_limits
 from pandas_netmig._intervals.moves import total_of_moves
-from pandas_netmig._intervals.row_errors import Errors
+from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import SOURCES, Source, sources_in
 from pandas_netmig._intervals.total_labels import (
     age_ranges,
@@ -184,7 +184,7 @@ def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats
                 source.name: sums.add_up(np.fmax(numbers(frame, source.column) * scale, 0))
                 for source in sources_in(frame)
             }
-    errors = Errors(frame, "total", counted, sums.partial)
+    errors = RowUncertainties(frame, "total", counted, sums.partial)
     _warn_of_unnamed_areas(frame, errors.sources)
     variances = variances_of_sums(errors, sums)
     if errors.shares is None or not errors.unrevised.any():

@@ -20,12 +20,14 @@ from pandas_netmig._frames.partition import NeedsAllRows, in_one_pass
 from pandas_netmig._frames.values import present
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Factors, Sums
 from pandas_netmig._intervals.nation import NationalRevision
-from pandas_netmig._intervals.row_errors import Errors
+from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import Source
 from pandas_netmig._types import Floats, Ints
 
 
-def variances_of_sums(errors: Errors, sums: Sums, weights: Weight = 1.0) -> dict[str, Floats]:
+def variances_of_sums(
+    errors: RowUncertainties, sums: Sums, weights: Weight = 1.0
+) -> dict[str, Floats]:
     """Return each sum's variance in people squared, by source of error.
 
     ``weights`` has one number for each row, or one such array for each of several sets of sums.
@@ -54,7 +56,7 @@ def sum_of_squares(factors: Factors, loading: Floats, covariance: Floats | None 
 
 
 def _by_source(
-    errors: Errors, sums: Sums, weights: Weight, gaps: bool = False
+    errors: RowUncertainties, sums: Sums, weights: Weight, gaps: bool = False
 ) -> dict[str, Floats]:
     """Return each sum's variance by source. ``gaps`` allows for areas that lack some cohorts."""
     nation = unsigned = errors.national_revision(sums, weights, gaps)
@@ -70,7 +72,7 @@ def _by_source(
 
 
 def _variance(
-    errors: Errors,
+    errors: RowUncertainties,
     source: Source,
     row_variances: Floats,
     sums: Sums,
@@ -97,7 +99,11 @@ def _variance(
 
 
 def _linked_variance(
-    errors: Errors, source: Source, sums: Sums, weights: Weight, nation: NationalRevision | None
+    errors: RowUncertainties,
+    source: Source,
+    sums: Sums,
+    weights: Weight,
+    nation: NationalRevision | None,
 ) -> Floats:
     """Return the variance from a source whose errors a revision or coverage factors have linked.
 
@@ -133,7 +139,7 @@ def _variance_of_loadings(loadings: Loadings, sums: Sums, weights: Weight) -> Fl
 
 
 def _uneven_variances(
-    errors: Errors, sums: Sums, weights: Weight
+    errors: RowUncertainties, sums: Sums, weights: Weight
 ) -> Iterator[tuple[Ints, dict[str, Floats]]]:
     """Yield the sums that include different areas for different cohorts, with their variances.
 
@@ -159,7 +165,7 @@ def _uneven_variances(
         )
 
 
-def _uneven_sums(errors: Errors, sums: Sums) -> Ints:
+def _uneven_sums(errors: RowUncertainties, sums: Sums) -> Ints:
     """Return the numbers of the sums in which a cohort lacks some of the sum's areas."""
     areas, shares, counted = sums.parts(EACH_AREA), errors.shares, errors.counted
     if shares is None or areas.count == sums.groups.count and not sums.partial:

@@ -21,7 +21,7 @@ from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, keys_of, ratios_from
-from pandas_netmig._frames.loadings import NO_LOADINGS, Error, pack_loadings
+from pandas_netmig._frames.loadings import NO_LOADINGS, Uncertainty, pack_loadings
 from pandas_netmig._frames.values import (
     derive,
     label_column,
@@ -30,7 +30,7 @@ from pandas_netmig._frames.values import (
     present,
     require_columns,
 )
-from pandas_netmig._intervals.estimates import Assumptions, Estimates, own_intervals
+from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs, own_intervals
 from pandas_netmig._intervals.interval_columns import LINKS, REVISION_COLUMNS, with_limits
 from pandas_netmig._intervals.links import revised_errors
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
@@ -187,7 +187,7 @@ def with_ci(
         counts=counts,
         coverage_error=coverage_error,
     )
-    estimates = Estimates(frame, weight, assumed)
+    estimates = ErrorInputs(frame, weight, assumed)
     errors = cell_errors(estimates)
     variances = {source.name: error.variance for source, error in errors.items()}
     if (
@@ -214,7 +214,7 @@ def with_ci(
     return with_limits(frame, variances, methods, levels, normal_quantile(float(level)), **further)
 
 
-def _columns_for_totals(frame: pd.DataFrame, errors: dict[Source, Error]) -> dict[str, Any]:
+def _columns_for_totals(frame: pd.DataFrame, errors: dict[Source, Uncertainty]) -> dict[str, Any]:
     """Return the columns, other than variances, that a later total needs for its interval."""
     columns: dict[str, Any] = {
         source.relative_column: error.relative
@@ -299,7 +299,7 @@ def _are_unrevised(frame: pd.DataFrame, estimator: Estimator) -> bool:
     return bool((labelled(frame, "method", *own) | np.isnan(forward_weights(frame))).all())
 
 
-def cell_errors(estimates: Estimates) -> dict[Source, Error]:
+def cell_errors(estimates: ErrorInputs) -> dict[Source, Uncertainty]:
     """Return each row's error from each of the method's sources, after all revisions."""
     frame, method = estimates.frame, estimates.assumed.method
     sources = [source for source in SOURCES if method in source.methods]
@@ -311,7 +311,7 @@ def cell_errors(estimates: Estimates) -> dict[Source, Error]:
                 f'Call {estimator.method}() first, or use method="calibrated".'
             )
         own = estimator.own_intervals[method](frame)
-        errors = {source: Error(own[source.name]) for source in SOURCES if source.name in own}
+        errors = {source: Uncertainty(own[source.name]) for source in SOURCES if source.name in own}
     else:
         errors = {source: error for source in sources if (error := source.error(estimates))}
     errors = revised_errors(estimates, errors)
@@ -327,7 +327,7 @@ def cell_errors(estimates: Estimates) -> dict[Source, Error]:
     return errors
 
 
-def _check_nothing_ignored(estimates: Estimates, sources: Sequence[Source]) -> None:
+def _check_nothing_ignored(estimates: ErrorInputs, sources: Sequence[Source]) -> None:
     """Refuse an argument, and warn of a column, that none of the method's sources reads."""
     method = estimates.assumed.method
     read = {name for source in sources for name in source.arguments}

@@ -37,7 +37,7 @@ from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import numbers, present, require_columns
 from pandas_netmig._intervals.factors import Sums
 from pandas_netmig._intervals.moves import interval_columns, placement_variance, shared_errors
-from pandas_netmig._intervals.row_errors import Errors
+from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import PLACEMENT
 from pandas_netmig._intervals.total_labels import describe_groups, joined_labels, levels_of
 from pandas_netmig._intervals.variance import variances_of_sums
@@ -304,7 +304,7 @@ def _moves(
     columns["covered"] = np.minimum(share.ravel().round(3), 1)
     if "se" in rows.columns:
         lacking = missing | reached_by(used & np.isnan(numbers(rows, "se")))
-        errors = Errors(rows, _STEP, ~np.isnan(numbers(rows, "se")))
+        errors = RowUncertainties(rows, _STEP, ~np.isnan(numbers(rows, "se")))
         sums = Sums(period.keys, Coded(unit_of_series, units.count))
         variances = variances_of_sums(errors, Sums(rows, units), weights.T)
         variances[PLACEMENT.name] = placement_variance(placement, sums)

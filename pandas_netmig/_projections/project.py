@@ -59,7 +59,7 @@ from pandas_netmig._migration.estimator import checked_estimates, methods_in
 from pandas_netmig._projections.step import (
     Limit,
     Method,
-    Step,
+    ProjectionStep,
     dates_of,
     require_known_migration,
 )
@@ -355,7 +355,7 @@ def projected(
     described = keys.join(further)
     counted = list({time for period in periods for time in dates_of(period)})
     fixed = FixedPopulation(scenario.fixed, last.ages.edges, counted)
-    step = Step(periods, keys, scenario.method, fixed)
+    step = ProjectionStep(periods, keys, scenario.method, fixed)
     controls = Controls(scenario.totals, described, times[1:])
     controls.warn_if_far_from(np.nansum(last.end))
     aged = last.ages.take(np.flatnonzero(~last.ages.born))

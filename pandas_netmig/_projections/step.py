@@ -83,7 +83,7 @@ def dates_of(period: CohortMatrix) -> list[Time]:
     return parse_times([period.rows[name].iloc[0] for name in PERIOD])
 
 
-class Step:
+class ProjectionStep:
     """Carries a matrix of series by age group forward by one period.
 
     All its counts leave out the fixed population.

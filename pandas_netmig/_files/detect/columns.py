@@ -31,7 +31,7 @@ from pandas_netmig._files.layout import (
     COUNTS,
     LEFT_OUT,
     OUTLINE,
-    Column,
+    FileColumn,
     Request,
     names_column,
 )
@@ -50,7 +50,7 @@ class Columns:
 
     table: Table
     roles: Roles
-    decided: dict[int, Column]
+    decided: dict[int, FileColumn]
 
     @property
     def keys(self) -> Roles:
@@ -116,15 +116,17 @@ class Columns:
         same_name = fold(other.names[other.counts[0]]) == fold(self.names[self.counts[0]])
         return other.across == self.across and (bool(self.across) or same_name)
 
-    def described(self, merged: set[int]) -> list[Column]:
+    def described(self, merged: set[int]) -> list[FileColumn]:
         """Return a description of every column that is not empty, in order."""
         uses = self.roles | dict.fromkeys(self.further, CARRIED)
-        columns = {j: Column(j, self.names[j], use, merged=j in merged) for j, use in uses.items()}
+        columns = {
+            j: FileColumn(j, self.names[j], use, merged=j in merged) for j, use in uses.items()
+        }
         for j in self.further:
             if why := self._reason_to_leave_out(j):
                 among_counts = j > min(self.keys, default=0) and self.table.is_numeric(j)
                 people = among_counts and self.table.name(j) is None
-                columns[j] = Column(j, self.names[j], LEFT_OUT, why=why, may_be_people=people)
+                columns[j] = FileColumn(j, self.names[j], LEFT_OUT, why=why, may_be_people=people)
         return [column for _, column in sorted((columns | self.decided).items())]
 
     def _reason_to_leave_out(self, j: int) -> str:
@@ -147,7 +149,7 @@ class Columns:
         return ""
 
 
-def _counts_and_left_out(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
+def _counts_and_left_out(table: Table, roles: Roles, request: Request) -> dict[int, FileColumn]:
     """Return the columns of counts and the columns that are left out."""
     repeats = _repeated_keys(table, roles, request)
     spoken_for = roles | dict.fromkeys(repeats, LEFT_OUT)
@@ -158,7 +160,7 @@ def _counts_and_left_out(table: Table, roles: Roles, request: Request) -> dict[i
     return repeats | CountSearch(table, spoken_for, request, taken).columns()
 
 
-def _repeated_keys(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
+def _repeated_keys(table: Table, roles: Roles, request: Request) -> dict[int, FileColumn]:
     """Return the columns that repeat a key to the right of some counts.
 
     Printed tables do this, as in ``Age | Men | Women | Age``.
@@ -174,7 +176,7 @@ def _repeated_keys(table: Table, roles: Roles, request: Request) -> dict[int, Co
             same = sum(same_label(*cells) for cells in pair.to_numpy(dtype=object))
             # The totals and the open age group may be worded differently on the right.
             if same == len(pair) > 1 or 2 * same > len(pair) and are_code_and_label(pair, key, j):
-                repeats[j] = Column(j, name, LEFT_OUT, why=f"it repeats column {key}")
+                repeats[j] = FileColumn(j, name, LEFT_OUT, why=f"it repeats column {key}")
     return repeats
 
 

@@ -29,7 +29,7 @@ from pandas_netmig._files.detect.header_labels import (
     possible_counts,
 )
 from pandas_netmig._files.detect.shares import shares_among
-from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request, signature
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, FileColumn, Labels, Request, signature
 from pandas_netmig._frames.age_labels import age_bounds, age_label, is_age_group, read_age
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, is_not_a_count_label, role_of
 from pandas_netmig._frames.key_labels import is_sex
@@ -79,9 +79,9 @@ class CountSearch:
     taken: set[str]
     """The roles that are already known, and so are not looked for in the header."""
     found: dict[int, Labels] = field(default_factory=dict)
-    left_out: dict[int, Column] = field(default_factory=dict)
+    left_out: dict[int, FileColumn] = field(default_factory=dict)
 
-    def columns(self) -> dict[int, Column]:
+    def columns(self) -> dict[int, FileColumn]:
         """Return the columns of counts and the columns that are left out, by position."""
         table, wanted = self.table, self.request.named.get("population")
         unclaimed = [j for j in table.used if j not in self.roles]
@@ -96,7 +96,9 @@ class CountSearch:
             self._given(given, free if wanted is None else [])
         elif wanted is None:
             self._guessed(free)
-        kept = {j: Column(j, self._title(j), COUNTS, labels) for j, labels in self.found.items()}
+        kept = {
+            j: FileColumn(j, self._title(j), COUNTS, labels) for j, labels in self.found.items()
+        }
         return self.left_out | kept
 
     @property
@@ -118,7 +120,7 @@ class CountSearch:
 
     def _leave(self, j: int, why: Text, *, people: bool = False) -> None:
         self.found.pop(j, None)
-        self.left_out[j] = Column(j, self._title(j), LEFT_OUT, why=why, may_be_people=people)
+        self.left_out[j] = FileColumn(j, self._title(j), LEFT_OUT, why=why, may_be_people=people)
 
     def _values(self, j: int) -> Floats:
         return lenient_numbers(self.table.body[j].head(HEAD))
@@ -183,10 +185,12 @@ class CountSearch:
         stated = {j: entry if isinstance(entry, dict) else {} for j, entry in given.items()}
         # If the user's labels tell the columns apart, ignore a key that only some headers give,
         # and a key that the user has stated for the whole table.
-        suffice = len(set(map(signature, stated.values()))) == len(stated)
-        noise = {key for key in KEY_ROLES if not all(key in across[j] | stated[j] for j in given)}
-        noise |= set() if numeric else {GROUP, *self.request.named}
-        noise = noise.difference(*stated.values()) if suffice else set()
+        ignored_keys: set[str] = set()
+        if len(set(map(signature, stated.values()))) == len(stated):
+            in_headers = [across[j] | stated[j] for j in given]
+            ignored_keys = {key for key in KEY_ROLES if not all(key in keys for keys in in_headers)}
+            ignored_keys |= set() if numeric else {GROUP, *self.request.named}
+            ignored_keys = ignored_keys.difference(*stated.values())
         for j, entry in given.items():
             if not isinstance(entry, dict) and entry not in ("population", self.request.kind):
                 raise error_saying(
@@ -195,7 +199,9 @@ class CountSearch:
                     said=entry,
                     roles=", ".join(ROLES),
                 )
-            self.found[j] = {k: v for k, v in (across[j] | stated[j]).items() if k not in noise}
+            self.found[j] = {
+                k: v for k, v in (across[j] | stated[j]).items() if k not in ignored_keys
+            }
         keys = {key for labels in self.found.values() for key in labels}
         if vague := [j for j in self.found if keys - set(self.found[j])]:
             raise error_saying(

@@ -58,7 +58,7 @@ from pandas_netmig._files.layout import (
     CONSTANTS,
     OUTLINE,
     Block,
-    Column,
+    FileColumn,
     Labels,
     Layout,
     Request,
@@ -245,7 +245,7 @@ def detect(found: FoundTable, request: Request, of_sheet: Labels) -> list[Layout
     return layouts
 
 
-def _as_stub(column: Column, columns: Columns, merged: set[int]) -> Column:
+def _as_stub(column: FileColumn, columns: Columns, merged: set[int]) -> FileColumn:
     """Carry a column of labels with no header if it tells rows apart, or else warn of its loss."""
     table, j = columns.table, column.position
     if j not in columns.further or table.name(j) is not None:
@@ -258,7 +258,7 @@ def _as_stub(column: Column, columns: Columns, merged: set[int]) -> Column:
     rows = rows.apply(lambda values: filled_down(values) if values.name in merged else values)
     is_label = is_text or len(set(cells)) < len(cells)  # Row numbers are not labels.
     if is_label and group_rows(rows, [*keys, j]).count > group_rows(rows, keys).count:
-        return Column(j, column.name, CARRIED, merged=j in merged)
+        return FileColumn(j, column.name, CARRIED, merged=j in merged)
     if is_text:
         text = f"The labels {some(dict.fromkeys(cells))} have no header, and are left out. "
         fix = Message("To read them, give column {j} a role in {columns=}.", j=j)

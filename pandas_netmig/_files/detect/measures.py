@@ -8,7 +8,7 @@ from pandas_netmig._files.cells import non_empty
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import GROUP, column_labels
 from pandas_netmig._files.detect.keys import Roles, labels_in
-from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Column, Labels, Request, signature
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, FileColumn, Labels, Request, signature
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.key_labels import one_sex, parse_sexes, sex_in_words, without_sex
 from pandas_netmig._frames.text import fold, is_mapped, words
@@ -44,12 +44,12 @@ def measure_column(table: Table, texts: list[int], request: Request) -> int | No
     return None
 
 
-def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, Column]:
+def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, FileColumn]:
     """Return the columns that the header or the user names as functions, with sexes and years."""
     entries = {j: request.entry_for(j, table.path(j)) for j in table.body.columns if j not in roles}
     why = Message("{columns=} says so")
     left_out = {
-        j: Column(j, table.name(j), LEFT_OUT, why=why) for j in entries if entries[j] is None
+        j: FileColumn(j, table.name(j), LEFT_OUT, why=why) for j in entries if entries[j] is None
     }
     stated = [j for j in entries if entries[j] is not ... and j not in left_out]
     found = {j: labels for j in entries if j not in left_out and (labels := _in_header(table, j))}
@@ -66,11 +66,13 @@ def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, C
     for j in set(found) - set(stated):
         if any(labels == found[j] or labels.keys() - found[j].keys() for labels in theirs):
             why = Message("the header gives fewer labels than {columns=} gives other columns")
-            left_out[j] = Column(j, table.name(j), LEFT_OUT, why=why, may_be_people=True)
+            left_out[j] = FileColumn(j, table.name(j), LEFT_OUT, why=why, may_be_people=True)
             del found[j]
     if len(set(map(signature, found.values()))) < len(found):
         raise _side_by_side(table, found)
-    return left_out | {j: Column(j, table.name(j), COUNTS, labels) for j, labels in found.items()}
+    return left_out | {
+        j: FileColumn(j, table.name(j), COUNTS, labels) for j, labels in found.items()
+    }
 
 
 def _in_header(table: Table, column: int) -> Labels:
