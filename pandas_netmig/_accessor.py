@@ -32,6 +32,7 @@ from pandas_netmig._migration.rates import rates
 from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._migration.with_children import with_children
+from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._outputs.by_age_at_move import by_age_at_move
 from pandas_netmig._outputs.compare import compare
 from pandas_netmig._outputs.diagnosis import misstatement_bias, validate
@@ -40,7 +41,6 @@ from pandas_netmig._plots import ages as plot_ages
 from pandas_netmig._plots import regions as plot_regions
 from pandas_netmig._projections.backtest import backtest
 from pandas_netmig._projections.project import project
-from pandas_netmig._survival.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.survival_ratios import survival_ratios
 
 P = ParamSpec("P")

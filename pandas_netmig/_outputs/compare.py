@@ -33,7 +33,7 @@ from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
 from pandas_netmig._migration.overall_survival import overall_survival
 from pandas_netmig._migration.residual import average, forward, reverse
 from pandas_netmig._migration.vital_statistics import vital_statistics
-from pandas_netmig._survival.adjust_mortality import adjust_mortality
+from pandas_netmig._mortality.adjust_mortality import adjust_mortality
 from pandas_netmig._survival.census_ratios import MOBILE_AGES, NOT_CLOSED, SHORTFALL_A_YEAR
 from pandas_netmig._survival.life_table_ratios import (
     is_regional,

@@ -270,7 +270,7 @@ BEYOND_THE_COMMAND = (
     ),
     *("_frames/columns", "_frames/values", "_frames/keys", "_frames/contracts"),
     *("_census/adjust_coverage", "_census/misreported_ages", "_census/reshape_ages"),
-    *("_survival/adjust_mortality", "_survival/birthplace"),
+    *("_mortality/adjust_mortality", "_survival/birthplace"),
     *("_migration/kripalani", "_migration/lifetime", "_migration/overall", "_migration/vital"),
     *("_migration/with_children", "_intervals/adjust_borrowed", "_intervals/with_ci"),
     *("_intervals/total", "_intervals/moves"),

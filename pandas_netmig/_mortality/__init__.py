@@ -1,0 +1,1 @@
+"""Adjusting survival ratios to each area's own mortality."""
