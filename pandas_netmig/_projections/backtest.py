@@ -1,6 +1,10 @@
 """The verb that projects from past censuses, and compares the results with later ones."""
 
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +19,19 @@ from pandas_netmig._errors import (
 )
 from pandas_netmig._formulas import projection
 from pandas_netmig._formulas.age_groups import common_edges
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import labels_between
 from pandas_netmig._frames.column_names import name_columns
-from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows, rows_at
+from pandas_netmig._frames.groups import (
+    Coded,
+    factorize,
+    first_rows,
+    group_rows,
+    match_rows,
+    reduce_rows,
+    rows_at,
+    sum_rows,
+)
 from pandas_netmig._frames.keys import area_and_stratum_names, series_names
 from pandas_netmig._frames.values import decimal_years, numbers
 from pandas_netmig._projections.project import (
@@ -31,7 +45,7 @@ from pandas_netmig._projections.project import (
     scenario_for,
 )
 from pandas_netmig._projections.step import Limit
-from pandas_netmig._types import Floats, Names
+from pandas_netmig._types import Bools, Floats, Ints, Names
 
 ALL = "all"
 SIZES = [0, 1_000, 10_000, 100_000, 1_000_000]
@@ -39,6 +53,10 @@ SIZES = [0, 1_000, 10_000, 100_000, 1_000_000]
 SIZE_LABELS = ["under 1,000", "1,000-9,999", "10,000-99,999", "100,000-999,999", "1,000,000+"]
 SAME_DATE = 0.3
 """Years. A census this near to a projection's date is compared with it."""
+_RESULT = [
+    *("horizon", "age", "area_size", "cases", "error", "no_change_error", "bias"),
+    *("median_error", "error_90", "worst_error"),
+]
 _EXPECTED = ("projection_runs_away", "missing_counts", "part_of_nation")
 """Warnings that are not passed on, since the table of errors or its own warning covers them."""
 
@@ -115,16 +133,17 @@ def backtest(
     check_steps(steps)
     matrices = cohort_matrices(cohorts, "backtest()")
     edges = common_edges(*(period.ages.edges for period in matrices))
-    found, skipped = [], []
+    tally, skipped = _Tally(edges), []
     with collecting_warnings() as messages:
         for launch in np.unique(decimal_years(cohorts, "end"))[:-1]:
-            try:
-                found.append(_compared(cohorts, launch, steps, scenario, edges))
-            except NetmigError as error:
-                if error.kind == "periods_differ":
-                    skipped.append(int(launch))
-                elif error.kind != "too_few_periods":
-                    raise
+            for part in _counted_at(cohorts, launch):
+                try:
+                    _compare(cohorts, part, launch, steps, scenario, tally)
+                except NetmigError as error:
+                    if error.kind == "periods_differ":
+                        skipped.append(int(launch))
+                    elif error.kind != "too_few_periods":
+                        raise
     emit_each_once(message for message in messages if message.kind not in _EXPECTED)
     if skipped:
         warn(
@@ -132,56 +151,70 @@ def backtest(
             f"No projection starts in {some(skipped)}, because the periods that it would average "
             "differ in length or in age groups. A smaller periods= would test more dates.",
         )
-    if not any(map(len, found)):
+    if not tally.compared:
         raise NetmigError(
             "backtest() needs three or more censuses. It projects from two of them, or from more "
             "if periods= is above 1, to a later census that is a whole number of periods away."
         )
-    return _errors(pd.concat(found), edges)
+    if tally.left_out:
+        warn(
+            "cases_left_out",
+            f"{tally.left_out:,} of the {tally.compared:,} comparisons of an area with its census "
+            "are left out, because some of their counts are missing.",
+        )
+    return tally.table()
 
 
-def _compared(
-    cohorts: pd.DataFrame, launch: float, steps: int, scenario: Scenario, edges: Floats
-) -> pd.DataFrame:
-    """Project from one census, and set the result beside the later censuses, by area and age."""
+def _counted_at(cohorts: pd.DataFrame, launch: float) -> Iterator[Bools]:
+    """Mark the series that were counted at a date, once for each date of their previous census."""
+    series = group_rows(cohorts, series_names(cohorts))
     start, end = (decimal_years(cohorts, name) for name in ("start", "end"))
-    series = group_rows(cohorts, series_names(cohorts)).codes
-    counted_then = np.isin(series, series[end == launch])
+    previous = reduce_rows(np.maximum, np.where(end == launch, start, 0), series)[series.codes]
+    return (previous == date for date in np.unique(previous[previous > 0]))
+
+
+def _compare(
+    cohorts: pd.DataFrame,
+    part: Bools,
+    launch: float,
+    steps: int,
+    scenario: Scenario,
+    tally: "_Tally",
+) -> None:
+    """Project some series from one census, and add their errors at later censuses to the tally."""
+    scenario, cohorts = scenario.for_part(cohorts, part), cohorts[part]
+    start, end = (decimal_years(cohorts, name) for name in ("start", "end"))
     years = launch - start[end == launch].max()
-    steps = min(steps, int((end[counted_then].max() - launch + SAME_DATE) // years))
+    steps = min(steps, int((end.max() - launch + SAME_DATE) // years))
     if not steps:
-        return pd.DataFrame()
-    scenario = scenario.for_part(cohorts, counted_then)
+        return
     scenario = replace(scenario, fixed=[_known_by(table, launch) for table in scenario.fixed])
-    future = projected(cohorts[counted_then & (end <= launch)], steps, scenario, with_census=True)
-    names = area_and_stratum_names(cohorts)
+    future = projected(cohorts[end <= launch], steps, scenario, with_census=True)
+    names, ages = area_and_stratum_names(cohorts), len(tally.edges) - 1
     areas = rows_at(cohorts, names, first_rows(group_rows(cohorts, names)))
 
-    def by_area_and_age(rows: pd.DataFrame, age: str, count: str) -> pd.Series:
+    def cells(rows: pd.DataFrame, age: str) -> Ints:
         codes, labels = factorize(rows[age])
-        group = np.searchsorted(edges, read_bounds(pd.Series(labels))[0], side="right")[codes] - 1
-        index = pd.MultiIndex.from_arrays([match_rows(rows, areas, names), group])
-        counts = pd.Series(numbers(rows, count), index.set_names(["area", "age"]))
-        is_missing = counts.isna().groupby(["area", "age"]).any()
-        return counts.groupby(["area", "age"]).sum().mask(is_missing)
+        group = np.searchsorted(tally.edges, read_bounds(pd.Series(labels))[0], side="right") - 1
+        return match_rows(rows, areas, names) * ages + group[codes]
 
-    dates, compared = decimal_years(future, "time"), []
-    unchanged = by_area_and_age(future[dates == dates.min()], "age", "population")
-    size = unchanged.groupby("area").transform("sum")
-    for date in np.unique(dates)[1:]:
-        is_then = counted_then & (np.abs(end - date) < SAME_DATE)
-        if is_then.any():
+    def by_area_and_age(cell: Ints, counts: Floats, rows: Bools) -> Floats:
+        groups = Coded(cell[rows], len(areas) * ages)
+        is_listed = np.bincount(groups.codes, minlength=groups.count) > 0
+        return np.where(is_listed, sum_rows(counts[rows], groups), np.nan).reshape(-1, ages)
+
+    counted = partial(
+        by_area_and_age, cells(cohorts, "age_end"), numbers(cohorts, "population_end")
+    )
+    expected = partial(by_area_and_age, cells(future, "age"), numbers(future, "population"))
+    dates = decimal_years(future, "time")
+    first, *later = np.unique(dates)
+    unchanged = expected(dates == first)
+    for date in later:
+        if (is_then := np.abs(end - date) < SAME_DATE).any():
             # Two periods may end at one census, whose people must be counted once.
-            census = cohorts[is_then & (start == start[is_then].max())]
-            counts = {
-                "counted": by_area_and_age(census, "age_end", "population_end"),
-                "projected": by_area_and_age(future[dates == date], "age", "population"),
-                "unchanged": unchanged,
-                "size": size,
-            }
-            horizon = round(date - dates.min(), 1)
-            compared.append(pd.DataFrame(counts).reset_index().assign(horizon=horizon))
-    return pd.concat(compared).assign(launch=launch) if compared else pd.DataFrame()
+            census = counted(is_then & (start == start[is_then].max()))
+            tally.add(round(date - first, 1), census, expected(dates == date), unchanged)
 
 
 def _known_by(table: pd.DataFrame, launch: float) -> pd.DataFrame:
@@ -190,45 +223,40 @@ def _known_by(table: pd.DataFrame, launch: float) -> pd.DataFrame:
     return table[decimal_years(table, "time") <= launch + SAME_DATE] if "time" in table else table
 
 
-def _errors(cells: pd.DataFrame, edges: Floats) -> pd.DataFrame:
-    """Summarise the errors by horizon, then by size of area, then by age."""
-    case, counts = ["horizon", "launch", "area"], ["counted", "projected", "unchanged"]
-    cells = cells.reset_index(drop=True)
-    is_missing = cells[counts].isna().any(axis=1).groupby([cells[key] for key in case])
-    if left_out := is_missing.any().sum():
-        warn(
-            "cases_left_out",
-            f"{left_out:,} of the {is_missing.ngroups:,} comparisons of an area with its census "
-            "are left out, because some of their counts are missing.",
-        )
-        cells = cells[~is_missing.transform("any")]
-    areas = cells.groupby([*case, "size"], as_index=False)[counts].sum()
-    sizes = pd.cut(areas["size"], [*SIZES, np.inf], right=False, labels=SIZE_LABELS)
-    ages = pd.Categorical.from_codes(cells["age"], labels_between(edges))
-    blocks = [
-        areas.assign(age=ALL, area_size=ALL),
-        areas.assign(age=ALL, area_size=sizes),
-        cells.assign(age=ages, area_size=ALL),
-    ]
-    errors = pd.concat(map(_summary, blocks), ignore_index=True)
-    if (errors["horizon"] % 1 == 0).all():
-        errors["horizon"] = errors["horizon"].astype(int)
-    return errors.astype({"age": str, "area_size": str})
+class _Tally:
+    """The errors so far. Of each case, only its relative error is kept, for the percentiles."""
 
+    def __init__(self, edges: Floats) -> None:
+        self.edges, self.compared, self.left_out = edges, 0, 0
+        self._sums: dict[tuple[int, float, int], Any] = defaultdict(float)
+        self._relative: dict[tuple[int, float, int], list[Floats]] = defaultdict(list)
 
-def _summary(cases: pd.DataFrame) -> pd.DataFrame:
-    counted, bias = cases["counted"], cases["projected"] - cases["counted"]
-    groups = cases.assign(
-        error=bias.abs(),
-        no_change_error=(cases["unchanged"] - counted).abs(),
-        bias=bias,
-        relative=bias.abs() / counted.where(counted > 0),
-    ).groupby(["horizon", "age", "area_size"], observed=True)
-    people = groups["counted"].sum()
-    summary = (
-        groups[["error", "no_change_error", "bias"]].sum().div(people.where(people > 0), axis=0)
-    )
-    summary.insert(0, "cases", groups.size())
-    for name, share in {"median_error": 0.5, "error_90": 0.9, "worst_error": 1}.items():
-        summary[name] = groups["relative"].quantile(share)
-    return summary.reset_index()
+    def add(self, horizon: float, *counts: Floats) -> None:
+        """Add the counted, projected and unchanged people, each as a matrix of areas by ages."""
+        cells = np.array(counts)
+        cells = cells[:, ~np.isnan(cells).any(axis=(0, 2))]
+        self.compared += len(counts[0])
+        self.left_out += len(counts[0]) - cells.shape[1]
+        areas = cells.sum(axis=2)
+        size = np.searchsorted(SIZES, areas[2], side="right") - 1
+        groups = {(0, horizon, 0): areas}
+        groups |= {(1, horizon, int(own)): areas[:, size == own] for own in np.unique(size)}
+        groups |= {(2, horizon, age): cells[..., age] for age in range(cells.shape[2])}
+        for key, (counted, expected, unchanged) in groups.items() if len(size) else ():
+            bias = expected - counted
+            parts = [np.ones(len(bias)), counted, np.abs(bias), np.abs(unchanged - counted), bias]
+            self._sums[key] += np.sum(parts, axis=1)
+            self._relative[key].append(divide(np.abs(bias), counted)[counted > 0])
+
+    def table(self) -> pd.DataFrame:
+        """Summarise the errors by horizon, then by size of area, then by age."""
+        rows, ages = [], labels_between(self.edges)
+        for block, horizon, group in sorted(self._sums):
+            cases, people, *errors = self._sums[block, horizon, group]
+            relative = np.concatenate(self._relative[block, horizon, group])
+            quantiles = np.quantile(relative if len(relative) else [np.nan], [0.5, 0.9, 1])
+            labels = ages[group] if block == 2 else ALL, SIZE_LABELS[group] if block == 1 else ALL
+            rows.append((horizon, *labels, int(cases), *divide(errors, people), *quantiles))
+        table = pd.DataFrame(rows, columns=_RESULT)
+        is_whole = (table["horizon"] % 1 == 0).all()
+        return table.astype({"age": str, "area_size": str, "horizon": int if is_whole else float})

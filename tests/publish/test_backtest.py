@@ -117,3 +117,15 @@ def test_the_blend_beats_the_default_in_japan_and_the_plain_method_wins_in_finla
         others["default"] < others["plain"]
     ).all()
     assert (errors["blend"] < errors["no_change"]).all()
+
+
+def test_strata_that_are_counted_at_different_intervals_are_all_tested():
+    often, seldom = country(times=range(1990, 2021, 5)), country(1, times=range(1990, 2021, 10))
+    both = pd.concat([often.assign(nation="x"), seldom.assign(nation="y")])
+    apart = pd.concat([part.netmig.backtest() for part in (often, seldom)])
+    keys = ["horizon", "age", "area_size"]
+    together = both.netmig.backtest(by="nation").query("area_size == 'all'").set_index(keys)
+    expected = (
+        apart.query("area_size == 'all'").groupby(keys).agg({"cases": "sum", "worst_error": "max"})
+    )
+    pd.testing.assert_frame_equal(together[list(expected)].sort_index(), expected)
