@@ -15,7 +15,7 @@ from benchmarks import (
     speed,
 )
 
-PARTS = ["baseline", "chains", "verbs"]
+PARTS = ["baseline", "long", "chains", "verbs"]
 JOBS = ["speed", "dask", "coverage", "deaths", "projections", "fit", "families"]
 
 if __name__ == "__main__":

@@ -18,6 +18,18 @@ def population(regions: int, first: int = 0) -> pd.DataFrame:
     return frame.assign(population=1 + rng.poisson(mean, (regions, 2, 18, 2)).ravel())
 
 
+def single_years(regions: int) -> pd.DataFrame:
+    """Regions by 2 sexes by the 86 ages to 85+ by 2 censuses."""
+    rng = np.random.default_rng(0)
+    names, ages = [f"{number:07d}" for number in range(regions)], [*map(str, range(85)), "85+"]
+    levels = {"region": names, "sex": ["female", "male"], "age": ages, "time": [2010, 2020]}
+    frame = pd.MultiIndex.from_product(levels.values(), names=list(levels)).to_frame(index=False)
+    lived = stationary(RATES)[1]
+    lived = np.append(np.interp(range(85), range(2, 85, 5), lived[:-1] / 5), lived[-1])
+    mean = rng.lognormal(5, 1, (regions, 1, 1, 1)) * lived[:, None]
+    return frame.assign(population=1 + rng.poisson(mean, (regions, 2, 86, 2)).ravel())
+
+
 def national_table() -> pd.DataFrame:
     """One life table, with its deaths."""
     alive, lived = stationary(RATES)

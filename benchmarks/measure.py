@@ -11,6 +11,7 @@ import pandas as pd
 
 from benchmarks import data
 
+Maker = Callable[[int], pd.DataFrame]
 Job = Callable[[], object]
 Chain = Callable[[pd.DataFrame], object]
 
@@ -33,17 +34,17 @@ def _timed(job: Job) -> float:
     return time.perf_counter() - begun
 
 
-def megabytes(chain: Chain, regions: int) -> float:
+def megabytes(chain: Chain, regions: int, make: Maker = data.population) -> float:
     """The resident memory that a chain adds at its peak, in a fresh process; NaN off Linux."""
     if sys.platform != "linux":
         return float("nan")
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(_peak, (chain, regions))
+        return pool.apply(_peak, (chain, regions, make))
 
 
-def _peak(chain: Chain, regions: int) -> float:
-    chain(data.population(5))
-    frame = data.population(regions)
+def _peak(chain: Chain, regions: int, make: Maker) -> float:
+    chain(make(5))
+    frame = make(regions)
     gc.collect()
     Path("/proc/self/clear_refs").write_text("5")
     before = _status("VmRSS")

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import pandas_netmig as nm
-from benchmarks import data
+from benchmarks import data, long_chains
 from benchmarks.baseline import by_hand
 from benchmarks.growth import ten_times_the_rows
 from benchmarks.measure import Job, megabytes, seconds
@@ -106,10 +106,14 @@ def main(sizes: Sequence[int], parts: Sequence[str]) -> None:
     """Print the tables."""
     warnings.simplefilter("ignore", nm.NetmigWarning)
     warnings.simplefilter("ignore", nm.IntervalWarning)
+    warnings.simplefilter("ignore", nm.AssumptionWarning)
     print(f"Python {platform.python_version()}, pandas {pd.__version__}, NumPy {np.__version__}")
     print(f"Importing adds {import_milliseconds():.0f} ms")
     if "baseline" in parts:
         _show("Against the baseline", pd.concat({n: against_baseline(n) for n in sizes}))
+    if "long" in parts:
+        _show("Long chains, in five-year groups", long_chains.costs(single_years=False))
+        _show("Long chains, in single years", long_chains.costs(single_years=True))
     if "chains" in parts:
         with tempfile.TemporaryDirectory() as folder:
             times = {
