@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 import pandas_netmig
-from pandas_netmig._frames.columns import COLUMNS, Stage, names_at, stages_from
+from pandas_netmig._frames.columns import COLUMNS, FAMILIES, Stage, names_at, stages_from
 
 DOCS = Path(__file__).parent
 
@@ -43,7 +43,7 @@ shutil.copytree(DOCS.parent / "notebooks", DOCS / "notebooks", dirs_exist_ok=Tru
 
 
 def _columns() -> str:
-    columns = (COLUMNS[name] for name in names_at(*stages_from(Stage.COHORTS)))
+    columns = [*(COLUMNS[n] for n in names_at(*stages_from(Stage.COHORTS))), *FAMILIES.values()]
     rows = [
         f"| `{one.name}` | {one.made_by} | {one.meaning} | {'yes' if one.carried else ''} |"
         for one in columns

@@ -20,7 +20,6 @@ from pandas_netmig._frames.storage import geometry_names, write_geoparquet
 from pandas_netmig._frames.user_names import REMEMBERED, Translation, remember, remembered_by
 from pandas_netmig._frames.values import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
-from pandas_netmig._intervals.links import with_control_links
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._life_tables import life_table as life_tables
@@ -30,6 +29,7 @@ from pandas_netmig._migration.lifetime_migrants import lifetime_migrants
 from pandas_netmig._migration.overall_survival import overall_survival
 from pandas_netmig._migration.rates import rates
 from pandas_netmig._migration.residual import average, forward, reverse
+from pandas_netmig._migration.saved import with_numeric_records
 from pandas_netmig._migration.vital_statistics import vital_statistics
 from pandas_netmig._migration.with_children import with_children
 from pandas_netmig._mortality.adjust_mortality import adjust_mortality
@@ -65,7 +65,7 @@ def translated(
 ) -> Any:
     """Call a function with the standard names for columns, and give its result the user's names."""
     translation = Translation(frame, options)
-    frame = for_reading(translation.frame(frame))
+    frame = for_reading(with_numeric_records(translation.frame(frame)))
     positional = [translation.argument(*pair) for pair in zip(_positional(function), args)]  # noqa: B905
     options = {name: translation.argument(name, value) for name, value in options.items()}
     if translation.is_population:
@@ -120,13 +120,6 @@ def _builder(function: Function[P, pd.DataFrame]) -> Function[P, pd.DataFrame]:
     return _standing_for(function, builder)
 
 
-def _then(
-    first: Callable[P, pd.DataFrame], second: Callable[[pd.DataFrame], pd.DataFrame]
-) -> Callable[P, pd.DataFrame]:
-    """Compose two steps into a function with the first step's signature and docstring."""
-    return wraps(first)(lambda *args, **kwargs: second(first(*args, **kwargs)))
-
-
 class _Verbs:
     prepare = _verb(prepare)
     validate = _verb(validate)
@@ -143,7 +136,7 @@ class _Verbs:
     overall_survival = _verb(overall_survival)
     lifetime_migrants = _verb(lifetime_migrants)
     compare = _verb(compare)
-    adjust_mortality = _verb(_then(adjust_mortality, with_control_links))
+    adjust_mortality = _verb(adjust_mortality)
     forward = _verb(forward)
     reverse = _verb(reverse)
     average = _verb(average)

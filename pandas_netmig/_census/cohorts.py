@@ -17,7 +17,7 @@ from pandas_netmig._census.align import BIRTHS, Cohorts
 from pandas_netmig._errors import NetmigError, refusal
 from pandas_netmig._formulas.arithmetic import AGE_PLACES
 from pandas_netmig._frames.age_labels import age_bounds
-from pandas_netmig._frames.columns import COLUMNS, Column, Stage, declare
+from pandas_netmig._frames.columns import Column, Stage, declaration, declare
 from pandas_netmig._frames.groups import (
     Coded,
     combine,
@@ -311,7 +311,7 @@ def cohort_matrices(frame: pd.DataFrame, purpose: str) -> Iterator[CohortMatrix]
 def carried_names(frame: pd.DataFrame, groups: Coded) -> list[str]:
     """Return the names of the user's extra columns that are constant within each group of rows."""
     first, series = first_rows(groups)[groups.codes], series_names(frame)
-    own = [name for name in frame.columns if name not in COLUMNS and name not in series]
+    own = [name for name in frame.columns if not declaration(name) and name not in series]
     if not own:
         return []
     constant = {

@@ -162,7 +162,7 @@ def residual_errors(
 
     References
     ----------
-    The package's own formula. See "RowUncertainties that you state" in docs/variance.md.
+    The package's own formula. See "Errors that you state" in docs/variance.md.
     """
     if "population_end_se" not in frame.columns:
         return {}
@@ -178,7 +178,7 @@ def residual_errors(
     errors = {"count": Uncertainty(survey)} if has_survey else {}
     for kind, loadings in factors.items():
         both_censuses = loadings.mixed(rows, rows, np.ones(len(frame)))
-        errors[kind] = errors.get(kind, Uncertainty(0 * survey)).linked(both_censuses)
+        errors[kind] = errors.get(kind, Uncertainty(0 * survey)).with_coverage(both_censuses)
     return errors
 
 

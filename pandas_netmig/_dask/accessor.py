@@ -20,8 +20,10 @@ from pandas_netmig._dask.run import Plan, run
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.columns import COLUMNS, is_reserved
 from pandas_netmig._frames.user_names import Translation, name_markers, remember, remembered_by
+from pandas_netmig._frames.values import family
 from pandas_netmig._migration.estimator import methods_in
-from pandas_netmig._migration.revisions import TIES
+from pandas_netmig._migration.revisions import REVISION
+from pandas_netmig._migration.saved import TIES
 
 
 @meta_nonempty.register(NetmigFrame)
@@ -129,7 +131,7 @@ class DaskAccessor:
     reverse = _verb("reverse", _BY_ROW)
     average = _verb("average", _BY_ROW)
     with_children = _verb("with_children", _BY_REGION)
-    with_ci = _verb("with_ci", Plan(lambda rows: TIES in rows.columns, _LABELS))
+    with_ci = _verb("with_ci", Plan(lambda rows: bool(family(rows, REVISION, TIES)), _LABELS))
     adjust_borrowed = _verb("adjust_borrowed", _BY_ROW)
     rates = _verb("rates", _BY_ROW)
     total = _verb("total", Plan(lambda rows: True, _AGES_AND_SEX))

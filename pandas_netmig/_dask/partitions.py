@@ -23,10 +23,10 @@ from pandas_netmig._census.cohorts import SHARES
 from pandas_netmig._census.count_errors import SE_SHARED
 from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import flat, role_of
-from pandas_netmig._frames.columns import AMOUNT, COLUMNS, NUMBER
+from pandas_netmig._frames.columns import AMOUNT, NUMBER, declaration
 from pandas_netmig._frames.groups import Coded, any_rows, combine, first_rows, raw_codes
 from pandas_netmig._frames.key_labels import plain_spaces
-from pandas_netmig._intervals.interval_columns import LINKS, REVISION_COLUMNS
+from pandas_netmig._frames.links import PACKED_LINKS
 from pandas_netmig._types import Ints
 
 _REGION_ID = "_netmig_region"
@@ -105,7 +105,7 @@ def without_categories(frame: pd.DataFrame, kept: Collection[str]) -> pd.DataFra
 Roles = Mapping[Any, str]
 """The role of each column that the user has named for a role."""
 _AS_MANY_AS_REGIONS = ("region", "birthplace")
-_PACKED = (*REVISION_COLUMNS, LINKS, SHARES, SE_SHARED)
+_PACKED = (PACKED_LINKS, SHARES, SE_SHARED)
 
 
 @dataclass(frozen=True)
@@ -221,7 +221,7 @@ def _trait(column: pd.Series, roles: Roles) -> tuple[Ints, list[str]] | None:
     Return None for a user's own column, and for a column with as many labels as there are regions.
     """
     name = roles.get(column.name, column.name)
-    declared = COLUMNS.get(name if name in COLUMNS else str(role_of(name)))
+    declared = declaration(name) or declaration(role_of(name))
     if declared is None or declared.name in _AS_MANY_AS_REGIONS:
         return None
     if (

@@ -81,11 +81,21 @@ class Column:
 
 
 COLUMNS: dict[str, Column] = {}
+FAMILIES: dict[str, Column] = {}
+"""Sets of columns whose names start alike, such as ``netmig_link_*``."""
 
 
 def declare(*columns: Column) -> None:
     """Register columns. Each module declares its columns when it is imported."""
-    COLUMNS.update({column.name: column for column in columns})
+    for column in columns:
+        (FAMILIES if column.name.endswith("*") else COLUMNS)[column.name] = column
+
+
+def declaration(name: object) -> Column | None:
+    """Return the declaration of a column or of its family, or None for a user's own column."""
+    if name in COLUMNS or not str(name).startswith("netmig_"):
+        return COLUMNS.get(str(name))
+    return next((one for key, one in FAMILIES.items() if str(name).startswith(key[:-1])), None)
 
 
 def names_at(*stages: Stage) -> list[str]:
@@ -106,7 +116,7 @@ def summed_names() -> list[str]:
 
 def is_reserved(name: object) -> bool:
     """Return whether the chain's steps would mistake a user's column of this name for theirs."""
-    column = COLUMNS.get(str(name))
+    column = declaration(name)
     return column is not None and column.stage >= Stage.COHORTS and column.reserved
 
 

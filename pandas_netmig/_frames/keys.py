@@ -16,19 +16,19 @@ import pandas as pd
 from pandas_netmig._errors import AssumptionWarning, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.column_names import role_of
-from pandas_netmig._frames.columns import COLUMNS, Stage, names_at
-from pandas_netmig._frames.groups import Coded, first_rows, group_rows, rows_at
+from pandas_netmig._frames.columns import COLUMNS, Stage, declaration, names_at
+from pandas_netmig._frames.groups import Coded, column_codes, first_rows, group_rows, rows_at
 from pandas_netmig._frames.partition import (
     any_across_partitions,
     check_across_partitions,
     sum_for_rows,
 )
-from pandas_netmig._frames.storage import group_ids, read_record
+from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.text import fold, words
 from pandas_netmig._frames.values import (
     cached_on_frame,
     coded_labels,
-    column_names,
+    family,
     has_columns,
     labelled,
     numbers,
@@ -41,7 +41,7 @@ MARKER = "netmig_by_"
 
 def marker_names(frame: pd.DataFrame) -> list[str]:
     """Return the names of the frame's marker columns."""
-    return [name for name in column_names(frame) if str(name).startswith(MARKER)]
+    return family(frame, MARKER)
 
 
 @cached_on_frame
@@ -202,7 +202,7 @@ def possible_area_names(frame: pd.DataFrame) -> list[str]:
     """
     if area_names(frame):
         return []
-    own = [name for name in frame.columns if name not in COLUMNS and role_of(name) is None]
+    own = [name for name in frame.columns if not declaration(name) and not role_of(name)]
     of_cohort = [name for name in frame.columns if role_of(name) in ("sex", "age", "time")]
     of_cohort += [name for name in own if {"cohort", "age", "ages"} & set(words(name))]
     keys = [*of_cohort, *present(frame, ["birthplace", *PERIOD, *AGES])]
@@ -287,9 +287,8 @@ def holds_moves(frame: pd.DataFrame) -> bool:
     return has_columns(frame, "net_migration", "person_years") and "population_end" not in frame
 
 
-def control_total_ids(frame: pd.DataFrame, totals: pd.DataFrame) -> Floats:
-    """Return an id for the control total that each row counts toward.
-
-    An area's sexes share errors, so their totals get the same id.
-    """
-    return group_ids(frame, present(frame, [*totals.columns.drop("sex", errors="ignore"), *PERIOD]))
+def keys_within(frame: pd.DataFrame, units: Coded) -> list[str]:
+    """Return the keys of a series, other than sex, that are constant within each unit."""
+    first = first_rows(units)[units.codes]
+    codes = {name: column_codes(frame[name]).codes for name in series_names(frame)}
+    return [name for name in codes if name != "sex" and (codes[name] == codes[name][first]).all()]

@@ -18,6 +18,7 @@ from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import Coded, sum_rows
+from pandas_netmig._frames.links import Link
 from pandas_netmig._frames.storage import packed_cells, refusing_edits
 from pandas_netmig._types import Bools, Floats, Ints
 
@@ -86,47 +87,62 @@ class Loadings(NamedTuple):
 NO_LOADINGS = Loadings.of_rows(np.empty(0), np.empty(0))
 
 
+class Smoothed(NamedTuple):
+    """What a sum needs to know of an error that ``smooth`` mixed with those of other cohorts."""
+
+    own_se: Floats
+    """The row's standard error before smoothing."""
+    younger_se: Floats
+    """The part of its smoothed standard error that comes from younger cohorts."""
+
+
 class Uncertainty(NamedTuple):
-    """The error from one source in each row, before any revision by national sums."""
+    """The error from one source in each row, before any revision by national sums.
+
+    Its *direct* part is what remains without ``coverage`` and ``links``. Rows share that part by
+    the source's own rule.
+    """
 
     variance: Floats
-    links: Loadings = NO_LOADINGS
-    """The part of the error that rows do not share in the source's usual way."""
+    coverage: Loadings = NO_LOADINGS
+    """The loadings on the user's coverage factors."""
     relative: Floats | None = None
     """The row's true variance divided by ``variance``, if areas state errors of different sizes.
-    ``variance`` and ``links`` then describe an error of the size that is typical of the nation."""
+    The other fields then describe an error of the size that is typical of the nation."""
+    links: tuple[Link, ...] = ()
+    sign: Floats | None = None
+    """-1 where a revision has reversed the direct part, and 1 elsewhere."""
+    smoothed: Smoothed | None = None
 
     @property
-    def se(self) -> Floats:
-        """Return the standard error."""
-        return np.sqrt(self.variance)
+    def is_plain(self) -> bool:
+        """Return whether the rows share the whole error by the source's own rule."""
+        revised = self.links or self.sign is not None or self.smoothed is not None
+        return not revised and self.coverage is NO_LOADINGS
 
     @property
-    def unlinked(self) -> Floats:
-        """Return the variance of the part of the error that rows share in the usual way."""
-        return np.maximum(self.variance - self.links.variances(len(self.variance)), 0)
+    def direct(self) -> Floats:
+        """Return the variance of the direct part."""
+        added = self.coverage.variances(len(self.variance))
+        return np.maximum(self.variance - sum((link.variance for link in self.links), added), 0)
 
-    def loadings(self, usual: Loadings) -> Loadings:
-        """Return all the loadings, given the source's usual loadings for standard errors of 1."""
-        return usual.times(np.sqrt(self.unlinked)).plus(self.links)
-
-    def linked(self, links: Loadings) -> "Uncertainty":
-        """Return the error with added loadings on further factors."""
-        links = links.nonzero()
-        variance = self.variance + links.variances(len(self.variance))
-        return self._replace(variance=variance, links=self.links.plus(links))
+    def with_coverage(self, loadings: Loadings) -> "Uncertainty":
+        """Return the error with added loadings on further coverage factors."""
+        loadings = loadings.nonzero()
+        variance = self.variance + loadings.variances(len(self.variance))
+        return self._replace(variance=variance, coverage=self.coverage.plus(loadings))
 
     def times(self, of_rows: Floats) -> "Uncertainty":
-        """Multiply each row's error by that row's number."""
+        """Multiply each row's unrevised error by that row's number."""
         return self._replace(
-            variance=self.variance * of_rows**2, links=self.links.times(of_rows).nonzero()
+            variance=self.variance * of_rows**2, coverage=self.coverage.times(of_rows).nonzero()
         )
 
     def against(self, typical: Floats) -> "Uncertainty":
-        """Return the same error, expressed as a multiple of a typical variance."""
+        """Return the same unrevised error, expressed as a multiple of a typical variance."""
         relative = divide(self.variance, typical, empty=1)
-        links = self.links.times(divide(1, np.sqrt(relative), empty=0))
-        return Uncertainty(typical + 0 * self.variance, links, np.nan_to_num(relative, nan=1))
+        coverage = self.coverage.times(divide(1, np.sqrt(relative), empty=0))
+        return Uncertainty(typical + 0 * self.variance, coverage, np.nan_to_num(relative, nan=1))
 
 
 def factor_ids(*parts: Floats | float) -> Floats:

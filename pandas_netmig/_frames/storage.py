@@ -2,26 +2,25 @@
 
 The record holds whatever cannot be a column, as one JSON string in ``attrs``.
 
-A packed column holds many numbers for each row as text, which survives a CSV file, rounding and the
-selection of rows. A cell such as ``chance=3 mortality=6:AAAA...`` gives the name and width of each
-matrix, and then the row's numbers as base64 of little-endian doubles.
+A packed column holds many numbers for each row as text. Only the loadings on the user's coverage
+factors are still written so. In frames that earlier releases saved, a cell such as
+``chance=3 mortality=6:AAAA...`` gives the name and width of each matrix, and then the row's numbers
+as base64 of little-endian doubles.
 """
 
 import base64
 import io
 import json
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._errors import NetmigError
-from pandas_netmig._formulas.arithmetic import blocks
 from pandas_netmig._frames.groups import factorize
 from pandas_netmig._types import Floats, Ints
 
@@ -53,22 +52,6 @@ def write_record(frame: pd.DataFrame, **entries: Any) -> pd.DataFrame:
 
 
 _PACKED_CELL = re.compile(r"[^:#]*[:#]")
-_ROWS = 4000
-"""The number of rows packed at a time, which makes a few megabytes with the longest cells."""
-
-
-def pack(matrices: Mapping[str, Floats], rows: int) -> ExtensionArray:
-    """Pack named matrices, each with one row for each row of the frame, into one column."""
-    head = " ".join(f"{name}={matrix.shape[1]}" for name, matrix in matrices.items()) + ":"
-    # Three doubles encode as exactly 32 base64 characters, so many rows can be encoded at once.
-    spare = 3 - sum(matrix.shape[1] for matrix in matrices.values()) % 3
-    parts = []
-    for block in blocks(rows, _ROWS):
-        padding = np.zeros((block.stop - block.start, spare))
-        values = np.hstack([*(matrix[block] for matrix in matrices.values()), padding], dtype="<f8")
-        text, width = base64.b64encode(values.tobytes()).decode(), values.shape[1] * 32 // 3
-        parts.append(pd.Series([head + text[at : at + width] for at in range(0, len(text), width)]))
-    return pd.concat(parts or [pd.Series(dtype=object)], ignore_index=True).array
 
 
 def unpack(frame: pd.DataFrame, column: str) -> dict[str, Floats]:

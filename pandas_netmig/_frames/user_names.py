@@ -15,7 +15,7 @@ from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import ROLES, role_of
 from pandas_netmig._frames.columns import COLUMNS, Column, Stage, declare, names_at
 from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.values import label_column
+from pandas_netmig._frames.values import family, label_column
 
 NAMES = "netmig_names"
 REMEMBERED = "_netmig_names"
@@ -41,7 +41,7 @@ def remembered_by(frame: pd.DataFrame) -> tuple[RoleNames, bool] | None:
 
 def name_markers(frame: pd.DataFrame) -> list[str]:
     """Return the columns that store names. A merge of two frames leaves one from each."""
-    return [name for name in frame.columns if str(name).startswith(NAMES)]
+    return family(frame, NAMES)
 
 
 def _stored_names(frame: pd.DataFrame) -> tuple[RoleNames, bool]:

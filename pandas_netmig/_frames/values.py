@@ -14,7 +14,7 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._formulas.errors import normal_quantile
-from pandas_netmig._frames.columns import Stage, is_reserved, names_at, summed_names
+from pandas_netmig._frames.columns import FAMILIES, Stage, is_reserved, names_at, summed_names
 from pandas_netmig._frames.groups import as_names, factorize, look_up
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.partition import reduce_across_partitions
@@ -173,6 +173,11 @@ def present(frame: pd.DataFrame, names: Sequence[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if name in columns]
 
 
+def family(frame: pd.DataFrame, *prefixes: str) -> list[str]:
+    """Return the names of the columns that start with any of the prefixes."""
+    return [name for name in column_names(frame) if str(name).startswith(prefixes)]
+
+
 def has_columns(frame: pd.DataFrame, *names: str) -> bool:
     """Return whether the frame has all the named columns."""
     return _name_set(frame).issuperset(names)
@@ -220,6 +225,8 @@ def derive(
         if len(names) == 1:
             given = set_aside(given, names)
         dropped += names
+        for name, declared in FAMILIES.items():
+            dropped += family(frame, name[:-1]) if declared.stage == stage else []
     kept = {
         name: column if COPY_ON_WRITE else column.copy()
         for name, column in columns_of(given).items()

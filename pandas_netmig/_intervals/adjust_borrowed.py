@@ -13,23 +13,24 @@ from pandas_netmig._formulas.kintner_swanson import estimate_variance, survivors
 from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, ratios_from, series_names
+from pandas_netmig._frames.links import LINK, PACKED_LINKS
 from pandas_netmig._frames.values import (
     counts_and_ratio,
     derive,
+    family,
     label_column,
     labelled,
     numbers,
-    present,
     quantiles,
     require_columns,
 )
 from pandas_netmig._intervals.factors import STEP_RANGE
-from pandas_netmig._intervals.interval_columns import LINKS, check_interval, with_limits
-from pandas_netmig._intervals.sources import SOURCES, sources_in
+from pandas_netmig._intervals.interval_columns import check_interval, with_limits
+from pandas_netmig._intervals.sources import sources_in
 from pandas_netmig._intervals.table_error import table_variance
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.estimator import checked_estimates, forward_weights
-from pandas_netmig._migration.revisions import NATIONAL_ERROR_SHARES, TIES
+from pandas_netmig._migration.revisions import REVISION, SHARE
 from pandas_netmig._survival.life_table_ratios import (
     Use,
     mean_over,
@@ -185,7 +186,7 @@ def adjust_borrowed(
         borrowed=borrowed,
         **{
             name: frame[name].array
-            for name in present(frame, [LINKS, *(source.relative_column for source in SOURCES)])
+            for name in family(frame, LINK, PACKED_LINKS, "netmig_relative_")
         },
     )
 
@@ -224,7 +225,7 @@ def _checked_for_borrowing(frame: pd.DataFrame) -> pd.DataFrame:
         )
     raise_all([has_cohort_columns(frame)])
     require_columns(frame, ["ci_method", "ci_level", "method"], "adjust_borrowed()")
-    if {TIES, NATIONAL_ERROR_SHARES} & set(frame.columns):
+    if family(frame, REVISION, SHARE):
         is_calibrated = labelled(frame, "ci_method", "calibrated").all()
         interval = "This calibrated interval" if is_calibrated else 'with_ci(counts="register")'
         raise NetmigError(

@@ -18,7 +18,6 @@ from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows
 from pandas_netmig._frames.keys import AGES, NATIONAL_RATIOS, PERIOD, keys_of, ratios_from
 from pandas_netmig._frames.loadings import Uncertainty
-from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import coded_labels, end_counts, numbers, present
 from pandas_netmig._migration.estimator import (
     ESTIMATORS,
@@ -29,7 +28,6 @@ from pandas_netmig._migration.estimator import (
 )
 from pandas_netmig._survival.area_mortality import survival_probability
 from pandas_netmig._survival.life_table_ratios import life_table_ratios, read_tables
-from pandas_netmig._survival.local_deaths import CONTROL
 from pandas_netmig._types import Bools, Floats, Ints
 
 T = TypeVar("T")
@@ -49,6 +47,8 @@ class Assumptions:
     persistence: float = 0.0
     counts: str | None = None
     coverage_error: float | None = None
+    survival: Floats | None = None
+    """The survival probabilities, if they are already known."""
 
     @property
     def uses_fitted_sd(self) -> bool:
@@ -99,11 +99,6 @@ class ErrorInputs:
     def for_rows(self, of_cohorts: Floats) -> Floats:
         """Give each row its cohort's value."""
         return of_cohorts.take(self.cohorts.codes)
-
-    @cached_property
-    def control(self) -> dict[str, Floats]:
-        """Return the record of control to the area's deaths, which is empty without that step."""
-        return unpack(self.frame, CONTROL)
 
     @cached_property
     def stated_errors(self) -> dict[str, Uncertainty]:
@@ -185,6 +180,8 @@ class ErrorInputs:
 
     def _survival(self) -> Floats:
         frame, ratio = self.frame, self.ratio
+        if self.assumed.survival is not None:
+            return self.assumed.survival
         census, own = (
             ratios_from(frame, *NATIONAL_RATIOS, "published"),
             ratios_from(frame, "life_table", "given"),

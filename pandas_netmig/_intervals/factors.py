@@ -41,7 +41,7 @@ from pandas_netmig._frames.partition import (
 from pandas_netmig._frames.storage import group_ids
 from pandas_netmig._frames.values import labelled, numbers, present
 from pandas_netmig._survival.sampling_error import LONGEST_STEP
-from pandas_netmig._types import Bools, Floats
+from pandas_netmig._types import Bools, Floats, Ints
 
 STEP_RANGE = ["table_id", "table_from", "table_to"]
 """The columns that give a ratio's life table, and the range of its steps that the ratio uses."""
@@ -60,9 +60,13 @@ class SharedBy:
     """True if the standard error is proportional to the population, False if the variance is."""
     national: bool = True
     """Whether a census ratio or ``balance`` passes the error on to other areas."""
+    columns: tuple[str, ...] | None = None
+    """The columns that identify a factor, if they do not follow from ``within`` and ``each``."""
 
     def keys(self, frame: pd.DataFrame) -> dict[str, Any]:
         """Return the columns that identify a row's factor. Not for the steps of a life table."""
+        if self.columns is not None:
+            return {name: frame[name].array for name in present(frame, self.columns)}
         if self.each == "cohort":
             keys = national_cohort_keys(frame)
             # Within a period, the age at the second census is enough to identify a cohort.
@@ -73,17 +77,16 @@ class SharedBy:
         names += {"row": key_names(frame), "age": ["age_end"], None: []}[self.each]
         return {name: frame[name].array for name in present(frame, names)}
 
+    def ids_over_ages(self, frame: pd.DataFrame) -> Floats:
+        """Return an id that is the same for the rows whose factors differ only by age."""
+        keys = {"table": numbers(frame, "table_id", 0)} if self.each == "step" else self.keys(frame)
+        names = [name for name in keys if name not in (*AGES, "national_start")]
+        return group_ids(pd.DataFrame(keys, index=pd.RangeIndex(len(frame)), copy=False), names)
+
     def loadings(self, frame: pd.DataFrame, has_error: Bools, partial: bool = False) -> Loadings:
-        """Return the rows' loadings on the factors, for standard errors of 1."""
-        if self.each == "step":
-            return _step_loadings(
-                frame, has_error, series_names(frame) if self.within == "area" else [], partial
-            )
-        keys = pd.DataFrame(self.keys(frame), index=pd.RangeIndex(len(frame)), copy=False)
-        factor = group_ids(keys, list(keys.columns))
-        if self.each == "row" and not present(frame, [*AGES, "ages"]):
-            factor += np.arange(len(frame))  # Cohorts that the user aligned may have no keys.
-        return Loadings.of_rows(factor, np.ones(len(frame)))
+        """Return the rows' loadings on the steps of their life tables, for standard errors of 1."""
+        separate_by = series_names(frame) if self.within == "area" else []
+        return _step_loadings(frame, has_error, separate_by, partial)
 
 
 EACH_ROW = SharedBy("area", "row", proportional=False)
@@ -150,12 +153,12 @@ class Sums:
         of_parts = Coded(value_per_group(self.groups.codes, parts), self.groups.count)
         return Factors(partial(_add, parts), partial(self.add_up, groups=of_parts))
 
-    def listed_factors(self, loadings: Loadings) -> Factors:
-        """Return the functions that add up errors whose factors are listed in ``loadings``."""
-        of_entries, count = self.groups.codes[loadings.row], self.groups.count
-        parts = combine([(of_entries, count), coded(loadings.factor)], len(of_entries))
+    def listed_factors(self, row: Ints, factor: Floats) -> Factors:
+        """Return the functions that add up errors whose factors are listed, with their rows."""
+        of_entries, count = self.groups.codes[row], self.groups.count
+        parts = combine([(of_entries, count), coded(factor)], len(of_entries))
         if self.partial:
-            return self._in_all_partitions({"sum": of_entries, "factor": loadings.factor}, parts)
+            return self._in_all_partitions({"sum": of_entries, "factor": factor}, parts)
         return Factors(
             partial(_add, parts), partial(_add, Coded(value_per_group(of_entries, parts), count))
         )
@@ -193,12 +196,7 @@ def _step_loadings(
     Migration*, appendix A, equation 13, gives a ratio's variance as a sum over steps. The loadings
     are the package's own.
     """
-    table, enters, leaves = (numbers(frame, name, np.nan) for name in STEP_RANGE)
-    unplaced = ~(leaves > enters) | np.isnan(table)
-    guesses = _step_ranges_from_ages(frame) if (unplaced & has_error).any() else (0, 0, 0)
-    table, enters, leaves = (
-        np.where(unplaced, *pair) for pair in zip(guesses, (table, enters, leaves), strict=True)
-    )
+    table, enters, leaves = step_ranges(frame, has_error)
     line = factor_ids(table, group_ids(frame, separate_by))
     cuts = pd.DataFrame({"line": np.tile(line, 2), "place": np.append(enters, leaves)})
     if partial:
@@ -213,6 +211,14 @@ def _step_loadings(
     piece = np.arange(len(row)) + (last - pieces.cumsum())[row]
     loading = np.sqrt(np.diff(place)[piece] / (leaves - enters)[row])
     return Loadings(row, factor_ids(line, place)[piece], loading, np.zeros(len(row)))
+
+
+def step_ranges(frame: pd.DataFrame, has_error: Bools) -> list[Floats]:
+    """Return each ratio's life table, and where its range of that table's steps begins and ends."""
+    table, enters, leaves = known = [numbers(frame, name, np.nan) for name in STEP_RANGE]
+    unplaced = ~(leaves > enters) | np.isnan(table)
+    guesses = _step_ranges_from_ages(frame) if (unplaced & has_error).any() else (0, 0, 0)
+    return [np.where(unplaced, *pair) for pair in zip(guesses, known, strict=True)]
 
 
 def _step_ranges_from_ages(frame: pd.DataFrame) -> tuple[Any, Any, Any]:

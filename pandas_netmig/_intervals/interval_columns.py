@@ -7,38 +7,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError, some, warn
+from pandas_netmig._errors import IntervalWarning, NetmigError, some, warn
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._formulas.errors import log_survival, poisson_half_widths
 from pandas_netmig._formulas.estimators import slope
 from pandas_netmig._frames.checks import bad_numbers
-from pandas_netmig._frames.columns import Column, Stage, declare
+from pandas_netmig._frames.columns import Stage
 from pandas_netmig._frames.keys import keys_of
+from pandas_netmig._frames.links import CONTROL, LINK, LINK_COUNT, PACKED_LINKS
 from pandas_netmig._frames.values import (
     counts_and_ratio,
     derive,
     end_counts,
+    family,
     has_columns,
     labelled,
     numbers,
-    present,
     quantiles,
     starts_with_births,
 )
 from pandas_netmig._intervals.sources import SOURCES, sources_in
 from pandas_netmig._migration.estimator import forward_weights, rows_of
 from pandas_netmig._migration.rates import with_rates
-from pandas_netmig._migration.revisions import NATIONAL_ERROR_SHARES, TIES
-from pandas_netmig._survival.local_deaths import CONTROL
+from pandas_netmig._migration.revisions import LABELS, SHARE, revised_by
 from pandas_netmig._types import Bools, Floats
 
-LINKS = "netmig_links"
-REVISION_COLUMNS = [CONTROL, TIES, NATIONAL_ERROR_SHARES]
-"""The columns that record revisions. A frame with an interval and any of them needs ``LINKS``."""
-
-declare(
-    Column(LINKS, Stage.INTERVAL, None, "Covariances with other rows, for totals", carried=True)
-)
 SE_TOLERANCE = 0.01
 """Standard errors that differ by at most this share, plus one person, differ only by rounding."""
 
@@ -85,17 +78,19 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
         for source in SOURCES
         if source.column not in frame and labelled(frame, "ci_method", *source.always_in).any()
     ]
-    if LINKS not in frame.columns:
-        lost += [LINKS] if present(frame, REVISION_COLUMNS) else []
-    elif NATIONAL_ERROR_SHARES not in frame.columns and NATIONAL_ERROR_SHARES in str(
-        frame[LINKS].iloc[0]
-    ):
-        lost.append(NATIONAL_ERROR_SHARES)
-    if lost:
+    if lost or _has_lost_links(frame):
+        what = f"{some(lost)}, a part of this interval" if lost else "the netmig_ columns"
         raise NetmigError(
-            f"{step}() needs {some(lost)}, a part of this interval that the frame has lost. Keep "
-            "every var_ and netmig_ column, or call with_ci() again.",
+            f"{step}() needs {what} that the frame has lost, to know which errors its rows share. "
+            "Keep every var_ and netmig_ column, or repeat the chain.",
             kind="missing_column",
+        )
+    if "mortality_factor" in frame.columns and not family(frame, "netmig_"):
+        warn(
+            "control_unknown",
+            "The frame has no netmig_ columns. If its ratios were adjusted to recorded deaths, the "
+            "intervals of its totals are too wide. Keep those columns.",
+            IntervalWarning,
         )
     edited = _edited(frame, _summed_variances(frame) if summed is None else summed)
     if edited.any():
@@ -107,6 +102,24 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
             "interval may be badly wrong. Call with_ci() again.",
             rows=cases,
         )
+
+
+def _has_lost_links(frame: pd.DataFrame) -> bool:
+    """Return whether revised rows lack any of the columns that link their errors."""
+    if "ages" in frame.columns and "survival_ratio" not in frame and LINK_COUNT not in frame:
+        return False  # Totals keep their rows' labels, but have no links.
+    held = family(frame, LINK, SHARE, PACKED_LINKS)
+    if LINK_COUNT in frame.columns and (numbers(frame, LINK_COUNT) >= len(held)).any():
+        return True
+    revised = revised_by(frame, *LABELS.values())
+    for name in [*held, *family(frame, CONTROL)][:1] if LINK_COUNT not in frame.columns else []:
+        revised = revised | frame[name].notna().to_numpy()
+    if "var_allocation" in frame.columns:
+        revised = revised | (numbers(frame, "var_allocation") > 0)
+    if not revised.any():
+        return False
+    uncounted = np.isnan(numbers(frame, LINK_COUNT, np.nan))
+    return bool((revised & uncounted & ~np.isnan(numbers(frame, "se"))).any())
 
 
 def _edited(frame: pd.DataFrame, summed: Floats) -> Bools:

@@ -1,176 +1,274 @@
-"""Propagating errors through the revisions that make a row's estimate depend on other rows.
+"""Passing errors through the revisions that make a row's estimate depend on other rows.
 
-Control to deaths, ``with_children`` and ``scale_to`` each subtract from a row's error a fraction
-``t`` of ``T``, a weighted sum of the rows' errors. The standardized sum becomes one more factor, on
-which the row has the loading ``-t * sd(T)``. This factor is correlated with the row's other errors,
-so the row also stores their covariance with it. The loading and the covariance together are called
-a link.
+Control to deaths, ``with_children`` and ``scale_to`` each subtract from a row's error a fraction of
+a sum of errors. If all the rows of that sum share one factor, only their loadings on it change.
+Otherwise each row gets a link. ``smooth`` averages the loadings and the links.
 
-``smooth`` gives each row a moving average of its neighbours' loadings, which is stored in the same
-way. Every row thus holds all that a later sum needs, whichever other rows the user drops.
+Each row then holds all that a later sum needs, whichever other rows the user drops.
 """
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import collecting_warnings, refusal, warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._formulas.estimators import revived
-from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT
-from pandas_netmig._frames.groups import (
-    Coded,
-    any_rows,
-    coded,
-    combine,
-    match_rows,
-    reduce_rows,
-    sum_rows,
+from pandas_netmig._frames.groups import Coded, any_rows, coded, combine, reduce_rows, sum_rows
+from pandas_netmig._frames.keys import area_names, keys_of
+from pandas_netmig._frames.links import (
+    CONTROL,
+    LINK,
+    LINK_COUNT,
+    PACKED_LINKS,
+    Link,
+    link_columns,
+    read_links,
+    stored,
 )
-from pandas_netmig._frames.keys import keys_of
-from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, Uncertainty, factor_ids
-from pandas_netmig._frames.storage import pack, unpack
-from pandas_netmig._frames.values import counts_and_ratio, derive, label_column, numbers
-from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs
-from pandas_netmig._intervals.row_errors import links_in
-from pandas_netmig._intervals.sources import OUTSIDE, SOURCES, Source
-from pandas_netmig._migration.revisions import Smoothing, Tie, read_revisions, tie_of
-from pandas_netmig._survival.area_mortality import survival_or_ratio
-from pandas_netmig._survival.local_deaths import CONTROL, KNOWN, TOTALS_MET
-from pandas_netmig._types import Bools, Floats, Ints
+from pandas_netmig._frames.loadings import (
+    NO_LOADINGS,
+    Loadings,
+    Smoothed,
+    Uncertainty,
+    factor_ids,
+    pack_loadings,
+)
+from pandas_netmig._frames.storage import group_ids
+from pandas_netmig._frames.values import family, numbers
+from pandas_netmig._intervals.estimates import ErrorInputs
+from pandas_netmig._intervals.factors import SharedBy, Sums, step_ranges
+from pandas_netmig._intervals.moving_average import MovingAverage
+from pandas_netmig._intervals.sources import OUTSIDE, Source
+from pandas_netmig._migration.revisions import (
+    REVISION,
+    SHARE,
+    Smoothing,
+    Transfer,
+    read_revisions,
+    units_of,
+)
+from pandas_netmig._types import Bools, Floats
+
+SMOOTHING = [f"{LINK}smooth_{name}" for name in ("place", "length", "times")]
+"""The columns that describe the moving average, after all calls of ``smooth``."""
 
 
-def link_of(error: Uncertainty, usual: Loadings, tie: Tie, name: float) -> Loadings:
-    """Return each row's link to the weighted sum of errors that a tie subtracts.
+def link_sharing(frame: pd.DataFrame, source: Source, link: Link) -> SharedBy:
+    """Return the rule for which rows share a link's sum.
 
-    For row errors ``e`` and ``T = sum(tie.weights * e)`` within a unit, the link is, in people::
-
-        loading    = -tie.takes * sd(T)
-        covariance = cov(e, T) / sd(T)
-
-    ``usual`` holds the source's loadings for standard errors of 1. ``name`` is a number that
-    distinguishes this tie from the frame's other ties.
-
-    References
-    ----------
-    This formula is the package's own. See docs/variance.md.
+    Units whose errors have the same factors, as areas do for a national error, have sums that are
+    taken to be fully correlated.
     """
-    loadings, units = error.loadings(usual), coded(tie.unit)
-    weighted = loadings.times(tie.weights)
+    if source.shared_by.each == "step":
+        return SharedBy("nation", columns=(f"{LINK}{link.step}_table",))
+    keys = tuple(name for name in source.shared_by.keys(frame) if name in link.within)
+    return SharedBy("area" if set(keys) >= {*area_names(frame)} else "nation", columns=keys)
+
+
+class Propagation:
+    """One source's error, as it passes through the revisions in turn."""
+
+    def __init__(self, frame: pd.DataFrame, source: Source, error: Uncertainty) -> None:
+        self.frame, self.source, self.error = frame, source, error
+        self.se = np.sqrt(np.nan_to_num(error.direct))
+        """The direct part's loadings, which become negative where a revision reverses them."""
+        self.coverage, self.relative = error.coverage, error.relative
+        self.links: list[Link] = []
+        self.averages: list[MovingAverage] = []
+        """The moving averages that have yet to be applied to ``se``."""
+        self.may_be_reversed = False
+
+    def control(self) -> None:
+        """Apply control to deaths, which is stored for standard errors of 1."""
+        name = self.source.name
+        self.links += [link.times(self.se) for link in read_links(self.frame, CONTROL, name)]
+        if (column := f"{CONTROL}{name}_scale") in self.frame.columns:
+            self.se, self.may_be_reversed = self.se * stored(self.frame, column, 1), True
+
+    def smooth(self, average: MovingAverage) -> None:
+        """Take the moving average of the error."""
+        self.links = [link.changed(average.of) for link in self.links]
+        if len(self.coverage.row):
+            self.coverage = self.coverage.mixed(*average.entries())
+        if self.source.shared_by.each is None:  # All the ages share one factor.
+            self.se = average.of(self.se)
+        else:
+            self.averages.append(average)
+
+    def subtract(self, step: str, transfer: Transfer, units: Sums) -> None:
+        """Subtract from each row its fraction of a sum of errors."""
+        shared = self.source.shared_by
+        has_one_factor = shared.each is None and {*shared.keys(self.frame)} <= {*transfer.within}
+        for part, weights, fraction in transfer.sums():
+            self._inherit_relative(weights, fraction, units)
+            if len(self.coverage.row):
+                self._subtract_coverage(f"{step} {part}", weights, fraction, units.groups)
+            if has_one_factor and not self.links:
+                self.se = self.se - fraction * units.add_up(weights * self.se)[units.groups.codes]
+                self.may_be_reversed |= not step.endswith("children")
+                continue
+            covariance = self._covariances(weights, units)
+            sd = np.sqrt(np.maximum(units.add_up(weights * covariance), 0))[units.groups.codes]
+            link = Link(
+                step, part, transfer.within, -fraction * sd, divide(covariance, sd, empty=0)
+            )
+            self.links.append(link.times(np.ones(1)))
+        if self.source is OUTSIDE and transfer.outside_se is not None:
+            for part, _, fraction in transfer.sums():
+                added = Link(f"{step}_total", part, transfer.within, fraction, 0 * fraction)
+                self.links.append(added.times(transfer.outside_se))
+
+    def _covariances(self, weights: Floats, units: Sums) -> Floats:
+        """Return the covariance of each row's error with the weighted sum over its unit."""
+        before = weights
+        for average in reversed(self.averages):  # A moving average is its own transpose.
+            before = average.of(before)
+        if self.source.shared_by.each == "step":
+            found = _covariances(self._steps.times(self.se), before, units.groups)
+        else:
+            found = self.se * units.sum_by_factor(self.source.shared_by, before * self.se)
+        for average in self.averages:
+            found = average.of(found)
+        for link in self.links:
+            shared = link_sharing(self.frame, self.source, link)
+            total, crossed = (units.sum_by_factor(shared, weights * part) for part in link[-2:])
+            found += link.loading * (total + crossed) + link.covariance * total
+        return found
+
+    @cached_property
+    def _steps(self) -> Loadings:
+        with collecting_warnings():  # total() warns of any assumption about a life table's steps.
+            return self.source.shared_by.loadings(self.frame, self.se > 0)
+
+    def _subtract_coverage(
+        self, name: str, weights: Floats, fraction: Floats, units: Coded
+    ) -> None:
+        """Add the sum of the loadings on coverage factors to those factors, as one more."""
+        covariance = _covariances(self.coverage, weights, units)
+        sd = np.sqrt(np.maximum(sum_rows(weights * covariance, units), 0))[units.codes]
+        of_entries = Coded(units.codes[self.coverage.row], units.count)
+        shared = reduce_rows(np.maximum, self.coverage.factor, of_entries)[units.codes]
+        factor = factor_ids(shared, group_ids(pd.DataFrame({"name": [name]}), ["name"]))
+        added = Loadings.of_rows(factor, -fraction * sd, divide(covariance, sd, empty=0))
+        self.coverage = self.coverage.plus(added.nonzero())
+
+    def _inherit_relative(self, weights: Floats, fraction: Floats, units: Sums) -> None:
+        """Give children's rows the variance-weighted mean of their mothers' relative errors."""
+        if self.relative is not None:
+            weights = weights * np.nan_to_num(self.error.variance)
+            mean = divide(units.add_up(weights * self.relative), units.add_up(weights), empty=1)
+            self.relative = np.where(fraction < 0, mean[units.groups.codes], self.relative)
+
+    def result(self, average: MovingAverage | None = None) -> Uncertainty:
+        """Return the revised error. ``average`` stands for all the moving averages together."""
+        direct, smoothed = self.se**2, None
+        if self.averages and average is not None:
+            younger, own, older = average.variances_by_side(direct)
+            direct = independent = younger + own + older
+            if self.source.shared_by.each == "step":
+                direct = independent + self._shared_steps(average)
+                younger = younger * divide(direct - own, independent - own, empty=0)
+            smoothed = Smoothed(self.se, np.sqrt(younger))
+        added = [link.variance for link in self.links]
+        return Uncertainty(
+            np.maximum(sum(added, direct + self.coverage.variances(len(direct))), 0),
+            self.coverage if len(self.coverage.row) else NO_LOADINGS,
+            self.relative,
+            tuple(self.links),
+            np.where(self.se < 0, -1, 1) if self.may_be_reversed else None,
+            smoothed,
+        )
+
+    def _shared_steps(self, average: MovingAverage) -> Floats:
+        """Return twice the covariances among a row's neighbours, from the steps that they share."""
+        with collecting_warnings():
+            _, enters, leaves = step_ranges(self.frame, self.se > 0)
+        per_step = np.append(divide(self.se, np.sqrt(leaves - enters), empty=0), 0)
+        enters, leaves = (np.append(ends, 0)[average.neighbour] for ends in (enters, leaves))
+        loading, total = average.weight * per_step[average.neighbour], np.zeros(len(self.se))
+        for i in range(1, len(loading)):
+            shared = np.minimum(leaves[:i], leaves[i]) - np.maximum(enters[:i], enters[i])
+            total += loading[i] * (loading[:i] * np.maximum(shared, 0)).sum(axis=0)
+        return 2 * total
+
+
+def _covariances(loadings: Loadings, weights: Floats, units: Coded) -> Floats:
+    """Return each row's covariance with the weighted sum over its unit, from listed loadings."""
+    weighted = loadings.times(weights)
     parts = combine(
         [(units.codes[loadings.row], units.count), coded(loadings.factor)], len(loadings.row)
     )
-    total, crossed = (
-        sum_rows(values, parts)[parts.codes] for values in (weighted.loading, weighted.covariance)
-    )
+    total, crossed = (sum_rows(values, parts)[parts.codes] for values in weighted[-2:])
     of_entries = loadings.loading * (total + crossed) + loadings.covariance * total
-    covariance = sum_rows(of_entries, Coded(loadings.row, len(tie.unit)))
-    sd = np.sqrt(np.maximum(sum_rows(tie.weights * covariance, units), 0))[units.codes]
-    # Two units may load on the same factors, as the strata of one area do. Their sums are taken as
-    # fully correlated, so a sum's id is derived from the id of one of its factors.
-    factor = reduce_rows(np.maximum, usual.factor, Coded(units.codes[usual.row], units.count))[
-        units.codes
-    ]
-    return Loadings.of_rows(
-        factor_ids(factor, name), -tie.takes * sd, divide(covariance, sd, empty=0)
-    )
-
-
-def usual_loadings(frame: pd.DataFrame, source: Source, error: Uncertainty) -> Loadings:
-    """Return a source's loadings before any links, for standard errors of 1."""
-    with collecting_warnings():  # total() warns of any assumption about a life table's steps.
-        return source.shared_by.loadings(frame, error.variance > 0)
+    return sum_rows(of_entries, Coded(loadings.row, len(weights)))
 
 
 def revised_errors(
     estimates: ErrorInputs, errors: dict[Source, Uncertainty]
 ) -> dict[Source, Uncertainty]:
-    """Return the errors after propagating them through the revisions that the frame records."""
+    """Return the errors after passing them through the revisions that the frame records."""
     frame, revisions = estimates.frame, read_revisions(estimates.frame)
-    if not revisions and not estimates.control:
+    if not revisions and not family(frame, CONTROL):
         return errors
-    # The links from control to deaths are stored for standard errors of 1, because in that form
-    # they do not depend on the estimator.
-    control = links_in(
-        {name: matrix for name, matrix in estimates.control.items() if name != KNOWN}
-    )
-    if any(isinstance(tie, Tie) and tie.outside_se.any() for tie in revisions):
+    steps: dict[str, Any] = {
+        step: MovingAverage(frame, *one, 1 * (one.length > 1))
+        if isinstance(one, Smoothing)
+        else Sums(frame, units_of(frame, one.within), one.within)
+        for step, one in revisions.items()
+    }
+    if any(isinstance(one, Transfer) and one.outside_se is not None for one in revisions.values()):
         errors = errors | {OUTSIDE: Uncertainty(np.zeros(len(frame)))}
     unknown = np.isnan(sum(error.variance for error in errors.values()) + estimates.weight)
-    unknown = _without_interval(frame, revisions, unknown)
+    unknown = _without_interval(frame, revisions, steps, unknown)
+    averages = [one for one in steps.values() if isinstance(one, MovingAverage)]
+    if len(averages) > 1:
+        averages.append(MovingAverage(frame, *_all_smoothings(list(revisions.values()))))
     revised = {}
     for source, error in errors.items():
-        error = error._replace(variance=np.nan_to_num(error.variance))
-        if source.name in control and (estimates.assumed.uses_fitted_sd or not source.in_deaths):
-            error = error.linked(control[source.name].times(error.se))
-        usual = usual_loadings(frame, source, error) if revisions else NO_LOADINGS
-        for number, revision in enumerate(revisions):
+        passing = Propagation(frame, source, error)
+        if estimates.assumed.uses_fitted_sd or not source.in_deaths:
+            passing.control()
+        for step, revision in revisions.items():
             if isinstance(revision, Smoothing):
-                means = error.loadings(usual).nonzero().mixed(*_moving_average(revision)[:3])
-                error = Uncertainty(np.zeros(len(frame)), relative=error.relative).linked(means)
-                continue
-            error = _with_mothers_relative(error, revision).linked(
-                link_of(error, usual, revision, number)
-            )
-            if source is OUTSIDE:
-                factor = factor_ids(revision.unit, number)
-                error = error.linked(Loadings.of_rows(factor, revision.takes * revision.outside_se))
-        revised[source] = error._replace(
-            variance=np.where(unknown, np.nan, np.maximum(error.variance, 0))
-        )
+                passing.smooth(steps[step])
+            else:
+                passing.subtract(step, revision, steps[step])
+        revised[source] = passing.result(*averages[-1:])
+        revised[source].variance[unknown] = np.nan
     return revised
 
 
-def _with_mothers_relative(error: Uncertainty, tie: Tie) -> Uncertainty:
-    """Give children's rows the variance-weighted mean of their mothers' ``Uncertainty.relative``."""
-    if error.relative is None:
-        return error
-    units, weight = coded(tie.unit), tie.weights * error.variance
-    mean = divide(sum_rows(weight * error.relative, units), sum_rows(weight, units), empty=1)
-    return error._replace(relative=np.where(tie.takes < 0, mean[units.codes], error.relative))
-
-
-def _moving_average(smoothing: Smoothing) -> tuple[Ints, Ints, Floats, Bools]:
-    """Return the moving average as a sparse matrix, and mark the rows that lack a neighbour.
-
-    The matrix is three arrays: the smoothed row, a row in its average, and that row's weight.
-    """
-    run, place, length, single_years = smoothing
-    rows, listed = np.arange(len(run)), pd.DataFrame({"run": run, "place": place})
-    new, old, weights, lacking = [rows], [rows], [np.ones(len(run))], np.zeros(len(run), dtype=bool)
-    for own, window in ((single_years == 1, TEN_YEAR), (single_years == 0, THREE_POINT)):
-        for step, weight in enumerate(np.divide(window, sum(window)), -(len(window) // 2)):
-            wanted = np.flatnonzero(
-                own & (place + step >= 0) & (place + step < length) & (step != 0)
-            )
-            found = match_rows(
-                listed.iloc[wanted].assign(place=place[wanted] + step), listed, ["run", "place"]
-            )
-            lacking[wanted[found < 0]] = True
-            weights[0][wanted] -= weight
-            new, old = [*new, wanted[found >= 0]], [*old, found[found >= 0]]
-            weights.append(np.full(len(new[-1]), weight))
-    return np.concatenate(new), np.concatenate(old), np.concatenate(weights), lacking
+def _all_smoothings(revisions: Sequence[Transfer | Smoothing]) -> Any:
+    """Return each row's latest place and length of run, and how many times it was smoothed."""
+    smoothings = [one for one in revisions if isinstance(one, Smoothing)]
+    combined = np.zeros((3, len(smoothings[0].place)), dtype=int)
+    for place, length in smoothings:
+        combined = np.where(length > 1, [place, length, combined[2] + 1], combined)
+    return combined
 
 
 def _without_interval(
-    frame: pd.DataFrame, revisions: list[Tie | Smoothing], unknown: Bools
+    frame: pd.DataFrame,
+    revisions: dict[str, Transfer | Smoothing],
+    steps: dict[str, Any],
+    unknown: Bools,
 ) -> Bools:
     """Extend ``unknown`` to the rows that depend on dropped rows, or on rows with no interval."""
     orphaned = np.zeros(len(unknown), dtype=bool)
-    for revision in revisions:
+    for step, revision in revisions.items():
         if isinstance(revision, Smoothing):
-            new, old, _, lacking = _moving_average(revision)
-            follows_unknown = any_rows(unknown[old], Coded(new, len(frame)))
-        else:
-            units, takes = coded(revision.unit), revision.takes != 0
-            lacking = takes & ~np.isclose(
-                sum_rows(revision.weights, units)[units.codes], revision.size
-            )
-            follows_unknown = (
-                takes & any_rows(unknown & (revision.weights != 0), units)[units.codes]
-            )
-        orphaned |= lacking
-        unknown = unknown | lacking | follows_unknown
+            orphaned |= steps[step].absent.any(axis=0)
+            unknown = orphaned | (steps[step].of(1.0 * unknown) > 0)
+            continue
+        units = steps[step].groups
+        for _, weights, fraction in revision.sums():
+            held = sum_rows(weights, units)[units.codes]
+            orphaned |= (fraction != 0) & ~np.isclose(held, revision.size, rtol=1e-6)
+            follows_unknown = any_rows(unknown & (weights != 0), units)[units.codes]
+            unknown = unknown | orphaned | (fraction != 0) & follows_unknown
     if orphaned.any():
         cause = (
             "Some estimates depend on rows that the frame no longer has, so they get no interval"
@@ -182,37 +280,32 @@ def _without_interval(
     return unknown
 
 
-def with_control_links(frame: pd.DataFrame) -> pd.DataFrame:
-    """Convert ``adjust_mortality``'s record into links, before the user can drop some ages."""
-    record = unpack(frame, CONTROL)
-    if TOTALS_MET not in record:
-        return frame
-    known, (unit, of_part, trust) = {KNOWN: record[KNOWN]}, record[TOTALS_MET].T
-    # The deaths include those of birth cohorts that get no estimate.
-    start, end, _ = counts_and_ratio(frame)
-    survival = survival_or_ratio(frame)
-    everyone = {
-        "population_start": np.where(np.isnan(start), revived(start, end, survival), start),
-        "survival_ratio": np.where(
-            np.isnan(numbers(frame, "survival_ratio")), survival, numbers(frame, "survival_ratio")
-        ),
-        "method": label_column("average", len(frame)),
-    }
-    estimates = ErrorInputs(derive(frame, everyone), 0.5, Assumptions("calibrated"))
-    estimates.control, estimates.survival = known, np.minimum(survival, 1)
-    groups = combine([coded(unit), coded(of_part)], len(frame))
-    deaths = np.nan_to_num(estimates.deaths)
-    takes = trust * divide(deaths, sum_rows(deaths, groups)[groups.codes], empty=0)
-    parts = [1.0 * (of_part == part) for part in np.unique(of_part)]
-    saved = {}
-    for source in SOURCES:
-        if source.in_deaths and (variance := source.variance(estimates)) is not None:
-            error = Uncertainty(np.nan_to_num(variance))
-            usual, per_unit = usual_loadings(frame, source, error), divide(1, error.se, empty=0)
-            columns = []
-            for number, part in enumerate(parts):
-                link = link_of(error, usual, tie_of(unit, part, part * takes), number)
-                error = error.linked(link)
-                columns += [link.factor, -link.loading * per_unit, link.covariance * per_unit]
-            saved[source.name] = np.column_stack(columns)
-    return derive(frame, {CONTROL: pack(known | saved, len(frame))})
+def columns_for_totals(frame: pd.DataFrame, errors: dict[Source, Uncertainty]) -> dict[str, Any]:
+    """Return the columns, other than variances, that a later total needs for its interval."""
+    columns = link_columns(LINK, {source.name: error.links for source, error in errors.items()})
+    for source, error in errors.items():
+        if error.sign is not None:
+            columns[source.sign_column] = error.sign.astype(np.int8)
+        if error.smoothed is not None:
+            columns |= dict(
+                zip(source.smoothed_columns, np.array(error.smoothed, np.float32), strict=True)
+            )
+        for link in error.links if source.shared_by.each == "step" else ():
+            units = units_of(frame, link.within)
+            tables = reduce_rows(np.fmax, np.abs(numbers(frame, "table_id", 0)), units)
+            columns[f"{LINK}{link.step}_table"] = tables[units.codes].astype(np.int64)
+    if any(error.smoothed is not None for error in errors.values()):
+        combined = _all_smoothings(list(read_revisions(frame).values()))
+        columns |= dict(zip(SMOOTHING, combined.astype(np.int16), strict=True))
+    coverage = {s.name: error.coverage for s, error in errors.items() if len(error.coverage.row)}
+    columns |= {PACKED_LINKS: pack_loadings(coverage, len(frame))} if coverage else {}
+    # The count also tells estimates that have no survival ratio from totals.
+    if columns or family(frame, CONTROL, REVISION, SHARE) or "survival_ratio" not in frame.columns:
+        columns = with_count(columns, family(frame, SHARE), len(frame))
+    relative = {s.relative_column: e.relative for s, e in errors.items() if e.relative is not None}
+    return relative | columns
+
+
+def with_count(columns: dict[str, Any], others: Sequence[str], rows: int) -> dict[str, Any]:
+    """Add the column that says how many of these and other columns a total will need."""
+    return columns | {LINK_COUNT: np.full(rows, len(columns) + len(others), dtype=np.int16)}

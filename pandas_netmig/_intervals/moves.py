@@ -29,6 +29,7 @@ from pandas_netmig._frames.groups import (
     value_per_group,
 )
 from pandas_netmig._frames.keys import PERIOD, area_names, series_names, warn_of_namesakes
+from pandas_netmig._frames.links import LINK, LINK_COUNT, PACKED_LINKS, Link, link_columns
 from pandas_netmig._frames.loadings import Loadings, pack_loadings
 from pandas_netmig._frames.partition import (
     NeedsAllRows,
@@ -36,16 +37,15 @@ from pandas_netmig._frames.partition import (
     own_rows,
     reduce_across_partitions,
 )
-from pandas_netmig._frames.storage import pack
-from pandas_netmig._frames.values import numbers, present, quantiles, require_columns
+from pandas_netmig._frames.values import family, numbers, present, quantiles, require_columns
 from pandas_netmig._intervals.estimates import own_intervals
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Sums
-from pandas_netmig._intervals.interval_columns import LINKS
+from pandas_netmig._intervals.links import with_count
 from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import PLACEMENT
 from pandas_netmig._intervals.total_labels import describe_groups, joined_labels, levels_of
 from pandas_netmig._intervals.variance import sum_of_squares, variances_of_sums
-from pandas_netmig._migration.revisions import NATIONAL_ERROR_SHARES
+from pandas_netmig._migration.revisions import Shares
 from pandas_netmig._types import Bools, Floats
 
 _AGE_KEYS = ("age", "age_lower", "age_upper")
@@ -108,21 +108,40 @@ def shared_errors(
         summed = sum_rows(parts * np.nan_to_num(values)[:, None], units)
         return divide(summed, sum_rows(parts, units), empty=0).ravel()
 
+    def summed(values: Floats) -> Floats:
+        return sum_rows(weights * values[:, None], units).ravel()
+
+    # No total with an interval spans two ages, so all ages can use the same two factors.
     links = {
-        name: _links_by_age_group(loadings, units, weights)
-        for name, loadings in errors.links.items()
+        PLACEMENT.name: [
+            Link(PLACEMENT.name, part, [], loading, 0 * loading)
+            for part, loading in enumerate(placement.reshape(-1, 2).T)
+        ]
     }
-    # No total with an interval spans two ages, so all ages can use the same two factor ids.
-    factors = np.tile([1.0, 2.0], count)
-    links[PLACEMENT.name] = Loadings(
-        np.arange(count).repeat(2), factors, _rounded(placement.ravel()), 0 * factors
-    ).nonzero()
-    columns: dict[str, Any] = {LINKS: pack_loadings(links, count)}
+    columns: dict[str, Any] = {}
+    for source in errors.sources if errors.is_revised else ():
+        error = errors.of(source)
+        links[source.name] = [link.changed(summed) for link in error.links]
+        if error.sign is not None:
+            reversed_rows = summed(error.sign * np.sqrt(error.direct)) < 0
+            columns[source.sign_column] = np.where(reversed_rows, -1, 1).astype(np.int8)
+    columns |= link_columns(LINK, links)
+    for name in family(errors.frame, LINK):
+        if name.endswith("_table"):
+            tables = value_per_group(numbers(errors.frame, name), units)
+            columns[name] = tables.repeat(weights.shape[1])
+    coverage = {
+        name: _by_age_group(loadings.times(np.sqrt(errors.scale)), units, weights)
+        for name, loadings in errors.coverage.items()
+    }
+    columns |= {PACKED_LINKS: pack_loadings(coverage, count)} if coverage else {}
+    if errors.shares is not None:
+        columns |= Shares(*(mean(own, errors.shares.share > 0) for own in errors.shares)).columns(
+            "moves"
+        )
+    columns = with_count(columns, [], count)
     for source, size in errors.relative.items():
         columns[source.relative_column] = mean(size, errors.counted)
-    if errors.shares is not None:
-        shares = [mean(values, errors.shares.share > 0) for values in errors.shares]
-        columns[NATIONAL_ERROR_SHARES] = pack({"moves": _rounded(np.column_stack(shares))}, count)
     if errors.steps:
         tables = reduce_rows(np.fmax, np.abs(numbers(errors.frame, "table_id", 0)), units)
         columns["table_id"] = tables.repeat(weights.shape[1])
@@ -134,8 +153,8 @@ def _rounded(values: Floats) -> Floats:
     return values.astype(np.float32).astype(float)
 
 
-def _links_by_age_group(links: Loadings, units: Coded, weights: Floats) -> Loadings:
-    """Return the links of each unit's age groups, as weighted sums of its cohorts' links."""
+def _by_age_group(links: Loadings, units: Coded, weights: Floats) -> Loadings:
+    """Return the loadings of each unit's age groups, as weighted sums of its cohorts'."""
     unit, groups = units.codes[links.row], weights.shape[1]
     parts = combine([(unit, units.count), coded(links.factor)], len(unit))
     row = value_per_group(unit, parts).astype(np.int64)[:, None] * groups + np.arange(groups)
@@ -230,7 +249,7 @@ def _totals_by_age(frame: pd.DataFrame, keys: list[str], skip_missing: bool) -> 
 
 def _variances(frame: pd.DataFrame, groups: Coded, counted: Bools) -> dict[str, Floats] | None:
     """Return each total's variance by source, or None if the rows cannot be treated as cohorts."""
-    if not {LINKS, "age", "ci_method", PLACEMENT.column} <= set(frame.columns):
+    if not {LINK_COUNT, "age", "ci_method", PLACEMENT.column} <= set(frame.columns):
         return None
     # These rows' variances already include the national revision, whatever the method.
     method = frame["ci_method"].mask(frame["ci_method"].isin(list(own_intervals())))
@@ -239,7 +258,7 @@ def _variances(frame: pd.DataFrame, groups: Coded, counted: Bools) -> dict[str, 
     errors, sums = RowUncertainties(rows, "total", counted), Sums(rows, groups)
     if (shares := errors.shares) is not None:
         # The fraction that balance() subtracted varies too much between cohorts to be averaged.
-        is_balanced = not np.allclose(shares.taken, shares.share)
+        is_balanced = not np.allclose(shares.fraction, shares.share)
         if (
             is_balanced
             or sums.sum_by_factor(EACH_COHORT, shares.share).max() > _LARGEST_SUM_OF_SHARES

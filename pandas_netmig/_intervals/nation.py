@@ -21,7 +21,7 @@ docs/variance.md.
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -31,37 +31,19 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import group_rows, sum_rows
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, area_names, national_shares, ratios_from
 from pandas_netmig._frames.partition import in_one_pass
-from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import numbers, require_columns
 from pandas_netmig._intervals.factors import EACH_COHORT, Sums
 from pandas_netmig._intervals.sources import Source
-from pandas_netmig._migration.revisions import NATIONAL_ERROR_SHARES
+from pandas_netmig._migration.revisions import Shares, recorded_shares
 from pandas_netmig._types import Bools, Floats
 
 _FLOAT_ERROR = 1e-10
 """In floating point, the shares of all the areas add up to 1 within this tolerance."""
 
 
-class Shares(NamedTuple):
-    """Each row's share of its national cohort. All fields are zero where no error is passed on."""
-
-    share: Floats
-    """The row's share of the cohort's people."""
-    concentration: Floats
-    """The sum of all the areas' squared shares."""
-    taken: Floats
-    """The row's fraction ``t`` of the cohort's error. It is ``share``, except after ``balance``."""
-
-    def of_rows(self, rows: Bools) -> "Shares":
-        """Return the shares with ``share`` and ``taken`` set to zero outside the marked rows."""
-        if not self.share[~rows].any():
-            return self
-        return self._replace(share=self.share * rows, taken=self.taken * rows)
-
-
 def read_shares(frame: pd.DataFrame) -> Shares | None:
     """Return the shares from census ratios or a later step's record, or None without either."""
-    recorded = unpack(frame, NATIONAL_ERROR_SHARES)
+    recorded = recorded_shares(frame)
     if ratios_from(frame, *NATIONAL_RATIOS).any():
         require_columns(frame, ["national_start", "concentration"], "A census ratio's interval")
         share = national_shares(frame)
@@ -70,8 +52,8 @@ def read_shares(frame: pd.DataFrame) -> Shares | None:
         shares = Shares(*np.zeros((3, len(frame))))
     else:
         return None
-    for columns in recorded.values():
-        shares = Shares(*np.where(columns[:, 0] > 0, columns.T, shares))
+    for own in recorded.values():
+        shares = Shares(*(np.where(own.share > 0, *pair) for pair in zip(own, shares, strict=True)))
     return shares
 
 
@@ -93,13 +75,13 @@ class NationalRevision:
         weights: Weight = 1.0,
     ) -> None:
         self.shares, self.relative, self.sums, self.weights = shares, relative, sums, weights
-        share, self.concentration, taken = shares
+        share, self.concentration, fraction = shares
 
         def in_cohort(values: Floats) -> Floats:
             return values if sums is None else sums.sum_by_factor(EACH_COHORT, values)
 
         with in_one_pass(sums is not None and sums.partial):
-            self.subtracted = in_cohort(weights * taken if np.ndim(weights) else taken)
+            self.subtracted = in_cohort(weights * fraction if np.ndim(weights) else fraction)
             self.own_share = in_cohort(share)
             self.stated = {
                 source: in_cohort(size * (share**2 if source.shared_by.proportional else share))
@@ -126,7 +108,7 @@ class NationalRevision:
         # The rest of the nation has the same factors, so the two weights add up.
         own = _difference(self.weights, divide(self.subtracted, self.own_share, empty=0))
         if shared.each == "step":  # A standard error stated for a census ratio does not cancel.
-            own = np.where(self.shares.taken == self.shares.share, self.weights, own)
+            own = np.where(self.shares.fraction == self.shares.share, self.weights, own)
         return own, None
 
     def remaining(self, source: Source) -> Weight:
@@ -138,6 +120,16 @@ class NationalRevision:
             own, rest = self.weights_for(source)
             self._remaining[kind] = own**2 if rest is None else _added_squares(own, rest)
         return self._remaining[kind]
+
+    def revise_rows(self, source: Source, variance: Floats) -> None:
+        """Turn single rows' variances, in place, into what the ``var_`` columns store."""
+        variance *= self.remaining(source)
+
+    def restore_rows(self, source: Source, variance: Floats, revised: Bools) -> None:
+        """Undo ``revise_rows`` in the marked rows, since a sum is revised with other weights."""
+        remaining = self.remaining(source)
+        remaining = remaining if revised.all() else np.where(revised, remaining, 1)
+        divide(variance, remaining, empty=0, out=variance)
 
     def _kind(self, source: Source) -> Any:
         """Return a cache key that is equal for sources whose weights are equal.

@@ -1,30 +1,29 @@
 """Reading the rows' errors back from a frame of estimates with intervals."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._errors import collecting_warnings, emit_warning
-from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.keys import holds_whole_nation
+from pandas_netmig._frames.links import LINK, PACKED_LINKS, read_links, stored
 from pandas_netmig._frames.loadings import (
     NO_LOADINGS,
     Loadings,
+    Smoothed,
     Uncertainty,
     factor_ids,
     unpack_loadings,
 )
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
-from pandas_netmig._frames.values import labelled, numbers
+from pandas_netmig._frames.values import family, labelled, numbers, present
 from pandas_netmig._intervals.estimates import own_intervals
 from pandas_netmig._intervals.factors import EACH_COHORT, Sums
-from pandas_netmig._intervals.interval_columns import LINKS, checked_scale
+from pandas_netmig._intervals.interval_columns import checked_scale
 from pandas_netmig._intervals.nation import NationalRevision, RevisionWithGaps, read_shares
 from pandas_netmig._intervals.sources import Source, sources_in
-from pandas_netmig._types import Bools, Floats
+from pandas_netmig._types import Bools
 
 
 class RowUncertainties:
@@ -37,9 +36,8 @@ class RowUncertainties:
         self.scale = checked_scale(frame, step)
         self.scale[~counted] = 0
         self.steps = _loadings_on_steps(frame, partial)
-        self.links = {
-            name: links.times(np.sqrt(self.scale)) for name, links in _stored_links(frame).items()
-        }
+        self.coverage = _packed_loadings(frame)
+        self.is_revised = bool(self.coverage) or len(family(frame, LINK)) > 1
         self.relative = {
             source: np.nan_to_num(numbers(frame, source.relative_column), nan=1)
             for source in self.sources
@@ -60,11 +58,21 @@ class RowUncertainties:
         variance = numbers(self.frame, source.column) * self.scale
         np.fmax(variance, 0, out=variance)  # A row without this source has NaN.
         if self._cell_revision is not None:
-            remaining = self._cell_revision.remaining(source)
-            if self.unrevised.any():
-                remaining = np.where(self.unrevised, 1, remaining)
-            divide(variance, remaining, empty=0, out=variance)
-        return Uncertainty(variance, self.links.get(source.name, NO_LOADINGS))
+            self._cell_revision.restore_rows(source, variance, ~self.unrevised)
+        if not self.is_revised:
+            return Uncertainty(variance)
+        frame, factor = self.frame, np.sqrt(self.scale)
+        coverage = self.coverage.get(source.name, NO_LOADINGS)
+        smoothed = [
+            stored(frame, name) * factor for name in present(frame, source.smoothed_columns)
+        ]
+        return Uncertainty(
+            variance,
+            coverage.times(factor) if len(coverage.row) else NO_LOADINGS,
+            links=tuple(link.times(factor) for link in read_links(frame, LINK, source.name)),
+            sign=stored(frame, source.sign_column, 1) if source.sign_column in frame else None,
+            smoothed=Smoothed(*smoothed) if smoothed else None,
+        )
 
     def national_revision(self, sums: Sums, weights: Weight, gaps: bool) -> NationalRevision | None:
         """Return the national revision of some sums, or None without census ratios or balancing."""
@@ -101,20 +109,12 @@ def _within_nation(frame: pd.DataFrame) -> Bools:
     return holds_whole_nation(frame)
 
 
-def links_in(matrices: Mapping[str, Floats]) -> dict[str, Loadings]:
-    """Read links that are stored as three columns each: factor, minus loading, and covariance."""
-    found = dict.fromkeys(matrices, NO_LOADINGS)
-    for name, matrix in matrices.items():
-        for number in range(matrix.shape[1] // 3):
-            factor, lost, covariance = matrix[:, 3 * number : 3 * number + 3].T
+def _packed_loadings(frame: pd.DataFrame) -> dict[str, Loadings]:
+    """Return the loadings in ``netmig_links``, which in older frames include all the links."""
+    found = unpack_loadings(frame, PACKED_LINKS)
+    # At first, a link was stored as three columns: its factor, minus its loading, and a covariance.
+    for name, matrix in unpack(frame, PACKED_LINKS).items():
+        for number, (factor, lost, covariance) in enumerate(matrix.T.reshape(-1, 3, len(frame))):
             link = Loadings.of_rows(factor_ids(factor, -1 - number), -lost, covariance)
-            found[name] = found[name].plus(link.nonzero())
-    return found
-
-
-def _stored_links(frame: pd.DataFrame) -> dict[str, Loadings]:
-    """Return the links in ``netmig_links``, in today's format or that of earlier releases."""
-    found = unpack_loadings(frame, LINKS)
-    for name, links in links_in(unpack(frame, LINKS)).items():
-        found[name] = found.get(name, NO_LOADINGS).plus(links)
+            found[name] = found.get(name, NO_LOADINGS).plus(link.nonzero())
     return found

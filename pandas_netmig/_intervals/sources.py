@@ -47,15 +47,16 @@ from pandas_netmig._formulas.spread import (
 )
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.keys import PERIOD, recorded_strata
-from pandas_netmig._frames.loadings import Uncertainty
-from pandas_netmig._frames.values import marked_labels, numbers, present
+from pandas_netmig._frames.links import CONTROL, KNOWN, LINK, WIDENING, read_links, stored
+from pandas_netmig._frames.loadings import Smoothed, Uncertainty
+from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._intervals.estimates import ErrorInputs
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
 from pandas_netmig._migration.estimator import estimators_in, rows_of
+from pandas_netmig._migration.revisions import revised_by
 from pandas_netmig._migration.with_children import IMBALANCE
 from pandas_netmig._survival.area_mortality import SPREAD
-from pandas_netmig._survival.local_deaths import KNOWN
 from pandas_netmig._types import Floats, Ints
 
 LARGEST_RELATIVE_ERROR = 0.5
@@ -95,7 +96,7 @@ class Source:
         if self.stated not in estimates.stated_errors:
             return None if variance is None else Uncertainty(variance)
         stated, assumed = estimates.stated_errors[self.stated], 0 if variance is None else variance
-        error = Uncertainty(stated.variance + assumed, stated.links)
+        error = Uncertainty(stated.variance + assumed, stated.coverage)
         if self.stated not in estimates.typical_errors:
             return error
         return error.against(assumed + estimates.typical_errors[self.stated])
@@ -109,6 +110,16 @@ class Source:
     def relative_column(self) -> str:
         """Return the name of the column that holds this source's ``Uncertainty.relative``."""
         return f"netmig_relative_{self.name}"
+
+    @property
+    def sign_column(self) -> str:
+        """Return the name of the column that holds this source's ``Uncertainty.sign``."""
+        return f"{LINK}{self.name}_sign"
+
+    @property
+    def smoothed_columns(self) -> list[str]:
+        """Return the names of the columns that hold this source's ``Uncertainty.smoothed``."""
+        return [f"{LINK}{self.name}_{name}" for name in Smoothed._fields]
 
 
 def chance(estimates: ErrorInputs) -> Floats:
@@ -136,7 +147,7 @@ def chance(estimates: ErrorInputs) -> Floats:
     )
     if estimates.knows_deaths.any():
         variance[estimates.knows_deaths] = 0
-    if estimates.control and estimates.assumed.uses_fitted_sd:
+    if KNOWN in estimates.frame.columns and estimates.assumed.uses_fitted_sd:
         variance[_mortality_model(estimates)[0] == DEATHS_BY_AGE] *= CHANCE_AFTER_DEATHS_BY_AGE
     return variance if forward else variance * gain(ratio, weight) ** 2
 
@@ -220,9 +231,9 @@ def _mortality_model(estimates: ErrorInputs) -> tuple[Ints, Floats]:
     judged = factor > 0
     state = np.where(judged, np.int8(AMONG_AREAS), np.int8(ALONE))
     factor = factor if judged.all() else np.where(judged, factor, 1)
-    if KNOWN not in estimates.control:
+    if KNOWN not in estimates.frame.columns:
         return state, factor
-    known, widening = estimates.control[KNOWN].T
+    known, widening = stored(estimates.frame, KNOWN), stored(estimates.frame, WIDENING)
     return np.where(known > 0, known.astype(np.int8), state), np.where(known > 0, widening, factor)
 
 
@@ -275,9 +286,9 @@ def allocation(estimates: ErrorInputs) -> Floats | None:
     ----------
     This formula is the package's own. See docs/variance.md.
     """
-    if "allocation" not in estimates.control:
+    if not (links := read_links(estimates.frame, CONTROL, "allocation")):
         return None
-    allocated = estimates.control["allocation"][:, 1] > 0
+    allocated = links[0].covariance > 0
     return np.where(allocated, allocation_variance(numbers(estimates.frame, "deaths")), 0)
 
 
@@ -423,8 +434,7 @@ def imbalance(estimates: ErrorInputs) -> Floats | None:
     frame = estimates.frame
     if IMBALANCE not in frame.columns or estimates.assumed.mortality_sd is not None:
         return None
-    balanced = marked_labels(frame, "method", lambda label: "balanced" in str(label).split(", "))
-    return np.where(balanced, 0, np.nan_to_num(numbers(frame, IMBALANCE))) ** 2
+    return np.where(revised_by(frame, "balanced"), 0, np.nan_to_num(numbers(frame, IMBALANCE))) ** 2
 
 
 def _typical(estimates: ErrorInputs, name: str) -> float:

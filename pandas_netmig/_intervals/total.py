@@ -31,6 +31,7 @@ from pandas_netmig._frames.keys import (
     series_names,
     warn_of_namesakes,
 )
+from pandas_netmig._frames.links import LINK_COUNT
 from pandas_netmig._frames.partition import (
     in_one_pass,
     is_partition,
@@ -48,7 +49,7 @@ from pandas_netmig._frames.values import (
     quantiles,
 )
 from pandas_netmig._intervals.factors import EACH_AREA, Sums
-from pandas_netmig._intervals.interval_columns import LINKS, checked_scale, with_limits
+from pandas_netmig._intervals.interval_columns import checked_scale, with_limits
 from pandas_netmig._intervals.moves import total_of_moves
 from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import SOURCES, Source, sources_in
@@ -214,7 +215,7 @@ def _check_can_be_summed(frame: pd.DataFrame, by: list[str], covariance: bool) -
             kind="totalled_again",
         )
     raise_all([repeated])
-    if covariance and "se" in frame.columns and not present(frame, ["survival_ratio", LINKS]):
+    if covariance and "se" in frame.columns and not present(frame, ["survival_ratio", LINK_COUNT]):
         raise NetmigError(
             "Totals do not record which errors they share, so they cannot be totalled again. Call "
             "total() on the cohorts, and keep their survival_ratio column.",

@@ -11,14 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
+from pandas_netmig._census.cohort_checks import SINGLE_PRECISION
+from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide
 from pandas_netmig._formulas.estimators import Weight
-from pandas_netmig._frames.groups import any_rows, group_rows
+from pandas_netmig._frames.groups import Coded, any_rows, combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD
-from pandas_netmig._frames.loadings import Loadings
+from pandas_netmig._frames.links import stored
+from pandas_netmig._frames.loadings import Loadings, Uncertainty, factor_ids
 from pandas_netmig._frames.partition import NeedsAllRows, in_one_pass
-from pandas_netmig._frames.values import present
+from pandas_netmig._frames.values import has_columns, present
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Factors, Sums
+from pandas_netmig._intervals.links import SMOOTHING, link_sharing
+from pandas_netmig._intervals.moving_average import MovingAverage
 from pandas_netmig._intervals.nation import NationalRevision
 from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import Source
@@ -60,15 +64,24 @@ def _by_source(
 ) -> dict[str, Floats]:
     """Return each sum's variance by source. ``gaps`` allows for areas that lack some cohorts."""
     nation = unsigned = errors.national_revision(sums, weights, gaps)
-    if errors.links and np.min(weights) < 0:
+    if errors.is_revised and np.min(weights) < 0:
         unsigned = errors.national_revision(sums, np.abs(weights), gaps)
+    average = None
+    if has_columns(errors.frame, *SMOOTHING):
+        place, length, times = (stored(errors.frame, name).astype(int) for name in SMOOTHING)
+        members = combine([sums.groups, (1 * errors.counted, 2)], len(place))
+        average = MovingAverage(errors.frame, place, length, times, members)
+    variances = {}
     with in_one_pass(sums.partial):
-        return {
-            source.name: _linked_variance(errors, source, sums, weights, unsigned)
-            if source.name in errors.links
-            else _variance(errors, source, errors.of(source).variance, sums, weights, nation)
-            for source in errors.sources
-        }
+        for source in errors.sources:
+            error = errors.of(source)
+            variances[source.name] = (
+                _variance(errors, source, error.variance, sums, weights, nation)
+                if error.is_plain and source.name not in errors.coverage
+                else _revised_variance(errors, source, error, sums, weights, average)
+                * _fraction_left(errors, source, error, sums, unsigned)
+            )
+    return variances
 
 
 def _variance(
@@ -98,44 +111,96 @@ def _variance(
     return variance
 
 
-def _linked_variance(
+def _revised_variance(
     errors: RowUncertainties,
     source: Source,
+    error: Uncertainty,
     sums: Sums,
     weights: Weight,
-    nation: NationalRevision | None,
+    average: MovingAverage | None,
 ) -> Floats:
-    """Return the variance from a source whose errors a revision or coverage factors have linked.
+    """Return one source's variance in each sum of revised rows, before the national revision."""
+    if error.smoothed is not None and average is not None:
+        direct = _smoothed_variance(errors, source, error, sums, weights, average)
+    else:
+        signed = weights if error.sign is None else weights * error.sign
+        direct = _variance(errors, source, error.direct, sums, signed)
+    variance = direct.copy()
+    if source.name in errors.coverage:
+        variance += _variance_of_loadings(error.coverage, sums, weights)
+    for link in error.links:
+        factors = sums.factors(link_sharing(sums.frame, source, link))
+        variance += sum_of_squares(factors, *(weights * part.astype(float) for part in link[-2:]))
+    # Where a revision fixes the sum, the terms cancel except for the rounding of the links.
+    return np.where(variance < SINGLE_PRECISION * direct, 0, variance)
 
-    Links are exact among the rows that they join, but the rest of the nation has no links. So the
-    national revision is assumed to leave the same fraction of the variance as it would without
-    links::
 
-        variance = linked variance * (unlinked variance after the revision / that before it)
+def _smoothed_variance(
+    errors: RowUncertainties,
+    source: Source,
+    error: Uncertainty,
+    sums: Sums,
+    weights: Weight,
+    average: MovingAverage,
+) -> Floats:
+    """Return the variance of the direct part of a smoothed error.
 
-    The fraction is computed with the weights' absolute values, so that nothing cancels.
+    A sum of smoothed rows is a sum of unsmoothed rows, with the moving average of the weights. That
+    is exact for the sum's own rows. The rest of a row's variance comes from neighbours outside the
+    sum, and those on the same side of it are taken to have equal errors.
+    """
+    assert error.smoothed is not None
+    direct, weights = error.direct, weights + np.zeros(len(sums.frame))
+    variance = np.where(average.weight[average.reach] < 1, error.smoothed.own_se**2, direct)
+    if not sums.partial and not average.absent.any():
+        return _variance(errors, source, variance, sums, average.of(weights))
+    younger, own, older = average.variances_by_side(variance)
+    from_younger = error.smoothed.younger_se**2
+    missing = np.maximum([from_younger - younger, direct - from_younger - own - older], 0)
+    distance, row = np.nonzero(average.absent)
+    side, weight = 1 * (distance > average.reach), average.weight[distance, row]
+    squares = sum_rows(weight**2, Coded(2 * row + side, 2 * len(direct)))[2 * row + side]
+    loading = weights[..., row] * weight * np.sqrt(missing[side, row] / squares)
+    age = average.age[row] + average.distances[distance] * average.width[row]
+    of_steps: Weight = 0.0
+    if source.shared_by.each == "step":  # These factors are not ages, so they are added up apart.
+        of_steps = _variance(errors, source, variance, sums, average.of(weights))
+    else:
+        row, age = np.append(row, np.arange(len(direct))), np.append(age, average.age)
+        loading = np.concatenate([loading, average.of(weights) * np.sqrt(variance)], axis=-1)
+    factor = factor_ids(source.shared_by.ids_over_ages(sums.frame)[row], age.round(AGE_PLACES))
+    return of_steps + sum_of_squares(sums.listed_factors(row, factor), loading)
+
+
+def _fraction_left(
+    errors: RowUncertainties,
+    source: Source,
+    error: Uncertainty,
+    sums: Sums,
+    nation: NationalRevision | None,
+) -> Weight:
+    """Return the fraction of a revised variance that the national revision leaves.
+
+    The rest of the nation has no links, so the fraction is taken to be that of rows without links.
+    ``nation`` has the weights' absolute values, so that nothing cancels.
 
     References
     ----------
     This formula is the package's own. See docs/variance.md.
     """
-    error = errors.of(source)
-    unlinked = _variance(errors, source, error.unlinked, sums, weights)
-    # Where a revision fixes the sum, the two terms cancel except for floating-point error.
-    variance = np.maximum(
-        unlinked * (1 - NEARLY_ZERO) + _variance_of_loadings(error.links, sums, weights), 0
-    )
     if nation is None:
-        return variance
+        return 1.0
     before = _variance(errors, source, error.variance.copy(), sums, nation.weights)
-    after = _variance(errors, source, error.variance, sums, nation.weights, nation)
-    return variance * divide(after, before, empty=0)
+    after = _variance(errors, source, error.variance.copy(), sums, nation.weights, nation)
+    return divide(after, before, empty=0)
 
 
 def _variance_of_loadings(loadings: Loadings, sums: Sums, weights: Weight) -> Floats:
     """Return what the listed loadings add to each sum's variance."""
     weighted = loadings.times(weights + np.zeros(len(sums.frame)))
-    return sum_of_squares(sums.listed_factors(loadings), weighted.loading, weighted.covariance)
+    return sum_of_squares(
+        sums.listed_factors(loadings.row, loadings.factor), weighted.loading, weighted.covariance
+    )
 
 
 def _uneven_variances(

@@ -1,7 +1,6 @@
 """The verb ``with_ci``, which adds confidence intervals, and the choice of its method."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,18 +20,17 @@ from pandas_netmig._formulas.errors import normal_quantile
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, keys_of, ratios_from
-from pandas_netmig._frames.loadings import NO_LOADINGS, Uncertainty, pack_loadings
+from pandas_netmig._frames.loadings import Uncertainty
 from pandas_netmig._frames.values import (
     derive,
     label_column,
     labelled,
     numbers,
-    present,
     require_columns,
 )
 from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs, own_intervals
-from pandas_netmig._intervals.interval_columns import LINKS, REVISION_COLUMNS, with_limits
-from pandas_netmig._intervals.links import revised_errors
+from pandas_netmig._intervals.interval_columns import with_limits
+from pandas_netmig._intervals.links import columns_for_totals, revised_errors
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
 from pandas_netmig._intervals.sources import SOURCES, Source
 from pandas_netmig._migration.estimator import (
@@ -43,7 +41,7 @@ from pandas_netmig._migration.estimator import (
     methods_in,
     rows_of,
 )
-from pandas_netmig._migration.revisions import lost_their_ties
+from pandas_netmig._migration.revisions import lost_their_records
 from pandas_netmig._survival.life_table_ratios import read_tables
 
 _PUBLISHED_WARNING = (
@@ -210,24 +208,8 @@ def with_ci(
         variances = {name: np.where(np.isnan(weight), np.nan, v) for name, v in variances.items()}
     frame = derive(frame, estimates.new_columns) if estimates.new_columns else frame
     methods, levels = label_column(assumed.method, len(frame)), np.full(len(frame), level)
-    further = _columns_for_totals(frame, errors)
+    further = columns_for_totals(frame, errors)
     return with_limits(frame, variances, methods, levels, normal_quantile(float(level)), **further)
-
-
-def _columns_for_totals(frame: pd.DataFrame, errors: dict[Source, Uncertainty]) -> dict[str, Any]:
-    """Return the columns, other than variances, that a later total needs for its interval."""
-    columns: dict[str, Any] = {
-        source.relative_column: error.relative
-        for source, error in errors.items()
-        if error.relative is not None
-    }
-    links = {source.name: error.links for source, error in errors.items() if len(error.links.row)}
-    # The links column also lists other columns that total() will need, and its presence
-    # distinguishes estimates from totals.
-    links |= dict.fromkeys(present(frame, REVISION_COLUMNS), NO_LOADINGS)
-    if links or "survival_ratio" not in frame.columns:
-        columns[LINKS] = pack_loadings(links, len(frame))
-    return columns
 
 
 def _weights(frame: pd.DataFrame) -> Weight:
@@ -236,7 +218,7 @@ def _weights(frame: pd.DataFrame) -> Weight:
     weight = forward_weights(frame)
     if "netmig_years" in frame.columns:
         raise NetmigError("These are totals. Call with_ci() on the cohorts, before total().")
-    if (lost := lost_their_ties(frame)).any():
+    if (lost := lost_their_records(frame)).any():
         weight = np.where(lost, np.nan, weight)
     if not np.isnan(weight).any():
         return weight
@@ -323,7 +305,7 @@ def cell_errors(estimates: ErrorInputs) -> dict[Source, Uncertainty]:
         }
         nation = NationalRevision(shares, relative)
         for source, error in errors.items():
-            np.multiply(error.variance, nation.remaining(source), out=error.variance)
+            nation.revise_rows(source, error.variance)
     return errors
 
 

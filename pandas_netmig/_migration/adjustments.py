@@ -28,25 +28,24 @@ from pandas_netmig._frames.groups import Coded, combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import (
     AGES,
     PERIOD,
-    control_total_ids,
     key_names,
     keys_of,
+    keys_within,
     national_cohorts,
     national_starts,
     ratios_from,
     region_names,
 )
-from pandas_netmig._frames.storage import group_ids, pack, unpack
 from pandas_netmig._frames.values import counts_and_ratio, numbers, present
 from pandas_netmig._migration.estimator import checked_estimates
 from pandas_netmig._migration.revisions import (
-    NATIONAL_ERROR_SHARES,
-    TIES,
+    Shares,
     Smoothing,
+    recorded_shares,
     revised,
-    shares_in,
-    tie_of,
-    ties_column,
+    revision_columns,
+    transfer_of,
+    without_records,
 )
 from pandas_netmig._types import Bools, Floats, Ints
 
@@ -123,16 +122,12 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
         )
     balanced = np.where(one_sided, 0, prorate_gap(net, np.abs(net), gap, volume))
     people = np.where(known, np.nan_to_num(start) + numbers(frame, "population_end"), 0)
-    parts = shares_in(nation, people, divide(np.abs(net), volume, empty=0)) * changed[:, None]
-    further = {
-        NATIONAL_ERROR_SHARES: pack(
-            unpack(frame, NATIONAL_ERROR_SHARES) | {"balance": parts}, len(frame)
-        )
-    }
+    shares = Shares.of(nation, people)._replace(fraction=divide(np.abs(net), volume, empty=0))
+    shares = Shares(*(values * changed for values in shares))
+    further = shares.columns("balance")
     if SE_CHECKSUM not in frame.columns:
-        further |= typical_errors(frame, parts[:, 0])
-    if TIES in frame.columns:  # The totals that scale_to() set no longer hold.
-        further[TIES] = ties_column(frame, "scale_to", [])
+        further |= typical_errors(frame, shares.share)
+    frame = without_records(frame, "scale") if changed.any() else frame
     return revised(frame, balanced, changed, "{}, balanced", "balance", **further)
 
 
@@ -221,31 +216,22 @@ def scale_to(
         weight = np.where(summed(np.abs(net)) > NEARLY_ZERO, np.abs(net), weight)
     weight = np.where(summed(weight) > 0, weight, 1)
     scaled = prorate_gap(net, weight, target - summed(net), summed(weight))
-    takes = np.where(used, divide(weight, summed(weight), empty=0), 0)
-    unit = control_total_ids(frame, side_table.keys)
+    fraction = np.where(used, divide(weight, summed(weight), empty=0), 0)
+    within = keys_within(frame, group_rows(frame, side_table.keys.columns.difference(["sex"])))
     part = combine(
         [group_rows(frame, present(side_table.keys, ["sex"])), (band, band.max() + 1)], len(frame)
     ).codes
     se = _standard_errors(frame, totals, used)
-    ties = [
-        tie_of(unit, 1.0 * used * (part == code), takes * (part == code), se)
-        for code in np.unique(part[used])
-    ]
-    further = {TIES: ties_column(frame, "scale_to", ties)}
-    if NATIONAL_ERROR_SHARES in frame.columns:  # The sums that balance() set no longer hold.
-        kept = {
-            name: matrix
-            for name, matrix in unpack(frame, NATIONAL_ERROR_SHARES).items()
-            if name != "balance"
-        }
-        further[NATIONAL_ERROR_SHARES] = pack(kept, len(frame))
+    frame = without_records(frame, "scale", "balance")
+    transfer = transfer_of(frame, within, np.where(used, part, -1), fraction)
+    further = revision_columns(frame, "scale", transfer._replace(outside_se=se))
     return revised(frame, scaled, used, "{}, scaled", "scale_to", **further)
 
 
-def _standard_errors(frame: pd.DataFrame, totals: pd.DataFrame, used: Bools) -> Floats | float:
+def _standard_errors(frame: pd.DataFrame, totals: pd.DataFrame, used: Bools) -> Floats | None:
     """Return the standard error of each row's total, taking the total's parts as independent."""
     if "se" not in totals.columns:
-        return 0.0
+        return None
     with collecting_warnings():  # Reading the totals has already given these warnings.
         variances = totals.assign(net_migration=numbers(totals, "se") ** 2)
         table = table_for_cohorts(variances, "net_migration", "totals", frame, dated_by_end=True)
@@ -322,18 +308,16 @@ def smooth(frame: pd.DataFrame) -> pd.DataFrame:
             result[rows[own]] = moving_average_in_runs(values[rows[own]], run[own], weights)
         return result
 
-    first, record = np.searchsorted(run, run), np.zeros((4, len(frame)))
-    ids = group_ids(frame, key_names(frame))[rows[first]]
-    record[:, rows] = ids, np.arange(len(rows)) - first, np.bincount(run)[run], single
-    changed = Smoothing(*record).length > 1
+    record = Smoothing(*np.zeros((2, len(frame)), dtype=int))
+    record.place[rows] = np.arange(len(rows)) - np.searchsorted(run, run)
+    record.length[rows] = np.bincount(run)[run]
+    changed = record.length > 1
     if not changed.any():
         warn(
             "nothing_smoothed",
             "smooth() changed nothing: no two neighbouring cohorts are of the same width.",
         )
-    earlier = sum(step.startswith("smooth") for step in unpack(frame, TIES))
-    further = {TIES: ties_column(frame, f"smooth{earlier}", [Smoothing(*record)])}
-    if "balance" in (shares := unpack(frame, NATIONAL_ERROR_SHARES)):
-        shares["balance"][:, 2] = smoothed(shares["balance"][:, 2])  # Each row's part of the gap.
-        further[NATIONAL_ERROR_SHARES] = pack(shares, len(frame))
+    further = revision_columns(frame, "smooth", record)
+    if shares := recorded_shares(frame).get("balance"):
+        further |= shares._replace(fraction=smoothed(shares.fraction)).columns("balance")
     return revised(frame, smoothed(net), changed, "{}, smoothed", "smooth", **further)

@@ -30,10 +30,9 @@ from pandas_netmig._formulas.estimators import lifetime_change
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.groups import Coded, match_rows, sum_rows
 from pandas_netmig._frames.keys import national_cohorts
-from pandas_netmig._frames.storage import pack
-from pandas_netmig._frames.values import numbers
+from pandas_netmig._frames.values import derive, numbers
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
-from pandas_netmig._migration.revisions import NATIONAL_ERROR_SHARES, shares_in
+from pandas_netmig._migration.revisions import Shares
 from pandas_netmig._survival.birthplace import born_outside, not_closed, require_birthplaces
 from pandas_netmig._survival.census_ratios import (
     fitted_ratios,
@@ -215,8 +214,8 @@ def _with_shares(frame: pd.DataFrame, is_open: object) -> pd.DataFrame:
     """Record that, in a closed nation, a stream's errors cancel in the total of its two areas."""
     if not is_open:
         migrants = _migrant_exposure(frame)
-        parts = shares_in(national_cohorts(frame), migrants.start + migrants.end)
-        frame[NATIONAL_ERROR_SHARES] = pack({"streams": parts}, len(frame))
+        shares = Shares.of(national_cohorts(frame), migrants.start + migrants.end)
+        return derive(frame, shares.columns("streams"))
     return frame
 
 

@@ -1,20 +1,23 @@
 """Revising estimates, and recording for ``with_ci`` how they were revised."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._errors import warn
 from pandas_netmig._formulas.arithmetic import divide
-from pandas_netmig._frames.columns import Column, Stage, declare, names_at
-from pandas_netmig._frames.groups import Coded, coded, sum_rows
-from pandas_netmig._frames.storage import pack, unpack
+from pandas_netmig._frames.columns import NUMBER, Column, Stage, declare, names_at
+from pandas_netmig._frames.groups import Coded, group_rows, sum_rows
+from pandas_netmig._frames.keys import PERIOD
+from pandas_netmig._frames.links import read_within, require_whole, stored, within_column
 from pandas_netmig._frames.values import (
     derive,
     end_counts,
+    family,
     labelled,
     numbers,
     present,
@@ -24,109 +27,192 @@ from pandas_netmig._frames.values import (
 )
 from pandas_netmig._migration.estimator import expected_count, methods_in
 from pandas_netmig._migration.rates import INDEPENDENT_BASES, with_rates
-from pandas_netmig._types import Bools, Floats
+from pandas_netmig._types import Bools, Floats, Ints
 
-TIES, NATIONAL_ERROR_SHARES = "netmig_ties", "netmig_spread_out"
+REVISION, SHARE = "netmig_revision_", "netmig_share_"
+LABELS = {"children": "child_woman", "scale": "scaled", "smooth": "smoothed", "balance": "balanced"}
+"""For each step that makes rows depend on other rows, the word that it adds to ``method``."""
 
+_family = partial(Column, stage=Stage.ESTIMATE, values=NUMBER, carried=True)
 declare(
-    Column(
-        TIES,
-        Stage.ESTIMATE,
-        None,
-        "How the estimate depends on other rows' estimates",
-        "with_children, scale_to, smooth",
-        carried=True,
+    _family(
+        f"{REVISION}*",
+        meaning="How the estimate depends on other rows' estimates",
+        step="with_children, scale_to, smooth",
     ),
-    Column(
-        NATIONAL_ERROR_SHARES,
-        Stage.ESTIMATE,
-        None,
-        "The row's share of a national error",
-        "balance, with_children, lifetime_migrants",
-        carried=True,
+    _family(
+        f"{SHARE}*",
+        meaning="The row's share of a national error",
+        step="balance, with_children, lifetime_migrants",
     ),
 )
 
 
-class Tie(NamedTuple):
-    """The record of a revision that makes some rows' estimates depend on other rows' estimates.
+class Transfer(NamedTuple):
+    """A revision that subtracts from some rows a fraction of a sum over other rows.
 
-    Within each unit, the rows' errors ``e`` become ``e - takes * sum(weights * e)``.
+    Within each unit and part, the rows' errors ``e`` become ``e - fraction * sum(weights * e)``.
     """
 
-    unit: Floats
-    """The group of rows that are tied together, usually an area, as an id from ``group_ids``."""
-    weights: Floats
-    """The row's weight in its unit's sum."""
-    takes: Floats
-    """The share of that sum that is subtracted from the row."""
+    within: list[str]
+    """The keys that, with the period, define a unit. A unit is usually an area."""
+    part: Ints
+    """The number of the sum that the row has a fraction of, such as that of its sex; or -1."""
+    fraction: Floats
     size: Floats
-    """The unit's sum of weights, which reveals whether some of its rows were later dropped."""
-    outside_se: Floats
+    """The total weight of the row's sum, which reveals whether some rows were later dropped."""
+    weights: dict[int, Floats]
+    """The rows' weights in each sum. If this is empty, a sum holds the rows of its own part."""
+    outside_se: Floats | None = None
     """The standard error of an outside total that replaces the sum."""
 
+    def sums(self) -> Iterator[tuple[int, Floats, Floats]]:
+        """Yield each part with its weights and fractions, starting with the oldest mothers."""
+        for part in sorted(self.weights or np.unique(self.part[self.part >= 0]), reverse=True):
+            own = self.part == part
+            yield int(part), self.weights.get(part, 1.0 * own), self.fraction * own
 
-def tie_of(unit: Floats, weights: Floats, takes: Floats, outside_se: Floats | float = 0) -> Tie:
-    """Make a tie. Every row of each unit must still be present."""
-    units = coded(unit)
-    size = sum_rows(weights, units)[units.codes]
-    return Tie(unit, weights, takes, size, outside_se + np.zeros(len(unit)))
+
+def units_of(frame: pd.DataFrame, within: Sequence[str]) -> Coded:
+    """Number the units that some keys and the period define."""
+    return group_rows(frame, present(frame, [*within, *PERIOD]))
+
+
+def transfer_of(
+    frame: pd.DataFrame,
+    within: list[str],
+    part: Ints,
+    fraction: Floats,
+    weights: dict[int, Floats] | None = None,
+) -> Transfer:
+    """Make the record of a transfer. Every row of each unit must still be present."""
+    transfer = Transfer(within, part, fraction, np.zeros(len(frame)), weights or {})
+    units = units_of(frame, within)
+    for number, own, _ in transfer.sums():
+        np.copyto(transfer.size, sum_rows(own, units)[units.codes], where=part == number)
+    return transfer
 
 
 class Smoothing(NamedTuple):
-    """The record of a moving average, within runs of neighbouring cohorts of equal width."""
+    """A moving average, within runs of neighbouring cohorts of equal width."""
 
-    run: Floats
-    """The row's run, as an id from ``group_ids``."""
-    place: Floats
+    place: Ints
     """The row's position in its run, counted from 0."""
-    length: Floats
+    length: Ints
     """The run's number of rows, which reveals whether some were dropped. It is 0 outside a run."""
-    single_years: Floats
-    """Chooses the weights: 1 for the ten-year average of single years, and 0 for three groups."""
 
 
-def read_revisions(frame: pd.DataFrame) -> list[Tie | Smoothing]:
-    """Return the revisions that the frame records, in the order in which they were made."""
-    revisions: list[Tie | Smoothing] = []
-    for step, matrix in unpack(frame, TIES).items():
-        kind: Any = Smoothing if step.startswith("smooth") else Tie
-        revisions += [
-            kind(*part.T) for part in np.hsplit(matrix, matrix.shape[1] // len(kind._fields))
-        ]
+def revision_steps(frame: pd.DataFrame) -> list[str]:
+    """Return the recorded steps in the order in which they were made, as ``1_children``."""
+    found = (re.match(rf"{REVISION}((\d+)_[a-z]+)_", name) for name in family(frame, REVISION))
+    return [step for _, step in sorted({(int(one[2]), one[1]) for one in found if one})]
+
+
+def read_revisions(frame: pd.DataFrame) -> dict[str, Transfer | Smoothing]:
+    """Return the revisions that the frame records, by their steps and in order."""
+    revisions: dict[str, Transfer | Smoothing] = {}
+    for step in revision_steps(frame):
+        name = f"{REVISION}{step}_"
+        if step.endswith("smooth"):
+            require_whole(frame, f"{name}place", f"{name}length")
+            place, length = (stored(frame, name + field).astype(int) for field in Smoothing._fields)
+            revisions[step] = Smoothing(place, length)
+            continue
+        require_whole(frame, *(name + field for field in Transfer._fields[:4]))
+        weights = family(frame, f"{name}weight")
+        revisions[step] = Transfer(
+            read_within(frame, f"{name}within"),
+            stored(frame, f"{name}part", -1).astype(int),
+            stored(frame, f"{name}fraction").astype(float),
+            stored(frame, f"{name}size"),
+            {int(own.rpartition("weight")[2]): stored(frame, own).astype(float) for own in weights},
+            stored(frame, f"{name}outside_se") if f"{name}outside_se" in frame.columns else None,
+        )
     return revisions
 
 
-def ties_column(frame: pd.DataFrame, step: str, ties: Sequence[Tie | Smoothing]) -> ExtensionArray:
-    """Return the frame's ``TIES`` column, with a step's new ties in place of its earlier ties."""
-    matrices = {name: matrix for name, matrix in unpack(frame, TIES).items() if name != step}
-    if ties:
-        matrices[step] = np.column_stack([values for tie in ties for values in tie])
-    return pack(matrices, len(frame))
+def revision_columns(
+    frame: pd.DataFrame, step: str, revision: Transfer | Smoothing
+) -> dict[str, Any]:
+    """Return the columns that record a revision, such as ``netmig_revision_1_scale_size``."""
+    number = 1 + max((int(own.partition("_")[0]) for own in revision_steps(frame)), default=0)
+    fields = {name: value for name, value in revision._asdict().items() if value is not None}
+    fields |= {f"weight{part}": weights for part, weights in fields.pop("weights", {}).items()}
+    return {
+        f"{REVISION}{number}_{step}_{name}": within_column(values, len(frame))
+        if name == "within"
+        else values.astype(np.float32 if values.dtype.kind == "f" else np.int16)
+        for name, values in fields.items()
+    }
 
 
-def shares_in(groups: Coded, people: Floats, taken: Floats | None = None) -> Floats:
-    """Return the three columns of a ``NATIONAL_ERROR_SHARES`` matrix.
-
-    They are each row's share of its group's people, the group's sum of squared shares, and the
-    share of the group's error that the row takes, which by default is its share of the people.
-    """
-    share = np.nan_to_num(divide(people, sum_rows(np.nan_to_num(people), groups)[groups.codes]))
-    concentration = sum_rows(share**2, groups)[groups.codes]
-    return np.column_stack([share, concentration, share if taken is None else taken])
+def _record_names(frame: pd.DataFrame, *steps: str) -> list[str]:
+    prefixes = [f"{REVISION}{own}_" for own in revision_steps(frame) if own.endswith(steps)]
+    return family(frame, *prefixes, *(f"{SHARE}{step}_" for step in steps))
 
 
-def lost_their_ties(frame: pd.DataFrame) -> Bools:
+def without_records(frame: pd.DataFrame, *steps: str) -> pd.DataFrame:
+    """Drop the records of steps whose sums no longer hold."""
+    stale = _record_names(frame, *steps)
+    return frame.drop(columns=stale) if stale else frame
+
+
+class Shares(NamedTuple):
+    """Each row's share of its national cohort. All fields are zero where no error is passed on."""
+
+    share: Floats
+    """The row's share of the cohort's people."""
+    concentration: Floats
+    """The sum of all the areas' squared shares."""
+    fraction: Floats
+    """The row's fraction ``t`` of the cohort's error. It is ``share``, except after ``balance``."""
+
+    @classmethod
+    def of(cls, groups: Coded, people: Floats) -> "Shares":
+        """Return the rows' shares of their groups' people."""
+        total = sum_rows(np.nan_to_num(people), groups)[groups.codes]
+        share = np.nan_to_num(divide(people, total))
+        return cls(share, sum_rows(share**2, groups)[groups.codes], share)
+
+    def of_rows(self, rows: Bools) -> "Shares":
+        """Return the shares with ``share`` and ``fraction`` set to zero outside the marked rows."""
+        if not self.share[~rows].any():
+            return self
+        return self._replace(share=self.share * rows, fraction=self.fraction * rows)
+
+    def columns(self, step: str) -> dict[str, Floats]:
+        """Return the columns that record a step's shares. A fraction equal to them is left out."""
+        fields = self._fields[: 2 if self.fraction is self.share else 3]
+        return {f"{SHARE}{step}_{name}": getattr(self, name) for name in fields}
+
+
+def recorded_shares(frame: pd.DataFrame) -> dict[str, Shares]:
+    """Return the shares that each step recorded. Those of ``balance`` come last, and prevail."""
+    steps = {name.removeprefix(SHARE).partition("_")[0] for name in family(frame, SHARE)}
+    found = {}
+    for step in sorted(steps, key=lambda step: (step == "balance", step)):
+        names = [f"{SHARE}{step}_{field}" for field in Shares._fields]
+        require_whole(frame, *names[: 3 if step == "balance" else 2])
+        columns = [np.nan_to_num(numbers(frame, name)) for name in present(frame, names)]
+        found[step] = Shares(columns[0], columns[1], columns[2 if len(columns) > 2 else 0])
+    return found
+
+
+def revised_by(frame: pd.DataFrame, *words: str) -> Bools:
+    """Mark the rows whose ``method`` has any of the words, such as "smoothed"."""
+    labels = [label for label in methods_in(frame) if set(words) & set(str(label).split(", "))]
+    return labelled(frame, "method", *labels)
+
+
+def lost_their_records(frame: pd.DataFrame) -> Bools:
     """Mark the revised rows that lack the record of their revision, as when saved without it."""
     lost = np.zeros(len(frame), dtype=bool)
-    for column, words in (
-        (TIES, {"child_woman", "scaled", "smoothed"}),
-        (NATIONAL_ERROR_SHARES, {"balanced"}),
-    ):
-        revised = [label for label in methods_in(frame) if words & set(str(label).split(", "))]
-        if revised:
-            absent = frame[column].isna().to_numpy() if column in frame.columns else True
-            lost |= labelled(frame, "method", *revised) & absent
+    for step, word in LABELS.items():
+        if (rows := revised_by(frame, word)).any():
+            # scale_to() and balance() each replace the other's record.
+            steps = ("scale", "balance") if step in ("scale", "balance") else (step,)
+            names = _record_names(frame, *steps)
+            lost |= rows & frame[names].isna().all(axis=1).to_numpy()
     return lost
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._census.align import (
     Cohorts,
@@ -32,13 +32,14 @@ from pandas_netmig._errors import NetmigError, check_choice, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import balancing_equation
 from pandas_netmig._formulas.spread import allocation_variance
-from pandas_netmig._frames.groups import match_rows
-from pandas_netmig._frames.storage import group_ids, pack
+from pandas_netmig._frames.groups import match_rows, sum_rows
+from pandas_netmig._frames.keys import series_names
+from pandas_netmig._frames.links import CONTROL, Link, link_columns
 from pandas_netmig._frames.times import decimal_year
 from pandas_netmig._frames.values import derive, has_columns, numbers
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._migration.estimator import Estimator, Exposure, declare_estimators
-from pandas_netmig._survival.local_deaths import CONTROL
+from pandas_netmig._migration.revisions import units_of
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 METHOD = "vital_statistics"
@@ -158,7 +159,9 @@ def vital_statistics(
         )
     columns = [_by_cohort(block, whole, died) for block, whole in zip(blocks, wholes, strict=True)]
     cohorts = cohort_frame(panel, blocks, columns)
-    return derive(cohorts, {RAGGEDNESS: raggedness_column(cohorts, numbers(cohorts, "expected"))})
+    further = _allocation_links(cohorts) if died.age == "age" else {}
+    further[RAGGEDNESS] = raggedness_column(cohorts, numbers(cohorts, "expected"))
+    return derive(cohorts, further)
 
 
 def _native_censuses(natives: pd.DataFrame, panel: Panel, pairs: Sequence[Pair]) -> list[Pair]:
@@ -252,23 +255,21 @@ def _by_cohort(block: Cohorts, whole: Cohorts, died: SideTable) -> dict[str, obj
     else:
         deaths = died.combine(position, _cohort_weights(died, block, estimated) * estimated)
     native = divide(block.start + block.end, whole_start + whole.end, empty=1)
-    control = _allocation(block, deaths) if died.age == "age" else None
     deaths = np.where(estimated, deaths * native, np.nan)
     net = balancing_equation(block.start, block.end, deaths)
     return {
         "births": None,
         "deaths": deaths,
         **estimate_columns(METHOD, block.end, net),
-        CONTROL: control,
     }
 
 
-def _allocation(block: Cohorts, deaths: Floats) -> ExtensionArray:
+def _allocation_links(cohorts: pd.DataFrame) -> dict[str, Any]:
     """Record that a series' allocation errors sum to zero: one cohort's loss is another's gain."""
-    variance = allocation_variance(np.nan_to_num(deaths))
-    part = np.sqrt(divide(variance, variance.sum(axis=1, keepdims=True), empty=0)).ravel()
-    unit = group_ids(block.keys, list(block.keys.columns)).repeat(deaths.shape[1])
-    return pack({"allocation": np.column_stack([unit, part, part])}, deaths.size)
+    variance = allocation_variance(np.nan_to_num(numbers(cohorts, "deaths")))
+    series = units_of(cohorts, within := series_names(cohorts))
+    part = np.sqrt(divide(variance, sum_rows(variance, series)[series.codes], empty=0))
+    return link_columns(CONTROL, {"allocation": [Link("allocation", 0, within, -part, part)]})
 
 
 def _cohort_weights(died: SideTable, block: Cohorts, estimated: Bools) -> Floats:

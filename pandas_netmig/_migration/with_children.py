@@ -1,7 +1,7 @@
 """Children's migration, from their mothers' migration (UN Manual VI, equations 19 and 20)."""
 
-from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,14 @@ from pandas_netmig._formulas.estimators import child_woman
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
 from pandas_netmig._frames.contracts import check_unique
-from pandas_netmig._frames.groups import coded, group_rows, sum_rows
+from pandas_netmig._frames.groups import group_rows, sum_rows
 from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     all_hold_whole_nation,
+    area_and_stratum_names,
     key_names,
     keys_of,
+    national_shares,
     national_starts,
     ratios_from,
     sums_over_nation,
@@ -30,7 +32,6 @@ from pandas_netmig._frames.partition import (
     reduce_across_partitions,
     sum_for_rows,
 )
-from pandas_netmig._frames.storage import group_ids, pack, unpack
 from pandas_netmig._frames.values import end_counts, has_columns, labelled, numbers, require_columns
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.estimator import (
@@ -40,12 +41,12 @@ from pandas_netmig._migration.estimator import (
     declare_estimators,
 )
 from pandas_netmig._migration.revisions import (
-    NATIONAL_ERROR_SHARES,
-    TIES,
-    Tie,
+    Shares,
+    Transfer,
     revised,
-    tie_of,
-    ties_column,
+    revision_columns,
+    transfer_of,
+    units_of,
 )
 from pandas_netmig._survival.birthplace import born_abroad, born_outside
 from pandas_netmig._types import Bools, Floats, Ints
@@ -118,51 +119,51 @@ def with_children(frame: pd.DataFrame) -> pd.DataFrame:
             "children_shared",
             "Children's migration is shared among birthplaces in proportion to their numbers.",
         )
-    net, ties = _from_mothers(frame, cohort_ages, wanted)
-    return revised(
-        frame, net, wanted, "child_woman", "with_children", **_inherited_errors(frame, ties, net)
-    )
+    net, transfer = _from_mothers(frame, cohort_ages, wanted)
+    carried = _inherited_errors(frame, transfer, net)
+    return revised(frame, net, wanted, "child_woman", "with_children", **carried)
 
 
 def _from_mothers(
     frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools
-) -> tuple[Floats, list[Tie]]:
-    """Return the estimates, with the ``wanted`` rows filled from the mothers, and their ties."""
+) -> tuple[Floats, Transfer]:
+    """Return the estimates, with the ``wanted`` rows filled from the mothers, and their record."""
     require_columns(frame, ["sex"], "with_children(), which follows the women,")
     net, end = numbers(frame, "net_migration").copy(), numbers(frame, "population_end")
-    apart = ("sex", "birthplace", "age_start", "age_end")
-    names = [name for name in key_names(frame) if name not in apart]
-    areas, unit = group_rows(frame, names), group_ids(frame, names)
-    ties: dict[float, Floats] = {}
-    female = labelled(frame, "sex", "female")
-    width = np.minimum(cohort_ages.upper - cohort_ages.lower, OLDEST_AGE)[cohort_ages.of_row]
+    within = area_and_stratum_names(frame)
+    areas, female, of_row = (
+        units_of(frame, within),
+        labelled(frame, "sex", "female"),
+        cohort_ages.of_row,
+    )
+    lower, upper = cohort_ages.lower, cohort_ages.upper
+    width, years = np.minimum(upper - lower, OLDEST_AGE)[of_row], np.ones(len(lower))
     for cohorts in cohort_ages.periods():
-        born = cohorts[cohort_ages.born[cohorts]]
-        # Oldest first: over a long period, the oldest birth cohorts are mothers of the youngest.
-        for cohort in sorted(born, key=lambda cohort: -cohort_ages.lower[cohort]):
-            rows = wanted & (cohort_ages.of_row == cohort)
-            if not rows.any():
-                continue
-            ages = mothers_ages(cohort_ages.lower[cohort])
-            weight = _mothers(cohort_ages, cohorts, ages)[cohort_ages.of_row] * female
-            covered = sum_rows(weight * width, areas)[areas.codes]
-            if (lacking := rows & (covered < np.ptp(ages) - AGE_SLACK)).any():
-                raise refusal(
-                    f"with_children() needs women aged {age_label(*ages)}, below the open age, for",
-                    keys_of(frame, lacking),
-                    "Call with_children() before selecting ages or sexes, or give births= to "
-                    "survival_ratios().",
-                )
-            women, moved = (
-                sum_rows(np.where(weight > 0, weight * values, 0), areas)[areas.codes][rows]
-                for values in (end, net)
+        if (wanted & np.isin(of_row, cohorts)).any():
+            years[cohorts] = _years(cohort_ages, cohorts)
+    youngest_mother = np.array([mothers_ages(age)[0] for age in lower], dtype=int)
+    part, per_woman, weights = np.where(wanted, youngest_mother[of_row], -1), 0 * width, {}
+    # Oldest first: over a long period, the oldest birth cohorts are mothers of the youngest.
+    for youngest in np.unique(part[wanted])[::-1]:
+        rows = part == youngest
+        ages = mothers_ages(lower[of_row[rows.argmax()]])
+        weight = (overlap(lower, upper, ages[:1], ages[1:])[:, 0] / (upper - lower))[
+            of_row
+        ] * female
+        covered, women, moved = (
+            sum_rows(np.where(weight > 0, weight * values, 0), areas)[areas.codes]
+            for values in (width, end, net)
+        )
+        if (lacking := rows & (covered < np.ptp(ages) - AGE_SLACK)).any():
+            raise refusal(
+                f"with_children() needs women aged {age_label(*ages)}, below the open age, for",
+                keys_of(frame, lacking),
+                "Call with_children() before selecting ages or sexes, or give births= to "
+                "survival_ratios().",
             )
-            mean_age = (cohort_ages.lower[cohort] + cohort_ages.upper[cohort]) / 2
-            per_woman = child_woman(end[rows], women, mean_age / _years(cohort_ages, cohorts))
-            net[rows] = per_woman * moved
-            # All the children of one age range of mothers share a tie, even across periods.
-            weights, takes = ties.setdefault(ages[0], np.zeros((2, len(frame))))
-            weights[weight > 0], takes[rows] = weight[weight > 0], -np.nan_to_num(per_woman)
+        born_before_moving = ((lower + upper) / 2 / years)[of_row[rows]]
+        per_woman[rows] = child_woman(end[rows], women[rows], born_before_moving)
+        net[rows], weights[int(ages[0])] = (per_woman * moved)[rows], weight
     if np.isnan(net[wanted]).any():
         cases = keys_of(frame, wanted & np.isnan(net))
         warn(
@@ -171,15 +172,7 @@ def _from_mothers(
             "women.",
             rows=cases,
         )
-    return net, [tie_of(unit, *ties[age]) for age in sorted(ties, reverse=True)]
-
-
-def _mothers(cohort_ages: CohortAges, cohorts: Ints, ages: Floats) -> Floats:
-    """Return the share of each of the period's cohorts that is within the mothers' ages."""
-    share = np.zeros(len(cohort_ages.lower))
-    lower, upper = cohort_ages.lower[cohorts], cohort_ages.upper[cohorts]
-    share[cohorts] = overlap(lower, upper, ages[:1], ages[1:])[:, 0] / (upper - lower)
-    return share
+    return net, transfer_of(frame, within, part, -np.nan_to_num(per_woman), weights=weights)
 
 
 def _years(cohort_ages: CohortAges, cohorts: Ints) -> float:
@@ -206,18 +199,15 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
         rows=areas,
     )
     living_together = group_rows(frame, [name for name in names if name != "birthplace"])
-    by_mothers, ties = _from_mothers(frame, cohort_ages, wanted)
+    by_mothers, transfer = _from_mothers(frame, cohort_ages, wanted)
     left = sum_rows(by_mothers - np.where(home, 0, children), living_together)[
         living_together.codes
     ]
     arrived = revised(frame, net, wanted & ~home, "child_birthplace", "with_children")
     # Native children get the remainder of the estimate from mothers, and so all of its error.
-    ties = [
-        tie._replace(takes=home * sum_rows(tie.takes, living_together)[living_together.codes])
-        for tie in ties
-    ]
+    fraction = home * sum_rows(transfer.fraction, living_together)[living_together.codes]
     net = np.minimum(left, -away)
-    carried = _inherited_errors(frame, ties, net)
+    carried = _inherited_errors(frame, transfer._replace(fraction=fraction), net)
     return revised(arrived, net, wanted & home, "child_woman", "with_children", **carried)
 
 
@@ -244,33 +234,32 @@ def _holds_every_area(frame: pd.DataFrame) -> bool:
     )
 
 
-def _inherited_errors(
-    frame: pd.DataFrame, ties: Sequence[Tie], net: Floats
-) -> dict[str, np.ndarray]:
+def _inherited_errors(frame: pd.DataFrame, transfer: Transfer, net: Floats) -> dict[str, Any]:
     """Return the columns that carry the mothers' errors over to their children.
 
-    They hold the ties and, for census ratios, each child row's share of the national error, which
-    is the mothers' share.
+    They hold the transfer and, for census ratios, each child row's share of the national error,
+    which is the mothers' share.
     """
-    columns = {TIES: ties_column(frame, "with_children", ties)}
-    if ratios_from(frame, *NATIONAL_RATIOS).any() and "concentration" in frame.columns:
-        start, parts = numbers(frame, "population_start"), np.zeros((len(frame), 3))
-        share = np.nan_to_num(divide(start, national_starts(frame)))
-        concentration = np.nan_to_num(numbers(frame, "concentration"))
-        for tie in ties:
-            units = coded(tie.unit)
-            weight = np.nan_to_num(tie.weights * start)
-            for i, values in enumerate([share, concentration, share]):
-                mean = divide(sum_rows(weight * values, units), sum_rows(weight, units), empty=0)
-                parts[:, i] = np.where(tie.takes != 0, mean[units.codes], parts[:, i])
-        columns[NATIONAL_ERROR_SHARES] = pack(
-            {"mothers": parts} | unpack(frame, NATIONAL_ERROR_SHARES), len(frame)
-        )
-        columns[IMBALANCE] = _imbalance(frame, ties, net, parts[:, 0])
-    return columns
+    columns = revision_columns(frame, "children", transfer)
+    if not ratios_from(frame, *NATIONAL_RATIOS).any() or "concentration" not in frame.columns:
+        return columns
+    start, units = (
+        np.nan_to_num(numbers(frame, "population_start")),
+        units_of(frame, transfer.within),
+    )
+    own = national_shares(frame), np.nan_to_num(numbers(frame, "concentration"))
+    share, concentration, mothers = np.zeros((3, len(frame)))
+    for _, weights, fraction in transfer.sums():
+        women, children = weights * start, np.flatnonzero(fraction)
+        for inherited, values in zip((share, concentration), own, strict=True):
+            mean = divide(sum_rows(women * values, units), sum_rows(women, units), empty=0)
+            inherited[children] = mean[units.codes[children]]
+        mothers[children] = sum_rows(weights * np.nan_to_num(net), units)[units.codes[children]]
+    imbalance = _imbalance(frame, -transfer.fraction, mothers, share)
+    return columns | Shares(share, concentration, share).columns("mothers") | {IMBALANCE: imbalance}
 
 
-def _imbalance(frame: pd.DataFrame, ties: Sequence[Tie], net: Floats, share: Floats) -> Floats:
+def _imbalance(frame: pd.DataFrame, per_woman: Floats, mothers: Floats, share: Floats) -> Floats:
     """Return each child row's share of its national cohort's imbalance, in people.
 
     The women's gains and losses cancel over the nation. The children's do not, because each area
@@ -278,11 +267,6 @@ def _imbalance(frame: pd.DataFrame, ties: Sequence[Tie], net: Floats, share: Flo
     children's estimates, beyond what the sum of the mothers' estimates explains, and it shows how
     large that error is. It is not known for part of a nation, where the result is zero.
     """
-    per_woman, mothers = np.zeros((2, len(frame)))
-    for tie in ties:
-        units = coded(tie.unit)
-        moved = sum_rows(tie.weights * np.nan_to_num(net), units)[units.codes]
-        per_woman, mothers = per_woman - tie.takes, np.where(tie.takes != 0, moved, mothers)
     held, children, women, usual = sums_over_nation(
         "children", frame, share, per_woman * mothers, mothers, per_woman * share
     )
@@ -298,7 +282,7 @@ def _moved_children(frame: pd.DataFrame) -> Exposure:
 
 
 def _no_exposure(frame: pd.DataFrame) -> Exposure:
-    """Return no exposure: all the error of an estimate from mothers reaches it through a tie."""
+    """Return no exposure: all the error of an estimate from mothers is a fraction of theirs."""
     none = np.zeros(len(frame))
     return Exposure(none, none, none + 1, none, none)
 

@@ -1,41 +1,56 @@
 """The verb that adjusts survival ratios to each area's own mortality."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._census.cohort_checks import checked_cohorts
 from pandas_netmig._census.cohorts import SHARES, read_cohort_ages
 from pandas_netmig._census.side_tables import table_for_cohorts, values_for_cohorts
 from pandas_netmig._errors import AssumptionWarning, NetmigError, warn
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.estimators import revived
+from pandas_netmig._formulas.spread import TOTAL_DEATHS, widening_after_deaths
 from pandas_netmig._frames.columns import Stage, names_at, stages_from
 from pandas_netmig._frames.contracts import check_unique
+from pandas_netmig._frames.groups import combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     all_hold_whole_nation,
     is_whole_nation,
     keys_of,
+    keys_within,
     known_starts,
     national_starts,
     ratios_from,
     sums_over_nation,
 )
+from pandas_netmig._frames.links import CONTROL, KNOWN, WIDENING, link_columns
+from pandas_netmig._frames.loadings import Uncertainty
 from pandas_netmig._frames.partition import any_across_partitions
 from pandas_netmig._frames.storage import read_record
 from pandas_netmig._frames.values import (
     counts_and_ratio,
     derive,
+    family,
+    for_reading,
     in_regions,
+    label_column,
     labelled,
     numbers,
     present,
     set_aside,
 )
+from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs
+from pandas_netmig._intervals.factors import Sums
+from pandas_netmig._intervals.links import Propagation
+from pandas_netmig._intervals.sources import SOURCES
 from pandas_netmig._life_tables.models import for_each_sex, model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
+from pandas_netmig._migration.revisions import transfer_of, units_of
+from pandas_netmig._mortality.local_deaths import DeathsMet, death_factors
 from pandas_netmig._survival.area_mortality import (
     SPREAD,
     mortality_factors,
@@ -48,7 +63,6 @@ from pandas_netmig._survival.life_table_ratios import (
     read_tables,
     tables_behind,
 )
-from pandas_netmig._survival.local_deaths import CONTROL, death_factors
 from pandas_netmig._survival.sampling_error import with_table
 from pandas_netmig._types import Floats
 
@@ -156,7 +170,7 @@ def adjust_mortality(
             warn("unused_reference", text, AssumptionWarning)
         reference_life_table = _model_tables(reference_life_expectancy, family, frame)
         names[1] = "reference_life_expectancy"
-    replaces = life_table is not None or deaths is not None and CONTROL in frame.columns
+    replaces = life_table is not None or deaths is not None and KNOWN in frame.columns
     frame = _undo_earlier_adjustment(frame, replaces, multiplies=factors is not None)
     if factors is not None or life_table is not None and reference_life_table is not None:
         _warn_of_area_tables(frame)
@@ -236,14 +250,14 @@ def _warn_of_area_tables(frame: pd.DataFrame) -> None:
         )
 
 
-def _with_interval_inputs(frame: pd.DataFrame, control: ExtensionArray | None) -> pd.DataFrame:
+def _with_interval_inputs(frame: pd.DataFrame, control: DeathsMet | None) -> pd.DataFrame:
     """Update the columns that tell ``with_ci`` how well each area's mortality is known."""
+    frame = frame.drop(columns=family(frame, CONTROL))
     if control is not None:
-        frame[CONTROL] = control
-        return frame
+        return derive(frame, _control_columns(for_reading(frame), control))
     if SPREAD in frame.columns:
         frame[SPREAD] = spread_column(frame) if "age_end" in frame.columns else 0.0
-    return frame.drop(columns=present(frame, [CONTROL]))
+    return frame
 
 
 def _listed_factors(frame: pd.DataFrame, factors: pd.DataFrame) -> Floats:
@@ -287,8 +301,8 @@ def _table_factors(
 
 def _death_factors(
     frame: pd.DataFrame, deaths: pd.DataFrame, prior_deaths: float, national: Floats | None
-) -> tuple[Floats, ExtensionArray]:
-    """Return the factors that reproduce each area's deaths, and the column ``CONTROL``.
+) -> tuple[Floats, DeathsMet]:
+    """Return the factors that reproduce each area's deaths, and the deaths that they meet.
 
     A census ratio also reflects migration and enumeration error, so its factor compares the area's
     mortality with the nation's.
@@ -359,3 +373,40 @@ def _prorating_factors(
     ):
         raise NetmigError("hold= leaves too few people to prorate. Hold fewer regions.")
     return np.where(whole & ~held, scale, 1)
+
+
+def _control_columns(frame: pd.DataFrame, met: DeathsMet) -> dict[str, Any]:
+    """Return the columns that tell ``with_ci`` which errors the recorded deaths have removed.
+
+    The links are worked out now, before the user can drop some ages. They are stored for standard
+    errors of 1, because in that form they do not depend on the estimator.
+    """
+    widening = widening_after_deaths(met.level) if met.detail == TOTAL_DEATHS else 1 + 0 * met.level
+    columns = {
+        KNOWN: np.full(len(frame), met.detail, np.int8),
+        WIDENING: widening.astype(np.float32),
+    }
+    # The deaths include those of birth cohorts that get no estimate.
+    (start, end, ratio), survival = counts_and_ratio(frame), survival_or_ratio(frame)
+    everyone = {
+        "population_start": np.where(np.isnan(start), revived(start, end, survival), start),
+        "survival_ratio": np.where(np.isnan(ratio), survival, ratio),
+        "method": label_column("average", len(frame)),
+    }
+    frame = for_reading(derive(frame, columns | everyone))
+    estimates = ErrorInputs(frame, 0.5, Assumptions("calibrated", survival=np.minimum(survival, 1)))
+    within = keys_within(frame, group_rows(frame, [name for name in met.keys if name != "sex"]))
+    units = Sums(frame, units_of(frame, within), within)
+    part = 1 * labelled(frame, "sex", "male") * ("sex" in met.keys)
+    deaths, totals = np.nan_to_num(estimates.deaths), combine([units.groups, (part, 2)], len(frame))
+    fraction = met.weight * divide(deaths, sum_rows(deaths, totals)[totals.codes], empty=0)
+    transfer = transfer_of(frame, within, part, fraction)
+    for source in SOURCES:
+        if source.in_deaths and (variance := source.variance(estimates)) is not None:
+            passing = Propagation(frame, source, Uncertainty(variance))
+            per_unit = divide(1, passing.se, empty=0)
+            passing.subtract("deaths", transfer, units)
+            links = [link.times(per_unit) for link in passing.links]
+            scale = {f"{CONTROL}{source.name}_scale": (passing.se * per_unit).astype(np.float32)}
+            columns |= link_columns(CONTROL, {source.name: links}) if links else scale
+    return columns

@@ -25,7 +25,6 @@ from pandas_netmig._frames.groups import group_rows, sum_rows
 from pandas_netmig._frames.keys import key_names, national_cohorts
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.values import counts_and_ratio, numbers, present
-from pandas_netmig._intervals.links import with_control_links
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._migration.kripalani import with_kripalani
@@ -203,7 +202,7 @@ def _methods(
             _national_ratios(cohorts(source), life_table)  # Raises without a national table.
             national = life_table
         adjusted = adjust_mortality(cohorts(source), deaths=deaths, reference_life_table=national)
-        return average(with_control_links(adjusted))
+        return average(adjusted)
 
     def kripalani() -> pd.DataFrame:
         return with_kripalani(cohorts("census"), *_national_ratios(cohorts("census"), life_table))

@@ -10,6 +10,7 @@ import pytest
 
 import pandas_netmig as nm
 import pandas_netmig.dask
+from pandas_netmig._frames.keys import key_names
 from tests.support import AGES, assert_same, country, grid, quiet, refused, table, warned
 
 REGIONS = [f"r{number}" for number in range(8)]
@@ -205,9 +206,10 @@ def assert_same_answer(lazy, eager):
     found = lazy.compute()
     assert list(found.columns) == list(lazy.columns) == list(eager.columns)
     assert found.attrs == eager.attrs
-    packed = eager.columns.intersection(
-        ["netmig_control", "netmig_links", "netmig_ties", "netmig_spread_out", "netmig_shares"]
-    )
+    packed = eager.columns.intersection(["netmig_links", "netmig_shares"])
+    single = list(eager.select_dtypes("float32"))
+    assert_same(found[[*key_names(eager), *single]], eager[[*key_names(eager), *single]], atol=1e-4)
+    packed = [*packed, *single]
     assert_same(found.drop(columns=packed), eager.drop(columns=packed), rtol=1e-7, atol=1e-4)
 
 

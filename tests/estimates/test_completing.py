@@ -47,7 +47,7 @@ def test_children_get_an_interval_and_totals_that_hold_them_keep_theirs():
     np.testing.assert_allclose(result["se"][before["se"].notna()], before["se"].dropna())
     assert (result.total(by="region")["se"] > before.total(by="region")["se"]).all()
     with warned("No interval is defined.*smoothed"):
-        smoothed = adults.smooth().drop(columns="netmig_ties").with_ci()
+        smoothed = adults.smooth().filter(regex="^(?!netmig_revision)").with_ci()
     with warned("no interval"):
         assert smoothed.total(by="region")["se"].isna().all()
     with refused("needs women aged"):

@@ -193,5 +193,5 @@ def test_a_packed_column_that_was_changed_is_noticed():
             .with_ci()
             .with_children()
         )
-    with refused("netmig_ties was changed"):
-        result.assign(netmig_ties=result["netmig_ties"].str[:-5]).with_ci()
+    with refused("lost netmig_revision_1_children_fraction"):
+        result.drop(columns="netmig_revision_1_children_fraction").with_ci()

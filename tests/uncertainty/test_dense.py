@@ -111,8 +111,10 @@ def test_life_table_ratios_agree_exactly(name, seed, share):
     result, covariance = EXACT[name]
     rows, by = random_totals(result, np.random.default_rng(seed), share)
     np.testing.assert_allclose(rows["se"], np.sqrt(np.diag(covariance))[rows.index], rtol=1e-4)
+    # A twice smoothed row has two neighbours on each side, and keeps only the sum of their errors.
+    tolerance = 0.02 if "twice" in name else 1e-3
     np.testing.assert_allclose(
-        rows.total(by=by)["se"], dense_se(covariance, rows, by), rtol=1e-3, atol=0.5
+        rows.total(by=by)["se"], dense_se(covariance, rows, by), rtol=tolerance, atol=0.5
     )
 
 
@@ -147,6 +149,12 @@ def census_cases():
         through(balancing, raw_covariance(by_table, **SIZES)),
         0.2,
     )
+    yield (
+        "balanced, smoothed",
+        by_table.balance().smooth().with_ci(**STATED),
+        through(smoothing @ balancing, raw_covariance(by_table, **SIZES)),
+        0.2,
+    )
 
 
 with quiet():
@@ -171,14 +179,19 @@ def at_the_move(frame):
 
 @pytest.mark.parametrize(
     ("name", "tolerance"),
-    [("life table", 1e-4), ("scaled", 1e-4), ("census ratios", 0.015), ("balanced", 0.06)],
+    [
+        *(("life table", 1e-4), ("scaled", 1e-4), ("smoothed", 1e-4)),
+        *(("census ratios", 0.015), ("balanced", 0.06), ("balanced, smoothed", 0.07)),
+    ],
 )
 def test_ages_at_the_move(name, tolerance):
     result, covariance, *_ = {
         "life table": EXACT["stated"],
         "scaled": EXACT["children, scaled"],
         "census ratios": CLOSE["stated"],
+        "smoothed": EXACT["children, smoothed"],
         "balanced": CLOSE["balanced"],
+        "balanced, smoothed": CLOSE["balanced, smoothed"],
     }[name]
     right = np.sqrt(np.diag(through(weights_of(at_the_move, result), covariance)))
     np.testing.assert_allclose(without_placement(at_the_move(result))["se"], right, rtol=tolerance)

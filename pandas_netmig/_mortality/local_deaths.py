@@ -6,10 +6,10 @@ The method is the package's own; see "Deaths by age" in docs/methods.md.
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._census.cohorts import (
     CohortAges,
@@ -26,14 +26,11 @@ from pandas_netmig._formulas.spread import (
     DEATHS_BY_AGE,
     DEATHS_IN_BANDS,
     TOTAL_DEATHS,
-    widening_after_deaths,
 )
-from pandas_netmig._frames.columns import Column, Stage, declare
 from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import Coded, combine, first_rows, group_rows, sum_rows
-from pandas_netmig._frames.keys import PERIOD, control_total_ids, region_names, series_names
+from pandas_netmig._frames.keys import PERIOD, region_names, series_names
 from pandas_netmig._frames.partition import own_rows, sum_across_partitions
-from pandas_netmig._frames.storage import pack
 from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.deaths import Counts, Diagram, patterns
 from pandas_netmig._life_tables.models import EDGES
@@ -53,31 +50,23 @@ groups up to 70+. ``python -m benchmarks fit`` fits them again.
 """
 
 
-CONTROL = "netmig_control"
-KNOWN, TOTALS_MET = "known", "totals"
-"""The names of the two matrices in the packed column ``CONTROL``.
+class DeathsMet(NamedTuple):
+    """The recorded deaths that each row's ratio was fitted to."""
 
-``KNOWN`` holds each row's key in ``MORTALITY_SDS``, and the multiplier on that standard deviation.
-``TOTALS_MET`` identifies the total of deaths that the row's ratio was fitted to. It holds the row's
-unit, its part of the unit (such as a sex), and the weight of the deaths relative to the prior.
-"""
-
-declare(
-    Column(
-        CONTROL,
-        Stage.ADJUSTMENT,
-        None,
-        "What the area's deaths leave unknown",
-        "adjust_mortality, vital_statistics",
-        carried=True,
-    ),
-)
+    detail: int
+    """The key in ``MORTALITY_SDS`` for the table's age groups."""
+    level: Floats
+    """The ratio of recorded to implied deaths."""
+    weight: Floats
+    """The weight of the recorded deaths, where the prior has the rest."""
+    keys: list[str]
+    """The keys of the table of deaths."""
 
 
 def death_factors(
     frame: pd.DataFrame, deaths: pd.DataFrame, survival: Floats, prior_deaths: float, relative: bool
-) -> tuple[Floats, ExtensionArray]:
-    """Return the factors that multiply the survival probabilities, and the column ``CONTROL``.
+) -> tuple[Floats, DeathsMet]:
+    """Return the factors that multiply the survival probabilities, and the deaths that they meet.
 
     A factor has no unit. It is the probability that reproduces the area's deaths, divided by
     ``survival``. If ``relative`` is true, the divisor is instead the probability that reproduces
@@ -112,18 +101,7 @@ def death_factors(
         area = areas.codes[block.series.codes]
         level[rows] = control.mortality_level(observed.sum(axis=1), implied, prior_deaths)[area]
         data_weight[rows] = divide(implied, implied + prior_deaths, empty=0)[area]
-    state, part = (
-        np.full(len(frame), _detail_of_deaths(recorded)),
-        group_rows(frame, present(recorded.keys, ["sex"])),
-    )
-    widening = np.where(state == TOTAL_DEATHS, widening_after_deaths(level), 1)
-    record = {
-        KNOWN: np.column_stack([state, widening]),
-        TOTALS_MET: np.column_stack(
-            [control_total_ids(frame, recorded.keys), part.codes, data_weight]
-        ),
-    }
-    return factors, pack(record, len(frame))
+    return factors, DeathsMet(_detail_of_deaths(recorded), level, data_weight, [*recorded.keys])
 
 
 def _detail_of_deaths(recorded: SideTable) -> int:
