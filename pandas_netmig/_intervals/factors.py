@@ -14,6 +14,7 @@ import pandas as pd
 
 from pandas_netmig._census.cohorts import read_cohort_ages
 from pandas_netmig._errors import warn
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.groups import (
     Coded,
     coded,
@@ -32,7 +33,7 @@ from pandas_netmig._frames.keys import (
     national_cohort_keys,
     series_names,
 )
-from pandas_netmig._frames.loadings import Loadings, factor_ids
+from pandas_netmig._frames.loadings import factor_ids
 from pandas_netmig._frames.partition import (
     add_by_keys,
     reduce_across_partitions,
@@ -45,6 +46,34 @@ from pandas_netmig._types import Bools, Floats, Ints
 
 STEP_RANGE = ["table_id", "table_from", "table_to"]
 """The columns that give a ratio's life table, and the range of its steps that the ratio uses."""
+
+
+class Steps(NamedTuple):
+    """The ranges of a life table's independent steps that some survival ratios depend on.
+
+    Lay the steps end to end on a line, each as long as its variance. A ratio's error is the sum of
+    the steps' errors from ``enters`` to ``leaves``, so the covariance of two ratios is the length
+    that their ranges share. The line is cut wherever a range begins or ends, and each piece is a
+    factor. For a standard error of 1, a ratio's loading on a piece of its range is::
+
+        sqrt(length of the piece / (leaves - enters))
+
+    References
+    ----------
+    Kintner, H. J. and Swanson, D. A. *Towards Measuring Uncertainty in Estimates of Intercensal Net
+    Migration*, appendix A, equation 13, gives a ratio's variance as a sum over steps. The loadings
+    are the package's own.
+    """
+
+    line: Floats
+    """An id that is the same for the rows that use the same steps."""
+    enters: Floats
+    leaves: Floats
+
+    @property
+    def density(self) -> Floats:
+        """Return the loading on a piece of length 1, for a standard error of 1."""
+        return divide(1, np.sqrt(self.leaves - self.enters), empty=0)
 
 
 @dataclass(frozen=True)
@@ -83,10 +112,15 @@ class SharedBy:
         names = [name for name in keys if name not in (*AGES, "national_start")]
         return group_ids(pd.DataFrame(keys, index=pd.RangeIndex(len(frame)), copy=False), names)
 
-    def loadings(self, frame: pd.DataFrame, has_error: Bools, partial: bool = False) -> Loadings:
-        """Return the rows' loadings on the steps of their life tables, for standard errors of 1."""
-        separate_by = series_names(frame) if self.within == "area" else []
-        return _step_loadings(frame, has_error, separate_by, partial)
+    def steps(self, frame: pd.DataFrame, has_error: Bools) -> Steps:
+        """Return the steps of a life table that each row's ratio depends on."""
+        table, enters, leaves = known = [numbers(frame, name, np.nan) for name in STEP_RANGE]
+        unplaced = ~(leaves > enters) | np.isnan(table)
+        guesses = _step_ranges_from_ages(frame) if (unplaced & has_error).any() else (0, 0, 0)
+        table, enters, leaves = (np.where(unplaced, *p) for p in zip(guesses, known, strict=True))
+        if self.within == "area":
+            table = factor_ids(table, group_ids(frame, series_names(frame)))
+        return Steps(table, enters, leaves)
 
 
 EACH_ROW = SharedBy("area", "row", proportional=False)
@@ -163,6 +197,41 @@ class Sums:
             partial(_add, parts), partial(_add, Coded(value_per_group(of_entries, parts), count))
         )
 
+    def step_factors(self, steps: Steps) -> Factors:
+        """Return the functions that add up errors on the pieces of a life table's steps."""
+        _, cuts, levels = self._along_steps(steps)
+        root, of_cuts = np.sqrt(_lengths(cuts)), Coded(cuts["sum"].to_numpy(), self.groups.count)
+        return Factors(lambda values: levels(values) * root, partial(_add, of_cuts))
+
+    def step_covariances(self, steps: Steps, values: Floats) -> Floats:
+        """Return each row's covariance with its sum of ``values``, for a standard error of 1."""
+        ends, cuts, levels = self._along_steps(steps)
+        before = np.append(0, np.cumsum(levels(values) * _lengths(cuts)))
+        enters, leaves = before[ends.codes].reshape(2, -1)
+        return (leaves - enters) * steps.density
+
+    def _along_steps(self, steps: Steps) -> tuple[Coded, pd.DataFrame, Callable[[Floats], Floats]]:
+        """Cut each sum's lines at the ends of its rows' ranges.
+
+        Return the cut at each end, the cuts in order, and a function that adds up the rows whose
+        ranges cover the piece after each cut.
+        """
+        keys = {"sum": np.tile(self.groups.codes, 2), "line": np.tile(steps.line, 2)}
+        table = pd.DataFrame(keys | {"place": np.append(steps.enters, steps.leaves)}, copy=False)
+        ends = group_rows(table, table.columns)
+        own = rows_at(table, list(table.columns), first_rows(ends))
+
+        def merged(changes: Floats) -> tuple[pd.DataFrame, Floats]:
+            if not self.partial:
+                return own, changes
+            return reduce_across_partitions("steps", (own, changes), add_by_keys)
+
+        def levels(values: Floats) -> Floats:
+            starts = values * steps.density
+            return merged(_add(ends, np.concatenate([starts, -starts], axis=-1)))[1].cumsum(axis=-1)
+
+        return ends, merged(np.zeros(len(own)))[0], levels
+
     def _in_all_partitions(self, keys: dict[str, Any], parts: Coded) -> Factors:
         """Return functions that also add the values of the same factors in other partitions."""
         own = rows_at(pd.DataFrame(keys, copy=False), list(keys), first_rows(parts))
@@ -178,47 +247,10 @@ def _add(groups: Coded, values: Floats) -> Floats:
     return sum_rows(values.T, groups).T
 
 
-def _step_loadings(
-    frame: pd.DataFrame, has_error: Bools, separate_by: list[str], partial: bool
-) -> Loadings:
-    """Return the loadings of survival ratios on the independent steps of their life table.
-
-    Lay the steps end to end on a line, each as long as its variance. A ratio's error is the sum of
-    the steps' errors from ``table_from`` to ``table_to``, so the covariance of two ratios is the
-    length that their ranges share. The line is cut wherever a range begins or ends, and each piece
-    is a factor. For a standard error of 1, a ratio's loading on a piece of its range is::
-
-        sqrt(length of the piece / (table_to - table_from))
-
-    References
-    ----------
-    Kintner, H. J. and Swanson, D. A. *Towards Measuring Uncertainty in Estimates of Intercensal Net
-    Migration*, appendix A, equation 13, gives a ratio's variance as a sum over steps. The loadings
-    are the package's own.
-    """
-    table, enters, leaves = step_ranges(frame, has_error)
-    line = factor_ids(table, group_ids(frame, separate_by))
-    cuts = pd.DataFrame({"line": np.tile(line, 2), "place": np.append(enters, leaves)})
-    if partial:
-        cuts = pd.concat(
-            [cuts, reduce_across_partitions("steps", cuts.drop_duplicates(), pd.concat)]
-        )
-    numbered = group_rows(cuts, ["line", "place"])
-    line, place = cuts.to_numpy()[first_rows(numbered)].T
-    first, last = numbered.codes[: 2 * len(frame)].reshape(2, -1)
-    pieces = last - first
-    row = np.arange(len(frame)).repeat(pieces)
-    piece = np.arange(len(row)) + (last - pieces.cumsum())[row]
-    loading = np.sqrt(np.diff(place)[piece] / (leaves - enters)[row])
-    return Loadings(row, factor_ids(line, place)[piece], loading, np.zeros(len(row)))
-
-
-def step_ranges(frame: pd.DataFrame, has_error: Bools) -> list[Floats]:
-    """Return each ratio's life table, and where its range of that table's steps begins and ends."""
-    table, enters, leaves = known = [numbers(frame, name, np.nan) for name in STEP_RANGE]
-    unplaced = ~(leaves > enters) | np.isnan(table)
-    guesses = _step_ranges_from_ages(frame) if (unplaced & has_error).any() else (0, 0, 0)
-    return [np.where(unplaced, *pair) for pair in zip(guesses, known, strict=True)]
+def _lengths(cuts: pd.DataFrame) -> Floats:
+    """Return the length of the piece after each cut, which is zero at the end of a line."""
+    sums, line, place = cuts.to_numpy().T
+    return np.append(np.diff(place) * (np.diff(sums) == 0) * (np.diff(line) == 0), 0)
 
 
 def _step_ranges_from_ages(frame: pd.DataFrame) -> tuple[Any, Any, Any]:

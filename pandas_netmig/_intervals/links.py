@@ -39,7 +39,7 @@ from pandas_netmig._frames.loadings import (
 from pandas_netmig._frames.storage import group_ids
 from pandas_netmig._frames.values import family, numbers
 from pandas_netmig._intervals.estimates import ErrorInputs
-from pandas_netmig._intervals.factors import SharedBy, Sums, step_ranges
+from pandas_netmig._intervals.factors import SharedBy, Steps, Sums
 from pandas_netmig._intervals.moving_average import MovingAverage
 from pandas_netmig._intervals.sources import OUTSIDE, Source
 from pandas_netmig._migration.revisions import (
@@ -127,7 +127,7 @@ class Propagation:
         for average in reversed(self.averages):  # A moving average is its own transpose.
             before = average.of(before)
         if self.source.shared_by.each == "step":
-            found = _covariances(self._steps.times(self.se), before, units.groups)
+            found = self.se * units.step_covariances(self._steps, before * self.se)
         else:
             found = self.se * units.sum_by_factor(self.source.shared_by, before * self.se)
         for average in self.averages:
@@ -139,9 +139,9 @@ class Propagation:
         return found
 
     @cached_property
-    def _steps(self) -> Loadings:
+    def _steps(self) -> Steps:
         with collecting_warnings():  # total() warns of any assumption about a life table's steps.
-            return self.source.shared_by.loadings(self.frame, self.se > 0)
+            return self.source.shared_by.steps(self.frame, self.se > 0)
 
     def _subtract_coverage(
         self, name: str, weights: Floats, fraction: Floats, units: Coded
@@ -184,10 +184,8 @@ class Propagation:
 
     def _shared_steps(self, average: MovingAverage) -> Floats:
         """Return twice the covariances among a row's neighbours, from the steps that they share."""
-        with collecting_warnings():
-            _, enters, leaves = step_ranges(self.frame, self.se > 0)
-        per_step = np.append(divide(self.se, np.sqrt(leaves - enters), empty=0), 0)
-        enters, leaves = (np.append(ends, 0)[average.neighbour] for ends in (enters, leaves))
+        per_step = np.append(self.se * self._steps.density, 0)
+        enters, leaves = (np.append(ends, 0)[average.neighbour] for ends in self._steps[1:])
         loading, total = average.weight * per_step[average.neighbour], np.zeros(len(self.se))
         for i in range(1, len(loading)):
             shared = np.minimum(leaves[:i], leaves[i]) - np.maximum(enters[:i], enters[i])

@@ -50,7 +50,9 @@ class MovingAverage:
             np.pad(_weights(length[i], single[i], times[i])[place[i]], self.reach)[place[i] :]
             for i in first_rows(kinds)
         ]
-        self.weight = np.array([band[: len(self.distances)] for band in bands]).T[:, kinds.codes]
+        self.weight = np.column_stack([band[: len(self.distances)] for band in bands]).take(
+            kinds.codes, axis=1
+        )
         series = group_rows(frame, present(frame, [*series_names(frame), *PERIOD]))
         lines = combine([series, groups or series], len(frame))
         self.neighbour = self._neighbours(lines.codes, in_run)
@@ -60,7 +62,7 @@ class MovingAverage:
         """Find each row's neighbours, among the rows sorted by their lines and their ages."""
         order = np.lexsort((self.age, line))
         line, age, width = line[order], self.age[order], self.width[order]
-        found = np.full((len(self.distances), len(order)), -1, dtype=np.int32)
+        found = np.full((len(self.distances), len(order)), -1, dtype=np.intp)
         found[self.reach] = np.arange(len(order))
         for step in range(1, self.reach + 1):
             distance = np.rint((age[step:] - age[:-step]) / width[step:]).astype(int)
@@ -79,14 +81,16 @@ class MovingAverage:
     def of(self, values: Floats) -> Floats:
         """Return the moving average, in which absent neighbours count as zero."""
         padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1))], axis=-1)
-        lines = zip(self.weight, self.neighbour, strict=True)
-        return sum((weight * padded[..., rows] for weight, rows in lines), np.zeros(1))
+        average = np.zeros(values.shape)
+        for weight, rows in zip(self.weight, self.neighbour, strict=True):
+            average += weight * padded.take(rows, axis=-1)
+        return average
 
     def variances_by_side(self, variances: Floats) -> Floats:
         """Return what younger neighbours, the row itself and older neighbours add to a variance."""
         padded, sides = np.append(variances, 0), np.zeros((3, len(variances)))
         for distance, weight, rows in zip(self.distances, self.weight, self.neighbour, strict=True):
-            sides[np.sign(distance) + 1] += weight**2 * padded[rows]
+            sides[np.sign(distance) + 1] += weight**2 * padded.take(rows)
         return sides
 
     def entries(self) -> tuple[Ints, Ints, Floats]:

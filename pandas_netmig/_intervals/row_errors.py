@@ -15,11 +15,10 @@ from pandas_netmig._frames.loadings import (
     factor_ids,
     unpack_loadings,
 )
-from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.storage import unpack
 from pandas_netmig._frames.values import family, labelled, numbers, present
 from pandas_netmig._intervals.estimates import own_intervals
-from pandas_netmig._intervals.factors import EACH_COHORT, Sums
+from pandas_netmig._intervals.factors import EACH_COHORT, Steps, Sums
 from pandas_netmig._intervals.interval_columns import checked_scale
 from pandas_netmig._intervals.nation import NationalRevision, RevisionWithGaps, read_shares
 from pandas_netmig._intervals.sources import Source, sources_in
@@ -29,13 +28,11 @@ from pandas_netmig._types import Bools
 class RowUncertainties:
     """The errors of a frame's rows. Rows that are not ``counted`` have no error."""
 
-    def __init__(
-        self, frame: pd.DataFrame, step: str, counted: Bools, partial: bool = False
-    ) -> None:
+    def __init__(self, frame: pd.DataFrame, step: str, counted: Bools) -> None:
         self.frame, self.counted, self.sources = frame, counted, sources_in(frame)
         self.scale = checked_scale(frame, step)
         self.scale[~counted] = 0
-        self.steps = _loadings_on_steps(frame, partial)
+        self.steps = _steps_of_sources(frame)
         self.coverage = _packed_loadings(frame)
         self.is_revised = bool(self.coverage) or len(family(frame, LINK)) > 1
         self.relative = {
@@ -87,19 +84,17 @@ class RowUncertainties:
         return self._cell_revision
 
 
-def _loadings_on_steps(frame: pd.DataFrame, partial: bool) -> dict[str, Loadings]:
-    """Return the loadings, for standard errors of 1, of the sources based on life-table steps."""
-    sources = [source for source in sources_in(frame) if source.shared_by.each == "step"]
-    with collecting_warnings() as messages, in_one_pass(partial and bool(sources)):
-        loadings = {
-            source.name: source.shared_by.loadings(
-                frame, numbers(frame, source.column) > 0, partial
-            )
-            for source in sources
+def _steps_of_sources(frame: pd.DataFrame) -> dict[str, Steps]:
+    """Return the steps of the life table that the rows depend on, for each source that has any."""
+    with collecting_warnings() as messages:
+        steps = {
+            source.name: source.shared_by.steps(frame, numbers(frame, source.column) > 0)
+            for source in sources_in(frame)
+            if source.shared_by.each == "step"
         }
     for message in messages[:1]:  # Every source gives the same warning.
         emit_warning(message)
-    return loadings
+    return steps
 
 
 def _within_nation(frame: pd.DataFrame) -> Bools:

@@ -185,7 +185,7 @@ def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats
                 source.name: sums.add_up(np.fmax(numbers(frame, source.column) * scale, 0))
                 for source in sources_in(frame)
             }
-    errors = RowUncertainties(frame, "total", counted, sums.partial)
+    errors = RowUncertainties(frame, "total", counted)
     _warn_of_unnamed_areas(frame, errors.sources)
     variances = variances_of_sums(errors, sums)
     if errors.shares is None or not errors.unrevised.any():

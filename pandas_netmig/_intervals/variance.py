@@ -104,7 +104,7 @@ def _variance(
     se = np.sqrt(row_variances, out=row_variances)
     own, rest = (weights, None) if nation is None else nation.weights_for(source, se)
     if shared.each == "step":
-        return _variance_of_loadings(errors.steps[source.name], sums, own * se)
+        return sum_of_squares(sums.step_factors(errors.steps[source.name]), own * se)
     variance = sum_of_squares(sums.factors(shared), own * se)
     if rest is not None:  # The rest of the nation counts as a single area.
         variance += sum_of_squares(sums.factors(replace(shared, within="nation")), rest * se)

@@ -400,12 +400,17 @@ def _control_columns(frame: pd.DataFrame, met: DeathsMet) -> dict[str, Any]:
     part = 1 * labelled(frame, "sex", "male") * ("sex" in met.keys)
     deaths, totals = np.nan_to_num(estimates.deaths), combine([units.groups, (part, 2)], len(frame))
     fraction = met.weight * divide(deaths, sum_rows(deaths, totals)[totals.codes], empty=0)
-    transfer = transfer_of(frame, within, part, fraction)
     for source in SOURCES:
         if source.in_deaths and (variance := source.variance(estimates)) is not None:
+            # Where the sexes share no factor, each is a unit of its own, and one link serves both.
+            apart = [*{"sex"} & {*met.keys} & {*source.shared_by.keys(frame)}]
+            transfer = transfer_of(frame, within + apart, part * (not apart), fraction)
             passing = Propagation(frame, source, Uncertainty(variance))
             per_unit = divide(1, passing.se, empty=0)
-            passing.subtract("deaths", transfer, units)
+            step = "deaths_by_sex" if apart else "deaths"
+            passing.subtract(
+                step, transfer, Sums(frame, totals, transfer.within) if apart else units
+            )
             links = [link.times(per_unit) for link in passing.links]
             scale = {f"{CONTROL}{source.name}_scale": (passing.se * per_unit).astype(np.float32)}
             columns |= link_columns(CONTROL, {source.name: links}) if links else scale
