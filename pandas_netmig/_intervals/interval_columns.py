@@ -26,6 +26,7 @@ from pandas_netmig._frames.values import (
     quantiles,
     starts_with_births,
 )
+from pandas_netmig._intervals.links import CONTROLLED
 from pandas_netmig._intervals.sources import SOURCES, sources_in
 from pandas_netmig._migration.estimator import forward_weights, rows_of
 from pandas_netmig._migration.rates import with_rates
@@ -109,6 +110,7 @@ def _has_lost_links(frame: pd.DataFrame) -> bool:
     if "ages" in frame.columns and "survival_ratio" not in frame and LINK_COUNT not in frame:
         return False  # Totals keep their rows' labels, but have no links.
     held = family(frame, LINK, SHARE, PACKED_LINKS)
+    held += family(frame, CONTROL) if CONTROLLED in frame.columns else []
     if LINK_COUNT in frame.columns and (numbers(frame, LINK_COUNT) >= len(held)).any():
         return True
     revised = revised_by(frame, *LABELS.values())

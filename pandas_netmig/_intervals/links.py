@@ -52,6 +52,8 @@ from pandas_netmig._migration.revisions import (
 )
 from pandas_netmig._types import Bools, Floats
 
+CONTROLLED = f"{LINK}from_control"
+"""Marks the rows whose only links are those of control to deaths, which are not stored again."""
 SMOOTHING = [f"{LINK}smooth_{name}" for name in ("place", "length", "times")]
 """The columns that describe the moving average, after all calls of ``smooth``."""
 
@@ -193,6 +195,20 @@ class Propagation:
         return 2 * total
 
 
+def controlled(frame: pd.DataFrame, source: Source, error: Uncertainty) -> Uncertainty:
+    """Add the links of the rows that ``CONTROLLED`` marks, given their revised variances."""
+    marked = stored(frame, CONTROLLED)
+    links = [link.times(marked) for link in read_links(frame, CONTROL, source.name)]
+    se = np.sqrt(
+        np.fmax(divide(error.direct, 1 + sum(link.variance for link in links), empty=0), 0)
+    )
+    error = error._replace(links=error.links + tuple(link.times(se) for link in links))
+    if (column := f"{CONTROL}{source.name}_scale") not in frame.columns:
+        return error
+    others = 1 if error.sign is None else error.sign
+    return error._replace(sign=np.where(stored(frame, column) * marked < 0, -1, others))
+
+
 def _covariances(loadings: Loadings, weights: Floats, units: Coded) -> Floats:
     """Return each row's covariance with the weighted sum over its unit, from listed loadings."""
     weighted = loadings.times(weights)
@@ -280,8 +296,13 @@ def _without_interval(
 
 def columns_for_totals(frame: pd.DataFrame, errors: dict[Source, Uncertainty]) -> dict[str, Any]:
     """Return the columns, other than variances, that a later total needs for its interval."""
-    columns = link_columns(LINK, {source.name: error.links for source, error in errors.items()})
-    for source, error in errors.items():
+    linked = {s: e for s, e in errors.items() if e.links or e.sign is not None or e.smoothed}
+    columns, others = dict[str, Any](), family(frame, SHARE)
+    if linked and not family(frame, REVISION):  # The columns of control to deaths say it all.
+        columns[CONTROLLED], others = np.ones(len(frame), np.int8), others + family(frame, CONTROL)
+        linked = {}
+    columns |= link_columns(LINK, {source.name: error.links for source, error in linked.items()})
+    for source, error in linked.items():
         if error.sign is not None:
             columns[source.sign_column] = error.sign.astype(np.int8)
         if error.smoothed is not None:
@@ -299,7 +320,7 @@ def columns_for_totals(frame: pd.DataFrame, errors: dict[Source, Uncertainty]) -
     columns |= {PACKED_LINKS: pack_loadings(coverage, len(frame))} if coverage else {}
     # The count also tells estimates that have no survival ratio from totals.
     if columns or family(frame, CONTROL, REVISION, SHARE) or "survival_ratio" not in frame.columns:
-        columns = with_count(columns, family(frame, SHARE), len(frame))
+        columns = with_count(columns, others, len(frame))
     relative = {s.relative_column: e.relative for s, e in errors.items() if e.relative is not None}
     return relative | columns
 

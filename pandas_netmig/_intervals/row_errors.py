@@ -20,6 +20,7 @@ from pandas_netmig._frames.values import family, labelled, numbers, present
 from pandas_netmig._intervals.estimates import own_intervals
 from pandas_netmig._intervals.factors import EACH_COHORT, Steps, Sums
 from pandas_netmig._intervals.interval_columns import checked_scale
+from pandas_netmig._intervals.links import CONTROLLED, controlled
 from pandas_netmig._intervals.nation import NationalRevision, RevisionWithGaps, read_shares
 from pandas_netmig._intervals.sources import Source, sources_in
 from pandas_netmig._types import Bools
@@ -63,13 +64,14 @@ class RowUncertainties:
         smoothed = [
             stored(frame, name) * factor for name in present(frame, source.smoothed_columns)
         ]
-        return Uncertainty(
+        error = Uncertainty(
             variance,
             coverage.times(factor) if len(coverage.row) else NO_LOADINGS,
             links=tuple(link.times(factor) for link in read_links(frame, LINK, source.name)),
             sign=stored(frame, source.sign_column, 1) if source.sign_column in frame else None,
             smoothed=Smoothed(*smoothed) if smoothed else None,
         )
+        return controlled(frame, source, error) if CONTROLLED in frame.columns else error
 
     def national_revision(self, sums: Sums, weights: Weight, gaps: bool) -> NationalRevision | None:
         """Return the national revision of some sums, or None without census ratios or balancing."""

@@ -59,7 +59,7 @@ def test_a_total_does_not_depend_on_the_other_rows(name, seed):
 @pytest.mark.parametrize("name", RESULTS)
 def test_each_lost_link_column_is_an_error(name):
     result = RESULTS[name]
-    for column in result.filter(regex="^netmig_(link|share)_"):
+    for column in result.filter(regex="^netmig_(link|share|control)_"):
         with refused("has lost|totalled again"):
             result.drop(columns=column).total()
 
