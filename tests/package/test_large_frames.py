@@ -6,7 +6,6 @@ import pytest
 
 from pandas_netmig._formulas import arithmetic
 from pandas_netmig._frames import groups as grouping
-from pandas_netmig._frames import storage
 from pandas_netmig._life_tables import deaths
 from tests.support import AGES, assert_same, country, grid, quiet
 
@@ -40,7 +39,6 @@ def test_blocks_and_patterns_give_what_plain_arrays_do(seed, monkeypatch):
         rows = pd.concat([rows.drop(index=800), rows.loc[[800]]], ignore_index=True)
     monkeypatch.setattr(grouping, "_SAMPLE", 80)
     monkeypatch.setattr(arithmetic, "BLOCK", 50)
-    monkeypatch.setattr(storage, "_ROWS", 7)
     monkeypatch.setattr(deaths, "SERIES", 5)
     for found, wanted in zip(results(rows), expected, strict=True):
         assert_same(found, wanted, rtol=1e-9, atol=1e-6)
