@@ -55,6 +55,20 @@ MISFIT = {"closed": 0.015, "open": 0.019}
 ``python -m benchmarks fit`` measures it again on the same registers."""
 
 
+AREAS_ALIKE = {"gap": 7.5, "correlation": 0.03}
+"""How alike the errors in different areas' levels of mortality are. ``python -m benchmarks sums``
+fits ``gap`` again. The correlation was chosen by judgement, for the sake of large groups."""
+PRORATING = {TOTAL_DEATHS: 0.0075, DEATHS_IN_BANDS: 0.004, DEATHS_BY_AGE: 0.002}
+"""The error of census ratios that were controlled to each area's deaths, relative to those deaths.
+``python -m benchmarks sums`` fits the values again."""
+
+
+def capped(gaps: Floats) -> Floats:
+    """Limit gaps to ``largest`` in either direction."""
+    largest = MORTALITY_SDS[AMONG_AREAS].largest
+    return np.clip(gaps, -largest, largest)
+
+
 def gaps_from_median(gaps: Floats, median: Floats) -> Floats:
     """Return each area's standardized gap in mortality: ``(gap - median) / scale``.
 
@@ -65,8 +79,7 @@ def gaps_from_median(gaps: Floats, median: Floats) -> Floats:
     ----------
     This formula is the package's own. See docs/uncertainty.md.
     """
-    spread = MORTALITY_SDS[AMONG_AREAS]
-    return np.clip(gaps - median, -spread.largest, spread.largest) / spread.scale
+    return capped(gaps - median) / MORTALITY_SDS[AMONG_AREAS].scale
 
 
 def widening_among_areas(own: Floats, squares: Floats, areas: Floats) -> Floats:

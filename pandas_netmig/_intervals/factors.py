@@ -150,6 +150,11 @@ class Sums:
         self.frame, self.groups, self.by, self.partial = frame, groups, by, partial
         self._parts: dict[tuple[str, ...], Coded] = {(): groups}
 
+    @property
+    def has_one_area(self) -> bool:
+        """Return whether no sum includes several areas."""
+        return not self.partial and self.parts(EACH_AREA).count == self.groups.count
+
     def add_up(self, values: Floats, groups: Coded | None = None) -> Floats:
         """Add up the values in each sum. Pass ``groups`` for values that are not one per row."""
         return self._over_partitions(_add(groups or self.groups, values))

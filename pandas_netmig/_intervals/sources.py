@@ -35,28 +35,30 @@ from pandas_netmig._formulas.errors import (
     count_variance,
     width_factor,
 )
-from pandas_netmig._formulas.estimators import blend, gain, is_forward, revived
+from pandas_netmig._formulas.estimators import Weight, blend, gain, is_forward, revived
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH
 from pandas_netmig._formulas.spread import (
     ALONE,
     AMONG_AREAS,
+    AREAS_ALIKE,
     DEATHS_BY_AGE,
     MISFIT,
     MORTALITY_SDS,
+    PRORATING,
     allocation_variance,
 )
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
-from pandas_netmig._frames.keys import PERIOD, recorded_strata
+from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from, recorded_strata
 from pandas_netmig._frames.links import CONTROL, KNOWN, LINK, WIDENING, read_links, stored
 from pandas_netmig._frames.loadings import Smoothed, Uncertainty
-from pandas_netmig._frames.values import numbers, present
+from pandas_netmig._frames.values import has_columns, numbers, present
 from pandas_netmig._intervals.estimates import ErrorInputs
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
 from pandas_netmig._migration.estimator import estimators_in, rows_of
 from pandas_netmig._migration.revisions import revised_by
 from pandas_netmig._migration.with_children import IMBALANCE
-from pandas_netmig._survival.area_mortality import SPREAD
+from pandas_netmig._survival.area_mortality import GAP, SPREAD
 from pandas_netmig._types import Floats, Ints
 
 LARGEST_RELATIVE_ERROR = 0.5
@@ -89,6 +91,9 @@ class Source:
     in_deaths: bool = False
     """Whether this is an error in the area's deaths, which control to their total removes."""
     step: str = "with_ci"
+    likeness: Callable[[pd.DataFrame], Sequence[Weight]] | None = None
+    """Returns each way in which different areas' errors are alike, as a number for each row. The
+    product of two areas' numbers is the correlation of their errors."""
 
     def error(self, estimates: ErrorInputs) -> Uncertainty | None:
         """Return each row's error, assumed and stated together, or None if the source is absent."""
@@ -176,6 +181,39 @@ def mortality(estimates: ErrorInputs) -> Floats | None:
             "were estimated alone. Keep that column.",
         )
     return estimates.cached(_mortality_variances).common
+
+
+def _alike_in_mortality(frame: pd.DataFrame) -> list[Weight]:
+    """Return how alike areas' levels of mortality are: by their gaps, and whatever their gaps.
+
+    Neighbours, and areas of like size or growth, differ from the life table in the same direction,
+    which their gaps show. The first number is ``AREAS_ALIKE["gap"] * gap / multiplier``, so that
+    its product with the row's standard error is about the gap times the deaths. A standard
+    deviation that the user stated is independent between areas.
+    """
+    if not has_columns(frame, GAP, "var_age_pattern"):
+        return []
+    fitted, spread = numbers(frame, "var_age_pattern") >= 0, numbers(frame, SPREAD, 0)
+    gap = np.nan_to_num(numbers(frame, GAP)) / np.where(spread > 0, spread, 1)
+    return [fitted * AREAS_ALIKE["gap"] * gap, fitted * AREAS_ALIKE["correlation"] ** 0.5]
+
+
+def prorating(estimates: ErrorInputs) -> Floats | None:
+    """Return the variance from controlling census ratios to each area's recorded deaths.
+
+    A census ratio includes the nation's migration, so the deaths that it implies for an area are
+    only approximate. The variance is ``(m * D)**2``, with the fitted ``m`` of ``PRORATING``.
+
+    References
+    ----------
+    This formula is the package's own. See docs/variance.md.
+    """
+    frame = estimates.frame
+    if KNOWN not in frame.columns or not estimates.assumed.uses_fitted_sd:
+        return None
+    known = stored(frame, KNOWN) * ratios_from(frame, *NATIONAL_RATIOS)
+    relative = np.select([known == state for state in PRORATING], list(PRORATING.values()))
+    return (relative * estimates.deaths) ** 2 if known.any() else None
 
 
 def age_pattern(estimates: ErrorInputs) -> Floats | None:
@@ -504,6 +542,7 @@ SOURCES = [
         always_in=("calibrated",),
         arguments=("mortality_sd",),
         in_deaths=True,
+        likeness=_alike_in_mortality,
     ),
     Source(
         "age_pattern",
@@ -518,6 +557,13 @@ SOURCES = [
         EACH_COHORT,
         misfit,
         in_deaths=True,
+    ),
+    Source(
+        "prorating",
+        "controlling census ratios to deaths",
+        EACH_AREA,
+        prorating,
+        likeness=lambda _: [1.0],
     ),
     Source("age_structure", "the area's unknown age structure", EACH_AREA, age_structure),
     Source("allocation", "allocating deaths to cohorts", EACH_ROW, allocation),

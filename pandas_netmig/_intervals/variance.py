@@ -59,6 +59,29 @@ def sum_of_squares(factors: Factors, loading: Floats, covariance: Floats | None 
     return factors.by_sum(total * (total + 2 * factors.by_factor(covariance)))
 
 
+def between_areas(source: Source, error: Uncertainty, sums: Sums, weights: Weight) -> Weight:
+    """Return the factor by which the likeness of areas' errors raises each sum's variance.
+
+    With an area's summed loading ``A``, and its number ``r`` for one kind of likeness::
+
+        1 + sum over the kinds of max(0, sum(r*A)**2 - sum((r*A)**2)) / sum(A**2)
+
+    The factor is 1 for a single area. It multiplies the revised variance, so a sum that census
+    ratios or a revision have fixed stays fixed.
+
+    References
+    ----------
+    This formula is the package's own. See docs/variance.md.
+    """
+    if source.likeness is None or sums.has_one_area:
+        return 1.0
+    areas = sums.factors(source.shared_by)
+    loading = weights * np.sqrt(error.direct) * (1 if error.sign is None else error.sign)
+    alike = (areas.by_factor(number * loading) for number in source.likeness(sums.frame))
+    pairs = sum(np.maximum(areas.by_sum(one) ** 2 - areas.by_sum(one**2), 0) for one in alike)
+    return 1 + divide(pairs, sum_of_squares(areas, loading), empty=0)
+
+
 def _by_source(
     errors: RowUncertainties, sums: Sums, weights: Weight, gaps: bool = False
 ) -> dict[str, Floats]:
@@ -75,7 +98,8 @@ def _by_source(
     with in_one_pass(sums.partial):
         for source in errors.sources:
             error = errors.of(source)
-            variances[source.name] = (
+            widening = between_areas(source, error, sums, weights)
+            variances[source.name] = widening * (
                 _variance(errors, source, error.variance, sums, weights, nation)
                 if error.is_plain and source.name not in errors.coverage
                 else _revised_variance(errors, source, error, sums, weights, average)
@@ -233,7 +257,7 @@ def _uneven_variances(
 def _uneven_sums(errors: RowUncertainties, sums: Sums) -> Ints:
     """Return the numbers of the sums in which a cohort lacks some of the sum's areas."""
     areas, shares, counted = sums.parts(EACH_AREA), errors.shares, errors.counted
-    if shares is None or areas.count == sums.groups.count and not sums.partial:
+    if shares is None or sums.has_one_area:
         return np.arange(0)
     with in_one_pass(sums.partial):
         areas_in_cohort = sums.sum_by_factor(EACH_COHORT, 1.0 * counted)

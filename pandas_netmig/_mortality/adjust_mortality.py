@@ -52,9 +52,10 @@ from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.revisions import transfer_of, units_of
 from pandas_netmig._mortality.local_deaths import DeathsMet, death_factors
 from pandas_netmig._survival.area_mortality import (
+    GAP,
     SPREAD,
+    gap_columns,
     mortality_factors,
-    spread_column,
     survival_or_ratio,
 )
 from pandas_netmig._survival.life_table_ratios import (
@@ -256,7 +257,8 @@ def _with_interval_inputs(frame: pd.DataFrame, control: DeathsMet | None) -> pd.
     if control is not None:
         return derive(frame, _control_columns(for_reading(frame), control))
     if SPREAD in frame.columns:
-        frame[SPREAD] = spread_column(frame) if "age_end" in frame.columns else 0.0
+        gaps = gap_columns(frame) if "age_end" in frame.columns else {SPREAD: 0.0, GAP: 0.0}
+        frame[SPREAD], frame[GAP] = gaps[SPREAD], gaps[GAP]
     return frame
 
 

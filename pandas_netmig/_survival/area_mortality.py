@@ -15,7 +15,7 @@ from pandas_netmig._formulas import spread as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import log_survival
 from pandas_netmig._frames.age_labels import age_bounds
-from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.columns import AMOUNT, NUMBER, Column, Stage, declare
 from pandas_netmig._frames.groups import (
     Coded,
     first_rows,
@@ -45,7 +45,7 @@ This floor was chosen by judgement. It keeps survival probabilities below 1.
 """
 
 
-SPREAD = "netmig_spread"
+SPREAD, GAP = "netmig_spread", "netmig_gap"
 OLDEST_FROM = 75
 """The age at the second census from which deaths far outnumber moves. Chosen by judgement."""
 FEWEST_AREAS = 5
@@ -58,7 +58,8 @@ declare(
         AMOUNT,
         "How unusual the area's mortality looks; 0 if not known",
         carried=True,
-    )
+    ),
+    Column(GAP, Stage.COHORTS, NUMBER, "The area's apparent excess of deaths", carried=True),
 )
 
 
@@ -132,10 +133,11 @@ class _NationalMortalityGaps(NamedTuple):
     areas: Floats
 
 
-def spread_column(frame: pd.DataFrame) -> Floats:
-    """Return the multiplier on the standard deviation of each row's death rates; 0 if unknown.
+def gap_columns(frame: pd.DataFrame) -> dict[str, Floats]:
+    """Return each row's gap, and the multiplier on the standard deviation of its death rates.
 
-    With ``z`` for an area's gap less the median gap, in the units of ``gaps_from_median``::
+    Both are 0 if unknown. With ``z`` for an area's gap less the median gap, in the units of
+    ``gaps_from_median``::
 
         multiplier = sqrt((z**2 + (1 + sum(z**2)) / (1 + number of areas)) / 2)
 
@@ -150,7 +152,8 @@ def spread_column(frame: pd.DataFrame) -> Floats:
         nation = match_rows(gaps.nations, national.nations, list(gaps.nations.columns))[nation]
     own = formulas.gaps_from_median(gaps.gap, national.median[nation])
     factor = formulas.widening_among_areas(own, national.squares[nation], national.areas[nation])
-    return np.where((national.areas[nation] >= FEWEST_AREAS) & (factor > 0), factor, 0)[area]
+    factor = np.where((national.areas[nation] >= FEWEST_AREAS) & (factor > 0), factor, 0)
+    return {SPREAD: factor[area], GAP: formulas.capped(np.nan_to_num(gaps.gap))[area]}
 
 
 def _area_gaps(frame: pd.DataFrame) -> tuple[_AreaMortalityGaps, Ints]:

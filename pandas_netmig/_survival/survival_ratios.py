@@ -36,7 +36,7 @@ from pandas_netmig._frames.storage import read_record, write_record
 from pandas_netmig._frames.values import counts_and_ratio, derive, label_column
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._survival import birthplace
-from pandas_netmig._survival.area_mortality import SPREAD, spread_column
+from pandas_netmig._survival.area_mortality import gap_columns
 from pandas_netmig._survival.census_ratios import (
     Nation,
     census_columns,
@@ -362,7 +362,8 @@ def survival_ratios(
     )
     lined_up = line_up_population(frame, options)
     cohorts = _with_ratios(lined_up, options)
-    cohorts[SPREAD] = spread_column(cohorts)
+    for name, values in gap_columns(cohorts).items():
+        cohorts[name] = values
     if options.source not in NATIONAL_RATIOS:  # Census ratios cancel the nation's errors.
         cohorts[RAGGEDNESS] = raggedness_column(cohorts, survivors(*counts_and_ratio(cohorts)))
     if not options.gives_national_change:

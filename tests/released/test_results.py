@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 
+from pandas_netmig._formulas import spread
 from tests.released.chains import CHAINS, SAVED, results
 
 RELEASED = json.loads(SAVED.read_text())
@@ -20,7 +21,11 @@ NEARER_EXACT = {
 
 
 @pytest.mark.parametrize("name", CHAINS)
-def test_estimates_are_unchanged_and_standard_errors_within_two_percent(name):
+def test_estimates_are_unchanged_and_standard_errors_within_two_percent(name, monkeypatch):
+    # The released intervals of sums did not hold, since they lacked these two kinds of error.
+    monkeypatch.setitem(spread.AREAS_ALIKE, "gap", 0)
+    monkeypatch.setitem(spread.AREAS_ALIKE, "correlation", 0)
+    monkeypatch.setitem(spread.PRORATING, spread.TOTAL_DEATHS, 0)
     found = results(name)
     assert list(found) == list(RELEASED[name])
     for view, released in RELEASED[name].items():

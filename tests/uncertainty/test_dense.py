@@ -56,7 +56,8 @@ def life_table_cases():
     yield "stated", plain.with_ci(**STATED), raw
     sizes = fitted(plain, spread.AMONG_AREAS)
     sizes["sd"] = sizes["sd"] * column(plain, "netmig_spread")
-    yield "calibrated", plain.with_ci(counts="register"), raw_covariance(plain, **sizes)
+    apart = plain.drop(columns="netmig_gap")  # test_groups.py checks the likeness of areas.
+    yield "calibrated", apart.with_ci(counts="register"), raw_covariance(plain, **sizes)
     children = plain.with_children()
     raw_with_children = through(from_mothers(plain), raw)
     yield "children", children.with_ci(**STATED), raw_with_children
@@ -123,7 +124,7 @@ def census_cases():
     plain = PEOPLE.netmig.survival_ratios().forward()
     covariance = through(by_census_ratios(plain), raw_covariance(plain, **SIZES))
     yield "stated", plain.with_ci(**STATED), covariance, 0.1
-    alone = plain.assign(netmig_spread=0.0)
+    alone = plain.assign(netmig_spread=0.0).drop(columns="netmig_gap")
     sizes = fitted(plain, spread.ALONE) | {"misfit": 0}
     yield (
         "calibrated",
