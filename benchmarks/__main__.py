@@ -1,4 +1,4 @@
-"""``python -m benchmarks [speed | dask | coverage | deaths | projections | fit | families]``."""
+"""``python -m benchmarks [job]``, for one of ``JOBS``."""
 
 import argparse
 from pathlib import Path
@@ -13,10 +13,11 @@ from benchmarks import (
     projections,
     registers,
     speed,
+    sums_of_areas,
 )
 
 PARTS = ["baseline", "long", "chains", "verbs"]
-JOBS = ["speed", "dask", "coverage", "deaths", "projections", "fit", "families"]
+JOBS = ["speed", "dask", "coverage", "sums", "deaths", "projections", "fit", "families"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
@@ -33,6 +34,8 @@ if __name__ == "__main__":
         speed.main(flags.regions, flags.parts)
     elif flags.what == "coverage":
         coverage.main(flags.reps, flags.real)
+    elif flags.what == "sums":
+        sums_of_areas.main(flags.real / "registers")
     elif flags.what == "deaths":
         errors = registers.control_to_deaths(flags.real / "registers")
         print(errors.round(2), errors.agg(["mean", "min", "max"]).round(3), sep="\n")
