@@ -37,6 +37,13 @@ KINDS = ("count", "area", "cohort", "all")
 area, one count in every area, or several counts in every area. Sampling error is of the first
 kind."""
 
+OF_EACH_COUNT = ["var_census", "var_sampling"]
+"""The variances that come from separate errors in a cohort's two counts."""
+OF_COVERAGE = ["var_coverage", "var_national_census", "var_national_coverage", "var_raggedness"]
+"""The variances that come from a change in coverage between the two counts."""
+COUNT_FRACTIONS = ["netmig_first_count", "netmig_second_count"]
+"""Each count's own variance, as a fraction of ``OF_EACH_COUNT``. The rest is their covariance."""
+
 _carried = partial(Column, stage=Stage.COHORTS, values=AMOUNT, carried=True)
 declare(
     _carried(
@@ -48,6 +55,12 @@ declare(
         meaning="The row's variance from coverage factors if all areas had similar errors",
     ),
     _carried(SE_CHECKSUM, meaning="Shows whether the counts' standard errors were edited"),
+    *(
+        _carried(
+            name, stage=Stage.INTERVAL, meaning="This count's part of the variance from both counts"
+        )
+        for name in COUNT_FRACTIONS
+    ),
 )
 
 

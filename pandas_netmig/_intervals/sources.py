@@ -22,9 +22,10 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import SHARES
-from pandas_netmig._census.count_errors import TYPICAL_ERRORS
+from pandas_netmig._census.count_errors import COUNT_FRACTIONS, TYPICAL_ERRORS
 from pandas_netmig._census.raggedness import RAGGEDNESS
 from pandas_netmig._errors import AssumptionWarning, Message, check_number, warn
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import (
     GROUP,
     GROUPS_IN_ALL,
@@ -345,25 +346,40 @@ def census(estimates: ErrorInputs) -> Floats | None:
     ----------
     This formula is the package's own. See docs/variance.md.
     """
-    given: Any = estimates.assumed.census_error
-    per_person = 0.0
-    if given is not None:
-        first, second = (
-            given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
-        )
-        for error in (first, second):
-            check_number("census_error", error, 0, LARGEST_RELATIVE_ERROR)
-    elif estimates.assumed.counts == "census":
-        first = second = _typical_by_age(estimates, "count", "youngest", under=GROUP)
-        per_person = _typical(estimates, "small")
-    else:
+    if estimates.assumed.census_error is None and estimates.assumed.counts != "census":
         return None
+    per_person = _typical(estimates, "small") if estimates.assumed.census_error is None else 0
     ratio, weight = estimates.ratio, estimates.weight
-    errors = first * estimates.start_size, second * estimates.end_size
+    errors = _enumeration_errors(estimates)
     relative = count_variance(*errors, ratio, weight, estimates.assumed.persistence)
     return relative + (estimates.start + estimates.end) * (
         per_person / 2 * gain(ratio, weight) ** 2
     )
+
+
+def _enumeration_errors(estimates: ErrorInputs) -> tuple[Floats, Floats]:
+    """Return the standard errors of the first and the second count, in people."""
+    given: Any = estimates.assumed.census_error
+    if given is None:
+        first = second = _typical_by_age(estimates, "count", "youngest", under=GROUP)
+    else:
+        is_pair = isinstance(given, tuple | list) and len(given) == 2
+        first, second = given if is_pair else (given, given)
+        for error in (first, second):
+            check_number("census_error", error, 0, LARGEST_RELATIVE_ERROR)
+    return first * estimates.start_size, second * estimates.end_size
+
+
+def count_fraction_columns(estimates: ErrorInputs) -> dict[str, Floats]:
+    """Return ``COUNT_FRACTIONS``, unless the counts have equal and independent relative errors."""
+    assumed, is_survey = estimates.assumed, "count" in estimates.stated_errors
+    if not (is_survey or assumed.persistence or np.ndim(assumed.census_error)):
+        return {}
+    first, second = np.nan_to_num(_enumeration_errors(estimates))
+    sampling = [is_survey * numbers(estimates.frame, f"population_{one}_se", 0) for one in PERIOD]
+    parts = (estimates.ratio * np.hypot(first, sampling[0])) ** 2, second**2 + sampling[1] ** 2
+    whole = sum(parts) - 2 * assumed.persistence * estimates.ratio * first * second
+    return dict(zip(COUNT_FRACTIONS, divide(parts, np.abs(whole), empty=0.5), strict=True))
 
 
 def coverage(estimates: ErrorInputs) -> Floats | None:

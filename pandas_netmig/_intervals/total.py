@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import birth_rows, unborn_rows, years_between, years_exposed
+from pandas_netmig._census.count_errors import COUNT_FRACTIONS, OF_EACH_COUNT
 from pandas_netmig._errors import NetmigError, raise_all, shown_name, some, warn
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.columns import summed_names
@@ -164,13 +165,13 @@ def total(
     totals, labels = _sums_and_labels(all_rows, groups, keys, skip_missing)
     if "se" in frame.columns:
         own_groups = Coded(match_rows(rows, keys, names), groups.count) if is_partial else groups
-        variances = _variances(Sums(frame, own_groups, names, is_partial), counted, covariance)
+        sums = Sums(frame, own_groups, names, is_partial)
+        variances = _variances(sums, counted, covariance)
         lacking = _totals_without_interval(all_rows, groups, keys, numbers(totals, "net_migration"))
         variances = {name: np.where(lacking, np.nan, values) for name, values in variances.items()}
         level = levels_of(all_rows, groups, _counted(all_rows))
-        totals = with_limits(
-            totals, variances, labels["ci_method"], level, quantiles(pd.Series(level))
-        )
+        z, fractions = quantiles(pd.Series(level)), _mean_count_fractions(sums, counted)
+        totals = with_limits(totals, variances, labels["ci_method"], level, z, **fractions)
     totals = _with_rates(totals, all_rows, groups, labels)
     return write_record(totals, by=[name for name in recorded_strata(frame) if name in by])
 
@@ -196,6 +197,16 @@ def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats
         se = sums.add_up(np.where(counted, numbers(frame, "se"), 0))
     scale = np.where(alone, divide(se**2, sum(variances.values()), empty=1), 1)
     return {name: variance * scale for name, variance in variances.items()}
+
+
+def _mean_count_fractions(sums: Sums, counted: Bools) -> dict[str, Floats]:
+    """Return the totals' ``COUNT_FRACTIONS``, which their rates need, if the rows have them."""
+    if not has_columns(sums.frame, *COUNT_FRACTIONS):
+        return {}
+    weight = counted * sum(numbers(sums.frame, name, 0) for name in OF_EACH_COUNT)
+    parts = [weight, *(weight * numbers(sums.frame, name) for name in COUNT_FRACTIONS)]
+    whole, *summed = sums.add_up(np.nan_to_num(parts))
+    return dict(zip(COUNT_FRACTIONS, divide(summed, whole), strict=True))
 
 
 def _check_can_be_summed(frame: pd.DataFrame, by: list[str], covariance: bool) -> None:

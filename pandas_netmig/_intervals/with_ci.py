@@ -32,7 +32,7 @@ from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs, own_int
 from pandas_netmig._intervals.interval_columns import with_limits
 from pandas_netmig._intervals.links import columns_for_totals, revised_errors
 from pandas_netmig._intervals.nation import NationalRevision, read_shares
-from pandas_netmig._intervals.sources import SOURCES, Source
+from pandas_netmig._intervals.sources import SOURCES, Source, count_fraction_columns
 from pandas_netmig._migration.estimator import (
     Estimator,
     checked_estimates,
@@ -209,6 +209,8 @@ def with_ci(
     frame = derive(frame, estimates.new_columns) if estimates.new_columns else frame
     methods, levels = label_column(assumed.method, len(frame)), np.full(len(frame), level)
     further = columns_for_totals(frame, errors)
+    if variances.keys() & {"census", "sampling"}:
+        further |= count_fraction_columns(estimates)
     return with_limits(frame, variances, methods, levels, normal_quantile(float(level)), **further)
 
 

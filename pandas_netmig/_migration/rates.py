@@ -1,13 +1,16 @@
 """Rates of net migration."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import years_between, years_exposed
+from pandas_netmig._census.count_errors import COUNT_FRACTIONS, OF_COVERAGE, OF_EACH_COUNT
 from pandas_netmig._errors import NetmigError, check_choice
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import blend
-from pandas_netmig._frames.columns import Stage
+from pandas_netmig._frames.columns import COLUMNS, Stage
 from pandas_netmig._frames.values import (
     derive,
     end_counts,
@@ -15,6 +18,7 @@ from pandas_netmig._frames.values import (
     label_column,
     labelled,
     numbers,
+    present,
     quantiles,
     require_columns,
     starts_with_births,
@@ -26,6 +30,7 @@ from pandas_netmig._migration.estimator import (
     expected_count,
     forward_weights,
     methods_in,
+    rows_of,
 )
 from pandas_netmig._types import Bools, Floats
 
@@ -45,7 +50,8 @@ def rates(frame: pd.DataFrame, *, base: str = "end", per_year: bool = False) -> 
     gives NaN.
 
     Adds the columns ``rate`` and ``rate_base``. If the estimates have a confidence interval, it
-    also adds ``rate_low`` and ``rate_high``.
+    also adds ``rate_low`` and ``rate_high``. These allow for the error of the base, which rests on
+    the same counts as the estimate, so they are not simply ``ci_low`` and ``ci_high`` divided.
 
     Parameters
     ----------
@@ -107,13 +113,105 @@ def with_rates(frame: pd.DataFrame) -> pd.DataFrame:
         if base == INDEPENDENT:
             own = {name: growth ** divide(1, years) - 1 for name, growth in _growth(frame).items()}
         else:
-            size = _base(frame, base) * years
-            own = {name: divide(numbers(frame, sources[name]), size) for name in found}
+            size = _base(frame, base)
+            people = {name: numbers(frame, sources[name]) for name in found}
+            if len(people) == len(sources):
+                people["rate_low"], people["rate_high"] = _limits_for_rate(frame, base, size)
+            own = {name: divide(values, size * years) for name, values in people.items()}
         rows = labelled(frame, "rate_base", label)
         found = {name: np.where(rows, own[name], values) for name, values in found.items()}
     for name, values in found.items():
         frame[name] = values
     return frame
+
+
+def _limits_for_rate(frame: pd.DataFrame, base: str, size: Floats) -> tuple[Floats, Floats]:
+    """Return the limits in people that, divided by the base, allow for the base's own error.
+
+    A relative error in the second count, the first count or the survival ratio moves the estimate
+    by ``n`` people and the base by ``b``. It therefore enters the rate with the factor::
+
+        f = 1 - rate * b / n
+
+    The half-widths are multiplied by the root mean square of ``f``, weighted by the variances.
+
+    References
+    ----------
+    This use of the delta method is the package's own. See docs/variance.md.
+    """
+    net, low, high = (numbers(frame, name) for name in ("net_migration", "ci_low", "ci_high"))
+    whole = _summed(frame, [name for name in COLUMNS if name.startswith("var_")])
+    if not has_columns(frame, "population_start", "population_end") or not whole.any():
+        return low, high
+    rate, responses = divide(net, size), _responses(frame)
+    second, first, ratio = (
+        np.nan_to_num(1 - rate * divide(of_base, of_estimate, empty=0), nan=1)
+        for of_base, of_estimate in zip(_base_responses(frame, base, size), responses, strict=True)
+    )
+    of_first, of_second = count_fractions(frame)
+    counts = first**2 * of_first + second**2 * of_second
+    counts += first * second * (1 - of_first - of_second)
+    added = _summed(frame, OF_EACH_COUNT) * (counts - ratio**2)
+    added += _summed(frame, OF_COVERAGE) * (second**2 - ratio**2)
+    stretch = np.sqrt(np.fmax(ratio**2 + divide(added, whole, empty=0), 0)) - 1
+    # As in with_ci, losses cannot exceed the first count, nor surviving gains the second.
+    survivors = rows_of(frame, lambda estimator: estimator.counts_survivors)
+    most = np.where(survivors, np.fmax(high, end_counts(frame)), np.inf)
+    least = np.minimum(low, -np.nan_to_num(starts_with_births(frame), nan=np.inf))
+    return (
+        np.maximum(low - stretch * (net - low), least),
+        np.minimum(high + stretch * (high - net), most),
+    )
+
+
+def _summed(frame: pd.DataFrame, variances: list[str]) -> Floats:
+    columns = (np.fmax(numbers(frame, name), 0) for name in present(frame, variances))
+    return sum(columns, np.zeros(len(frame)))
+
+
+def _responses(frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+    """Return the estimate's derivatives with respect to the logs of ``P1``, ``P0`` and ``S``.
+
+    A total has no survival ratio, so ``S`` is the root of ``M = (w + (1 - w)/S) * (P1 - S*P0)``.
+    """
+    net, end, weight = numbers(frame, "net_migration"), end_counts(frame), _weights(frame)
+    start = np.nan_to_num(starts_with_births(frame))
+    linear = net - weight * end + (1 - weight) * start
+    root = np.sqrt(np.fmax(linear**2 + 4 * weight * (1 - weight) * start * end, 0))
+    of_end = weight * end + (root + linear) / 2
+    return of_end, net - of_end, -root
+
+
+def _base_responses(frame: pd.DataFrame, base: str, size: Floats) -> tuple[Any, Any, Any]:
+    """Return the base's derivatives, in the order of ``_responses``."""
+    if base == "common":
+        return 0, size, size - (1 - _weights(frame)) * np.nan_to_num(starts_with_births(frame))
+    if base == "expected":
+        revived = _expects_start(frame) * size
+        return revived, size - revived, size - 2 * revived
+    of_end = numbers(frame, "population_end") * {"end": 1, "mid": 0.5, "start": 0}[base]
+    return of_end, size - of_end, 0
+
+
+def count_fractions(frame: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Return the fractions of the variance from both counts that the first and the second have."""
+    second, first, _ = _responses(frame)
+    of_first = divide(first**2, first**2 + second**2, empty=0.5)
+    stated = [numbers(frame, name, np.nan) for name in COUNT_FRACTIONS]
+    unstated = np.isnan(sum(stated))
+    return np.where(unstated, of_first, stated[0]), np.where(unstated, 1 - of_first, stated[1])
+
+
+def _expects_start(frame: pd.DataFrame) -> Bools:
+    """Mark the rows whose column ``expected`` predicts the first count."""
+    backward = [label for label in methods_in(frame) if expected_count(label) == "population_start"]
+    return labelled(frame, "method", *backward)
+
+
+def _weights(frame: pd.DataFrame) -> Floats:
+    """Return the forward weights. A method without one is weighted by the count that it expects."""
+    weight = forward_weights(frame)
+    return np.where(np.isnan(weight), ~_expects_start(frame), weight)
 
 
 def _years(frame: pd.DataFrame, base: str) -> Floats:
@@ -139,10 +237,7 @@ def _common_base(frame: pd.DataFrame) -> Floats:
     An estimate without a forward weight is divided by the count that its method expects.
     """
     require_columns(frame, ["method"], 'base="common"')
-    backward = [label for label in methods_in(frame) if expected_count(label) == "population_start"]
-    weight = forward_weights(frame)
-    weight = np.where(np.isnan(weight), ~labelled(frame, "method", *backward), weight)
-    size = blend(numbers(frame, "expected"), starts_with_births(frame), weight)
+    size = blend(numbers(frame, "expected"), starts_with_births(frame), _weights(frame))
     for estimator in estimators_in(frame):
         if estimator.common_base is not None:
             own = labelled(frame, "method", estimator.method)

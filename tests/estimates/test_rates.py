@@ -64,9 +64,13 @@ def test_the_common_base_gives_every_estimator_one_rate():
     for result in (cohorts.forward(), cohorts.reverse(), cohorts.average(weight=0.3), kripalani):
         rates = result.with_ci(method="calibrated").rates(base="common")
         np.testing.assert_allclose(rates["rate"], right)
-        np.testing.assert_allclose(
-            rates["rate_high"] / rates["rate"], rates["ci_high"] / rates["net_migration"]
-        )
+    # The estimators share one rate, so the life table's error gives them one interval too.
+    cohorts = country().netmig.survival_ratios(life_table=table()).dropna()
+    limits = [
+        result.with_ci(method="kintner_swanson").rates(base="common")["rate_high"]
+        for result in (cohorts.forward(), cohorts.reverse(), cohorts.average(weight=0.3))
+    ]
+    np.testing.assert_allclose(limits[1:], [limits[0]] * 2, atol=1e-4)
     totals = cohorts.average(weight=0.3).total(by="region").rates(base="common")
     np.testing.assert_allclose(
         totals["rate"], totals.eval("net_migration / (0.3 * expected + 0.7 * population_start)")

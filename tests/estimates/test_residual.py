@@ -139,5 +139,6 @@ def test_rates(base, size):
     )
     result = cohort.assign(survival_ratio=0.9, survival_ratio_se=0.01).netmig.forward()
     assert result.rates(base=base, per_year=True)["rate"].item() == pytest.approx(3 / size)
+    factor = 120 / 90 if base == "expected" else 1  # That base has the ratio's error too.
     for order in (result.with_ci().rates(base=base), result.rates(base=base).with_ci()):
-        assert order["rate_high"].item() == pytest.approx((30 + 1.959964) / size)
+        assert order["rate_high"].item() == pytest.approx((30 + 1.959964 * factor) / size)
