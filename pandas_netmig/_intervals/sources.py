@@ -67,6 +67,9 @@ LARGEST_RELATIVE_ERROR = 0.5
 CHANCE_AFTER_DEATHS_BY_AGE = 2 / 3
 """The share of the binomial variance that remains once deaths are known by five-year age group.
 Chosen by judgement: each group's deaths belong to two or three cohorts."""
+LASTING_MORTALITY = 0.8
+"""The correlation of an area's errors of mortality in different periods. It was chosen by
+judgement, a little below the correlation of areas' errors in successive decades of registers."""
 MORTALITY_SD_WITHOUT_AGES = 0.12
 """The relative standard deviation of death rates for rows without ages. Chosen by judgement, to be
 near the fitted value at the mean age at death."""
@@ -92,6 +95,8 @@ class Source:
     in_deaths: bool = False
     """Whether this is an error in the area's deaths, which control to their total removes."""
     step: str = "with_ci"
+    lasting: float = 0
+    """The correlation of the error in different periods, unless it is an error of counting."""
     likeness: Callable[[pd.DataFrame], Sequence[Weight]] | None = None
     """Returns each way in which different areas' errors are alike, as a number for each row. The
     product of two areas' numbers is the correlation of their errors."""
@@ -524,6 +529,7 @@ SOURCES = [
         life_table_variance,
         methods=("calibrated", *TABLE_ONLY),
         always_in=TABLE_ONLY,
+        lasting=1,
         arguments=("deaths", "life_table"),
     ),
     Source(
@@ -532,6 +538,7 @@ SOURCES = [
         SharedBy("area", "step", national=False),
         methods=(),
         step="adjust_borrowed",
+        lasting=1,
     ),
     Source(
         "chance",
@@ -558,6 +565,7 @@ SOURCES = [
         always_in=("calibrated",),
         arguments=("mortality_sd",),
         in_deaths=True,
+        lasting=LASTING_MORTALITY,
         likeness=_alike_in_mortality,
     ),
     Source(
@@ -566,6 +574,7 @@ SOURCES = [
         SharedBy("area", "age"),
         age_pattern,
         in_deaths=True,
+        lasting=LASTING_MORTALITY,
     ),
     Source(
         "misfit",
@@ -581,7 +590,13 @@ SOURCES = [
         prorating,
         likeness=lambda _: [1.0],
     ),
-    Source("age_structure", "the area's unknown age structure", EACH_AREA, age_structure),
+    Source(
+        "age_structure",
+        "the area's unknown age structure",
+        EACH_AREA,
+        age_structure,
+        lasting=LASTING_MORTALITY,
+    ),
     Source("allocation", "allocating deaths to cohorts", EACH_ROW, allocation),
     Source(
         "census",

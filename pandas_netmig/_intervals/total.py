@@ -9,6 +9,7 @@ from pandas_netmig._census.cohorts import birth_rows, unborn_rows, years_between
 from pandas_netmig._census.count_errors import COUNT_FRACTIONS, OF_EACH_COUNT
 from pandas_netmig._errors import NetmigError, raise_all, shown_name, some, warn
 from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.columns import summed_names
 from pandas_netmig._frames.contracts import cohorts_are_unique
 from pandas_netmig._frames.groups import (
@@ -34,6 +35,7 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.links import LINK_COUNT
 from pandas_netmig._frames.partition import (
+    NeedsAllRows,
     in_one_pass,
     is_partition,
     own_rows,
@@ -52,6 +54,7 @@ from pandas_netmig._frames.values import (
 from pandas_netmig._intervals.factors import EACH_AREA, Sums
 from pandas_netmig._intervals.interval_columns import checked_scale, with_limits
 from pandas_netmig._intervals.moves import total_of_moves
+from pandas_netmig._intervals.periods import outer_periods, variances_across_periods
 from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import SOURCES, Source, sources_in
 from pandas_netmig._intervals.total_labels import (
@@ -81,6 +84,7 @@ def total(
     age_bands: Sequence[float] | None = None,
     covariance: bool = True,
     skip_missing: bool = False,
+    across_periods: bool = False,
 ) -> pd.DataFrame:
     """Sum the estimates within each period, with a confidence interval if the rows have intervals.
 
@@ -112,12 +116,16 @@ def total(
         ratios summed over many areas.
     skip_missing : bool
         If True, sum the estimates that exist. By default, a missing estimate makes its total NaN.
+    across_periods : bool
+        If True, also sum over the periods, which must follow one another. A total then has the
+        first period's first count and the last period's second count. Its ages are those at the
+        end of each period, so it does not follow a cohort through several periods.
 
     Raises
     ------
     NetmigError
-        If the frame has no estimates yet, ``by`` names an unknown column, or two rows hold the
-        same cohort.
+        If the frame has no estimates yet, ``by`` names an unknown column, two rows hold the same
+        cohort, or the periods to sum do not follow one another.
 
     Warns
     -----
@@ -142,13 +150,19 @@ def total(
     2      A    30+          511.0
     """
     by = as_names(by)
+    if across_periods and {*by} & {*PERIOD}:
+        raise NetmigError("across_periods=True sums the periods, so leave them out of by=.")
+    if across_periods and is_partition():
+        raise NeedsAllRows
     if holds_moves(frame):
+        if across_periods:
+            raise NetmigError("Moves by age cannot be summed across periods. Sum the cohorts.")
         return total_of_moves(frame, by, age_bands, skip_missing)
     frame = checked_estimates(frame, "total")
     _check_can_be_summed(frame, by, covariance)
     warn_of_namesakes(frame, by)
     rows = _summands(frame, by, age_bands, skip_missing)
-    names = present(rows, [*by, *PERIOD, BAND])
+    names = present(rows, [*by, *([] if across_periods else PERIOD), BAND])
     counted = _counted(rows)
     # On Dask, a total over areas has more rows in other partitions.
     is_partial = is_partition() and area_names(frame)[-1] not in by
@@ -166,17 +180,22 @@ def total(
     if "se" in frame.columns:
         own_groups = Coded(match_rows(rows, keys, names), groups.count) if is_partial else groups
         sums = Sums(frame, own_groups, names, is_partial)
-        variances = _variances(sums, counted, covariance)
+        variances = variances_of_totals(sums, counted, covariance)
         lacking = _totals_without_interval(all_rows, groups, keys, numbers(totals, "net_migration"))
         variances = {name: np.where(lacking, np.nan, values) for name, values in variances.items()}
         level = levels_of(all_rows, groups, _counted(all_rows))
         z, fractions = quantiles(pd.Series(level)), _mean_count_fractions(sums, counted)
         totals = with_limits(totals, variances, labels["ci_method"], level, z, **fractions)
+    if across_periods:
+        totals = _spanning_periods(totals, rows, groups, len(names) - (BAND in names))
+        all_rows = rows.drop(columns=UNEXPOSED, errors="ignore")
     totals = _with_rates(totals, all_rows, groups, labels)
     return write_record(totals, by=[name for name in recorded_strata(frame) if name in by])
 
 
-def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats]:
+def variances_of_totals(
+    sums: Sums, counted: Bools, covariance: bool = True, weights: Weight = 1.0
+) -> dict[str, Floats]:
     """Return each total's variance, by source of error."""
     frame = sums.frame
     if not covariance:
@@ -188,7 +207,9 @@ def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats
             }
     errors = RowUncertainties(frame, "total", counted)
     _warn_of_unnamed_areas(frame, errors.sources)
-    variances = variances_of_sums(errors, sums)
+    if not {*present(frame, PERIOD)} <= {*sums.by}:
+        return variances_across_periods(errors, sums, weights)
+    variances = variances_of_sums(errors, sums, weights)
     if errors.shares is None or not errors.unrevised.any():
         return variances
     # A total that holds a single Kripalani estimate keeps the interval from his paper.
@@ -197,6 +218,22 @@ def _variances(sums: Sums, counted: Bools, covariance: bool) -> dict[str, Floats
         se = sums.add_up(np.where(counted, numbers(frame, "se"), 0))
     scale = np.where(alone, divide(se**2, sum(variances.values()), empty=1), 1)
     return {name: variance * scale for name, variance in variances.items()}
+
+
+def _spanning_periods(
+    totals: pd.DataFrame, rows: pd.DataFrame, groups: Coded, keys: int
+) -> pd.DataFrame:
+    """Give sums of periods their outer dates and counts. The dates follow the first ``keys``."""
+    first, last = outer_periods(rows, groups)
+    if "expected" in totals.columns:  # No count is expected across several periods.
+        totals["expected"] = totals["expected"].mask(any_rows(~first, groups))
+    for census, outer in zip(PERIOD, (first, last), strict=True):
+        one_row = np.flatnonzero(outer)[first_rows(Coded(groups.codes[outer], groups.count))]
+        totals.insert(keys + (census == "end"), census, rows[census].array[one_row])
+        if (count := f"population_{census}") in totals.columns:
+            people = sum_rows(np.where(_counted(rows) & outer, numbers(rows, count), 0), groups)
+            totals[count] = np.where(totals[count].isna(), np.nan, people)
+    return totals
 
 
 def _mean_count_fractions(sums: Sums, counted: Bools) -> dict[str, Floats]:
@@ -215,7 +252,8 @@ def _check_can_be_summed(frame: pd.DataFrame, by: list[str], covariance: bool) -
         usable = [shown_name(name) for name in key_names(frame) if name not in PERIOD]
         raise NetmigError(
             f"by= names {some(wrong)}, which is not a key column of the frame. The key columns are "
-            f"{some(usable)}. Periods are always kept apart. For broad ages, use age_bands=.",
+            f"{some(usable)}. To sum periods, pass across_periods=True. For broad ages, use "
+            "age_bands=.",
             kind="unknown_column",
         )
     repeated = cohorts_are_unique(frame, by)
