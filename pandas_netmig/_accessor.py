@@ -20,6 +20,7 @@ from pandas_netmig._frames.storage import geometry_names, write_geoparquet
 from pandas_netmig._frames.user_names import REMEMBERED, Translation, remember, remembered_by
 from pandas_netmig._frames.values import for_reading
 from pandas_netmig._intervals.adjust_borrowed import adjust_borrowed
+from pandas_netmig._intervals.contrast import contrast
 from pandas_netmig._intervals.total import total
 from pandas_netmig._intervals.with_ci import with_ci
 from pandas_netmig._life_tables import life_table as life_tables
@@ -149,6 +150,7 @@ class _Verbs:
     adjust_borrowed = _verb(adjust_borrowed)
     rates = _verb(rates)
     total = _verb(total)
+    contrast = _verb(contrast)
     by_age_at_move = _verb(by_age_at_move)
     project = _verb(project)
     backtest = _verb(backtest)

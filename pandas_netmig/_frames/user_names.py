@@ -131,7 +131,7 @@ class Translation:
             return [self.argument(argument, table) for table in value]
         if argument == "by" and value is not None and self.names:
             return [self._key(name) for name in as_names(value)]
-        if argument == "names" or argument in ROLES and self.is_population:
+        if argument in ("names", "column") or argument in ROLES and self.is_population:
             return self.column(value) if isinstance(value, Hashable) else value
         return value
 

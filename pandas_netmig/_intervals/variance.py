@@ -88,7 +88,9 @@ def _by_source(
     """Return each sum's variance by source. ``gaps`` allows for areas that lack some cohorts."""
     nation = unsigned = errors.national_revision(sums, weights, gaps)
     if errors.is_revised and np.min(weights) < 0:
-        unsigned = errors.national_revision(sums, np.abs(weights), gaps)
+        # A difference between areas keeps its signs, since the nation's error cancels in it.
+        of_area = sums.sum_by_factor(EACH_AREA, weights) if np.ndim(weights) == 1 else 1
+        unsigned = errors.national_revision(sums, np.copysign(weights, of_area), gaps)
     average = None
     if has_columns(errors.frame, *SMOOTHING):
         place, length, times = (stored(errors.frame, name).astype(int) for name in SMOOTHING)
@@ -206,7 +208,7 @@ def _fraction_left(
     """Return the fraction of a revised variance that the national revision leaves.
 
     The rest of the nation has no links, so the fraction is taken to be that of rows without links.
-    ``nation`` has the weights' absolute values, so that nothing cancels.
+    ``nation`` has weights of one sign within each area, so that an area's errors do not cancel.
 
     References
     ----------
