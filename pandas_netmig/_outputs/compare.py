@@ -13,11 +13,13 @@ from pandas_netmig._census.misreported_ages import age_quality
 from pandas_netmig._census.panel import panel_to_frame
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import (
+    IntervalWarning,
     Message,
     NetmigError,
     as_message,
     check_choice,
     collecting_warnings,
+    warn,
     warn_of_all,
 )
 from pandas_netmig._formulas.arithmetic import divide
@@ -63,6 +65,11 @@ _SHOWN = ["ages", "method", "population_end", "net_migration", "se", "ci_low", "
 
 _BY_CENSUS_RATIOS = ("census", "birthplace", "combined", "kripalani", "lifetime", "overall")
 
+_EXACT_COUNTS = Message(
+    "compare() took the counts as exact, so its intervals are too narrow for raw censuses. Pass "
+    '{counts="census"} for those, or {counts="register"} for registers and adjusted counts.'
+)
+
 
 def compare(
     frame: pd.DataFrame,
@@ -75,7 +82,7 @@ def compare(
     periods: Periods = None,
     align: str = "exact",
     detail: str = "region",
-    counts: str = "register",
+    counts: str | None = None,
     coverage_error: float | None = None,
     level: float = 0.95,
     relative: bool = False,
@@ -100,7 +107,8 @@ def compare(
     detail : {"region", "cohort"}
         Whether to give totals by region, or a row for each sex and cohort.
     counts, coverage_error, level
-        As in ``with_ci``. For raw censuses, pass ``counts="census"``.
+        As in ``with_ci``. For raw censuses, pass ``counts="census"``. Without ``counts`` or
+        ``coverage_error``, the counts are taken as exact, with an ``IntervalWarning``.
     relative : bool
         Accept that the census-ratio estimates are relative to the sum of the areas.
 
@@ -121,7 +129,7 @@ def compare(
 
     Examples
     --------
-    >>> methods = nm.datasets.load("korea").netmig.compare()
+    >>> methods = nm.datasets.load("korea").netmig.compare(counts="census")
     >>> methods.query("region == 'E'")[["method", "net_migration"]].round()
                   method  net_migration
     4     census_forward        24583.0
@@ -154,7 +162,10 @@ def compare(
             # The vital statistics method has no error other than that of the census counts.
             if counts == "census" or coverage_error or name != "vital_statistics":
                 estimates = with_ci(
-                    estimates, counts=counts, coverage_error=coverage_error, level=level
+                    estimates,
+                    counts=counts or "register",
+                    coverage_error=coverage_error,
+                    level=level,
                 )
             totals = total(estimates, by=present(estimates, keys)).assign(method=name)
             about = [str(text) for text, methods in concerns.items() if name.startswith(methods)]
@@ -167,6 +178,8 @@ def compare(
     ]
     assumed = [message for message in messages if message.kind != NOT_CLOSED]
     warn_of_all("compare()", [*found, *left_out, *assumed, *(gains if life_table is None else [])])
+    if counts is None and coverage_error is None:
+        warn("counts_taken_as_exact", _EXACT_COUNTS, IntervalWarning)
     table = pd.concat(parts, ignore_index=True)
     table = table[present(table, [*keys, "start", "end", *_SHOWN, "findings", "ci_level"])]
     ordered = table.assign(method=pd.Categorical(table["method"], categories=list(results)))

@@ -173,7 +173,7 @@ def comparison(
 
     Examples
     --------
-    >>> ax = nm.datasets.load("korea").netmig.compare().netmig.plot.comparison()
+    >>> ax = nm.datasets.load("korea").netmig.compare(counts="census").netmig.plot.comparison()
     >>> ax.get_legend().get_texts()[0].get_text()
     'census forward'
     """

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -82,7 +84,9 @@ def test_one_warning_gives_the_findings_and_then_the_rest():
     frame = spoiled(f"time == 2010 and age in {AGES[4:9]}", 1.1)
     deaths = grid(region=list("ABCDE")).assign(deaths=[1e4, 2e4, 4e4, 8e4, 15e4])
     with pytest.warns(nm.NetmigWarning) as caught:
-        frame.netmig.compare(life_table=table(False).assign(time=1990), deaths=deaths)
+        frame.netmig.compare(
+            life_table=table(False).assign(time=1990), deaths=deaths, counts="register"
+        )
     (message,) = (str(warning.message) for warning in caught)
     phrases = ["not look closed", "do not sum to zero", "are left out", "no table dated"]
     assert [message.count(phrase) for phrase in phrases] == [1, 1, 1, 1]
@@ -101,3 +105,12 @@ def test_the_methods_of_a_single_country_can_be_plotted():
     with quiet():
         methods = country.netmig.compare(life_table=nm.model_life_table(68))
     assert len(methods.netmig.plot.comparison().get_legend().get_texts()) == len(methods) == 3
+
+
+def test_unstated_counts_are_taken_as_exact_with_a_warning():
+    korea = nm.datasets.load("korea")
+    with pytest.warns(nm.IntervalWarning, match='counts="census"'):
+        unstated = korea.netmig.compare()
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", nm.IntervalWarning)
+        pd.testing.assert_frame_equal(unstated, korea.netmig.compare(counts="register"))
