@@ -273,10 +273,18 @@ def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -
     end = np.hstack([recount(second, edges) for edges in at_end])
     if first.errors is None or second.errors is None:
         return Cohorts(keys, period, start, end, first=first)
-    of_first = np.pad(age_shares(first.edges, at_start), ((0, 0), (period.births, 0)))
     of_second = np.hstack([age_shares(second.edges, edges) for edges in at_end])
-    errors = first.errors.over_ages(of_first), second.errors.over_ages(of_second)
+    errors = (
+        first.errors.over_ages(cohort_shares(first, period)),
+        second.errors.over_ages(of_second),
+    )
     return Cohorts(keys, period, start, end, *errors, first=first)
+
+
+def cohort_shares(first: Census, period: Period) -> Floats:
+    """Return the share of each age group of the first census in each cohort."""
+    shares = age_shares(first.edges, period.aged - period.years)
+    return np.pad(shares, ((0, 0), (period.births, 0)))
 
 
 def errors_of_totals(pair: Pair, youngest: float = 0) -> dict[str, Any]:

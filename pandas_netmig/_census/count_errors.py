@@ -31,6 +31,7 @@ from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._types import Floats, Ints
 
 SE_SHARED, SE_CHECKSUM = "netmig_se_shared", "netmig_se_checksum"
+POOLED_SE = "netmig_pooled_se"
 TYPICAL_ERRORS = {"count": "netmig_typical_sampling", "area": "netmig_typical_coverage"}
 KINDS = ("count", "area", "cohort", "all")
 """The kinds of coverage factor, by what one factor multiplies: one count, several counts of one
@@ -55,6 +56,7 @@ declare(
         meaning="The row's variance from coverage factors if all areas had similar errors",
     ),
     _carried(SE_CHECKSUM, meaning="Shows whether the counts' standard errors were edited"),
+    _carried(POOLED_SE, meaning="The factor on a pooled first count's error, for its mix of ages"),
     *(
         _carried(
             name, stage=Stage.INTERVAL, meaning="This count's part of the variance from both counts"
@@ -183,6 +185,8 @@ def residual_errors(
     factors: dict[str, Loadings] = {}
     for census, weight, survey_weight in zip(PERIOD, weights, survey_weights, strict=True):
         se = numbers(frame, f"population_{census}_se")
+        if census == "start" and POOLED_SE in frame.columns:
+            se = se * np.nan_to_num(numbers(frame, POOLED_SE), nan=1)
         left, fractions = read_fractions(frame, f"population_{census}")
         survey += left * (se * survey_weight) ** 2
         has_survey |= not fractions or bool((left * se > 0).any())

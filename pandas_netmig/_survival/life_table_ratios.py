@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pandas_netmig._census.align import Cohorts, cohort_shares
 from pandas_netmig._census.cohorts import SHARES, CohortAges, Pool, read_cohort_ages, read_pools
-from pandas_netmig._errors import Argument, Message, NetmigError, refusal, warn
-from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
+from pandas_netmig._census.count_errors import POOLED_SE, SE_SHARED, error_columns
+from pandas_netmig._errors import Argument, Message, NetmigError, collecting_warnings, refusal, warn
+from pandas_netmig._formulas.arithmetic import AGE_SLACK, NEARLY_ZERO, divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import first_rows, group_rows
 from pandas_netmig._frames.keys import (
@@ -187,6 +189,29 @@ def life_table_ratios(
         fix,
         kind="table_lacks_ages",
     )
+
+
+def pooled_error_columns(rows: pd.DataFrame, tables: LifeTables, block: Cohorts) -> pd.DataFrame:
+    """Return the columns that weight each age group's error by that group's own survival ratio.
+
+    A pooled cohort's ratio follows its mix of ages. So an error in the count of its oldest group,
+    few of whom survive, moves the estimate much less than the cohort's ratio suggests.
+    """
+    first, ratio = block.first, numbers(rows, "survival_ratio")
+    assert first is not None and first.errors is not None
+    weight = np.ones(first.counts.shape)
+    with collecting_warnings():  # Computing the ratios already gave these warnings.
+        uses = table_uses(rows, tables, read_cohort_ages(rows, "A life table"), "life_table")
+    for use, pool in ((use, pool) for use in uses for pool in use.pools):
+        own = divide(
+            group_ratios(tables, pool)[use.table[pool.rows]], ratio[pool.rows, None], empty=1
+        )
+        groups = np.searchsorted(first.edges, pool.edges[:-1] - AGE_SLACK)
+        weight[pool.rows[:, None] // block.end.shape[1], groups] += use.weight * (own - 1)
+    weighted = first.errors.times(weight).over_ages(cohort_shares(first, block.period))
+    columns = error_columns(population_start=weighted, population_end=block.end_errors)
+    factor = divide(weighted.se.ravel(), numbers(rows, "population_start_se"), empty=1)
+    return pd.DataFrame(columns, rows.index).filter([SE_SHARED]).assign(**{POOLED_SE: factor})
 
 
 def to_record(tables: LifeTables) -> dict[str, Any] | None:

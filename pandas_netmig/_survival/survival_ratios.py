@@ -49,6 +49,7 @@ from pandas_netmig._survival.census_ratios import (
     require_whole_nation,
     warn_of_gains,
 )
+from pandas_netmig._survival.life_table_ratios import pooled_error_columns
 from pandas_netmig._survival.national_counts import national_count_columns
 from pandas_netmig._survival.published import published_columns, published_edges
 from pandas_netmig._survival.sampling_error import with_table
@@ -424,7 +425,15 @@ def _from_life_table(lined_up: LinedUp, life_table: pd.DataFrame) -> pd.DataFram
     if shares is not None:
         frame[SHARES] = shares
     write_record(frame, is_model=read_record(life_table).get("is_model"))
-    return _with_source(with_table(frame, tables), "life_table")
+    frame = _with_source(with_table(frame, tables), "life_table")
+    if shares is None or not all(block.start_errors for block in lined_up.blocks):
+        return frame
+    ends = np.cumsum([block.end.size for block in lined_up.blocks])
+    columns = pd.concat(
+        pooled_error_columns(frame.iloc[end - block.end.size : end], tables, block)
+        for block, end in zip(lined_up.blocks, ends, strict=True)
+    )
+    return derive(frame, dict(columns.items()))
 
 
 def _by_birthplace(
