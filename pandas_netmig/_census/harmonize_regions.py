@@ -28,6 +28,7 @@ from pandas_netmig._frames.column_names import flat, name_columns, role_of, warn
 from pandas_netmig._frames.columns import COLUMNS
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions
+from pandas_netmig._frames.keys import ORIGIN
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time
@@ -294,6 +295,9 @@ def harmonize_regions(
     region is assumed to have the age and sex distribution of the whole. The frame may also be a
     table of ``births`` or ``deaths``, whose other columns are then treated as keys.
 
+    The parts of a split region get its name in the column ``netmig_origin``. Intervals then treat
+    their errors as one, but do not include the error of the weights.
+
     Parameters
     ----------
     crosswalk : DataFrame
@@ -367,7 +371,33 @@ def _moved_population(
         )
     moved = [_moved(panel, own, unlisted) for panel, own in zip(panels, applying, strict=True)]
     whole = pd.concat([panel_to_frame(panel) for panel in moved], ignore_index=True)
+    origins = _origins(named, applying, list(sizes.values()))
+    if origins.nunique() < len(origins):
+        regions = whole["region"].astype(object)
+        whole[ORIGIN] = pd.Categorical(regions.map(origins).fillna(regions).astype(str))
     return panel_to_frame(build_panel(whole, by=strata, partial=True))
+
+
+def _origins(
+    named: pd.DataFrame, applying: list[pd.DataFrame], sizes: list[pd.Series]
+) -> pd.Series:
+    """Map each new region to the old region that most of its people come from."""
+    each_census = (
+        size.rename("people").rename_axis("region").reset_index().merge(own, "left", on="region")
+        for own, size in zip(applying, sizes, strict=True)
+    )
+    links = pd.concat(dict(enumerate(each_census)))
+    links["new_region"] = links["new_region"].where(links["new_region"].notna(), links["region"])
+    people = (links["weight"].fillna(1) * links["people"]).to_numpy()
+    census = links.index.get_level_values(0)
+    # Each new region takes its largest source in a census where it has another region's people.
+    moved = (links["region"] != links["new_region"]).groupby([census, links["new_region"]])
+    main = links.iloc[np.lexsort((-people, ~moved.transform("any")))].drop_duplicates("new_region")
+    origins = main.set_index("new_region")["region"].astype(str)
+    if ORIGIN not in named.columns:
+        return origins
+    earlier = named[["region", ORIGIN]].dropna().drop_duplicates("region").astype(str)
+    return origins.map(earlier.set_index("region")[ORIGIN]).fillna(origins)
 
 
 def _sizes(panel: Panel) -> pd.Series:

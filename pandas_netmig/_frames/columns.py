@@ -128,6 +128,14 @@ declare(
     Column("time", Stage.POPULATION, None, "The year or date of the census"),
     Column("population", Stage.POPULATION, AMOUNT, "The number of people counted"),
     Column("population_se", Stage.POPULATION, AMOUNT, "The standard error of a survey's count"),
+    Column(
+        "netmig_origin",
+        Stage.POPULATION,
+        None,
+        "The region that an area was split from",
+        "harmonize_regions",
+        carried=True,
+    ),
     Column("mx", Stage.LIFE_TABLE, AMOUNT, "The death rate in the age group"),
     Column("qx", Stage.LIFE_TABLE, AMOUNT, "The probability of dying in the age group"),
     Column(

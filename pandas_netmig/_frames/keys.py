@@ -36,7 +36,7 @@ from pandas_netmig._frames.values import (
 )
 from pandas_netmig._types import Bools, Floats
 
-MARKER = "netmig_by_"
+MARKER, ORIGIN = "netmig_by_", "netmig_origin"
 
 
 def marker_names(frame: pd.DataFrame) -> list[str]:
@@ -187,6 +187,17 @@ def area_names(frame: pd.DataFrame) -> list[str]:
         if role_of(name) == "region" and fold(name) not in _NOT_ONLY_PLACES
     ]
     return present(frame, [*places, "region"])
+
+
+@cached_on_frame
+def by_origin(frame: pd.DataFrame) -> pd.DataFrame:
+    """Relabel the parts of a split region with its name, since they all have its errors."""
+    if not has_columns(frame, ORIGIN, "region"):
+        return frame
+    origin = frame[ORIGIN].astype(object)
+    return frame.assign(
+        region=pd.Categorical(origin.where(origin.notna(), frame["region"]).astype(str))
+    )
 
 
 def region_names(frame: pd.DataFrame) -> list[str]:

@@ -93,8 +93,8 @@ def contrast(
     if column not in frame.columns or column in by:
         usable = [shown_name(name) for name in key_names(frame) if name not in by]
         raise NetmigError(
-            f"contrast() cannot compare by {column!r}. Name a column of the frame that is not in "
-            f"by=, such as {some(usable)}.",
+            f"contrast() cannot compare by {column!r}. Name a column of the frame that you do not "
+            f"group by, such as {some(usable)}.",
             kind="unknown_column",
         )
     in_first, in_second = (_rows_with(frame, column, values) for values in (first, second))

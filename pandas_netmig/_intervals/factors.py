@@ -29,6 +29,7 @@ from pandas_netmig._frames.groups import (
 from pandas_netmig._frames.keys import (
     AGES,
     area_names,
+    by_origin,
     key_names,
     national_cohort_keys,
     series_names,
@@ -94,6 +95,7 @@ class SharedBy:
 
     def keys(self, frame: pd.DataFrame) -> dict[str, Any]:
         """Return the columns that identify a row's factor. Not for the steps of a life table."""
+        frame = by_origin(frame) if self.proportional else frame
         if self.columns is not None:
             return {name: frame[name].array for name in present(frame, self.columns)}
         if self.each == "cohort":
@@ -124,6 +126,7 @@ class SharedBy:
 
 
 EACH_ROW = SharedBy("area", "row", proportional=False)
+EACH_COUNT = SharedBy("area", "row")
 EACH_AREA = SharedBy("area")
 EACH_COHORT = SharedBy("nation", "cohort")
 

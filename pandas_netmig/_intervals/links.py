@@ -67,7 +67,8 @@ def link_sharing(frame: pd.DataFrame, source: Source, link: Link) -> SharedBy:
     if source.shared_by.each == "step":
         return SharedBy("nation", columns=(f"{LINK}{link.step}_table",))
     keys = tuple(name for name in source.shared_by.keys(frame) if name in link.within)
-    return SharedBy("area" if set(keys) >= {*area_names(frame)} else "nation", columns=keys)
+    within: Any = "area" if set(keys) >= {*area_names(frame)} else "nation"
+    return SharedBy(within, proportional=source.shared_by.proportional, columns=keys)
 
 
 class Propagation:

@@ -29,10 +29,16 @@ import pandas as pd
 from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import group_rows, sum_rows
-from pandas_netmig._frames.keys import NATIONAL_RATIOS, area_names, national_shares, ratios_from
+from pandas_netmig._frames.keys import (
+    NATIONAL_RATIOS,
+    ORIGIN,
+    area_names,
+    national_shares,
+    ratios_from,
+)
 from pandas_netmig._frames.partition import in_one_pass
 from pandas_netmig._frames.values import numbers, require_columns
-from pandas_netmig._intervals.factors import EACH_COHORT, Sums
+from pandas_netmig._intervals.factors import EACH_COHORT, EACH_COUNT, Sums
 from pandas_netmig._intervals.sources import Source
 from pandas_netmig._migration.revisions import Shares, recorded_shares
 from pandas_netmig._types import Bools, Floats
@@ -87,7 +93,9 @@ class NationalRevision:
                 source: in_cohort(size * (share**2 if source.shared_by.proportional else share))
                 for source, size in relative.items()
             }
-            self.squares = in_cohort(share**2)
+            is_split = sums is not None and ORIGIN in sums.frame.columns
+            whole = sums.sum_by_factor(EACH_COUNT, share) if sums and is_split else share
+            self.squares = in_cohort(share * whole)
             if sums is not None:
                 self.concentration = divide(
                     in_cohort(share * np.fmax(self.concentration, 0)), self.own_share, empty=0

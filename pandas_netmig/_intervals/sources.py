@@ -54,7 +54,7 @@ from pandas_netmig._frames.links import CONTROL, KNOWN, LINK, WIDENING, read_lin
 from pandas_netmig._frames.loadings import Smoothed, Uncertainty
 from pandas_netmig._frames.values import has_columns, numbers, present
 from pandas_netmig._intervals.estimates import ErrorInputs
-from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_ROW, SharedBy
+from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, EACH_COUNT, EACH_ROW, SharedBy
 from pandas_netmig._intervals.table_error import TABLE_ONLY, life_table_variance
 from pandas_netmig._migration.estimator import estimators_in, rows_of
 from pandas_netmig._migration.revisions import revised_by
@@ -601,7 +601,7 @@ SOURCES = [
     Source(
         "census",
         "the error of each count",
-        SharedBy("area", "row"),
+        EACH_COUNT,
         census,
         methods=_BOTH,
         arguments=("census_error",),

@@ -15,7 +15,7 @@ from pandas_netmig._census.cohort_checks import SINGLE_PRECISION
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import Coded, any_rows, combine, group_rows, sum_rows
-from pandas_netmig._frames.keys import PERIOD
+from pandas_netmig._frames.keys import ORIGIN, PERIOD
 from pandas_netmig._frames.links import stored
 from pandas_netmig._frames.loadings import Loadings, Uncertainty, factor_ids
 from pandas_netmig._frames.partition import NeedsAllRows, in_one_pass
@@ -123,10 +123,11 @@ def _variance(
     ``row_variances`` is overwritten, because the array may be very long.
     """
     shared = source.shared_by
-    if shared.each == "row":  # Each factor has a single loading, so the variances add up.
-        return sums.add_up(
-            row_variances * (weights**2 if nation is None else nation.remaining(source))
-        )
+    if shared.each == "row":  # The variances add up, except in the parts of a split region.
+        weighted = row_variances * (weights**2 if nation is None else nation.remaining(source))
+        if shared.proportional and ORIGIN in sums.frame.columns:
+            return sum_of_squares(sums.factors(shared), np.copysign(np.sqrt(weighted), weights))
+        return sums.add_up(weighted)
     se = np.sqrt(row_variances, out=row_variances)
     own, rest = (weights, None) if nation is None else nation.weights_for(source, se)
     if shared.each == "step":

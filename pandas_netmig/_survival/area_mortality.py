@@ -29,6 +29,7 @@ from pandas_netmig._frames.keys import (
     NATIONAL_RATIOS,
     PERIOD,
     area_names,
+    by_origin,
     is_hand_made,
     national_cohorts,
     ratios_from,
@@ -168,7 +169,7 @@ def _area_gaps(frame: pd.DataFrame) -> tuple[_AreaMortalityGaps, Ints]:
     """
     nation = present(frame, [*recorded_strata(frame), *PERIOD])
     names = present(frame, [*nation, *area_names(frame)])
-    area, count = areas = group_rows(frame, names)
+    area, count = areas = group_rows(by_origin(frame), names)
     keys = rows_at(frame, names, first_rows(areas))
     nations = group_rows(keys, nation)
     old = np.flatnonzero(marked_labels(frame, "age_end", _is_old))

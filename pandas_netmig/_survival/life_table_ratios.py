@@ -202,7 +202,7 @@ def pooled_error_columns(rows: pd.DataFrame, tables: LifeTables, block: Cohorts)
     weight = np.ones(first.counts.shape)
     with collecting_warnings():  # Computing the ratios already gave these warnings.
         uses = table_uses(rows, tables, read_cohort_ages(rows, "A life table"), "life_table")
-    for use, pool in ((use, pool) for use in uses for pool in use.pools):
+    for use, pool in ((one, own) for one in uses for own in one.pools):
         own = divide(
             group_ratios(tables, pool)[use.table[pool.rows]], ratio[pool.rows, None], empty=1
         )

@@ -28,9 +28,18 @@ from pandas_netmig._census.panel import Panel, sum_over
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.raggedness import RAGGEDNESS, raggedness_column
 from pandas_netmig._errors import Argument, Message, NetmigError, as_given, check_choice, warn
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.estimators import survivors
 from pandas_netmig._frames.column_names import name_columns
-from pandas_netmig._frames.keys import NATIONAL_RATIOS, national_shares
+from pandas_netmig._frames.groups import group_rows, sum_rows
+from pandas_netmig._frames.keys import (
+    NATIONAL_RATIOS,
+    ORIGIN,
+    by_origin,
+    key_names,
+    national_shares,
+    sums_over_nation,
+)
 from pandas_netmig._frames.partition import is_partition, own_rows, reduce_across_partitions
 from pandas_netmig._frames.storage import read_record, write_record
 from pandas_netmig._frames.values import counts_and_ratio, derive, label_column
@@ -385,6 +394,10 @@ def _with_ratios(lined_up: LinedUp, options: RatioOptions) -> pd.DataFrame:
         return _with_source(cohort_frame(lined_up.panel, lined_up.blocks, columns), "published")
     from_censuses = _by_birthplace if options.by_birthplace else _by_nation
     frame = from_censuses(lined_up, lined_up.sums(), options)
+    if ORIGIN in frame.columns:  # The parts of a split region count as one area.
+        share, wholes = national_shares(frame), group_rows(by_origin(frame), key_names(frame))
+        squares = share * sum_rows(share, wholes)[wholes.codes], share**2
+        frame["concentration"] *= divide(*sums_over_nation("origins", frame, *squares), empty=1)
     frame["netmig_checksum"] = checksums(frame)
     if "population_end_se" in frame.columns:
         frame = derive(frame, typical_errors(frame, national_shares(frame)))

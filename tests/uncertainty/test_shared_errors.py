@@ -1,9 +1,12 @@
 """Errors that come with a split region, a reference, a pooled cohort or scaling."""
 
+import io
+
 import numpy as np
+import pandas as pd
 import pytest
 
-from tests.support import country, load, table
+from tests.support import country, load, quiet, table
 
 KOREA = load("korea")
 
@@ -26,3 +29,40 @@ def test_the_pooled_cohort_weights_each_coverage_factor_by_its_own_survival():
     np.testing.assert_allclose(found[2:], np.sqrt(np.square(changes).sum(axis=0))[2:], rtol=1e-3)
     summed = np.sqrt(np.square(np.nansum(changes, axis=1)).sum())
     assert np.sqrt(stated.total()["var_sampling"].item()) == pytest.approx(summed, rel=1e-3)
+
+
+def split(parts, frame=KOREA, region="A"):
+    names = [f"{region}{number}" for number in range(parts)]
+    crosswalk = pd.DataFrame({"region": region, "new_region": names, "weight": 1 / parts})
+    return frame.netmig.harmonize_regions(crosswalk, unlisted="keep")
+
+
+@pytest.mark.parametrize("life_table", [None, table()])
+@pytest.mark.parametrize(
+    "people",
+    [
+        split(4),
+        split(16),
+        split(2, split(2), "A0"),
+        pd.read_csv(io.StringIO(split(4).to_csv(index=False))),
+        split(
+            2, pd.concat([KOREA.query("time == 1930"), split(2).query("time == 1935").iloc[:, :-1]])
+        ),
+    ],
+)
+def test_splitting_a_region_does_not_narrow_its_interval_or_any_other(people, life_table):
+    def totals(people):
+        result = people.netmig.survival_ratios(life_table=life_table).forward()
+        result = result.assign(whole=result["region"].str[0]).with_ci(counts="census")
+        return result.total(by="whole")["se"]
+
+    with quiet():
+        ratio = totals(people) / totals(KOREA)
+    assert ratio.between(0.9999, 1.01).all(), ratio
+
+
+def test_merging_regions_adds_no_column():
+    crosswalk = pd.DataFrame({"region": ["A", "B"], "new_region": "AB"})
+    assert list(KOREA.netmig.harmonize_regions(crosswalk, unlisted="keep")) == list(
+        KOREA.netmig.prepare()
+    )
