@@ -31,7 +31,7 @@ from pandas_netmig._frames.values import numbers, present
 from pandas_netmig._types import Floats, Ints
 
 SE_SHARED, SE_CHECKSUM = "netmig_se_shared", "netmig_se_checksum"
-POOLED_SE = "netmig_pooled_se"
+POOLED_SE, REFERENCE_SE = "netmig_pooled_se", "netmig_reference_se"
 TYPICAL_ERRORS = {"count": "netmig_typical_sampling", "area": "netmig_typical_coverage"}
 KINDS = ("count", "area", "cohort", "all")
 """The kinds of coverage factor, by what one factor multiplies: one count, several counts of one
@@ -56,6 +56,9 @@ declare(
         meaning="The row's variance from coverage factors if all areas had similar errors",
     ),
     _carried(SE_CHECKSUM, meaning="Shows whether the counts' standard errors were edited"),
+    _carried(
+        REFERENCE_SE, meaning="The census ratio's standard error, from the reference's counts"
+    ),
     _carried(POOLED_SE, meaning="The factor on a pooled first count's error, for its mix of ages"),
     *(
         _carried(

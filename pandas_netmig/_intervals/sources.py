@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import SHARES
-from pandas_netmig._census.count_errors import COUNT_FRACTIONS, TYPICAL_ERRORS
+from pandas_netmig._census.count_errors import COUNT_FRACTIONS, REFERENCE_SE, TYPICAL_ERRORS
 from pandas_netmig._census.raggedness import RAGGEDNESS
 from pandas_netmig._errors import AssumptionWarning, Message, check_number, warn
 from pandas_netmig._formulas.arithmetic import divide
@@ -36,7 +36,7 @@ from pandas_netmig._formulas.errors import (
     count_variance,
     width_factor,
 )
-from pandas_netmig._formulas.estimators import Weight, blend, gain, is_forward, revived
+from pandas_netmig._formulas.estimators import Weight, blend, gain, is_forward, revived, slope
 from pandas_netmig._formulas.kintner_swanson import HALF_A_DEATH
 from pandas_netmig._formulas.spread import (
     ALONE,
@@ -49,7 +49,13 @@ from pandas_netmig._formulas.spread import (
     allocation_variance,
 )
 from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
-from pandas_netmig._frames.keys import NATIONAL_RATIOS, PERIOD, ratios_from, recorded_strata
+from pandas_netmig._frames.keys import (
+    NATIONAL_RATIOS,
+    PERIOD,
+    national_shares,
+    ratios_from,
+    recorded_strata,
+)
 from pandas_netmig._frames.links import CONTROL, KNOWN, LINK, WIDENING, read_links, stored
 from pandas_netmig._frames.loadings import Smoothed, Uncertainty
 from pandas_netmig._frames.values import has_columns, numbers, present
@@ -387,6 +393,25 @@ def count_fraction_columns(estimates: ErrorInputs) -> dict[str, Floats]:
     return dict(zip(COUNT_FRACTIONS, divide(parts, np.abs(whole), empty=0.5), strict=True))
 
 
+def reference(estimates: ErrorInputs) -> Floats | None:
+    """Return the variance from the standard errors that the counts of ``reference=`` state.
+
+    It is ``(se * slope / S)**2``, for the census ratio's standard error ``se``. The frame's own
+    sampling errors already imply an error of the ratio, so only the excess over that is added.
+
+    References
+    ----------
+    This formula is the package's own. See docs/variance.md.
+    """
+    frame, weight, ratio = estimates.frame, estimates.weight, estimates.ratio
+    if REFERENCE_SE not in frame.columns:
+        return None
+    relative = np.nan_to_num(divide(numbers(frame, REFERENCE_SE), ratio))
+    implied = national_shares(frame) * estimates.typical_errors.get("count", 0)
+    stated = (relative * slope(estimates.start, estimates.end, ratio, weight)) ** 2
+    return np.fmax(stated - np.nan_to_num(implied), 0)
+
+
 def coverage(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from a change in how completely the area is enumerated.
 
@@ -633,6 +658,13 @@ SOURCES = [
     ),
     Source("raggedness", "the nation's misstated ages", EACH_COHORT, raggedness),
     Source("sampling", "the counts' standard errors", EACH_ROW, methods=_BOTH, stated="count"),
+    Source(
+        "reference",
+        "the standard errors of the reference's counts",
+        SharedBy("nation", "cohort", national=False),
+        reference,
+        _BOTH,
+    ),
     Source(
         "imbalance",
         "the fertility of migrants",

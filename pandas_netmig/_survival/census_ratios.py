@@ -17,6 +17,7 @@ import pandas as pd
 from pandas_netmig._census.align import Cohorts, Period
 from pandas_netmig._census.births import table_for_series
 from pandas_netmig._census.cohort_checks import NATIONAL_SLACK
+from pandas_netmig._census.count_errors import REFERENCE_SE
 from pandas_netmig._census.side_tables import (
     SideTable,
     check_one_sex,
@@ -170,6 +171,29 @@ def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, F
     columns = {"survival_ratio": ratio, "life_table_ratio": fitted} | share_columns(own, nation)
     series = own.find(cohorts.keys)
     return {name: values.take(series, axis=0) for name, values in columns.items()}
+
+
+def reference_error_columns(
+    cohorts: Cohorts, reference: Cohorts, nation: Nation
+) -> dict[str, Floats]:
+    """Return the standard error of each series's census ratio, if the reference states errors.
+
+    With the sampling variances ``v0`` and ``v1`` of the nation's counts, it is
+    ``sqrt(v1 + S**2 * v0) / P0``. Coverage factors are left out: they cancel if the frame has them.
+
+    References
+    ----------
+    The delta method for a quotient. See docs/variance.md.
+    """
+    if reference.start_errors is None or reference.end_errors is None:
+        return {}
+    nations = Coded(nation.find(reference.keys), len(nation.keys))
+    first, second = (
+        sum_rows(np.nan_to_num(errors.variance), nations)
+        for errors in (reference.start_errors, reference.end_errors)
+    )
+    se = divide(np.sqrt(second + divide(nation.end, nation.start) ** 2 * first), nation.start)
+    return {REFERENCE_SE: se[nation.find(cohorts.keys)]} if (se > 0).any() else {}
 
 
 def share_columns(own: Nation, nation: Nation) -> dict[str, Floats]:

@@ -54,6 +54,7 @@ from pandas_netmig._survival.census_ratios import (
     is_part,
     merge_nations,
     national_sums,
+    reference_error_columns,
     require_several_areas,
     require_whole_nation,
     warn_of_gains,
@@ -411,6 +412,10 @@ def _by_nation(lined_up: LinedUp, sums: Sequence[Nation], options: RatioOptions)
     if options.assumes_closed:
         warn_of_gains(nations, [block.period for block in lined_up.blocks])
     columns = [census_columns(*parts) for parts in zip(lined_up.blocks, sums, nations, strict=True)]
+    for own, *parts in zip(
+        columns, lined_up.blocks, lined_up.reference or [], nations, strict=False
+    ):
+        own |= reference_error_columns(*parts)
     return _with_source(cohort_frame(lined_up.panel, lined_up.blocks, columns), options.source)
 
 
@@ -482,6 +487,9 @@ def _by_birthplace(
             columns.append(birthplace.combined_columns(block, whole, nation))
         else:
             columns.append(census_columns(block, own, nation))
+            columns[-1] |= (
+                reference_error_columns(block, whole, nation) if lined_up.reference else {}
+            )
         columns[-1]["native"] = natives(keys)[:, None]
     frame = _with_source(cohort_frame(lined_up.panel, lined_up.blocks, columns), options.source)
     if options.birthplace_ratios is None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.support import country, load, quiet, table
+from tests.support import cell, country, load, quiet, table
 
 KOREA = load("korea")
 
@@ -66,3 +66,26 @@ def test_merging_regions_adds_no_column():
     assert list(KOREA.netmig.harmonize_regions(crosswalk, unlisted="keep")) == list(
         KOREA.netmig.prepare()
     )
+
+
+def test_the_standard_errors_of_a_reference_reach_the_interval():
+    nation = KOREA.groupby(["sex", "time", "age"], as_index=False, observed=True)[
+        "population"
+    ].sum()
+    nation["population_se"] = 0.01 * nation["population"]
+    cohorts = KOREA.query("region in ['A', 'B']").netmig.survival_ratios(reference=nation)
+    result = cohorts.forward().with_ci(counts="register").query("age_end == '20-24'")
+    # Both of the nation's counts are off by 1%, and so is each area's expected count.
+    np.testing.assert_allclose(result["var_reference"], 2 * (0.01 * result["expected"]) ** 2)
+    assert cell(result, "se", region="A") > 3000
+    both = result.total()
+    assert both["var_reference"].item() == pytest.approx(2 * (0.01 * both["expected"].item()) ** 2)
+
+
+def test_a_survey_that_is_its_own_reference_is_not_counted_twice():
+    survey = KOREA.assign(population_se=3 * np.sqrt(KOREA["population"]))
+    alone, referred = (
+        survey.netmig.survival_ratios(reference=reference).forward().with_ci(counts="register")
+        for reference in (None, survey)
+    )
+    np.testing.assert_allclose(referred["se"], alone["se"], rtol=1e-6)
