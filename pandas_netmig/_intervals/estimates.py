@@ -64,6 +64,8 @@ class ErrorInputs:
         self.start, self.end, self.ratio, self.start_size, self.end_size = _exposure(frame)
         self.new_columns: dict[str, Floats] = {}
         """Columns that a source adds to the result, for ``total`` to read."""
+        self.further: dict[str, Any] = {}
+        """Such columns that belong to the interval, and go when it is replaced."""
         self._cache: dict[Callable[..., Any], Any] = {}
 
     def cached(self, work: Callable[["ErrorInputs"], T]) -> T:

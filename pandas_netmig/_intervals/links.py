@@ -41,6 +41,7 @@ from pandas_netmig._frames.values import family, numbers
 from pandas_netmig._intervals.estimates import ErrorInputs
 from pandas_netmig._intervals.factors import SharedBy, Steps, Sums
 from pandas_netmig._intervals.moving_average import MovingAverage
+from pandas_netmig._intervals.nation import read_shares
 from pandas_netmig._intervals.sources import OUTSIDE, Source
 from pandas_netmig._migration.revisions import (
     REVISION,
@@ -54,6 +55,9 @@ from pandas_netmig._types import Bools, Floats
 
 CONTROLLED = f"{LINK}from_control"
 """Marks the rows whose only links are those of control to deaths, which are not stored again."""
+UNEVEN = "uneven"
+"""The name under which each row's fraction of its area's gap, and that gap's standard deviation,
+are stored as a link. See ``variance._uneven_scaling``."""
 SMOOTHING = [f"{LINK}smooth_{name}" for name in ("place", "length", "times")]
 """The columns that describe the moving average, after all calls of ``smooth``."""
 
@@ -83,6 +87,8 @@ class Propagation:
         self.averages: list[MovingAverage] = []
         """The moving averages that have yet to be applied to ``se``."""
         self.may_be_reversed = False
+        self.of_sums: dict[tuple[str, int], Floats] = {}
+        """The variance of each sum that was subtracted, by its step and part."""
 
     def control(self) -> None:
         """Apply control to deaths, which is stored for standard errors of 1."""
@@ -110,11 +116,13 @@ class Propagation:
             if len(self.coverage.row):
                 self._subtract_coverage(f"{step} {part}", weights, fraction, units.groups)
             if has_one_factor and not self.links:
-                self.se = self.se - fraction * units.add_up(weights * self.se)[units.groups.codes]
+                sd = units.add_up(weights * self.se)[units.groups.codes]
+                self.se, self.of_sums[step, part] = self.se - fraction * sd, sd**2
                 self.may_be_reversed |= not step.endswith("children")
                 continue
             covariance = self._covariances(weights, units)
             sd = np.sqrt(np.maximum(units.add_up(weights * covariance), 0))[units.groups.codes]
+            self.of_sums[step, part] = sd**2
             link = Link(
                 step, part, transfer.within, -fraction * sd, divide(covariance, sd, empty=0)
             )
@@ -234,7 +242,8 @@ def revised_errors(
         else Sums(frame, units_of(frame, one.within), one.within)
         for step, one in revisions.items()
     }
-    if any(isinstance(one, Transfer) and one.outside_se is not None for one in revisions.values()):
+    uneven = _scalings_of_areas(frame, revisions)
+    if uneven or any(getattr(one, "outside_se", None) is not None for one in revisions.values()):
         errors = errors | {OUTSIDE: Uncertainty(np.zeros(len(frame)))}
     unknown = np.isnan(sum(error.variance for error in errors.values()) + estimates.weight)
     unknown = _without_interval(frame, revisions, steps, unknown)
@@ -253,7 +262,20 @@ def revised_errors(
                 passing.subtract(step, revision, steps[step])
         revised[source] = passing.result(*averages[-1:])
         revised[source].variance[unknown] = np.nan
+        for link in uneven if source.shared_by.within == "area" else []:
+            link.covariance[:] = np.sqrt(link.covariance**2 + passing.of_sums[link.step, link.part])
+    estimates.further |= link_columns(LINK, {UNEVEN: uneven})
     return revised
+
+
+def _scalings_of_areas(frame: pd.DataFrame, revisions: dict[str, Any]) -> list[Link]:
+    """Return the rows' fractions in each ``scale_to`` of areas that follows a national revision."""
+    return [
+        Link(step, part, one.within, fraction, np.zeros(len(frame)))
+        for step, one in revisions.items()
+        if step.endswith("scale") and {*area_names(frame)} <= {*one.within} and read_shares(frame)
+        for part, _, fraction in one.sums()
+    ]
 
 
 def _all_smoothings(revisions: Sequence[Transfer | Smoothing]) -> Any:
@@ -295,10 +317,11 @@ def _without_interval(
     return unknown
 
 
-def columns_for_totals(frame: pd.DataFrame, errors: dict[Source, Uncertainty]) -> dict[str, Any]:
+def columns_for_totals(estimates: ErrorInputs, errors: dict[Source, Uncertainty]) -> dict[str, Any]:
     """Return the columns, other than variances, that a later total needs for its interval."""
     linked = {s: e for s, e in errors.items() if e.links or e.sign is not None or e.smoothed}
-    columns, others = dict[str, Any](), family(frame, SHARE)
+    frame = estimates.frame
+    columns, others = dict(estimates.further), family(frame, SHARE)
     if linked and not family(frame, REVISION):  # The columns of control to deaths say it all.
         columns[CONTROLLED], others = np.ones(len(frame), np.int8), others + family(frame, CONTROL)
         linked = {}

@@ -16,16 +16,16 @@ from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import Coded, any_rows, combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import ORIGIN, PERIOD
-from pandas_netmig._frames.links import stored
+from pandas_netmig._frames.links import LINK, Link, read_links, stored
 from pandas_netmig._frames.loadings import Loadings, Uncertainty, factor_ids
 from pandas_netmig._frames.partition import NeedsAllRows, in_one_pass
 from pandas_netmig._frames.values import has_columns, present
-from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Factors, Sums
-from pandas_netmig._intervals.links import SMOOTHING, link_sharing
+from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Factors, SharedBy, Sums
+from pandas_netmig._intervals.links import SMOOTHING, UNEVEN, link_sharing
 from pandas_netmig._intervals.moving_average import MovingAverage
 from pandas_netmig._intervals.nation import NationalRevision
 from pandas_netmig._intervals.row_errors import RowUncertainties
-from pandas_netmig._intervals.sources import Source
+from pandas_netmig._intervals.sources import OUTSIDE, Source
 from pandas_netmig._types import Floats, Ints
 
 
@@ -107,7 +107,31 @@ def _by_source(
                 else _revised_variance(errors, source, error, sums, weights, average)
                 * _fraction_left(errors, source, error, sums, unsigned)
             )
+        for link in read_links(errors.frame, LINK, UNEVEN) if errors.shares else []:
+            variances[OUTSIDE.name] += _uneven_scaling(errors, link, sums, weights)
     return variances
+
+
+def _uneven_scaling(errors: RowUncertainties, link: Link, sums: Sums, weights: Weight) -> Floats:
+    """Return the variance that arises because areas spread their gaps differently over the ages.
+
+    The areas' gaps to their totals cancel over the nation, but a cohort takes a different fraction
+    ``t`` of each gap. With the gap's standard deviation ``sd`` and the rows' shares ``s``::
+
+        sum over areas of (sum of g * (t - mean t) * sd * sqrt(sum of s))**2
+
+    The mean, weighted by ``s``, and the sum of ``s`` are over the sum's rows in one cohort.
+
+    References
+    ----------
+    This formula is the package's own. See docs/variance.md.
+    """
+    assert errors.shares is not None
+    share, fraction, sd = errors.shares.share, link.loading, link.covariance
+    own_share, summed = (sums.sum_by_factor(EACH_COHORT, share * one) for one in (1, fraction))
+    loading = (fraction - divide(summed, own_share, empty=0)) * sd * np.sqrt(own_share)
+    units = SharedBy("area", columns=tuple(link.within))
+    return sum_of_squares(sums.factors(units), weights * loading * errors.counted)
 
 
 def _variance(

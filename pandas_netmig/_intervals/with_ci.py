@@ -208,7 +208,7 @@ def with_ci(
         variances = {name: np.where(np.isnan(weight), np.nan, v) for name, v in variances.items()}
     frame = derive(frame, estimates.new_columns) if estimates.new_columns else frame
     methods, levels = label_column(assumed.method, len(frame)), np.full(len(frame), level)
-    further = columns_for_totals(frame, errors)
+    further = columns_for_totals(estimates, errors)
     if variances.keys() & {"census", "sampling"}:
         further |= count_fraction_columns(estimates)
     return with_limits(frame, variances, methods, levels, normal_quantile(float(level)), **further)

@@ -89,3 +89,28 @@ def test_a_survey_that_is_its_own_reference_is_not_counted_twice():
         for reference in (None, survey)
     )
     np.testing.assert_allclose(referred["se"], alone["se"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("regions", ["ABCDE", "ABC"])
+def test_ages_keep_an_error_when_census_ratios_are_scaled_to_exact_totals(regions):
+    plain = KOREA.netmig.survival_ratios().forward().dropna(subset="expected")
+    totals = plain.total(by="region")[["region", "net_migration"]]
+    scaled = plain.scale_to(totals.eval("net_migration = 1.1 * net_migration"))
+    result = scaled.with_ci(census_error=0.01, coverage_error=0.015, mortality_sd=0)
+    result = result[result["region"].isin(list(regions))]
+
+    start, end, net = (
+        plain[name].to_numpy().reshape(5, -1)
+        for name in ("population_start", "population_end", "net_migration")
+    )
+    rng, shape = np.random.default_rng(0), (4000, *start.shape)
+    start = start * (1 + 0.01 * rng.normal(size=shape))
+    end = end * (1 + 0.01 * rng.normal(size=shape) + 0.015 * rng.normal(size=(4000, 5, 1)))
+    drawn = end - start * end.sum(1, keepdims=True) / start.sum(1, keepdims=True)
+    drawn -= np.abs(net) / np.abs(net).sum(1, keepdims=True) * drawn.sum(2, keepdims=True)
+    expected = drawn[:, : len(regions)].sum(1).std(axis=0)
+    np.testing.assert_allclose(result.total(by="age_end")["se"], expected, rtol=0.1)
+    np.testing.assert_allclose(result.total(by="region")["se"], 0, atol=0.1)
+    np.testing.assert_allclose(
+        result.total(by=["region", "age_end"])["se"], result["se"], rtol=1e-5
+    )
