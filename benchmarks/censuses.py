@@ -20,7 +20,8 @@ RATIOS = {"census ratios": None, "life table": nm.model_life_table(78)}
 """Both estimates use the same table, so which it is hardly matters."""
 
 
-def _pairs(folder: Path) -> Iterator[tuple[str, str, pd.DataFrame, pd.DataFrame]]:
+def pairs(folder: Path) -> Iterator[tuple[str, str, pd.DataFrame, pd.DataFrame]]:
+    """Each file's name, a kind of ratio, and the estimates from its raw and its adjusted counts."""
     for path in sorted(folder.glob("*.csv")):
         counts = pd.read_csv(path)
         align = "interpolate" if np.ptp(counts["time"]) % 5 else "exact"
@@ -50,7 +51,7 @@ def _judged(raw: pd.DataFrame, true: pd.DataFrame, counts: str = "census") -> pd
 def coverage(folder: Path) -> pd.DataFrame:
     """By file and ratios, how often ``counts="census"`` holds, and how wide it is."""
     found = {}
-    for name, ratios, raw, true in _pairs(folder):
+    for name, ratios, raw, true in pairs(folder):
         rows, bare = (_judged(raw, true, counts) for counts in ("census", "register"))
         holds, without = (
             (one["error"].abs() <= Z * one["se"]).groupby(one["kind"]).mean()
@@ -68,7 +69,7 @@ def coverage(folder: Path) -> pd.DataFrame:
 def fit(folder: Path) -> pd.DataFrame:
     """The typical errors with the least interval score: of all files, and of each country's."""
     parts = []
-    for name, _, raw, true in _pairs(folder):
+    for name, _, raw, true in pairs(folder):
         rows = _judged(raw, true)
         terms = {"rest": _judged(raw, true, "register")["se"] ** 2}
         for constant in TYPICAL:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks import censuses, moves, rough_censuses
+from benchmarks import censuses, changes, moves, rough_censuses, sums_of_areas
 from benchmarks.registers import (
     CHAINS,
     RAW,
@@ -192,6 +192,7 @@ def main(reps: int, real: Path) -> None:
         }
     print(f"Coverage (%) in {reps:,} simulated countries")
     print((100 * pd.DataFrame(rows).T).round(1).to_string(na_rep=""))
+    changes.main(real)
     if not real.is_dir():
         print(f"\nReal data is skipped: there is no folder {real}.")
         return
@@ -210,5 +211,6 @@ def main(reps: int, real: Path) -> None:
         }
     for title, table in tables.items():
         print(f"\n{title}\n{table.round(3).to_string()}")
+    sums_of_areas.main(real / "registers")
     rough_censuses.main(real)
     moves.main(real)
