@@ -64,7 +64,12 @@ PRORATING = {TOTAL_DEATHS: 0.0075, DEATHS_IN_BANDS: 0.004, DEATHS_BY_AGE: 0.002}
 
 
 def capped(gaps: Floats) -> Floats:
-    """Limit gaps to ``largest`` in either direction."""
+    """Return ``sign(gap) * min(abs(gap), largest)``, for gaps in mortality, which have no unit.
+
+    References
+    ----------
+    The cap is the package's own. See docs/uncertainty.md.
+    """
     largest = MORTALITY_SDS[AMONG_AREAS].largest
     return np.clip(gaps, -largest, largest)
 
