@@ -384,7 +384,7 @@ def _enumeration_errors(estimates: ErrorInputs) -> tuple[Floats, Floats]:
 def count_fraction_columns(estimates: ErrorInputs) -> dict[str, Floats]:
     """Return ``COUNT_FRACTIONS``, unless the counts have equal and independent relative errors."""
     assumed, is_survey = estimates.assumed, "count" in estimates.stated_errors
-    if not (is_survey or assumed.persistence or np.ndim(assumed.census_error)):
+    if not (is_survey or assumed.persistence or isinstance(assumed.census_error, tuple | list)):
         return {}
     first, second = np.nan_to_num(_enumeration_errors(estimates))
     sampling = [is_survey * numbers(estimates.frame, f"population_{one}_se", 0) for one in PERIOD]

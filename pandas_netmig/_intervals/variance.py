@@ -89,7 +89,7 @@ def _by_source(
     nation = unsigned = errors.national_revision(sums, weights, gaps)
     if errors.is_revised and np.min(weights) < 0:
         # A difference between areas keeps its signs, since the nation's error cancels in it.
-        of_area = sums.sum_by_factor(EACH_AREA, weights) if np.ndim(weights) == 1 else 1
+        of_area = sums.sum_by_factor(EACH_AREA, np.asarray(weights)) if np.ndim(weights) == 1 else 1
         unsigned = errors.national_revision(sums, np.copysign(weights, of_area), gaps)
     average = None
     if has_columns(errors.frame, *SMOOTHING):
@@ -107,8 +107,8 @@ def _by_source(
                 else _revised_variance(errors, source, error, sums, weights, average)
                 * _fraction_left(errors, source, error, sums, unsigned)
             )
-        for link in read_links(errors.frame, LINK, UNEVEN) if errors.shares else []:
-            variances[OUTSIDE.name] += _uneven_scaling(errors, link, sums, weights)
+    for link in read_links(errors.frame, LINK, UNEVEN) if errors.shares else []:
+        variances[OUTSIDE.name] += _uneven_scaling(errors, link, sums, weights)
     return variances
 
 
@@ -116,22 +116,25 @@ def _uneven_scaling(errors: RowUncertainties, link: Link, sums: Sums, weights: W
     """Return the variance that arises because areas spread their gaps differently over the ages.
 
     The areas' gaps to their totals cancel over the nation, but a cohort takes a different fraction
-    ``t`` of each gap. With the gap's standard deviation ``sd`` and the rows' shares ``s``::
+    ``t`` of each gap. With the gap's standard deviation ``sd`` and the sum's share ``s`` of its
+    national cohorts::
 
-        sum over areas of (sum of g * (t - mean t) * sd * sqrt(sum of s))**2
+        sum over areas of (sum of g * (t - mean t) * sd)**2 * s
 
-    The mean, weighted by ``s``, and the sum of ``s`` are over the sum's rows in one cohort.
+    The mean, weighted by ``sd``, is over the sum's rows in one cohort.
 
     References
     ----------
     This formula is the package's own. See docs/variance.md.
     """
     assert errors.shares is not None
-    share, fraction, sd = errors.shares.share, link.loading, link.covariance
-    own_share, summed = (sums.sum_by_factor(EACH_COHORT, share * one) for one in (1, fraction))
-    loading = (fraction - divide(summed, own_share, empty=0)) * sd * np.sqrt(own_share)
-    units = SharedBy("area", columns=tuple(link.within))
-    return sum_of_squares(sums.factors(units), weights * loading * errors.counted)
+    fraction, sd = link.loading.astype(float), link.covariance * (1.0 * errors.counted)
+    whole, summed = (sums.sum_by_factor(EACH_COHORT, sd * one) for one in (1.0, fraction))
+    loading = weights * (fraction - divide(summed, whole, empty=0)) * sd
+    own_share = sums.sum_by_factor(EACH_COHORT, errors.shares.share)
+    share = divide(sums.add_up(own_share * sd), sums.add_up(sd), empty=0)
+    units = sums.factors(SharedBy("area", columns=tuple(link.within)))
+    return sum_of_squares(units, loading) * share
 
 
 def _variance(

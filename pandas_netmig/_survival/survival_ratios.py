@@ -412,10 +412,8 @@ def _by_nation(lined_up: LinedUp, sums: Sequence[Nation], options: RatioOptions)
     if options.assumes_closed:
         warn_of_gains(nations, [block.period for block in lined_up.blocks])
     columns = [census_columns(*parts) for parts in zip(lined_up.blocks, sums, nations, strict=True)]
-    for own, *parts in zip(
-        columns, lined_up.blocks, lined_up.reference or [], nations, strict=False
-    ):
-        own |= reference_error_columns(*parts)
+    for at, reference in enumerate(lined_up.reference or []):
+        columns[at] |= reference_error_columns(lined_up.blocks[at], reference, nations[at])
     return _with_source(cohort_frame(lined_up.panel, lined_up.blocks, columns), options.source)
 
 

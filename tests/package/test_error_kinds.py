@@ -58,6 +58,10 @@ ERRORS = {
     "part_of_nation": RESULT.query("region in ['A', 'B']").balance,
     "bands_cut_cohorts": lambda: RESULT.total(age_bands=[17]),
     "totalled_again": RESULT.with_ci(counts="census").total(by="region").total,
+    "unknown_label": lambda: RESULT.contrast("region", "A", "Z"),
+    "periods_not_successive": lambda: pd.concat(
+        [RESULT, RESULT.assign(start=1940, end=1945)]
+    ).total(across_periods=True),
     "unknown_choice": ratios(align="near"),
     "bad_number": lambda: RESULT.with_ci(level=95),
     "not_a_frame": ratios(births=5),

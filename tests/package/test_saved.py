@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from pandas_netmig._formulas import spread
 from tests.package import packed
 from tests.support import half_width, load, published, quiet, refused
 
@@ -84,7 +85,8 @@ CARRIED_ON = json.loads((FOLDER / "carried_on.json").read_text())
 
 
 @pytest.mark.parametrize("name", CARRIED_ON)
-def test_frames_with_bookkeeping_columns_give_their_released_totals(name):
+def test_frames_with_bookkeeping_columns_give_their_released_totals(name, monkeypatch):
+    monkeypatch.setitem(spread.PRORATING, spread.TOTAL_DEATHS, 0)  # The release lacked this error.
     found, released = np.array([carried_on(opened(name)), CARRIED_ON[name]])
     if name.startswith("revised"):
         # Each area was scaled to two totals with an se of 200, which a census ratio wrongly cut.

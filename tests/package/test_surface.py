@@ -37,7 +37,8 @@ def test_each_call_shows_its_signature_and_an_example(name):
     assert not any(
         argument.kind in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL) for argument in parameters
     )
-    assert sum(argument.kind == argument.POSITIONAL_OR_KEYWORD for argument in parameters) <= 1
+    positional = sum(argument.kind == argument.POSITIONAL_OR_KEYWORD for argument in parameters)
+    assert positional <= (3 if name == "contrast" else 1)  # It takes a column and two values.
     assert ">>>" in call.__doc__ and "Raises" in call.__doc__
     assert all(argument.name in call.__doc__ for argument in parameters)
 

@@ -12,6 +12,8 @@ RELEASED = json.loads(SAVED.read_text())
 NEARER_EXACT = {
     ("birthplace", "natives"),
     ("census ratios, children", "all"),
+    ("census ratios, scaled", "some rows"),
+    ("census ratios, scaled", "two areas, by age"),
     *(
         (name, "ages at the move")
         for name in ("life table, balanced", "birthplace", "combined", "kripalani")

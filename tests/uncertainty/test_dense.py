@@ -259,3 +259,16 @@ def test_estimates_that_depend_on_dropped_rows_get_no_interval():
         scaled.query("region == 'B'").with_ci(counts="census")["se"],
         scaled.with_ci(counts="census").query("region == 'B'")["se"],
     )
+
+
+@pytest.mark.parametrize("areas", ["A", "AB", "ABCD", "ABCDEF"])
+def test_ages_of_census_ratios_that_were_scaled_to_areas_totals(areas):
+    plain = PEOPLE.netmig.survival_ratios().forward()
+    covariance = through(by_census_ratios(plain), raw_covariance(plain, **SIZES))
+    scaling = minus_share_of_sum(same(plain, "region"), np.abs(column(plain, "net_migration")))
+    with quiet():
+        result = plain.scale_to(grid(region=REGIONS).assign(net_migration=500.0)).with_ci(**STATED)
+    rows = result[result["region"].isin(list(areas))].dropna(subset="se")
+    rows = rows.assign(band=(rows["age_end"] > "25-29") * 1 + (rows["age_end"] > "60-64"))
+    exact = dense_se(through(scaling, covariance), rows, ["band"])
+    np.testing.assert_allclose(rows.total(by="band")["se"], exact, rtol=0.15)
