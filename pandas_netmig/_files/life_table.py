@@ -164,7 +164,7 @@ def _with_measures(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     def spelled(label: Any) -> str | None:
         # Keep a header's own spelling, which distinguishes M(x) from m(x).
         meant = relabelled([label], meanings, "columns")[0]
-        return meant if function_of(meant) else measure_of(meant)
+        return meant if function_of(meant) or meant == "n" else measure_of(meant)
 
     measures = map_cells(frame[MEASURE], spelled)
     unknown = frame[MEASURE][measures.isna().to_numpy()].dropna().unique()

@@ -118,6 +118,8 @@ def life_table(
             f"by= names {some(absent)}, which is not a column of the frame.", kind="unknown_column"
         )
     people = [name for name in frame.columns if role_of(name) == "population"]
+    if describes_mortality([*map(function_of, frame.columns)]):  # Then n is the groups' width.
+        people = [name for name in people if name != "n"]
     from_population = len(people) == 1 and "exposure" not in map(function_of, frame.columns)
     functions = [*map(function_of, frame.columns), "exposure" if from_population else None]
     if not describes_mortality(functions):

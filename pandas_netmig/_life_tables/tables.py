@@ -41,6 +41,8 @@ _SPELLINGS = {
 
 
 RADIX = 100_000
+HARMLESS_END = 90
+"""From this age, taking a closed last row as open hardly changes any ratio. Chosen by judgement."""
 
 
 @dataclass(frozen=True)
@@ -257,7 +259,27 @@ def read_matrices(
     for column, given in numbers.items():
         if not np.isnan(given).all():
             found.columns[column] = given[order].reshape(shape)
+    last = order.reshape(shape)[:, -1]
+    if re.fullmatch(r"[\d.]+", str(frame["age"].iloc[last[0]])):  # It is only assumed to be open.
+        width = pd.to_numeric(frame.reindex(columns=["n"])["n"], errors="coerce")
+        _require_open_end(found, width.to_numpy(float, na_value=np.nan)[last], name)
     return found
+
+
+def _require_open_end(found: Matrices, width: Floats, name: Text) -> None:
+    """Refuse a last row that is a closed group, unless ``Tx`` covers the older ages."""
+    age, used = found.edges[-2], {"Lx", "mx", "exposure"} & {*found.columns}
+    qx, lx, lived = (
+        found.columns.get(one, width[:, None] + np.nan)[:, -1] for one in ("qx", "lx", "Lx")
+    )
+    is_closed = ((width > 0) & (width <= 10) | (qx < 0.99)) & ~(qx >= 0.99) & ~(lived > width * lx)
+    if is_closed.any() and used and "Tx" not in found.columns and age < HARMLESS_END:
+        raise NetmigError(
+            name + f" lacks its open-ended age group: by its n or its qx, the last row, at age "
+            f"{age:g}, is a closed group. Add the older ages, or Tx. If that row does hold all "
+            f"older ages, label it {age:g}+.",
+            kind="table_lacks_ages",
+        )
 
 
 def describes_mortality(functions: Collection[str | None]) -> bool:

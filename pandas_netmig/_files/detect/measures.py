@@ -12,7 +12,7 @@ from pandas_netmig._files.layout import COUNTS, LEFT_OUT, FileColumn, Labels, Re
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.key_labels import one_sex, parse_sexes, sex_in_words, without_sex
 from pandas_netmig._frames.text import fold, is_mapped, words
-from pandas_netmig._life_tables.tables import function_of, naming_advice
+from pandas_netmig._life_tables.tables import describes_mortality, function_of, naming_advice
 
 MEASURE = "measure"
 _IN_WORDS = {
@@ -70,6 +70,10 @@ def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, F
             del found[j]
     if len(set(map(signature, found.values()))) < len(found):
         raise _side_by_side(table, found)
+    # Beside a single table's functions, n is the groups' width, which shows a closed last row.
+    if describes_mortality([function_of(one[MEASURE]) for one in found.values() if len(one) == 1]):
+        widths = (j for j in entries if table.name(j) == "n" and j not in left_out)
+        found |= {j: {MEASURE: "n"} for j in widths if table.is_numeric(j)}
     return left_out | {
         j: FileColumn(j, table.name(j), COUNTS, labels) for j, labels in found.items()
     }
