@@ -27,6 +27,7 @@ from pandas_netmig._census.cohorts import CohortAges
 from pandas_netmig._census.side_totals import counted_once
 from pandas_netmig._errors import (
     Argument,
+    AssumptionWarning,
     Message,
     NetmigError,
     check_frame,
@@ -50,7 +51,7 @@ from pandas_netmig._frames.key_labels import clean_regions, sex_column
 from pandas_netmig._frames.keys import key_names
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time, time_column
-from pandas_netmig._frames.values import decimal_years
+from pandas_netmig._frames.values import decimal_years, has_columns, present
 from pandas_netmig._types import Bools, Floats, Ints
 
 AGE_COLUMNS = ["age_end", "age_start", "age"]
@@ -209,6 +210,7 @@ def join_side_table(
         clean = _dated(clean, name, periods, dated_by_end and bool(age), split_at_censuses)
     else:
         clean = clean.rename(columns={"time": "start"})
+        _check_dates_within(clean, value, name, periods)
     if SINCE in clean.columns and dated_by_end and age:
         clean, age = _with_ages_between_censuses(clean, value, name, age)
     for key in clean.columns.intersection(["start", "end"]).intersection(rows.columns):
@@ -235,6 +237,22 @@ def join_side_table(
         clean, calendar = split_spans(clean, value, periods)
     found = _to_array(clean, value, name, age, calendar, shared, named)
     return replace(found, both_sexes=both_sexes)
+
+
+def _check_dates_within(table: pd.DataFrame, value: str, name: str, periods: Periods) -> None:
+    """Report rows dated between two censuses, which suggest a table for shorter periods."""
+    for key in present(table, ["start", "end"]) if not has_columns(table, "start", "end") else []:
+        years = np.unique(np.floor(decimal_years(table, key)))
+        first, last = np.floor([[*map(decimal_year, pair)] for pair in periods]).reshape(-1, 2).T
+        if len(inside := years[((first < years[:, None]) & (years[:, None] < last)).any(axis=1)]):
+            text = Argument(name) + (
+                f" has rows for {some(inside.astype(int))}, between the censuses, but a period "
+                "uses only one date. Multiply the values for shorter periods along each cohort. If "
+                "they are for whole periods already, give each row both its start and its end."
+            )
+            if value == "survival_ratio":
+                raise NetmigError(text)
+            warn("dates_unused", text, AssumptionWarning)
 
 
 def _clean_side_table(
