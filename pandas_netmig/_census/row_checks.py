@@ -148,8 +148,8 @@ def _advice_to_sum(
     roles = " If it is a key under another name, name it in " + joined(lacking, " or ") + "."
     return Message(
         'If its values {labels} are parts of the population, pass {duplicates="sum"} to add them '
-        "up, or {by} to keep them apart. If they are different measures, keep the one that counts "
-        "people{choice}.{roles}",
+        "up, or {by} to keep them apart if nobody changes groups. If they are different measures, "
+        "keep the one that counts people{choice}.{roles}",
         labels=some(rows[named[0]].unique()),
         by=Argument("by", named[0]),
         choice=Message(", with {where=}" if in_file else ""),
@@ -201,7 +201,10 @@ def counted_once(frame: pd.DataFrame, cell: Ints, counts: Floats, names: Sequenc
                 "parts_left_out",
                 f"In {name!r}, {str(labels[total])!r} was kept and its parts were left out: "
                 f"{some(labels.delete(total))} ({known[parts].sum():,.0f} people). "
-                + Message("To keep them apart, pass {by}.", by=Argument("by", name)),
+                + Message(
+                    "To keep them apart, if nobody changes groups, pass {by}.",
+                    by=Argument("by", name),
+                ),
                 about=name,
                 removed=known[parts].sum(),
             )

@@ -284,6 +284,7 @@ def survival_ratios(
         their number. A table by region must include every area of the nation.
     by : str or list of str, optional
         Columns that split the population, such as race. Ratios are formed within each group.
+        People must not change groups, as graduates do, since that is counted as migration.
     periods : list, optional
         The pairs of censuses to compare, or a list of censuses to compare in sequence. By default,
         each census is compared with the next.
