@@ -16,7 +16,15 @@ from pandas_netmig._census.side_tables import (
     require_covered,
     split_errors,
 )
-from pandas_netmig._errors import NetmigError, check_frame, collecting_warnings, refusal
+from pandas_netmig._errors import (
+    AssumptionWarning,
+    NetmigError,
+    check_frame,
+    collecting_warnings,
+    refusal,
+    warn,
+)
+from pandas_netmig._frames.keys import ADJUSTED
 from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, factor_ids
 from pandas_netmig._frames.storage import group_ids
 from pandas_netmig._types import Floats, Ints, Names
@@ -50,6 +58,11 @@ def adjust_coverage(
     NetmigError
         If a count has no matching factor, or if a factor is under 0.5 or over 2.
 
+    Warns
+    -----
+    AssumptionWarning
+        If the counts were adjusted already, as their column ``netmig_adjusted`` shows.
+
     Examples
     --------
     >>> survey = pd.DataFrame({"time": [1930, 1935], "factor": [1.04, 1.02], "factor_se": 0.005})
@@ -72,7 +85,15 @@ def adjust_coverage(
         with collecting_warnings():  # Reading the factors already gave these warnings.
             errors = _read(stated_errors, panel)
     censuses = tuple(_adjusted(census, panel, given, errors) for census in panel.censuses)
-    return panel_to_frame(replace(panel, censuses=censuses))
+    if ADJUSTED in panel.carried.columns:
+        text = "The counts were adjusted for coverage already, so the factors multiply. "
+        warn(
+            "adjusted_twice",
+            text + "To adjust once, start from the raw counts.",
+            AssumptionWarning,
+        )
+    carried = panel.carried.assign(**{ADJUSTED: True})
+    return panel_to_frame(replace(panel, censuses=censuses, carried=carried))
 
 
 def _read(factors: pd.DataFrame, panel: Panel) -> SideTable:

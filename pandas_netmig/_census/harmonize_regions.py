@@ -28,7 +28,7 @@ from pandas_netmig._frames.column_names import flat, name_columns, role_of, warn
 from pandas_netmig._frames.columns import COLUMNS
 from pandas_netmig._frames.groups import first_rows, group_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions
-from pandas_netmig._frames.keys import ORIGIN
+from pandas_netmig._frames.keys import ADJUSTED, ORIGIN
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time
@@ -372,6 +372,7 @@ def _moved_population(
     moved = [_moved(panel, own, unlisted) for panel, own in zip(panels, applying, strict=True)]
     whole = pd.concat([panel_to_frame(panel) for panel in moved], ignore_index=True)
     origins = _origins(named, applying, list(sizes.values()))
+    whole = whole.assign(**{ADJUSTED: True}) if ADJUSTED in named.columns else whole
     if origins.nunique() < len(origins):
         regions = whole["region"].astype(object)
         whole[ORIGIN] = pd.Categorical(regions.map(origins).fillna(regions).astype(str))

@@ -50,6 +50,8 @@ from pandas_netmig._frames.groups import (
 )
 from pandas_netmig._frames.key_labels import sexes_in_ages
 from pandas_netmig._frames.keys import (
+    ADJUSTED,
+    ORIGIN,
     holds_other_regions,
     marker_names,
     markers_for,
@@ -394,7 +396,10 @@ def _carried(
     first = first_rows(Coded(region, regions.count))
     for name in further:
         codes = raw_codes(frame[name])[0]
-        if (codes == codes[first][region]).all():
+        if name in (ORIGIN, ADJUSTED):  # A census that was concatenated later lacks these.
+            known = frame[name].groupby(region).first().array
+            carried[name] = known.take(regions.codes.repeat(sexes))
+        elif (codes == codes[first][region]).all():
             carried[name] = frame[name].array.take(first[regions.codes].repeat(sexes))
     dropped = [name for name in further if name not in carried.columns]
     if dropped:
@@ -463,7 +468,8 @@ def prepare(
         a list, such as ``["state", "county"]``.
     by : str or list of str, optional
         Columns that define strata, such as race or country. Survival ratios are computed separately
-        for each stratum.
+        for each stratum. People must not change groups between the censuses, as they do by
+        education or marital status, because such a change is counted as migration.
     missing : {"raise", "zero", "nan"}
         Whether a missing row is an error, a count of zero or an unknown count.
     unknown_age : {"prorate", "drop", "raise"}

@@ -120,6 +120,7 @@ def is_reserved(name: object) -> bool:
     return column is not None and column.stage >= Stage.COHORTS and column.reserved
 
 
+_history = partial(Column, stage=Stage.POPULATION, values=None, carried=True)
 declare(
     Column("region", Stage.KEY, None, "The area of residence"),
     Column("birthplace", Stage.KEY, None, "The area of birth"),
@@ -128,14 +129,10 @@ declare(
     Column("time", Stage.POPULATION, None, "The year or date of the census"),
     Column("population", Stage.POPULATION, AMOUNT, "The number of people counted"),
     Column("population_se", Stage.POPULATION, AMOUNT, "The standard error of a survey's count"),
-    Column(
-        "netmig_origin",
-        Stage.POPULATION,
-        None,
-        "The region that an area was split from",
-        "harmonize_regions",
-        carried=True,
+    _history(
+        "netmig_origin", meaning="The region that an area was split from", step="harmonize_regions"
     ),
+    _history("netmig_adjusted", meaning="Shows that coverage was adjusted", step="adjust_coverage"),
     Column("mx", Stage.LIFE_TABLE, AMOUNT, "The death rate in the age group"),
     Column("qx", Stage.LIFE_TABLE, AMOUNT, "The probability of dying in the age group"),
     Column(

@@ -36,7 +36,7 @@ from pandas_netmig._frames.values import (
 )
 from pandas_netmig._types import Bools, Floats
 
-MARKER, ORIGIN = "netmig_by_", "netmig_origin"
+MARKER, ORIGIN, ADJUSTED = "netmig_by_", "netmig_origin", "netmig_adjusted"
 
 
 def marker_names(frame: pd.DataFrame) -> list[str]:
