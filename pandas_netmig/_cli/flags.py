@@ -22,6 +22,7 @@ SIDE_FILES = {
     "crosswalk": "crosswalk",
 }
 """The flag of each file other than the populations, and the kind of table that the file holds."""
+_INFER_HELP = "take each area's apparent loss at ages 80 and over as mortality, not as migration"
 _REPEATED = ("region", "time", "population")
 _MORE_HELP = {
     "region": ", or the region's name if the file has no such column; repeat the flag for columns "
@@ -245,6 +246,7 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         action="store_true",
         help="accept estimates that are relative to the sum of the areas, without a warning",
     )
+    add("--infer-mortality", action="store_true", help=_INFER_HELP)
     add(
         "--align",
         choices=["exact", "interpolate"],

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pandas_netmig._cli.findings import nation_in_words
 from pandas_netmig._cli.flags import in_flags, parser
 from pandas_netmig._cli.inputs import (
     inspection,
@@ -133,8 +134,10 @@ def _outcome(
         periods=periods,
         align=flags.align,
     )
-    if "deaths" in tables:
-        cohorts = cohorts.adjust_mortality(deaths=tables["deaths"])
+    if flags.infer_mortality and "deaths" in tables:
+        raise NetmigError("--infer-mortality is for areas without --deaths. Leave one of them out.")
+    if flags.infer_mortality or "deaths" in tables:
+        cohorts = cohorts.adjust_mortality(deaths=tables.get("deaths"), infer=flags.infer_mortality)
     result = getattr(cohorts, flags.method)().with_ci(
         level=flags.level,
         counts=flags.counts,
@@ -146,5 +149,8 @@ def _outcome(
     ratios = "life-table" if flags.life_table else "census"
     method = f"{flags.method} estimates from {ratios} survival ratios"
     method += " and each area's deaths" if flags.deaths else ""
+    method += " and inferred mortality" if flags.infer_mortality else ""
+    if not (flags.life_table or flags.international):
+        method += f", relative to {nation_in_words(flags)}"
     bands = [_band(result, keys, text) for text in flags.ages or []]
     return Outcome(result, totals, bands, keys, method, [Path(path).name for path in paths])

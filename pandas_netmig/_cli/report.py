@@ -191,6 +191,11 @@ def _method(outcome: Outcome, flags: Namespace) -> str:
     ]
     if ratios == "census" and not (flags.reference or flags.international):
         texts.append("The estimates are therefore relative, and forward estimates sum to zero.")
+    if flags.infer_mortality:
+        texts.append(
+            "Each area's mortality was inferred from the apparent loss of its oldest cohorts. Any "
+            "real migration at ages 80 and over is therefore mostly taken for mortality."
+        )
     if unborn_rows(result).any():
         texts.append(
             "Children born between the censuses are left out, because their births are not known."

@@ -61,6 +61,9 @@ fits ``gap`` again. The correlation was chosen by judgement, for the sake of lar
 PRORATING = {TOTAL_DEATHS: 0.0075, DEATHS_IN_BANDS: 0.004, DEATHS_BY_AGE: 0.002}
 """The error of census ratios that were controlled to each area's deaths, relative to those deaths.
 ``python -m benchmarks sums`` fits the values again."""
+INFERRED = {"life_table": 0.8, "census": 0.7}
+"""The part of an area's gap that is taken as its excess of mortality, by the kind of ratio.
+``python -m benchmarks inferred`` fits the values again."""
 
 
 def capped(gaps: Floats) -> Floats:

@@ -256,6 +256,9 @@ declare(
         "The factor by which the survival ratio was multiplied for local mortality",
     ),
     Column(
+        "mortality_inferred", Stage.ADJUSTMENT, None, "Whether migration was taken as mortality"
+    ),
+    Column(
         "netmig_unadjusted",
         Stage.ADJUSTMENT,
         AMOUNT,

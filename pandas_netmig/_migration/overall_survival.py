@@ -128,8 +128,8 @@ def overall_survival(
         columns.append(estimates)
         sums.append(national_sums)
         spans.append(period)
-    if reference is None and not relative:
-        warn_of_gains(sums, spans)
+    if not relative:
+        warn_of_gains(sums, spans, given=reference is not None)
     totals = total_frame(panel, [(first.time, second.time) for first, second in pairs], columns)
     return derive(totals, typical_errors(totals, national_shares(totals)))
 

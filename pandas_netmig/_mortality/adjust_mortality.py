@@ -50,6 +50,7 @@ from pandas_netmig._intervals.sources import SOURCES
 from pandas_netmig._life_tables.models import for_each_sex, model_life_table
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._migration.revisions import transfer_of, units_of
+from pandas_netmig._mortality.inferred import inferred_factors
 from pandas_netmig._mortality.local_deaths import DeathsMet, death_factors
 from pandas_netmig._survival.area_mortality import (
     GAP,
@@ -78,19 +79,20 @@ def adjust_mortality(
     reference_life_expectancy: pd.DataFrame | float | None = None,
     family: pd.DataFrame | None = None,
     deaths: pd.DataFrame | None = None,
+    infer: bool = False,
     prior_deaths: float = 25.0,
     hold: Hashable | Sequence[Hashable] = None,
 ) -> pd.DataFrame:
     """Adjust the survival ratios to each area's own mortality. Call this before an estimator.
 
-    Give exactly one of ``factors``, ``life_table``, ``life_expectancy`` and ``deaths``. Adjusted
-    census ratios are then prorated, so that the estimates keep their national sum. After
-    ``deaths``, the calibrated confidence interval narrows to the error that the deaths leave. The
-    interval treats the other three adjustments as exact.
+    Give exactly one of ``factors``, ``life_table``, ``life_expectancy``, ``deaths`` and ``infer``.
+    Adjusted census ratios are then prorated, so that the estimates keep their national sum. After
+    ``deaths``, the calibrated confidence interval narrows to the error that the deaths leave. After
+    ``infer`` it keeps its width. It treats the other three adjustments as exact.
 
-    If the ratios are already adjusted, life tables and life expectancies replace the earlier
-    adjustment, ``deaths`` replace an earlier adjustment to deaths, and ``factors`` multiply the
-    earlier factors. Each of these cases gives a warning.
+    If the ratios are already adjusted, life tables, life expectancies and ``infer`` replace the
+    earlier adjustment, ``deaths`` replace an earlier adjustment to deaths, and ``factors`` multiply
+    the earlier factors. Each of these cases gives a warning.
 
     Parameters
     ----------
@@ -111,6 +113,13 @@ def adjust_mortality(
         Each area's ``deaths`` between the censuses, by sex and ``age`` at death if you have them.
         The ratios are adjusted until they imply these deaths. For census ratios, if the frame holds
         only part of the nation, also give the nation's life table or life expectancy.
+    infer : bool
+        Infer each area's level of mortality from the apparent loss of its cohorts aged 80 and over
+        at the second census. This takes their real migration for mortality, so it erases most of
+        that migration, and it misleads where the very old move, as to a retirement area. The
+        column ``mortality_inferred`` marks those cohorts. It gives an ``AssumptionWarning`` if the
+        censuses are ragged, if the open age is under 75, or if a life table is used for fewer than
+        five areas.
     prior_deaths : float
         A number of deaths added to both the observed and the implied deaths, which shrinks the
         adjustment of small areas toward no change. The default gives half weight to an area with
@@ -156,11 +165,11 @@ def adjust_mortality(
     [7986.0, 2470.0, -6008.0, -4084.0, -365.0]
     """
     frame = checked_cohorts(frame)
-    sources = [factors, life_table, life_expectancy, deaths]
+    sources = [factors, life_table, life_expectancy, deaths, infer or None]
     if sum(source is not None for source in sources) != 1:
         raise NetmigError(
             "adjust_mortality() takes exactly one of factors=, life_table=, life_expectancy= and "
-            "deaths=."
+            "deaths=, or else infer=True."
         )
     names = ["life_table", "reference_life_table"]
     if life_expectancy is not None:
@@ -171,24 +180,27 @@ def adjust_mortality(
             warn("unused_reference", text, AssumptionWarning)
         reference_life_table = _model_tables(reference_life_expectancy, family, frame)
         names[1] = "reference_life_expectancy"
-    replaces = life_table is not None or deaths is not None and KNOWN in frame.columns
+    replaces = infer or life_table is not None or deaths is not None and KNOWN in frame.columns
     frame = _undo_earlier_adjustment(frame, replaces, multiplies=factors is not None)
     if factors is not None or life_table is not None and reference_life_table is not None:
         _warn_of_area_tables(frame)
     national = None
     if reference_life_table is not None:
-        if factors is not None:
-            raise NetmigError(f"factors= is already relative to the nation. Leave {names[1]}= out.")
+        if factors is not None or infer:
+            own = "infer=True" if infer else "factors="
+            raise NetmigError(f"{own} is already relative to the nation. Leave {names[1]}= out.")
         national = national_ratios(frame, reference_life_table, names[1])
-    control = None
+    control, marks = None, {}
     tables = None if life_table is None else read_tables(frame, life_table, names[0])
     if factors is not None:
         factor = _listed_factors(frame, factors)
     elif tables is not None:
         factor = _table_factors(frame, tables, names[0], national)
+    elif infer:
+        factor, marks["mortality_inferred"] = inferred_factors(frame, prior_deaths)
     else:
         factor, control = _death_factors(frame, deaths, prior_deaths, national)
-    factor = factor * _prorating_factors(frame, factor, hold, needed=deaths is None)
+    factor = factor * _prorating_factors(frame, factor, hold, needed=deaths is None and not infer)
     earlier, stale = mortality_factors(frame), stages_from(Stage.ESTIMATE)
     if earlier is None:
         frame = set_aside(frame, names_at(Stage.ADJUSTMENT))
@@ -208,7 +220,9 @@ def adjust_mortality(
             "The factors raise life-table ratios above 1. Check the factors' scale.",
             rows=cases,
         )
-    return _with_interval_inputs(derive(frame, columns, stale=stale), control)
+    frame = derive(frame, columns | marks, stale=stale)
+    # The gaps that inference has used up are still the evidence of how unusual each area is.
+    return frame if infer else _with_interval_inputs(frame, control)
 
 
 def _undo_earlier_adjustment(frame: pd.DataFrame, replaces: bool, multiplies: bool) -> pd.DataFrame:

@@ -94,8 +94,8 @@ def compare(
     appears in the ``findings`` column of the methods that it affects.
 
     One warning lists the findings, then the methods that cannot run, then what was assumed. If the
-    areas together gained people from outside, there is a separate ``AssumptionWarning``, unless
-    ``reference``, ``life_table`` or ``relative`` is given.
+    areas together gained or lost people, there is a separate ``AssumptionWarning``, unless
+    ``life_table`` or ``relative`` is given.
 
     Parameters
     ----------

@@ -68,6 +68,7 @@ def _summary_columns(frame: pd.DataFrame) -> list[str]:
     varying = [name for name in periods if frame[name].nunique() > 1]
     notes = [
         *(["covered"] if (numbers(frame, "covered", 1) < 1).any() else []),
+        *(["mortality_inferred"] if "age_end" in frame.columns else []),
         *(["ci_level"] if (abs(numbers(frame, "ci_level", 0.95) - 0.95) > 0).any() else []),
     ]
     kept = present(frame, [*ESTIMATE_COLUMNS, *keys, *varying])

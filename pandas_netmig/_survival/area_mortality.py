@@ -6,7 +6,6 @@ still holds all the areas, so that selecting rows later does not change a confid
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -37,7 +36,7 @@ from pandas_netmig._frames.keys import (
 )
 from pandas_netmig._frames.partition import own_rows, reduce_across_partitions
 from pandas_netmig._frames.values import counts_and_ratio, marked_labels, numbers, present
-from pandas_netmig._types import Bools, Floats, Ints
+from pandas_netmig._types import Floats, Ints
 
 MIN_RATE_FRACTION = 0.25
 """The smallest fraction of a fitted table's death rates that an adjustment factor may leave.
@@ -114,26 +113,6 @@ def survival_or_ratio(frame: pd.DataFrame) -> Floats:
     return survival_probability(frame) if has_table else numbers(frame, "survival_ratio")
 
 
-class _AreaMortalityGaps(NamedTuple):
-    """Each area's apparent excess of deaths, as a proportion of its expected deaths."""
-
-    nations: pd.DataFrame
-    """The strata and periods."""
-    nation: Ints
-    gap: Floats
-    own: Bools
-    """Marks the areas that count toward the national figures: the partition's own areas."""
-
-
-class _NationalMortalityGaps(NamedTuple):
-    """For each nation, the median gap, the sum of squared deviations, and the number of areas."""
-
-    nations: pd.DataFrame
-    median: Floats
-    squares: Floats
-    areas: Floats
-
-
 def gap_columns(frame: pd.DataFrame) -> dict[str, Floats]:
     """Return each row's gap, and the multiplier on the standard deviation of its death rates.
 
@@ -144,68 +123,62 @@ def gap_columns(frame: pd.DataFrame) -> dict[str, Floats]:
 
     The multiplier has no unit. The formula is the package's own; see docs/uncertainty.md.
     """
-    gaps, area = _area_gaps(frame)
-    nation, national = (
-        gaps.nation,
-        reduce_across_partitions("gaps in mortality", gaps, _national_gaps),
-    )
-    if national.nations is not gaps.nations:
-        nation = match_rows(gaps.nations, national.nations, list(gaps.nations.columns))[nation]
-    own = formulas.gaps_from_median(gaps.gap, national.median[nation])
-    factor = formulas.widening_among_areas(own, national.squares[nation], national.areas[nation])
-    factor = np.where((national.areas[nation] >= FEWEST_AREAS) & (factor > 0), factor, 0)
-    return {SPREAD: factor[area], GAP: formulas.capped(np.nan_to_num(gaps.gap))[area]}
+    areas, row_area = gaps_among_areas(frame, OLDEST_FROM)
+    own = formulas.gaps_from_median(areas["gap"], areas["median"])
+    factor = formulas.widening_among_areas(own, areas["squares"], areas["areas"])
+    factor = np.where((areas["areas"] >= FEWEST_AREAS) & (factor > 0), factor, 0)
+    return {SPREAD: factor[row_area], GAP: formulas.capped(np.nan_to_num(areas["gap"]))[row_area]}
 
 
-def _area_gaps(frame: pd.DataFrame) -> tuple[_AreaMortalityGaps, Ints]:
-    """Return each area's gap in mortality, and the position of each row's area.
+def gaps_among_areas(frame: pd.DataFrame, age: float) -> tuple[dict[str, Floats], Ints]:
+    """Return each area's gap in mortality with its nation's figures, and each row's area.
 
     The gap has no unit. For counts ``P0`` and ``P1``, survival ratio ``S`` and survival probability
-    ``p``, with sums over the area's cohorts aged ``OLDEST_FROM`` and over::
+    ``p``, with sums over the area's cohorts from ``age`` up at the second census::
 
         gap = sum(S * P0 - P1) / sum(-S * P0 * log(p))
 
-    The formula is the package's own; see docs/uncertainty.md.
+    The divisor is returned as ``deaths``. The formula is the package's own; see
+    docs/uncertainty.md.
     """
     nation = present(frame, [*recorded_strata(frame), *PERIOD])
     names = present(frame, [*nation, *area_names(frame)])
     area, count = areas = group_rows(by_origin(frame), names)
     keys = rows_at(frame, names, first_rows(areas))
-    nations = group_rows(keys, nation)
-    old = np.flatnonzero(marked_labels(frame, "age_end", _is_old))
+    old = np.flatnonzero(
+        marked_labels(frame, "age_end", lambda a: (age_bounds(a) or [0])[0] >= age)
+    )
     start, end, ratio = (column[old] for column in counts_and_ratio(frame))
     excess = ratio * start - end
     expected = -ratio * start * log_survival(survival_probability(frame)[old])
     known = ~np.isnan(excess + expected)
-    sums = (
-        sum_rows(deaths[known], Coded(area[old[known]], count)) for deaths in (excess, expected)
+    excess, deaths = (
+        sum_rows(values[known], Coded(area[old[known]], count)) for values in (excess, expected)
     )
-    nation_keys = rows_at(keys, nation, first_rows(nations))
-    return _AreaMortalityGaps(nation_keys, nations.codes, divide(*sums), own_rows(keys)), area
+    own = own_rows(keys)
+    nations, figures = reduce_across_partitions(
+        "gaps in mortality", (keys.loc[own, nation], excess[own], deaths[own]), _national_gaps
+    )
+    at = match_rows(keys, nations, nation)
+    found = {name: values[at] for name, values in figures.items()}
+    return found | {"gap": divide(excess, deaths), "deaths": deaths}, area
 
 
-def _is_old(label: object) -> bool:
-    return (age_bounds(label) or (0,))[0] >= OLDEST_FROM
+def _national_gaps(
+    parts: Sequence[tuple[pd.DataFrame, Floats, Floats]],
+) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    """Return each nation's keys, and a summary of its areas' gaps, from one partition or several.
 
-
-def _national_gaps(parts: Sequence[_AreaMortalityGaps]) -> _NationalMortalityGaps:
-    """Summarize the gaps of each nation's areas, from one partition or several."""
-    keys, nation, gap = parts[0].nations, parts[0].nation, parts[0].gap
-    if len(parts) > 1:
-        keys, nation, gap = _concatenated_gaps(parts)
-    nations = Coded(nation, len(keys))
+    ``squares`` is the sum of the squared standardized gaps, and ``pooled`` is the nation's own gap.
+    """
+    tables, *sums = zip(*parts, strict=True)
+    keys, (excess, deaths) = pd.concat(tables, ignore_index=True), map(np.concatenate, sums)
+    nations, gap = group_rows(keys, keys.columns), divide(excess, deaths)
     median = group_medians(gap, nations)
-    deviation = np.nan_to_num(formulas.gaps_from_median(gap, median[nation]))
-    return _NationalMortalityGaps(
-        keys, median, sum_rows(deviation**2, nations), sum_rows(~np.isnan(gap), nations)
-    )
-
-
-def _concatenated_gaps(parts: Sequence[_AreaMortalityGaps]) -> tuple[pd.DataFrame, Ints, Floats]:
-    """Concatenate the partitions' gaps. Return the nations, each area's nation and its gap."""
-    keys = pd.concat([part.nations for part in parts], ignore_index=True)
-    nations = group_rows(keys, keys.columns)
-    offsets = np.cumsum([0, *(len(part.nations) for part in parts[:-1])])
-    nation = [part.nation[part.own] + at for part, at in zip(parts, offsets, strict=True)]
-    gaps = np.concatenate([part.gap[part.own] for part in parts])
-    return keys.iloc[first_rows(nations)], nations.codes[np.concatenate(nation)], gaps
+    deviation = np.nan_to_num(formulas.gaps_from_median(gap, median[nations.codes]))
+    return keys.iloc[first_rows(nations)], {
+        "median": median,
+        "squares": sum_rows(deviation**2, nations),
+        "areas": sum_rows(~np.isnan(gap), nations),
+        "pooled": divide(sum_rows(excess, nations), sum_rows(deaths, nations)),
+    }

@@ -79,9 +79,8 @@ LAG_E0_RANGE = (60, 75)
 GAIN = 1.02
 """The census ratio above which the areas together are taken to have gained from outside.
 
-The threshold was chosen on 172 pairs of raw national censuses. It flags all 63 pairs in which the
-country gained over 2% by migration, and 16 of the 63 in which the country lost. A threshold of 1.05
-would miss 4 of the gains and flag 11 of the losses. See docs/methods.md.
+The threshold was chosen on 172 pairs of raw national censuses, to flag every pair in which the
+country gained over 2% by migration. See docs/methods.md.
 """
 GAIN_FROM_AGE = 5
 """The youngest age tested. Censuses miss younger children, so their cohorts grow in any nation."""
@@ -90,10 +89,14 @@ GAIN_YEARS = 10
 GAIN_BY_CHANCE = 3
 """The further gain that a small population may show by chance, in square roots of its count."""
 NOT_CLOSED = "gained_from_outside"
+YOUNG_MOVERS = 50
+"""The age at the second census below which a nation's gain can be told from its deaths."""
+CLEAR_SHARE = 0.005
+"""The share of a nation's people that its net gain or loss must exceed. See docs/methods.md."""
 _HOW_TO_CLOSE = Message(
-    "If the areas are only part of a nation, pass that nation's counts as {reference=}. For a "
-    "whole nation, give {step}{life_table=}, or {international=} with all net migration from "
-    "outside these areas.",
+    "For migration from everywhere, give {step}{life_table=}, which {model_life_table()} makes "
+    "from a life expectancy alone. Or give {international=}, with the whole country as "
+    "{reference=} if you have only part of it.",
     step=Argument(call="survival_ratios", python="survival_ratios() "),
 )
 _NEEDS_EVERY_AREA = (
@@ -257,32 +260,41 @@ def require_several_areas(nation: Nation) -> None:
 
 
 def warn_of_gains(
-    nations: Sequence[Nation], periods: Sequence[Period], remedy: Message = _HOW_TO_CLOSE
+    nations: Sequence[Nation],
+    periods: Sequence[Period],
+    remedy: Message = _HOW_TO_CLOSE,
+    given: bool = False,
 ) -> None:
-    """Warn once if the cohorts of the areas together grew, which survival cannot explain."""
+    """Warn once if a nation gained or lost people, so that its estimates are only relative.
+
+    ``given`` says that the nation is the user's ``reference``.
+    """
     gains = [gain for gain in map(_gains, nations, periods) if gain is not None]
     if not gains:
         return
-    found = pd.concat(gains).sort_values("netmig_ratio", ascending=False, kind="stable")
-    cases = found.drop(columns=["netmig_ratio", "netmig_ages"]).drop_duplicates(ignore_index=True)
+    found = pd.concat(gains, ignore_index=True)
+    gain, grown = max(found.pop("netmig_gain"), key=abs), found.loc[found["netmig_ratio"].idxmax()]
     text = Message(
-        "The areas together are not a closed nation: they gained people from outside, or were "
-        "counted more fully at the second census. The census ratio of people aged {ages} at the "
-        "first census reaches {ratio:.2f}, but survival cannot exceed 1. The estimates are "
-        "relative to the sum of the areas and sum to zero, so an area that gained may show a loss. "
-        "{remedy} To accept relative estimates, pass {relative=True}.",
-        ages=found["netmig_ages"].iloc[0],
-        ratio=float(found["netmig_ratio"].iloc[0]),
+        "The nation is not closed: it {change} about {people:,.0f} people by migration, or census "
+        "coverage changed.{growth} So each estimate is only relative to the sum of the "
+        "areas{nation}. {remedy} To accept relative estimates, pass {relative=True}.",
+        change="gained" if gain > 0 else "lost",
+        people=float(f"{abs(gain):.2g}"),
+        growth=f" Its cohorts aged {grown.netmig_ages} even grew." if grown.netmig_ratio else "",
+        nation=Message(" in {reference=}" if given else ", and the estimates sum to zero"),
         remedy=remedy,
     )
-    warn(NOT_CLOSED, text, AssumptionWarning, rows=cases)
+    cases = found.drop(columns=["netmig_ratio", "netmig_ages"]).drop_duplicates(ignore_index=True)
+    facts = {"gain": gain, "ages": grown.netmig_ages, "ratio": float(grown.netmig_ratio)}
+    warn(NOT_CLOSED, text, AssumptionWarning, rows=cases, **facts)
 
 
 def _gains(nation: Nation, period: Period) -> pd.DataFrame | None:
-    """Return the keys, ages and census ratio of each run of adjacent cohorts that grew too much.
+    """Return the series that are not closed, with their nation's net gain and their highest ratio.
 
-    A run is flagged if its counts of persons have ``P1 > GAIN * P0 + GAIN_BY_CHANCE * sqrt(P0)``.
-    The test is the package's own; see docs/methods.md.
+    A series is flagged if a run of adjacent cohorts has ``P1 > GAIN * P0 + GAIN_BY_CHANCE *
+    sqrt(P0)``, or if its nation's net gain is clear. The test is the package's own; see
+    docs/methods.md.
     """
     lower, upper = period.bounds_for("age_start")
     judged = upper > GAIN_FROM_AGE
@@ -291,16 +303,35 @@ def _gains(nation: Nation, period: Period) -> pd.DataFrame | None:
     start, end = nation.start @ runs, nation.end @ runs
     # A cohort of all ages has so many deaths that any growth is a large gain.
     most = np.where((lower <= 0) & np.isinf(upper), 1, GAIN) * start
-    series, run = np.nonzero((start > 0) & (end > most + GAIN_BY_CHANCE * np.sqrt(start)))
-    if not len(series):
+    ratio = np.where(end > most + GAIN_BY_CHANCE * np.sqrt(start), divide(end, start, empty=0), 0)
+    gain, is_clear = _net_gains(nation, period)
+    if not (flagged := is_clear | ratio.any(axis=1)).any():
         return None
-    ages = {i: age_label(lower[i], upper[runs[:, i]].max()) for i in set(run)}
-    return pd.DataFrame(nation.keys.iloc[series]).assign(
-        start=period.start,
-        end=period.end,
-        netmig_ages=[ages[i] for i in run],
-        netmig_ratio=end[series, run] / start[series, run],
+    oldest = np.where(runs, upper[:, None], 0).max(axis=0)
+    ages = [age_label(lower[i], oldest[i]) if judged[i] else "" for i in ratio.argmax(axis=1)]
+    found = {"netmig_gain": gain, "netmig_ratio": ratio.max(axis=1), "netmig_ages": ages}
+    return pd.DataFrame(nation.keys).assign(start=period.start, end=period.end, **found)[flagged]
+
+
+def _net_gains(nation: Nation, period: Period) -> tuple[Floats, Bools]:
+    """Return the net gain of each series's nation, of both sexes, and whether that gain is clear.
+
+    With the fitted survival probability ``p``, the gain is ``sum(P1 - p * P0)`` over the cohorts
+    under ``YOUNG_MOVERS``. It is clear if, either way, it exceeds ``CLEAR_SHARE`` of the
+    population, plus half of those cohorts' deaths, plus chance. That test leaves out young
+    children.
+    """
+    young = np.array(period.bounds)[:, 1] <= YOUNG_MOVERS + AGE_SLACK
+    young |= not young.any()
+    survival = fitted_ratios(period, nation.keys, nation.start, nation.end, keep=False)
+    wholes = group_rows(nation.keys, nation.keys.columns.drop("sex", errors="ignore"))
+    start, end, alive = (
+        sum_rows(one, wholes) for one in (nation.start, nation.end, nation.start * survival)
     )
+    judged, people = young & (period.bounds_for("age_start")[1] > GAIN_FROM_AGE), start.sum(axis=1)
+    least = CLEAR_SHARE * people + (start - alive) @ judged / 2 + GAIN_BY_CHANCE * np.sqrt(people)
+    gain, is_clear = (end - alive) @ young, np.abs((end - alive) @ judged) > least
+    return gain[wholes.codes], is_clear[wholes.codes]
 
 
 def closed_nations(
@@ -453,7 +484,9 @@ def _migrants(
     return moved
 
 
-def fitted_ratios(period: Period, keys: pd.DataFrame, start: Floats, end: Floats) -> Floats:
+def fitted_ratios(
+    period: Period, keys: pd.DataFrame, start: Floats, end: Floats, keep: bool = True
+) -> Floats:
     """Return survival probabilities from the West model table fitted to each nation's older ages.
 
     Immigration hides the deaths of younger adults, so their probabilities come from a table with a
@@ -462,8 +495,8 @@ def fitted_ratios(period: Period, keys: pd.DataFrame, start: Floats, end: Floats
         life expectancy used = e0 - LAGS[sex] * (fraction for the age) * (fraction for e0)
 
     The fractions come from ``LAG_BY_AGE`` and ``LAG_E0_RANGE``. A nation whose census ratios look
-    like a life table's keeps its ratios, since no model fits every age pattern. The method is the
-    package's own; see docs/uncertainty.md.
+    like a life table's keeps its ratios if ``keep``, since no model fits every age pattern. The
+    method is the package's own; see docs/uncertainty.md.
     """
     west, lagged = np.empty((2, *start.shape))
     age = np.array(period.bounds)[:, 0] - period.years
@@ -474,7 +507,7 @@ def fitted_ratios(period: Period, keys: pd.DataFrame, start: Floats, end: Floats
         west[rows], lagged[rows] = (_ratios_at_e0(ratios, e0 - years) for years in (0 * lag, lag))
     observed = divide(end, start)
     own = _looks_like_life_table(observed, west, period)[:, None] & ~np.isnan(observed)
-    return np.where(own, observed, lagged)
+    return np.where(own & keep, observed, lagged)
 
 
 @lru_cache(maxsize=32)

@@ -124,11 +124,6 @@ class RatioOptions:
         return self.method or (given if self.life_table is None else "life_table")
 
     @property
-    def assumes_closed(self) -> bool:
-        """Whether census ratios would treat the areas as a closed nation by default."""
-        return self.reference is None and not self.relative
-
-    @property
     def gives_national_change(self) -> bool:
         """Whether every ratio is the nation's second count of the cohort divided by its first."""
         nothing_given = self.international is None and self.birthplace_ratios is None
@@ -322,9 +317,8 @@ def survival_ratios(
     Warns
     -----
     AssumptionWarning
-        If census ratios show that the areas together gained more people from outside than
-        ``international`` accounts for, unless ``reference`` or ``relative`` is given. A net loss
-        cannot be detected.
+        If census ratios show that the nation gained or lost more people than ``international``
+        accounts for, unless ``relative`` is given. The warning estimates that number.
 
     Notes
     -----
@@ -410,8 +404,9 @@ def _by_nation(lined_up: LinedUp, sums: Sequence[Nation], options: RatioOptions)
     if lined_up.reference is None:
         require_several_areas(sums[0])
     nations = _nations(lined_up, sums, options)
-    if options.assumes_closed:
-        warn_of_gains(nations, [block.period for block in lined_up.blocks])
+    if not options.relative:
+        periods = [block.period for block in lined_up.blocks]
+        warn_of_gains(nations, periods, given=lined_up.reference is not None)
     columns = [census_columns(*parts) for parts in zip(lined_up.blocks, sums, nations, strict=True)]
     for at, reference in enumerate(lined_up.reference or []):
         columns[at] |= reference_error_columns(lined_up.blocks[at], reference, nations[at])
@@ -475,7 +470,7 @@ def _by_birthplace(
         )
     columns = []
     nations = _nations(lined_up, sums, options)
-    if options.assumes_closed:
+    if lined_up.reference is None and not options.relative:
         names = [name for name in lined_up.nation_keys if name != "birthplace"]
         born_inside = [national_sums(block, names, ~outside) for block in lined_up.blocks]
         warn_of_gains(born_inside, [block.period for block in lined_up.blocks])

@@ -32,7 +32,7 @@ def test_a_gain_from_outside_is_told_in_flags(run):
     korea.assign(population=grown).to_csv("open.csv", index=False)
     printed, said, page = run("open.csv")
     for text in (said, page):
-        assert "as --reference. For a whole nation, give --life-table, or --international" in text
+        assert "For migration from everywhere, give --life-table, which" in text
         assert "sum to zero" in text and "pass --relative." in text
     assert "Warnings (1)" in page
     same, said, page = run("open.csv", "--relative")

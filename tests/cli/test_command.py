@@ -169,3 +169,18 @@ def test_a_control_character_in_a_header(tmp_path, monkeypatch):
     load("korea").assign(**{"a\x0bb": "x"}).to_csv("korea.csv", index=False)
     assert main(["korea.csv", "--cohorts", "-o", "out.xlsx"]) == 0
     assert "a b" in pd.read_excel("out.xlsx", engine="calamine").columns
+
+
+def test_inferred_mortality_reaches_the_chain_and_the_report(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    korea = load("korea")
+    korea.to_csv("korea.csv", index=False)
+    assert run(capsys, "korea.csv --infer-mortality -o out.csv --report out.html")[0] == 0
+    expected = korea.netmig.survival_ratios().adjust_mortality(infer=True).forward()
+    found = pd.read_csv("out.csv")["net_migration"]
+    assert found.tolist() == pytest.approx(
+        expected.total(by="region")["net_migration"].tolist(), abs=1
+    )
+    assert "taken for mortality" in (tmp_path / "out.html").read_text("utf-8")
+    pd.DataFrame({"region": list("ABCDE"), "deaths": 1e5}).to_csv("deaths.csv", index=False)
+    assert run(capsys, "korea.csv --infer-mortality --deaths deaths.csv")[0] == 1

@@ -102,6 +102,11 @@ CHAINS = {
         country(regions=REGIONS, times=(1990, 2000, 2010)),
         *(RATIOS, FORWARD, CHILDREN, CENSUS, BY_REGION, ("rates", {"per_year": True}), SUMMARY),
     ),
+    "inferred mortality": (FRAME, FROM_TABLE, adjust(infer=True), AVERAGE, CENSUS, BY_SEX),
+    "across periods": (
+        country(regions=REGIONS, times=(1990, 2000, 2010)),
+        *(RATIOS, FORWARD, CENSUS, ("total", {"by": "region", "across_periods": True})),
+    ),
     "regrouped": (
         FRAME,
         ("regroup_ages", {"width": 10, "open_age": 70}),

@@ -77,10 +77,15 @@ def test_each_remedy_is_silent_and_accepting_changes_no_number():
     nation = people(0.1, regions="ABCDEF")
     gain = (OPEN["population"] - CLOSED["population"]).groupby([OPEN["sex"], OPEN["age"]]).sum()
     arrivals = gain.rename("net_migration").reset_index().loc[lambda x: x["age"].isin(AGES[2:])]
-    for options in ({"reference": nation}, {"life_table": table()}, {"international": arrivals}):
+    for options in (
+        {"reference": people(regions="ABCDEF")},
+        {"life_table": table()},
+        {"international": arrivals},
+    ):
         assert not assumptions(ratios, **options)
     assert assumptions(ratios, international=ABROAD)  # These migrants explain too little.
-    assert not assumptions(OPEN.netmig.overall_survival, reference=nation)
+    assert assumptions(ratios, reference=nation)  # This reference gained people too.
+    assert not assumptions(OPEN.netmig.overall_survival, reference=people(regions="ABCDEF"))
     pd.testing.assert_frame_equal(ratios(relative=True), ratios())
     with refused("relative= is not used by life-table"):
         ratios(life_table=table(), relative=True)
@@ -157,9 +162,9 @@ def test_warnings_that_are_listed_together_keep_their_categories():
 
 
 @pytest.mark.parametrize(
-    ("folder", "gained"), [("SE_2014", 1), ("FI_2015", 1), ("LT_2015", 0), ("GL_2010", 0)]
+    ("folder", "gained"), [("SE_2014", 1), ("FI_2015", 1), ("LT_2015", 1), ("SK_2015", 0)]
 )
-def test_registers_warn_where_they_record_a_gain(real, folder, gained):
+def test_registers_warn_where_they_record_a_gain_or_a_loss(real, folder, gained):
     frame = pd.read_csv(real / "registers" / folder / "population.csv", keep_default_na=False)
     assert len(assumptions(frame.netmig.survival_ratios)) == gained
 
@@ -228,3 +233,17 @@ def test_migrants_of_a_region_outside_the_nation_are_named():
     abroad = pd.concat([BY_REGION, ABROAD.assign(region="Elsewhere")])
     with pytest.warns(nm.AssumptionWarning, match="nation lacks: 'Elsewhere'"), quiet():
         CLOSED.netmig.survival_ratios(international=abroad)
+
+
+@pytest.mark.parametrize("change", [0.1, -0.1])
+@pytest.mark.parametrize("as_reference", [False, True])
+def test_the_warning_estimates_the_nations_gain_or_loss(change, as_reference):
+    nation = people(change)
+    frame, reference = (nation.query("region == 'A'"), nation) if as_reference else (nation, None)
+    (warning,) = assumptions(frame.netmig.survival_ratios, reference=reference)
+    true = nation["population"].sum() - CLOSED["population"].sum()
+    # The fitted model's deaths at these ages are not quite those of the population.
+    assert warning.facts["gain"] == pytest.approx(true, rel=0.25)
+    assert ("it gained" if change > 0 else "it lost") in str(warning)
+    assert "coverage changed" in str(warning) and "life expectancy" in str(warning)
+    assert not assumptions(frame.netmig.survival_ratios, reference=reference, relative=True)
