@@ -72,7 +72,7 @@ def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, F
         raise _side_by_side(table, found)
     # Beside a single table's functions, n is the groups' width, which shows a closed last row.
     if describes_mortality([function_of(one[MEASURE]) for one in found.values() if len(one) == 1]):
-        widths = (j for j in entries if table.name(j) == "n" and j not in left_out)
+        widths = (j for j in entries if table.name(j) == "n" and entries[j] is ...)
         found |= {j: {MEASURE: "n"} for j in widths if table.is_numeric(j)}
     return left_out | {
         j: FileColumn(j, table.name(j), COUNTS, labels) for j, labels in found.items()
