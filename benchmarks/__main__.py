@@ -14,10 +14,11 @@ from benchmarks import (
     registers,
     speed,
     sums_of_areas,
+    two_censuses,
 )
 
 PARTS = ["baseline", "long", "chains", "verbs"]
-JOBS = ["speed", "dask", "coverage", "sums", "deaths", "projections", "fit", "families"]
+JOBS = ["speed", "dask", "coverage", "sums", "inferred", "deaths", "projections", "fit", "families"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
@@ -36,6 +37,8 @@ if __name__ == "__main__":
         coverage.main(flags.reps, flags.real)
     elif flags.what == "sums":
         sums_of_areas.main(flags.real / "registers")
+    elif flags.what == "inferred":
+        two_censuses.main(flags.real)
     elif flags.what == "deaths":
         errors = registers.control_to_deaths(flags.real / "registers")
         print(errors.round(2), errors.agg(["mean", "min", "max"]).round(3), sep="\n")

@@ -8,7 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from benchmarks import censuses, changes, moves, rough_censuses, sums_of_areas
+from benchmarks import (
+    censuses,
+    changes,
+    counted_moves,
+    moves,
+    rough_censuses,
+    sums_of_areas,
+    two_censuses,
+)
 from benchmarks.registers import (
     CHAINS,
     RAW,
@@ -212,5 +220,7 @@ def main(reps: int, real: Path) -> None:
     for title, table in tables.items():
         print(f"\n{title}\n{table.round(3).to_string()}")
     sums_of_areas.main(real / "registers")
+    two_censuses.main(real)
+    counted_moves.main(real / "counted_moves")
     rough_censuses.main(real)
     moves.main(real)
