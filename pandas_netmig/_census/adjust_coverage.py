@@ -88,9 +88,7 @@ def adjust_coverage(
     if ADJUSTED in panel.carried.columns:
         text = "The counts were adjusted for coverage already, so the factors multiply. "
         warn(
-            "adjusted_twice",
-            text + "To adjust once, start from the raw counts.",
-            AssumptionWarning,
+            "adjusted_twice", text + "To adjust once, start from the raw counts.", AssumptionWarning
         )
     carried = panel.carried.assign(**{ADJUSTED: True})
     return panel_to_frame(replace(panel, censuses=censuses, carried=carried))

@@ -73,10 +73,7 @@ def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
 
 
 def selected(
-    frames: Sequence[pd.DataFrame],
-    layouts: Sequence[Layout],
-    request: Request,
-    declared: Declared,
+    frames: Sequence[pd.DataFrame], layouts: Sequence[Layout], request: Request, declared: Declared
 ) -> list[pd.DataFrame]:
     """Return the rows that ``where=`` keeps, by label or by code. An unknown label is refused."""
     kept = [np.ones(len(frame), dtype=bool) for frame in frames]

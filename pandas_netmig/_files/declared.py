@@ -7,14 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.age_totals import differs
-from pandas_netmig._errors import (
-    Argument,
-    AssumptionWarning,
-    Message,
-    NetmigError,
-    some,
-    warn,
-)
+from pandas_netmig._errors import Argument, AssumptionWarning, Message, NetmigError, some, warn
 from pandas_netmig._files.apply import VALUE, column_name
 from pandas_netmig._files.cells import Dimension, Sheet, clean, map_cells
 from pandas_netmig._files.formats.workbooks import ERROR

@@ -27,14 +27,7 @@ from pandas_netmig._errors import (
     showing_names,
     shown_name,
 )
-from pandas_netmig._frames.columns import (
-    AMOUNT,
-    COLUMNS,
-    LEVEL,
-    NUMBER,
-    WEIGHT,
-    Range,
-)
+from pandas_netmig._frames.columns import AMOUNT, COLUMNS, LEVEL, NUMBER, WEIGHT, Range
 from pandas_netmig._frames.groups import first_rows, group_rows, marked_rows, match_rows
 from pandas_netmig._frames.keys import SHOWN_KEYS, recorded_strata
 from pandas_netmig._frames.storage import write_record

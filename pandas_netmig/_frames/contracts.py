@@ -12,12 +12,7 @@ import pandera.pandas as pa
 from pandas_netmig._errors import Message, NetmigError, raise_all, refusal, some
 from pandas_netmig._formulas.age_groups import are_real_cohorts, cohort_edges
 from pandas_netmig._frames.age_labels import age_bounds, age_label, parse_ages
-from pandas_netmig._frames.checks import (
-    RuleCheck,
-    bad_numbers,
-    broken_rule,
-    registered,
-)
+from pandas_netmig._frames.checks import RuleCheck, bad_numbers, broken_rule, registered
 from pandas_netmig._frames.groups import cycle_length, group_rows, raw_codes
 from pandas_netmig._frames.keys import AGES, SHOWN_KEYS, key_names, keys_of
 from pandas_netmig._frames.storage import read_record

@@ -575,12 +575,7 @@ SOURCES = [
         arguments=("life_table",),
         in_deaths=True,
     ),
-    Source(
-        "national",
-        "chance in the nation's deaths",
-        EACH_COHORT,
-        methods=(),
-    ),
+    Source("national", "chance in the nation's deaths", EACH_COHORT, methods=()),
     Source(
         "mortality",
         "the area's own mortality",
@@ -601,13 +596,7 @@ SOURCES = [
         in_deaths=True,
         lasting=LASTING_MORTALITY,
     ),
-    Source(
-        "misfit",
-        "the life table's misfit to all areas",
-        EACH_COHORT,
-        misfit,
-        in_deaths=True,
-    ),
+    Source("misfit", "the life table's misfit to all areas", EACH_COHORT, misfit, in_deaths=True),
     Source(
         "prorating",
         "controlling census ratios to deaths",

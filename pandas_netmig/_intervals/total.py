@@ -381,9 +381,7 @@ def _report_missing(rows: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> N
         names = present(rows, ["region", "birthplace", "sex", *keys.columns, "age_end"])
         cases = rows.loc[skipped, names].drop(columns=BAND, errors="ignore")
         warn(
-            "missing_skipped",
-            "Cohorts without an estimate are left out of the totals.",
-            rows=cases,
+            "missing_skipped", "Cohorts without an estimate are left out of the totals.", rows=cases
         )
 
 

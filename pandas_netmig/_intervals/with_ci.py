@@ -21,13 +21,7 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, keys_of, ratios_from
 from pandas_netmig._frames.loadings import Uncertainty
-from pandas_netmig._frames.values import (
-    derive,
-    label_column,
-    labelled,
-    numbers,
-    require_columns,
-)
+from pandas_netmig._frames.values import derive, label_column, labelled, numbers, require_columns
 from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs, own_intervals
 from pandas_netmig._intervals.interval_columns import with_limits
 from pandas_netmig._intervals.links import columns_for_totals, revised_errors

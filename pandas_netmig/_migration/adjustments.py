@@ -13,13 +13,7 @@ from pandas_netmig._census.side_tables import (
     shared_bands,
     table_for_cohorts,
 )
-from pandas_netmig._errors import (
-    NetmigError,
-    check_choice,
-    collecting_warnings,
-    refusal,
-    warn,
-)
+from pandas_netmig._errors import NetmigError, check_choice, collecting_warnings, refusal, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide
 from pandas_netmig._formulas.estimators import prorate_gap
 from pandas_netmig._formulas.smoothing import TEN_YEAR, THREE_POINT, moving_average_in_runs

@@ -230,10 +230,7 @@ def revised(
         expected = numbers(frame, "expected")
         methods = [m for m in frame["method"].unique() if expected_count(m) == "population_start"]
         backward = labelled(frame, "method", *methods)
-        backcast, survivors = (
-            starts_with_births(frame) + net,
-            end_counts(frame) - net,
-        )
+        backcast, survivors = (starts_with_births(frame) + net, end_counts(frame) - net)
         columns["expected"] = np.where(changed, np.where(backward, backcast, survivors), expected)
     if not changed.any():
         return derive(frame, columns)

@@ -257,11 +257,7 @@ def _by_cohort(block: Cohorts, whole: Cohorts, died: SideTable) -> dict[str, obj
     native = divide(block.start + block.end, whole_start + whole.end, empty=1)
     deaths = np.where(estimated, deaths * native, np.nan)
     net = balancing_equation(block.start, block.end, deaths)
-    return {
-        "births": None,
-        "deaths": deaths,
-        **estimate_columns(METHOD, block.end, net),
-    }
+    return {"births": None, "deaths": deaths, **estimate_columns(METHOD, block.end, net)}
 
 
 def _allocation_links(cohorts: pd.DataFrame) -> dict[str, Any]:

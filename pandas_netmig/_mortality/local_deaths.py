@@ -22,11 +22,7 @@ from pandas_netmig._census.side_tables import SideTable, require_keys, table_for
 from pandas_netmig._errors import Argument, check_number, refusal, warn
 from pandas_netmig._formulas import control
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, divide, overlap
-from pandas_netmig._formulas.spread import (
-    DEATHS_BY_AGE,
-    DEATHS_IN_BANDS,
-    TOTAL_DEATHS,
-)
+from pandas_netmig._formulas.spread import DEATHS_BY_AGE, DEATHS_IN_BANDS, TOTAL_DEATHS
 from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import Coded, combine, first_rows, group_rows, sum_rows
 from pandas_netmig._frames.keys import PERIOD, region_names, series_names

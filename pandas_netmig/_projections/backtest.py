@@ -10,13 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import cohort_matrices, read_bounds
-from pandas_netmig._errors import (
-    NetmigError,
-    collecting_warnings,
-    emit_each_once,
-    some,
-    warn,
-)
+from pandas_netmig._errors import NetmigError, collecting_warnings, emit_each_once, some, warn
 from pandas_netmig._formulas import projection
 from pandas_netmig._formulas.age_groups import common_edges
 from pandas_netmig._formulas.arithmetic import divide

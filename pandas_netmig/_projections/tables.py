@@ -22,14 +22,7 @@ from pandas_netmig._census.side_tables import (
     require_keys,
     values_for_cohorts,
 )
-from pandas_netmig._errors import (
-    Argument,
-    AssumptionWarning,
-    NetmigError,
-    refusal,
-    some,
-    warn,
-)
+from pandas_netmig._errors import Argument, AssumptionWarning, NetmigError, refusal, some, warn
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide, overlap, weigh
 from pandas_netmig._formulas.projection import Margin, proportional_fit
 from pandas_netmig._frames.age_labels import labels_between
