@@ -1,7 +1,6 @@
 """The classes behind ``nm.schemas``, which find a frame's columns as the verbs do."""
 
 from collections.abc import Sequence
-from copy import copy
 from typing import Any, Optional
 
 import pandas as pd
@@ -52,8 +51,7 @@ class Schema(pa.DataFrameSchema):
         self, frame: pd.DataFrame | None = None, reported: Sequence[Any] = ()
     ) -> pa.DataFrameSchema:
         """Return a plain schema whose columns and rules use the names that the frame has."""
-        schema: Any = copy(self)
-        schema.__class__ = pa.DataFrameSchema
+        schema = _copy_as(pa.DataFrameSchema, self)
         # A column keeps its description when it is renamed, so that tells its standard name.
         standard = {column.meaning: name for name, column in COLUMNS.items()}
         roles = {standard.get(own.description, name): name for name, own in self.columns.items()}
@@ -64,7 +62,7 @@ class Schema(pa.DataFrameSchema):
         for name, column in self.columns.items():
             # If the user has added a column under the frame's own name, theirs is kept.
             if (new := moved.get(name, name)) == name or new not in self.columns:
-                schema.columns[new] = copy(column).set_name(new)
+                schema.columns[new] = _copy_as(type(column), column).set_name(new)
         roles |= found
         added = [name for name in self.columns if name not in (*COLUMNS, *roles.values())]
         roles = {role: name for role, name in roles.items() if name != role}
@@ -90,6 +88,13 @@ class Schema(pa.DataFrameSchema):
         except NetmigError:
             return {}  # A rule explains what is wrong.
         return {role: name for role, name in found.items() if roles.get(role, role) == role}
+
+
+def _copy_as(kind: type, original: object) -> Any:
+    """Make a shallow copy. In older pandera, ``copy.copy`` shares the original's attributes."""
+    copied: Any = object.__new__(kind)
+    vars(copied).update(vars(original))
+    return copied
 
 
 def _columns_at_fault(errors: pa.errors.SchemaErrors) -> list[Any]:
