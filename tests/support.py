@@ -68,6 +68,7 @@ def plain(frame):
     frame = pd.DataFrame(frame)
     labels = [name for name in frame if frame[name].dtype.kind not in "fiub"]
     frame = frame.astype(dict.fromkeys(labels, object)).astype(dict.fromkeys(labels, str))
+    frame = frame.replace(dict.fromkeys(labels, "<NA>"), "nan") if labels else frame
     keys = [name for name in frame if name in (*labels, "time", "start")]
     return frame.sort_values(keys).reset_index(drop=True)
 

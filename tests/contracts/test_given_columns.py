@@ -21,7 +21,7 @@ def vital(**columns):
 
 def factors(**columns):
     given = pd.DataFrame({"factor": [0.99]}).assign(**columns)
-    return country().netmig.survival_ratios().adjust_mortality(factors=given)
+    return country().netmig.survival_ratios(relative=True).adjust_mortality(factors=given)
 
 
 def merged(**columns):

@@ -320,7 +320,8 @@ def test_a_warning_about_example_regions_says_that_there_may_be_more():
 def test_a_sound_chain_is_silent():
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        lazy = cut(FRAME, 3).netmig.regroup_ages(10).netmig.survival_ratios().netmig.forward()
+        lazy = cut(FRAME, 3).netmig.regroup_ages(10).netmig.survival_ratios(relative=True)
+        lazy = lazy.netmig.forward()
         result = (
             lazy.netmig.with_children().netmig.with_ci(counts="census").netmig.total(by="region")
         )

@@ -45,7 +45,7 @@ CHAINS = {
     "coverage": lambda f, t, n: f.adjust_coverage(t(FACTORS)),
     "boundaries": lambda f, t, n: f.harmonize_regions(t(CROSSWALK)),
     "quality": lambda f, t, n: f.age_quality(),
-    "compare": lambda f, t, n: f.compare(counts="census"),
+    "compare": lambda f, t, n: f.compare(counts="census", relative=True),
     "projection": lambda f, t, n: f.survival_ratios().project(fixed=[t(STUDENTS)]),
     "backtest": lambda f, t, n: f.backtest(),
     "cells": lambda f, t, n: f.survival_ratios().forward().with_children().rates(),
