@@ -239,12 +239,17 @@ def join_side_table(
     return replace(found, both_sexes=both_sexes)
 
 
+def _between_censuses(years: Floats, periods: Periods) -> Floats:
+    """Return those calendar years that lie strictly between the two censuses of some period."""
+    first, last = np.floor([[*map(decimal_year, pair)] for pair in periods]).reshape(-1, 2).T
+    return years[((first < years[:, None]) & (years[:, None] < last)).any(axis=1)]
+
+
 def _check_dates_within(table: pd.DataFrame, value: str, name: str, periods: Periods) -> None:
     """Report rows dated between two censuses, which suggest a table for shorter periods."""
     for key in present(table, ["start", "end"]) if not has_columns(table, "start", "end") else []:
         years = np.unique(np.floor(decimal_years(table, key)))
-        first, last = np.floor([[*map(decimal_year, pair)] for pair in periods]).reshape(-1, 2).T
-        if len(inside := years[((first < years[:, None]) & (years[:, None] < last)).any(axis=1)]):
+        if len(inside := _between_censuses(years, periods)):
             text = Argument(name) + (
                 f" has rows for {some(inside.astype(int))}, between the censuses, but a period "
                 "uses only one date. Multiply the values for shorter periods along each cohort. If "
@@ -442,8 +447,7 @@ def _dated(
         since, until = spans_of_labels(years, name, periods if split else [])
     elif "time" in table.columns:
         years = np.unique(np.floor(decimal_years(table, "time")))
-        first, last = np.floor([[*map(decimal_year, pair)] for pair in periods]).reshape(-1, 2).T
-        if may_end_period and not ((first < years[:, None]) & (years[:, None] < last)).any():
+        if may_end_period and not len(_between_censuses(years, periods)):
             return table.drop(columns=[SINCE, UNTIL], errors="ignore").rename(
                 columns={"time": "end"}
             )

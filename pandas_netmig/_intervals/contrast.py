@@ -18,9 +18,9 @@ from pandas_netmig._frames.groups import (
     rows_at,
 )
 from pandas_netmig._frames.keys import AGES, PERIOD, holds_moves, key_names
-from pandas_netmig._frames.values import derive, numbers, present, quantiles
+from pandas_netmig._frames.values import decimal_years, derive, numbers, present, quantiles
 from pandas_netmig._intervals.factors import Sums
-from pandas_netmig._intervals.periods import census_years, outer_periods
+from pandas_netmig._intervals.periods import outer_periods
 from pandas_netmig._intervals.total import BAND, total, variances_of_totals
 from pandas_netmig._intervals.total_labels import band_numbers
 from pandas_netmig._migration.estimator import checked_estimates
@@ -131,7 +131,7 @@ def _rows_with(frame: pd.DataFrame, column: str, values: Any) -> Bools:
     codes, labels = factorize(frame[column])
     texts = [labels, labels.astype(str)]
     if column in PERIOD:
-        texts.append(pd.Index(np.floor(census_years(labels.to_frame(name=column), column))))
+        texts.append(pd.Index(np.floor(decimal_years(labels.to_frame(name=column), column))))
     found = np.zeros(len(labels), dtype=bool)
     for value in _listed(values):
         matches = (np.array([label == value for label in own], dtype=bool) for own in texts)
@@ -198,11 +198,8 @@ def _with_interval(
         return divide(*(width.to_numpy() for width in widths), empty=0)
 
     z, people = quantiles(one["ci_level"]), se(*np.ones((2, len(result))))
-    net, rate, reach = (
-        result["net_migration"],
-        result["rate"],
-        z * se(*map(per_person, (one, other))),
-    )
+    reach = z * se(per_person(one), per_person(other))
+    net, rate = result["net_migration"], result["rate"]
     return result.assign(
         se=people,
         ci_low=net - z * people,

@@ -16,7 +16,6 @@ from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.groups import (
     Coded,
     combine,
-    factorize,
     first_rows,
     group_rows,
     sum_rows,
@@ -24,8 +23,7 @@ from pandas_netmig._frames.groups import (
 )
 from pandas_netmig._frames.keys import PERIOD
 from pandas_netmig._frames.loadings import NO_LOADINGS, Loadings, Uncertainty, factor_ids
-from pandas_netmig._frames.times import decimal_year, parse_times
-from pandas_netmig._frames.values import coded_labels, require_columns
+from pandas_netmig._frames.values import coded_labels, decimal_years, require_columns
 from pandas_netmig._intervals.factors import Sums
 from pandas_netmig._intervals.row_errors import RowUncertainties
 from pandas_netmig._intervals.sources import Source
@@ -36,12 +34,6 @@ from pandas_netmig._types import Bools, Floats
 _OF_COUNTS = OF_COVERAGE + OF_EACH_COUNT
 
 
-def census_years(frame: pd.DataFrame, census: str) -> Floats:
-    """Return the date of each row's first or second census, as a decimal year."""
-    codes, times = factorize(frame[census])
-    return np.array([decimal_year(time) for time in parse_times(list(times))])[codes]
-
-
 def outer_periods(frame: pd.DataFrame, groups: Coded, gaps: bool = False) -> tuple[Bools, Bools]:
     """Mark the rows of each group's first period, and those of its last period.
 
@@ -50,7 +42,7 @@ def outer_periods(frame: pd.DataFrame, groups: Coded, gaps: bool = False) -> tup
     require_columns(frame, PERIOD, "A sum over periods")
     parts = combine([groups, group_rows(frame, PERIOD)], len(frame))
     rows = first_rows(parts)
-    group, start, end = groups.codes[rows], *(census_years(frame.iloc[rows], c) for c in PERIOD)
+    group, start, end = groups.codes[rows], *(decimal_years(frame.iloc[rows], c) for c in PERIOD)
     order = np.lexsort((end, start, group))
     follows = np.diff(group[order]) == 0
     between = start[order][1:] - end[order][:-1]
@@ -117,7 +109,7 @@ def _loadings(frame: pd.DataFrame, source: Source, error: Uncertainty) -> Loadin
     first, second = (1, 1) if shared.each is None else count_fractions(frame)
     sizes = -np.sqrt(first / (first + second)), np.sqrt(second / (first + second))
     counts = (
-        Loadings.of_rows(factor_ids(series, ages(census), census_years(frame, census)), size * se)
+        Loadings.of_rows(factor_ids(series, ages(census), decimal_years(frame, census)), size * se)
         for census, size in zip(PERIOD, sizes, strict=True)
     )
     return NO_LOADINGS.plus(error.coverage, *counts)
