@@ -77,3 +77,12 @@ def test_inferring_again_replaces_the_first_inference():
     np.testing.assert_allclose(twice["survival_ratio"], once["survival_ratio"])
     with refused("exactly one"):
         once.adjust_mortality(infer=True, life_table=table())
+
+
+def test_census_ratios_take_seven_tenths_of_the_gap_from_their_reference():
+    alone = PEOPLE.query("region == 'A'").netmig.survival_ratios(reference=PEOPLE, relative=True)
+    old = pd.DataFrame(alone).query("age_end >= '80-84'")
+    alive = old["survival_ratio"] * old["population_start"]
+    gap = (alive - old["population_end"]).sum() / -(alive * np.log(old["life_table_ratio"])).sum()
+    found = alone.adjust_mortality(infer=True, prior_deaths=0).dropna(subset="survival_ratio")
+    np.testing.assert_allclose(found["mortality_factor"], found["life_table_ratio"] ** (0.7 * gap))

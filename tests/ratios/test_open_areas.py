@@ -247,3 +247,24 @@ def test_the_warning_estimates_the_nations_gain_or_loss(change, as_reference):
     assert ("it gained" if change > 0 else "it lost") in str(warning)
     assert "coverage changed" in str(warning) and "life expectancy" in str(warning)
     assert not assumptions(frame.netmig.survival_ratios, reference=reference, relative=True)
+
+
+@pytest.mark.parametrize(("part", "warns"), [(0.95, False), (1.05, True)])
+def test_a_loss_must_exceed_half_a_percent_of_the_people_and_half_the_young_deaths(part, warns):
+    def frame(loss):
+        return people(-loss, size=1e8)
+
+    first, second = (CLOSED.query(f"time == {time}") for time in (2000, 2010))
+    movers, young = (
+        1e3 * second["population"][second["age"].isin(ages)].sum()
+        for ages in (AGES[4:8], AGES[3:10])
+    )
+    # With this large a loss, life_table_ratio is the model that was fitted to the older cohorts.
+    cohorts = frame(0.2).netmig.survival_ratios(relative=True)
+    cohorts = cohorts[cohorts["age_end"].isin(AGES[3:10])]
+    deaths = (cohorts["population_start"] * (1 - cohorts["life_table_ratio"])).sum()
+    everyone = 1e3 * first["population"].sum()
+    least = 0.005 * everyone + deaths / 2 + 3 * np.sqrt(everyone)
+    without_loss = young - (cohorts["population_start"].sum() - deaths)
+    loss = (part * least + without_loss) / movers
+    assert bool(assumptions(frame(loss).netmig.survival_ratios)) == warns

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import country, grid, quiet, table
+from tests.support import AGES, country, grid, quiet, table
 
 REGIONS = list("ABCDEF")
 PEOPLE = country(regions=REGIONS)
@@ -38,8 +38,14 @@ def test_single_areas_and_stated_deviations_ignore_the_gaps():
         np.testing.assert_allclose(found, expected)
 
 
-def test_census_ratios_that_were_controlled_to_deaths_keep_an_error_that_areas_share():
-    deaths = grid(region=REGIONS, sex=["female", "male"]).assign(deaths=9000)
+@pytest.mark.parametrize(
+    ("ages", "relative"),
+    [(["0+"], 0.0075), (["0-14", "15-44", "45-64", "65+"], 0.004), (AGES, 0.002)],
+)
+def test_census_ratios_that_were_controlled_to_deaths_keep_an_error_that_areas_share(
+    ages, relative
+):
+    deaths = grid(region=REGIONS, sex=["female", "male"], age=ages).assign(deaths=9000 / len(ages))
     with quiet():
         rows = BY_CENSUS.adjust_mortality(deaths=deaths).forward().with_ci(counts="register")
     rows = rows.dropna(subset="se")
@@ -47,7 +53,7 @@ def test_census_ratios_that_were_controlled_to_deaths_keep_an_error_that_areas_s
     survival = np.minimum(fitted * rows["mortality_factor"], fitted**0.25)
     share = rows["population_start"] / rows["national_start"]
     left = 1 - 2 * share + rows["concentration"]
-    expected = 0.0075 * -rows["expected"] * np.log(survival) * np.sqrt(left)
+    expected = relative * -rows["expected"] * np.log(survival) * np.sqrt(left)
     np.testing.assert_allclose(np.sqrt(rows["var_prorating"]), expected, rtol=1e-6)
     two = rows.query("region in ['A', 'B']")
     assert two.total()["var_prorating"].item() > 1.2 * two.total(by="region")["var_prorating"].sum()
