@@ -43,6 +43,7 @@ from pandas_netmig._frames.groups import (
     Coded,
     any_rows,
     as_names,
+    factorize,
     first_rows,
     group_rows,
     raw_codes,
@@ -157,6 +158,18 @@ def named_population(
         sexes = sexes_in_ages(frame["age"])
         frame = frame if sexes is None else frame.assign(sex=sexes)
     return frame, [name for name in strata if name not in ("region", "sex")]
+
+
+def by_census_dates(frame: pd.DataFrame, by: Names) -> list[pd.DataFrame]:
+    """Split a population into sets of strata that were counted at the same dates."""
+    with collecting_warnings():  # Each part is read again, and gives its warnings then.
+        named, strata = named_population(frame, by, Options())
+    if not strata or "time" not in named.columns or len(named) < len(frame):
+        return [frame]
+    stratum = group_rows(named, strata).codes
+    counted = pd.crosstab(stratum, factorize(named["time"])[0]) > 0
+    dates, count = group_rows(counted, counted.columns)
+    return [frame] if count == 1 else [frame[dates[stratum] == code] for code in range(count)]
 
 
 def own_names(frame: pd.DataFrame, options: Mapping[str, Any]) -> dict[str, Hashable]:

@@ -32,13 +32,13 @@ from pandas_netmig._projections.project import (
     MOST_STEPS,
     Periods,
     Scenario,
-    Tables,
     as_cohorts,
     check_steps,
     projected,
     scenario_for,
 )
 from pandas_netmig._projections.step import Limit
+from pandas_netmig._projections.tables import Tables
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 ALL = "all"

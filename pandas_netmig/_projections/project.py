@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from pandas_netmig._census.align import (
 )
 from pandas_netmig._census.cohorts import CohortMatrix, carried_names, cohort_matrices
 from pandas_netmig._census.panel import Census, Panel, panel_to_frame, sum_over
-from pandas_netmig._census.prepare import Options, build_panel, named_population
+from pandas_netmig._census.prepare import build_panel, by_census_dates
 from pandas_netmig._errors import (
     AssumptionWarning,
     NetmigError,
@@ -36,7 +36,6 @@ from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.contracts import check_unique
 from pandas_netmig._frames.groups import (
-    factorize,
     first_rows,
     group_rows,
     match_rows,
@@ -63,11 +62,16 @@ from pandas_netmig._projections.step import (
     dates_of,
     require_known_migration,
 )
-from pandas_netmig._projections.tables import Controls, FixedPopulation, migration_factors
+from pandas_netmig._projections.tables import (
+    Controls,
+    FixedPopulation,
+    Tables,
+    listed,
+    migration_factors,
+)
 from pandas_netmig._types import Bools, Floats, Names
 
 Periods = int | str | Sequence[Any]
-Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame] | None
 COUNTS = ["population_start", "population_end"]
 MOST_STEPS = 100
 RUNAWAY_FACTOR = 3
@@ -213,20 +217,8 @@ def as_cohorts(frame: pd.DataFrame, periods: Periods, by: Names, align: str) -> 
             "A projection needs a population, or cohorts with their ages and dates. Start from "
             "the censuses, or from the result of survival_ratios()."
         )
-    parts = [_lined_up(part, periods, by, align) for part in _by_census_dates(frame, by)]
+    parts = [_lined_up(part, periods, by, align) for part in by_census_dates(frame, by)]
     return parts[0] if len(parts) == 1 else pd.concat(parts, ignore_index=True)
-
-
-def _by_census_dates(frame: pd.DataFrame, by: Names) -> list[pd.DataFrame]:
-    """Split a population into sets of strata that were counted at the same dates."""
-    with collecting_warnings():  # Each part is read again, and gives its warnings then.
-        named, strata = named_population(frame, by, Options())
-    if not strata or "time" not in named.columns or len(named) < len(frame):
-        return [frame]
-    stratum = group_rows(named, strata).codes
-    counted = pd.crosstab(stratum, factorize(named["time"])[0]) > 0
-    dates, count = group_rows(counted, counted.columns)
-    return [frame] if count == 1 else [frame[dates[stratum] == code] for code in range(count)]
 
 
 def _lined_up(frame: pd.DataFrame, periods: Any, by: Names, align: str) -> pd.DataFrame:
@@ -297,18 +289,7 @@ def scenario_for(
     if uses_estimates:
         checked_estimates(cohorts, "project")
     checked = Method(method, damping, limit, uses_estimates)
-    return Scenario(
-        checked, periods, migration, _listed("fixed=", fixed), _listed("totals=", totals)
-    )
-
-
-def _listed(name: str, given: Tables) -> list[pd.DataFrame]:
-    if given is None:
-        return []
-    tables = list(given) if isinstance(given, list | tuple) else [given]
-    for table in tables:
-        check_frame(name, table)
-    return tables
+    return Scenario(checked, periods, migration, listed("fixed=", fixed), listed("totals=", totals))
 
 
 def _warn_of_unused_revisions(cohorts: pd.DataFrame) -> None:

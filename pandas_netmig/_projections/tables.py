@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,15 @@ from pandas_netmig._census.side_tables import (
     require_keys,
     values_for_cohorts,
 )
-from pandas_netmig._errors import Argument, AssumptionWarning, NetmigError, refusal, some, warn
+from pandas_netmig._errors import (
+    Argument,
+    AssumptionWarning,
+    NetmigError,
+    check_frame,
+    refusal,
+    some,
+    warn,
+)
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide, overlap, weigh
 from pandas_netmig._formulas.projection import Margin, proportional_fit
 from pandas_netmig._frames.age_labels import labels_between
@@ -33,10 +42,21 @@ from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.estimator import ROUNDING_TOLERANCE
 from pandas_netmig._types import Floats
 
+Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame] | None
 ROUNDING_SHARE = 0.0005
 """Tables that were rounded separately may disagree by up to this share of a total."""
 FAR_SCALING = 3
 """Totals that are this many times larger or smaller than the census are probably a mistake."""
+
+
+def listed(name: str, given: Tables) -> list[pd.DataFrame]:
+    """Return as a list an argument that takes one table, several or None."""
+    if given is None:
+        return []
+    tables = list(given) if isinstance(given, list | tuple) else [given]
+    for table in tables:
+        check_frame(name, table)
+    return tables
 
 
 class _ControlTable:
