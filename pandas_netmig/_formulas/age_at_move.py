@@ -109,6 +109,25 @@ def exponential_decline_factor(start: Floats, end: Floats) -> Floats:
     return divide(2 * (left - 1), (left + 1) * np.log(left), empty=1)
 
 
+def smooth_fit(design: Floats, weights: Floats, penalties: Floats) -> Floats:
+    """Return the matrix, as ages by cohorts, that turns cohorts' changes into smooth rates by age.
+
+    ``design`` (``D``) holds each cohort's exposure to each age, and may have a first axis of
+    series. For changes ``y``, the rates ``m``, in the same units, minimize::
+
+        sum(weights[c] * (y[c] - sum(D[c,a] * m[a]))**2) + sum(penalties[a] * (m[a+1] - m[a])**2)
+
+    References
+    ----------
+    This formula is the package's own. See docs/ages-at-the-move.md.
+    """
+    identity = np.eye(design.shape[-1])
+    steps = np.diff(identity, axis=0)
+    weighted = np.swapaxes(design * weights[..., None], -1, -2)
+    penalty = steps.T @ (steps * penalties[:, None]) + NEARLY_ZERO * identity
+    return np.linalg.solve(weighted @ design + penalty, weighted)
+
+
 def move_weights(
     exposure: Floats, usual: Floats, widths: Floats, edges: Floats, years: float
 ) -> Floats:
@@ -134,14 +153,9 @@ def move_weights(
     shares = np.where(lived[..., None] > 0, exposure, usual)
     shares = divide(shares, shares.sum(axis=2, keepdims=True), empty=0)
     fit_weight = np.minimum(widths / GROUP, 1) * lived / (lived + HALF_WEIGHT_SIZE * years)
-    steps = np.diff(np.eye(len(edges) - 1), axis=0)
-    penalty = PENALTY * GROUP * steps.T @ (steps / np.diff(edges[:-1])[:, None])
-    weighted = shares * fit_weight[..., None]
-    normal = weighted.transpose(0, 2, 1) @ shares + penalty + NEARLY_ZERO * np.eye(len(penalty))
     # The fitted rates that one migrant in each cohort would give, as groups by cohorts.
-    rates = np.linalg.solve(
-        normal, (weighted * divide(1, lived, empty=0)[..., None]).transpose(0, 2, 1)
-    )
+    rates = smooth_fit(shares, fit_weight, PENALTY * GROUP / np.diff(edges[:-1]))
+    rates *= divide(1, lived, empty=0)[:, None]
     left = np.eye(lived.shape[1]) - exposure @ rates
     fitted = exposure.sum(axis=1)[..., None] * rates
     return fitted.transpose(0, 2, 1) + left.transpose(0, 2, 1) @ shares
