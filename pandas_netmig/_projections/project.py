@@ -337,7 +337,7 @@ def projected(
     counted = list({time for period in periods for time in dates_of(period)})
     fixed = FixedPopulation(scenario.fixed, last.ages.edges, counted)
     step = ProjectionStep(periods, keys, scenario.method, fixed)
-    controls = Controls(scenario.totals, described, times[1:])
+    controls = Controls(scenario.totals, described, dict.fromkeys(times[1:], step.edges))
     controls.warn_if_far_from(np.nansum(last.end))
     aged = last.ages.take(np.flatnonzero(~last.ages.born))
     counts, censuses = step.launch, [Census(times[0], step.edges, last.end)]

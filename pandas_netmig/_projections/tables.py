@@ -4,7 +4,7 @@ Each class takes ``keys``, which has one row for each projected series. Counts a
 series by age group, and ``edges`` holds the exact ages that bound those groups.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import pairwise
@@ -32,6 +32,7 @@ from pandas_netmig._errors import (
     some,
     warn,
 )
+from pandas_netmig._formulas.age_groups import common_edges, sum_groups
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide, overlap, weigh
 from pandas_netmig._formulas.projection import Margin, proportional_fit
 from pandas_netmig._frames.age_labels import labels_between
@@ -43,6 +44,8 @@ from pandas_netmig._migration.estimator import ROUNDING_TOLERANCE
 from pandas_netmig._types import Floats
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame] | None
+Edges: TypeAlias = Mapping[Time, Floats]
+"""The dates to be scaled, each with the exact ages that bound its groups."""
 ROUNDING_SHARE = 0.0005
 """Tables that were rounded separately may disagree by up to this share of a total."""
 FAR_SCALING = 3
@@ -62,7 +65,7 @@ def listed(name: str, given: Tables) -> list[pd.DataFrame]:
 class _ControlTable:
     """One table of control totals, read as a population."""
 
-    def __init__(self, table: pd.DataFrame, keys: pd.DataFrame, times: Sequence[Time]) -> None:
+    def __init__(self, table: pd.DataFrame, keys: pd.DataFrame, edges: Edges) -> None:
         by = [name for name in keys.columns if name in table.columns and name not in KEY_ROLES]
         with _advice("A table of totals must hold only one variant, in one row for each total."):
             try:
@@ -85,21 +88,21 @@ class _ControlTable:
             )
         used, self.of_series = np.unique(position, return_inverse=True)
         self.keys = panel.keys.iloc[used]
-        if not panel.has_time and len(times) > 1:
-            raise NetmigError("For several steps, totals= needs a time column.")
+        if not panel.has_time and len(edges) > 1:
+            raise NetmigError("For several dates, totals= needs a time column.")
         self.by_time: dict[Time, Census] = {
-            time: census.of_series(used)
-            for time in times
+            time: _in_bands(census.of_series(used), groups)
+            for time, groups in edges.items()
             for census in panel.censuses
             if not panel.has_time or same_time(census.time, time)
         }
         if not self.by_time:
             given = some([census.time for census in panel.censuses])
-            raise NetmigError(f"totals= is for {given}, but the projections are for {some(times)}.")
-        if free := [time for time in times if time not in self.by_time]:
+            raise NetmigError(f"totals= is for {given}, but the projections are for {some(edges)}.")
+        if free := [time for time in edges if time not in self.by_time]:
             warn(
                 "steps_not_scaled",
-                f"A table of totals= has nothing for {some(free)}, so those steps are not scaled "
+                f"A table of totals= has nothing for {some(free)}, so those dates are not scaled "
                 "to it.",
             )
 
@@ -107,12 +110,6 @@ class _ControlTable:
         """Return the totals of one date, and the cells that each of them covers."""
         wanted = self.by_time[time]
         band = containing(wanted.edges, edges[:-1], edges[1:])
-        if (band < 0).any():
-            ages = labels_between(edges)[band < 0]
-            raise NetmigError(
-                f"The age groups of totals= cut through {some(ages)}, or leave them out. Give the "
-                "totals in wider age groups that cover all ages."
-            )
         of_cell = self.of_series[:, None] * wanted.counts.shape[1] + band
         return Margin(of_cell, wanted.counts.ravel())
 
@@ -127,11 +124,30 @@ class _ControlTable:
             raise refusal(cause, cases, fix, "totals_not_met")
 
 
+def _in_bands(totals: Census, edges: Floats) -> Census:
+    """Sum totals whose age groups are finer than the population's, and refuse any that misfit."""
+    if not totals.has_ages:
+        return totals
+    bands = common_edges(totals.edges, edges)
+    closed = totals.edges[np.isfinite(totals.edges)]
+    is_shared = np.isin(closed, bands)
+    # A total's closed group must lie within one of the population's, or consist of whole groups.
+    misfits = (containing(edges, closed[:-1], closed[1:]) < 0) & ~(is_shared[:-1] & is_shared[1:])
+    cut = overlap(edges[:-1], edges[1:], closed[:-1][misfits], closed[1:][misfits]).any(axis=1)
+    cut |= (edges[:-1] < bands.min(initial=np.inf)) | (edges[1:] > bands.max(initial=0))
+    if cut.any():
+        raise NetmigError(
+            f"The age groups of totals= cut through {some(labels_between(edges)[cut])}, or leave "
+            "them out. Give the totals for all ages, in single years or in whole age groups."
+        )
+    return Census(totals.time, bands, sum_groups(totals.counts, totals.edges, bands))
+
+
 class Controls:
     """All the tables of control totals."""
 
-    def __init__(self, tables: Sequence[pd.DataFrame], keys: pd.DataFrame, times: Sequence[Time]):
-        self._tables = [_ControlTable(table, keys, times) for table in tables]
+    def __init__(self, tables: Sequence[pd.DataFrame], keys: pd.DataFrame, edges: Edges) -> None:
+        self._tables = [_ControlTable(table, keys, edges) for table in tables]
 
     def warn_if_far_from(self, counted: float) -> None:
         """Question a table whose first totals are on another scale than the last census."""

@@ -241,3 +241,19 @@ def test_totals_that_contradict_each_other_are_refused_and_rounding_is_not():
     )
     with warned("disagree slightly"):
         PEOPLE.netmig.project(totals=[BY_AREA, BY_AGE.assign(population=BY_AGE["population"] + 50)])
+
+
+def test_totals_in_single_years_are_summed_into_the_projection_s_groups():
+    singles = pd.DataFrame({"age": range(86), "population": np.arange(86) + 60.0})
+    found = TOWN.netmig.project(totals=singles)["population"]
+    assert found.tolist() == pytest.approx([645, 745, 845, 945, 5635])
+    # These totals end in 35+, so they fix only the sum of 30-39 and 40+.
+    found = TOWN.netmig.project(totals=singles.head(36).assign(age=[*map(str, range(35)), "35+"]))
+    assert found["population"].iloc[2] == pytest.approx(845)
+    assert found["population"].iloc[3:].sum() == pytest.approx(sum(range(90, 96)))
+
+
+@pytest.mark.parametrize("ages", [["0-14", "15+"], ["0-9", "10-19"], ["10-19", "20+"]])
+def test_totals_that_cut_through_a_group_or_leave_one_out_are_refused(ages):
+    with refused("cut through"):
+        town(totals=pd.DataFrame({"age": ages, "population": 4000}))
