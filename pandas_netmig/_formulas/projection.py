@@ -60,6 +60,21 @@ def padded_ratio(end: Floats, start: Floats, nation: Floats) -> Floats:
     return (end + lacking * nation) / (start + lacking)
 
 
+def nearby_ratio(end: Floats, start: Floats) -> Floats:
+    """Return, for each cohort, the ratio of the cohorts around it that have people.
+
+    It is ``sum(w * P1) / sum(w * P0)``, where ``w = 0.5**d`` for a cohort that is ``d`` columns
+    away. It is NaN for a series in which no cohort has people.
+
+    References
+    ----------
+    This formula is the package's own. See docs/projections.md.
+    """
+    columns, known = np.arange(start.shape[1]), (start > 0) & ~np.isnan(end)
+    weights = 0.5 ** np.abs(columns[:, None] - columns)
+    return divide(np.where(known, end, 0) @ weights, np.where(known, start, 0) @ weights)
+
+
 def blended(counts: Floats, ratio: Floats, nation: Floats, start: Floats) -> Floats:
     """Project cohorts with their gains as numbers of people, and their losses as rates.
 
