@@ -41,6 +41,7 @@ from pandas_netmig._outputs.summary import as_html, as_text, summary
 from pandas_netmig._plots import ages as plot_ages
 from pandas_netmig._plots import regions as plot_regions
 from pandas_netmig._projections.backtest import backtest
+from pandas_netmig._projections.by_year import by_year
 from pandas_netmig._projections.project import project
 from pandas_netmig._survival.survival_ratios import survival_ratios
 
@@ -154,6 +155,7 @@ class _Verbs:
     by_age_at_move = _verb(by_age_at_move)
     project = _verb(project)
     backtest = _verb(backtest)
+    by_year = _verb(by_year)
     summary = _verb(summary)
 
 

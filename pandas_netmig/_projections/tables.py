@@ -7,7 +7,7 @@ series by age group, and ``edges`` holds the exact ages that bound those groups.
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import TypeAlias
 
 import numpy as np
@@ -38,7 +38,7 @@ from pandas_netmig._formulas.projection import Margin, proportional_fit
 from pandas_netmig._frames.age_labels import labels_between
 from pandas_netmig._frames.column_names import KEY_ROLES, name_columns
 from pandas_netmig._frames.groups import Coded, group_rows, match_rows, sum_rows
-from pandas_netmig._frames.times import Time, decimal_year, same_time, time_column
+from pandas_netmig._frames.times import Time, decimal_year, same_time, time_column, time_name
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.estimator import ROUNDING_TOLERANCE
 from pandas_netmig._types import Floats
@@ -88,6 +88,7 @@ class _ControlTable:
             )
         used, self.of_series = np.unique(position, return_inverse=True)
         self.keys = panel.keys.iloc[used]
+        self.dated = [census.of_series(used) for census in panel.censuses if panel.has_time]
         if not panel.has_time and len(edges) > 1:
             raise NetmigError("For several dates, totals= needs a time column.")
         self.by_time: dict[Time, Census] = {
@@ -160,6 +161,22 @@ class Controls:
                     "that the totals are not in thousands, and cover the same areas as the frame.",
                     AssumptionWarning,
                 )
+
+    def warn_if_contradicted(self, censuses: Sequence[Census]) -> None:
+        """Warn of totals for the date of a census that differ from it, since the census is kept."""
+        for table, census in product(self._tables, censuses):
+            counted = np.bincount(table.of_series, census.counts.sum(axis=1))
+            for given in (own for own in table.dated if same_time(own.time, census.time)):
+                wanted = given.counts.sum(axis=1)
+                if (np.abs(wanted - counted) > ROUNDING_SHARE * counted + ROUNDING_TOLERANCE).any():
+                    warn(
+                        "totals_differ_from_census",
+                        f"For {time_name(census.time)}, totals= has {wanted.sum():,.0f} people and "
+                        f"the census has {counted.sum():,.0f}, or their parts differ. The census "
+                        "is kept, so the series jumps there. Scale the census if the totals are "
+                        "right.",
+                        AssumptionWarning,
+                    )
 
     def _at(self, time: Time) -> list[_ControlTable]:
         return [table for table in self._tables if time in table.by_time]
