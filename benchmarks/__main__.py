@@ -15,10 +15,22 @@ from benchmarks import (
     speed,
     sums_of_areas,
     two_censuses,
+    years,
 )
 
 PARTS = ["baseline", "long", "chains", "verbs"]
-JOBS = ["speed", "dask", "coverage", "sums", "inferred", "deaths", "projections", "fit", "families"]
+JOBS = [
+    "speed",
+    "dask",
+    "coverage",
+    "sums",
+    "inferred",
+    "deaths",
+    "projections",
+    "years",
+    "fit",
+    "families",
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
@@ -44,6 +56,8 @@ if __name__ == "__main__":
         print(errors.round(2), errors.agg(["mean", "min", "max"]).round(3), sep="\n")
     elif flags.what == "projections":
         projections.main(flags.real)
+    elif flags.what == "years":
+        years.main(flags.real)
     elif flags.what == "fit":
         print(censuses.fit(flags.real / "coverage").round(4))
         fit_spread.main(flags.real / "registers")
