@@ -79,9 +79,11 @@ def _parents_matching_parts(
     parts = running[last] - running[first] - itself * people[parents]
     tried = (last - first - itself >= 2) & (people[parents] > 0)
     gap = np.abs(parts - people[parents]) / np.maximum(people[parents], NEARLY_ZERO)
-    # Among many codes, some match by chance. So loose matches count only if at least half match.
+    # Among many codes, some match by chance. So loose matches count only if at least half match,
+    # and more than one, since region 1 may well be as large as regions 10 to 19 together.
     near = tried & (gap <= CODE_MATCH_GAP)
-    return parents[near if 2 * near.sum() >= tried.sum() else tried & (gap <= 1e-7)].tolist()
+    are_usual = 2 * near.sum() >= max(tried.sum(), 3)
+    return parents[near if are_usual else tried & (gap <= 1e-7)].tolist()
 
 
 QUICK_CHECK_REGIONS = 500

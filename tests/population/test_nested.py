@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.support import AGES, grid, quiet, refused, warned
+from tests.support import AGES, country, grid, quiet, refused, warned
 
 
 def areas(seed, count, ages=AGES):
@@ -87,3 +87,10 @@ def test_areas_that_hold_no_others_are_all_kept(seed):
     )
     for variant in (frame, tiny, *[alike] * (count > 40)):
         assert variant.netmig.prepare()["region"].nunique() == count
+
+
+def test_region_1_may_be_about_as_large_as_regions_10_to_19():
+    people = country(regions=range(1, 20))
+    sizes = people.groupby("region")["population"].sum()
+    people.loc[people["region"] == 1, "population"] *= 1.02 * sizes.loc[10:].sum() / sizes[1]
+    assert people.netmig.prepare()["region"].nunique() == 19
