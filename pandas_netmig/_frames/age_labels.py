@@ -12,7 +12,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import Argument, Message, NetmigError, Text, refusal, some, warn
+from pandas_netmig._errors import (
+    Argument,
+    AssumptionWarning,
+    Message,
+    NetmigError,
+    Text,
+    refusal,
+    some,
+    warn,
+)
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK
 from pandas_netmig._frames.text import (
     TOTAL,
@@ -222,13 +231,12 @@ def _ask_about_codes(readings: list[Reading]) -> None:
     """Refuse numbers that could be codes of age groups, and warn of a low open-ended group."""
     groups = [reading for reading in readings if reading.lower >= 0]
     ages = sorted({reading.lower for reading in groups})
-    if len(ages) < 2 or any(reading.kind != "bare" for reading in groups):
+    if len(ages) < 2 or any(group.kind != "bare" for group in groups if group.end > ages[-1]):
         return
-    first, last = ages[0], ages[-1]
+    first, last, are_bare = ages[0], ages[-1], all(group.kind == "bare" for group in groups)
     # Five-year groups up to between 70+ and 110+ take about this many codes, from 1 or from 0.
-    if len(ages) == last - first + 1 and (
-        first == 1 and last <= 25 or first == 0 and 14 <= last <= 22
-    ):
+    are_few = first == 1 and last <= 25 or first == 0 and 14 <= last <= 22
+    if are_bare and are_few and len(ages) == last - first + 1:
         raise NetmigError(
             f"The ages run from {first:g} to {last:g}, which could be single years or the codes of "
             "age groups. "
@@ -241,11 +249,12 @@ def _ask_about_codes(readings: list[Reading]) -> None:
             kind="unread_ages",
         )
     # An open-ended group seldom starts below retirement age, so this may be a selection of ages.
-    if first > 0 and last < 65:
+    if last < (65 if first > 0 else 50):
         warn(
             "open_age_assumed",
             f"The highest age, {last:g}, is taken as {last:g}+. If that age group is not "
             "open-ended, write it as a range.",
+            None if first > 0 and are_bare else AssumptionWarning,
         )
 
 
