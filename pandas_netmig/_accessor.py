@@ -39,10 +39,11 @@ from pandas_netmig._outputs.compare import compare
 from pandas_netmig._outputs.diagnosis import misstatement_bias, validate
 from pandas_netmig._outputs.summary import as_html, as_text, summary
 from pandas_netmig._plots import ages as plot_ages
+from pandas_netmig._plots import populations as plot_populations
 from pandas_netmig._plots import regions as plot_regions
 from pandas_netmig._projections.backtest import backtest
 from pandas_netmig._projections.by_year import by_year
-from pandas_netmig._projections.project import project
+from pandas_netmig._projections.project import cohort_change_ratios, project
 from pandas_netmig._survival.survival_ratios import survival_ratios
 
 P = ParamSpec("P")
@@ -155,6 +156,7 @@ class _Verbs:
     by_age_at_move = _verb(by_age_at_move)
     project = _verb(project)
     backtest = _verb(backtest)
+    cohort_change_ratios = _verb(cohort_change_ratios)
     by_year = _verb(by_year)
     summary = _verb(summary)
 
@@ -221,7 +223,7 @@ class _Holder:
 
 
 class Plots(_Holder):
-    """Plots of a result. Each method takes an optional Matplotlib Axes and returns the Axes."""
+    """Plots of a result or a population. Each takes an optional Axes and returns the Axes."""
 
     age_profile = _plot(plot_ages.age_profile)
     survival_ratios = _plot(plot_ages.survival_ratios)
@@ -229,6 +231,8 @@ class Plots(_Holder):
     heatmap = _plot(plot_regions.heatmap)
     comparison = _plot(plot_regions.comparison)
     map = _plot(plot_regions.map)
+    pyramid = _plot(plot_populations.pyramid)
+    trend = _plot(plot_populations.trend)
 
 
 @pd.api.extensions.register_dataframe_accessor("netmig")

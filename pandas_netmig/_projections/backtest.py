@@ -38,7 +38,7 @@ from pandas_netmig._projections.project import (
     scenario_for,
 )
 from pandas_netmig._projections.step import Limit
-from pandas_netmig._projections.tables import Tables
+from pandas_netmig._projections.tables import Factor, Tables
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 ALL = "all"
@@ -63,7 +63,8 @@ def backtest(
     damping: float = projection.DAMPING,
     limit: Limit = None,
     periods: Periods = 1,
-    migration: float | pd.DataFrame | None = None,
+    migration: Factor | None = None,
+    fertility: Factor = 1.0,
     fixed: Tables = None,
     totals: Tables = None,
     by: Names = None,
@@ -79,7 +80,7 @@ def backtest(
     ----------
     steps : int, optional
         The longest projection to test. The default goes as far as the censuses do.
-    method, damping, limit, migration, by, align
+    method, damping, limit, migration, fertility, by, align
         As in ``project``.
     periods : int, "all" or list
         As in ``project``, except that a list only chooses the censuses. Each projection then takes
@@ -122,7 +123,9 @@ def backtest(
     lists_censuses = pd.api.types.is_list_like(periods)
     cohorts = as_cohorts(frame, periods if lists_censuses else ALL, by, align)
     periods = 1 if lists_censuses else periods
-    scenario = scenario_for(cohorts, method, damping, limit, periods, migration, fixed, totals)
+    scenario = scenario_for(
+        cohorts, method, damping, limit, periods, migration, fixed, totals, fertility
+    )
     steps = MOST_STEPS if steps is None else steps
     check_steps(steps)
     matrices = cohort_matrices(cohorts, "backtest()")

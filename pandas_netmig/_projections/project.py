@@ -32,6 +32,7 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._formulas import projection
+from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.contracts import check_unique
@@ -48,6 +49,7 @@ from pandas_netmig._frames.keys import (
     SHOWN_KEYS,
     area_and_stratum_names,
     area_names,
+    key_names,
     marker_names,
     recorded_strata,
     series_names,
@@ -63,16 +65,19 @@ from pandas_netmig._projections.step import (
     require_known_migration,
 )
 from pandas_netmig._projections.tables import (
+    LARGEST_FACTORS,
     Controls,
+    Factor,
     FixedPopulation,
     Tables,
+    factors,
     listed,
-    migration_factors,
 )
 from pandas_netmig._types import Bools, Floats, Names
 
 Periods = int | str | Sequence[Any]
 COUNTS = ["population_start", "population_end"]
+RATIOS = ["change_ratio", "national_ratio", "projected_ratio", "child_woman_ratio"]
 MOST_STEPS = 100
 RUNAWAY_FACTOR = 3
 """An area runs away if it ends with this many times the people that a straight line would give.
@@ -91,7 +96,8 @@ def project(
     damping: float = projection.DAMPING,
     limit: Limit = None,
     periods: Periods = 1,
-    migration: float | pd.DataFrame | None = None,
+    migration: Factor | None = None,
+    fertility: Factor = 1.0,
     fixed: Tables = None,
     totals: Tables = None,
     with_census: bool = False,
@@ -118,6 +124,7 @@ def project(
         An area's ratio ``r`` becomes ``R * (r/R)**damping``, where ``R`` is the nation's ratio. 1
         is the plain method, and 0 gives every area the nation's ratio. Below 1, cohorts of fewer
         than 20 people are drawn further toward the nation. An empty cohort always takes ``R``.
+        If the nation's cohort was empty too, it takes the life table's ratio or its neighbours'.
     limit : float or pair of floats, optional
         The largest factor by which a ratio may differ from the nation's, such as 1.5. A pair gives
         the lowest and the highest ratio instead.
@@ -130,6 +137,10 @@ def project(
         of the step. With a life table, 0 means no migration. Otherwise it means that every area's
         cohorts change as the nation's do. A factor applies to the frame's ``net_migration``, so
         pass 1 to carry on estimates that were scaled, smoothed or balanced.
+    fertility : float or DataFrame
+        Multiply the ratio of children to women by this factor, or by a table of factors like that
+        of ``migration``. Each step's factor applies to the ratio at the last census, so 0.9 lowers
+        fertility once, and not again at every step. It is not a total fertility rate.
     fixed : DataFrame or list of DataFrames, optional
         People who stay at their ages, such as students, prisoners and soldiers: ``population`` by
         region, ``age`` and sex. List only the cells that have any. They are taken out of the
@@ -160,7 +171,8 @@ def project(
     -----
     AssumptionWarning
         If the projection runs away: an area ends with over three times the people that repeating
-        its last gain would give. Also if the estimates were revised and ``migration`` is not given.
+        its last gain would give. Also if revised estimates are not used or are damped, if a factor
+        is very large or is not used, and if a stratum had nobody at the first census.
 
     References
     ----------
@@ -174,7 +186,9 @@ def project(
     {1940: 12200000.0, 1945: 13200000.0}
     """
     cohorts = as_cohorts(frame, periods, by, align)
-    scenario = scenario_for(cohorts, method, damping, limit, periods, migration, fixed, totals)
+    scenario = scenario_for(
+        cohorts, method, damping, limit, periods, migration, fixed, totals, fertility
+    )
     check_steps(steps)
     parts = _by_last_period(cohorts)
     with collecting_warnings() as messages:
@@ -184,6 +198,67 @@ def project(
         ]
     emit_each_once(messages)
     return futures[0] if len(futures) == 1 else pd.concat(futures, ignore_index=True)
+
+
+def cohort_change_ratios(
+    frame: pd.DataFrame,
+    *,
+    damping: float = projection.DAMPING,
+    limit: Limit = None,
+    periods: Periods = 1,
+    fixed: Tables = None,
+    by: Names = None,
+    align: str = "exact",
+) -> pd.DataFrame:
+    """List the last period's cohort-change ratios, and those that ``project`` would use.
+
+    Parameters
+    ----------
+    damping, limit, periods, fixed, by, align
+        As in ``project``.
+
+    Returns
+    -------
+    DataFrame
+        The keys and the two counts of each cohort, and these ratios:
+
+        - ``change_ratio``: ``population_end / population_start``, or NaN for an empty cohort.
+        - ``national_ratio``: the same for the nation.
+        - ``projected_ratio``: the ratio after damping and limits.
+        - ``child_woman_ratio``: for those born in the period, the children per woman that are
+          projected.
+
+        The last three leave out any fixed population. The national and projected ratios are means,
+        if several periods are used.
+
+    Raises
+    ------
+    NetmigError
+        For the same causes as ``project``.
+
+    Examples
+    --------
+    >>> ratios = nm.datasets.load("new_jersey").netmig.cohort_change_ratios()
+    >>> ratios[["age_start", "age_end", "change_ratio"]].iloc[2:4].round(3)
+      age_start age_end  change_ratio
+    2       0-4   10-14         1.108
+    3       5-9   15-19         1.046
+    """
+    cohorts, tables = as_cohorts(frame, periods, by, align), []
+    scenario = Scenario(Method("ratio", damping, limit, False), periods, listed("fixed=", fixed))
+    for part in _by_last_period(cohorts):
+        step = first_step(cohorts[part], scenario.for_part(cohorts, part))
+        last, born = step.last, step.last.ages.born
+        ratios = np.full((4, *last.end.shape), np.nan)
+        ratios[:3, :, ~born] = (
+            divide(last.end, last.start)[:, ~born],
+            step.trend.nation,
+            step.trend.ratio,
+        )
+        ratios[3][:, born] = step.children_per_mother
+        columns = dict(zip(RATIOS, ratios[:, last.series.codes, last.cohort], strict=True))
+        tables.append(last.rows[[*key_names(cohorts), *COUNTS]].assign(**columns))
+    return pd.concat(tables, ignore_index=True)
 
 
 def check_steps(steps: object) -> None:
@@ -242,9 +317,10 @@ class Scenario:
 
     method: Method
     periods: Periods
-    migration: float | pd.DataFrame | None
     fixed: Sequence[pd.DataFrame]
-    totals: Sequence[pd.DataFrame]
+    totals: Sequence[pd.DataFrame] = ()
+    migration: Factor | None = None
+    fertility: Factor = 1.0
 
     def for_part(self, cohorts: pd.DataFrame, part: Bools) -> "Scenario":
         """Keep the tables' rows for some series, which are projected apart from the others."""
@@ -272,9 +348,10 @@ def scenario_for(
     damping: float,
     limit: Limit,
     periods: Periods,
-    migration: float | pd.DataFrame | None,
+    migration: Factor | None,
     fixed: Tables,
     totals: Tables,
+    fertility: Factor = 1.0,
 ) -> Scenario:
     """Check a projection's options against the cohorts."""
     uses_estimates = migration is not None and "net_migration" in cohorts.columns
@@ -282,14 +359,21 @@ def scenario_for(
         _warn_of_unused_revisions(cohorts)
     else:
         require_known_migration(cohorts)
-        if isinstance(migration, pd.Series | dict):
-            check_frame("A table for migration=, with the column 'factor',", migration)
-        elif not isinstance(migration, pd.DataFrame):
-            check_number("migration", migration)
+        _check_factor("migration", migration)
+    _check_factor("fertility", fertility)
     if uses_estimates:
         checked_estimates(cohorts, "project")
     checked = Method(method, damping, limit, uses_estimates)
-    return Scenario(checked, periods, migration, listed("fixed=", fixed), listed("totals=", totals))
+    return Scenario(
+        checked, periods, listed("fixed=", fixed), listed("totals=", totals), migration, fertility
+    )
+
+
+def _check_factor(name: str, factor: object) -> None:
+    if isinstance(factor, pd.Series | pd.DataFrame | dict):
+        check_frame(f"A table for {name}=, with the column 'factor',", factor)
+    else:
+        check_number(name, factor)
 
 
 def _warn_of_unused_revisions(cohorts: pd.DataFrame) -> None:
@@ -324,29 +408,35 @@ def _by_last_period(cohorts: pd.DataFrame) -> list[Bools]:
     return parts
 
 
+def first_step(cohorts: pd.DataFrame, scenario: Scenario) -> ProjectionStep:
+    """Learn the ratios of series that all have the same last period."""
+    periods = _alike(_latest(list(cohort_matrices(cohorts, "project()")), scenario.periods))
+    counted = list({time for period in periods for time in dates_of(period)})
+    fixed = FixedPopulation(scenario.fixed, periods[-1].ages.edges, counted)
+    return ProjectionStep(periods, scenario.method, fixed)
+
+
 def projected(
     cohorts: pd.DataFrame, steps: int, scenario: Scenario, with_census: bool = False
 ) -> pd.DataFrame:
     """Project series that all have the same last period."""
-    periods = _alike(_latest(list(cohort_matrices(cohorts, "project()")), scenario.periods))
-    last = periods[-1]
-    keys, times = last.of_series(series_names(cohorts)), _times(last, steps)
+    step = first_step(cohorts, scenario)
+    last, keys, times = step.last, step.keys, _times(step.last, steps)
     carried = carried_names(last.rows, group_rows(last.rows, area_names(cohorts)))
     further = last.of_series([name for name in carried if name not in marker_names(cohorts)])
     described = keys.join(further)
-    counted = list({time for period in periods for time in dates_of(period)})
-    fixed = FixedPopulation(scenario.fixed, last.ages.edges, counted)
-    step = ProjectionStep(periods, keys, scenario.method, fixed)
     controls = Controls(scenario.totals, described, dict.fromkeys(times[1:], step.edges))
     controls.warn_if_far_from(np.nansum(last.end))
-    aged = last.ages.take(np.flatnonzero(~last.ages.born))
     counts, censuses = step.launch, [Census(times[0], step.edges, last.end)]
     for time in times[1:]:
-        factors = None
+        fertility, moving = (
+            factors("fertility", scenario.fertility, described, last.ages, time),
+            None,
+        )
         if scenario.migration is not None:
-            factors = migration_factors(scenario.migration, described, aged, time)
+            moving = factors("migration", scenario.migration, described, last.ages, time)
         staying = step.fixed_at(time, last)
-        counts = controls.scaled(step.after(counts, factors), staying, step.edges, time)
+        counts = controls.scaled(step.after(counts, moving, fertility), staying, step.edges, time)
         censuses.append(Census(time, step.edges, counts + staying))
     if (unknown := np.isnan(counts).any(axis=1)).any():
         cases = keys[unknown]
@@ -355,7 +445,9 @@ def projected(
             "Some counts are missing, so the projections that depend on them are NaN.",
             rows=cases,
         )
-    _warn_of_runaways(keys, last, censuses[1:], controls, scenario.method)
+    # A mistaken factor has its own warning, and the advice for runaways would not mend it.
+    if moving is None or moving.max() <= LARGEST_FACTORS["migration"]:
+        _warn_of_runaways(keys, last, censuses[1:], controls, scenario.method)
     strata = [name for name in recorded_strata(cohorts) if name not in ("region", "sex")]
     return panel_to_frame(Panel(keys, tuple(censuses[not with_census :]), further, tuple(strata)))
 

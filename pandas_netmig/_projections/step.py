@@ -1,6 +1,5 @@
 """One step of a projection, with the ratios that it learns from past periods."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,12 +19,19 @@ from pandas_netmig._formulas import estimators, projection
 from pandas_netmig._formulas.age_groups import mothers_ages
 from pandas_netmig._formulas.arithmetic import divide, weigh
 from pandas_netmig._frames.groups import group_rows, match_rows, sum_rows
-from pandas_netmig._frames.keys import PERIOD, area_and_stratum_names, region_names
+from pandas_netmig._frames.keys import (
+    PERIOD,
+    area_and_stratum_names,
+    ratios_from,
+    region_names,
+    series_names,
+)
 from pandas_netmig._frames.times import Time, parse_times
 from pandas_netmig._frames.values import INTERNATIONAL, labelled, numbers
 from pandas_netmig._migration.estimator import (
     ROUNDING_TOLERANCE,
     forward_weights,
+    methods_in,
     unrevised_estimates,
 )
 from pandas_netmig._projections.tables import FixedPopulation
@@ -89,19 +95,17 @@ class ProjectionStep:
     All its counts leave out the fixed population.
     """
 
-    def __init__(
-        self,
-        periods: Sequence[CohortMatrix],
-        keys: pd.DataFrame,
-        method: Method,
-        fixed: FixedPopulation,
-    ) -> None:
+    def __init__(self, periods: list[CohortMatrix], method: Method, fixed: FixedPopulation) -> None:
         last, ages = periods[-1], periods[-1].ages
-        self.edges = ages.edges
+        self.last, self.edges = last, ages.edges
         self._start_edges = np.append(ages.lower_at_start[~ages.born], np.inf)
-        self._keys, self._method, self._fixed = keys, method, fixed
-        self._nations = keys.columns.drop(region_names(last.rows))
-        self._trend = _Trend(*np.mean([self._trend_of(period) for period in periods], axis=0))
+        self.keys, self._method, self._fixed = (
+            last.of_series(series_names(last.rows)),
+            method,
+            fixed,
+        )
+        self._nations = self.keys.columns.drop(region_names(last.rows))
+        self.trend = _Trend(*np.mean([self._trend_of(period) for period in periods], axis=0))
         # The share of each age group in each cohort that is alive at the start.
         self._into_cohorts = projection.even_shares(self.edges, self._start_edges)
         if ((self._into_cohorts > 0) & (self._into_cohorts < 1)).any():
@@ -111,17 +115,18 @@ class ProjectionStep:
                 "them evenly.",
             )
         self.launch = np.maximum(last.end - self.fixed_at(dates_of(last)[1], last), 0)
+        self._warn_of_new_strata(last)
         self._mothers = _Mothers(last, self.launch)
-        self._children_per_mother = self._child_woman_ratios(last)
+        self.children_per_mother = self._child_woman_ratios(last)
 
     def fixed_at(self, time: Time, period: CohortMatrix) -> Floats:
         """Return the fixed population at the end of a period, or at a later date."""
-        keys = period.of_series(list(self._keys.columns))
+        keys = period.of_series(list(self.keys.columns))
         return self._fixed.at(time, keys, period.end, self.edges)
 
-    def after(self, counts: Floats, migration: Floats | None) -> Floats:
-        """Return the counts one period later, with migration multiplied by some factors."""
-        cohorts, trend = weigh(counts, self._into_cohorts), self._trend
+    def after(self, counts: Floats, migration: Floats | None, fertility: Floats) -> Floats:
+        """Return the counts one period later, with migration and fertility times some factors."""
+        cohorts, trend = weigh(counts, self._into_cohorts), self.trend
         if self._method.name == "blend":
             survivors = projection.blended(cohorts, trend.ratio, trend.nation, trend.start)
         else:
@@ -129,31 +134,50 @@ class ProjectionStep:
         if migration is not None:
             closed = cohorts * trend.closed
             survivors = projection.with_scaled_migration(survivors, closed, migration)
-        later = np.hstack([np.zeros_like(self._children_per_mother), survivors])
-        children = self._children_per_mother * self._mothers.among(later)
+        later = np.hstack([np.zeros_like(self.children_per_mother), survivors])
+        children = fertility * self.children_per_mother * self._mothers.among(later)
         later[:, : children.shape[1]] = children
         return later
 
     def _trend_of(self, period: CohortMatrix) -> _Trend:
-        keys, aged = period.of_series(list(self._keys.columns)), ~period.ages.born
-        position = match_rows(self._keys, keys, list(keys.columns))
+        keys, aged = period.of_series(list(self.keys.columns)), ~period.ages.born
+        position = match_rows(self.keys, keys, list(keys.columns))
         if (position < 0).any():
-            cases = self._keys[position < 0]
+            cases = self.keys[position < 0]
             raise refusal("An earlier period has no cohorts for", cases, "Pass periods=1.")
         first, second = dates_of(period)
         start, end = period.start.copy(), period.end - self.fixed_at(second, period)
         start[:, aged] -= self._fixed.at(first, keys, start[:, aged], self._start_edges)
+        start, end = np.maximum(start, 0), np.maximum(end, 0)
+        closed, is_scaled = self._without_migration(period, start, end), False
         if self._method.uses_estimates:
+            is_scaled = any("scaled" in str(label) for label in methods_in(period.rows))
             revisions = period.to_matrix(_revisions(period.rows), 0) * aged
             if (np.abs(revisions) > ROUNDING_TOLERANCE).any():
                 self._warn_if_part(period, "the revised estimates of its other areas")
-            end = end + revisions
-        start, end = np.maximum(start, 0), np.maximum(end, 0)
-        nation = self._national_ratios(period, start, end)
-        closed = period.to_matrix(_closed_ratios(period.rows))
-        closed = np.where(np.isnan(closed), nation, closed)
-        trend = (self._method.ratios(start, end, nation), nation, closed, start)
+            end = np.maximum(end + revisions, 0)
+        start[:, ~aged] = np.nan  # Births are no guide to the ratios of other cohorts.
+        nation = _filled(self._national_ratios(period, start, end), closed, end, start)
+        ratios = self._method.ratios(start, end, nation)
+        if is_scaled and (np.abs(ratios * start - end)[start > 0] > SAVING_ERROR).any():
+            warn(
+                "revision_damped",
+                "Damping or limit= draws the scaled estimates toward the nation, so the projection "
+                "does not keep the figure that you gave to scale_to(). Pass damping=1, and no "
+                "limit=, to keep it.",
+                AssumptionWarning,
+            )
+        trend = (ratios, nation, np.where(np.isnan(closed), nation, closed), start)
         return _Trend(*(matrix[position][:, aged] for matrix in trend))
+
+    def _without_migration(self, period: CohortMatrix, start: Floats, end: Floats) -> Floats:
+        """Return the ratios without migration, for counts that leave out the fixed population."""
+        closed = period.to_matrix(_closed_ratios(period.rows))
+        # A census ratio is the nation's own change, in which the fixed population had a part.
+        with_fixed = self._national_ratios(period, period.start, period.end)
+        shift = np.nan_to_num(self._national_ratios(period, start, end) - with_fixed)
+        is_national = period.to_matrix(ratios_from(period.rows, "census", "birthplace", "combined"))
+        return np.maximum(closed + shift * is_national, 0)
 
     def _national_ratios(self, period: CohortMatrix, start: Floats, end: Floats) -> Floats:
         """Return the ratios of the frame's areas together with the rest of their nation."""
@@ -162,8 +186,8 @@ class ProjectionStep:
         pooled_start, pooled_end = _sums_within(nations[self._nations], start, end)
         return np.where(
             rest_start > 0,
-            divide(own_end + rest_end, own_start + rest_start, empty=0),
-            divide(pooled_end, pooled_start, empty=0),
+            divide(own_end + rest_end, own_start + rest_start),
+            divide(pooled_end, pooled_start),
         )
 
     def _rest_of_nation(self, period: CohortMatrix) -> tuple[pd.DataFrame, Floats, Floats]:
@@ -185,10 +209,24 @@ class ProjectionStep:
                 AssumptionWarning,
             )
 
+    def _warn_of_new_strata(self, last: CohortMatrix) -> None:
+        nations, rest_start, _ = self._rest_of_nation(last)
+        start, end = _sums_within(nations[self._nations], last.start, last.end)
+        is_new = ~(start + rest_start).any(axis=1) & end.any(axis=1)
+        if is_new.any():
+            warn(
+                "new_stratum",
+                "Some strata had nobody at the first census, so they have no ratios of their own. "
+                "They take those of the life table, or else of all the others together. If they "
+                "were counted within other strata, merge them with those.",
+                AssumptionWarning,
+                rows=self.keys.loc[is_new, self._nations],
+            )
+
     def _child_woman_ratios(self, last: CohortMatrix) -> Floats:
         born, mothers = self.launch[:, last.ages.born], self._mothers.among(self.launch)
-        alike = self._keys[self._nations].assign(netmig_women=self._mothers.are_women)
-        nation = divide(*_sums_within(alike, born, mothers), empty=0)
+        alike = self.keys[self._nations].assign(netmig_women=self._mothers.are_women)
+        nation = _filled(divide(*_sums_within(alike, born, mothers)), np.nan, born, mothers, 0)
         is_damped = self._method.damping < 1
         borrows = mothers < projection.SMALL_COHORT if is_damped else mothers == 0
         if borrows[self.launch.any(axis=1)].any():
@@ -202,6 +240,19 @@ def _sums_within(keys: pd.DataFrame, top: Floats, bottom: Floats) -> list[Floats
     """Sum two matrices over the series that have the same keys, where both counts are known."""
     groups, known = group_rows(keys, keys.columns), ~np.isnan(top + bottom)
     return [sum_rows(np.where(known, counts, 0), groups)[groups.codes] for counts in (top, bottom)]
+
+
+def _filled(ratios: Floats, closed: Any, end: Floats, start: Floats, last: float = 1) -> Floats:
+    """Give a ratio to the cohorts that were empty in their whole nation.
+
+    It is the first that is known of the ratio without migration, the ratio of the series's
+    neighbouring cohorts, the ratio of all series together, and ``last``.
+    """
+    pooled = (np.nansum(np.where(start > 0, counts, 0), axis=0)[None] for counts in (end, start))
+    everyone = projection.nearby_ratio(*pooled)
+    for fallback in (closed, projection.nearby_ratio(end, start), everyone, last):
+        ratios = np.where(np.isnan(ratios), fallback, ratios)
+    return ratios
 
 
 def _closed_ratios(rows: pd.DataFrame) -> Floats:

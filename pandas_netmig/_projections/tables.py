@@ -5,7 +5,7 @@ series by age group, and ``edges`` holds the exact ages that bound those groups.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import pairwise, product
 from typing import TypeAlias
@@ -41,7 +41,7 @@ from pandas_netmig._frames.groups import Coded, group_rows, match_rows, sum_rows
 from pandas_netmig._frames.times import Time, decimal_year, same_time, time_column, time_name
 from pandas_netmig._limits import OLDEST_AGE
 from pandas_netmig._migration.estimator import ROUNDING_TOLERANCE
-from pandas_netmig._types import Floats
+from pandas_netmig._types import Bools, Floats
 
 Tables: TypeAlias = pd.DataFrame | Sequence[pd.DataFrame] | None
 Edges: TypeAlias = Mapping[Time, Floats]
@@ -364,22 +364,62 @@ def _shared_over_cells(
     return fixed
 
 
-def migration_factors(
-    migration: float | pd.DataFrame, keys: pd.DataFrame, cohorts: CohortAges, time: Time
+Factor: TypeAlias = float | pd.DataFrame
+LARGEST_FACTORS = {"migration": 5, "fertility": 2}
+"""A larger factor was probably meant as a number of people, or of children for each woman."""
+_MEANT = {
+    "migration": "For a number of people, call scale_to() on the estimates, and pass migration=1.",
+    "fertility": "For a total fertility rate, divide it by the rate of the last period.",
+}
+MOTHER_AGE = 30
+
+
+def factors(name: str, factor: Factor, keys: pd.DataFrame, ages: CohortAges, time: Time) -> Floats:
+    """Return the factors of the step that ends at ``time``, as series by cohorts.
+
+    Fertility has a factor for each cohort born in the step, and migration for each other cohort.
+    """
+    used = ages.born == (name == "fertility")
+    if isinstance(factor, pd.DataFrame):
+        found = _from_table(name, factor, keys, ages, time, used)
+    else:
+        found = np.full((1, len(used)), float(factor))
+    if found[:, used].max() > LARGEST_FACTORS[name]:
+        warn(
+            "factor_far_off",
+            f"{name}= is a factor, so this projection has up to {found[:, used].max():,g} times "
+            f"the {name} of the last period. {_MEANT[name]}",
+            AssumptionWarning,
+        )
+    of_mothers = found[:, [np.searchsorted(ages.upper, MOTHER_AGE, "right")]]
+    if name == "migration" and (np.abs(found[:, ages.born] - of_mothers) > 0).any():
+        warn(
+            "children_follow_mothers",
+            f"The factors of migration= under age {ages.upper[ages.born].max():g} are not used. "
+            "Those children are born during the step, and keep their ratio to the women, whose "
+            "factors differ. Leave these ages out of the table, and change them with fertility=.",
+            AssumptionWarning,
+        )
+    return found[:, used]
+
+
+def _from_table(
+    name: str, table: pd.DataFrame, keys: pd.DataFrame, ages: CohortAges, time: Time, used: Bools
 ) -> Floats:
-    """Return the factor on each series's cohorts, for the step that ends at ``time``."""
-    if not isinstance(migration, pd.DataFrame):
-        return np.array(float(migration))
     # In a table, the time and the age are both those at the end of the step, as in totals=.
-    table = name_columns(migration, ["time", "age"] if "age_start" not in migration else ["time"])
+    table = name_columns(table, ["time", "age"] if "age_start" not in table else ["time"])
     table = table.rename(columns={"time": "end", "age": "age_end"})
-    count = len(cohorts.lower)
-    rows = keys.iloc[np.arange(len(keys)).repeat(count)].assign(end=time)
-    of_rows = replace(cohorts, of_row=np.tile(np.arange(count), len(keys)))
+    rows = keys.iloc[np.arange(len(keys)).repeat(len(used))].assign(end=time)
+    of_rows = replace(ages, of_row=np.tile(np.arange(len(used)), len(keys)))
     with _advice(
         "Each call projects one scenario. Its table needs one factor for every area, age and step, "
         "and its times, shown here as 'end', are the dates at which the steps end."
     ):
-        given = join_side_table(table, "factor", "migration", rows, list(rows.columns))
-        factors = values_for_cohorts(given, rows, of_rows, np.ones(len(rows), dtype=bool))
-    return factors.reshape(-1, count)
+        given = join_side_table(table, "factor", name, rows, list(rows.columns))
+        found = values_for_cohorts(given, rows, of_rows, used[of_rows.of_row])
+        if np.isnan(found[used[of_rows.of_row]]).any():
+            raise NetmigError("The ages in fertility= are the children's, and must cover them all.")
+    if name == "migration":
+        with suppress(NetmigError):  # Children need no factors, but a warning compares any.
+            found = values_for_cohorts(given, rows, of_rows, np.ones(len(rows), dtype=bool))
+    return found.reshape(-1, len(used))
