@@ -165,18 +165,28 @@ def with_estimate(
     return derive(frame, columns, stale=stages_from(Stage.ESTIMATE))
 
 
+def require_estimate(frame: pd.DataFrame, step: str) -> None:
+    """Refuse a frame without estimates, and say what serves a population instead."""
+    if "net_migration" not in frame.columns:
+        of_people = (
+            'The frame holds a population. Sum it with groupby("time").population.sum() or '
+            "regroup_ages(), and draw it with netmig.plot.trend() or netmig.plot.pyramid(). "
+        )
+        raise NetmigError(
+            f"{step}() needs an estimate of net migration. "
+            f"{of_people if 'population' in frame.columns else ''}For an estimate, call forward(), "
+            "reverse() or average() first, after survival_ratios().",
+            kind="needs_estimate",
+        )
+
+
 def checked_estimates(frame: pd.DataFrame, step: str, *, uses_ratios: bool = False) -> pd.DataFrame:
     """Check that a frame holds estimates, and that they still follow from its counts.
 
     Unless the step ``uses_ratios``, the check allows for ratios rounded to any number of places.
     """
     frame = flat(frame)
-    if "net_migration" not in frame.columns:
-        raise NetmigError(
-            f"{step}() needs an estimate, and the frame has no net_migration column. "
-            "Call forward(), reverse() or average() first, after survival_ratios().",
-            kind="needs_estimate",
-        )
+    require_estimate(frame, step)
     if frame.empty:
         raise NetmigError(
             f"{step}() was given no rows. Check the filter that came before it.", kind="no_rows"

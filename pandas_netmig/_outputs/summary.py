@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._errors import NetmigError
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.columns import COLUMNS, is_reserved
 from pandas_netmig._frames.contracts import REQUIRED
@@ -15,7 +14,7 @@ from pandas_netmig._frames.groups import group_rows
 from pandas_netmig._frames.keys import PERIOD, holds_moves, key_names, marker_names, series_names
 from pandas_netmig._frames.user_names import Translation, name_markers
 from pandas_netmig._frames.values import numbers, present
-from pandas_netmig._migration.estimator import methods_in
+from pandas_netmig._migration.estimator import methods_in, require_estimate
 
 MOST_COLUMNS = 12
 ESTIMATE_COLUMNS = ["net_migration", "ci_low", "ci_high"]
@@ -44,11 +43,7 @@ def summary(frame: pd.DataFrame) -> pd.DataFrame:
     1      B   1930  1935   5+         1974175          16979  -44666    78623
     """
     frame = flat(frame)
-    if "net_migration" not in frame.columns:
-        raise NetmigError(
-            "summary() needs an estimate. Call forward(), reverse() or average() first.",
-            kind="needs_estimate",
-        )
+    require_estimate(frame, "summary")
     shown = frame[_summary_columns(frame)].copy()
     for name in present(shown, _IN_PERSONS):
         whole = numbers(shown, name).round() + 0
