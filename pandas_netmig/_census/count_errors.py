@@ -8,14 +8,14 @@ fractions of the count's standard error. The remaining variance is sampling vari
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pandas_netmig._formulas.arithmetic import NEARLY_ZERO, divide, weigh
-from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.columns import AMOUNT, Stage, carried_column, column_maker, declare
 from pandas_netmig._frames.groups import Coded, sum_rows
 from pandas_netmig._frames.keys import PERIOD, recorded_strata, sums_over_nation
 from pandas_netmig._frames.loadings import (
@@ -45,25 +45,20 @@ OF_COVERAGE = ["var_coverage", "var_national_census", "var_national_coverage", "
 COUNT_FRACTIONS = ["netmig_first_count", "netmig_second_count"]
 """Each count's own variance, as a fraction of ``OF_EACH_COUNT``. The rest is their covariance."""
 
-_carried = partial(Column, stage=Stage.COHORTS, values=AMOUNT, carried=True)
+_fraction = column_maker(Stage.INTERVAL, values=AMOUNT, carried=True)
 declare(
-    _carried(
-        TYPICAL_ERRORS["count"],
-        meaning="The row's sampling variance if all areas had similar errors",
+    carried_column(
+        TYPICAL_ERRORS["count"], "The row's sampling variance if all areas had similar errors"
     ),
-    _carried(
+    carried_column(
         TYPICAL_ERRORS["area"],
-        meaning="The row's variance from coverage factors if all areas had similar errors",
+        "The row's variance from coverage factors if all areas had similar errors",
     ),
-    _carried(SE_CHECKSUM, meaning="Shows whether the counts' standard errors were edited"),
-    _carried(
-        REFERENCE_SE, meaning="The census ratio's standard error, from the reference's counts"
-    ),
-    _carried(POOLED_SE, meaning="The factor on a pooled first count's error, for its mix of ages"),
+    carried_column(SE_CHECKSUM, "Shows whether the counts' standard errors were edited"),
+    carried_column(REFERENCE_SE, "The census ratio's standard error, from the reference's counts"),
+    carried_column(POOLED_SE, "The factor on a pooled first count's error, for its mix of ages"),
     *(
-        _carried(
-            name, stage=Stage.INTERVAL, meaning="This count's part of the variance from both counts"
-        )
+        _fraction(name, "This count's part of the variance from both counts")
         for name in COUNT_FRACTIONS
     ),
 )

@@ -5,10 +5,11 @@ and what the schemas and the manual's table list. A column that belongs to one e
 source of error is declared in the file of that estimator or source.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import partial
 from math import inf
+from typing import Any
 
 
 class Stage(IntEnum):
@@ -91,6 +92,11 @@ def declare(*columns: Column) -> None:
         (FAMILIES if column.name.endswith("*") else COLUMNS)[column.name] = column
 
 
+def column_maker(stage: Stage, **shared: Any) -> Callable[..., Column]:
+    """Return a function that makes a stage's columns from a name, a meaning and any own fields."""
+    return lambda name, meaning, **own: Column(name, stage, meaning=meaning, **(shared | own))
+
+
 def declaration(name: object) -> Column | None:
     """Return the declaration of a column or of its family, or None for a user's own column."""
     if name in COLUMNS or not str(name).startswith("netmig_"):
@@ -120,7 +126,8 @@ def is_reserved(name: object) -> bool:
     return column is not None and column.stage >= Stage.COHORTS and column.reserved
 
 
-_history = partial(Column, stage=Stage.POPULATION, values=None, carried=True)
+_history = column_maker(Stage.POPULATION, values=None, carried=True)
+_life_table = column_maker(Stage.LIFE_TABLE, values=AMOUNT)
 declare(
     Column("region", Stage.KEY, None, "The area of residence"),
     Column("birthplace", Stage.KEY, None, "The area of birth"),
@@ -129,163 +136,113 @@ declare(
     Column("time", Stage.POPULATION, None, "The year or date of the census"),
     Column("population", Stage.POPULATION, AMOUNT, "The number of people counted"),
     Column("population_se", Stage.POPULATION, AMOUNT, "The standard error of a survey's count"),
-    _history(
-        "netmig_origin", meaning="The region that an area was split from", step="harmonize_regions"
-    ),
-    _history("netmig_adjusted", meaning="Shows that coverage was adjusted", step="adjust_coverage"),
-    Column("mx", Stage.LIFE_TABLE, AMOUNT, "The death rate in the age group"),
-    Column("qx", Stage.LIFE_TABLE, AMOUNT, "The probability of dying in the age group"),
-    Column(
-        "ax", Stage.LIFE_TABLE, AMOUNT, "Mean years lived in the age group by those who die in it"
-    ),
-    Column("lx", Stage.LIFE_TABLE, AMOUNT, "Survivors at the start of the age group"),
-    Column("Lx", Stage.LIFE_TABLE, AMOUNT, "Person-years lived in the age group"),
-    Column(
-        "Tx", Stage.LIFE_TABLE, AMOUNT, "Person-years lived in the age group and at all older ages"
-    ),
-    Column("ex", Stage.LIFE_TABLE, AMOUNT, "Life expectancy at the start of the age group"),
-    Column("exposure", Stage.LIFE_TABLE, AMOUNT, "Person-years of exposure to the risk of dying"),
+    _history("netmig_origin", "The region that an area was split from", step="harmonize_regions"),
+    _history("netmig_adjusted", "Shows that coverage was adjusted", step="adjust_coverage"),
+    _life_table("mx", "The death rate in the age group"),
+    _life_table("qx", "The probability of dying in the age group"),
+    _life_table("ax", "Mean years lived in the age group by those who die in it"),
+    _life_table("lx", "Survivors at the start of the age group"),
+    _life_table("Lx", "Person-years lived in the age group"),
+    _life_table("Tx", "Person-years lived in the age group and at all older ages"),
+    _life_table("ex", "Life expectancy at the start of the age group"),
+    _life_table("exposure", "Person-years of exposure to the risk of dying"),
     Column(
         "factor", Stage.SIDE_TABLE, AMOUNT, "A multiplier, such as a coverage or mortality factor"
     ),
 )
 
-_cohorts = partial(Column, stage=Stage.COHORTS)
-_events = partial(_cohorts, values=AMOUNT, step="vital_statistics", summed=True, reserved=False)
-_carried = partial(_cohorts, values=AMOUNT, carried=True)
+_label = column_maker(Stage.COHORTS, values=None)
+_amount = column_maker(Stage.COHORTS, values=AMOUNT)
+_count = column_maker(Stage.COHORTS, values=AMOUNT, summed=True)
+_events = column_maker(Stage.COHORTS, values=AMOUNT, summed=True, reserved=False)
+_table = column_maker(Stage.COHORTS, values=NUMBER, carried=True)
+carried_column = column_maker(Stage.COHORTS, values=AMOUNT, carried=True)
+"""Makes a column of amounts that the cohorts keep only for later steps."""
 declare(
-    _cohorts("start", values=None, meaning="The year or date of the first census"),
-    _cohorts("end", values=None, meaning="The year or date of the second census"),
-    _cohorts(
-        "age_start",
-        values=None,
-        meaning="The age group at the first census, or `births` for a birth cohort",
-    ),
-    _cohorts("age_end", values=None, meaning="The age group at the second census"),
-    _cohorts(
-        "population_start",
-        values=AMOUNT,
-        meaning="The count at the first census, or the births of a birth cohort",
-        summed=True,
-    ),
-    _cohorts(
-        "population_end", values=AMOUNT, meaning="The count at the second census", summed=True
-    ),
-    _events("births", meaning="Births between the censuses", step="vital_statistics, total"),
-    _events("deaths", meaning="Deaths between the censuses"),
-    _cohorts(
+    _label("start", "The year or date of the first census"),
+    _label("end", "The year or date of the second census"),
+    _label("age_start", "The age group at the first census, or `births` for a birth cohort"),
+    _label("age_end", "The age group at the second census"),
+    _count("population_start", "The count at the first census, or the births of a birth cohort"),
+    _count("population_end", "The count at the second census"),
+    _events("births", "Births between the censuses", step="vital_statistics, total"),
+    _events("deaths", "Deaths between the censuses", step="vital_statistics"),
+    _count(
         "netmig_international",
+        "Net migration from abroad, which `internal_only=True` leaves out of the estimate",
         values=NUMBER,
-        meaning="Net migration from abroad, which `internal_only=True` leaves out of the estimate",
-        summed=True,
     ),
-    _cohorts(
+    _amount(
         "survival_ratio",
-        values=AMOUNT,
-        meaning="The share of the cohort that would be left at the second census if nobody moved",
+        "The share of the cohort that would be left at the second census if nobody moved",
     ),
-    _cohorts("ratio_source", values=None, meaning="The source of the survival ratio"),
-    _cohorts(
-        "native",
-        values=None,
-        meaning="Whether the cohort was born in the region where it lives",
-        reserved=False,
-    ),
-    _cohorts(
+    _label("ratio_source", "The source of the survival ratio"),
+    _label("native", "Whether the cohort was born in the region where it lives", reserved=False),
+    _amount(
         "C",
-        values=AMOUNT,
-        meaning="The combined method's constant, which scales survivors to the national count",
+        "The combined method's constant, which scales survivors to the national count",
         reserved=False,
     ),
-    _carried(
-        "population_start_se",
-        meaning="The stated standard error of `population_start`, as from a survey",
+    carried_column(
+        "population_start_se", "The stated standard error of `population_start`, as from a survey"
     ),
-    _carried(
-        "population_end_se",
-        meaning="The stated standard error of `population_end`, as from a survey",
+    carried_column(
+        "population_end_se", "The stated standard error of `population_end`, as from a survey"
     ),
-    _carried(
+    carried_column(
         "netmig_se_shared",
+        "Which rows share the stated errors of the counts, packed as text",
         values=None,
-        meaning="Which rows share the stated errors of the counts, packed as text",
         step="adjust_coverage",
         reserved=False,
     ),
-    _carried(
+    carried_column(
         "life_table_ratio",
-        meaning="The cohort's survival probability, which for census ratios is a fitted value",
+        "The cohort's survival probability, which for census ratios is a fitted value",
     ),
-    _carried("national_start", meaning="The national cohort's count at the first census"),
-    _carried(
+    carried_column("national_start", "The national cohort's count at the first census"),
+    carried_column(
         "concentration",
-        meaning="The sum of the areas' squared shares of the national cohort",
+        "The sum of the areas' squared shares of the national cohort",
         reserved=False,
     ),
-    _carried(
-        "netmig_checksum",
-        values=NUMBER,
-        meaning="A checksum that shows whether the counts were edited",
+    carried_column(
+        "netmig_checksum", "A checksum that shows whether the counts were edited", values=NUMBER
     ),
-    _carried(
-        "survival_ratio_se",
-        meaning="The standard error of a life-table survival ratio, from sampling",
+    carried_column(
+        "survival_ratio_se", "The standard error of a life-table survival ratio, from sampling"
     ),
-    _carried(
-        "table_id",
-        values=NUMBER,
-        meaning="A number that identifies the life table behind the survival ratio",
+    _table("table_id", "A number that identifies the life table behind the survival ratio"),
+    _table(
+        "table_from", "Where the cohort starts on the life table's cumulative sampling variance"
     ),
-    _carried(
-        "table_from",
-        values=NUMBER,
-        meaning="Where the cohort starts on the life table's cumulative sampling variance",
-    ),
-    _carried(
-        "table_to",
-        values=NUMBER,
-        meaning="Where the cohort ends on the life table's cumulative sampling variance",
-    ),
+    _table("table_to", "Where the cohort ends on the life table's cumulative sampling variance"),
 )
 
+_adjustment = column_maker(Stage.ADJUSTMENT, values=AMOUNT)
+_estimate = column_maker(Stage.ESTIMATE, values=NUMBER, summed=True)
+_rate = column_maker(Stage.RATE, values=NUMBER)
 declare(
-    Column(
+    _adjustment(
         "mortality_factor",
-        Stage.ADJUSTMENT,
-        AMOUNT,
         "The factor by which the survival ratio was multiplied for local mortality",
     ),
-    Column(
-        "mortality_inferred", Stage.ADJUSTMENT, None, "Whether migration was taken as mortality"
-    ),
-    Column(
+    _adjustment("mortality_inferred", "Whether migration was taken as mortality", values=None),
+    _adjustment(
         "netmig_unadjusted",
-        Stage.ADJUSTMENT,
-        AMOUNT,
         "The survival ratio before `mortality_factor` was applied",
         carried=True,
     ),
     Column("method", Stage.ESTIMATE, None, "The estimator of net migration"),
-    Column("expected", Stage.ESTIMATE, NUMBER, "The count expected without migration", summed=True),
-    Column(
-        "net_migration",
-        Stage.ESTIMATE,
-        NUMBER,
-        "Net migration: arrivals less departures",
-        summed=True,
-    ),
+    _estimate("expected", "The count expected without migration"),
+    _estimate("net_migration", "Net migration: arrivals less departures"),
     Column("se", Stage.INTERVAL, AMOUNT, "The standard error of net migration"),
     Column("ci_low", Stage.INTERVAL, NUMBER, "The lower confidence limit of net migration"),
     Column("ci_high", Stage.INTERVAL, NUMBER, "The upper confidence limit of net migration"),
     Column("ci_method", Stage.INTERVAL, None, "The method of the confidence interval"),
     Column("ci_level", Stage.INTERVAL, LEVEL, "The confidence level of the interval"),
-    Column(
-        "rate",
-        Stage.RATE,
-        NUMBER,
-        "The net migration rate: net migration divided by a base population",
-    ),
-    Column("rate_base", Stage.RATE, None, "The base population of the rate"),
+    _rate("rate", "The net migration rate: net migration divided by a base population"),
+    _rate("rate_base", "The base population of the rate", values=None),
     Column("rate_low", Stage.RATE_LIMITS, NUMBER, "The lower confidence limit of the rate"),
     Column("rate_high", Stage.RATE_LIMITS, NUMBER, "The upper confidence limit of the rate"),
     Column("ages", Stage.TOTAL, None, "The ages at the second census that a total covers"),

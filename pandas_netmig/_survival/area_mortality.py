@@ -14,7 +14,7 @@ from pandas_netmig._formulas import spread as formulas
 from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._formulas.errors import log_survival
 from pandas_netmig._frames.age_labels import age_bounds
-from pandas_netmig._frames.columns import AMOUNT, NUMBER, Column, Stage, declare
+from pandas_netmig._frames.columns import NUMBER, carried_column, declare
 from pandas_netmig._frames.groups import (
     Coded,
     first_rows,
@@ -52,14 +52,8 @@ FEWEST_AREAS = 5
 """The fewest areas whose median is a useful standard of comparison. Chosen by judgement."""
 
 declare(
-    Column(
-        SPREAD,
-        Stage.COHORTS,
-        AMOUNT,
-        "How unusual the area's mortality looks; 0 if not known",
-        carried=True,
-    ),
-    Column(GAP, Stage.COHORTS, NUMBER, "The area's apparent excess of deaths", carried=True),
+    carried_column(SPREAD, "How unusual the area's mortality looks; 0 if not known"),
+    carried_column(GAP, "The area's apparent excess of deaths", values=NUMBER),
 )
 
 

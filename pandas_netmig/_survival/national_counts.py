@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.align import Cohorts
-from pandas_netmig._frames.columns import AMOUNT, Column, Stage, declare
+from pandas_netmig._frames.columns import carried_column, declare
 from pandas_netmig._frames.keys import national_starts, ratios_from
 from pandas_netmig._frames.values import numbers
 from pandas_netmig._survival.census_ratios import Nation
@@ -19,14 +19,11 @@ from pandas_netmig._types import Floats
 START, END = "netmig_national_start", "netmig_national_end"
 
 declare(
-    Column(
+    carried_column(
         START,
-        Stage.COHORTS,
-        AMOUNT,
         "The nation's first count of the cohort, where the survival ratio is not the nation's own",
-        carried=True,
     ),
-    Column(END, Stage.COHORTS, AMOUNT, "The nation's second count of the cohort", carried=True),
+    carried_column(END, "The nation's second count of the cohort"),
 )
 
 
