@@ -167,25 +167,11 @@ class SideTable:
 
 
 def table_for_cohorts(
-    table: pd.DataFrame,
-    value: str,
-    name: str,
-    frame: pd.DataFrame,
-    *,
-    dated_by_end: bool = False,
-    split_at_censuses: bool = True,
+    table: pd.DataFrame, value: str, name: str, frame: pd.DataFrame, **options: bool
 ) -> SideTable:
-    """Read a side table for a cohort frame."""
+    """Read a side table for a cohort frame. The options are those of ``join_side_table``."""
     keys = [key for key in key_names(frame) if key not in ("age_start", "age_end")]
-    return join_side_table(
-        table,
-        value,
-        name,
-        frame,
-        keys,
-        dated_by_end=dated_by_end,
-        split_at_censuses=split_at_censuses,
-    )
+    return join_side_table(table, value, name, frame, keys, **options)
 
 
 def join_side_table(

@@ -351,21 +351,9 @@ def survival_ratios(
     1      A       0-4     5-9        0.889735
     2      A       5-9   10-14        0.956071
     """
-    options = RatioOptions(
-        life_table=life_table,
-        births=births,
-        reference=reference,
-        reference_births=reference_births,
-        international=international,
-        by=by,
-        periods=periods,
-        align=align,
-        method=method,
-        birthplace_ratios=birthplace_ratios,
-        ratios=ratios,
-        internal_only=internal_only,
-        relative=relative,
-    )
+    arguments = dict(locals())
+    del arguments["frame"]
+    options = RatioOptions(**arguments)
     lined_up = line_up_population(frame, options)
     cohorts = _with_ratios(lined_up, options)
     for name, values in gap_columns(cohorts).items():
