@@ -10,7 +10,7 @@ import pandas as pd
 
 from pandas_netmig._census.calendar import stated_days
 from pandas_netmig._census.grid import Options, census_times
-from pandas_netmig._census.panel import Census, Panel, panel_to_frame
+from pandas_netmig._census.panel import Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel, named_population
 from pandas_netmig._errors import (
     Argument,
@@ -18,6 +18,7 @@ from pandas_netmig._errors import (
     NetmigError,
     check_choice,
     check_frame,
+    error_saying,
     raise_all,
     refusal,
     some,
@@ -33,7 +34,7 @@ from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time
 from pandas_netmig._frames.values import has_columns, present
-from pandas_netmig._types import Names
+from pandas_netmig._types import Floats, Ints, Names
 
 _NAMES = (
     dict.fromkeys(["region", "old_region", "old", "from", "from_region", "source"], "region")
@@ -57,7 +58,7 @@ def read_crosswalk(crosswalk: pd.DataFrame) -> pd.DataFrame:
             kind="missing_column",
         )
     _say_what_is_unused(links)
-    keys = [name for name in ("time", "region") if name in links.columns]
+    keys = present(links, ["time", "region"])
     weight = parse_numbers(links["weight"]) if "weight" in links.columns else np.ones(len(links))
     regions = {name: clean_regions(links[name]).astype(object) for name in ("region", "new_region")}
     links = links[keys].assign(**regions, weight=weight).reset_index(drop=True)
@@ -98,14 +99,10 @@ def check_matches(links: pd.DataFrame, regions: pd.Index) -> None:
     """Refuse region codes that the data spells differently, and warn if no code matches."""
     old = pd.Index(links["region"].unique())
     unmatched, spare = old[~old.isin(regions)], regions[~regions.isin(old)]
-    spellings = {
-        _normalized_code(region): region for region in spare[~spare.isin(links["new_region"])]
-    }
-    if alike := [
-        (code, spellings[_normalized_code(code)])
-        for code in unmatched
-        if _normalized_code(code) in spellings
-    ]:
+    spare = spare[~spare.isin(links["new_region"])]
+    spellings = {_normalized_code(region): region for region in spare}
+    codes = [code for code in unmatched if _normalized_code(code) in spellings]
+    if alike := [(code, spellings[_normalized_code(code)]) for code in codes]:
         raise refusal(
             "The crosswalk matches no region with these codes, which the data writes differently",
             pd.DataFrame(alike, columns=["crosswalk", "data"], dtype=object).map(repr),
@@ -149,18 +146,14 @@ def without_done_splits(
         for name in ("region", "new_region")
     )
     done = whole & part & (whole & ~part).any(axis=0)
-    split = {
-        time: parts["region"][marks].unique() for time, marks in zip(regions, done, strict=True)
-    }
+    split = {time: parts["region"][done[at]].unique() for at, time in enumerate(regions)}
     if done.any():
-        cases = pd.DataFrame(
-            [(time, region) for time in split for region in split[time]], columns=["time", "region"]
-        )
+        cases = [(time, region) for time in split for region in split[time]]
         warn(
             "already_split",
             "Some regions are already split, so they are not split again. To say which dates a row "
             "is for, give the crosswalk a time column.",
-            rows=cases,
+            rows=pd.DataFrame(cases, columns=["time", "region"]),
         )
     applying = {}
     for time, own in split.items():
@@ -210,10 +203,8 @@ def moved_events(frame: pd.DataFrame, links: pd.DataFrame, unlisted: str) -> pd.
     values = event_names(frame)
     table = name_columns(frame, ["region", "time"]).reset_index(drop=True)
     if "region" not in table.columns:
-        raise NetmigError(
-            Message(
-                "{harmonize_regions()} needs a region column beside {values}.", values=some(values)
-            )
+        raise error_saying(
+            "{harmonize_regions()} needs a region column beside {values}.", values=some(values)
         )
     table = table.assign(
         region=clean_regions(table["region"]).astype(object),
@@ -222,29 +213,28 @@ def moved_events(frame: pd.DataFrame, links: pd.DataFrame, unlisted: str) -> pd.
     raise_all([bad_numbers(table, [name for name in values if name in COLUMNS], ["region"])])
     check_matches(links, pd.Index(table["region"].unique()))
     dated = present(table, ["time", "start", "end"])[:1]
-    parts = dict(
-        iter(
-            table.groupby(
-                table[dated[0]] if dated else np.zeros(len(table)),
-                sort=False,
-                observed=True,
-                dropna=False,
-            )
-        )
-    )
+    dates = table[dated[0]] if dated else np.zeros(len(table))
+    parts = dict(iter(table.groupby(dates, sort=False, observed=True, dropna=False)))
     regions = {time: pd.Index(part["region"].unique()) for time, part in parts.items()}
     moved = []
     for time, own in _links_by_time(links, regions, bool(dated)).items():
         if len(own):
             check_covers(own, regions[time], unlisted, f" of {time}" if dated else "")
-        pairs = parts[time][["region"]].reset_index().merge(own, on="region", how="left")
-        part, weight = table.loc[pairs["index"]], pairs["weight"].fillna(1).to_numpy(float)
-        new = np.where(pairs["new_region"].isna(), pairs["region"], pairs["new_region"])
+        row, new, weight = _moves(parts[time]["region"], own)
+        part = parts[time].iloc[row]
         moved.append(part.assign(region=new, **{name: weight * part[name] for name in values}))
     table = pd.concat(moved)
     groups = group_rows(table, [name for name in table.columns if name not in values])
     sums = {name: sum_rows(table[name].to_numpy(), groups) for name in values}
     return table.iloc[first_rows(groups)].reset_index(drop=True).assign(**sums).infer_objects()
+
+
+def _moves(regions: pd.Series, links: pd.DataFrame) -> tuple[Ints, np.ndarray, Floats]:
+    """Return each move's old row, new region and weight. An unlisted region moves to itself."""
+    old = pd.DataFrame({"region": regions.astype(object), "row": np.arange(len(regions))})
+    pairs = old.merge(links, on="region", how="left")
+    new = np.where(pairs["new_region"].isna(), pairs["region"], pairs["new_region"])
+    return pairs["row"].to_numpy(), new, pairs["weight"].fillna(1).to_numpy(float)
 
 
 def _links_by_time(
@@ -337,45 +327,37 @@ def _moved_population(
 ) -> pd.DataFrame:
     named, strata = named_population(frame, by, Options())
     if "region" not in named.columns:
-        raise NetmigError(
-            Message(
-                "{harmonize_regions()} needs a region column. Name it{where}.",
-                where=Argument(call="prepare", python=" in prepare()"),
-            )
+        raise error_saying(
+            "{harmonize_regions()} needs a region column. Name it{where}.",
+            where=Argument(call="prepare", python=" in prepare()"),
         )
     parts = [named]
     if "time" in named.columns:
         codes, times = census_times(named["time"])
-        parts = [
-            named[np.array([other == time for other in times])[codes]]
-            for time in dict.fromkeys(times)
-        ]
+        census = np.array([times.index(time) for time in times])[codes]
+        parts = [named[census == number] for number in np.unique(census)]
     panels = [build_panel(part, by=strata) for part in parts]
     sizes = {panel.censuses[0].time: _sizes(panel) for panel in panels}
     check_matches(links, pd.concat(sizes.values()).index.unique())
     if "time" in links.columns:
         dates = parse_times(list(links["time"]))
-        applies = np.array(
-            [[same_time(date, panel.censuses[0].time) for date in dates] for panel in panels]
-        )
+        censuses = [panel.censuses[0].time for panel in panels]
+        applies = np.array([[same_time(date, time) for date in dates] for time in censuses])
         if not applies.any(axis=0).all():
             cases = links.loc[~applies.any(axis=0), ["time"]].drop_duplicates()
             raise refusal("The crosswalk has times that match no census", cases, "Correct them.")
         applying = [links[own] for own in applies]
     else:
         warn_of_done_transfers(links, [sizes[time] for time in sorted(sizes, key=decimal_year)])
-        applying = list(
-            without_done_splits(
-                links, {time: people.index for time, people in sizes.items()}
-            ).values()
-        )
+        regions = {time: people.index for time, people in sizes.items()}
+        applying = list(without_done_splits(links, regions).values())
     moved = [_moved(panel, own, unlisted) for panel, own in zip(panels, applying, strict=True)]
     whole = pd.concat([panel_to_frame(panel) for panel in moved], ignore_index=True)
     origins = _origins(named, applying, list(sizes.values()))
     whole = whole.assign(**{ADJUSTED: True}) if ADJUSTED in named.columns else whole
     if origins.nunique() < len(origins):
-        regions = whole["region"].astype(object)
-        whole[ORIGIN] = pd.Categorical(regions.map(origins).fillna(regions).astype(str))
+        new = whole["region"].astype(object)
+        whole[ORIGIN] = pd.Categorical(new.map(origins).fillna(new).astype(str))
     return panel_to_frame(build_panel(whole, by=strata, partial=True))
 
 
@@ -425,17 +407,11 @@ def _moved(panel: Panel, links: pd.DataFrame, unlisted: str) -> Panel:
 
 
 def _relinked(panel: Panel, name: str, links: pd.DataFrame) -> Panel:
-    old = pd.DataFrame(
-        {"region": panel.keys[name].astype(object), "row": np.arange(len(panel.keys))}
-    )
-    pairs = old.merge(links, on="region", how="left")
-    row, weight = pairs["row"].to_numpy(), pairs["weight"].fillna(1).to_numpy()[:, None]
-    new = np.where(pairs["new_region"].isna(), pairs["region"], pairs["new_region"])
+    row, new, weight = _moves(panel.keys[name], links)
     keys = panel.keys.iloc[row].assign(**{name: clean_regions(pd.Series(new, dtype=object)).array})
     groups, census = group_rows(keys, list(keys.columns)), panel.censuses[0]
-    errors = census.errors and census.errors.over_series(groups, row, weight[:, 0])
-    census = Census(
-        census.time, census.edges, sum_rows(weight * census.counts[row], groups), errors
-    )
+    errors = census.errors and census.errors.over_series(groups, row, weight)
+    counts = sum_rows(weight[:, None] * census.counts[row], groups)
+    census = replace(census, counts=counts, errors=errors)
     keys = keys.iloc[first_rows(groups)].reset_index(drop=True)
     return replace(panel, keys=keys, censuses=(census,), carried=keys.iloc[:, :0])
