@@ -132,11 +132,10 @@ def error_columns(**by_count: CountErrors | None) -> dict[str, Any]:
     fractions, rows = {}, 0
     for count, errors in by_count.items():
         columns[f"{count}_se"] = None if errors is None else errors.se.ravel()
-        for kind, loadings in errors.factors.items() if errors else ():
-            rows = len(columns[f"{count}_se"])
-            fractions[f"{count}.{kind}"] = loadings.times(
-                divide(1, columns[f"{count}_se"], empty=0)
-            ).nonzero()
+        if errors and errors.factors:
+            rows, per_se = errors.se.size, divide(1, errors.se.ravel(), empty=0)
+            for kind, loadings in errors.factors.items():
+                fractions[f"{count}.{kind}"] = loadings.times(per_se).nonzero()
     return columns | ({SE_SHARED: pack_loadings(fractions, rows)} if fractions else {})
 
 

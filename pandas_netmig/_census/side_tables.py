@@ -48,7 +48,7 @@ from pandas_netmig._frames.column_names import (
 from pandas_netmig._frames.contracts import unsound_side_table
 from pandas_netmig._frames.groups import factorize, first_rows, group_rows, match_rows, sum_rows
 from pandas_netmig._frames.key_labels import clean_regions, sex_column
-from pandas_netmig._frames.keys import key_names
+from pandas_netmig._frames.keys import AGES, key_names
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time, time_column
 from pandas_netmig._frames.values import decimal_years, has_columns, present
@@ -170,7 +170,7 @@ def table_for_cohorts(
     table: pd.DataFrame, value: str, name: str, frame: pd.DataFrame, **options: bool
 ) -> SideTable:
     """Read a side table for a cohort frame. The options are those of ``join_side_table``."""
-    keys = [key for key in key_names(frame) if key not in ("age_start", "age_end")]
+    keys = [key for key in key_names(frame) if key not in AGES]
     return join_side_table(table, value, name, frame, keys, **options)
 
 
@@ -259,8 +259,8 @@ def _clean_side_table(
     own = {"start", "end", "age_start", "age_end", value}
     table = table.rename(columns=lambda c: low if (low := str(c).strip().lower()) in own else c)
     roles = list(KEY_ROLES)
-    if {"age_start", "age_end"} & set(table.columns):
-        roles = [role for role in roles if role != "age"]
+    if present(table, AGES):
+        roles.remove("age")
     table = name_columns(table, roles, keep=[key for key in further if key not in KEY_ROLES])
     if (table.columns == value).sum() != 1 or table.empty:
         raise NetmigError(
@@ -407,12 +407,10 @@ def _prorated(
         cases = table[unknown & stuck]
         raise refusal(Argument(name) + " has only unknown ages for", cases, "Give them an age.")
     if ageless.any():
-        keys = [key for key in ("region", "sex") if key in table.columns]
-        cases = table.loc[unknown & (values > 0), keys]
         warn(
             "side_ages_prorated",
             f"{np.nansum(values[unknown]):,.0f} {value} of unknown age were prorated over ages.",
-            rows=cases,
+            rows=table.loc[unknown & (values > 0), present(table, ["region", "sex"])],
         )
     return values * (1 + ageless / np.where(aged == 0, 1, aged))
 

@@ -1,7 +1,7 @@
 """Working out from its name which role a column plays, such as region, sex or age."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -103,10 +103,7 @@ def columns_for_roles(
 ) -> dict[str, Hashable]:
     """Return each role's column: the ``given`` one, or else a likely one not in ``keep``."""
     if frame.columns.has_duplicates:
-        repeated = some(frame.columns[frame.columns.duplicated()])
-        raise NetmigError(
-            f"The columns {repeated} appear twice. Keep one of each.", kind="ambiguous_column"
-        )
+        raise repeated_columns(frame.columns[frame.columns.duplicated()])
     chosen = {role: _given(frame, role, name) for role, name in given.items() if name is not None}
     for role in roles:
         if role not in chosen:
@@ -118,6 +115,13 @@ def columns_for_roles(
             f"One column is named for two roles: {chosen}. Give each role its own column."
         )
     return chosen
+
+
+def repeated_columns(names: Collection[Any]) -> NetmigError:
+    """Return the error for column names that appear more than once."""
+    return NetmigError(
+        f"The columns {some(names)} appear twice. Keep one of each.", kind="ambiguous_column"
+    )
 
 
 def _given(frame: pd.DataFrame, role: str, name: Any) -> Hashable:

@@ -1,6 +1,6 @@
 """The rules that censuses, cohorts and side tables must satisfy."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from math import isclose
 from typing import Any
@@ -13,6 +13,7 @@ from pandas_netmig._errors import Message, NetmigError, raise_all, refusal, some
 from pandas_netmig._formulas.age_groups import are_real_cohorts, cohort_edges
 from pandas_netmig._frames.age_labels import age_bounds, age_label, parse_ages
 from pandas_netmig._frames.checks import RuleCheck, bad_numbers, broken_rule, registered
+from pandas_netmig._frames.column_names import repeated_columns
 from pandas_netmig._frames.groups import cycle_length, group_rows, raw_codes
 from pandas_netmig._frames.keys import AGES, SHOWN_KEYS, key_names, keys_of
 from pandas_netmig._frames.storage import read_record
@@ -137,13 +138,6 @@ NUMBERS = [*REQUIRED, "survival_ratio_se", "population_start_se", "population_en
 """The numeric columns that a user may give when lining up cohorts by hand."""
 
 
-def repeated_columns(names: Collection[Any]) -> NetmigError:
-    """Return the error for column names that appear more than once."""
-    return NetmigError(
-        f"The columns {some(names)} appear twice. Keep one of each.", kind="ambiguous_column"
-    )
-
-
 @registered
 def has_cohort_columns(frame: pd.DataFrame) -> NetmigError | None:
     """Check that population_start, population_end and survival_ratio are present, once each."""
@@ -227,9 +221,9 @@ def cohorts_are_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> NetmigE
     )
 
 
-def check_unique(frame: pd.DataFrame, also: Sequence[str] = ()) -> None:
+def check_unique(frame: pd.DataFrame) -> None:
     """Refuse duplicate cohorts, which a step that combines rows would count twice or mix up."""
-    raise_all([cohorts_are_unique(frame, also)])
+    raise_all([cohorts_are_unique(frame)])
 
 
 _AGES = pa.DataFrameSchema(checks=RuleCheck(_mismatched_ages))

@@ -48,11 +48,6 @@ class Runs(Coded):
         return runs
 
 
-def one_row_per_group(groups: Coded) -> bool:
-    """Return whether each row is a group of its own, with the groups in the order of the rows."""
-    return isinstance(groups, Runs) and groups.count == len(groups.codes)
-
-
 def as_names(names: Any) -> list[Any]:
     """Return as a list an argument that takes one name or label, several, or None."""
     if names is None:
@@ -286,7 +281,7 @@ def group_medians(values: Floats, groups: Coded) -> Floats:
 def sum_rows(values: Floats, groups: Coded) -> Floats:
     """Sum a vector, or the rows of a matrix, within groups. A NaN makes its group's sum NaN."""
     codes, count = groups
-    if one_row_per_group(groups):
+    if isinstance(groups, Runs) and count == len(codes):  # Each row is a group of its own.
         return values.astype(float)
     if values.ndim == 1 and isinstance(groups, Runs):
         return np.add.reduceat(values, groups.starts, dtype=float)

@@ -40,6 +40,7 @@ from pandas_netmig._frames.key_labels import is_sex, sex_column
 from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.storage import write_record
 from pandas_netmig._frames.text import fold, words
+from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.life_table import as_life_tables
 from pandas_netmig._life_tables.tables import LifeTables
 from pandas_netmig._types import Bools, Floats
@@ -260,9 +261,7 @@ def _family_levels(family: pd.DataFrame, type: str | None) -> LifeTables:
 def _from_birth(tables: LifeTables, name: str, keys: list[str]) -> LifeTables:
     if tables.edges[0] > 0 or np.isfinite(tables.edges[-1]) or not tables.knows_radix:
         raise NetmigError(f"{name}= needs lx from birth, and an open-ended last age group.")
-    if group_rows(tables.keys, [key for key in keys if key in tables.keys]).count < len(
-        tables.keys
-    ):
+    if group_rows(tables.keys, present(tables.keys, keys)).count < len(tables.keys):
         raise NetmigError(
             f"{name}= may vary only by {' and '.join(keys)}. Keep one value of each other key."
         )

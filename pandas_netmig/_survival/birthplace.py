@@ -11,7 +11,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import factorize, match_rows
 from pandas_netmig._frames.text import vocabulary, words
-from pandas_netmig._frames.values import derive, numbers, relabel
+from pandas_netmig._frames.values import derive, marked_labels, numbers, relabel
 from pandas_netmig._survival.census_ratios import Nation, census_columns, national_sums, sum_areas
 from pandas_netmig._types import Bools, Floats
 
@@ -44,8 +44,7 @@ def born_outside(keys: pd.DataFrame, regions: pd.Series) -> Bools:
 
 def born_abroad(keys: pd.DataFrame) -> Bools:
     """Mark the rows whose birthplace has a label such as "Abroad", for when areas are unlisted."""
-    codes, labels = factorize(keys["birthplace"])
-    return np.array([bool(_ABROAD & set(words(label))) for label in labels])[codes]
+    return marked_labels(keys, "birthplace", lambda label: bool(_ABROAD & set(words(label))))
 
 
 def not_closed(keys: pd.DataFrame, outside: Bools, fix: str) -> NetmigError:
