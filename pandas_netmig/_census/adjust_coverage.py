@@ -139,10 +139,9 @@ def _value_for_each_count(given: SideTable, census: Census, panel: Panel) -> tup
     position = given.find(panel.keys.assign(start=census.time))
     values = given.values[position, 0][:, group]
     if np.isnan(values).any():
-        cases = cell_keys(panel.keys, census.time, census.edges, np.isnan(values))
         raise refusal(
             "factors has no value for",
-            cases,
+            cell_keys(panel.keys, census.time, census.edges, np.isnan(values)),
             "Add these rows, with a factor of 1 for no change.",
             kind="table_lacks_rows",
         )

@@ -104,13 +104,12 @@ def repair_national_totals(frame: pd.DataFrame) -> pd.DataFrame:
     )
     if not edited.any():
         return frame
-    cases = keys_of(frame, edited)
     warn(
         "stale_ratios",
         "A count or a national total was changed after survival_ratios(), so the census ratios are "
         "stale. The old ratios are still used. To update them, edit the population and call "
         "survival_ratios() again.",
-        rows=cases,
+        rows=keys_of(frame, edited),
     )
     frame = derive(frame, _repaired_national_start(frame))
     return derive(frame, {"netmig_checksum": checksums(frame)})
@@ -158,11 +157,10 @@ def _warn_of_spoiled_ratios(frame: pd.DataFrame) -> None:
     start, end, ratio = counts_and_ratio(frame)
     filled = (ratio == 0) & (start == 0) & (end > 0)
     if filled.any() and (filled := filled & birth_rows(frame)).any():
-        cases = keys_of(frame, filled)
         warn(
             "filled_births",
             "Some birth cohorts have no births and a ratio of 0, as after fillna(0), so all their "
             "children count as migrants. "
             + Message("Leave them NaN, or give {births=} to survival_ratios()."),
-            rows=cases,
+            rows=keys_of(frame, filled),
         )

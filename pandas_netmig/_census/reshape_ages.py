@@ -276,19 +276,17 @@ def _smoothed(census: Census, keys: pd.DataFrame, method: str, keep_total: bool)
         raise NetmigError(f'method="{method}" needs at least {fewest} closed age groups.')
     closed = census.counts[:, : len(widths)]
     if np.isnan(closed).any():
-        cases = keys[np.isnan(closed).any(axis=1)].assign(time=census.time)
         raise refusal(
             "Smoothing needs every count, but some counts are empty for",
-            cases,
+            keys[np.isnan(closed).any(axis=1)].assign(time=census.time),
             "Leave these series out.",
         )
     smooth = smoothing.with_total_of(smoother(closed), closed) if keep_total else smoother(closed)
     if (emptied := (smooth == 0) & (closed >= 1)).any():
-        cases = cell_keys(keys, census.time, census.edges, emptied)
         warn(
             "smoothed_to_zero",
             f"Smoothing leaves nobody in groups that held {closed[emptied].sum():,.0f} people, "
             "because the formula gives zero or less. Use the moving average, or a lower open age.",
-            rows=cases,
+            rows=cell_keys(keys, census.time, census.edges, emptied),
         )
     return replace(census, counts=np.hstack([smooth, census.counts[:, len(widths) :]]))

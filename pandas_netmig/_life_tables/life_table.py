@@ -208,13 +208,12 @@ def _closed_ax(given: Matrices, closed: Floats, name: Text) -> Floats | None:
     wide = ~np.isnan(ax) & (widths >= 5) & (closed[:-1] >= 5)
     in_shares = np.asarray(wide.any(axis=1) & ~(ax > 1).any(axis=1))
     if in_shares.any():
-        cases = given.keys[in_shares]
         warn(
             "ax_as_shares",
             name + " has no ax above 1, so each ax is taken as a share of its "
             "age group. Give ax in years to remove the doubt.",
             AssumptionWarning,
-            rows=cases,
+            rows=given.keys[in_shares],
         )
     ax = np.where(in_shares[:, None], ax * widths, ax)
     fix = "ax is the years lived in the group by those who die in it. Correct or drop that column."
@@ -310,13 +309,12 @@ def _open_expectancy(
     # With under one survivor in 10,000, the extrapolation changes no ratio enough to warn of.
     guessed = np.isnan(expectancy) & (lx[:, -1] > 1e-4 * lx[:, 0])
     if guessed.any():
-        cases = keys[guessed]
         warn(
             "open_age_extrapolated",
             name + f" does not say how long people live past {closed[-1]:g}, so their "
             "mortality is extrapolated with Gompertz's law. To avoid this, give Lx, mx or ex for "
             "the open-ended group.",
-            rows=cases,
+            rows=keys[guessed],
         )
     last_rate = divide(lx[:, -2] - lx[:, -1], lived[:, -1], empty=1)
     extrapolated = formulas.open_expectancy(last_rate, closed[-1] - closed[-2])
@@ -350,13 +348,12 @@ def _warn_of_few_deaths(tables: LifeTables, name: Text) -> None:
     unreliable = (se > MAX_EXPECTANCY_SE) | (expectancy > MAX_EXPECTANCY)
     if unreliable.any():
         worst = np.flatnonzero(unreliable)[expectancy[unreliable].argmax()]
-        cases = tables.keys[unreliable]
         warn(
             "few_deaths",
             name + f" rests on too few deaths to be trusted: a life "
             f"expectancy comes out as {expectancy[worst]:.1f}, with a standard error of "
             f"{se[worst]:.1f}. Pool more years or areas, or use a larger area's table.",
-            rows=cases,
+            rows=tables.keys[unreliable],
         )
 
 

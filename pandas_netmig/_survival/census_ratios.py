@@ -161,14 +161,13 @@ def census_columns(cohorts: Cohorts, own: Nation, nation: Nation) -> dict[str, F
         within = whole.find(own.keys)
     fitted = fitted_ratios(cohorts.period, whole.keys, whole.start, whole.end)[within]
     if (larger := (own.start > NATIONAL_SLACK * nation.start[at]) & (nation.start[at] > 0)).any():
-        cases = own.keys[larger.any(axis=1)]
         warn(
             "separate_reference",
             Argument("reference")
             + " has fewer people than the frame, so it is treated as a separate "
             "population whose ratios are borrowed. For the usual method, pass the nation that "
             "contains the areas.",
-            rows=cases,
+            rows=own.keys[larger.any(axis=1)],
         )
     ratio = divide(nation.end, nation.start)[at]
     columns = {"survival_ratio": ratio, "life_table_ratio": fitted} | share_columns(own, nation)
