@@ -108,9 +108,8 @@ def _adjusted(census: Census, panel: Panel, factors: SideTable, se: SideTable | 
         if kind == "count" and "start" in factors.keys.columns:  # No two counts share a factor.
             errors = replace(errors, variance=errors.variance + loading**2)
         else:
-            own = Loadings.of_rows(
-                factor_ids(_table_id(factors, se, panel), cell.ravel()), loading.ravel()
-            )
+            ids = factor_ids(_table_id(factors, se, panel), cell.ravel())
+            own = Loadings.of_rows(ids, loading.ravel())
             shared = errors.factors.get(kind, NO_LOADINGS).plus(own.nonzero())
             errors = replace(errors, factors={**errors.factors, kind: shared})
     return replace(census, counts=census.counts * factor, errors=errors)
@@ -118,17 +117,12 @@ def _adjusted(census: Census, panel: Panel, factors: SideTable, se: SideTable | 
 
 def _table_id(factors: SideTable, se: SideTable, panel: Panel) -> float:
     """Return a number that identifies the table, and differs from any applied earlier."""
-    earlier = [
-        loadings.row
-        for census in panel.censuses
-        if census.errors
-        for loadings in census.errors.factors.values()
-    ]
-    depth = sum(np.bincount(rows, minlength=1).max() for rows in earlier)
+    errors = [census.errors for census in panel.censuses if census.errors]
+    earlier = [loadings for own in errors for loadings in own.factors.values()]
+    depth = sum(np.bincount(loadings.row, minlength=1).max() for loadings in earlier)
     keys = group_ids(factors.keys, list(factors.keys.columns))
-    return factor_ids(
-        depth, *(factor_ids(values.ravel()).sum() for values in (keys, factors.values, se.values))
-    )[0]
+    sums = (factor_ids(values.ravel()).sum() for values in (keys, factors.values, se.values))
+    return factor_ids(depth, *sums)[0]
 
 
 def _value_for_each_count(given: SideTable, census: Census, panel: Panel) -> tuple[Floats, Ints]:

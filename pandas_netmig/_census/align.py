@@ -274,11 +274,9 @@ def line_up(keys: pd.DataFrame, first: Census, second: Census, period: Period) -
     if first.errors is None or second.errors is None:
         return Cohorts(keys, period, start, end, first=first)
     of_second = np.hstack([age_shares(second.edges, edges) for edges in at_end])
-    errors = (
-        first.errors.over_ages(cohort_shares(first, period)),
-        second.errors.over_ages(of_second),
-    )
-    return Cohorts(keys, period, start, end, *errors, first=first)
+    start_errors = first.errors.over_ages(cohort_shares(first, period))
+    end_errors = second.errors.over_ages(of_second)
+    return Cohorts(keys, period, start, end, start_errors, end_errors, first)
 
 
 def cohort_shares(first: Census, period: Period) -> Floats:
@@ -330,9 +328,7 @@ def cohort_frame(
     frames = []
     for block, extra in zip(blocks, extras or [{}] * len(blocks), strict=True):
         series, cohorts = shape = block.end.shape
-        columns = _repeated(block.keys, cohorts) | _times(
-            block.period.start, block.period.end, block.end.size
-        )
+        columns = _key_columns(block.keys, block.period.start, block.period.end, cohorts)
         for name, label in ages.items():
             codes = np.array([texts[name].index(text) for _, text in label(block.period)], np.int16)
             columns[name] = label_codes(np.tile(codes, series), texts[name], ordered=True)
@@ -354,7 +350,7 @@ def total_frame(
     """Build the frame of estimates that have no ages, with a row for each period and series."""
     frames, series = [], len(panel.keys)
     for (start, end), extra in zip(periods, extras, strict=True):
-        columns = _repeated(panel.keys, 1) | _times(start, end, series)
+        columns = _key_columns(panel.keys, start, end, 1)
         for name, values in extra.items():
             columns[name] = _column(values, (series,))
         frames.append(pd.DataFrame(_with_carried(columns, panel, 1)))
@@ -371,11 +367,8 @@ def _column(values: Any, shape: tuple[int, ...]) -> Any:
         return label_column(values, int(np.prod(shape)))
     if isinstance(values, ExtensionArray):
         return values
-    return (
-        values.ravel()
-        if values.size == np.prod(shape)
-        else np.broadcast_to(values, shape).flatten()
-    )
+    is_whole = values.size == np.prod(shape)
+    return values.ravel() if is_whole else np.broadcast_to(values, shape).flatten()
 
 
 def _stack(frames: Sequence[pd.DataFrame], panel: Panel) -> pd.DataFrame:
@@ -399,11 +392,11 @@ def _repeated(frame: pd.DataFrame, times: int) -> dict[str, Any]:
     return {name: column.array.repeat(times) for name, column in frame.items()}
 
 
-def _times(start: Any, end: Any, rows: int) -> dict[str, Any]:
-    return {
-        name: np.asarray(pd.Index([time])).repeat(rows)
-        for name, time in (("start", start), ("end", end))
-    }
+def _key_columns(keys: pd.DataFrame, start: Any, end: Any, cohorts: int) -> dict[str, Any]:
+    """Return the keys and the period of each row, for series that have this many cohorts."""
+    rows = len(keys) * cohorts
+    starts, ends = (np.asarray(pd.Index([time])).repeat(rows) for time in (start, end))
+    return _repeated(keys, cohorts) | {"start": starts, "end": ends}
 
 
 Label = tuple[tuple[float, float], str]
@@ -414,12 +407,9 @@ def _end_ages(period: Period) -> list[Label]:
 
 
 def _start_ages(period: Period) -> list[Label]:
-    moved = [
-        (round(a - period.years, AGE_PLACES), round(b - period.years, AGE_PLACES))
-        for a, b in period.bounds
-    ]
+    moved = [round(age - period.years, AGE_PLACES) for age in period.aged.tolist()]
     born = [((-1.0, 0.0), BIRTHS)] * period.births
-    return born + [(bounds, age_label(*bounds)) for bounds in moved[period.births :]]
+    return born + [(bounds, age_label(*bounds)) for bounds in pairwise(moved)]
 
 
 def _in_order(labels: Sequence[Sequence[Label]]) -> tuple[str, ...]:

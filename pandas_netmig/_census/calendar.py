@@ -180,11 +180,7 @@ def spans_of_labels(years: Floats, name: str, periods: Periods) -> tuple[Floats,
 
 def _covers(since: Floats, until: Floats, periods: Periods) -> bool:
     dates = [decimal_year(time) for period in periods for time in period]
-    return (
-        not dates
-        or since.min() - DATE_SLACK <= min(dates)
-        and max(dates) <= until.max() + DATE_SLACK
-    )
+    return all(since.min() - DATE_SLACK <= date <= until.max() + DATE_SLACK for date in dates)
 
 
 def spans_of_times(column: pd.Series, name: str, periods: Periods) -> tuple[Floats, Floats]:

@@ -90,9 +90,8 @@ def _edited(frame: pd.DataFrame) -> Bools:
         return np.zeros(len(frame), dtype=bool)
     excess = gap - SINGLE_PRECISION * saved
     places = max(decimals(numbers(frame, name)) for name in _FRACTIONS)
-    return (
-        excess > CHECKSUM_TOLERANCE + np.fmax(numbers(frame, "population_start"), 0) * 10.0**-places
-    )
+    rounding = np.fmax(numbers(frame, "population_start"), 0) * 10.0**-places
+    return excess > CHECKSUM_TOLERANCE + rounding
 
 
 def repair_national_totals(frame: pd.DataFrame) -> pd.DataFrame:
@@ -111,7 +110,7 @@ def repair_national_totals(frame: pd.DataFrame) -> pd.DataFrame:
         "survival_ratios() again.",
         rows=keys_of(frame, edited),
     )
-    frame = derive(frame, _repaired_national_start(frame))
+    frame = derive(frame, {"national_start": _repaired_national_start(frame)})
     return derive(frame, {"netmig_checksum": checksums(frame)})
 
 
@@ -123,7 +122,7 @@ def _exceeds_national_total(frame: pd.DataFrame) -> Bools:
     return exceeds & (exceeds.any() and cohorts_are_unique(frame) is None)
 
 
-def _repaired_national_start(frame: pd.DataFrame) -> dict[str, Floats]:
+def _repaired_national_start(frame: pd.DataFrame) -> Floats:
     """Return national totals, replacing any total that the sum of its areas now exceeds.
 
     An area's share above 1 would give a confidence interval of zero width. The new total is the sum
@@ -134,11 +133,7 @@ def _repaired_national_start(frame: pd.DataFrame) -> dict[str, Floats]:
     people, squares = (sum_rows(values, nations)[nations.codes] for values in (start, start**2))
     whole = np.isclose(divide(squares, people**2), numbers(frame, "concentration", np.nan), 0.05)
     repaired = np.where(whole, people, np.nan)
-    return {
-        "national_start": np.where(
-            _exceeds_national_total(frame), repaired, numbers(frame, "national_start")
-        )
-    }
+    return np.where(_exceeds_national_total(frame), repaired, numbers(frame, "national_start"))
 
 
 def _warn_of_spoiled_ratios(frame: pd.DataFrame) -> None:

@@ -276,11 +276,8 @@ def _read(transfers: pd.DataFrame, panel: Panel) -> pd.DataFrame:
 def _matrices(table: pd.DataFrame, patterns: Coded, census: Census) -> Floats:
     """Return each pattern's matrix: the share of a true age (row) reported at each age (column)."""
     size = len(census.edges) - 1
-    cells = (
-        patterns.codes,
-        _group_of(table["age"], census),
-        _group_of(table["reported_age"], census),
-    )
+    true, reported = (_group_of(table[name], census) for name in ("age", "reported_age"))
+    cells = patterns.codes, true, reported
     repeated = pd.DataFrame(np.column_stack(cells)).duplicated(keep=False).to_numpy()
     if repeated.any():
         raise refusal(

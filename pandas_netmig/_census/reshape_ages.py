@@ -44,10 +44,7 @@ def with_open_age(panel: Panel, open_age: float, tables: LifeTables) -> Panel:
             "one from model_life_table()."
         )
     panel = without_errors(panel, "Split groups")
-    censuses = (
-        _split(panel, census, open_age, tables) if _starts_lower(census, open_age) else census
-        for census in panel.censuses
-    )
+    censuses = (_split(panel, census, open_age, tables) for census in panel.censuses)
     return replace(panel, censuses=tuple(censuses))
 
 
@@ -56,6 +53,8 @@ def _starts_lower(census: Census, open_age: float) -> bool:
 
 
 def _split(panel: Panel, census: Census, open_age: float, tables: LifeTables) -> Census:
+    if not _starts_lower(census, open_age):
+        return census
     top = census.edges[-2]
     width = top - census.edges[-3] if len(census.edges) > 2 else open_age - top
     edges = np.append(np.arange(top, open_age, width), [open_age, np.inf])
@@ -142,13 +141,10 @@ def regroup_ages(
         top = open_age or (np.max(np.asarray(width)) if pd.api.types.is_list_like(width) else 0)
         panel = with_open_age(panel, top, as_life_tables(life_table, by=panel.by))
     wanted = [_edges(census, width, open_age) for census in panel.censuses]
-    pairs = list(zip(panel.censuses, wanted, strict=True))
+    pairs = zip(panel.censuses, wanted, strict=True)
     if not all(np.isin(edges, census.edges).all() for census, edges in pairs):
         panel = without_errors(panel, "Split groups")
-    censuses = (
-        _regrouped(census, edges, method)
-        for census, edges in zip(panel.censuses, wanted, strict=True)
-    )
+    censuses = map(partial(_regrouped, method=method), panel.censuses, wanted)
     return panel_to_frame(replace(panel, censuses=tuple(censuses)))
 
 

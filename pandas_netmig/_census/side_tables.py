@@ -326,12 +326,9 @@ def _say_what_is_unused(table: pd.DataFrame, value: str, name: str) -> None:
     if not (name == "totals" and "se" in table.columns):
         errors = f"({value.replace('_', ' ')} ){'' if is_estimate else '?'}{_ERROR}"
         warn_of_unused_columns(table, errors, "The values are taken as exact.", Argument(name))
-    scaled = [
-        c for c in columns_like(table, _UNIT) if table[c].astype(str).str.contains(_MANY).any()
-    ]
-    warn_of_unused_columns(
-        table[scaled], _UNIT, "The values are used without scaling.", Argument(name)
-    )
+    units = columns_like(table, _UNIT)
+    scaled = table[[c for c in units if table[c].astype(str).str.contains(_MANY).any()]]
+    warn_of_unused_columns(scaled, _UNIT, "The values are used without scaling.", Argument(name))
     if value in ("births", "deaths"):
         partial = [
             c for c in columns_like(table, _COMPLETENESS) if not table[c].isin([1, 100]).all()
@@ -432,9 +429,8 @@ def _dated(
     elif "time" in table.columns:
         years = np.unique(np.floor(decimal_years(table, "time")))
         if may_end_period and not len(_between_censuses(years, periods)):
-            return table.drop(columns=[SINCE, UNTIL], errors="ignore").rename(
-                columns={"time": "end"}
-            )
+            table = table.drop(columns=[SINCE, UNTIL], errors="ignore")
+            return table.rename(columns={"time": "end"})
         # Events that are not split at a census need only a year, unless a year has several times.
         if SINCE in table.columns and (split or table["time"].nunique() > len(years)):
             return table.drop(columns="time")

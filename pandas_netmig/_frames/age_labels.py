@@ -170,9 +170,8 @@ def parse_ages(
     refuse_unlabelled(labels, _codes_without_labels(labels, readings, mapping))
     if may_be_codes and not _maps_any_age(labels, readings, mapping):
         _ask_about_codes(readings)
-    readings = _resolve_bare_ages(
-        _resolve_open_ends(_resolve_dates(labels, _resolve_ranges(readings)))
-    )
+    readings = _resolve_dates(labels, _resolve_ranges(readings))
+    readings = _resolve_bare_ages(_resolve_open_ends(readings))
     lower, upper = np.array([(age.lower, age.upper) for age in readings], float).reshape(-1, 2).T
     upper[upper > OLDEST_AGE] = np.inf
     return AgeLabels(lower, upper, np.array([age.kind for age in readings], dtype=str))

@@ -170,10 +170,8 @@ def likely_column(frame: pd.DataFrame, role: str, free: Sequence[Hashable]) -> H
     exact = [name for name in named if fold(name) == role]
     if len(exact) == 1:
         return exact[0]
-    if (
-        role in ("sex", "age")
-        and len(frame[named].drop_duplicates()) == frame[named].nunique().min()
-    ):
+    columns = frame[named]
+    if role in ("sex", "age") and len(columns.drop_duplicates()) == columns.nunique().min():
         return named[-1]  # The columns are a code and its label, so either will do.
     raise NetmigError(
         f"Any of {some(named)} could be the {role} column. Name it with " + Argument(role) + ".",

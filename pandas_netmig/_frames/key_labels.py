@@ -94,9 +94,8 @@ def sex_column(column: pd.Series) -> pd.Categorical:
 def sex_in_words(label: object) -> str | None:
     """Return the sex that any word of a label names: female, male, total, unknown or None."""
     # Without its accent, the Hungarian word for woman would be the English "no".
-    label_words = set(
-        words(re.sub(r"(?i)isle of man", "", re.sub(r"(?i)\bnő\b", "nok", str(label))))
-    )
+    text = re.sub(r"(?i)\bnő\b", "nok", str(label))
+    label_words = set(words(re.sub(r"(?i)isle of man", "", text)))
     if is_unknown(label):
         return "unknown"
     female, male = bool(label_words & _FEMALE), bool(label_words & _MALE)

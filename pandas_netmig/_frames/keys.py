@@ -195,9 +195,8 @@ def by_origin(frame: pd.DataFrame) -> pd.DataFrame:
     if not has_columns(frame, ORIGIN, "region"):
         return frame
     origin = frame[ORIGIN].astype(object)
-    return frame.assign(
-        region=pd.Categorical(origin.where(origin.notna(), frame["region"]).astype(str))
-    )
+    regions = origin.where(origin.notna(), frame["region"]).astype(str)
+    return frame.assign(region=pd.Categorical(regions))
 
 
 def region_names(frame: pd.DataFrame) -> list[str]:

@@ -80,11 +80,8 @@ def _from_serials(labels: Sequence[Any]) -> list[Any]:
 
 
 def _day_comes_first(labels: Sequence[Any]) -> bool:
-    dates = [
-        m
-        for label in labels
-        if isinstance(label, str) and (m := _DAY_AND_MONTH.fullmatch(fold(label)))
-    ]
+    texts = [fold(label) for label in labels if isinstance(label, str)]
+    dates = [date for text in texts if (date := _DAY_AND_MONTH.fullmatch(text))]
     if any(int(date[3]) > 12 for date in dates):
         return False
     unclear = [date[0] for date in dates if int(date[1]) != int(date[3]) and date[2] != "."]

@@ -140,9 +140,8 @@ def starts_with_births(frame: pd.DataFrame) -> Floats:
 def quantiles(levels: pd.Series) -> Floats:
     """Return the two-sided normal quantile for each row's confidence level."""
     codes, labels = factorize(levels)
-    return np.array([np.nan if pd.isna(level) else normal_quantile(level) for level in labels])[
-        codes
-    ]
+    of_label = [np.nan if pd.isna(level) else normal_quantile(level) for level in labels]
+    return np.array(of_label)[codes]
 
 
 def labelled(frame: pd.DataFrame, name: str, *labels: str) -> Bools:

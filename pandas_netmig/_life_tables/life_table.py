@@ -131,9 +131,8 @@ def life_table(
         )
     if from_population:
         frame = frame.rename(columns={people[0]: "exposure"})
-        spans = frame[columns_like(frame, "(n |number of )?years( covered)?")].select_dtypes(
-            "number"
-        )
+        named = columns_like(frame, "(n |number of )?years( covered)?")
+        spans = frame[named].select_dtypes("number")
         if years == 1 and ((spans > 1) & (spans < MAX_EXPECTANCY)).any(axis=None):
             warn_of_unused_columns(spans, ".*", "If the deaths cover several years, pass years=.")
     given = read_matrices(frame, names, UNNAMED)
@@ -259,10 +258,8 @@ def _survivors(
         lived = formulas.years_from_survivors(lx, closed, ax=ax)
         radix = divide(columns["Lx"][:, 0], lived[:, 0])
         round_radix = 10 ** np.round(np.log10(np.maximum(radix, 1e-300)))
-        lx = (
-            lx
-            * np.where(np.abs(radix / round_radix - 1) < LX_TOLERANCE, round_radix, radix)[:, None]
-        )
+        is_round = np.abs(radix / round_radix - 1) < LX_TOLERANCE
+        lx = lx * np.where(is_round, round_radix, radix)[:, None]
     return lx, True
 
 
@@ -277,9 +274,8 @@ def _check_shape(given: Matrices, lx: Floats, mean: Floats, name: Text) -> None:
         rising[:, 1:] |= np.diff(lx, axis=1) > 0
     fix = "Check these values, the age labels, and whether the column is lx or Lx."
     _refuse(given, rising, name + " rises with age, although survivors can only fall, at", fix)
-    outside = (mean > (1 + LX_TOLERANCE) * lx[:, :-1] + slack) | (
-        mean < (1 - LX_TOLERANCE) * lx[:, 1:] - slack
-    )
+    outside = mean > (1 + LX_TOLERANCE) * lx[:, :-1] + slack
+    outside |= mean < (1 - LX_TOLERANCE) * lx[:, 1:] - slack
     cause = Message(
         "In {table}, Lx does not fit lx and the width of the age group at", table=in_sentence(name)
     )

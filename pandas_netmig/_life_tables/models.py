@@ -231,10 +231,8 @@ def _interpolated(models: dict[Any, Models], types: list[Any], wanted: pd.DataFr
                 "The types of family= differ in their age groups. Give all types the same groups."
             )
         levels = model.Lx.sum(axis=1)
-        outside = rows & ~(
-            (e0 >= levels.min() - EXPECTANCY_TOLERANCE)
-            & (e0 <= levels.max() + EXPECTANCY_TOLERANCE)
-        )
+        least, most = levels.min() - EXPECTANCY_TOLERANCE, levels.max() + EXPECTANCY_TOLERANCE
+        outside = rows & ~((e0 >= least) & (e0 <= most))
         if outside.any():
             fix = f"The model runs from {levels.min():.1f} to {levels.max():.1f} years."
             raise refusal("These life expectancies are outside the model", wanted[outside], fix)

@@ -548,9 +548,8 @@ def _looks_like_life_table(observed: Floats, fitted: Floats, period: Period) -> 
     age = np.array(period.bounds)[:, 0] - period.years
     hazard, usual = (-np.log(np.maximum(ratio, NEARLY_ZERO)) for ratio in (observed, fitted))
     mobile = (age >= MOBILE_AGES[0]) & (age < MOBILE_AGES[1])
-    implausible = (hazard < usual * PLAUSIBLE_RATE_RATIOS[0]) | (
-        hazard > usual * PLAUSIBLE_RATE_RATIOS[1]
-    )
+    least, most = PLAUSIBLE_RATE_RATIOS
+    implausible = (hazard < usual * least) | (hazard > usual * most)
     implausible |= (observed >= 1) | (observed == 0)
     implausible |= mobile & (observed < fitted - SHORTFALL_A_YEAR * period.years)
     falling = np.diff(hazard[:, age >= RISING_FROM], axis=1) < 0

@@ -203,9 +203,8 @@ def pooled_error_columns(rows: pd.DataFrame, tables: LifeTables, block: Cohorts)
     with collecting_warnings():  # Computing the ratios already gave these warnings.
         uses = table_uses(rows, tables, read_cohort_ages(rows, "A life table"), "life_table")
     for use, pool in ((one, own) for one in uses for own in one.pools):
-        own = divide(
-            group_ratios(tables, pool)[use.table[pool.rows]], ratio[pool.rows, None], empty=1
-        )
+        each = group_ratios(tables, pool)[use.table[pool.rows]]
+        own = divide(each, ratio[pool.rows, None], empty=1)
         groups = np.searchsorted(first.edges, pool.edges[:-1] - AGE_SLACK)
         weight[pool.rows[:, None] // block.end.shape[1], groups] += use.weight * (own - 1)
     weighted = first.errors.times(weight).over_ages(cohort_shares(first, block.period))
@@ -323,9 +322,8 @@ def is_regional(frame: pd.DataFrame, tables: LifeTables, ratios: Floats) -> bool
         return False
     areas, summed = sums_over_nation("ratios", frame, np.ones(len(frame)), ratios)
     if any_across_partitions("several areas", areas > 1):
-        return any_across_partitions(
-            "ratios that differ", np.abs(ratios - summed / areas) > NEARLY_ZERO
-        )
+        gaps = np.abs(ratios - summed / areas)
+        return any_across_partitions("ratios that differ", gaps > NEARLY_ZERO)
     # One area's ratios cannot show a difference, so compare the tables themselves.
     alike = group_rows(tables.keys, list(tables.keys.columns.drop("region")))
     differ = not np.allclose(tables.Lx, tables.Lx[first_rows(alike)[alike.codes]])

@@ -230,13 +230,10 @@ def _tables_with_deaths(
     top = tables.edges[np.isfinite(tables.edges)][-1]
     edges = np.append(deaths.edges[:-1][deaths.edges[:-1] <= top], deaths.edges[-1])
     group = np.minimum(np.arange(len(deaths.edges) - 1), len(edges) - 2)
-    weights = _year_weights(deaths, use)[:, None, None] * (
-        group[:, None] == np.arange(len(edges) - 1)
-    )
-    counts = deaths.combine(position[first], weights)
-    return TablesWithDeaths(tables.take(use.table[first]), edges, counts), replace(
-        use, table=pairs.codes
-    )
+    member = group[:, None] == np.arange(len(edges) - 1)
+    counts = deaths.combine(position[first], _year_weights(deaths, use)[:, None, None] * member)
+    sampled = TablesWithDeaths(tables.take(use.table[first]), edges, counts)
+    return sampled, replace(use, table=pairs.codes)
 
 
 def _year_weights(deaths: SideTable, use: Use) -> Floats:
