@@ -95,13 +95,12 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
         )
     edited = _edited(frame, _summed_variances(frame) if summed is None else summed)
     if edited.any():
-        cases = keys_of(frame, edited)
         warn(
             "edited_intervals",
             "The estimate, its limits, se and the var_ columns no longer agree, so a column was "
             f"dropped or changed. {step}() cannot tell which errors the rows share, so its "
             "interval may be badly wrong. Call with_ci() again.",
-            rows=cases,
+            rows=keys_of(frame, edited),
         )
 
 

@@ -79,13 +79,12 @@ def table_variance(frame: pd.DataFrame, relative: Floats, weight: Weight) -> Flo
     """
     beyond = (relative > SERIES_LIMIT**2) & (weight < 1)
     if beyond.any():
-        cases = keys_of(frame, beyond)
         warn(
             "rough_variance",
             f"In {beyond.sum():,} cohorts the survival ratio rests on so few deaths that its "
             f"relative error is over {SERIES_LIMIT}. The variance of a reverse estimate is then "
             "only a rough guide. " + Message("Use {forward()}, or wider age groups."),
-            rows=cases,
+            rows=keys_of(frame, beyond),
         )
     return estimate_variance(*counts_and_ratio(frame), relative, weight)
 

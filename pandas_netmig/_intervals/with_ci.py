@@ -225,11 +225,10 @@ def _weights(frame: pd.DataFrame) -> Weight:
             f"No interval is defined for estimates by {methods}. Call with_ci() directly on the "
             "result of an estimator or a revision, with its netmig_ columns, and before total()."
         )
-    cases = keys_of(frame, undefined)
     warn(
         "no_interval_defined",
         f"No interval is defined for estimates by {methods}, so those rows get NaN.",
-        rows=cases,
+        rows=keys_of(frame, undefined),
     )
     return weight
 

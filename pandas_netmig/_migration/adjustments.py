@@ -94,11 +94,10 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
             kind="part_of_nation",
         )
     if (missing := np.isnan(net) & ~unborn_rows(frame)).any():
-        cases = keys_of(frame, missing)
         warn(
             "missing_estimates",
             "Some estimates are missing, so the other areas are balanced without them.",
-            rows=cases,
+            rows=keys_of(frame, missing),
         )
     net = np.where(known, net, 0)
     gap, volume = (sum_rows(values, nation)[nation.codes] for values in (-net, np.abs(net)))
@@ -107,12 +106,11 @@ def balance(frame: pd.DataFrame) -> pd.DataFrame:
     _report_international(frame, changed, nation, size)
     one_sided = changed & (np.abs(gap) >= volume * (1 - _FLOAT_ERROR))
     if one_sided.any():
-        cases = keys_of(frame, one_sided).drop(columns=areas).drop_duplicates()
         warn(
             "one_sided_cohorts",
             "In some cohorts all areas gain, or all lose, so balancing leaves zero. The survival "
             "ratios do not fit the censuses. Try census ratios.",
-            rows=cases,
+            rows=keys_of(frame, one_sided).drop(columns=areas).drop_duplicates(),
         )
     balanced = np.where(one_sided, 0, prorate_gap(net, np.abs(net), gap, volume))
     people = np.where(known, np.nan_to_num(start) + numbers(frame, "population_end"), 0)

@@ -153,12 +153,11 @@ def with_estimate(
     start, end, _ = counts_and_ratio(frame)
     undefined[rows] = start[rows] + end[rows] > 0
     if undefined.any():
-        cases = keys_of(frame, undefined)
         warn(
             "no_usable_ratio",
             "Some cohorts have people but no usable survival ratio, so their estimate is NaN. "
             "Wider age groups usually give a usable ratio.",
-            rows=cases,
+            rows=keys_of(frame, undefined),
         )
     label = label_column(method, len(frame))
     columns = {"method": label, "expected": expected, "net_migration": net, **further}

@@ -142,7 +142,6 @@ def _warn_of_immigration(frame: pd.DataFrame) -> None:
     nations = group_rows(frame, names)
     mean = divide(sum_rows(weight * np.nan_to_num(ratio), nations), sum_rows(weight, nations))
     if (mean > 1).any():
-        cases = frame[names].iloc[first_rows(nations)[mean > 1]]
         warn(
             "ratios_above_one",
             Message(
@@ -153,7 +152,7 @@ def _warn_of_immigration(frame: pd.DataFrame) -> None:
                 ratio=np.nanmax(mean),
                 step=Argument(call="survival_ratios", python="survival_ratios() "),
             ),
-            rows=cases,
+            rows=frame[names].iloc[first_rows(nations)[mean > 1]],
         )
 
 

@@ -165,12 +165,11 @@ def _from_mothers(
         per_woman[rows] = child_woman(end[rows], women[rows], born_before_moving)
         net[rows], weights[int(ages[0])] = (per_woman * moved)[rows], weight
     if np.isnan(net[wanted]).any():
-        cases = keys_of(frame, wanted & np.isnan(net))
         warn(
             "children_unestimated",
             "Some children get no estimate, because their area has no women or no estimate for its "
             "women.",
-            rows=cases,
+            rows=keys_of(frame, wanted & np.isnan(net)),
         )
     return net, transfer_of(frame, within, part, -np.nan_to_num(per_woman), weights=weights)
 
@@ -191,12 +190,11 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
     net = np.where(home, -away, children)
     if _holds_every_area(frame) or not (wanted & home).any():
         return revised(frame, net, wanted, "child_birthplace", "with_children")
-    areas = keys_of(frame, wanted & home)[["region"]]
     warn(
         "children_partial",
         "The frame does not hold every area, so the children who left their area of birth are not "
         "counted. Their number is estimated from the women's migration.",
-        rows=areas,
+        rows=keys_of(frame, wanted & home)[["region"]],
     )
     living_together = group_rows(frame, [name for name in names if name != "birthplace"])
     by_mothers, transfer = _from_mothers(frame, cohort_ages, wanted)

@@ -214,11 +214,10 @@ def adjust_mortality(
     columns["netmig_unadjusted"] = divide(numbers(frame, "survival_ratio"), before)
     above_one = (columns["survival_ratio"] > 1) & ratios_from(frame, "life_table")
     if above_one.any():
-        cases = keys_of(frame, above_one)
         warn(
             "factors_above_one",
             "The factors raise life-table ratios above 1. Check the factors' scale.",
-            rows=cases,
+            rows=keys_of(frame, above_one),
         )
     frame = derive(frame, columns | marks, stale=stale)
     # The gaps that inference has used up are still the evidence of how unusual each area is.

@@ -141,14 +141,13 @@ def _check_deaths(
         )
     extreme = (level < 1 / MAX_USUAL_LEVEL) | (level > MAX_USUAL_LEVEL)
     if extreme.any():
-        cases = block.keys[extreme]
         warn(
             "extreme_deaths",
             Argument("deaths")
             + f" is {level[extreme].min():.2f} to {level[extreme].max():.2f} times the deaths that "
             "the ratios imply. The table should count every death between the censuses, not one "
             "year's deaths.",
-            rows=cases,
+            rows=block.keys[extreme],
         )
 
 

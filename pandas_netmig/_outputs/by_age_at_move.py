@@ -152,11 +152,10 @@ def by_age_at_move(
     moves = pd.concat(parts, ignore_index=True) if len(parts) > 1 else parts[0]
     moves = moves[moves["covered"] > 0].reset_index(drop=True)
     if (missing := np.isnan(numbers(moves, "net_migration"))).any():
-        cases = moves.loc[missing, [*keys, "age"]]
         warn(
             "missing_ages",
             "Some age groups are NaN because a cohort that passes through them has no estimate.",
-            rows=cases,
+            rows=moves.loc[missing, [*keys, "age"]],
         )
     if bounds:
         for name, ages in (("age_upper", edges[1:]), ("age_lower", edges[:-1])):
