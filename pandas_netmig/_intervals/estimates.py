@@ -1,9 +1,8 @@
 """The inputs from which the sources of error compute their variances."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +29,6 @@ from pandas_netmig._survival.area_mortality import survival_probability
 from pandas_netmig._survival.life_table_ratios import life_table_ratios, read_tables
 from pandas_netmig._types import Bools, Floats, Ints
 
-T = TypeVar("T")
 USUAL_YEARS = 10
 """The length of the period in years, assumed for user-aligned cohorts that have no dates."""
 
@@ -66,13 +64,6 @@ class ErrorInputs:
         """Columns that a source adds to the result, for ``total`` to read."""
         self.further: dict[str, Any] = {}
         """Such columns that belong to the interval, and go when it is replaced."""
-        self._cache: dict[Callable[..., Any], Any] = {}
-
-    def cached(self, work: Callable[["ErrorInputs"], T]) -> T:
-        """Return ``work(self)``, computing it only for the first source that asks."""
-        if work not in self._cache:
-            self._cache[work] = work(self)
-        return self._cache[work]
 
     @cached_property
     def cohorts(self) -> Coded:

@@ -16,7 +16,7 @@ The commands that refit the constants need agency data, which are not bundled. S
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -173,7 +173,7 @@ def mortality(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from an error in the death rates that all of an area's cohorts share.
 
     The variance is ``(D * mortality_sd)**2`` if the user states that standard deviation. Otherwise
-    it is ``common * (D * sd)**2``, with the fitted constants of ``_mortality_variances``.
+    it is ``common * (D * sd)**2``, with the fitted constants of ``_mortality_variance``.
 
     References
     ----------
@@ -192,7 +192,7 @@ def mortality(estimates: ErrorInputs) -> Floats | None:
             f"The frame has lost {SPREAD}, so each area gets the interval that it would have if it "
             "were estimated alone. Keep that column.",
         )
-    return estimates.cached(_mortality_variances).common
+    return _mortality_variance(estimates, common=True)
 
 
 def _alike_in_mortality(frame: pd.DataFrame) -> list[Weight]:
@@ -231,26 +231,19 @@ def prorating(estimates: ErrorInputs) -> Floats | None:
 def age_pattern(estimates: ErrorInputs) -> Floats | None:
     """Return the variance from errors in an area's death rates that differ from age to age.
 
-    The variance is ``(1 - common) * (D * sd)**2``, with the constants of ``_mortality_variances``.
+    The variance is ``(1 - common) * (D * sd)**2``, with the constants of ``_mortality_variance``.
 
     References
     ----------
     This formula is the package's own. See docs/variance.md.
     """
-    return (
-        estimates.cached(_mortality_variances).by_age if estimates.assumed.uses_fitted_sd else None
-    )
+    if not estimates.assumed.uses_fitted_sd:
+        return None
+    return _mortality_variance(estimates, common=False)
 
 
-class _MortalityVariances(NamedTuple):
-    """The variance from an area's own mortality: the part common to all ages, and the rest."""
-
-    common: Floats
-    by_age: Floats
-
-
-def _mortality_variances(estimates: ErrorInputs) -> _MortalityVariances:
-    """Split ``(D * sd)**2`` into the share ``common``, which all ages have, and the rest.
+def _mortality_variance(estimates: ErrorInputs, *, common: bool) -> Floats:
+    """Return the share of ``(D * sd)**2`` that is ``common`` to all ages, or else the rest.
 
     ``sd`` is the relative standard deviation of death rates at the cohort's mean age over the
     period, times the area's multiplier. ``sd`` and ``common`` come from ``MORTALITY_SDS``. They
@@ -262,17 +255,13 @@ def _mortality_variances(estimates: ErrorInputs) -> _MortalityVariances:
     age = np.where(lower_at_start < 0, at_end / 2, at_end - (lower - lower_at_start) / 2)
     models = [MORTALITY_SDS[state] for state in range(len(MORTALITY_SDS))]
     variance = np.array([model.at(age) ** 2 for model in models])  # Models by cohorts.
-    common = np.array([[model.common] for model in models])
+    share = np.array([[model.common if common else 1 - model.common] for model in models])
     state, factor = _mortality_model(estimates)
     if (ageless := np.isnan(age)).any():
         factor = np.where(estimates.for_rows(ageless), 1, factor)
     state_and_cohort = estimates.cohorts.codes + state * np.int64(len(age))
-    size = (factor * estimates.deaths) ** 2
-    return _MortalityVariances(
-        np.where(ageless, MORTALITY_SD_WITHOUT_AGES**2, common * variance).take(state_and_cohort)
-        * size,
-        np.where(ageless, 0, (1 - common) * variance).take(state_and_cohort) * size,
-    )
+    relative = np.where(ageless, MORTALITY_SD_WITHOUT_AGES**2 if common else 0, share * variance)
+    return relative.take(state_and_cohort) * (factor * estimates.deaths) ** 2
 
 
 def _mortality_model(estimates: ErrorInputs) -> tuple[Ints, Floats]:
