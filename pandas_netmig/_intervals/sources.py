@@ -525,6 +525,8 @@ def _typical_by_age(estimates: ErrorInputs, usual: str, young: str, under: float
 
 
 _BOTH = ("binomial", "calibrated")
+_in_both = partial(Source, methods=_BOTH)
+"""Declares a source that the binomial interval includes, as well as the calibrated one."""
 OUTSIDE = Source(
     "outside", "the totals given to scale_to", SharedBy("area", "row", national=False), methods=()
 )
@@ -554,23 +556,21 @@ SOURCES = [
         step="adjust_borrowed",
         lasting=1,
     ),
-    Source(
+    _in_both(
         "chance",
         "chance in who dies",
         EACH_ROW,
         chance,
-        methods=_BOTH,
         always_in=_BOTH,
         arguments=("life_table",),
         in_deaths=True,
     ),
     Source("national", "chance in the nation's deaths", EACH_COHORT, methods=()),
-    Source(
+    _in_both(
         "mortality",
         "the area's own mortality",
         EACH_AREA,
         mortality,
-        methods=_BOTH,
         always_in=("calibrated",),
         arguments=("mortality_sd",),
         in_deaths=True,
@@ -601,54 +601,39 @@ SOURCES = [
         lasting=LASTING_MORTALITY,
     ),
     Source("allocation", "allocating deaths to cohorts", EACH_ROW, allocation),
-    Source(
-        "census",
-        "the error of each count",
-        EACH_COUNT,
-        census,
-        methods=_BOTH,
-        arguments=("census_error",),
-    ),
-    Source(
+    _in_both("census", "the error of each count", EACH_COUNT, census, arguments=("census_error",)),
+    _in_both(
         "coverage",
         "change in the area's coverage",
         EACH_AREA,
         coverage,
-        methods=_BOTH,
         arguments=("coverage_error",),
         stated="area",
     ),
-    Source(
+    _in_both(
         "national_census",
         "the nation's miscount of a cohort",
         EACH_COHORT,
         national_census,
-        _BOTH,
         stated="cohort",
     ),
-    Source(
+    _in_both(
         "national_coverage",
         "change in the nation's coverage",
         SharedBy("nation"),
         national_coverage,
-        _BOTH,
         stated="all",
     ),
     Source("raggedness", "the nation's misstated ages", EACH_COHORT, raggedness),
-    Source("sampling", "the counts' standard errors", EACH_ROW, methods=_BOTH, stated="count"),
-    Source(
+    _in_both("sampling", "the counts' standard errors", EACH_ROW, stated="count"),
+    _in_both(
         "reference",
         "the standard errors of the reference's counts",
         SharedBy("nation", "cohort", national=False),
         reference,
-        _BOTH,
     ),
-    Source(
-        "imbalance",
-        "the fertility of migrants",
-        SharedBy("nation", national=False),
-        imbalance,
-        _BOTH,
+    _in_both(
+        "imbalance", "the fertility of migrants", SharedBy("nation", national=False), imbalance
     ),
     OUTSIDE,
     PLACEMENT,
