@@ -21,7 +21,7 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.contracts import has_cohort_columns
 from pandas_netmig._frames.keys import NATIONAL_RATIOS, is_hand_made, keys_of, ratios_from
 from pandas_netmig._frames.loadings import Uncertainty
-from pandas_netmig._frames.values import derive, label_column, labelled, numbers, require_columns
+from pandas_netmig._frames.values import derive, label_column, numbers, require_columns
 from pandas_netmig._intervals.estimates import Assumptions, ErrorInputs, own_intervals
 from pandas_netmig._intervals.interval_columns import with_limits
 from pandas_netmig._intervals.links import columns_for_totals, revised_errors
@@ -32,7 +32,7 @@ from pandas_netmig._migration.estimator import (
     checked_estimates,
     estimators_in,
     forward_weights,
-    methods_in,
+    method_rows,
     rows_of,
 )
 from pandas_netmig._migration.revisions import lost_their_records
@@ -268,12 +268,8 @@ def published_method(frame: pd.DataFrame, deaths: object, life_table: pd.DataFra
 
 def _are_unrevised(frame: pd.DataFrame, estimator: Estimator) -> bool:
     """Return whether all rows that can have an interval are this estimator's, at most smoothed."""
-    own = [
-        name
-        for name in methods_in(frame)
-        if str(name).replace(", smoothed", "") == estimator.method
-    ]
-    return bool((labelled(frame, "method", *own) | np.isnan(forward_weights(frame))).all())
+    own = method_rows(frame, lambda label: label.replace(", smoothed", "") == estimator.method)
+    return bool((own | np.isnan(forward_weights(frame))).all())
 
 
 def cell_errors(estimates: ErrorInputs) -> dict[Source, Uncertainty]:

@@ -108,6 +108,11 @@ def methods_in(frame: pd.DataFrame) -> list[Any]:
     return list(coded_labels(frame, "method")[1]) if "method" in frame.columns else []
 
 
+def method_rows(frame: pd.DataFrame, is_wanted: Callable[[str], bool]) -> Bools:
+    """Mark the rows whose label in the column ``method`` passes a test."""
+    return labelled(frame, "method", *filter(is_wanted, map(str, methods_in(frame))))
+
+
 def estimators_in(frame: pd.DataFrame) -> list[Estimator]:
     """Return the estimators that made the frame's estimates, whether or not revised since."""
     names = (str(label).partition(", ")[0] for label in methods_in(frame))
@@ -117,11 +122,11 @@ def estimators_in(frame: pd.DataFrame) -> list[Estimator]:
 def rows_of(frame: pd.DataFrame, wanted: Callable[[Estimator], object]) -> Bools:
     """Mark the rows whose estimators all satisfy ``wanted``. A total may mix several estimators."""
 
-    def has_it(label: object) -> bool:
-        names = (part.partition(", ")[0] for part in str(label).split(" + "))
+    def has_it(label: str) -> bool:
+        names = (part.partition(", ")[0] for part in label.split(" + "))
         return all(name in ESTIMATORS and wanted(ESTIMATORS[name]) for name in names)
 
-    return labelled(frame, "method", *filter(has_it, methods_in(frame)))
+    return method_rows(frame, has_it)
 
 
 def forward_weights(frame: pd.DataFrame) -> Weight:
@@ -142,6 +147,11 @@ def expected_count(method: object) -> str | None:
     name, _, revision = str(method).partition(", ")
     own = ESTIMATORS[name].expects if name in ESTIMATORS else None
     return own or ("population_end" if revision else None)
+
+
+def expects_start(frame: pd.DataFrame) -> Bools:
+    """Mark the rows whose column ``expected`` predicts the first count."""
+    return method_rows(frame, lambda label: expected_count(label) == "population_start")
 
 
 def with_estimate(

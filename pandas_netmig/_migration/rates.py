@@ -27,9 +27,8 @@ from pandas_netmig._migration.estimator import (
     ESTIMATORS,
     checked_estimates,
     estimators_in,
-    expected_count,
+    expects_start,
     forward_weights,
-    methods_in,
     rows_of,
 )
 from pandas_netmig._types import Bools, Floats
@@ -187,7 +186,7 @@ def _base_responses(frame: pd.DataFrame, base: str, size: Floats) -> tuple[Any, 
     if base == "common":
         return 0, size, size - (1 - _weights(frame)) * np.nan_to_num(starts_with_births(frame))
     if base == "expected":
-        revived = _expects_start(frame) * size
+        revived = expects_start(frame) * size
         return revived, size - revived, size - 2 * revived
     of_end = numbers(frame, "population_end") * {"end": 1, "mid": 0.5, "start": 0}[base]
     return of_end, size - of_end, 0
@@ -202,16 +201,10 @@ def count_fractions(frame: pd.DataFrame) -> tuple[Floats, Floats]:
     return np.where(unstated, of_first, stated[0]), np.where(unstated, 1 - of_first, stated[1])
 
 
-def _expects_start(frame: pd.DataFrame) -> Bools:
-    """Mark the rows whose column ``expected`` predicts the first count."""
-    backward = [label for label in methods_in(frame) if expected_count(label) == "population_start"]
-    return labelled(frame, "method", *backward)
-
-
 def _weights(frame: pd.DataFrame) -> Floats:
     """Return the forward weights. A method without one is weighted by the count that it expects."""
     weight = forward_weights(frame)
-    return np.where(np.isnan(weight), ~_expects_start(frame), weight)
+    return np.where(np.isnan(weight), ~expects_start(frame), weight)
 
 
 def _years(frame: pd.DataFrame, base: str) -> Floats:

@@ -25,7 +25,7 @@ from pandas_netmig._frames.values import (
     require_columns,
     starts_with_births,
 )
-from pandas_netmig._migration.estimator import expected_count, methods_in
+from pandas_netmig._migration.estimator import expects_start, method_rows
 from pandas_netmig._migration.rates import INDEPENDENT_BASES, with_rates
 from pandas_netmig._types import Bools, Floats, Ints
 
@@ -200,8 +200,7 @@ def recorded_shares(frame: pd.DataFrame) -> dict[str, Shares]:
 
 def revised_by(frame: pd.DataFrame, *words: str) -> Bools:
     """Mark the rows whose ``method`` has any of the words, such as "smoothed"."""
-    labels = [label for label in methods_in(frame) if set(words) & set(str(label).split(", "))]
-    return labelled(frame, "method", *labels)
+    return method_rows(frame, lambda label: any(word in label.split(", ") for word in words))
 
 
 def lost_their_records(frame: pd.DataFrame) -> Bools:
@@ -227,9 +226,7 @@ def revised(
         "net_migration": np.where(changed, net, old),
     }
     if "expected" in frame.columns:
-        expected = numbers(frame, "expected")
-        methods = [m for m in frame["method"].unique() if expected_count(m) == "population_start"]
-        backward = labelled(frame, "method", *methods)
+        expected, backward = numbers(frame, "expected"), expects_start(frame)
         backcast, survivors = (starts_with_births(frame) + net, end_counts(frame) - net)
         columns["expected"] = np.where(changed, np.where(backward, backcast, survivors), expected)
     if not changed.any():
