@@ -1,7 +1,6 @@
 """Writing the columns of a confidence interval, and checking them after a user's edits."""
 
 from collections.abc import Mapping
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ from pandas_netmig._frames.values import (
 from pandas_netmig._intervals.links import CONTROLLED
 from pandas_netmig._intervals.sources import SOURCES, sources_in
 from pandas_netmig._migration.estimator import forward_weights, rows_of
-from pandas_netmig._migration.rates import with_rates
+from pandas_netmig._migration.rates import summed_variances, with_rates
 from pandas_netmig._migration.revisions import LABELS, SHARE, revised_by
 from pandas_netmig._types import Bools, Floats
 
@@ -46,19 +45,9 @@ def checked_scale(frame: pd.DataFrame, step: str) -> Floats:
             "intervals.",
             kind="missing_column",
         )
-    summed = _summed_variances(frame)
+    summed = summed_variances(frame)
     check_interval(frame, step, summed)
     return _scale(numbers(frame, "se"), summed)
-
-
-def _summed_variances(frame: pd.DataFrame) -> Floats:
-    columns = [numbers(frame, source.column) for source in sources_in(frame)]
-    return _sum_of_known(*columns) if columns else np.zeros(len(frame))
-
-
-@in_blocks
-def _sum_of_known(*variances: Floats) -> Floats:
-    return reduce(np.add, (np.fmax(variance, 0) for variance in variances))
 
 
 @in_blocks
@@ -93,7 +82,7 @@ def check_interval(frame: pd.DataFrame, step: str, summed: Floats | None = None)
             "intervals of its totals are too wide. Keep those columns.",
             IntervalWarning,
         )
-    edited = _edited(frame, _summed_variances(frame) if summed is None else summed)
+    edited = _edited(frame, summed_variances(frame) if summed is None else summed)
     if edited.any():
         warn(
             "edited_intervals",

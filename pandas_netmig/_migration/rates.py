@@ -1,5 +1,6 @@
 """Rates of net migration."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from pandas_netmig._census.cohorts import years_between, years_exposed
 from pandas_netmig._census.count_errors import COUNT_FRACTIONS, OF_COVERAGE, OF_EACH_COUNT
 from pandas_netmig._errors import NetmigError, check_choice
-from pandas_netmig._formulas.arithmetic import divide
+from pandas_netmig._formulas.arithmetic import divide, in_blocks
 from pandas_netmig._formulas.estimators import blend
 from pandas_netmig._frames.columns import COLUMNS, Stage
 from pandas_netmig._frames.values import (
@@ -139,7 +140,7 @@ def _limits_for_rate(frame: pd.DataFrame, base: str, size: Floats) -> tuple[Floa
     This use of the delta method is the package's own. See docs/variance.md.
     """
     net, low, high = (numbers(frame, name) for name in ("net_migration", "ci_low", "ci_high"))
-    whole = _summed(frame, [name for name in COLUMNS if name.startswith("var_")])
+    whole = summed_variances(frame)
     if not has_columns(frame, "population_start", "population_end") or not whole.any():
         return low, high
     rate, responses = divide(net, size), _responses(frame)
@@ -150,8 +151,8 @@ def _limits_for_rate(frame: pd.DataFrame, base: str, size: Floats) -> tuple[Floa
     of_first, of_second = count_fractions(frame)
     counts = first**2 * of_first + second**2 * of_second
     counts += first * second * (1 - of_first - of_second)
-    added = _summed(frame, OF_EACH_COUNT) * (counts - ratio**2)
-    added += _summed(frame, OF_COVERAGE) * (second**2 - ratio**2)
+    added = summed_variances(frame, OF_EACH_COUNT) * (counts - ratio**2)
+    added += summed_variances(frame, OF_COVERAGE) * (second**2 - ratio**2)
     stretch = np.sqrt(np.fmax(ratio**2 + divide(added, whole, empty=0), 0)) - 1
     # As in with_ci, losses cannot exceed the first count, nor surviving gains the second.
     survivors = rows_of(frame, lambda estimator: estimator.counts_survivors)
@@ -163,9 +164,16 @@ def _limits_for_rate(frame: pd.DataFrame, base: str, size: Floats) -> tuple[Floa
     )
 
 
-def _summed(frame: pd.DataFrame, variances: list[str]) -> Floats:
-    columns = (np.fmax(numbers(frame, name), 0) for name in present(frame, variances))
-    return sum(columns, np.zeros(len(frame)))
+def summed_variances(frame: pd.DataFrame, names: list[str] | None = None) -> Floats:
+    """Add up the named ``var_`` columns, or all of them. A missing value counts as zero."""
+    names = names or [name for name in COLUMNS if name.startswith("var_")]
+    columns = [numbers(frame, name) for name in present(frame, names)]
+    return _sum_of_known(*columns) if columns else np.zeros(len(frame))
+
+
+@in_blocks
+def _sum_of_known(*variances: Floats) -> Floats:
+    return reduce(np.add, (np.fmax(variance, 0) for variance in variances))
 
 
 def _responses(frame: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
