@@ -181,9 +181,8 @@ def _survey(part: pd.DataFrame, region: Any, roles: Roles) -> _PartitionSurvey:
     """Find the kinds of row in one partition, and choose regions that are examples of them."""
     record, part = part.attrs, flat(part).copy(deep=False)
     part.attrs = {}
-    regions: Coded = Coded(
-        np.arange(len(part)), len(part)
-    )  # Without regions, single rows are examples.
+    # Without regions, single rows are examples.
+    regions = Coded(np.arange(len(part)), len(part))
     ids = np.zeros(1, dtype=np.uint64)
     if region is not None:
         codes, ids = region_ids(part[region])
@@ -224,14 +223,11 @@ def _trait(column: pd.Series, roles: Roles) -> tuple[Ints, list[str]] | None:
     declared = declaration(name) or declaration(role_of(name))
     if declared is None or declared.name in _AS_MANY_AS_REGIONS:
         return None
-    if (
-        declared.name in _PACKED
-        or column.dtype.kind in "iuf"
-        and declared.values in (AMOUNT, NUMBER)
-    ):
+    is_number = declared.values in (AMOUNT, NUMBER)
+    if declared.name in _PACKED or is_number and column.dtype.kind in "iuf":
         return column.isna().to_numpy().view(np.int8), ["known", "missing"]
     codes, values = raw_codes(column)
-    if declared.values not in (AMOUNT, NUMBER):
+    if not is_number:
         return codes, [str(value) for value in values.tolist()]
     # Numbers written as text are sorted by their format, which decides how they are parsed.
     forms = np.array([re.sub(r"\d", "0", str(value)) for value in values.tolist()], dtype=object)

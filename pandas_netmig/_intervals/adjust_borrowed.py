@@ -176,19 +176,10 @@ def adjust_borrowed(
         steps = sampling_error(frame, stationary, cohort_ages, uses, side_table) | {"table_id": 0}
         frame = derive(frame, {name: steps[name] for name in STEP_RANGE})
     level = frame["ci_level"]
-    borrowed = label_column(method, len(frame))
-    return with_limits(
-        frame,
-        variances,
-        ci_method,
-        level.to_numpy(),
-        quantiles(level),
-        borrowed=borrowed,
-        **{
-            name: frame[name].array
-            for name in family(frame, LINK, PACKED_LINKS, "netmig_relative_")
-        },
-    )
+    kept = family(frame, LINK, PACKED_LINKS, "netmig_relative_")
+    further = {"borrowed": label_column(method, len(frame))}
+    further |= {name: frame[name].array for name in kept}
+    return with_limits(frame, variances, ci_method, level.to_numpy(), quantiles(level), **further)
 
 
 def _method(method: str | None, deaths: object, ratio: object) -> str:

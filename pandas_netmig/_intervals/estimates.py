@@ -106,10 +106,8 @@ class ErrorInputs:
                 )
             return {}
         counts = numbers(frame, "population_start"), end_counts(frame)
-        slopes = (
-            -np.fmax(self.ratio, 0) * gain(self.ratio, self.weight),
-            gain(self.ratio, self.weight),
-        )
+        of_end = gain(self.ratio, self.weight)
+        slopes = -np.fmax(self.ratio, 0) * of_end, of_end
         # An estimate that uses only some of its row's people gets their share of the errors.
         sizes, people = np.nan_to_num(
             divide([[self.start_size, self.end_size], [self.start, self.end]], counts, empty=1)
@@ -146,9 +144,8 @@ class ErrorInputs:
     @cached_property
     def holds_national_error(self) -> Bools:
         """Mark the rows in which an error common to all areas does not cancel."""
-        return ~ratios_from(self.frame, *NATIONAL_RATIOS) & ~rows_of(
-            self.frame, lambda estimator: estimator.internal
-        )
+        internal = rows_of(self.frame, lambda estimator: estimator.internal)
+        return ~ratios_from(self.frame, *NATIONAL_RATIOS) & ~internal
 
     @cached_property
     def deaths(self) -> Floats:
@@ -165,20 +162,14 @@ class ErrorInputs:
         """Return each cohort's survival probability, which may differ from its survival ratio."""
         if self.knows_deaths.all():
             return np.ones(len(self.frame))
-        return (
-            np.where(self.knows_deaths, 1, self._survival())
-            if self.knows_deaths.any()
-            else self._survival()
-        )
+        return np.where(self.knows_deaths, 1, self._survival())
 
     def _survival(self) -> Floats:
         frame, ratio = self.frame, self.ratio
         if self.assumed.survival is not None:
             return self.assumed.survival
-        census, own = (
-            ratios_from(frame, *NATIONAL_RATIOS, "published"),
-            ratios_from(frame, "life_table", "given"),
-        )
+        census = ratios_from(frame, *NATIONAL_RATIOS, "published")
+        own = ratios_from(frame, "life_table", "given")
         if "life_table_ratio" in frame.columns:
             census = census | rows_of(frame, lambda estimator: estimator.internal)
         if self.assumed.life_table is not None and not own.all():

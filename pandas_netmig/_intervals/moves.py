@@ -136,9 +136,8 @@ def shared_errors(
     }
     columns |= {PACKED_LINKS: pack_loadings(coverage, count)} if coverage else {}
     if errors.shares is not None:
-        columns |= Shares(*(mean(own, errors.shares.share > 0) for own in errors.shares)).columns(
-            "moves"
-        )
+        shares = Shares(*(mean(own, errors.shares.share > 0) for own in errors.shares))
+        columns |= shares.columns("moves")
     columns = with_count(columns, [], count)
     for source, size in errors.relative.items():
         columns[source.relative_column] = mean(size, errors.counted)
@@ -217,12 +216,9 @@ def _totals_by_age(frame: pd.DataFrame, keys: list[str], skip_missing: bool) -> 
     if "covered" in frame.columns:
         # A series that has no row for an age group counts as covering none of that group.
         others = [name for name in keys if name not in _AGE_KEYS]
-        wholes, series = (
-            group_rows(frame, [*others, *names]) for names in ([], series_names(frame))
-        )
-        expected = np.bincount(value_per_group(wholes.codes, series))[
-            value_per_group(wholes.codes, groups)
-        ]
+        whole = group_rows(frame, others).codes
+        series = group_rows(frame, [*others, *series_names(frame)])
+        expected = np.bincount(value_per_group(whole, series))[value_per_group(whole, groups)]
         share = sum_rows(numbers(frame, "covered") * counted, groups) / expected
         totals["covered"] = np.minimum(share.round(3), 1)
     if "se" not in frame.columns:
@@ -259,9 +255,7 @@ def _variances(frame: pd.DataFrame, groups: Coded, counted: Bools) -> dict[str, 
     if (shares := errors.shares) is not None:
         # The fraction that balance() subtracted varies too much between cohorts to be averaged.
         is_balanced = not np.allclose(shares.fraction, shares.share)
-        if (
-            is_balanced
-            or sums.sum_by_factor(EACH_COHORT, shares.share).max() > _LARGEST_SUM_OF_SHARES
-        ):
+        held = sums.sum_by_factor(EACH_COHORT, shares.share).max()
+        if is_balanced or held > _LARGEST_SUM_OF_SHARES:
             return None
     return variances_of_sums(errors, sums)

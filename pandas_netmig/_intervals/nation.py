@@ -109,9 +109,8 @@ class NationalRevision:
         if not shared.national:
             return self.weights, None
         if shared.within == "area":
-            own = (
-                self._own * np.sqrt(self.relative[source]) if source in self.relative else self._own
-            )
+            relative = self.relative.get(source)
+            own = self._own if relative is None else self._own * np.sqrt(relative)
             return own, self._rest(source)
         # The rest of the nation has the same factors, so the two weights add up.
         own = _difference(self.weights, divide(self.subtracted, self.own_share, empty=0))
@@ -158,10 +157,8 @@ class NationalRevision:
         shared, kind = source.shared_by, self._kind(source)
         if kind in self._rests:
             return self._rests[kind]
-        sizes, independent = (
-            (self.own_share, self.squares, self.concentration),
-            shared.each == "row",
-        )
+        sizes = self.own_share, self.squares, self.concentration
+        independent = shared.each == "row"
         weight = _rest_of_nation_weight(
             self.subtracted, *sizes, proportional=shared.proportional, add_variances=independent
         )
@@ -174,11 +171,8 @@ class NationalRevision:
 
         The other areas have the nation's stated variance, less that of the sum's own rows.
         """
-        nation, own = (
-            (self.concentration, self.squares)
-            if source.shared_by.proportional
-            else (1, self.own_share)
-        )
+        proportional = source.shared_by.proportional
+        nation, own = (self.concentration, self.squares) if proportional else (1, self.own_share)
         return np.sqrt(np.fmax(divide(nation - self.stated[source], nation - own, empty=1), 0))
 
 
@@ -198,10 +192,8 @@ class RevisionWithGaps(NationalRevision):
             for by in (EACH_COHORT, shared, replace(shared, within="nation"))
         )
         listed, area_se = self.shares.share > 0, in_area(se)
-        usual, part_of_area = (
-            _usual_shares(self.sums.frame, self.shares.share),
-            divide(se, area_se, empty=0),
-        )
+        usual = _usual_shares(self.sums.frame, self.shares.share)
+        part_of_area = divide(se, area_se, empty=0)
 
         def of_absent(values: Floats) -> Floats:
             """Sum one value for each area, over the areas that lack the row's cohort."""
@@ -209,10 +201,8 @@ class RevisionWithGaps(NationalRevision):
 
         # The mean shares are scaled down where they would add up to more than the whole cohort.
         filling = np.minimum(divide(_difference(1, self.own_share), of_absent(usual), empty=0), 1)
-        own_share, squares = (
-            self.own_share + filling * of_absent(usual),
-            self.squares + filling**2 * of_absent(usual**2),
-        )
+        own_share = self.own_share + filling * of_absent(usual)
+        squares = self.squares + filling**2 * of_absent(usual**2)
         per_share = divide(self.subtracted, self.own_share, empty=0) * listed
         passed_on = se * per_share * filling
         absent_error = usual * (in_all_areas(passed_on) - in_area(in_cohort(passed_on) * listed))
@@ -256,11 +246,10 @@ def _rest_of_nation_weight(
     ----------
     This formula is the package's own. See docs/variance.md.
     """
-    others = (
-        _other_squares(own_share, squares, concentration)
-        if proportional
-        else np.fmax(_difference(1, own_share), 0)
-    )
+    if proportional:
+        others = _other_squares(own_share, squares, concentration)
+    else:
+        others = np.fmax(_difference(1, own_share), 0)
     own = (squares if proportional else own_share) if add_variances else own_share**2
     return subtracted * np.sqrt(divide(others, own, empty=0))
 

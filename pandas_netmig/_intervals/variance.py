@@ -278,10 +278,8 @@ def _uneven_variances(
         return
     everything = Sums(sums.frame, group_rows(sums.frame, []))
     for number in uneven[:, None]:  # All the other rows join the sum, with a weight of zero.
-        yield (
-            number,
-            _by_source(errors, everything, weights * (sums.groups.codes == number), gaps=True),
-        )
+        own_weights = weights * (sums.groups.codes == number)
+        yield number, _by_source(errors, everything, own_weights, gaps=True)
 
 
 def _uneven_sums(errors: RowUncertainties, sums: Sums) -> Ints:

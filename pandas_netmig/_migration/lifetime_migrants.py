@@ -171,9 +171,8 @@ def lifetime_migrants(
             born_inside.append(national_sums(cohorts, strata, ~outside))
             given: Any = survival_ratio
             if isinstance(given, pd.DataFrame):
-                given = _given_ratios(given, cohort_frame(panel, [cohorts])).reshape(
-                    cohorts.end.shape
-                )
+                streams = cohort_frame(panel, [cohorts])
+                given = _given_ratios(given, streams).reshape(cohorts.end.shape)
             found = _balances(
                 panel, areas, cohorts.start, cohorts.end, given, cohorts.period.births
             )
@@ -190,9 +189,8 @@ def lifetime_migrants(
         start, end = (census.counts.sum(axis=1, keepdims=True) for census in pair)
         given = survival_ratio
         if isinstance(given, pd.DataFrame):
-            given = _given_ratios(given, total_frame(panel, [(pair[0].time, pair[1].time)], [{}]))[
-                :, None
-            ]
+            streams = total_frame(panel, [(pair[0].time, pair[1].time)], [{}])
+            given = _given_ratios(given, streams)[:, None]
         totals.append({"ages": "0+", **_balances(panel, areas, start, end, given, births=0)})
         totals[-1] |= errors_of_totals(same_censuses(areas, pair, ""))
     if isinstance(survival_ratio, str | None):
@@ -205,9 +203,8 @@ def _survival_probabilities(cohorts: Cohorts, ratio: Floats) -> Floats:
     """Return survival probabilities for the confidence interval, as census ratios may exceed 1."""
     names = [name for name in cohorts.keys.columns if name != "region"]
     nation = sum_areas(cohorts.keys, cohorts.start, cohorts.start * ratio, names)
-    return fitted_ratios(cohorts.period, nation.keys, nation.start, nation.end)[
-        nation.find(cohorts.keys)
-    ]
+    fitted = fitted_ratios(cohorts.period, nation.keys, nation.start, nation.end)
+    return fitted[nation.find(cohorts.keys)]
 
 
 def _with_shares(frame: pd.DataFrame, is_open: object) -> pd.DataFrame:

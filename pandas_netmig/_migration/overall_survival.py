@@ -118,16 +118,12 @@ def overall_survival(
     panel = sum_over(build_panel(frame, by=by, times=asked_times(asked)), ["birthplace"])
     pairs = census_pairs(panel, asked)
     nation = panel if reference is None else reference_panel(reference, panel, pairs)
-    columns, sums, spans = [], [], []
+    found = []
     for pair in pairs:
         national = same_censuses(nation, pair, "reference=")
-        chosen = method or (
-            "reverse" if nation is not panel and national[0].has_ages else "forward"
-        )
-        estimates, national_sums, period = _estimate(panel, pair, nation, national, chosen, align)
-        columns.append(estimates)
-        sums.append(national_sums)
-        spans.append(period)
+        default = "reverse" if nation is not panel and national[0].has_ages else "forward"
+        found.append(_estimate(panel, pair, nation, national, method or default, align))
+    columns, sums, spans = zip(*found, strict=True)
     if not relative:
         warn_of_gains(sums, spans, given=reference is not None)
     totals = total_frame(panel, [(first.time, second.time) for first, second in pairs], columns)
@@ -162,7 +158,8 @@ def _estimate(
             f"Sprague's multipliers, to separate people aged {years:g} and over from those born "
             "since the first census.",
         )
-    names = [name for name in panel.keys.columns if name != "region" and name in nation.keys]
+    strata = [name for name in panel.keys.columns if name != "region"]
+    names = [name for name in strata if name in nation.keys]
 
     def sums(edges: Floats) -> Nation:
         start = sum_groups(national[0].counts, national[0].edges, edges - years)
@@ -189,12 +186,7 @@ def _estimate(
         counts = recount(pair[1], edges)
         backcast = np.where(counts == 0, 0, counts * divide(by_age.start, by_age.end)[at])
         net = (backcast.sum(axis=1) - start) * ratio
-    own = sum_areas(
-        panel.keys,
-        start[:, None],
-        end[:, None],
-        list(panel.keys.columns.drop("region", errors="ignore")),
-    )
+    own = sum_areas(panel.keys, start[:, None], end[:, None], strata)
     shares = {
         name: values[own.find(panel.keys)] for name, values in share_columns(own, overall).items()
     }

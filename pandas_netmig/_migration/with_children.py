@@ -131,12 +131,8 @@ def _from_mothers(
     require_columns(frame, ["sex"], "with_children(), which follows the women,")
     net, end = numbers(frame, "net_migration").copy(), numbers(frame, "population_end")
     within = area_and_stratum_names(frame)
-    areas, female, of_row = (
-        units_of(frame, within),
-        labelled(frame, "sex", "female"),
-        cohort_ages.of_row,
-    )
-    lower, upper = cohort_ages.lower, cohort_ages.upper
+    areas, female = units_of(frame, within), labelled(frame, "sex", "female")
+    lower, upper, of_row = cohort_ages.lower, cohort_ages.upper, cohort_ages.of_row
     width, years = np.minimum(upper - lower, OLDEST_AGE)[of_row], np.ones(len(lower))
     for cohorts in cohort_ages.periods():
         if (wanted & np.isin(of_row, cohorts)).any():
@@ -147,9 +143,8 @@ def _from_mothers(
     for youngest in np.unique(part[wanted])[::-1]:
         rows = part == youngest
         ages = mothers_ages(lower[of_row[rows.argmax()]])
-        weight = (overlap(lower, upper, ages[:1], ages[1:])[:, 0] / (upper - lower))[
-            of_row
-        ] * female
+        of_mothers_ages = overlap(lower, upper, ages[:1], ages[1:])[:, 0] / (upper - lower)
+        weight = of_mothers_ages[of_row] * female
         covered, women, moved = (
             sum_rows(np.where(weight > 0, weight * values, 0), areas)[areas.codes]
             for values in (width, end, net)
@@ -186,7 +181,8 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
     home, children = natives(frame), end_counts(frame)
     names = key_names(frame)
     born_together = frame[[name for name in names if name != "region"]]
-    (away,) = sum_for_rows("children away", frame, born_together, np.where(home, 0, children))
+    born_elsewhere = np.where(home, 0, children)
+    (away,) = sum_for_rows("children away", frame, born_together, born_elsewhere)
     net = np.where(home, -away, children)
     if _holds_every_area(frame) or not (wanted & home).any():
         return revised(frame, net, wanted, "child_birthplace", "with_children")
@@ -198,9 +194,7 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
     )
     living_together = group_rows(frame, [name for name in names if name != "birthplace"])
     by_mothers, transfer = _from_mothers(frame, cohort_ages, wanted)
-    left = sum_rows(by_mothers - np.where(home, 0, children), living_together)[
-        living_together.codes
-    ]
+    left = sum_rows(by_mothers - born_elsewhere, living_together)[living_together.codes]
     arrived = revised(frame, net, wanted & ~home, "child_birthplace", "with_children")
     # Native children get the remainder of the estimate from mothers, and so all of its error.
     fraction = home * sum_rows(transfer.fraction, living_together)[living_together.codes]
@@ -211,9 +205,8 @@ def _by_birthplace(frame: pd.DataFrame, cohort_ages: CohortAges, wanted: Bools) 
 
 def _born_in_regions(frame: pd.DataFrame) -> bool:
     """Tell whether birthplaces are areas, rather than categories such as native and foreign."""
-    return any_across_partitions(
-        "birthplaces that are regions", ~born_outside(frame, _all_regions(frame))
-    )
+    inside = ~born_outside(frame, _all_regions(frame))
+    return any_across_partitions("birthplaces that are regions", inside)
 
 
 def _all_regions(frame: pd.DataFrame) -> pd.Series:
@@ -241,10 +234,8 @@ def _inherited_errors(frame: pd.DataFrame, transfer: Transfer, net: Floats) -> d
     columns = revision_columns(frame, "children", transfer)
     if not ratios_from(frame, *NATIONAL_RATIOS).any() or "concentration" not in frame.columns:
         return columns
-    start, units = (
-        np.nan_to_num(numbers(frame, "population_start")),
-        units_of(frame, transfer.within),
-    )
+    start = np.nan_to_num(numbers(frame, "population_start"))
+    units = units_of(frame, transfer.within)
     own = national_shares(frame), np.nan_to_num(numbers(frame, "concentration"))
     share, concentration, mothers = np.zeros((3, len(frame)))
     for _, weights, fraction in transfer.sums():

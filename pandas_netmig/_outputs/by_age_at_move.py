@@ -168,11 +168,8 @@ def _age_edges(ages: CohortAges, width: int, open_age: int | None) -> tuple[Floa
 
     The ages within the open-ended cohort are not known. The fit does not depend on ``open_age``.
     """
-    if (
-        isinstance(width, bool)
-        or not isinstance(width, int | np.integer)
-        or not 0 < width <= OLDEST_AGE
-    ):
+    is_whole = isinstance(width, int | np.integer) and not isinstance(width, bool)
+    if not (is_whole and 0 < width <= OLDEST_AGE):
         raise NetmigError(f"width={width!r} must be a whole number of years, such as 5.")
     is_open = np.isinf(ages.upper)
     highest = ages.lower_at_start[is_open].min() if is_open.any() else ages.upper.max() + width
@@ -219,9 +216,8 @@ def _pieces(period: CohortMatrix, keys: list[str]) -> Iterator[CohortMatrix]:
         yield period
         return
     order = np.argsort(unit, kind="stable")
-    for rows in np.split(
-        order, np.searchsorted(unit[order], range(_AREAS_AT_ONCE, count, _AREAS_AT_ONCE))
-    ):
+    cuts = np.searchsorted(unit[order], range(_AREAS_AT_ONCE, count, _AREAS_AT_ONCE))
+    for rows in np.split(order, cuts):
         yield replace(
             period,
             rows=period.rows.iloc[rows],
@@ -246,9 +242,8 @@ def _weights(
     first, second = (
         period.to_matrix(np.where(used, count, 0), 0)[..., None] for count in (start, end)
     )
-    exposure = (
-        first * passage.of_start + second * passage.of_end
-    ) * age_at_move.exponential_decline_factor(first, second)
+    decline = age_at_move.exponential_decline_factor(first, second)
+    exposure = (first * passage.of_start + second * passage.of_end) * decline
     weights = age_at_move.move_weights(exposure, passage.each, ages.upper - ages.lower, fine, years)
     summing = np.eye(len(edges) - 1)[containing(edges, fine[:-1], fine[1:])]
     moved = np.einsum("sc,scg->sg", period.to_matrix(np.nan_to_num(net), 0), weights)
