@@ -417,6 +417,4 @@ def _with_rates(
         )
     if "rate_base" in labels:
         totals = with_rates(totals.assign(rate=np.nan, rate_base=labels["rate_base"], **carried))
-    return (
-        totals.drop(columns=present(totals, list(carried))).assign(**carried) if carried else totals
-    )
+    return totals.drop(columns=present(totals, list(carried))).assign(**carried)

@@ -14,7 +14,6 @@ from pandas_netmig._formulas.arithmetic import AGE_SLACK
 from pandas_netmig._frames.age_labels import age_bounds, age_label
 from pandas_netmig._frames.groups import (
     Coded,
-    any_rows,
     combine,
     factorize,
     first_rows,
@@ -82,8 +81,6 @@ def levels_of(rows: pd.DataFrame, groups: Coded, counted: Bools) -> Floats:
     levels = numbers(rows, "ci_level")
     known = counted & ~np.isnan(levels)
     level = np.full(groups.count, np.nan)
-    if (lowest := np.fmin.reduce(levels)) == np.fmax.reduce(levels):
-        return np.where(any_rows(known, groups), lowest, level)
     level[groups.codes[known]] = levels[known]
     if (level[groups.codes[known]] != levels[known]).any():
         raise NetmigError(

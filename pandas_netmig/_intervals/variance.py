@@ -17,7 +17,7 @@ from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.groups import Coded, any_rows, combine, group_rows, sum_rows
 from pandas_netmig._frames.keys import ORIGIN, PERIOD
 from pandas_netmig._frames.links import LINK, Link, read_links, stored
-from pandas_netmig._frames.loadings import Loadings, Uncertainty, factor_ids
+from pandas_netmig._frames.loadings import Uncertainty, factor_ids
 from pandas_netmig._frames.partition import NeedsAllRows, in_one_pass
 from pandas_netmig._frames.values import has_columns, present
 from pandas_netmig._intervals.factors import EACH_AREA, EACH_COHORT, Factors, SharedBy, Sums
@@ -181,7 +181,8 @@ def _revised_variance(
         direct = _variance(errors, source, error.direct, sums, signed)
     variance = direct.copy()
     if source.name in errors.coverage:
-        variance += _variance_of_loadings(error.coverage, sums, weights)
+        row, factor, loading, covariance = error.coverage.times(weights + np.zeros(len(sums.frame)))
+        variance += sum_of_squares(sums.listed_factors(row, factor), loading, covariance)
     for link in error.links:
         factors = sums.factors(link_sharing(sums.frame, source, link))
         variance += sum_of_squares(factors, *(weights * part.astype(float) for part in link[-2:]))
@@ -247,14 +248,6 @@ def _fraction_left(
     before = _variance(errors, source, error.variance.copy(), sums, nation.weights)
     after = _variance(errors, source, error.variance.copy(), sums, nation.weights, nation)
     return divide(after, before, empty=0)
-
-
-def _variance_of_loadings(loadings: Loadings, sums: Sums, weights: Weight) -> Floats:
-    """Return what the listed loadings add to each sum's variance."""
-    weighted = loadings.times(weights + np.zeros(len(sums.frame)))
-    return sum_of_squares(
-        sums.listed_factors(loadings.row, loadings.factor), weighted.loading, weighted.covariance
-    )
 
 
 def _uneven_variances(

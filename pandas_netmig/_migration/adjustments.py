@@ -198,7 +198,8 @@ def scale_to(
             keys_of(frame, used & np.isnan(net + target)),
             "Fill in the missing value, or leave that area out.",
         )
-    groups = combine([(position, len(side_table.keys)), (band, band.max() + 1)], len(frame))
+    bands = Coded(band, band.max() + 1)
+    groups = combine([(position, len(side_table.keys)), bands], len(frame))
 
     def summed(values: Floats) -> Floats:
         return sum_rows(np.where(used, values, 0), groups)[groups.codes]
@@ -210,9 +211,7 @@ def scale_to(
     scaled = prorate_gap(net, weight, target - summed(net), summed(weight))
     fraction = np.where(used, divide(weight, summed(weight), empty=0), 0)
     within = keys_within(frame, group_rows(frame, side_table.keys.columns.difference(["sex"])))
-    part = combine(
-        [group_rows(frame, present(side_table.keys, ["sex"])), (band, band.max() + 1)], len(frame)
-    ).codes
+    part = combine([group_rows(frame, present(side_table.keys, ["sex"])), bands], len(frame)).codes
     se = _standard_errors(frame, totals, used)
     frame = without_records(frame, "scale", "balance")
     transfer = transfer_of(frame, within, np.where(used, part, -1), fraction)

@@ -43,13 +43,11 @@ def with_numeric_records(frame: pd.DataFrame) -> pd.DataFrame:
     converted = derive(frame, columns)
     for step, matrix in unpack(frame, TIES).items():
         if step.startswith("smooth"):
-            name, revision = "smooth", Smoothing(*matrix[:, 1:3].astype(int).T)
-            converted = derive(converted, revision_columns(converted, name, revision))
+            record = revision_columns(converted, "smooth", Smoothing(*matrix[:, 1:3].astype(int).T))
         else:
             name = "children" if step == "with_children" else "scale"
-            converted = derive(
-                converted, revision_columns(converted, name, _transfer(frame, matrix))
-            )
+            record = revision_columns(converted, name, _transfer(frame, matrix))
+        converted = derive(converted, record)
     return converted.drop(columns=present(frame, PACKED))
 
 
