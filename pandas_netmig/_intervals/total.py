@@ -175,11 +175,12 @@ def total(
     else:
         all_rows = rows
     groups = group_rows(all_rows, names)
-    keys = rows_at(all_rows, names, first_rows(groups))
+    with_band = rows_at(all_rows, names, first_rows(groups))
+    keys = with_band.drop(columns=BAND, errors="ignore")
     totals, labels = _sums_and_labels(all_rows, groups, keys, skip_missing)
     if "se" in frame.columns:
-        own_groups = Coded(match_rows(rows, keys, names), groups.count) if is_partial else groups
-        sums = Sums(frame, own_groups, names, is_partial)
+        of_rows = Coded(match_rows(rows, with_band, names), groups.count) if is_partial else groups
+        sums = Sums(frame, of_rows, names, is_partial)
         variances = variances_of_totals(sums, counted, covariance)
         lacking = _totals_without_interval(all_rows, groups, keys, numbers(totals, "net_migration"))
         variances = {name: np.where(lacking, np.nan, values) for name, values in variances.items()}
@@ -343,7 +344,7 @@ def _sums_and_labels(
     unknown = empty if skip_missing else empty | _partly_unborn(rows, groups)
     sums = {name: np.where(unknown, np.nan, _sum(rows, name, groups)) for name in count_names(rows)}
     _report_missing(rows, keys, np.isnan(sums["net_migration"]) & ~empty)
-    columns = {name: column.array for name, column in keys.items() if name != BAND}
+    columns = {name: column.array for name, column in keys.items()}
     for name in present(rows, ["age_end", "ages"])[:1]:
         columns["ages"] = describe_groups(rows[name], counted, groups, age_ranges, by_youngest)
     described = counted | empty[groups.codes] if empty.any() else counted
@@ -370,19 +371,16 @@ def _partly_unborn(rows: pd.DataFrame, groups: Coded) -> Bools:
 
 def _report_missing(rows: pd.DataFrame, keys: pd.DataFrame, missing: Bools) -> None:
     if missing.any():
-        cases = keys[missing].drop(columns=BAND, errors="ignore")
         warn(
             "missing_totals",
             "Some totals are NaN because an estimate in them is missing. Pass skip_missing=True to "
             "sum the other estimates.",
-            rows=cases,
+            rows=keys[missing],
         )
     if (skipped := rows[STATE].to_numpy() == SKIPPED).any():
         names = present(rows, ["region", "birthplace", "sex", *keys.columns, "age_end"])
-        cases = rows.loc[skipped, names].drop(columns=BAND, errors="ignore")
-        warn(
-            "missing_skipped", "Cohorts without an estimate are left out of the totals.", rows=cases
-        )
+        text = "Cohorts without an estimate are left out of the totals."
+        warn("missing_skipped", text, rows=rows.loc[skipped, names])
 
 
 def _totals_without_interval(
@@ -391,12 +389,11 @@ def _totals_without_interval(
     """Mark the totals that include a row without an interval, and warn of them."""
     lacking = any_rows(np.isnan(numbers(rows, "se")) & _counted(rows), groups)
     if (estimated := lacking & ~np.isnan(net)).any():
-        cases = keys[estimated].drop(columns=BAND, errors="ignore")
         warn(
             "partial_intervals",
             "Some totals get no interval, because they include estimates that have no interval. To "
             "total only the other rows, select them with query('se.notna()').",
-            rows=cases,
+            rows=keys[estimated],
         )
     return lacking
 
