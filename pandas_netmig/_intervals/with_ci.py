@@ -182,11 +182,8 @@ def with_ci(
     estimates = ErrorInputs(frame, weight, assumed)
     errors = cell_errors(estimates)
     variances = {source.name: error.variance for source, error in errors.items()}
-    if (
-        counts is None
-        and estimates.knows_deaths.all()
-        and not any((variance > 0).any() for variance in variances.values())
-    ):
+    has_error = any((variance > 0).any() for variance in variances.values())
+    if counts is None and estimates.knows_deaths.all() and not has_error:
         raise NetmigError(
             Message(
                 "No interval is defined for these estimates, because their only error is in the "
@@ -311,11 +308,8 @@ def _check_nothing_ignored(estimates: ErrorInputs, sources: Sequence[Source]) ->
                     f'method="{method}" does not use {name}=. Leave that argument out, or use '
                     'method="calibrated".'
                 )
-        if (
-            source not in sources
-            and source.stated == "count"
-            and "population_end_se" in estimates.frame.columns
-        ):
+        is_stated = source.stated == "count" and "population_end_se" in estimates.frame.columns
+        if is_stated and source not in sources:
             warn(
                 "source_left_out",
                 f'method="{method}" leaves {source.meaning} out. To include them, use '
