@@ -16,9 +16,9 @@ from pandas_netmig._errors import NetmigError, raise_all, warn
 from pandas_netmig._formulas.arithmetic import in_blocks
 from pandas_netmig._formulas.estimators import Weight
 from pandas_netmig._frames.checks import bad_numbers
-from pandas_netmig._frames.column_names import flat
+from pandas_netmig._frames.column_names import flat, repeated_columns
 from pandas_netmig._frames.columns import COLUMNS, Stage, stages_from
-from pandas_netmig._frames.contracts import check_ages_moved, repeated_columns
+from pandas_netmig._frames.contracts import check_ages_moved
 from pandas_netmig._frames.keys import SHOWN_KEYS, keys_of
 from pandas_netmig._frames.values import (
     coded_labels,

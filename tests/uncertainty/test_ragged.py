@@ -121,3 +121,13 @@ def test_indias_boys_are_not_said_to_have_immigrated(real):
         cohorts = people.netmig.survival_ratios(life_table=life[["sex", "age", "lx", "Lx"]])
         result = cohorts.forward().with_ci(counts="census")
     assert cell(result, "ci_low", sex="male", age_end="10-14") < 0
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+def test_the_error_is_relative_to_the_larger_of_the_counted_and_the_expected(factor):
+    people = nation(misstated=0.08)
+    odd = (people["age"] == "20-24") & (people["time"] == 2010)
+    people.loc[odd, "population"] *= factor
+    row = intervals(people).query("age_end == '20-24'").iloc[0]
+    larger = row["expected"] if factor < 1 else row["population_end"]
+    assert np.sqrt(row["var_raggedness"]) == pytest.approx(1.5 * row["netmig_raggedness"] * larger)
