@@ -50,6 +50,7 @@ from pandas_netmig._frames.groups import factorize, first_rows, group_rows, matc
 from pandas_netmig._frames.key_labels import clean_regions, sex_column
 from pandas_netmig._frames.keys import AGES, key_names
 from pandas_netmig._frames.numbers import parse_numbers
+from pandas_netmig._frames.text import names_a_multiple
 from pandas_netmig._frames.times import decimal_year, parse_times, same_time, time_column
 from pandas_netmig._frames.values import decimal_years, has_columns, present
 from pandas_netmig._types import Bools, Floats, Ints
@@ -60,7 +61,7 @@ EVENTS = ["births", "deaths", "net_migration"]
 _STANDARD_ERROR = "(se|sd|std ?err(or)?|standard error)"
 _ERROR = f"({_STANDARD_ERROR}|moe|margin of error|cv|variance)"
 _COMPLETENESS = "(.* )?(completeness|coverage)|(percent|pct|share|proportion) registered"
-_UNIT, _MANY = "units?|unit of measure|multiplier|scale", "(?i)thousand|million|ths|000"
+_UNIT = "units?|unit of measure|multiplier|scale"
 
 
 @dataclass(frozen=True)
@@ -327,7 +328,7 @@ def _say_what_is_unused(table: pd.DataFrame, value: str, name: str) -> None:
         errors = f"({value.replace('_', ' ')} ){'' if is_estimate else '?'}{_ERROR}"
         warn_of_unused_columns(table, errors, "The values are taken as exact.", Argument(name))
     units = columns_like(table, _UNIT)
-    scaled = table[[c for c in units if table[c].astype(str).str.contains(_MANY).any()]]
+    scaled = table[[c for c in units if names_a_multiple(table[c].unique().tolist(), is_unit=True)]]
     warn_of_unused_columns(scaled, _UNIT, "The values are used without scaling.", Argument(name))
     if value in ("births", "deaths"):
         partial = [

@@ -14,16 +14,16 @@ from pandas_netmig._files.formats.workbooks import ERROR
 from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, Layout, Request
 from pandas_netmig._frames.age_labels import read_age
 from pandas_netmig._frames.key_labels import is_sex
-from pandas_netmig._frames.text import fold, is_mapped, says_total
+from pandas_netmig._frames.text import fold, is_mapped, names_a_multiple, says_total
 
 Declared = dict[str, Dimension]
 """What a file declares, by column of the long frame. Labels are cleaned as in that frame."""
 
-_MULTIPLE = re.compile(
-    r"(?<!per )(?<!pour )(?<!por )(?<!je )(?<![\d.,])(?<!\d )(1[ .,']?000|'000|\b000s?\b)"
-    r"|(?<!per )\b(thousand|ths\b|mil(es|ers|hares|liers?)?\b|migliaia|tausend|tsd\b|tus[ei]n"
-    r"|tuhat|tukst|tys\b|tis(ic|oc|\b)|duizend|ezer|mii\b|þusund|тыс|mil+[ij]*o+n|mio\b)|[千万천]"
+_SHARE = re.compile(
+    r"(^|\| )(in |en |em )?(%|‰|per ?cent|pct\b|pro[cz]ent|prosen|pour ?cent|porcent|promil"
+    r"|(rate )?(per|pour|por|je) (1[ .,]?000|100\b|thousand|hundred|mil))"
 )
+"""A unit, or one of the parts of a unit, that begins by naming a share or a rate."""
 
 
 def declared_keys(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Declared:
@@ -45,16 +45,21 @@ def declared_keys(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Declare
 
 
 def as_declared(frame: pd.DataFrame, declared: Declared, request: Request) -> pd.DataFrame:
-    """Warn of counts in thousands, and relabel or drop the totals that the file declares."""
+    """Check the units, and relabel or drop the totals that the file declares."""
     for key in [key for key in declared if key in frame.columns]:
         dimension, labels = declared[key], frame[key].unique()
-        for unit in dict.fromkeys(dimension.units.get(label, "") for label in labels):
-            if _MULTIPLE.search(f"{unit.lower()} | {fold(unit)}"):
-                warn(
-                    "thousands",
-                    f"The file's unit, {unit!r}, mentions thousands or another multiple. The "
-                    "counts are read as written, so multiply them if they are in that unit.",
-                )
+        units = list(dict.fromkeys(dimension.units.get(label, "") for label in labels))
+        if all(_SHARE.search(fold(unit)) for unit in units):
+            raise NetmigError(
+                f"The file's unit is {some(units)}, so its figures are shares or rates, and not "
+                "counts of people. Get the table in persons."
+            )
+        for unit in (unit for unit in units if names_a_multiple(unit, is_unit=True)):
+            warn(
+                "thousands",
+                f"The file's unit, {unit!r}, mentions thousands or another multiple. The counts "
+                "are read as written, so multiply them if they are in that unit.",
+            )
         if key in ("age", "sex"):
             frame = _with_total_named(frame, key, dimension, request)
         elif key != "time" and dimension.parts:

@@ -14,7 +14,7 @@ import zlib
 from pathlib import Path
 from typing import IO, Any
 
-from pandas_netmig._errors import Message, NetmigError, error_saying, some, warn
+from pandas_netmig._errors import AssumptionWarning, Message, NetmigError, error_saying, some, warn
 from pandas_netmig._extras import require
 from pandas_netmig._frames.text import known_words
 from pandas_netmig._limits import MOST_BYTES
@@ -157,7 +157,11 @@ def _in_code_page(data: bytes) -> str:
         matches = detect(sample, cp_isolation=_CODE_PAGES, threshold=1.0)
         ranked = [name for match in matches for name in match.could_be_from_charset]
         # Names and numbers give the detector too little evidence, except in East Asian scripts.
-        if ranked and ranked[0] in _EAST_ASIAN and _decoding_faults(sample.decode("latin-1")):
+        if (
+            ranked
+            and ranked[0] in _EAST_ASIAN
+            and _decoding_faults(sample.decode("cp1252", "replace"))
+        ):
             encoding = ranked[0]
         elif ranked:
             ranked.sort(key=lambda name: (name != "cp1252", name not in _WINDOWS))
@@ -174,6 +178,8 @@ def _in_code_page(data: bytes) -> str:
         "encoding_guessed",
         f"The file is not UTF-8, and was read as {encoding}. "
         + Message("If names look wrong, pass {encoding=}."),
+        # Windows-1252 is the usual meaning of PC-Axis's "ANSI", so such a file may well be sound.
+        AssumptionWarning if encoding == "cp1252" and b'CHARSET="ANSI"' in data[:2000] else None,
     )
     return text
 

@@ -61,6 +61,7 @@ _PLAIN = str.maketrans(
     | {"ø": "o", "æ": "ae", "ł": "l", "đ": "d", "ı": "i", "≥": ">=", "≤": "<="}
     | dict.fromkeys("\u200b\ufeff\u00ad", "")
 )
+_CONTROL = re.compile(r"[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _FOOTNOTE = re.compile(r"[¹²³⁰⁴-⁹]+[)⁾]?")
 _ENTITY = re.compile(r"&#?\w+;")
 
@@ -201,6 +202,30 @@ def says_total(label: object) -> bool:
     return bool(set(words(label)[:1]) & (TOTAL - {"alle", "alla", "alt", "sum", "tot"}))
 
 
+_MULTIPLE = (
+    r"(?:1[ .,']?000|'?000s?\b|thousand|hundreds\b|ths\b|mil(?:es|ers|hares|liers?)?\b|migliaia"
+    r"|tausend|tsd\b|tus[ei]n|tuhat|tukst|tys\b|tis(?:ic|oc|\b)|duizend|ezer|mii\b|þusund|тыс"
+    r"|mil+[ij]*o+n|mio\b)"
+)
+_MULTIPLE_IN_UNIT = re.compile(
+    rf"(?<!per )(?<!pour )(?<!por )(?<!je )(?<![\w.,])(?<!\d )x?{_MULTIPLE}"
+    r"|(?<!per )\b(hundred|100 [^\W\d]|times \d)|\d (thousand|million)|[千万천]"
+)
+_MULTIPLE_IN_TEXT = re.compile(
+    rf"\b(?:(?:in|en|em) |x ?){_MULTIPLE}|\({_MULTIPLE}\w*\)|千人|万人"
+    rf"|^(\w+: ?)?(?=\D){_MULTIPLE}s?( (of |de )?(pe|hab)\w+)?\W*$"
+)
+
+
+def names_a_multiple(text: object, *, is_unit: bool = False) -> bool:
+    """Return whether a text says that counts are in hundreds, thousands or millions.
+
+    In a title or a note the word must stand as a unit does, so that Thousand Oaks is only a town.
+    """
+    pattern = _MULTIPLE_IN_UNIT if is_unit else _MULTIPLE_IN_TEXT
+    return bool(pattern.search(str(text).lower()) or pattern.search(fold(text)))
+
+
 def is_unknown(label: object) -> bool:
     """Return whether a label says that the value was not stated."""
     return _UNKNOWN.search(fold(label).replace("_", " ")) is not None
@@ -212,5 +237,8 @@ def as_cases(name: str, labels: Sequence[Any]) -> pd.DataFrame:
 
 
 def printable(label: object) -> str:
-    """Return a label with its control characters replaced by spaces."""
-    return "".join(char if char.isprintable() else " " for char in str(label))
+    """Return a label with spaces for its control characters, and for any that reorder text.
+
+    Joiners and ideographic spaces stay, since Persian, Sinhala and Japanese names need them.
+    """
+    return _CONTROL.sub(" ", str(label))

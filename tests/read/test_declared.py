@@ -76,7 +76,7 @@ def test_the_korean_file(real):
     ("unit", "warns"),
     [
         *((unit, True) for unit in ["1 000 persons", "Miles de personas", "tusental", "Millions"]),
-        *((unit, False) for unit in ["persons", "familias", "per 1 000", "number, 2000"]),
+        *((unit, False) for unit in ["persons", "familias", "number, 2000"]),
     ],
 )
 def test_units(unit, warns):

@@ -1,6 +1,5 @@
 """Assembling a table's layout from the user's arguments and the detectors' findings."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -67,14 +66,8 @@ from pandas_netmig._files.layout import (
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.groups import as_names, group_rows
 from pandas_netmig._frames.key_labels import one_sex
-from pandas_netmig._frames.text import fold, is_blank, mentions_total, same_label
+from pandas_netmig._frames.text import fold, is_blank, mentions_total, names_a_multiple, same_label
 from pandas_netmig._frames.times import is_year
-
-_THOUSANDS = re.compile(
-    r"\b(in thousands|en miles|en milliers|in tausend|em milhares|in 1[ .,]?000|x ?1[ .,]?000)\b"
-    r"|\((thousands?|'?000s?)\)|千人|万人"
-    r"|^(\w+: ?)?(thousands?|milliers|milhares|miles)( (of |de )?(pe|hab)\w+)?\W*$"
-)
 
 _HEADER = -1
 """The position of an extra column that records which header each row stands under."""
@@ -285,7 +278,7 @@ def _refuse_overflow(table: Table, request: Request) -> None:
 
 
 def _warn_of_thousands(rows: Rows) -> None:
-    if any(_THOUSANDS.search(str(cell).lower()) for row in rows for cell in non_empty(row)):
+    if any(names_a_multiple(cell) for row in rows for cell in non_empty(row)):
         warn(
             "thousands",
             "A title or a note mentions thousands. The counts are read as written, so multiply "
@@ -374,11 +367,16 @@ def _table_constants(
                 )
             )
     found = _labels_in_titles(titles) | of_sheet
+    texts = [str(cell) for row in titles for cell in non_empty(row)]
+    if set(of_sheet) == {"region"} <= set(has):  # Only the titles can tell these sheets apart.
+        found = (
+            {"sex": "total"} | (_sex_in_title(texts) if "sex" not in has | given else {}) | found
+        )
     found = {role: label for role, label in found.items() if role not in has and role not in given}
     if "region" in found:
         warn("sheets_as_regions", "The sheets' names are taken as regions.")
     if request.kind == "life_table" and "sex" not in has | given | found:
-        found |= _sex_in_title([str(cell) for row in titles for cell in non_empty(row)])
+        found |= _sex_in_title(texts)
     return found | given
 
 

@@ -15,12 +15,17 @@ import pandas as pd
 
 from pandas_netmig._errors import Argument, NetmigError, error_saying, some
 from pandas_netmig._files.cells import Dimension, Sheets, check_cells, chosen_sheets
-from pandas_netmig._files.source import decode
 from pandas_netmig._frames.column_names import role_of
+from pandas_netmig._frames.text import names_a_multiple
+from pandas_netmig._limits import MOST_SHEET_CELLS
 
 _STATEMENT = re.compile(r'\s*((?:"[^"]*"|[^"=;])+)=((?:"[^"]*"|[^";])*+);?')
+_DATA = re.compile(r"\s*DATA\s*=")
 _TEXT = re.compile(r'"([^"]*)"(?:\s*:\s*"([^"]*)")?')
 _CELL = re.compile(r'"[^"\r\n]*"|[^\s,;]+')
+_ONLY_A_SHARE = re.compile(r"(?i)(in )?(%|per ?cent\w*|per (1[ .,]?000|thousand)[\w ]*)")
+_MOST_SPARSE = 2_000_000
+"""The most cells in a table that gives values for under 1% of them."""
 _ROLES = {"time": "time", "geo": "region"}
 """The package's name for each JSON-stat role."""
 
@@ -33,31 +38,30 @@ class Cube(NamedTuple):
     name: str = ""
 
 
-def is_pc_axis(data: bytes) -> bool:
-    """Return whether a file begins with a PC-Axis statement, and has a STUB or a HEADING."""
-    begins = re.match(rb"(\xef\xbb\xbf)?\s*[A-Z][A-Z\d-]*(\[[\w-]+\])?\s*=", data[:100])
-    return bool(begins and re.search(rb"\b(STUB|HEADING)\s*=", data))
-
-
-def pc_axis_cube(data: bytes, encoding: str | None) -> Cube:
-    """Return the table of a PC-Axis file, in the file's main language."""
+def declared_encoding(data: bytes) -> str | None:
+    """Return the code page that a PC-Axis file declares, unless the file is plainly UTF-8."""
     page = re.search(rb'CODEPAGE="([\w-]+)"', data[:2000])
-    declared = page[1].decode() if page else "cp1252" if b'CHARSET="ANSI"' in data[:2000] else None
-    try:
-        text = decode(data, encoding or "utf-8")
-    except NetmigError:
-        text = decode(data, encoding or declared)
-    head, *cells = re.split(r"(?:^|(?<=;))\s*DATA\s*=", text, maxsplit=1)
+    return page[1].decode() if page and data.decode(errors="ignore").encode() != data else None
+
+
+def is_pc_axis(text: str) -> bool:
+    """Return whether a file begins with a PC-Axis statement, and has a STUB or a HEADING."""
+    begins = re.match(r"\s*[A-Z][A-Z\d-]*(\[[\w-]+\])?\s*=", text[:100])
+    return bool(begins and re.search(r"\b(STUB|HEADING)\s*=", text))
+
+
+def pc_axis_cube(text: str) -> Cube:
+    """Return the table of a PC-Axis file, in the file's main language."""
     statements, at = {}, 0
-    while statement := _STATEMENT.match(head, at):
+    while not (data := _DATA.match(text, at)) and (statement := _STATEMENT.match(text, at)):
         statements[statement[1].strip()], at = _texts(statement[2]), statement.end()
     names = [*statements.get("STUB", []), *statements.get("HEADING", [])]
-    if not cells or any(f'VALUES("{name}")' not in statements for name in names):
+    if not data or any(f'VALUES("{name}")' not in statements for name in names):
         raise NetmigError("The PC-Axis file lacks its VALUES or DATA. Get a new copy.")
     dimensions = {name: _pc_axis_dimension(name, statements) for name in names}
-    values = [cell.strip('"') for cell in _CELL.findall(cells[0])]
+    values = [cell.strip('"') for cell in _CELL.findall(text, data.end())]
     if any(key.startswith("KEYS") for key in statements):
-        by_code = re.findall(r'KEYS\("([^"]*)"\)\s*=\s*"?CODES', head)
+        by_code = re.findall(r'KEYS\("([^"]*)"\)\s*=\s*"?CODES', text[:at])
         values = _expand_keyed_rows(values, dimensions, statements.get("STUB", []), by_code)
     return _cube(dimensions, ["0" if value == "-" else value for value in values])
 
@@ -91,7 +95,7 @@ def _expand_keyed_rows(
     Such a file omits the rows that are all zero, so those cells are filled with "0".
     """
     sizes = {name: len(dimension.labels) for name, dimension in dimensions.items()}
-    check_cells(math.prod(sizes.values()))
+    _check_size(math.prod(sizes.values()), len(cells))
     width = math.prod(size for name, size in sizes.items() if name not in stub)
     keys = [dimensions[name].codes if name in by_code else dimensions[name].labels for name in stub]
     places = [{key: place for place, key in enumerate(labels)} for labels in keys]
@@ -180,6 +184,11 @@ def _json_stat(table: dict[str, Any]) -> Cube:
         )
         declared = _json_dimension(dimension["category"], is_measure=name in measures)
         dimensions[name if best in dimensions else best] = declared
+    # The dataset's label may give the unit, as in "Population (thousands)" or "Population, %".
+    title = str(table.get("label", ""))
+    ending = re.split(r", |\(", title.rstrip(" .)"))[-1]
+    if names_a_multiple(title) or names_a_multiple(ending) or _ONLY_A_SHARE.fullmatch(ending):
+        declared.units = dict.fromkeys(declared.labels, f"{title} | {ending}")
     return _cube(dimensions, table["value"])
 
 
@@ -194,10 +203,10 @@ def _json_dimension(category: dict[str, Any], is_measure: bool) -> Dimension:
             dimension.parts[label] = parts
         unit = (category.get("unit") or {}).get(code) or {}
         words = [label if is_measure else None, unit.get("label"), unit.get("base")]
-        if (multiplier := int(unit.get("multiplier") or 0)) > 2:
+        if (multiplier := int(unit.get("multiplier") or 0)) > 1:
             # Agencies write either the power of ten or the factor itself.
             words.append(f"times {10**multiplier if multiplier < 10 else multiplier}")
-        dimension.units[label] = ", ".join(str(word) for word in words if word)
+        dimension.units[label] = " | ".join(str(word) for word in words if word)
     return dimension
 
 
@@ -216,11 +225,16 @@ def _dimension(texts: list[str], codes: list[str]) -> Dimension:
     return Dimension(labels, dict(zip(codes, labels, strict=True)))
 
 
+def _check_size(cells: int, given: int) -> None:
+    """Refuse a large table that is almost empty, before its empty cells fill the memory."""
+    check_cells(cells, min(max(_MOST_SPARSE, 100 * given), MOST_SHEET_CELLS))
+
+
 def _cube(dimensions: dict[str, Dimension], values: list[Any] | dict[str, Any]) -> Cube:
     """Build the long frame from values in row-major order, so the last dimension varies fastest."""
     labels = [dimension.labels for dimension in dimensions.values()]
     size = math.prod(map(len, labels))
-    check_cells(size)
+    _check_size(size, len(values))
     if isinstance(values, list) and len(values) != size:
         raise NetmigError(
             f"The file's dimensions imply {size:,} cells, but it has {len(values):,}. "

@@ -20,7 +20,7 @@ _BYTES_PER_VALUE = 8
 def parquet_frame(data: bytes) -> pd.DataFrame:
     """Return the frame in a Parquet file."""
     with _refusing("The Parquet file is damaged ({}). Get a new copy."):
-        _add_size_in_memory(io.BytesIO(data), 0, len(data))
+        add_size_in_memory(io.BytesIO(data), 0, len(data))
         return _with_plain_cells(pd.read_parquet(io.BytesIO(data)))
 
 
@@ -33,7 +33,7 @@ def parquet_folder(folder: Path) -> pd.DataFrame:
             raise NetmigError("The folder has no files. Pass the path of a file.")
         size, packed = 0, sum(file.stat().st_size for file in files)
         for file in files:
-            size = _add_size_in_memory(file, size, packed)
+            size = add_size_in_memory(file, size, packed)
         # The keys are read as text, so that codes keep their leading zeros.
         names = re.findall(r"([^/=]+)=[^/]*/", files[0].relative_to(folder.resolve()).as_posix())
         keys = arrow.schema([(name, arrow.string()) for name in names])
@@ -62,7 +62,7 @@ def _with_plain_cells(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _add_size_in_memory(file: Path | io.BytesIO, size: int, packed: int) -> int:
+def add_size_in_memory(file: Path | io.BytesIO, size: int, packed: int) -> int:
     """Return ``size`` plus a file's bytes in memory.
 
     Refuse the file once that exceeds the limit.

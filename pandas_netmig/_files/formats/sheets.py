@@ -1,8 +1,9 @@
 """Opening any source as sheets, including DataFrames and Parquet files."""
 
+import io
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -12,7 +13,13 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, error_saying
 from pandas_netmig._files.cells import HEAD, Sheet, map_cells, numbered
-from pandas_netmig._files.formats.cubes import Cube, is_pc_axis, json_cubes, pc_axis_cube
+from pandas_netmig._files.formats.cubes import (
+    Cube,
+    declared_encoding,
+    is_pc_axis,
+    json_cubes,
+    pc_axis_cube,
+)
 from pandas_netmig._files.formats.parquet import parquet_folder, parquet_frame
 from pandas_netmig._files.formats.text import text_sheet
 from pandas_netmig._files.formats.workbooks import workbook_sheets
@@ -20,6 +27,13 @@ from pandas_netmig._files.layout import Request
 from pandas_netmig._files.source import File, decode, read_bytes
 
 Source: TypeAlias = File | pd.DataFrame
+_STATISTICAL = {
+    rb"<stata_dta>|[f-s][\x01\x02]\x01\x00": ("Stata", "pandas.read_stata()"),
+    rb"\$FL[23]": ("SPSS", "pandas.read_spss()"),
+    rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": ("SAS", "pandas.read_sas()"),
+    rb"RD[ABX][23]\n|X\n\x00{3}[\x02\x03]": ("R", "pyreadr.read_r()"),
+}
+"""The first bytes of statistical programs' files, with each program and its reader."""
 
 
 def open_sheets(source: Source, request: Request) -> list[Sheet]:
@@ -37,15 +51,28 @@ def open_sheets(source: Source, request: Request) -> list[Sheet]:
     return sheets
 
 
+def reopenable(source: Any) -> Callable[[], Source]:
+    """Return a function that gives the source afresh, since an open file can be read only once."""
+    if isinstance(source, pd.DataFrame) or not hasattr(source, "read"):
+        return lambda: source
+    content = source.read()
+    return lambda: io.StringIO(content, "") if isinstance(content, str) else io.BytesIO(content)
+
+
 def _file_sheets(data: bytes, request: Request) -> list[Sheet]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         counts_lines = request.header is not None or request.nrows is not None
         return workbook_sheets(data, request.sheet, every_line=counts_lines)
     if data.startswith(b"PAR1"):
         return [_frame_sheet(parquet_frame(data))]
-    if is_pc_axis(data):
-        return [_cube_sheet(pc_axis_cube(data, request.encoding), request)]
-    text = decode(data, request.encoding)
+    for start, (program, reader) in _STATISTICAL.items():
+        if re.match(start, data[:32]):
+            raise NetmigError(
+                f"This is a data file of {program}. Read it with {reader}, and pass the DataFrame."
+            )
+    text = decode(data, request.encoding or declared_encoding(data))
+    if is_pc_axis(text):
+        return [_cube_sheet(pc_axis_cube(text), request)]
     if not text or text.isspace():
         raise NetmigError("The file is empty. Check that it was saved or downloaded completely.")
     cubes = json_cubes(text, request.sheet) if text[:100].lstrip()[:1] in ("{", "[") else None

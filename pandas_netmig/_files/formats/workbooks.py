@@ -8,6 +8,7 @@ as empty: error values, and formulas without a saved value.
 import io
 import posixpath
 import re
+import unicodedata
 import zipfile
 from collections.abc import Iterator
 from functools import cache, reduce
@@ -66,9 +67,7 @@ def _sheet(book: Any, name: str, unread: Unread, every_line: bool) -> Sheet:
         rows |= {
             gap: [] for gap in range(last + 1, line if every_line else min(line, last + HEAD + 1))
         }
-        rows[line] = [""] * (sheet.end[1] + 1 - len(row)) + [
-            int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row
-        ]
+        rows[line] = [""] * (sheet.end[1] + 1 - len(row)) + list(map(_as_in_text, row))
         last = line
     # Errors below the last value, or in a column without any value, lie outside the table.
     width = max(map(len, rows.values()), default=0)
@@ -84,7 +83,14 @@ def _sheet(book: Any, name: str, unread: Unread, every_line: bool) -> Sheet:
         row[column] = UNSAVED if text == UNSAVED else ERROR
     cells = numbered([rows[line] for line in sorted(rows)]).set_axis(sorted(rows))
     errors = {at: text for at, text in unread.items() if text != UNSAVED}
-    return Sheet(name, cells, lambda: cells, errors=errors)
+    return Sheet(_as_in_text(name), cells, lambda: cells, errors=errors)
+
+
+def _as_in_text(cell: Any) -> Any:
+    """Return a cell as a text file gives it: with its accents composed, and with 5.0 as 5."""
+    if isinstance(cell, str):
+        return unicodedata.normalize("NFC", cell)
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
 
 
 def _has_value(rows: dict[int, list[Any]], column: int) -> bool:
