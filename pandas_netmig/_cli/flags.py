@@ -199,6 +199,7 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         help="the shapes' column of region codes (default: the column that matches the regions); "
         "repeat the flag for codes in several columns, such as state and county",
     )
+    add("--shapes-layer", metavar="NAME", help="the layer to map, if the file has several")
     add("--inspect", action="store_true", help="show how each file is read, and estimate nothing")
     _add_reading_flags(command, argv)
 

@@ -1,5 +1,10 @@
 """The file of shapes for the report's map."""
 
+import os
+import pickle
+import subprocess
+import sys
+import zipfile
 from argparse import Namespace
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,15 +20,34 @@ from pandas_netmig._errors import (
     refusal,
     shorten,
     some,
+    warn,
 )
 from pandas_netmig._extras import require
+from pandas_netmig._files.formats.parquet import add_size_in_memory
+from pandas_netmig._files.source import check_size
 from pandas_netmig._frames.storage import geometry_names
 from pandas_netmig._frames.text import label_key
 from pandas_netmig._plots import regions as plot_regions
 
 _PARQUET = (".parquet", ".geoparquet")
-_SUFFIXES = (".shp", ".zip", ".gpkg", ".geojson", ".json", ".topojson", ".fgb", ".kml", ".gdb")
-"""Formats that hold their own shapes. Some others, such as ``.vrt``, can point to a web address."""
+_JSON = ["GeoJSON", "TopoJSON", "ESRIJSON"]
+_DRIVERS = {
+    ".shp": ["ESRI Shapefile"],
+    ".zip": ["ESRI Shapefile", "GPKG", "OpenFileGDB", "FlatGeobuf", *_JSON],
+    ".gpkg": ["GPKG"],
+    **dict.fromkeys([".geojson", ".json", ".topojson"], _JSON),
+    ".fgb": ["FlatGeobuf"],
+    ".kml": ["KML"],
+    ".gdb": ["OpenFileGDB"],
+}
+"""GDAL's drivers for each suffix. All of these formats hold their own shapes."""
+_READER = """
+import pickle, sys, pyogrio
+_, path, layer = sys.argv
+layers = [name for name, _ in pyogrio.list_layers(path)]
+frame = pyogrio.read_dataframe(path, layer=layer if layer in layers else 0)
+pickle.dump((layers, frame), sys.stdout.buffer)
+"""
 _WARNINGS = {
     "row_numbers": "Only the shapes' row numbers match the regions, so the map may colour the "
     "wrong areas. Name the column of region codes with --shapes-on.",
@@ -85,12 +109,12 @@ def read_shapes(flags: Namespace) -> Shapes | None:
     """Read the local file that ``--shapes`` names, if that flag was given."""
     name, on = flags.shapes, flags.shapes_on or []
     if name is None:
-        if on:
-            raise NetmigError("--shapes-on needs --shapes FILE.")
+        if on or flags.shapes_layer:
+            raise NetmigError(f"--shapes-{'on' if on else 'layer'} needs --shapes FILE.")
         return None
     if not flags.report:
         raise NetmigError("--shapes puts a map in the report, so it needs --report FILE.html.")
-    frame = _read(name)
+    frame = _read(name, flags.shapes_layer)
     columns = list(_label_columns(frame))
     if absent := [column for column in on if column not in columns]:
         raise NetmigError(
@@ -100,25 +124,63 @@ def read_shapes(flags: Namespace) -> Shapes | None:
     return Shapes(name, _across_the_date_line(frame), on)
 
 
-def _read(name: str) -> Any:
+def _read(name: str, layer: str | None) -> Any:
     if "://" in name:
         raise NetmigError(
             f"--shapes {name} is a web address. Download the file, and pass its path."
         )
-    path = Path(name).expanduser().absolute()
+    path, suffixes = Path(name).expanduser().absolute(), [*_DRIVERS, *_PARQUET]
     if not path.exists():
         raise NetmigError(f"--shapes {name} does not exist. Check the file's name and folder.")
-    if path.suffix.lower() not in _SUFFIXES + _PARQUET:
-        raise NetmigError(f"--shapes {name} must end in one of {', '.join(_SUFFIXES + _PARQUET)}.")
-    geopandas, is_parquet = require("geopandas", "geo"), path.suffix.lower() in _PARQUET
-    if is_parquet:
-        require("pyarrow", "io")
+    if (suffix := path.suffix.lower()) not in suffixes:
+        raise NetmigError(f"--shapes {name} must end in one of {', '.join(suffixes)}.")
+    geopandas = require("geopandas", "geo")
     try:
-        frame = geopandas.read_parquet(path) if is_parquet else geopandas.read_file(path)
-    except (ValueError, RuntimeError, OSError) as error:  # GDAL's errors are RuntimeErrors.
+        if suffix in _PARQUET:
+            require("pyarrow", "io")
+            add_size_in_memory(path, 0, path.stat().st_size)
+        else:
+            _check_size(path)
+        frame = geopandas.read_parquet(path) if suffix in _PARQUET else _with_gdal(path, layer)
+    except (ValueError, OSError, zipfile.BadZipFile) as error:
         raise NetmigError(f"--shapes {name} cannot be read as shapes: {error}") from None
     if not isinstance(frame, geopandas.GeoDataFrame) or np.isnan(frame.total_bounds).any():
         raise NetmigError(f"--shapes {name} holds no shapes. Give a file of the areas' boundaries.")
+    return frame
+
+
+def _check_size(path: Path) -> None:
+    files = path.rglob("*") if path.is_dir() else [path, path.with_suffix(".dbf")]
+    size = sum(file.stat().st_size for file in files if file.exists())
+    check_size(size, size)
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            check_size(sum(member.file_size for member in archive.infolist()), size)
+
+
+def _with_gdal(path: Path, layer: str | None) -> Any:
+    """Read a layer with only the drivers that the suffix stands for.
+
+    GDAL chooses a driver from a file's contents, and some drivers open whatever the file names. It
+    leaves drivers out only as it starts, so the file is read in a new process. A proxy of no known
+    kind stops that process from following a link to a coordinate system.
+    """
+    others = set(require("pyogrio", "geo").list_drivers()) - {*_DRIVERS[path.suffix.lower()]}
+    settings = {"OGR_SKIP": ",".join(others), "GDAL_HTTP_PROXY": "none://none", "no_proxy": ""}
+    settings |= {"GDAL_HTTPS_PROXY": "none://none", "NO_PROXY": ""}
+    command = [sys.executable, "-P", "-c", _READER, path, layer or ""]
+    done = subprocess.run(command, capture_output=True, env=os.environ | settings, check=False)
+    if done.returncode:
+        raise ValueError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
+    layers, frame = pickle.loads(done.stdout)
+    if layer is not None and layer not in layers:
+        raise ValueError(f"it has no layer {layer!r}. Give --shapes-layer one of {some(layers)}.")
+    if layer is None and len(layers) > 1:
+        warn(
+            "several_layers",
+            f"The first of the layers {some(layers)} is mapped. Choose another with "
+            "--shapes-layer.",
+        )
     return frame
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import zipfile
 from pathlib import Path
 
 import geopandas
@@ -139,3 +140,40 @@ def test_a_map_needs_a_report_regions_and_the_geo_extra(maps, capsys, monkeypatc
     assert "--shapes needs regions" in capsys.readouterr().err
     monkeypatch.setitem(sys.modules, "geopandas", None)
     assert run("--shapes a.geojson") == 1 and "pandas-netmig[geo]" in capsys.readouterr().err
+
+
+POINTERS = {
+    "vrt": '<OGRVRTDataSource><OGRVRTLayer name="other"><SrcDataSource>{}</SrcDataSource>'
+    "</OGRVRTLayer></OGRVRTDataSource>",
+    "gdalg": '{{"type": "gdal_streamed_alg", "command_line": "gdal vector pipeline ! read {}"}}',
+}
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"),
+    [("vrt", "a.geojson"), ("vrt", "a.gpkg"), ("vrt", "a.zip"), ("gdalg", "a.gdalg.json")],
+)
+def test_a_file_that_names_another_file_is_not_followed(maps, capsys, kind, name):
+    squares(code=CODES).to_file("other.geojson")
+    text = POINTERS[kind].format(Path("other.geojson").absolute().as_posix())
+    if name.endswith("zip"):
+        with zipfile.ZipFile(name, "w") as archive:
+            archive.writestr("a.vrt", text)
+    else:
+        Path(name).write_text(text)
+    assert run(f"--shapes {name}") == 1
+    assert "cannot be read as shapes" in capsys.readouterr().err and not maps
+
+
+def test_a_layer_is_chosen_by_name(maps, capsys):
+    squares(code=list("vwxyz")).to_file("a.gpkg", layer="parks")
+    squares(code=CODES).to_file("a.gpkg", layer="areas")
+    assert run("--shapes a.gpkg --shapes-layer areas") == 0 and len(maps) == 1
+    assert run("--shapes a.gpkg --shapes-layer towns") == 1
+    assert "--shapes-layer one of 'parks', 'areas'" in capsys.readouterr().err
+
+
+def test_shapes_that_unpack_to_too_much_are_refused(maps, capsys):
+    with zipfile.ZipFile("a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("a.shp", bytes(2**26 + 1))
+    assert run("--shapes a.zip") == 1 and "500 times its own size" in capsys.readouterr().err
