@@ -38,6 +38,8 @@ class Request:
     encoding: str | None = None
     sep: str | None = None
     keep_names: bool = False
+    arguments: dict[str, Any] = field(default_factory=dict)
+    """The arguments as the user gave them, so that the file can be read again with one more."""
     warns_of_absent: bool = False
     """Whether to warn that absent rows were taken as zero births or deaths."""
 
@@ -77,7 +79,7 @@ class Request:
             reading["warns_of_absent"] = "missing" not in given
         reading["by"] = as_names(given.get("by"))
         named = {role: given[role] for role in ROLES if role in given}
-        return cls(kind, named, Options(**options), **reading)
+        return cls(kind, named, Options(**options), arguments=dict(arguments), **reading)
 
     def skips(self, line: int) -> bool:
         """Return whether ``skiprows=`` skips a line, which is numbered from 1."""

@@ -23,6 +23,7 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._formulas.arithmetic import AGE_PLACES, AGE_SLACK
+from pandas_netmig._frames.key_labels import is_sex, one_sex
 from pandas_netmig._frames.text import (
     TOTAL,
     Relabel,
@@ -412,7 +413,8 @@ def read_age(label: object) -> Reading | None:
     if isinstance(label, datetime.date | np.datetime64):
         date = pd.Timestamp(label)
         return _date(date.month, date.day, date.year)
-    text = fold(str(label).rpartition("!!")[2]).strip("'\"=: ")
+    _, is_nested, last = str(label).rpartition("!!")
+    text = "total" if is_nested and is_sex(last) and one_sex(last) else fold(last).strip("'\"=: ")
     if re.fullmatch(r"-[19]", text):
         return Reading("bare", float(text))
     return _bracketed(text) or _date_text(text) or _phrase(text)

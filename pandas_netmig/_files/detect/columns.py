@@ -12,7 +12,7 @@ import pandas as pd
 
 from pandas_netmig._errors import Argument, NetmigError, collecting_warnings, error_saying, some
 from pandas_netmig._files.cells import HEAD, blanks_in, clean, has_number
-from pandas_netmig._files.detect.counts import CountSearch, is_chosen
+from pandas_netmig._files.detect.counts import CountSearch, chosen_name
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.keys import (
     Roles,
@@ -194,7 +194,7 @@ def _areas_are_in_rows(table: Table) -> bool:
 def find_columns(table: Table, request: Request) -> Columns:
     """Find the named keys, then the counts, then the keys that only their labels reveal."""
     _check_given(table, request)
-    counts = [j for j in table.used if is_chosen(table.name(j), request)]
+    counts = [j for j in table.used if chosen_name(table, j, request) is not None]
     roles = {j: role for j, role in named_keys(table, request).items() if j not in counts}
     repeats = _repeated_keys(table, roles, request)
     roles = {j: role for j, role in roles.items() if j not in repeats}

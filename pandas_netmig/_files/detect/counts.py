@@ -19,7 +19,7 @@ from pandas_netmig._errors import (
     some,
     warn,
 )
-from pandas_netmig._files.cells import HEAD, lenient_numbers
+from pandas_netmig._files.cells import HEAD, lenient_numbers, non_empty
 from pandas_netmig._files.detect.header import Table
 from pandas_netmig._files.detect.header_labels import (
     GROUP,
@@ -56,9 +56,15 @@ def names_counts(name: Any, kind: str) -> bool:
     return role_of(name) == "population"
 
 
-def is_chosen(name: Any, request: Request) -> bool:
-    """Return whether the user named this column in ``population=``, ``births=`` or ``deaths=``."""
-    return name is not None and fold(name) in _listed(request)
+def chosen_name(table: Table, column: int, request: Request) -> str | None:
+    """Return the name by which ``population=``, ``births=`` or ``deaths=`` names a column, if any.
+
+    It may be the column's name or its whole header, or a code above it that no other column has.
+    """
+    path, listed = table.path(column), _listed(request)
+    codes = [row[column] for row in table.header if listed and len(set(row)) == len(row)]
+    names = non_empty([table.name(column), " ".join(map(str, path)), *codes])
+    return next((fold(name) for name in names if fold(name) in listed), None)
 
 
 def _listed(request: Request) -> dict[str, Any]:
@@ -142,8 +148,9 @@ class CountSearch:
     def _chosen(self, wanted: Any, free: list[int], given: list[int]) -> None:
         """Take as counts the columns named in ``population=``, ``births=`` or ``deaths=``."""
         names, listed = {j: self.table.name(j) for j in free}, _listed(self.request)
-        columns = [j for j in free if is_chosen(names[j], self.request)]
-        if absent := set(listed) - {fold(self.table.name(j)) for j in columns + given}:
+        chosen = {j: chosen_name(self.table, j, self.request) for j in free + given}
+        columns = [j for j in free if chosen[j] is not None]
+        if absent := set(listed) - set(chosen.values()):
             known = ", ".join(str(self.table.named.get(j, j)) for j in self.table.used)
             raise NetmigError(
                 Argument(self.request.kind) + f" names {some(absent)}, but the columns are {known}."
@@ -156,7 +163,7 @@ class CountSearch:
         columns = [j for j in columns if j in possible or names[j] not in counted]
         across = {j: across[j] for j in columns}
         if isinstance(wanted, dict):
-            self.found = {j: {"time": wanted[listed[fold(names[j])]]} for j in columns}
+            self.found = {j: {"time": wanted[listed[str(chosen[j])]]} for j in columns}
         elif (
             len(columns) > 1
             and not any(across.values())
@@ -273,10 +280,23 @@ class CountSearch:
 
     def _unlabelled(self, numeric: list[int], named: list[int], free: list[int]) -> None:
         """Choose the counts when no header gives labels: one column, or one for each region."""
-        name = self.table.name
+        name, numeric = self.table.name, [j for j in numeric if self.table.sample(j)]
         named = named or [j for j in numeric if mentions_total(name(j))]
         others = [j for j in numeric if j not in named]
         could_be_regions = len(numeric) > 1 and "region" not in self.taken and self._has_keys(free)
+        if could_be_regions and self._count_the_same_people(numeric):
+            options = [
+                Message(
+                    " To read {title!r}, pass {one}.",
+                    title=name(j),
+                    one=Argument(self.request.kind, name(j)),
+                )
+                for j in numeric[:2]
+            ]
+            raise NetmigError(
+                f"The columns {self._titles(numeric)} seem to count the same people at different "
+                "times, or in different ways. " + joined([self._counts_advice, *options])
+            )
         if could_be_regions and (not named or len(named) == 1 and self._is_sum(named[0], others)):
             warn(
                 "columns_as_regions",
@@ -301,6 +321,13 @@ class CountSearch:
                     [self._counts_advice, _labelling_advice(name(unclear[0]) or unclear[0])], " "
                 )
             )
+
+    def _count_the_same_people(self, columns: list[int]) -> bool:
+        """Return whether columns are all named as counts, and are within a tenth of each other."""
+        sums = [self._values(j).sum() for j in columns]
+        names = [words(self.table.name(j)) for j in columns]
+        are_named = all(any(names_counts(word, self.request.kind) for word in own) for own in names)
+        return are_named and max(sums) < 1.1 * min(sums)
 
     def _has_keys(self, free: list[int]) -> bool:
         """Return whether the rows are ages, sexes or times, so that the columns may be regions."""
@@ -399,7 +426,8 @@ class CountSearch:
             bounds = age_bounds(labels.get("age"))
             meant = labels | ({"age": age_label(*bounds)} if bounds else {})
             alike.setdefault(signature(meant), []).append(j)
-        for columns in (columns for columns in alike.values() if len(columns) > 1):
+        repeated = [columns for columns in alike.values() if len(columns) > 1]
+        for columns in repeated:
             choice = self._best_of(columns) if not mine & set(columns) else None
             if choice is not None:
                 for j in set(columns) - {choice[0]}:
@@ -408,7 +436,17 @@ class CountSearch:
                 raise NetmigError(
                     f"The columns {self._titles(columns)} seem to count the same people. "
                     + joined([self._what_differs(columns), self._counts_advice], " ")
+                    + self._advice_to_keep_the_first(repeated)
                 )
+
+    def _advice_to_keep_the_first(self, repeated: list[list[int]]) -> Text:
+        """Advise leaving out the repeats, if a column of totals can show that nobody is lost."""
+        ages = [read_age(labels.get("age")) for labels in self.found.values()]
+        if not any(age and age.kind == "total" for age in ages):
+            return ""
+        later = dict.fromkeys(j for columns in repeated for j in columns[1:])
+        out = Argument("columns", {**(self.request.arguments.get("columns") or {}), **later})
+        return Message(" To read only the first of such columns, pass {out}.", out=out)
 
     def _what_differs(self, columns: list[int]) -> Text:
         """Return advice on columns that have the same labels.

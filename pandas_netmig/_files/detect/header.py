@@ -139,8 +139,9 @@ def find_top(cells: pd.DataFrame, request: Request) -> tuple[Part, int] | None:
         if first is None:
             return None
         top, end = _header_rows(rows[: _include_uncounted_rows(rows, first)])
-        picked = list(range(top, end))
-        end += _numbers_the_columns(rows[end : end + 2])
+        below = [row for row in rows[end:] if non_empty(row)]
+        picked = [i for i in range(top, end) if not _numbers_the_columns(rows[i], below[0])]
+        end += _numbers_the_columns(below[0], below[min(1, len(below) - 1)])
         if not picked and not request.columns:
             raise error_saying(
                 "The table has no header row. Add one, or say what each column holds: "
@@ -151,14 +152,15 @@ def find_top(cells: pd.DataFrame, request: Request) -> tuple[Part, int] | None:
     return Part(titles, {lines[i]: rows[i] for i in picked}), after
 
 
-def _numbers_the_columns(rows: Rows) -> bool:
-    """Return whether the first of two rows only numbers the columns, as in ``(1) | (2) | (3)``.
+def _numbers_the_columns(row: list[Any], below: list[Any]) -> bool:
+    """Return whether a row only numbers the columns, as in ``(1) | (2) | (3)``.
 
-    The second row must have a label, so that a row of data such as ``1 | 2 | 3`` is not mistaken.
+    A number must stand above a label, so that a row of data such as ``1 | 2 | 3`` is not mistaken.
     """
-    cells = [str(cell).strip("()[]-") for cell in non_empty(rows[0])]
-    has_labels = not all(map(is_number, non_empty(rows[-1])))
-    return has_labels and len(cells) > 2 and cells == [str(i + 1) for i in range(len(cells))]
+    cells = [str(cell).strip("()[]-") for cell in non_empty(row)]
+    under = non_empty([cell for cell, above in zip(below, row, strict=True) if above is not None])
+    is_numbered = len(cells) > 2 and cells == [str(i + 1) for i in range(len(cells))]
+    return is_numbered and not all(map(is_number, under))
 
 
 def _given_rows(rows: Rows, given: list[int]) -> tuple[int, int]:

@@ -25,8 +25,9 @@ from pandas_netmig._files.detect.outline import (
 from pandas_netmig._files.layout import Labels
 from pandas_netmig._frames.column_names import role_of
 from pandas_netmig._frames.groups import combine, raw_codes
+from pandas_netmig._frames.key_labels import one_sex, without_sex
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.text import is_blank
+from pandas_netmig._frames.text import is_blank, words
 
 _DUPLICATES_ALLOWED = 0.2
 """The share of the duplicate rows that a reading may leave, for ``prepare`` to report."""
@@ -150,8 +151,10 @@ class Headings:
         # Unless a heading above the first data gives a time, a number in a name is not a year.
         if column is None and not self._begins_with_a_time:
             taken = taken | {"time"}
+        cells = {line: self._own_cells(row) for line, row in self.lines.items()}
+        of_sexes = [words(without_sex(str(own))) for own in cells.values() if one_sex(own)]
         entries = {
-            line: heading_entry(self._own_cells(row), _indent(row), taken, with_rest)
+            line: heading_entry(cells[line], _indent(row), taken, with_rest, of_sexes)
             for line, row in self.lines.items()
         }
         if not names:

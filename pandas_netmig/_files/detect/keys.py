@@ -373,7 +373,7 @@ def totals_and_merges(
         if len(marks) and is_outer and marks.mean() >= _MERGED_BLANKS and not marks[0]:
             merged.add(j)
     if bare := [blank[j] for j in blank if j not in merged]:
-        says = [mark_cells(body[j], mentions_total) for j in blank.keys() | keys.keys()]
+        says = [mark_cells(body[j], mentions_total) for j in [*keys, *further]]
         opens_group = [~blank[j] for j in blank if j in merged]
         totals |= np.any(bare, axis=0) & np.any([*says, *opens_group], axis=0)
     return totals, merged

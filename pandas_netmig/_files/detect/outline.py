@@ -65,10 +65,13 @@ def _kind_of(text: Any, taken: Set[str]) -> str:
     return NAME
 
 
-def heading_entry(cells: list[Any], indent: int, taken: set[str], names: bool) -> Entry:
+def heading_entry(
+    cells: list[Any], indent: int, taken: set[str], names: bool, of_sexes: Sequence[Any] = ()
+) -> Entry:
     """Return the entry for a heading, which may give several labels, as "North, males, 2010" does.
 
-    With ``names``, the words that remain beside a sex or a year are taken as a name.
+    With ``names``, the words that remain beside a sex or a year are taken as a name. ``of_sexes``
+    holds the other words of each heading that names one sex, by which their total is known.
     """
     statement = re.split(r"\s*[:=]\s*", str(cells[0])) if len(cells) == 1 else cells
     if is_statement(statement):
@@ -84,7 +87,8 @@ def heading_entry(cells: list[Any], indent: int, taken: set[str], names: bool) -
         role: in_text[role] for role in ("time", "sex") if role in in_text and role not in taken
     }
     sex = labels.get("sex")
-    if sex not in ("female", "male", "total") or (sex == "total" and _names_a_place(text)):
+    is_place = sex == "total" and _names_a_place(text) and words(without_sex(text)) not in of_sexes
+    if sex not in ("female", "male", "total") or is_place:
         labels.pop("sex", None)
     # If a heading has both a code and a name, take the name.
     name = next((cell for cell in reversed(cells) if not re.search(r"\d", str(cell))), cells[-1])
