@@ -78,6 +78,7 @@ class CleaningLog:
                 f"over 0.5%, and by {self.gap:,.0f} people in all. Some rows may be missing, or a "
                 "code that was read as a total may mean something else.",
                 rows=areas,
+                gap=self.gap,
             )
         done = "prorated over the known ages" if unknown_age == "prorate" else "dropped"
         for key, cases, fate, fix in [

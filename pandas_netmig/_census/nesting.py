@@ -16,6 +16,7 @@ from pandas_netmig._census.age_totals import disclosure_slack
 from pandas_netmig._census.grid import Options
 from pandas_netmig._census.panel import Panel
 from pandas_netmig._errors import (
+    Argument,
     Message,
     NetmigError,
     collecting_warnings,
@@ -232,8 +233,42 @@ _KEEP_ONE_LEVEL = "Keep only one level before estimating, or people will be coun
 def without_totals(panel: Panel, listed: Ints, options: Options) -> Panel:
     """Drop any label of a key that is the sum of the other labels, and handle nested regions."""
     for name in [name for name in panel.keys.columns if name != "sex"]:
-        panel = _without_total(panel, name, listed, options)
+        before, panel = panel, _without_total(panel, name, listed, options)
+        if name == "region" and options.nested and len(panel.keys) < len(before.keys):
+            _check_lowest_level(before, panel, options)
     return panel
+
+
+def _check_lowest_level(before: Panel, after: Panel, options: Options) -> None:
+    """Question kept regions that exceed the largest dropped one, since they may still overlap."""
+    sizes, kept = pd.Series(_sizes(before)), _sizes(after)
+    regions = sizes.groupby(before.keys["region"].to_numpy()).sum()
+    label, whole, levels = regions.idxmax(), regions.max(), regions.sum() / kept.sum() - 1
+    largest_kept = regions[after.keys["region"].unique()].max()
+    # Without a row for the nation, each level that was dropped holds all the kept people once.
+    is_whole_levels = round(levels) and abs(levels - round(levels)) <= ROUNDING_GAP
+    is_a_province = is_whole_levels or levels > 1 and largest_kept < whole / 10
+    if is_a_province or largest_kept == whole or kept.sum() <= (1 + UNLISTED_GAP) * whole:
+        return
+    found = (
+        f"The regions that are kept have {kept.sum():,.0f} people, which is "
+        f"{kept.sum() / whole:.1f} times the largest that was dropped, {str(label)!r}. "
+    )
+    own = before.carried[before.keys["region"] == label].iloc[0]
+    for name in after.carried.columns:
+        sums = pd.Series(kept).groupby(after.carried[name].to_numpy()).sum()
+        for level in sums.index[
+            (abs(sums / whole - 1) <= UNLISTED_GAP) & (sums.index != own[name])
+        ]:
+            choice = ", with " + Argument("where", {name: level}) if options.in_file else ""
+            text = Message("Keep only the rows whose {name!r} is {level!r}", name=name, level=level)
+            raise NetmigError(found + "So some of them overlap. " + text + choice + ".")
+    warn(
+        "regions_overlap",
+        found + "If that is the whole population, some regions overlap and people are counted "
+        "twice. Select the rows of one level"
+        + Message(", with {where=}." if options.in_file else "."),
+    )
 
 
 def without_named_totals(panel: Panel, listed: Ints, options: Options) -> Panel:
@@ -312,6 +347,12 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
         named or len(labels) > 2 and not _are_proportional(panel, groups)
     )
     is_total = sums and times == 1 and (named or gap <= ROUNDING_GAP or options.nested is not None)
+    if named and name == "region" and not sums and any(map(says_total, labels.delete(largest))):
+        raise NetmigError(
+            f"{label} is named as a total, but so are others, and it is not their sum. These "
+            "labels may stand for another key, such as sex. Give each key a column of its own.",
+            kind="totals_disagree",
+        )
     if named and name == "region" or is_total:
         beyond = 2 * people[largest] - people.sum()
         more = (
@@ -410,8 +451,10 @@ def _times_included(
     series = group_rows(panel.keys, list(panel.keys.columns.drop(name)))
     gap, count = 0.0, int((~own).sum()) // series.count
     for census in panel.censuses:
-        whole = sum_rows(census.counts * own[:, None], series)
-        others = sum_rows(census.counts, series) - whole
+        # A series without any count would hide every difference between the total and its parts.
+        counts = np.where(np.isnan(census.counts).all(axis=1, keepdims=True), 0, census.counts)
+        whole = sum_rows(counts * own[:, None], series)
+        others = sum_rows(counts, series) - whole
         beyond = whole - others / round(times)
         if np.nanmax(np.abs(beyond), initial=0) <= disclosure_slack(whole, others, count):
             # Where rounding is a large part of the counts, any village could pass for their total.

@@ -112,7 +112,7 @@ def _advice_for_other_key(
         if "region" in roles_in_words(name):
             return Message(
                 "If it names the areas, pass {region}. If it holds separate nations, pass {by}.",
-                region=Argument("region", [name, "region"] if "region" in keys else name),
+                region=Argument("region", ["region", name] if "region" in keys else name),
                 by=Argument("by", name),
             )
         if _holds_times(name, labels):
@@ -148,8 +148,8 @@ def _advice_to_sum(
     roles = " If it is a key under another name, name it in " + joined(lacking, " or ") + "."
     return Message(
         'If its values {labels} are parts of the population, pass {duplicates="sum"} to add them '
-        "up, or {by} to keep them apart if nobody changes groups. If they are different measures, "
-        "keep the one that counts people{choice}.{roles}",
+        "up. If nobody changes groups, {by} keeps them apart. If they are different measures, keep "
+        "the one that counts people{choice}.{roles}",
         labels=some(rows[named[0]].unique()),
         by=Argument("by", named[0]),
         choice=Message(", with {where=}" if in_file else ""),

@@ -28,7 +28,7 @@ from pandas_netmig._files.layout import Header, Request, Skipped
 from pandas_netmig._files.population import checked_panel
 from pandas_netmig._files.steps import as_table, read
 from pandas_netmig._frames.age_labels import parse_ages, refuse_unlabelled
-from pandas_netmig._frames.column_names import KEY_ROLES
+from pandas_netmig._frames.column_names import KEY_ROLES, role_of
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows, raw_codes
 from pandas_netmig._frames.numbers import is_number
 from pandas_netmig._frames.text import Relabel, is_mapped, says_total
@@ -196,7 +196,8 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     times = frame[dated].iloc[first_rows(Coded(codes, count))].reset_index(drop=True)
     frame = _without_all_years(frame.drop(columns=dated).assign(time=codes + _FIRST_CODE), times)
     keys = present(frame, [*KEY_ROLES, *request.by])
-    if group_rows(frame, frame.columns.drop(VALUE)).count == len(frame):
+    has_distinct_rows = group_rows(frame, frame.columns.drop(VALUE)).count == len(frame)
+    if has_distinct_rows and not _has_further_areas(frame, keys):
         request = replace(request, options=replace(request.options, duplicates="sum"))
     try:
         with collecting_warnings() as messages:
@@ -219,6 +220,23 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     events = pd.concat([labels, file_times], axis=1).assign(**{request.kind: result[VALUE]})
     events.attrs = {}
     return events
+
+
+def _has_further_areas(frame: pd.DataFrame, keys: list[str]) -> bool:
+    """Return whether a further column tells apart areas of the same name, or parts of an area.
+
+    Detail such as the cause of death occurs in most regions, whereas areas nest in one another.
+    """
+    region = present(frame, ["region"])
+    for name in frame.columns.drop([*keys, VALUE, _MOTHERS], errors="ignore"):
+        regions, labels, pairs = (
+            group_rows(frame, n).count for n in (region, [name], [*region, name])
+        )
+        is_nested = min(regions, labels) > 1 and pairs <= 1.5 * max(regions, labels)
+        splits = group_rows(frame, [*keys, name]).count > group_rows(frame, keys).count
+        if splits and (is_nested or role_of(name) == "region"):
+            return True
+    return False
 
 
 def _mothers_as_detail(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
