@@ -107,10 +107,19 @@ class Message(_Addable):
         return hash(repr(self))
 
     @property
+    def pieces(self) -> list[Any]:
+        """The parts, with those of any message within this one in its place."""
+        return [x for p in self.parts for x in (p.pieces if isinstance(p, Message) else [p])]
+
+    @property
     def arguments(self) -> list[Argument]:
         """The arguments and calls that the text names, in their order."""
-        own = (p.arguments if isinstance(p, Message) else [p] for p in self.parts)
-        return [part for parts in own for part in parts if isinstance(part, Argument)]
+        return [piece for piece in self.pieces if isinstance(piece, Argument)]
+
+    @property
+    def suggestions(self) -> list[Argument]:
+        """The arguments for which the text suggests a value."""
+        return [arg for arg in self.arguments if arg.suggested and arg.value is not ...]
 
     def but(self, **changes: Any) -> "Message":
         """Return a copy with some attributes changed."""
@@ -166,7 +175,7 @@ class _Carrier(Exception):
     @property
     def suggestions(self) -> list[Argument]:
         """The arguments for which the message suggests a value, in order of appearance."""
-        return [arg for arg in self.message.arguments if arg.suggested and arg.value is not ...]
+        return self.message.suggestions
 
 
 class NetmigError(_Carrier, ValueError):

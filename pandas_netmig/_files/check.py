@@ -12,6 +12,7 @@ from pandas_netmig._census.age_totals import differs
 from pandas_netmig._census.grid import at_times
 from pandas_netmig._census.prepare import with_time_labels
 from pandas_netmig._errors import Argument, Message, NetmigError, error_saying, refusal, some, warn
+from pandas_netmig._files.advice import BY_HAND
 from pandas_netmig._files.apply import IS_TOTAL, VALUE, column_name
 from pandas_netmig._files.cells import (
     Dimension,
@@ -28,6 +29,7 @@ from pandas_netmig._files.formats.workbooks import UNSAVED
 from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Layout, Request
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import (
+    any_rows,
     as_names,
     first_rows,
     group_rows,
@@ -39,7 +41,10 @@ from pandas_netmig._frames.numbers import parse_numbers
 from pandas_netmig._frames.text import fold, is_blank, mentions_total, same_label
 from pandas_netmig._frames.times import is_year, parse_times, year_and_month
 from pandas_netmig._frames.values import present
-from pandas_netmig._types import Bools
+from pandas_netmig._types import Bools, Floats
+
+_MOST_UNEXPLAINED = 0.25
+"""The share of a file's counts by which the lines of totals may exceed their parts."""
 
 
 def report_left_out(layout: Layout, cells: pd.DataFrame, kind: str) -> None:
@@ -152,11 +157,20 @@ def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
     totals, parts = frame[is_total], frame[~is_total].drop(columns=IS_TOTAL)
     keys = present(frame, [*KEY_ROLES, GROUP])
     summed = np.column_stack([_is_summed(totals[key]) for key in keys])
-    agrees = np.zeros(len(totals), dtype=bool)
+    gaps = np.zeros(len(totals))
     for pattern in np.unique(summed, axis=0):
         rows = (summed == pattern).all(axis=1)
         over = [key for key, is_over in zip(keys, pattern, strict=True) if is_over]
-        agrees[rows] = _agree(totals[rows], parts, over, [key for key in keys if key not in over])
+        gaps[rows] = _gaps(totals[rows], parts, over, [key for key in keys if key not in over])
+    agrees = gaps == 0
+    lacking = np.nansum(gaps.clip(min=0))  # Parts that overlap exceed their total, and lose nobody.
+    if lacking > _MOST_UNEXPLAINED * np.nansum(frame[VALUE]):
+        raise NetmigError(
+            f"The lines {some(totals.index[~agrees].unique())} were read as totals, but exceed the "
+            f"sum of their parts by {lacking:,.0f} people. Either the file lacks "
+            "many of their parts, or its headings were misread." + BY_HAND,
+            kind="totals_disagree",
+        )
     for rows, checked in ((agrees, True), (~agrees, False)):
         if rows.any():
             people = np.nansum(totals[VALUE][rows])
@@ -175,20 +189,36 @@ def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
     return parts.drop(columns=[name for name in further if blanks_in(parts[name]).all()])
 
 
+def refuse_emptiness(result: pd.DataFrame, kind: str, people_read: float) -> None:
+    """Refuse a result that is nearly all zero or missing, and has few of the file's people."""
+    counts = result[kind] if people_read else pd.Series([1])
+    if (counts > 0).mean() < 0.2 and counts.sum() < people_read / 10:
+        raise NetmigError(
+            f"The file's counts sum to {people_read:,.0f}, but nearly all of the result is zero or "
+            f"missing, and it sums to {counts.sum():,.0f}. So the headings or the labels were "
+            "probably misread." + BY_HAND
+        )
+
+
 def _is_summed(column: pd.Series) -> Bools:
     """Mark the labels that show a sum over this key: blanks, and words for "total"."""
     return mark_cells(column, lambda cell: is_blank(cell) or mentions_total(cell))
 
 
-def _agree(totals: pd.DataFrame, parts: pd.DataFrame, over: list[str], by: list[str]) -> Bools:
-    """Mark the totals that equal the sum of ``parts`` over the keys ``over``, within ``by``."""
+def _gaps(totals: pd.DataFrame, parts: pd.DataFrame, over: list[str], by: list[str]) -> Floats:
+    """Return how far each total exceeds the sum of ``parts`` over the keys ``over``, within ``by``.
+
+    The gap is 0 if rounding explains it, and NaN if empty counts may.
+    """
     for key in over:
         if not (is_total := _is_summed(parts[key])).all():
             parts = parts[~is_total]
     groups = group_rows(parts, by)
     position = match_rows(totals, parts.iloc[first_rows(groups)], by)
     sums = np.append(sum_rows(np.nan_to_num(parts[VALUE].to_numpy()), groups), 0)[position]
-    return ~differs(totals[VALUE].to_numpy(), sums, len(parts) // max(groups.count, 1))
+    given, has_empty = totals[VALUE].to_numpy(), any_rows(parts[VALUE].isna().to_numpy(), groups)
+    gaps = np.where(np.append(has_empty, False)[position] & (given > sums), np.nan, given - sums)
+    return np.where(differs(given, sums, len(parts) // max(groups.count, 1)), gaps, 0)
 
 
 def with_clean_times(frame: pd.DataFrame, request: Request) -> pd.DataFrame:

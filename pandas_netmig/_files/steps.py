@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import mode
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,9 +20,11 @@ from pandas_netmig._errors import (
     some,
     warn_of_all,
 )
+from pandas_netmig._files.advice import DOUBLING, Trials
 from pandas_netmig._files.apply import VALUE, apply_layout, column_name
 from pandas_netmig._files.cells import HEAD, Sheet, map_cells, non_empty, rows_by_line
 from pandas_netmig._files.check import (
+    refuse_emptiness,
     refuse_formulas,
     report_left_out,
     selected,
@@ -32,11 +35,12 @@ from pandas_netmig._files.check import (
 )
 from pandas_netmig._files.declared import as_declared, check_error_cells, declared_keys
 from pandas_netmig._files.detect.layouts import FoundTable, detect, find_tables, sheet_labels
-from pandas_netmig._files.formats.sheets import Source, open_sheets
+from pandas_netmig._files.formats.sheets import Source, open_sheets, reopenable
 from pandas_netmig._files.formats.workbooks import UNSAVED
 from pandas_netmig._files.layout import CARRIED, COUNTS, LEFT_OUT, Layout, Request
 from pandas_netmig._frames.age_labels import age_bounds
 from pandas_netmig._frames.column_names import KEY_ROLES, ROLES, name_columns
+from pandas_netmig._frames.key_labels import one_sex, without_sex
 from pandas_netmig._frames.text import fold
 from pandas_netmig._frames.times import is_year
 from pandas_netmig._frames.user_names import Translation
@@ -63,29 +67,45 @@ def read(
     source: Source, request: Request, finish: Finish, progress: Progress | None = None
 ) -> pd.DataFrame:
     """Run the three steps. Their warnings are combined into one, or stored in ``progress``."""
-    seen = progress or Progress()
-    with collecting_warnings() as seen.messages:
-        try:
-            result = finish(_long_frame(source, request, seen), request)
-        except MemoryError:
-            raise NetmigError(
-                "The file does not fit in memory. Split it, or use pandas_netmig.dask."
-            ) from None
-        except NetmigError as error:
-            if seen.layouts and progress is None:
-                hint = Message(" {inspect_file()} shows how the file was read.")
-                unread = [
-                    column.name for layout in seen.layouts for column in layout.used(LEFT_OUT)
-                ]
-                if unread and any(
-                    message.kind == "duplicate_rows" for message in each_in(error.message)
-                ):
-                    hint = f" The columns {some(dict.fromkeys(unread))} were left out." + hint
-                raise NetmigError(_for_reader(error.message) + hint, error.failure_cases) from None
-            raise
+    seen, opened = progress or Progress(), reopenable(source)
+
+    def attempt(changes: dict[str, Any]) -> tuple[pd.DataFrame, list[Message]]:
+        again = Progress([] if changes.keys() & {"sheet", "decimal"} else seen.sheets)
+        changed = Request.of(request.kind, request.arguments | changes)
+        return _read_once(opened(), changed, finish, again), again.messages
+
+    trials = Trials(attempt, request)
+    try:
+        result = _read_once(opened(), request, finish, seen)
+    except NetmigError as error:
+        message = trials.tried(error.message)
+        if seen.layouts and progress is None:
+            message += Message(" {inspect_file()} shows how the file was read.")
+        raise NetmigError(message, error.failure_cases) from None
+    seen.messages[:] = [trials.tried(m) if m.kind in DOUBLING else m for m in seen.messages]
     if progress is None:
-        warn_of_all(f"read_{request.kind}()", map(_for_reader, seen.messages))
+        warn_of_all(f"read_{request.kind}()", seen.messages)
     return _with_own_names(result, seen.layouts[0], request)
+
+
+def _read_once(source: Source, request: Request, finish: Finish, seen: Progress) -> pd.DataFrame:
+    """Read a source, and word its messages for a reader."""
+    try:
+        with collecting_warnings() as seen.messages:
+            result = finish(_long_frame(source, request, seen), request)
+        refuse_emptiness(result, request.kind, seen.total_read - seen.total_unselected)
+    except MemoryError:
+        raise NetmigError(
+            "The file does not fit in memory. Split it, or use pandas_netmig.dask."
+        ) from None
+    except NetmigError as error:
+        message = _for_reader(error.message, seen)
+        unread = [column.name for layout in seen.layouts for column in layout.used(LEFT_OUT)]
+        if unread and any(part.kind == "duplicate_rows" for part in each_in(message)):
+            message += f" The columns {some(dict.fromkeys(unread))} were left out."
+        raise NetmigError(message, error.failure_cases) from None
+    seen.messages[:] = [_for_reader(message, seen) for message in seen.messages]
+    return result
 
 
 def _with_own_names(result: pd.DataFrame, layout: Layout, request: Request) -> pd.DataFrame:
@@ -100,10 +120,13 @@ def _with_own_names(result: pd.DataFrame, layout: Layout, request: Request) -> p
     return translation.result(result)
 
 
-def _for_reader(message: Message) -> Message:
-    """Reword advice such as ``prepare(missing=)`` as ``missing=``, which readers accept too."""
+def _for_reader(message: Message, seen: Progress) -> Message:
+    """Reword ``prepare(missing=)`` as ``missing=``, and give a region column the file's name."""
 
     def bare(argument: Argument) -> Argument:
+        if argument.name == "region" and isinstance(argument.value, list) and seen.layouts:
+            own = [column.name for column in seen.layouts[0].used("region")]
+            return Argument("region", [*own, *argument.value[1:]])
         if argument.call != "prepare" or not argument.name:
             return argument
         return replace(argument, call="", python=argument.python.removeprefix("prepare(")[:-1])
@@ -113,7 +136,7 @@ def _for_reader(message: Message) -> Message:
 
 def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFrame:
     """Return all the tables of a source as one long frame, before the checks for its kind."""
-    seen.sheets = open_sheets(source, request)
+    seen.sheets = seen.sheets or open_sheets(source, request)
     tables = _tables(seen.sheets, request)
     names = list(dict.fromkeys(found.sheet.name for found in tables))
     of_sheets = sheet_labels(names) if len(names) > 1 else {}
@@ -143,7 +166,7 @@ def _long_frame(source: Source, request: Request, seen: Progress) -> pd.DataFram
     frame.attrs = tables[0].sheet.attrs
     if request.kind == "life_table":
         return frame
-    frame = with_numbers(frame, request)
+    frame = _with_sexes_from_regions(with_numbers(frame, request))
     seen.total_read = np.nansum(frame[VALUE])
     frame = as_declared(frame, declared, request)
     frame = without_changed_territory(without_total_lines(frame))
@@ -173,6 +196,18 @@ def _with_one_region(frame: pd.DataFrame, layout: Layout) -> pd.DataFrame:
         bare = map_cells(frame["region"], lambda x: x.lstrip(". ") if isinstance(x, str) else x)
         return frame.assign(region=bare) if bare.nunique() == frame["region"].nunique() else frame
     return frame
+
+
+def _with_sexes_from_regions(frame: pd.DataFrame) -> pd.DataFrame:
+    """Take the sex out of names such as "Total Male Residents", if most names give one."""
+    names = frame["region"].unique()[:HEAD] if "region" in frame and "sex" not in frame else []
+    sexes = non_empty(list(map(one_sex, names)))
+    if len(set(sexes)) < 2 or 2 * len(sexes) < len(names):
+        return frame
+    rest = map_cells(frame["region"], lambda name: without_sex(str(name)).strip(" ,:-()") or "All")
+    return frame.assign(
+        sex=map_cells(frame["region"], lambda x: one_sex(x) or "total"), region=rest
+    )
 
 
 def _with_fiscal_years(frame: pd.DataFrame, layout: Layout, request: Request) -> pd.DataFrame:
