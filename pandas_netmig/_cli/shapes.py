@@ -168,7 +168,7 @@ def _with_gdal(path: Path, layer: str | None) -> Any:
     others = set(require("pyogrio", "geo").list_drivers()) - {*_DRIVERS[path.suffix.lower()]}
     settings = {"OGR_SKIP": ",".join(others), "GDAL_HTTP_PROXY": "none://none", "no_proxy": ""}
     settings |= {"GDAL_HTTPS_PROXY": "none://none", "NO_PROXY": ""}
-    command = [sys.executable, "-P", "-c", _READER, path, layer or ""]
+    command = [sys.executable, "-P", "-c", _READER, str(path), layer or ""]
     done = subprocess.run(command, capture_output=True, env=os.environ | settings, check=False)
     if done.returncode:
         raise ValueError(done.stderr.decode(errors="replace").strip().rpartition("\n")[2])
