@@ -47,7 +47,7 @@ def age_profile(
 
     The frame holds cohorts, or the result of ``by_age_at_move``. Up to six regions get curves of
     their own. More regions are summarised by their median rate, with a band from the 10th to the
-    90th percentile. Of two bands, the first is tinted and the second is outlined. Three or more
+    90th percentile. Three or more
     curves get error bars instead of bands.
 
     The open-ended age group is a triangle. If its value is far from the curves, the triangle is
@@ -226,7 +226,7 @@ def _draw_curves(ax: Axes, cells: pd.DataFrame, regions: dict[Any, str]) -> None
             limits = line.iloc[marked][["age", "low", "high"]].to_numpy(dtype=float).T
             ax.vlines(*limits, color=colour, linestyle=dashes, linewidth=0.7, zorder=1.5)
         elif (line["high"] - line["low"] > NEARLY_ZERO).any():
-            key = (_band(ax, line, colour, dashes, filled=number == 0), drawn)
+            key = (_band(ax, line, colour, dashes), drawn)
         entries += [(key, label)] if label else []
         # The open-ended group sums many ages, so it stands apart from the curve.
         ends = top[["age", "low", "age", "high"]].to_numpy().reshape(-1, 2, 2)
@@ -243,11 +243,9 @@ def _draw_curves(ax: Axes, cells: pd.DataFrame, regions: dict[Any, str]) -> None
     style.legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), handlelength=3)
 
 
-def _band(ax: Axes, line: pd.DataFrame, colour: str, dashes: str, *, filled: bool) -> Any:
-    """Draw a curve's limits as a tint or as an outline, since two tints would blend into grey."""
-    look: dict[str, Any] = {"facecolor": "none", "edgecolor": colour, "linewidth": 0.7}
-    if filled:
-        look = {"facecolor": colour, "alpha": 0.2, "linewidth": 0}
+def _band(ax: Axes, line: pd.DataFrame, colour: str, dashes: str) -> Any:
+    """Draw a curve's limits as a tint, with an edge that stays clear where two bands overlap."""
+    look: dict[str, Any] = {"facecolor": (colour, 0.14), "edgecolor": (colour, 0.45), "lw": 0.5}
     return ax.fill_between(line["age"], line["low"], line["high"], linestyle=dashes, **look)
 
 

@@ -97,7 +97,9 @@ def heatmap(
     Regions run from the largest gain to the largest loss. As many regions are labelled as there is
     room for, which is up to 75 in a new figure. The colour scale is centred on zero. The open-ended
     age group and the most extreme 2% of cells may lie beyond its ends. Cells without an estimate
-    are grey. With more than 300 regions, regions that are adjacent in the ranking are averaged.
+    are grey. With up to 300 regions, a dot marks each cell whose confidence interval includes zero,
+    so that it cannot be told from no migration. With more, regions that are adjacent in the ranking
+    are averaged.
 
     Parameters
     ----------
@@ -117,7 +119,9 @@ def heatmap(
     """
     frame, period = _checked_period(frame, "heatmap", end)
     require_columns(frame, ["age_end"], "heatmap()")
-    frame = frame[~unborn_rows(frame)].drop(columns="se", errors="ignore")
+    frame = frame[~unborn_rows(frame)]
+    if frame["region"].nunique() > MOST_STRIPES:  # Such rows are too thin for a mark.
+        frame = frame.drop(columns="se", errors="ignore")
     cells = style.with_plot_values(total(frame, by=["region", "age_end"]), rate)
     sums = cells.groupby("region", observed=True)[["net_migration", "population_end"]].sum()
     order = style.with_plot_values(sums, rate)["value"].sort_values(ascending=False).index
@@ -137,6 +141,12 @@ def heatmap(
         vmax=limit,
         interpolation="nearest",
     )
+    unsure = cells[(cells["low"] <= 0) & (cells["high"] >= 0)]
+    places = grid.columns.get_indexer(unsure["age_end"]), grid.index.get_indexer(unsure["region"])
+    ax.scatter(
+        *places, s=min(9, 400 / len(grid)), color="black", edgecolors="white", linewidths=0.3
+    )
+    dots = "dots mark intervals that include zero" if len(unsure) else ""
     is_cut = bool((grid.abs() > limit).any(axis=None))
     style.colour_bar(ax, image, style.value_label(rate, cells), is_cut)
     named = np.unique(np.linspace(0, len(grid) - 1, room).round().astype(int))
@@ -145,7 +155,7 @@ def heatmap(
     ax.set_xticks(ticks, style.names(grid.columns[ticks]), rotation=90 if len(ticks) > 8 else 0)
     ax.set(xlabel=AGE_LABEL, ylabel="Region")
     count = f"{len(named)} of {len(grid):,} regions labelled" if len(named) < len(grid) else ""
-    return style.finish(ax, "Net migration by region and age", [period, count], None)
+    return style.finish(ax, "Net migration by region and age", [period, count, dots], None)
 
 
 def comparison(

@@ -46,11 +46,11 @@ def test_the_age_profile_draws_each_sex_with_its_band():
 
 
 @pytest.mark.parametrize("by_move", [False, True])
-def test_two_bands_do_not_blend(by_move):
+def test_two_bands_look_alike_and_each_has_its_own_edge(by_move):
     result = country(regions="ABCDEFGH").netmig.survival_ratios().forward()
     ax = (result.by_age_at_move() if by_move else result).netmig.plot.age_profile()
     female, male = (drawn for drawn in ax.collections if isinstance(drawn, PolyCollection))
-    assert (len(female.get_facecolor()), len(male.get_facecolor())) == (1, 0)
+    assert (len(female.get_facecolor()), len(male.get_facecolor())) == (1, 1)
     assert len(male.get_edgecolor()) == 1 and male.get_linestyle() != female.get_linestyle()
 
 
@@ -239,3 +239,13 @@ def test_a_map_matches_a_column_of_codes_that_the_result_carries():
     assert np.sign(colours).tolist() == [1, -1, -1, 1, -1]
     with refused("'name' would match"):
         result.drop(columns="code").netmig.plot.map(shapes, on="code")
+
+
+def test_the_heat_map_has_a_dot_wherever_the_interval_includes_zero():
+    ax = RESULT.netmig.plot.heatmap()
+    ages, regions = ([x.get_text() for x in axis.get_ticklabels()] for axis in (ax.xaxis, ax.yaxis))
+    dotted = {(regions[int(y)], ages[int(x)]) for x, y in ax.collections[0].get_offsets()}
+    cells = RESULT.dropna(subset="se").total(by=["region", "age_end"])
+    unsure = cells.query("ci_low <= 0 <= ci_high")
+    assert dotted == set(zip(unsure["region"], unsure["age_end"], strict=True))
+    assert 0 < len(dotted) < len(cells) and "include zero" in ax.get_title("left")
