@@ -1,4 +1,4 @@
-"""The worked examples of the source papers, as frames in long form."""
+"""The worked examples of the source papers, and a simulated country, as frames in long form."""
 
 from importlib import resources as _resources
 
@@ -12,6 +12,7 @@ _MANUAL = "United Nations (1970), Manual VI: Methods of Measuring Internal Migra
 _PAPER = (
     "Kintner and Swanson, Towards Measuring Uncertainty in Estimates of Intercensal Net Migration"
 )
+_SIMULATED = "simulated by benchmarks/invent.py; nothing in these tables is real"
 _AREAS = {
     "bombay": ("Greater Bombay's males, 1941 and 1951", f"{_MANUAL}, table 24"),
     "puerto_rico": ("Puerto Rico's males, 1950 and 1960", f"{_PAPER}, table 1"),
@@ -51,6 +52,15 @@ _DATASETS = {
         f"{_PAPER}, table 4",
     ),
     "fairbanks_deaths": ("One year's estimated deaths in Fairbanks", f"{_PAPER}, table 4"),
+    "alaska_life_table": (
+        "Alaska's 1970 life table, from its printed ratios",
+        f"{_PAPER}, table 4",
+    ),
+    "invented": ("An invented country of twenty areas, in 2000, 2010 and 2020", _SIMULATED),
+    "invented_births": ("The invented country's births, by age at the next census", _SIMULATED),
+    "invented_deaths": ("The invented country's deaths in each decade, by age", _SIMULATED),
+    "invented_life_table": ("The invented country's life table, with a year's deaths", _SIMULATED),
+    "invented_migration": ("The invented country's true net migration, by cohort", _SIMULATED),
 }
 
 
