@@ -16,7 +16,7 @@ from pandas_netmig._files.inspect_file import inspect_file
 from pandas_netmig._files.life_table import read_life_table
 from pandas_netmig._life_tables.models import model_life_table
 
-__version__ = "0.1.0"
+__version__ = "0.4.0"
 __all__ = [
     "AssumptionWarning",
     "IntervalWarning",

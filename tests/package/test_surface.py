@@ -86,6 +86,10 @@ def test_a_missing_extra_gives_its_install_command(monkeypatch):
         nm.read_population(parquet)
 
 
+def test_the_citation_has_the_package_s_version():
+    assert f"\nversion: {nm.__version__}\n" in (PACKAGE.parent / "CITATION.cff").read_text()
+
+
 def test_datasets_are_listed_and_say_where_they_come_from():
     assert {path.stem for path in PACKAGE.glob("datasets/data/*")} == set(nm.datasets.names())
     assert all(
