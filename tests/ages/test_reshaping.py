@@ -150,3 +150,23 @@ def test_a_smoother_that_empties_a_group_says_so():
     frame = people(range(0, 45, 5), [9000] * 6 + [100, 411, 50])
     with warned("nobody in groups that held 411 people.*age=35-39"):
         frame.netmig.smooth_ages(method="arriaga")
+
+
+def test_a_straight_slope_in_ten_year_groups_is_split_exactly():
+    singles = pd.DataFrame({"age": range(51), "population": 200.0 - 3 * np.arange(51)})
+    again = singles.netmig.regroup_ages(10).regroup_ages(1)
+    np.testing.assert_allclose(again["population"][10:40], singles["population"][10:40])
+
+
+@pytest.mark.parametrize(
+    ("method", "expected"),
+    [
+        ("arriaga", (-190 + 11 * 140 + 2 * 70) / 24),
+        ("united_nations", (-90 + 4 * 80 + 10 * 60 + 4 * 40 - 30) / 16),
+    ],
+)
+def test_a_smoothed_group_by_hand(method, expected):
+    people = pd.DataFrame({"age": range(0, 35, 5), "population": [100, 90, 80, 60, 40, 30, 50]})
+    with quiet():
+        smooth = people.netmig.smooth_ages(method=method, keep_total=False)
+    assert smooth["population"][3] == pytest.approx(expected)

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks import moves as benchmark
 from pandas_netmig._formulas import age_at_move
+from pandas_netmig._formulas.age_at_move import placement_error
 from pandas_netmig._outputs import by_age_at_move
 from tests.support import assert_same, country, load, quiet, refused, warned, without_placement
 from tests.uncertainty.dense import by_census_ratios, raw_covariance, through, weights_of
@@ -317,3 +318,13 @@ def test_person_years_keep_the_fractions_of_counts():
     assert 1000 * found["person_years"].sum() == pytest.approx(
         whole["person_years"].sum(), rel=0.01
     )
+
+
+def test_the_error_of_placing_moves_by_hand():
+    edges, lived = np.array([0, 20, 25, 30, np.inf]), np.array([[4000.0, 1000, 1000, 1000]])
+    found = placement_error(np.array([[0.0, 50, 0, 0]]), lived, edges, edges, 10, 5)
+    # Nobody crosses age 0, so the first group has the error of its upper edge alone.
+    growth = 1.5**0.75
+    unseen, chance = 0.0058 * 1.15 * 1000 * growth, 0.072 * growth * 1000**0.5
+    assert found.own[0, 0] == pytest.approx(np.hypot(unseen, chance))
+    assert np.hypot(*found.shared[0, 0]) == pytest.approx(0.24 * 0.05 * 1000 * growth)

@@ -141,6 +141,8 @@ def test_some_ages_alone_and_no_ages():
     assert totals.netmig.by_year()["population"].tolist() == [100, 110, 120, 130, 140]
     with warned("straight line"):
         TOWN.regroup_ages([0, 10]).by_year()
+    with warned("straight line"):
+        TOWN.query("age in ['60-64', '65-69']").by_year()
 
 
 def test_a_missing_count_stays_within_its_cohort():
@@ -167,6 +169,7 @@ def test_heaped_and_ragged_ages_are_not_marched_in_silence():
             people.netmig.by_year()
 
 
-def test_heaping_by_hand():
-    singles = np.where(np.arange(80) % 10 == 3, 1900.0, 900)[None]
+@pytest.mark.parametrize("ages", [55, 80])
+def test_heaping_by_hand(ages):
+    singles = np.where(np.arange(ages) % 10 == 3, 1900.0, 900)[None]
     assert intercensal.heaping(singles) == pytest.approx(1900 / 1000 - 1 - 3 / 30)

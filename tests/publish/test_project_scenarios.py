@@ -257,3 +257,10 @@ def test_totals_in_single_years_are_summed_into_the_projection_s_groups():
 def test_totals_that_cut_through_a_group_or_leave_one_out_are_refused(ages):
     with refused("cut through"):
         town(totals=pd.DataFrame({"age": ages, "population": 4000}))
+
+
+def test_a_coarse_row_is_shared_by_people_and_not_by_the_width_of_the_groups():
+    with warned("in proportion"):
+        found = town("40+", fixed=pd.DataFrame({"age": ["30+"], "population": [400]}))
+    # At the last census, 310 of the 400 are among the 3,100 people aged 40 and over.
+    assert found == pytest.approx((4000 - 400) * (3100 - 310) / (3900 - 400) + 310)

@@ -175,3 +175,10 @@ def test_a_group_of_areas_with_gaps_has_the_same_total_beside_other_groups():
     rows = result.assign(state=result["region"].isin(["A", "B", "C"])).drop(index=[5, 50, 130, 190])
     alone = [own.total(by="state") for _, own in rows.groupby("state")]
     assert_same(rows.total(by="state"), pd.concat(alone), rtol=1e-9)
+
+
+def test_a_widened_standard_error_widens_a_total_without_covariances():
+    result = country().netmig.survival_ratios().forward().with_ci(counts="register")
+    with quiet():
+        wide = result.assign(se=2 * result["se"]).total(covariance=False)
+    assert wide["se"].item() == pytest.approx(2 * np.sqrt((result["se"] ** 2).sum()))

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pandas_netmig as nm
-from tests.support import AGES, country, quiet, refused, table
+from tests.support import AGES, country, grid, quiet, refused, table
 
 REGIONS, TIMES, REPS = list("ABCDE"), (1990, 2000, 2010, 2020), 6000
 PEOPLE = country(regions=REGIONS, times=TIMES)
@@ -148,3 +148,17 @@ def test_bad_requests_are_refused():
         nested = PEOPLE.netmig.survival_ratios(periods=[(1990, 2000), (1990, 2010)]).forward()
     with refused("overlap"), quiet():
         nested.with_ci(counts="register").contrast("end", 2010, 2000)
+
+
+@pytest.mark.parametrize("width", [1, 5])
+def test_the_middle_census_cancels_age_by_age_in_a_sum_over_periods(width):
+    ages = [f"{age}-{age + width - 1}" for age in range(20, 60, width)]
+    people = grid(time=[2000, 2010, 2020], age=ages).assign(population=1e9)
+    with quiet():
+        cohorts = people.netmig.survival_ratios(ratios=grid(age=ages).assign(survival_ratio=1.0))
+        result = cohorts.forward().with_ci(**ERRORS["counts"])
+    # Thirty years of ages enter at each outer census, and twenty do not cancel at the middle one.
+    each = result["var_census"].dropna().iloc[0] / 2
+    assert result.total(across_periods=True)["var_census"].item() == pytest.approx(
+        80 / width * each
+    )

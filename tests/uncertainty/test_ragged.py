@@ -131,3 +131,12 @@ def test_the_error_is_relative_to_the_larger_of_the_counted_and_the_expected(fac
     row = intervals(people).query("age_end == '20-24'").iloc[0]
     larger = row["expected"] if factor < 1 else row["population_end"]
     assert np.sqrt(row["var_raggedness"]) == pytest.approx(1.5 * row["netmig_raggedness"] * larger)
+
+
+def test_five_single_years_have_the_error_of_their_group():
+    result = intervals(nation(misstated=0.08).netmig.regroup_ages(1))
+    row = result.query("age_end == '32'").iloc[0]
+    larger = max(row["expected"], row["population_end"])
+    assert row["var_raggedness"] == pytest.approx(
+        5 * (1.5 * row["netmig_raggedness"] * larger) ** 2
+    )
