@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -22,19 +21,19 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._files.apply import VALUE
-from pandas_netmig._files.cells import Sheets, mark_cells
+from pandas_netmig._files.cells import mark_cells
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.layout import Header, Request, Skipped
+from pandas_netmig._files.keywords import Counts, EventKeywords, with_listed_keywords
+from pandas_netmig._files.layout import Request
 from pandas_netmig._files.population import checked_panel
 from pandas_netmig._files.steps import as_table, read
 from pandas_netmig._frames.age_labels import parse_ages, refuse_unlabelled
 from pandas_netmig._frames.column_names import KEY_ROLES, role_of
 from pandas_netmig._frames.groups import Coded, first_rows, group_rows, raw_codes
 from pandas_netmig._frames.numbers import is_number
-from pandas_netmig._frames.text import Relabel, is_mapped, says_total
+from pandas_netmig._frames.text import is_mapped, says_total
 from pandas_netmig._frames.times import parse_times
 from pandas_netmig._frames.values import present
-from pandas_netmig._types import Names
 
 _FIRST_CODE = 1000
 """The first of the stand-in years that replace an event table's times during the checks.
@@ -50,37 +49,9 @@ The children's ages would be their ages at the next census.
 """
 
 
+@with_listed_keywords
 def read_births(
-    source: Source,
-    *,
-    region: Hashable | list[str] = None,
-    sex: Hashable = None,
-    age: Hashable = None,
-    time: Hashable = None,
-    births: Hashable | list[Any] | dict[Any, Any] = None,
-    by: Names = None,
-    times: Iterable[Any] | None = None,
-    missing: str | None = None,
-    unknown_age: str = "prorate",
-    total_region: str | None = None,
-    age_labels: Relabel = None,
-    sex_labels: Relabel = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    sheet: Sheets = None,
-    encoding: str | None = None,
-    sep: str | None = None,
-    where: Mapping[Any, Any] | None = None,
-    skiprows: Skipped = None,
-    header: Header = None,
-    nrows: int | None = None,
-    na_values: Any = None,
-    columns: Mapping[Any, Any] | None = None,
-    time_labels: Relabel = None,
-    duplicates: str = "raise",
-    suppressed: str = "nan",
-    nested: str | None = None,
-    keep_names: bool = False,
+    source: Source, *, births: Counts = None, **shared: Unpack[EventKeywords]
 ) -> pd.DataFrame:
     """Read births from a file or a DataFrame, as a table for ``births=``.
 
@@ -113,40 +84,12 @@ def read_births(
     0  North  2010    20.0
     1  North  2011    25.0
     """
-    return read(source, Request.of("births", locals()), as_events)
+    return read(source, Request.of("births", dict(shared, births=births)), as_events)
 
 
+@with_listed_keywords
 def read_deaths(
-    source: Source,
-    *,
-    region: Hashable | list[str] = None,
-    sex: Hashable = None,
-    age: Hashable = None,
-    time: Hashable = None,
-    deaths: Hashable | list[Any] | dict[Any, Any] = None,
-    by: Names = None,
-    times: Iterable[Any] | None = None,
-    missing: str | None = None,
-    unknown_age: str = "prorate",
-    total_region: str | None = None,
-    age_labels: Relabel = None,
-    sex_labels: Relabel = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    sheet: Sheets = None,
-    encoding: str | None = None,
-    sep: str | None = None,
-    where: Mapping[Any, Any] | None = None,
-    skiprows: Skipped = None,
-    header: Header = None,
-    nrows: int | None = None,
-    na_values: Any = None,
-    columns: Mapping[Any, Any] | None = None,
-    time_labels: Relabel = None,
-    duplicates: str = "raise",
-    suppressed: str = "nan",
-    nested: str | None = None,
-    keep_names: bool = False,
+    source: Source, *, deaths: Counts = None, **shared: Unpack[EventKeywords]
 ) -> pd.DataFrame:
     """Read deaths from a file or a DataFrame, as a table for ``deaths=``.
 
@@ -181,7 +124,7 @@ def read_deaths(
     2    male  0-64    20.0
     3    male   65+    70.0
     """
-    return read(source, Request.of("deaths", locals()), as_events)
+    return read(source, Request.of("deaths", dict(shared, deaths=deaths)), as_events)
 
 
 def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:

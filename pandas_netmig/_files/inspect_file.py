@@ -1,30 +1,20 @@
 """Showing the top of a file beside the layout that a reader detects in it."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
 from itertools import zip_longest
-from typing import Any
+from typing import Any, Unpack
 
 from pandas_netmig._errors import Argument, Message, NetmigError, Text, check_choice, joined, some
-from pandas_netmig._files.cells import Sheet, Sheets, non_empty, rows_by_line
+from pandas_netmig._files.cells import Sheet, non_empty, rows_by_line
 from pandas_netmig._files.events import as_events
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.layout import (
-    COUNTS,
-    LEFT_OUT,
-    Block,
-    FileColumn,
-    Header,
-    Labels,
-    Layout,
-    Request,
-    Skipped,
-)
+from pandas_netmig._files.keywords import PopulationKeywords, with_listed_keywords
+from pandas_netmig._files.layout import COUNTS, LEFT_OUT, Block, FileColumn, Labels, Layout, Request
 from pandas_netmig._files.life_table import as_life_table
 from pandas_netmig._files.population import as_population
 from pandas_netmig._files.steps import Finish, Progress, read
-from pandas_netmig._frames.text import Relabel, printable
-from pandas_netmig._types import Names
+from pandas_netmig._frames.text import printable
 
 FINISH: dict[str, Finish] = {
     "population": as_population,
@@ -70,38 +60,13 @@ class Inspection:
         return self.text
 
 
+@with_listed_keywords
 def inspect_file(
     source: Source,
     *,
     kind: str = "population",
-    region: Hashable | list[str] = None,
-    sex: Hashable = None,
-    age: Hashable = None,
-    time: Hashable = None,
-    population: Hashable | list[Any] | dict[Any, Any] = None,
-    population_se: Hashable = None,
-    birthplace: Hashable = None,
-    by: Names = None,
-    times: Iterable[Any] | None = None,
     missing: str | None = None,
-    unknown_age: str = "prorate",
-    total_region: str | None = None,
-    age_labels: Relabel = None,
-    sex_labels: Relabel = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    sheet: Sheets = None,
-    encoding: str | None = None,
-    sep: str | None = None,
-    where: Mapping[Any, Any] | None = None,
-    skiprows: Skipped = None,
-    header: Header = None,
-    nrows: int | None = None,
-    na_values: Any = None,
-    columns: Mapping[Any, Any] | None = None,
-    time_labels: Relabel = None,
-    duplicates: str = "raise",
-    nested: str | None = None,
+    **shared: Unpack[PopulationKeywords],
 ) -> Inspection:
     """Show the top of a file beside the layout that a reader finds in it, even if reading fails.
 
@@ -148,7 +113,7 @@ def inspect_file(
     Read: 4 rows. The counts sum to 191, of which 191 were kept.
     """
     check_choice("kind", kind, FINISH)
-    request = Request.of(kind, locals())
+    request = Request.of(kind, dict(shared, missing=missing))
     seen, account, error = Progress(), {}, None
     outcome: Text
     try:

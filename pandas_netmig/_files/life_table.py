@@ -1,8 +1,8 @@
 """Reading a life table from a file."""
 
 import re
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -18,51 +18,34 @@ from pandas_netmig._errors import (
     warn,
 )
 from pandas_netmig._files.apply import IS_TOTAL, VALUE
-from pandas_netmig._files.cells import HEAD, Sheets, map_cells
+from pandas_netmig._files.cells import HEAD, map_cells
 from pandas_netmig._files.detect.header_labels import PERIOD
 from pandas_netmig._files.detect.measures import MEASURE, measure_of
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.layout import Header, Request, Skipped
+from pandas_netmig._files.keywords import FileKeywords, with_listed_keywords
+from pandas_netmig._files.layout import Request
 from pandas_netmig._files.steps import read
 from pandas_netmig._frames.column_names import KEY_ROLES
 from pandas_netmig._frames.groups import as_names, combine, first_rows, group_rows, raw_codes
 from pandas_netmig._frames.numbers import decimal_mark, parse_numbers
-from pandas_netmig._frames.text import Relabel, is_mapped, relabelled
+from pandas_netmig._frames.text import is_mapped, relabelled
 from pandas_netmig._frames.times import parse_times
 from pandas_netmig._frames.values import present
 from pandas_netmig._life_tables.life_table import UNNAMED, completed
 from pandas_netmig._life_tables.tables import function_of, read_matrices
-from pandas_netmig._types import Names
 
 _MODEL_KEYS = ["type", "e0"]
 _UNUSED = re.compile(r"\bn?[dp]\(?x\b")
 """Matches dx and px, which follow from the other columns and are left out without a warning."""
 
 
+@with_listed_keywords
 def read_life_table(
     source: Source,
     *,
     region: Hashable = None,
-    sex: Hashable = None,
-    age: Hashable = None,
-    time: Hashable = None,
-    by: Names = None,
-    times: Iterable[Any] | None = None,
-    age_labels: Relabel = None,
-    sex_labels: Relabel = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    sheet: Sheets = None,
-    encoding: str | None = None,
-    sep: str | None = None,
-    where: Mapping[Any, Any] | None = None,
-    skiprows: Skipped = None,
-    header: Header = None,
-    nrows: int | None = None,
-    na_values: Any = None,
-    columns: Mapping[Any, Any] | None = None,
-    time_labels: Relabel = None,
     keep_names: bool = False,
+    **shared: Unpack[FileKeywords],
 ) -> pd.DataFrame:
     """Read life tables from a file or a DataFrame, and check them.
 
@@ -108,7 +91,8 @@ def read_life_table(
     1  female  1-4   980.0   3900.0
     2  female   5+   972.0  66000.0
     """
-    return read(source, Request.of("life_table", locals()), as_life_table)
+    arguments = dict(shared, region=region, keep_names=keep_names)
+    return read(source, Request.of("life_table", arguments), as_life_table)
 
 
 def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:

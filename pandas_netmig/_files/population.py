@@ -1,55 +1,28 @@
 """Reading a population from a file."""
 
-from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
 from pandas_netmig._census.panel import Panel, panel_to_frame
 from pandas_netmig._census.prepare import build_panel
-from pandas_netmig._files.cells import Sheets
 from pandas_netmig._files.formats.sheets import Source
-from pandas_netmig._files.layout import Header, Request, Skipped
+from pandas_netmig._files.keywords import PopulationKeywords, with_listed_keywords
+from pandas_netmig._files.layout import Request
 from pandas_netmig._files.steps import read
 from pandas_netmig._frames.column_names import ROLES
-from pandas_netmig._frames.text import Relabel, fold
-from pandas_netmig._types import Names
+from pandas_netmig._frames.text import fold
 
 
+@with_listed_keywords
 def read_population(
     source: Source,
     *,
-    region: Hashable | list[str] = None,
-    sex: Hashable = None,
-    age: Hashable = None,
-    time: Hashable = None,
-    population: Hashable | list[Any] | dict[Any, Any] = None,
-    population_se: Hashable = None,
-    birthplace: Hashable = None,
-    by: Names = None,
-    times: Iterable[Any] | None = None,
     missing: str = "raise",
-    unknown_age: str = "prorate",
-    total_region: str | None = None,
-    age_labels: Relabel = None,
-    sex_labels: Relabel = None,
-    decimal: str | None = None,
-    dayfirst: bool | None = None,
-    sheet: Sheets = None,
-    encoding: str | None = None,
-    sep: str | None = None,
-    where: Mapping[Any, Any] | None = None,
-    skiprows: Skipped = None,
-    header: Header = None,
-    nrows: int | None = None,
-    na_values: Any = None,
-    columns: Mapping[Any, Any] | None = None,
-    time_labels: Relabel = None,
-    duplicates: str = "raise",
     suppressed: str = "nan",
-    nested: str | None = None,
     keep_names: bool = False,
+    **shared: Unpack[PopulationKeywords],
 ) -> pd.DataFrame:
     """Read a population from a file or a DataFrame, in any layout, and prepare it.
 
@@ -116,7 +89,8 @@ def read_population(
     2   Acre    male  0-4  2010        10.0
     3   Acre    male   5+  2010        80.0
     """
-    return read(source, Request.of("population", locals()), as_population)
+    arguments = dict(shared, missing=missing, suppressed=suppressed, keep_names=keep_names)
+    return read(source, Request.of("population", arguments), as_population)
 
 
 def as_population(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
