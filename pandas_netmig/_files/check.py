@@ -82,7 +82,7 @@ def selected(
 ) -> list[pd.DataFrame]:
     """Return the rows that ``where=`` keeps, by label or by code. An unknown label is refused."""
     kept = [np.ones(len(frame), dtype=bool) for frame in frames]
-    for key, wanted in (request.where or {}).items():
+    for key, wanted in request.where.items():
         columns = [_named(key, *pair) for pair in zip(frames, layouts, strict=True)]
         found = [np.zeros(len(frame), dtype=bool) for frame in frames]
         for label in as_names(wanted) or [""]:

@@ -85,7 +85,7 @@ def _with_total_named(
         for label in dimension.parts
         if lowest <= _lowest_parts(label, dimension)
         and not (read_age(label) if key == "age" else is_sex(label))
-        and not is_mapped(label, getattr(request.options, f"{key}_labels"))
+        and not is_mapped(label, request.labels_for(key))
     ]
     return frame.assign(**{key: map_cells(frame[key], lambda x: "total" if x in totals[:1] else x)})
 
@@ -126,7 +126,7 @@ def _without_parents(
         raise NetmigError(
             opening["more"] + "These totals exceed the sum of their parts. Choose the rows to "
             "read, for example with "
-            + Argument("where", {**(request.where or {}), key: found["more"][0]})
+            + Argument("where", {**request.where, key: found["more"][0]})
             + "."
         )
     if found["nested"]:

@@ -150,7 +150,7 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
         raise NetmigError(_message_with_file_times(error.message, times), cases) from None
     for message in messages:
         emit_warning(_message_with_file_times(message, times))
-    if request.warns_of_absent and (absent := _absent(frame, keys)):
+    if request.arguments.get("missing") is None and (absent := _absent(frame, keys)):
         warn(
             "absent_events",
             f"{absent:,} rows are absent, and were taken as zero {request.kind}. "

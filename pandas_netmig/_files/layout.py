@@ -1,7 +1,7 @@
 """A reader's arguments, and a table's layout: plain data that says what each cell holds."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import Field, dataclass, field, fields
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +9,7 @@ from pandas_netmig._census.grid import Options
 from pandas_netmig._errors import Argument, NetmigError, Text
 from pandas_netmig._frames.column_names import ROLES
 from pandas_netmig._frames.groups import as_names
-from pandas_netmig._frames.text import fold, same_label
+from pandas_netmig._frames.text import Relabel, fold, same_label
 from pandas_netmig._frames.times import is_year
 
 Skipped = int | Collection[int] | Callable[[int], bool] | None
@@ -28,24 +28,22 @@ class Request:
     options: Options
     by: list[Any] = field(default_factory=list)
     times: Any = None
-    where: Mapping[Any, Any] | None = None
+    where: Mapping[Any, Any] = field(default_factory=dict)
     skiprows: Skipped = None
     header: Header = None
     nrows: int | None = None
     na_values: Any = None
-    columns: Mapping[Any, Any] | None = None
+    columns: Mapping[Any, Any] = field(default_factory=dict)
     sheet: Any = None
     encoding: str | None = None
     sep: str | None = None
     keep_names: bool = False
     arguments: dict[str, Any] = field(default_factory=dict)
     """The arguments as the user gave them, so that the file can be read again with one more."""
-    warns_of_absent: bool = False
-    """Whether to warn that absent rows were taken as zero births or deaths."""
 
     def __post_init__(self) -> None:
         for name in ("where", "columns"):
-            if not isinstance(getattr(self, name), Mapping | None):
+            if not isinstance(getattr(self, name), Mapping):
                 raise NetmigError(
                     Argument(name) + " must be a dict whose keys name columns of the file."
                 )
@@ -64,20 +62,12 @@ class Request:
         given = {name: value for name, value in arguments.items() if value is not None}
         if kind in given:
             given["population"] = given.pop(kind)
-        options = {
-            option.name: given[option.name] for option in fields(Options) if option.name in given
-        }
+        options = _values_for(fields(Options), given)
         options |= {"columns": {}, "thorough": True, "in_file": True}
-        reading = {
-            argument.name: given[argument.name]
-            for argument in fields(cls)[3:]
-            if argument.name in given
-        }
         # An absent row means zero events, unless the user says otherwise.
         if kind in ("births", "deaths"):
             options |= {"events": True, "missing": given.get("missing") or "zero"}
-            reading["warns_of_absent"] = "missing" not in given
-        reading["by"] = as_names(given.get("by"))
+        reading = _values_for(fields(cls)[3:], given) | {"by": as_names(given.get("by"))}
         named = {role: given[role] for role in ROLES if role in given}
         return cls(kind, named, Options(**options), arguments=dict(arguments), **reading)
 
@@ -91,10 +81,22 @@ class Request:
 
     def entry_for(self, position: int, names: Sequence[Any]) -> Any:
         """Return the entry of ``columns=`` for a column, or ``...`` if there is no entry."""
-        entries = (self.columns or {}).items()
-        return next(
-            (meaning for key, meaning in entries if names_column(key, position, names)), ...
-        )
+        keys = (key for key in self.columns if names_column(key, position, names))
+        return next((self.columns[key] for key in keys), ...)
+
+    def labels_for(self, role: str) -> Relabel:
+        """Return the user's mapping for a role's labels, such as ``age_labels=``, or None."""
+        return getattr(self.options, f"{role}_labels", None)
+
+    def leaving_out(self, positions: Iterable[int]) -> Argument:
+        """Return the user's ``columns=`` argument, with the given columns also left out."""
+        given = self.arguments.get("columns") or {}
+        return Argument("columns", {**given, **dict.fromkeys(positions)})
+
+
+def _values_for(wanted: Sequence[Field[Any]], given: dict[str, Any]) -> dict[str, Any]:
+    """Return the given arguments that are among the fields of a dataclass."""
+    return {one.name: given[one.name] for one in wanted if one.name in given}
 
 
 def names_column(key: Any, position: int, names: Sequence[Any]) -> bool:

@@ -103,7 +103,7 @@ def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     if options.time_labels is not None:
         frame = with_time_labels(frame, options.time_labels)
     for role in present(frame, ["sex", "age"]):
-        if (mapping := getattr(options, f"{role}_labels")) is not None:
+        if (mapping := request.labels_for(role)) is not None:
             frame = frame.assign(
                 **{role: relabelled(frame[role].tolist(), mapping, f"{role}_labels")}
             )
@@ -142,7 +142,7 @@ def _middle(label: Any) -> Any:
 
 def _with_measures(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     """Keep the rows of the measures that are known, or that ``columns=`` explains."""
-    entries = list((request.columns or {}).values())
+    entries = list(request.columns.values())
     meanings = {k: v for labels in entries if isinstance(labels, dict) for k, v in labels.items()}
 
     def spelled(label: Any) -> str | None:

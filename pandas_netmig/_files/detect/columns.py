@@ -233,7 +233,7 @@ def _check_given(table: Table, request: Request) -> None:
     positions = range(len(table.header[0])) if table.header else table.body.columns
     absent = [
         key
-        for key in request.columns or {}
+        for key in request.columns
         if not any(names_column(key, j, table.path(j)) for j in positions)
     ]
     for role, given in request.named.items():
@@ -247,7 +247,7 @@ def _check_given(table: Table, request: Request) -> None:
 def _check_measure_is_chosen(table: Table, column: int, request: Request) -> None:
     """Refuse several measures unless ``where=`` selects among them, since they do not add up."""
     labels = labels_in(table.with_numbers[column])
-    is_filtered = {MEASURE, fold(table.name(column))} & set(map(fold, request.where or {}))
+    is_filtered = {MEASURE, fold(table.name(column))} & set(map(fold, request.where))
     if request.kind != "life_table" and len(labels) > 1 and not is_filtered:
         raise error_saying(
             "The file has the measures {labels}. Keep the one that you need, as in {example}.",
@@ -263,7 +263,7 @@ def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: 
         is_stated = role in request.named or request.entry_for(key, table.path(key)) == role
         if role not in ("age", "sex") or is_stated:
             continue
-        is_mapped = getattr(request.options, f"{role}_labels") is not None
+        is_mapped = request.labels_for(role) is not None
         if not is_mapped and all(map(is_number, table.sample(key))):
             for j in (j for j in further if j not in roles and not table.is_numeric(j)):
                 if role_by_content(labels_in(body[j])) == role and are_code_and_label(body, j, key):

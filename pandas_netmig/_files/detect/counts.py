@@ -444,8 +444,7 @@ class CountSearch:
         ages = [read_age(labels.get("age")) for labels in self.found.values()]
         if not any(age and age.kind == "total" for age in ages):
             return ""
-        later = dict.fromkeys(j for columns in repeated for j in columns[1:])
-        out = Argument("columns", {**(self.request.arguments.get("columns") or {}), **later})
+        out = self.request.leaving_out(j for columns in repeated for j in columns[1:])
         return Message(" To read only the first of such columns, pass {out}.", out=out)
 
     def _what_differs(self, columns: list[int]) -> Text:

@@ -77,7 +77,7 @@ def with_stated_keys(table: Table, request: Request) -> Request:
     """
     names = {j: table.name(j) or f"column {j}" for j in table.body.columns}
     entries: dict[Any, Any] = {}
-    for key, meaning in (request.columns or {}).items():
+    for key, meaning in request.columns.items():
         alike = [j for j in names if names_column(key, j, table.path(j))]
         meant = [j for j in alike if names[j] == key] or alike
         is_placed = meant and (meant != alike or meaning in KEY_ROLES)
@@ -321,7 +321,7 @@ def _label_test(role: str, request: Request) -> Any:
 
     Numeric codes and labels that the user maps always pass.
     """
-    mapping = getattr(request.options, f"{role}_labels", None)
+    mapping = request.labels_for(role)
     return lambda cell: is_number(cell) or reads_as(role, cell) or is_mapped(cell, mapping)
 
 

@@ -108,17 +108,12 @@ def find_tables(sheet: Sheet, request: Request) -> Iterator[FoundTable]:
             "columns_left_out",
             f"The columns {some([table.name(j) or j for j in beside])} are left out, because they "
             "form a second table beside the first. "
-            + Message("To confirm this, pass {out}.", out=_leaving_out(beside, request)),
+            + Message("To confirm this, pass {out}.", out=request.leaving_out(beside)),
         )
     for columns in folds:
         yield FoundTable(
             sheet, top, _with_missing(Table(table.header, table.body[columns]), request)
         )
-
-
-def _leaving_out(columns: list[int], request: Request) -> Argument:
-    """Return the user's ``columns=`` argument, with the given columns also left out."""
-    return Argument("columns", {**(request.columns or {}), **dict.fromkeys(columns)})
 
 
 def _without_skipped(cells: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -268,7 +263,7 @@ def _refuse_overflow(table: Table, request: Request) -> None:
     is_text = any(isinstance(cell, str) for cell in table.body[extra][beyond])
     if is_text and request.entry_for(extra, []) is ...:
         # Only the user can tell a note from the end of a number, so this is not in `suggestions`.
-        out = replace(_leaving_out([extra], request), suggested=False)
+        out = replace(request.leaving_out([extra]), suggested=False)
         raise refusal(
             "These lines have more cells than the header has names",
             pd.DataFrame({"line": table.body.index[beyond]}),
