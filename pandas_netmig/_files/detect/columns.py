@@ -167,11 +167,11 @@ def _repeated_keys(table: Table, roles: Roles, request: Request) -> dict[int, Fi
     """
     first = next((j for j in table.used if j not in roles and table.is_numeric(j)), math.inf)
     repeats = {}
-    stubs = [j for j in table.used if j < first and request.entry_for(j, table.path(j)) is not None]
+    stubs = [j for j in table.used if j < first and table.entry(j, request) is not None]
     for key, j in product(stubs, table.used):
         name = table.name(j)
         headed_alike = name in (None, table.name(key)) or role_of(name) == roles.get(key, "")
-        if j > first and headed_alike and request.entry_for(j, table.path(j)) is ...:
+        if j > first and headed_alike and table.entry(j, request) is ...:
             pair = table.with_numbers[[key, j]].head(HEAD)
             same = sum(same_label(*cells) for cells in pair.to_numpy(dtype=object))
             # The totals and the open age group may be worded differently on the right.
@@ -200,13 +200,8 @@ def find_columns(table: Table, request: Request) -> Columns:
     roles = {j: role for j, role in roles.items() if j not in repeats}
     roles = one_column_per_role(table, roles, request, Columns(table, roles, {}).names)
     roles = {j: role for j, role in roles.items() if table.sample(j) or role == "population_se"}
-    texts = [
-        j
-        for j in Columns(table, roles, repeats).further
-        if not table.is_numeric(j)
-        and j not in counts
-        and request.entry_for(j, table.path(j)) is ...
-    ]
+    free = [j for j in Columns(table, roles, repeats).further if table.entry(j, request) is ...]
+    texts = [j for j in free if j not in counts and not table.is_numeric(j)]
     if (measure := measure_column(table, texts, request)) is not None:
         roles[measure] = MEASURE
         _check_measure_is_chosen(table, measure, request)
@@ -260,7 +255,7 @@ def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: 
     """Prefer words to codes where ages or sexes have a column of each, as in ``1 | Male``."""
     roles, body = dict(roles), table.body
     for key, role in list(roles.items()):
-        is_stated = role in request.named or request.entry_for(key, table.path(key)) == role
+        is_stated = role in request.named or table.entry(key, request) == role
         if role not in ("age", "sex") or is_stated:
             continue
         is_mapped = request.labels_for(role) is not None

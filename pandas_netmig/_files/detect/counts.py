@@ -91,7 +91,7 @@ class CountSearch:
         """Return the columns of counts and the columns that are left out, by position."""
         table, wanted = self.table, self.request.named.get("population")
         unclaimed = [j for j in table.used if j not in self.roles]
-        entries = {j: self.request.entry_for(j, table.path(j)) for j in unclaimed}
+        entries = {j: table.entry(j, self.request) for j in unclaimed}
         for j in [j for j in entries if entries[j] is None]:
             self._leave(j, Message("{columns=} says so"))
         free = [j for j in entries if entries[j] is ...]

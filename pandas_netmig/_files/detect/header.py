@@ -62,6 +62,10 @@ class Table:
             names[column] = next(keys, next(iter(cells), None))
         return names
 
+    def entry(self, column: int, request: Request) -> Any:
+        """Return the entry of ``columns=`` for a column, or ``...`` if there is no entry."""
+        return request.entry_for(column, self.path(column))
+
     def is_stub(self, column: int) -> bool:
         """Return whether a column is left of every filled cell in the header's lowest line."""
         return not any(non_empty(row[: column + 1]) for row in self.header[-1:])
@@ -438,7 +442,7 @@ def side_by_side(table: Table, request: Request) -> tuple[list[list[int]], list[
     of both keys and counts. What the user says of a column overrules both guesses.
     """
     columns = list(range(table.used[0] if table.header else 0, table.body.shape[1]))
-    entries = {j: request.entry_for(j, table.path(j)) for j in columns}
+    entries = {j: table.entry(j, request) for j in columns}
     for row in table.header:
         keys = {
             j: fold(row[j])

@@ -83,7 +83,7 @@ def with_stated_keys(table: Table, request: Request) -> Request:
         is_placed = meant and (meant != alike or meaning in KEY_ROLES)
         entries = dict.fromkeys(meant if is_placed else [key], meaning) | entries
     request = replace(request, columns=entries)
-    free = [j for j in names if request.entry_for(j, table.path(j)) is ...]
+    free = [j for j in names if table.entry(j, request) is ...]
     for role, given in request.named.items():
         for name in as_names(given) if role != "population" else []:
             alike = [j for j in free if fold(names[j]) == fold(name)]
@@ -113,7 +113,7 @@ def named_keys(table: Table, request: Request) -> Roles:
     """Return the roles given by the request or the header. Columns may share a role."""
     roles: Roles = {}
     for j in table.body.columns:
-        entry = request.entry_for(j, table.path(j))
+        entry = table.entry(j, request)
         if entry is not ...:
             if isinstance(entry, str) and entry in [*KEY_ROLES, "population_se"]:
                 roles[j] = entry
@@ -216,7 +216,7 @@ def one_column_per_role(
     kept: Roles = {}
     for role in set(roles.values()):
         columns = [j for j in roles if roles[j] == role]
-        chosen = [j for j in columns if request.entry_for(j, table.path(j)) == role]
+        chosen = [j for j in columns if table.entry(j, request) == role]
         if role != "region":  # A code may not mean what it seems to: "1" for "under 1".
             columns = [j for j in columns if not is_not_a_count_label(table.name(j))] or columns
         if role == "time":

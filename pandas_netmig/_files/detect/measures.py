@@ -32,7 +32,7 @@ def measure_of(label: Any) -> str | None:
 def measure_column(table: Table, texts: list[int], request: Request) -> int | None:
     """Return the column that names each row's measure: the user's choice, or one of ``texts``."""
     for j in table.used if request.columns else []:
-        entry = request.entry_for(j, table.path(j))
+        entry = table.entry(j, request)
         explains = isinstance(entry, dict) and any(is_mapped(c, entry) for c in table.sample(j))
         if entry == MEASURE or explains and request.kind == "life_table":
             return j
@@ -46,7 +46,7 @@ def measure_column(table: Table, texts: list[int], request: Request) -> int | No
 
 def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, FileColumn]:
     """Return the columns that the header or the user names as functions, with sexes and years."""
-    entries = {j: request.entry_for(j, table.path(j)) for j in table.body.columns if j not in roles}
+    entries = {j: table.entry(j, request) for j in table.body.columns if j not in roles}
     why = Message("{columns=} says so")
     left_out = {
         j: FileColumn(j, table.name(j), LEFT_OUT, why=why) for j in entries if entries[j] is None
