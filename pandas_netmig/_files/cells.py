@@ -57,12 +57,6 @@ class Sheet:
     errors: dict[tuple[int, int], str] = field(default_factory=dict)
     """A workbook's error values, such as ``#REF!``, by line and column."""
 
-    @classmethod
-    def of(cls, rows: Rows) -> "Sheet":
-        """Return a sheet of rows that are already in memory."""
-        cells = numbered(rows)
-        return cls("", cells, lambda: cells)
-
 
 def numbered(rows: Rows | pd.DataFrame, first: int = 1) -> pd.DataFrame:
     """Return rows as a frame, with lines numbered from ``first`` and columns from 0."""

@@ -157,17 +157,11 @@ def _in_code_page(data: bytes) -> str:
         matches = detect(sample, cp_isolation=_CODE_PAGES, threshold=1.0)
         ranked = [name for match in matches for name in match.could_be_from_charset]
         # Names and numbers give the detector too little evidence, except in East Asian scripts.
-        if (
-            ranked
-            and ranked[0] in _EAST_ASIAN
-            and _decoding_faults(sample.decode("cp1252", "replace"))
-        ):
+        if ranked and ranked[0] in _EAST_ASIAN and _decoding_faults(sample, "cp1252"):
             encoding = ranked[0]
         elif ranked:
             ranked.sort(key=lambda name: (name != "cp1252", name not in _WINDOWS))
-            encoding = min(
-                ranked, key=lambda name: _decoding_faults(sample.decode(name, "replace"))
-            )
+            encoding = min(ranked, key=lambda name: _decoding_faults(sample, name))
     try:
         text = data.decode(encoding)
     except UnicodeError:
@@ -191,13 +185,13 @@ def _known_words(sample: bytes, encoding: str) -> int:
         return 0
 
 
-def _decoding_faults(text: str) -> int:
-    """Count the signs of a wrong code page in a text's words.
+def _decoding_faults(sample: bytes, encoding: str) -> int:
+    """Count the signs of a wrong code page in a sample's words.
 
     These are symbols or capitals inside a word ("MŸnchen"), mixed scripts, and words made only of
     accented letters.
     """
-    odd = 0
+    odd, text = 0, sample.decode(encoding, "replace")
     for word in set(re.findall(r"[A-Za-z\x80-\U0010ffff]+", re.sub("[\xa0–—’]", " ", text))):
         scripts = {unicodedata.name(char, "").partition(" ")[0] for char in word}
         if not word.isascii() and len(word) > 1:

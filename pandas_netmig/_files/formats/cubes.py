@@ -44,14 +44,11 @@ def declared_encoding(data: bytes) -> str | None:
     return page[1].decode() if page and data.decode(errors="ignore").encode() != data else None
 
 
-def is_pc_axis(text: str) -> bool:
-    """Return whether a file begins with a PC-Axis statement, and has a STUB or a HEADING."""
-    begins = re.match(r"\s*[A-Z][A-Z\d-]*(\[[\w-]+\])?\s*=", text[:100])
-    return bool(begins and re.search(r"\b(STUB|HEADING)\s*=", text))
-
-
-def pc_axis_cube(text: str) -> Cube:
-    """Return the table of a PC-Axis file, in the file's main language."""
+def pc_axis_cube(text: str) -> Cube | None:
+    """Return the table of a PC-Axis file, in the file's main language; None for any other text."""
+    begins_with_statement = re.match(r"\s*[A-Z][A-Z\d-]*(\[[\w-]+\])?\s*=", text[:100])
+    if not (begins_with_statement and re.search(r"\b(STUB|HEADING)\s*=", text)):
+        return None
     statements, at = {}, 0
     while not (data := _DATA.match(text, at)) and (statement := _STATEMENT.match(text, at)):
         statements[statement[1].strip()], at = _texts(statement[2]), statement.end()
@@ -235,16 +232,16 @@ def _cube(dimensions: dict[str, Dimension], values: list[Any] | dict[str, Any]) 
     labels = [dimension.labels for dimension in dimensions.values()]
     size = math.prod(map(len, labels))
     _check_size(size, len(values))
-    if isinstance(values, list) and len(values) != size:
+    cells = np.full(size, None, dtype=object)
+    if not isinstance(values, list):
+        cells[[int(place) for place in values]] = list(values.values())
+    elif len(values) == size:
+        cells[:] = values
+    else:
         raise NetmigError(
             f"The file's dimensions imply {size:,} cells, but it has {len(values):,}. "
             "Get a new copy."
         )
-    cells = np.full(size, None, dtype=object)
-    if isinstance(values, list):
-        cells[:] = values
-    else:
-        cells[[int(place) for place in values]] = list(values.values())
     keys = pd.MultiIndex.from_product(labels, names=list(dimensions))
     value = "population" if "population" not in dimensions else "value"
     return Cube(keys.to_frame(index=False).assign(**{value: cells}), dimensions)

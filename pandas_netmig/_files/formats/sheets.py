@@ -13,13 +13,7 @@ import pandas as pd
 
 from pandas_netmig._errors import NetmigError, error_saying
 from pandas_netmig._files.cells import HEAD, Sheet, map_cells, numbered
-from pandas_netmig._files.formats.cubes import (
-    Cube,
-    declared_encoding,
-    is_pc_axis,
-    json_cubes,
-    pc_axis_cube,
-)
+from pandas_netmig._files.formats.cubes import Cube, declared_encoding, json_cubes, pc_axis_cube
 from pandas_netmig._files.formats.parquet import parquet_folder, parquet_frame
 from pandas_netmig._files.formats.text import text_sheet
 from pandas_netmig._files.formats.workbooks import workbook_sheets
@@ -71,8 +65,8 @@ def _file_sheets(data: bytes, request: Request) -> list[Sheet]:
                 f"This is a data file of {program}. Read it with {reader}, and pass the DataFrame."
             )
     text = decode(data, request.encoding or declared_encoding(data))
-    if is_pc_axis(text):
-        return [_cube_sheet(pc_axis_cube(text), request)]
+    if cube := pc_axis_cube(text):
+        return [_cube_sheet(cube, request)]
     if not text or text.isspace():
         raise NetmigError("The file is empty. Check that it was saved or downloaded completely.")
     cubes = json_cubes(text, request.sheet) if text[:100].lstrip()[:1] in ("{", "[") else None

@@ -36,7 +36,8 @@ def text_sheet(text: str, sep: str | None) -> Sheet:
         sep, text = sep or text[4:5], text[5:]
     sep = sep or _separator(_first_lines(text[:_HEAD_CHARACTERS], 2 * _HEAD_LINES))
     if len(text) <= _LARGE or sep == " ":
-        return Sheet.of(_all_rows(text, sep))
+        cells = numbered(_all_rows(text, sep))
+        return Sheet("", cells, lambda: cells)
     head = _rows(_first_lines(text, 3 * HEAD), sep, HEAD)
     large = _LargeText(text, sep, numbered(head))
     return Sheet("", large.top, large.whole, large.typed)
@@ -102,57 +103,48 @@ class _LargeText:
     top: pd.DataFrame
 
     def whole(self) -> pd.DataFrame:
-        if self.top.shape[1] > _WIDE:
-            return numbered(_all_rows(self.text, self.sep))
-        self._check_size()
-        try:
-            return numbered(self._read(0, []))
-        except pd.errors.ParserError:  # Some later line is wider, which the slower reader allows.
-            return numbered(_all_rows(self.text, self.sep))
+        cells = self._read(0, []) if self.top.shape[1] <= _WIDE else None
+        return numbered(_all_rows(self.text, self.sep) if cells is None else cells)
 
     def typed(self, first: int, counts: Sequence[int]) -> pd.DataFrame | None:
         above = _first_lines(self.text, first - 1)
         if len(_rows(above, self.sep)) != first - 1:  # A cell has several lines.
             return None
-        self._check_size()
-        try:
-            body = self._read(len(above), counts)
-        except pd.errors.ParserError:
+        if (body := self._read(len(above), counts)) is None:
             return None
         # pandas reads "1.000" as one, but the file may mean a thousand.
         mark = decimal_mark(self.top[list(counts)].to_numpy().ravel())
-        exact = all(
-            body[j].dtype.kind == "i"
-            or body[j].dtype.kind == "f"
-            and (mark == "." or "." not in self.text[len(above) :])
-            for j in counts
-        )
-        return numbered(body, first) if exact else None
+        has_unclear_points = mark != "." and self.text.find(".", len(above)) >= 0
+        exact_kinds = "i" if has_unclear_points else "if"
+        is_exact = all(body[j].dtype.kind in exact_kinds for j in counts)
+        return numbered(body, first) if is_exact else None
 
-    def _check_size(self) -> None:
-        """Refuse a text that is too large once all lines are padded to the top's width."""
-        if self.top.shape[1] > _NARROW:
-            cells = self.text.count("\n") * self.top.shape[1]
-            check_cells(cells, max(MOST_SHEET_CELLS, len(self.text)))
+    def _read(self, start: int, counts: Sequence[int]) -> pd.DataFrame | None:
+        """Read the text from character ``start`` on. Only the counts are not categorical.
 
-    def _read(self, start: int, counts: Sequence[int]) -> pd.DataFrame:
-        """Read the text from character ``start`` on. Only the counts are not categorical."""
+        Return None if some line is wider than the top, which only the slower reader allows.
+        """
+        if self.top.shape[1] > _NARROW:  # All lines are padded to the top's width.
+            size = self.text.count("\n") * self.top.shape[1]
+            check_cells(size, max(MOST_SHEET_CELLS, len(self.text)))
         # A dummy first line of words keeps pandas from reading codes such as 01 as numbers.
         words = self.sep.join("0" if j in counts else "x" for j in self.top.columns)
-        cells = pd.read_csv(
-            _Stream(f"{words}\n", self.text, start),
-            sep=self.sep,
-            names=self.top.columns,
-            dtype={j: "category" for j in self.top.columns if j not in counts},
-            na_values=dict.fromkeys(counts, [""]),
-            keep_default_na=False,
-            skip_blank_lines=False,
-            skipinitialspace=_skips_spaces(self.text, self.sep),
-            low_memory=False,
-        )
-        return pd.DataFrame(
-            {j: _without_dummy_row(column) for j, column in cells.items()}, copy=False
-        )
+        try:
+            cells = pd.read_csv(
+                _Stream(f"{words}\n", self.text, start),
+                sep=self.sep,
+                names=self.top.columns,
+                dtype={j: "category" for j in self.top.columns if j not in counts},
+                na_values=dict.fromkeys(counts, [""]),
+                keep_default_na=False,
+                skip_blank_lines=False,
+                skipinitialspace=_skips_spaces(self.text, self.sep),
+                low_memory=False,
+            )
+        except pd.errors.ParserError:
+            return None
+        columns = {j: _without_dummy_row(column) for j, column in cells.items()}
+        return pd.DataFrame(columns, copy=False)
 
 
 def _without_dummy_row(column: pd.Series) -> Any:
