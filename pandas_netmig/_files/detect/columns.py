@@ -119,9 +119,7 @@ class Columns:
     def described(self, merged: set[int]) -> list[FileColumn]:
         """Return a description of every column that is not empty, in order."""
         uses = self.roles | dict.fromkeys(self.further, CARRIED)
-        columns = {
-            j: FileColumn(j, self.names[j], use, merged=j in merged) for j, use in uses.items()
-        }
+        columns = {j: FileColumn(j, self.names[j], uses[j], merged=j in merged) for j in uses}
         for j in self.further:
             if why := self._reason_to_leave_out(j):
                 among_counts = j > min(self.keys, default=0) and self.table.is_numeric(j)
@@ -139,12 +137,9 @@ class Columns:
         if blanks_in(table.body[j]).all() and role_of(table.name(j)):
             return "it is empty"
         hinted = {*roles_in_words(table.name(j)), role_by_content(labels_in(table.body[j]))}
+        hinted &= {"age", "sex", "time"}
         for key, role in self.keys.items():
-            if (
-                role in ("age", "sex", "time")
-                and role in hinted
-                and are_code_and_label(table.body, j, key)
-            ):
+            if role in hinted and are_code_and_label(table.body, j, key):
                 return f"it repeats {self.names[key]!r}"
         return ""
 
@@ -210,9 +205,8 @@ def find_columns(table: Table, request: Request) -> Columns:
         sexes = [j for j in texts if j not in roles and all(map(one_sex, table.sample(j)))]
         roles |= {j: "sex" for j in sexes[:1] if table.name(j) is None}
     # If a column of text plainly holds a key, do not look for that key in the counts' headers.
-    shown = with_roles_from_labels(
-        table, roles, [j for j in texts if j not in roles], {"region", "time"}
-    )
+    texts = [j for j in texts if j not in roles]
+    shown = with_roles_from_labels(table, roles, texts, {"region", "time"})
     found = Columns(table, roles, _counts_and_left_out(table, shown, request))
     before = [j for j in found.further if j < min(found.counts) or not table.is_numeric(j)]
     fixed = {role for role in CONSTANTS if role in request.named and role not in roles.values()}
@@ -256,10 +250,9 @@ def _labels_over_codes(table: Table, roles: Roles, further: list[int], request: 
     roles, body = dict(roles), table.body
     for key, role in list(roles.items()):
         is_stated = role in request.named or table.entry(key, request) == role
-        if role not in ("age", "sex") or is_stated:
+        if role not in ("age", "sex") or is_stated or request.labels_for(role) is not None:
             continue
-        is_mapped = request.labels_for(role) is not None
-        if not is_mapped and all(map(is_number, table.sample(key))):
+        if all(map(is_number, table.sample(key))):
             for j in (j for j in further if j not in roles and not table.is_numeric(j)):
                 if role_by_content(labels_in(body[j])) == role and are_code_and_label(body, j, key):
                     roles[j] = roles.pop(key)

@@ -47,6 +47,7 @@ _VALUE_WORDS = {
     ),
     "net_migration": vocabulary("migration netmigration saldo"),
 }
+_OR_LEAVE_OUT = " To leave a column out, map it to None."
 
 
 def names_counts(name: Any, kind: str) -> bool:
@@ -69,10 +70,8 @@ def chosen_name(table: Table, column: int, request: Request) -> str | None:
 
 def _listed(request: Request) -> dict[str, Any]:
     wanted = request.named.get("population", [])
-    return {
-        fold(name): name
-        for name in (wanted if isinstance(wanted, list | tuple | dict) else [wanted])
-    }
+    names = wanted if isinstance(wanted, list | tuple | dict) else [wanted]
+    return {fold(name): name for name in names}
 
 
 @dataclass
@@ -102,9 +101,7 @@ class CountSearch:
             self._given(given, free if wanted is None else [])
         elif wanted is None:
             self._guessed(free)
-        kept = {
-            j: FileColumn(j, self._title(j), COUNTS, labels) for j, labels in self.found.items()
-        }
+        kept = {j: FileColumn(j, self._title(j), COUNTS, self.found[j]) for j in self.found}
         return self.left_out | kept
 
     @property
@@ -135,13 +132,11 @@ class CountSearch:
         self, columns: list[int], stated: Collection[int] = ()
     ) -> tuple[dict[int, Labels], list[int]]:
         """Return the labels that the header gives some columns, and which may be counts."""
-        is_life_table = self.request.kind == "life_table"
-        possible = possible_counts(self.table, columns)
-        shares = set() if is_life_table else shares_among(self.table, possible, stated)
-        labels = column_labels(
-            self.table, columns, self.taken, shares=shares, periods=is_life_table
-        )
-        for j in shares if len(self.table.header) > 1 else ():
+        table, is_life_table = self.table, self.request.kind == "life_table"
+        possible = possible_counts(table, columns)
+        shares = set() if is_life_table else shares_among(table, possible, stated)
+        labels = column_labels(table, columns, self.taken, shares=shares, periods=is_life_table)
+        for j in shares if len(table.header) > 1 else ():
             self._leave(j, "it is a percentage")
         return labels, [j for j in possible if j not in shares]
 
@@ -162,14 +157,10 @@ class CountSearch:
         counted = {names[j] for j in possible}
         columns = [j for j in columns if j in possible or names[j] not in counted]
         across = {j: across[j] for j in columns}
+        may_be_regions = "region" not in self.taken and self.request.options.duplicates != "sum"
         if isinstance(wanted, dict):
             self.found = {j: {"time": wanted[listed[str(chosen[j])]]} for j in columns}
-        elif (
-            len(columns) > 1
-            and not any(across.values())
-            and "region" not in self.taken
-            and self.request.options.duplicates != "sum"
-        ):
+        elif may_be_regions and len(columns) > 1 and not any(across.values()):
             warn("columns_as_regions", f"The columns {self._titles(columns)} are taken as regions.")
             self.found = {j: {"region": names[j]} for j in columns}
         elif vague := [j for j in columns if len(across[j]) < max(map(len, across.values()))]:
@@ -190,12 +181,12 @@ class CountSearch:
         across, possible = self._labelled(every, given)
         numeric = [j for j in possible if j not in given]
         stated = {j: entry if isinstance(entry, dict) else {} for j, entry in given.items()}
+        labelled = {j: across[j] | stated[j] for j in given}
         # If the user's labels tell the columns apart, ignore a key that only some headers give,
         # and a key that the user has stated for the whole table.
         ignored_keys: set[str] = set()
         if len(set(map(signature, stated.values()))) == len(stated):
-            in_headers = [across[j] | stated[j] for j in given]
-            ignored_keys = {key for key in KEY_ROLES if not all(key in keys for keys in in_headers)}
+            ignored_keys = {key for key in KEY_ROLES if any(key not in labelled[j] for j in given)}
             ignored_keys |= set() if numeric else {GROUP, *self.request.named}
             ignored_keys = ignored_keys.difference(*stated.values())
         for j, entry in given.items():
@@ -206,9 +197,7 @@ class CountSearch:
                     said=entry,
                     roles=", ".join(ROLES),
                 )
-            self.found[j] = {
-                k: v for k, v in (across[j] | stated[j]).items() if k not in ignored_keys
-            }
+            self.found[j] = {k: v for k, v in labelled[j].items() if k not in ignored_keys}
         keys = {key for labels in self.found.values() for key in labels}
         if vague := [j for j in self.found if keys - set(self.found[j])]:
             raise error_saying(
@@ -234,11 +223,8 @@ class CountSearch:
     def _is_headed_as_counts(self, j: int) -> bool:
         """Return whether a column of text, such as #REF!, is headed like the columns of numbers."""
         table, labels = self.table, cell_labels(self.table.name(j))
-        if (
-            set(labels.values()) <= {"total"}
-            or "age" not in labels
-            and has_other_words(table.name(j))
-        ):
+        is_only_a_total = set(labels.values()) <= {"total"}
+        if is_only_a_total or ("age" not in labels and has_other_words(table.name(j))):
             return False
         numeric = [i for i in table.named if i not in self.roles and table.is_numeric(i)]
         alike = [i for i in numeric if cell_labels(table.name(i)).keys() == labels.keys()]
@@ -260,9 +246,8 @@ class CountSearch:
             self._classify_less_labelled([j for j in numeric if j not in across], named)
             self._distinct()
         else:
-            headed = [
-                j for j in numeric if name(j) is not None and role_of(name(j)) not in KEY_ROLES
-            ]
+            titled = [j for j in numeric if name(j) is not None]
+            headed = [j for j in titled if role_of(name(j)) not in KEY_ROLES]
             after_a_key = [j for j in headed if j > min(self.roles, default=0)]
             self._unlabelled(after_a_key or headed, named, free)
 
@@ -280,46 +265,36 @@ class CountSearch:
 
     def _unlabelled(self, numeric: list[int], named: list[int], free: list[int]) -> None:
         """Choose the counts when no header gives labels: one column, or one for each region."""
-        name, numeric = self.table.name, [j for j in numeric if self.table.sample(j)]
+        name, kind, advice = self.table.name, self.request.kind, self._counts_advice
+        numeric = [j for j in numeric if self.table.sample(j)]
         named = named or [j for j in numeric if mentions_total(name(j))]
         others = [j for j in numeric if j not in named]
         could_be_regions = len(numeric) > 1 and "region" not in self.taken and self._has_keys(free)
         if could_be_regions and self._count_the_same_people(numeric):
             options = [
-                Message(
-                    " To read {title!r}, pass {one}.",
-                    title=name(j),
-                    one=Argument(self.request.kind, name(j)),
-                )
-                for j in numeric[:2]
+                Message(" To read {title!r}, pass {one}.", title=title, one=Argument(kind, title))
+                for title in map(name, numeric[:2])
             ]
             raise NetmigError(
                 f"The columns {self._titles(numeric)} seem to count the same people at different "
-                "times, or in different ways. " + joined([self._counts_advice, *options])
+                "times, or in different ways. " + joined([advice, *options])
             )
         if could_be_regions and (not named or len(named) == 1 and self._is_sum(named[0], others)):
-            warn(
-                "columns_as_regions",
-                f"The columns {self._titles(others)} are taken as regions. " + self._counts_advice,
-            )
+            text = f"The columns {self._titles(others)} are taken as regions. "
+            warn("columns_as_regions", text + advice)
             self.found = {j: {"region": "Total" if j in named else name(j)} for j in others + named}
         elif len(named) == 1:
             self.found = {named[0]: {}}
         elif len(numeric) == 1 and not named:
-            warn(
-                "counts_guessed",
-                f"The column {name(numeric[0])!r} is taken as the {self.request.kind}. "
-                + self._counts_advice,
-            )
+            text = f"The column {name(numeric[0])!r} is taken as the {kind}. "
+            warn("counts_guessed", text + advice)
             self.found = {numeric[0]: {}}
         else:
             unclear = named or numeric or free or self.table.used
             raise NetmigError(
                 f"It is not clear which of the columns {self._titles(unclear)} are counts, or "
                 "whom they count. "
-                + joined(
-                    [self._counts_advice, _labelling_advice(name(unclear[0]) or unclear[0])], " "
-                )
+                + joined([advice, _labelling_advice(name(unclear[0]) or unclear[0])], " ")
             )
 
     def _count_the_same_people(self, columns: list[int]) -> bool:
@@ -352,9 +327,7 @@ class CountSearch:
         in ``Age | Men | Women | | Men | Women``.
         """
         table = self.table
-        gaps = [
-            j for before, j in pairwise(numeric) if j > before + 1 and table.name(j - 1) is None
-        ]
+        gaps = [j for i, j in pairwise(numeric) if j > i + 1 and table.name(j - 1) is None]
         first = [j for j in numeric if not gaps or j < gaps[0]]
         if not gaps or any(row[first[0]] is not None for row in table.header[:-1]):
             return numeric
@@ -377,9 +350,7 @@ class CountSearch:
         # is a column with fewer people than a single age group, as "Male graduates" may have.
         all_ages = [j for j, labels in self.found.items() if labels.get("age") == "total"]
         for j in (j for j in all_ages if has_other_words(name(j))):
-            alike = [
-                i for i, labels in self.found.items() if labels | {"age": "total"} == self.found[j]
-            ]
+            alike = [i for i in self.found if self.found[i] | {"age": "total"} == self.found[j]]
             if self._values(j).sum() < max(self._values(i).sum() for i in alike):
                 del self.found[j]
                 others.append(j)
@@ -397,27 +368,20 @@ class CountSearch:
 
     def _refuse_unread(self, unread: list[int]) -> None:
         """Refuse a column with an unknown header that may hold a missing sex or the oldest ages."""
-        found = self.found
-        sexes = {
-            fold(labels["sex"])
-            for labels in found.values()
-            if labels.get("sex", "total") != "total"
-        }
-        ages = [
-            age for labels in found.values() if "age" in labels and (age := read_age(labels["age"]))
-        ]
+        name, found = self.table.name, self.found
+        sexes = {fold(sex) for sex in self._labels_of("sex") if sex != "total"}
+        ages = non_empty(list(map(read_age, self._labels_of("age"))))
         no_top = ages and not any(age.upper == np.inf or age.kind == "rest" for age in ages)
-        maybe_age = any(
-            j - 1 in found and any(map(str.isdigit, str(self.table.name(j)))) for j in unread
-        )
+        maybe_age = any(j - 1 in found and any(map(str.isdigit, str(name(j)))) for j in unread)
         if len(sexes) == 1 and unread or no_top and maybe_age:
-            name = self.table.name(unread[0])
             raise NetmigError(
                 f"The columns {self._titles(unread)} stand among the counts, but their headers do "
-                f"not say whom they count. "
-                + _labelling_advice(name)
-                + " To leave a column out, map it to None."
+                "not say whom they count. " + _labelling_advice(name(unread[0])) + _OR_LEAVE_OUT
             )
+
+    def _labels_of(self, key: str) -> list[Any]:
+        """Return the labels that the columns of counts have for a key."""
+        return [labels[key] for labels in self.found.values() if key in labels]
 
     def _distinct(self, mine: frozenset[int] | set[int] = frozenset()) -> None:
         """Keep one column for each set of labels, unless the user asked to sum duplicates."""
@@ -441,8 +405,7 @@ class CountSearch:
 
     def _advice_to_keep_the_first(self, repeated: list[list[int]]) -> Text:
         """Advise leaving out the repeats, if a column of totals can show that nobody is lost."""
-        ages = [read_age(labels.get("age")) for labels in self.found.values()]
-        if not any(age and age.kind == "total" for age in ages):
+        if not any(age and age.kind == "total" for age in map(read_age, self._labels_of("age"))):
             return ""
         out = self.request.leaving_out(j for columns in repeated for j in columns[1:])
         return Message(" To read only the first of such columns, pass {out}.", out=out)
@@ -461,7 +424,7 @@ class CountSearch:
             why = f"No header tells these columns apart (positions {some(columns)}). "
         else:
             return Message('If they are parts of one count, pass {duplicates="sum"}.')
-        return why + _labelling_advice(columns[-1]) + " To leave a column out, map it to None."
+        return why + _labelling_advice(columns[-1]) + _OR_LEAVE_OUT
 
     def _best_of(self, columns: list[int]) -> tuple[int, str] | None:
         """Return which of several columns with the same labels to read, and why; None if unclear.
@@ -477,8 +440,7 @@ class CountSearch:
         if all(np.array_equal(self._values(j), self._values(largest)) for j in columns):
             return columns[0], "another column has the same counts"
         for word in ("census", "base", "pop"):
-            if len(columns) > 1:
-                columns = [j for j in columns if word in fold(self.table.name(j))] or columns
+            columns = [j for j in columns if word in fold(self.table.name(j))] or columns
         why = (
             f"{self.table.name(columns[0])!r} was read for the same year. Check that it is for the "
             "same day of the year as the other dates"
