@@ -46,10 +46,8 @@ class HeadingReading(NamedTuple):
     @property
     def totals(self) -> list[int]:
         """Return the lines that lack a key, such as a region's total above its age groups."""
-        lacking = (
-            {key for key in labels if labels[key] is None} for labels in self.labels.values()
-        )
-        return [line for line, keys in zip(self.labels, lacking, strict=True) if keys - {"time"}]
+        lacking = {line: {k for k in own if own[k] is None} for line, own in self.labels.items()}
+        return [line for line, keys in lacking.items() if keys - {"time"}]
 
 
 @dataclass(frozen=True)
@@ -74,13 +72,9 @@ class Headings:
         fewest = duplicates = self._duplicates(best)
         for number, tried in enumerate(self._readings(mixed)):
             left = self._duplicates(tried)
+            is_better = left < fewest and left <= _DUPLICATES_ALLOWED * duplicates
             # Headings that are sexes or years always apply, even if the rows are distinct without.
-            if (
-                number == 0
-                and tried.labels
-                or left < fewest
-                and left <= _DUPLICATES_ALLOWED * duplicates
-            ):
+            if is_better or (number == 0 and tried.labels):
                 best, fewest = tried, left
             if not fewest:
                 break
@@ -102,13 +96,9 @@ class Headings:
         if self.rows[column].dtype.kind != "O" or not any(isinstance(cell, str) for cell in cells):
             return False
         entries = [label_entry(cell, self._taken(column)) for cell in cells]
-        kinds = {
-            (kind, entry.indent * (kind == NAME))
-            for entry in entries
-            for kind in entry.labels
-            if kind
-        }
-        return len(kinds) > 1 or bool(self.lines) and NAME in dict(kinds)
+        kinds = {kind for entry in entries for kind in entry.labels if kind}
+        indents_of_names = {entry.indent for entry in entries if NAME in entry.labels}
+        return len(kinds) > 1 or len(indents_of_names) > 1 or (NAME in kinds and bool(self.lines))
 
     def _refuse_mixed(self, column: int) -> None:
         """Refuse a region column that also holds ages or sexes, when no outline explains them."""
@@ -153,28 +143,14 @@ class Headings:
             taken = taken | {"time"}
         cells = {line: self._own_cells(row) for line, row in self.lines.items()}
         of_sexes = [words(without_sex(str(own))) for own in cells.values() if one_sex(own)]
-        entries = {
-            line: heading_entry(cells[line], _indent(row), taken, with_rest, of_sexes)
-            for line, row in self.lines.items()
-        }
-        if not names:
-            entries = {
-                line: entry
-                for line, entry in entries.items()
-                if entry.labels and NAME not in entry.labels
-            }
         # If other ages have counts, a lone "85+" is a row of missing counts and not a heading.
-        if column is not None:
-            counted = self.rows[column].drop(index=list(self.doubtful)).unique()
-            counted_labels = (
-                label_entry(cell, taken).labels for cell in counted if not is_blank(cell)
-            )
-            kinds = set().union(*counted_labels) - {NAME, ""}
-            entries = {
-                line: entry
-                for line, entry in entries.items()
-                if line not in self.doubtful or not entry.labels.keys() & kinds
-            }
+        counted_kinds = set() if column is None else self._kinds_with_counts(column, taken)
+        entries = {}
+        for line, row in self.lines.items():
+            entry = heading_entry(cells[line], _indent(row), taken, with_rest, of_sexes)
+            is_data = line in self.doubtful and entry.labels.keys() & counted_kinds
+            if not is_data and (names or (entry.labels and NAME not in entry.labels)):
+                entries[line] = entry
         headings = self.doubtful & entries.keys()
         data = self.rows.drop(index=list(headings))
         if column is None:
@@ -187,6 +163,12 @@ class Headings:
         found = {line: labels for line, labels in holding if entries[line].is_data}
         labels = _by_role(found, taken, keep_all=column is not None)
         return HeadingReading(labels, column, frozenset(headings)) if labels else HeadingReading({})
+
+    def _kinds_with_counts(self, column: int, taken: set[str]) -> set[str]:
+        """Return the keys, other than names, that a mixed column gives on lines with counts."""
+        counted = self.rows[column].drop(index=list(self.doubtful)).unique()
+        entries = (label_entry(cell, taken) for cell in counted if not is_blank(cell))
+        return {kind for entry in entries for kind in entry.labels} - {NAME, ""}
 
     def _duplicates(self, tried: HeadingReading) -> int:
         """Return the number of rows that a reading does not tell apart."""
@@ -201,13 +183,9 @@ class Headings:
 def _by_role(found: dict[int, Labels], taken: set[str], keep_all: bool) -> dict[int, Labels]:
     """Keep the kinds that vary (all, with ``keep_all``), and make names regions or groups."""
     first = next(iter(found.values()), {})
-    kinds = [
-        k for k in first if keep_all or any(labels[k] != first[k] for labels in found.values())
-    ]
+    kinds = [k for k in first if keep_all or any(own[k] != first[k] for own in found.values())]
     roles = {NAME: GROUP if "region" in taken else "region"}
-    return {
-        line: {roles.get(k, k): labels[k] for k in kinds} for line, labels in found.items() if kinds
-    }
+    return {line: {roles.get(k, k): own[k] for k in kinds} for line, own in found.items() if kinds}
 
 
 def _indent(row: Sequence[Any]) -> int:
@@ -216,30 +194,25 @@ def _indent(row: Sequence[Any]) -> int:
 
 def block_headings(parts: Sequence[Part]) -> dict[int, list[Any]]:
     """Return the lines above stacked headers that may label a block, without shared titles."""
-    texts = [{line: str(non_empty(row)) for line, row in part.above.items()} for part in parts]
+    rows = {line: non_empty(row) for part in parts for line, row in part.above.items()}
+    texts = [{line: str(rows[line]) for line in part.above} for part in parts]
     seen = Counter(text for block in texts for text in set(block.values()))
+    usual = {text for text in seen if seen[text] == len(parts)}
     # A source note under each block stands above every header except the first.
-    usual = {
-        text
-        for text, count in seen.items()
-        if count == len(parts) or count == len(parts) - 1 > 1 and text not in texts[0].values()
-    }
+    usual |= {text for text in seen if seen[text] == len(parts) - 1 > 1} - set(texts[0].values())
     varying = [[line for line, text in block.items() if text not in usual] for block in texts]
     most = max(map(len, varying[1:]), default=0)
     # The upper lines above the first block are the file's title, unless they give a key.
     nearest = varying[0][::-1][:most]
-    varying[0] = [
-        line for line in varying[0] if line in nearest or _gives_key(parts[0].above[line])
-    ]
+    varying[0] = [line for line in varying[0] if line in nearest or _gives_key(rows[line])]
     # A word that stands above every block is not the name of any block.
     cells = [{cell for row in part.above.values() for cell in non_empty(row)} for part in parts]
     shared = {cell for cell in set.intersection(*cells) if NAME in label_entry(cell).labels}
-    rows = {line: non_empty(row) for part in parts for line, row in part.above.items()}
     return {
         line: [cell for cell in rows[line] if cell not in shared or role_of(cell)] or rows[line]
         for line in chain(*varying)
     }
 
 
-def _gives_key(row: list[Any]) -> bool:
-    return is_statement(row) or NAME not in label_entry(non_empty(row)[0]).labels
+def _gives_key(cells: list[Any]) -> bool:
+    return is_statement(cells) or NAME not in label_entry(cells[0]).labels
