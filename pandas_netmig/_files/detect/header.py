@@ -93,10 +93,8 @@ class Table:
     @cached_property
     def _samples(self) -> dict[int, list[Any]]:
         rows = self.body.head(HEAD).to_numpy(dtype=object)
-        return {
-            j: [cell for cell in rows[:, i] if not is_blank(cell)]
-            for i, j in enumerate(self.body.columns)
-        }
+        columns = zip(self.body.columns, rows.T, strict=True)
+        return {j: [cell for cell in cells if not is_blank(cell)] for j, cells in columns}
 
     @cached_property
     def with_numbers(self) -> pd.DataFrame:
@@ -187,9 +185,7 @@ def _given_rows(rows: Rows, given: list[int]) -> tuple[int, int]:
 
 def _first_data_row(rows: Rows, names: set[str]) -> int | None:
     """Return the position of the first full row that has numbers and is not a header."""
-    with_numbers = [
-        i for i, row in enumerate(rows) if _count(row) >= 2 and any(map(is_number, row))
-    ]
+    with_numbers = [i for i, row in enumerate(rows) if _count(row) > 1 and any(map(is_number, row))]
     if not with_numbers:
         return None
     usual = np.median([_count(rows[i]) for i in with_numbers])
@@ -225,11 +221,7 @@ def _names_keys(row: list[Any], below: Rows, names: set[str]) -> bool:
 
     A word that the next rows repeat is a label instead.
     """
-    once = [
-        cell
-        for j, cell in enumerate(row)
-        if cell is not None and not any(later[j] == cell for later in below)
-    ]
+    once = non_empty([cell for cell, *later in zip(row, *below, strict=True) if cell not in later])
     return any(role_of(cell) in KEY_ROLES or fold(cell) in names for cell in once)
 
 
@@ -272,14 +264,12 @@ def _header_rows(above: Rows) -> tuple[int, int]:
         end -= 1
     top = end - 1 if lone_name else end
     # A title stands alone in the first column.
-    while top and (
-        _count(above[top - 1][1:]) or _header_continues_above(above[:top], above[top:end])
-    ):
+    while top and (_count(above[top - 1][1:]) or _continues_above(above[:top], above[top:end])):
         top -= 1
     return top, end
 
 
-def _header_continues_above(before: Rows, header: Rows) -> bool:
+def _continues_above(before: Rows, header: Rows) -> bool:
     """Return whether a life table's header continues above an empty line.
 
     It does if the lines below the gap give several columns the same name, as ``Age | lx | lx`` does
@@ -363,9 +353,7 @@ def _repeats(table: Table, anchor: int, stub: list[int], counts: list[int]) -> n
     named, first = [j for j in stub if row[j] is not None], [row[j] for j in counts]
     positions = _rows_like(row, body, named or stub)
     cells = as_rows(body[counts].iloc[positions])
-    positions = positions[
-        [_is_repeated_header(candidate, first, bool(named)) for candidate in cells]
-    ]
+    positions = positions[[_is_repeated_header(found, first, bool(named)) for found in cells]]
     if _count(first) > 1:
         positions = np.union1d(positions, _rows_like(row, body, counts))
     return positions[np.diff(positions, append=np.inf) > 1]  # The last of adjacent rows.
@@ -376,9 +364,8 @@ def _rows_like(row: list[Any], body: pd.DataFrame, columns: list[int]) -> np.nda
     positions = np.arange(len(body))
     for j in columns:
         if len(positions):
-            positions = positions[
-                mark_cells(body[j].iloc[positions], partial(_names_alike, row[j]))
-            ]
+            is_alike = mark_cells(body[j].iloc[positions], partial(_names_alike, row[j]))
+            positions = positions[is_alike]
     return positions
 
 
@@ -444,11 +431,8 @@ def side_by_side(table: Table, request: Request) -> tuple[list[list[int]], list[
     columns = list(range(table.used[0] if table.header else 0, table.body.shape[1]))
     entries = {j: table.entry(j, request) for j in columns}
     for row in table.header:
-        keys = {
-            j: fold(row[j])
-            for j in columns
-            if role_of(row[j]) in KEY_ROLES and entries[j] in (..., role_of(row[j]))
-        }
+        roles = {j: role for j in columns if (role := role_of(row[j])) in KEY_ROLES}
+        keys = {j: fold(row[j]) for j, role in roles.items() if entries[j] in (..., role)}
         starts = [j for j in keys if keys[j] == keys.get(columns[0])]
         if len(starts) > 1 and min(np.diff(starts)) > 1:
             folds = [[j for j in columns if a <= j < b] for a, b in pairwise([*starts, np.inf])]

@@ -45,9 +45,8 @@ def column_labels(
     """
     labels: dict[int, Labels] = {column: {} for column in columns}
     for row in reversed(table.header if columns else []):
-        cells = {
-            j: cell for j, cell in _filled_right(table, row, columns).items() if j not in shares
-        }
+        filled = _filled_right(table, row, columns)
+        cells = {j: cell for j, cell in filled.items() if j not in shares}
         texts = unpacked(list(cells.values()), in_header=True)
         found = dict(zip(cells, map(_with_period if periods else cell_labels, texts), strict=True))
         roles = _roles(found, taken)
@@ -83,11 +82,8 @@ def _roles(found: dict[int, Labels], taken: set[str]) -> list[str]:
     """Return the roles that a header row gives, such as sex for ``Total | Men | Women``."""
     # A quarter of the cells with labels must show the role. The rest may be totals and notes.
     least = max(1, sum(map(bool, found.values())) / 4)
-    roles = {
-        r
-        for r in set(KEY_ROLES) - taken
-        if sum(_shows_role(r, labels) for labels in found.values()) >= least
-    }
+    free = set(KEY_ROLES) - taken
+    roles = {r for r in free if sum(_shows_role(r, labels) for labels in found.values()) >= least}
     dated, aged = ({j for j, labels in found.items() if role in labels} for role in ("time", "age"))
     if "age" in roles and dated < aged:  # A spreadsheet turned ages such as 5-9 into dates.
         roles.discard("time")
@@ -112,17 +108,13 @@ def _heads_groups(table: Table, row: list[Any], cells: dict[int, Any], taken: se
 
     An example is the upper line of ``North | | South | / Men | Women | Men | Women``.
     """
-    cells = {
-        j: cell
-        for j, cell in cells.items()
-        if not is_not_a_count_label(cell) and not table.is_stub(j)
-    }
+    cells = {j: cells[j] for j in cells if not (is_not_a_count_label(cells[j]) or table.is_stub(j))}
     labels = set(cells.values())
+    several = 1 < len(labels) < len(cells)  # A row of codes has a new label in every column.
     if row is table.header[-1]:
         # "Census | Estimate" under each year names kinds of figure, and not groups.
         kinds = any(role_of(label) or _KINDS_OF_FIGURE.search(fold(label)) for label in labels)
-        return len(table.header) > 1 and 1 < len(labels) < len(cells) and not kinds
-    several = 1 < len(labels) < len(cells)  # A row of codes has a new label in every column.
+        return len(table.header) > 1 and several and not kinds
     if "region" not in taken:
         stub = [role_of(cell) for cell in non_empty(row[: min(cells, default=0)])]
         return several or stub[-1:] == ["region"]
@@ -197,11 +189,8 @@ def possible_counts(table: Table, columns: list[int]) -> list[int]:
     rows = [_filled_right(table, row, columns) for row in table.header[:-1]] if columns else []
     # A top line that is the same over all the columns is a title.
     rows = [cells for i, cells in enumerate(rows) if i or len(set(cells.values())) > 1]
-    headings = {
-        j: [*(row[j] for row in table.header[-1:]), *(cells.get(j) for cells in rows)]
-        for j in columns
-    }
-    return [j for j in columns if not any(map(is_not_a_count_label, headings[j]))]
+    rows += [dict(enumerate(row)) for row in table.header[-1:]]
+    return [j for j in columns if not any(is_not_a_count_label(cells.get(j)) for cells in rows)]
 
 
 def has_other_words(cell: Any) -> bool:
