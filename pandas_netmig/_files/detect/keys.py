@@ -1,7 +1,7 @@
 """Deciding which columns are keys, and which lines are data and not totals, headings or notes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -252,11 +252,8 @@ def region_among(table: Table, keys: Sequence[int], further: Sequence[int]) -> i
     if not ranked:
         return None
     best = -max(ranked)[-1]
-    warn(
-        "region_guessed",
-        f"The column {table.name(best)!r} is taken as the region. "
-        + Message("If that is wrong, pass {region=} or {by=}."),
-    )
+    text = f"The column {table.name(best)!r} is taken as the region. "
+    warn("region_guessed", text + Message("If that is wrong, pass {region=} or {by=}."))
     return best
 
 
@@ -276,15 +273,11 @@ def classify_lines(body: pd.DataFrame, keys: Roles, counts: list[int], request: 
     last = np.flatnonzero(sound)[-1] if sound.any() else len(body)
     rest = np.flatnonzero(~counted)
     rows = body.iloc[rest]
-    written = np.logical_or.reduce([~blanks_in(rows[j]) for j in counts])
-    is_data = _has_keys(rows, keys, written, request)
-    is_data &= ~np.logical_or.reduce(
-        [mark_cells(rows[j], lambda cell: len(str(cell)) > _LONGEST_LABEL / 2) for j in counts]
-    )
-    uncounted[rest] = is_data
-    breaks = np.flatnonzero(
-        ~counted & ~uncounted | calculations | counted & _first_is_note(body, keys)
-    )
+    written = np.any([~blanks_in(rows[j]) for j in counts], axis=0)
+    has_remark = _any_cell(rows, counts, lambda cell: len(str(cell)) > _LONGEST_LABEL / 2)
+    uncounted[rest] = _has_keys(rows, keys, written, request) & ~has_remark
+    is_note = _any_cell(body, sorted(keys)[:1], _is_note)
+    breaks = np.flatnonzero(~counted & ~uncounted | calculations | counted & is_note)
     if len(breaks := breaks[breaks > last]) and len(body) != request.nrows:
         stray[breaks[0] :] = counted[breaks[0] :]
         counted[breaks[0] :] = uncounted[breaks[0] :] = False
@@ -331,9 +324,8 @@ def _has_keys(rows: pd.DataFrame, keys: Roles, written: Bools, request: Request)
         return np.zeros(len(rows), dtype=bool)
     # Merged cells may leave the outer keys blank, but the innermost key always has a label.
     inner = max(keys)
-    ages = [j for j, role in keys.items() if role == "age"]
     sound = ~blanks_in(rows[inner]) & ~_has_invalid_label(rows, keys, request)
-    if inner in ages or len(keys) > 1:
+    if keys[inner] == "age" or len(keys) > 1:
         return sound
     return sound & (written | ~mark_cells(rows[inner], _is_note))
 
@@ -343,8 +335,10 @@ def _is_note(cell: Any) -> bool:
     return len(str(cell)) > _LONGEST_LABEL or bool(_NOTE.search(str(cell).strip().lower()))
 
 
-def _first_is_note(body: pd.DataFrame, keys: Roles) -> Bools:
-    return mark_cells(body[min(keys)], _is_note) if keys else np.zeros(len(body), dtype=bool)
+def _any_cell(body: pd.DataFrame, columns: Sequence[int], test: Callable[[Any], object]) -> Bools:
+    """Mark the rows in which a cell of any of the given columns passes a test."""
+    marks = [mark_cells(body[j], test) for j in columns]
+    return np.any(marks, axis=0) if marks else np.zeros(len(body), dtype=bool)
 
 
 def totals_and_merges(
@@ -360,11 +354,8 @@ def totals_and_merges(
     totals = np.zeros(len(body), dtype=bool)
     if blank:
         some_blank = np.any(list(blank.values()), axis=0)
-        noted = [
-            mark_cells(body[j], says_total) & (blanks_in(body[j]).mean() > _MERGED_BLANKS)
-            for j in further
-        ]
-        totals = some_blank & np.any([totals, *noted], axis=0)
+        sparse = [j for j in further if blanks_in(body[j]).mean() > _MERGED_BLANKS]
+        totals = some_blank & _any_cell(body, sparse, says_total)
         totals |= np.all([blanks_in(body[j]) for j in [*keys, *further]], axis=0)
     merged = set()
     for j in [*blank, *outer]:
@@ -373,7 +364,7 @@ def totals_and_merges(
         if len(marks) and is_outer and marks.mean() >= _MERGED_BLANKS and not marks[0]:
             merged.add(j)
     if bare := [blank[j] for j in blank if j not in merged]:
-        says = [mark_cells(body[j], mentions_total) for j in [*keys, *further]]
+        says = _any_cell(body, [*keys, *further], mentions_total)
         opens_group = [~blank[j] for j in blank if j in merged]
-        totals |= np.any(bare, axis=0) & np.any([*says, *opens_group], axis=0)
+        totals |= np.any(bare, axis=0) & np.any([says, *opens_group], axis=0)
     return totals, merged

@@ -111,9 +111,8 @@ def find_tables(sheet: Sheet, request: Request) -> Iterator[FoundTable]:
             + Message("To confirm this, pass {out}.", out=request.leaving_out(beside)),
         )
     for columns in folds:
-        yield FoundTable(
-            sheet, top, _with_missing(Table(table.header, table.body[columns]), request)
-        )
+        fold_table = Table(table.header, table.body[columns])
+        yield FoundTable(sheet, top, _with_missing(fold_table, request))
 
 
 def _without_skipped(cells: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -141,9 +140,8 @@ def _unpacked(table: Table) -> Table:
     parts = keys.str.split(",", n=len(names) - 1, expand=True) if names[1:] else keys.to_frame()
     columns = [parts.reindex(columns=range(len(names))), table.body.iloc[:, 1:]]
     header = [[*row[:1], *[None] * len(names[1:]), *row[1:]] for row in table.header[:-1]]
-    return Table(
-        [*header, [*names, *table.header[-1][1:]]], pd.concat(columns, axis=1, ignore_index=True)
-    )
+    header.append([*names, *table.header[-1][1:]])
+    return Table(header, pd.concat(columns, axis=1, ignore_index=True))
 
 
 def _with_missing(table: Table, request: Request) -> Table:
@@ -157,11 +155,8 @@ def _with_missing(table: Table, request: Request) -> Table:
         return ".." if is_marked else cell
 
     keys = named_keys(table, with_stated_keys(table, request))
-    columns = {
-        j: column if j in keys else map_cells(column, marked_missing)
-        for j, column in table.body.items()
-    }
-    return Table(table.header, pd.DataFrame(columns))
+    marked = {j: map_cells(table.body[j], marked_missing) for j in table.body if j not in keys}
+    return Table(table.header, pd.DataFrame(dict(table.body.items()) | marked))
 
 
 def detect(found: FoundTable, request: Request, of_sheet: Labels) -> list[Layout]:
@@ -225,9 +220,7 @@ def detect(found: FoundTable, request: Request, of_sheet: Labels) -> list[Layout
             kept = kept.difference(list(reading.headings))
         blocks = list(_blocks(kept, reading.labels))
         own_totals = data.index[totals].union(reading.totals).intersection(kept).tolist()
-        described = [
-            _as_stub(column, own_columns, merged) for column in own_columns.described(merged)
-        ]
+        described = [_as_stub(one, own_columns, merged) for one in own_columns.described(merged)]
         layouts.append(Layout(found.sheet.name, header, described, blocks, constants, own_totals))
     layouts[0].left_out.extend(sorted(map(int, stray)))
     return layouts
@@ -343,15 +336,13 @@ def _table_constants(
     ``has`` names the keys that the table has itself.
     """
     headers = {text for text in table.header_texts if not is_year(text)}
-    given = {
-        role: label
-        for role, label in request.named.items()
-        if role in CONSTANTS
-        and not isinstance(label, list)
-        and (fold(label) not in headers or role not in has)
-    }
-    for role, label in given.items():
-        if role in has:
+    given = {}
+    for role, label in request.named.items():
+        if role not in CONSTANTS or isinstance(label, list):
+            continue
+        if role not in has:
+            given[role] = label
+        elif fold(label) not in headers:
             raise NetmigError(
                 Argument(role, label, suggested=False)
                 + " names no column, and cannot label the whole table, because the file has its "
@@ -364,9 +355,8 @@ def _table_constants(
     found = _labels_in_titles(titles) | of_sheet
     texts = [str(cell) for row in titles for cell in non_empty(row)]
     if set(of_sheet) == {"region"} <= set(has):  # Only the titles can tell these sheets apart.
-        found = (
-            {"sex": "total"} | (_sex_in_title(texts) if "sex" not in has | given else {}) | found
-        )
+        in_title = _sex_in_title(texts) if "sex" not in has | given else {}
+        found = {"sex": "total"} | in_title | found
     found = {role: label for role, label in found.items() if role not in has and role not in given}
     if "region" in found:
         warn("sheets_as_regions", "The sheets' names are taken as regions.")
@@ -395,10 +385,7 @@ def sheet_labels(names: Sequence[str]) -> dict[str, Labels]:
     if all(mentions_total(name) and not one_sex(name) for name in names if "sex" in in_name[name]):
         del uses["sex"]
     roles = [role for role in ("time", "sex") if 2 * uses[role] > len(names)]
-    found = {
-        name: {role: labels[role] for role in roles if role in labels}
-        for name, labels in in_name.items()
-    }
+    found = {name: {r: in_name[name][r] for r in roles if r in in_name[name]} for name in names}
     signatures = [signature(labels) for labels in found.values() if labels]
     are_distinct = len(set(signatures)) == len(signatures)
     for name, labels in found.items():
@@ -414,11 +401,8 @@ def _sex_in_title(texts: list[str]) -> Labels:
     if len(named) != 1:
         return {}
     sex = named.pop()
-    warn(
-        "sex_from_title",
-        f"The file's title says that the table is for the {sex} sex. "
-        + Message("If that is wrong, pass {sex=}."),
-    )
+    text = f"The file's title says that the table is for the {sex} sex. "
+    warn("sex_from_title", text + Message("If that is wrong, pass {sex=}."))
     return {"sex": sex}
 
 

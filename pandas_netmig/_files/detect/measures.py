@@ -48,9 +48,8 @@ def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, F
     """Return the columns that the header or the user names as functions, with sexes and years."""
     entries = {j: table.entry(j, request) for j in table.body.columns if j not in roles}
     why = Message("{columns=} says so")
-    left_out = {
-        j: FileColumn(j, table.name(j), LEFT_OUT, why=why) for j in entries if entries[j] is None
-    }
+    unwanted = [j for j in entries if entries[j] is None]
+    left_out = {j: FileColumn(j, table.name(j), LEFT_OUT, why=why) for j in unwanted}
     stated = [j for j in entries if entries[j] is not ... and j not in left_out]
     found = {j: labels for j in entries if j not in left_out and (labels := _in_header(table, j))}
     found |= {j: _stated_labels(entries[j], found.get(j, {}), table.name(j) or j) for j in stated}
@@ -74,9 +73,7 @@ def measures_across(table: Table, roles: Roles, request: Request) -> dict[int, F
     if describes_mortality([function_of(one[MEASURE]) for one in found.values() if len(one) == 1]):
         widths = (j for j in entries if table.name(j) == "n" and entries[j] is ...)
         found |= {j: {MEASURE: "n"} for j in widths if table.is_numeric(j)}
-    return left_out | {
-        j: FileColumn(j, table.name(j), COUNTS, labels) for j, labels in found.items()
-    }
+    return left_out | {j: FileColumn(j, table.name(j), COUNTS, found[j]) for j in found}
 
 
 def _in_header(table: Table, column: int) -> Labels:
@@ -116,15 +113,11 @@ def _function_and_sex(name: str) -> Labels:
 def _stated_labels(entry: Any, in_header: Labels, name: Any) -> Labels:
     """Return a column's labels from the header, overridden by its entry in ``columns=``."""
     given = entry if isinstance(entry, dict) else {MEASURE: entry}
-    labels = {
-        key: label for key, label in given.items() if key in KEY_ROLES or not function_of(label)
-    }
+    labels = {key: given[key] for key in given if key in KEY_ROLES or not function_of(given[key])}
     measures = [function_of(label) for key, label in given.items() if key not in labels]
     if not measures and MEASURE not in in_header:
-        raise NetmigError(
-            Message("In {columns=}")
-            + f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
-        )
+        fix = f', say which measure {name!r} is, such as {{"measure": "lx"}}.'
+        raise NetmigError(Message("In {columns=}") + fix)
     if sex := one_sex(name):
         in_header = in_header | {"sex": sex}
     return in_header | labels | ({MEASURE: measures[0]} if measures else {})

@@ -51,10 +51,8 @@ def shares_among(table: Table, columns: list[int], stated: Collection[int]) -> s
         likely = sorted(alike[j], key=lambda i: (table.name(i) != table.name(j), abs(i - j)))
         for count in [i for i in likely if i in others][:_NEAR]:
             bases = np.vstack([*_bases(count, others, headings)])
-            numerator = others[count][0]
-            agreeing = max(
-                _agreeing_digits(head[j], row, bases) for row in (numerator, numerator.cumsum())
-            )
+            numerators = (others[count][0], others[count][0].cumsum())
+            agreeing = max(_agreeing_digits(head[j], numerator, bases) for numerator in numerators)
             if agreeing > digits[j]:
                 digits[j], count_of[j] = agreeing, count
     found = {j for j in suspects if digits[j] >= _DIGITS}
@@ -69,11 +67,8 @@ def shares_among(table: Table, columns: list[int], stated: Collection[int]) -> s
     if found and found <= whole:  # Small whole numbers could be people after all.
         names = some([table.named.get(j, j) for j in sorted(found)])
         text = f"The columns {names} are taken as percentages of their neighbours. "
-        warn(
-            "shares",
-            text + Message("If they are counts, label them in {columns=}."),
-            AssumptionWarning,
-        )
+        fix = Message("If they are counts, label them in {columns=}.")
+        warn("shares", text + fix, AssumptionWarning)
     return found
 
 
@@ -112,13 +107,11 @@ def _agreeing_digits(shares: Floats, counts: Floats, bases: Floats) -> float:
     The digits are summed over the distinct shares that agree, for the best of ``bases``.
     """
     percent = shares * 100 if shares.max() <= 1 else shares
-    unit = next(
-        (unit for unit in (1, 0.1) if np.allclose(percent, np.round(percent / unit) * unit)), 0.01
-    )
+    units = (unit for unit in (1, 0.1) if np.allclose(percent, np.round(percent / unit) * unit))
+    unit = next(units, 0.01)
     expected = 100 * counts / np.where(bases > 0, bases, np.nan)
     agrees = (np.abs(expected - percent) <= 0.51 * unit) & (percent > 0)
     enough = agrees.sum(axis=1) >= _AGREEING * np.count_nonzero(percent)
     matches = (np.unique(percent[rows & (shares != counts)]) for rows in agrees[enough])
-    return max(
-        (np.log10(matched / unit).sum() for matched in matches if len(matched) > 1), default=0
-    )
+    digits = (np.log10(matched / unit).sum() for matched in matches if len(matched) > 1)
+    return max(digits, default=0)
