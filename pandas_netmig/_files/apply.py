@@ -21,10 +21,8 @@ def apply_layout(layout: Layout, cells: pd.DataFrame) -> pd.DataFrame:
     keys = {}
     for column in layout.columns:
         if column.use not in (COUNTS, LEFT_OUT, OUTLINE):
-            raw_labels = (
-                filled_down(body[column.position]) if column.merged else body[column.position]
-            )
-            keys[column_name(layout, column.name, column.use)] = _plain(raw_labels).array
+            labels = filled_down(body[column.position]) if column.merged else body[column.position]
+            keys[column_name(layout, column.name, column.use)] = _plain(labels).array
     sizes = [len(block.lines) for block in layout.blocks]
     keys |= _repeated([block.labels for block in layout.blocks], sizes)
     if layout.totals:
@@ -34,9 +32,8 @@ def apply_layout(layout: Layout, cells: pd.DataFrame) -> pd.DataFrame:
     values: Any = body[counts[0].position].array
     if len(counts) > 1:
         frame = frame.iloc[np.tile(np.arange(len(body)), len(counts))]
-        stacked = (
-            body[[column.position for column in counts]].to_numpy(dtype=object).ravel(order="F")
-        )
+        positions = [column.position for column in counts]
+        stacked = body[positions].to_numpy(dtype=object).ravel(order="F")
         values = pd.Series(stacked, index=frame.index, dtype=object, copy=False)
     across = _repeated([column.labels for column in counts], [len(body)] * len(counts))
     return frame.assign(**across, **layout.constants, **{VALUE: values})
@@ -50,12 +47,8 @@ def column_name(layout: Layout, name: Any, use: str) -> Any:
     """
     if use not in (CARRIED, "by") and len(layout.used(use)) == 1:
         return use
-    taken = {
-        VALUE,
-        *layout.constants,
-        *(column.use for column in layout.columns if column.use in ROLES),
-    }
-    taken |= {*layout.used(COUNTS)[0].labels, *layout.blocks[0].labels}
+    taken = {VALUE, *layout.constants, *layout.used(COUNTS)[0].labels, *layout.blocks[0].labels}
+    taken |= {column.use for column in layout.used(*ROLES)}
     return f"{name}_original" if name in taken else name
 
 
@@ -86,9 +79,8 @@ def _repeated(labels: list[Labels], sizes: list[int]) -> dict[str, Any]:
     """Return one column for each key, in which ``labels[i]`` is repeated ``sizes[i]`` times."""
     columns = {}
     for key in dict.fromkeys(key for label_set in labels for key in label_set):
-        codes, distinct = raw_codes(
-            pd.Series([label_set.get(key) for label_set in labels], dtype=object)
-        )
+        of_key = pd.Series([label_set.get(key) for label_set in labels], dtype=object)
+        codes, distinct = raw_codes(of_key)
         # Setting the string dtype before repeating the labels is far quicker than setting it after.
         is_text = distinct.inferred_type == "string"
         columns[key] = (pd.Index(list(distinct)) if is_text else distinct).take(codes.repeat(sizes))

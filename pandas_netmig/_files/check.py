@@ -113,19 +113,14 @@ def _is_label(label: Any, cell: Any) -> bool:
 def _named(key: Any, frame: pd.DataFrame, layout: Layout) -> pd.Series:
     """Return the column that ``key`` names, either as the file does or by its role."""
     names = {name: name for name in frame.columns.drop([VALUE, IS_TOTAL], errors="ignore")}
-    names |= {
-        column.name: column_name(layout, column.name, column.use)
-        for column in layout.columns
-        if column.use != COUNTS
-    }
-    for name, in_frame in reversed(names.items()):
-        if fold(name) == fold(key) and in_frame in frame.columns:
-            return frame[in_frame]
-    known = ", ".join(str(name) for name, in_frame in names.items() if in_frame in frame.columns)
-    raise NetmigError(
-        Argument("where")
-        + f" names {key!r}, which is not a column of labels. Choose among: {known}."
-    )
+    of_labels = [column for column in layout.columns if column.use != COUNTS]
+    names |= {column.name: column_name(layout, column.name, column.use) for column in of_labels}
+    names = {name: in_frame for name, in_frame in names.items() if in_frame in frame.columns}
+    for name in reversed(names):
+        if fold(name) == fold(key):
+            return frame[names[name]]
+    fault = f" names {key!r}, which is not a column of labels. "
+    raise NetmigError(Argument("where") + fault + f"Choose among: {', '.join(map(str, names))}.")
 
 
 def with_numbers(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -230,15 +225,11 @@ def with_clean_times(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     labels = raw_codes(frame["time"])[1].tolist()
     others = [label for label in labels if not year_and_month(label)]
     if len(others) < len(labels) and all(map(is_year, others)):
-        frame = frame.assign(
-            time=map_cells(frame["time"], lambda cell: year_and_month(cell) or cell)
-        )
+        dates = map_cells(frame["time"], lambda cell: year_and_month(cell) or cell)
+        frame = frame.assign(time=dates)
     if len(labels) == 1 and re.fullmatch(r"\d\d?", str(labels[0])) and "time" not in request.named:
-        warn(
-            "times_as_years",
-            f"The time {labels[0]} is taken as a year. "
-            + Message("If it is a code, pass {time_labels=}."),
-        )
+        fix = Message("If it is a code, pass {time_labels=}.")
+        warn("times_as_years", f"The time {labels[0]} is taken as a year. " + fix)
     if request.times is not None:
         dayfirst = request.options.dayfirst
         wanted = parse_times(as_names(request.times), dayfirst=dayfirst)

@@ -205,17 +205,14 @@ def _with_sexes_from_regions(frame: pd.DataFrame) -> pd.DataFrame:
     if len(set(sexes)) < 2 or 2 * len(sexes) < len(names):
         return frame
     rest = map_cells(frame["region"], lambda name: without_sex(str(name)).strip(" ,:-()") or "All")
-    return frame.assign(
-        sex=map_cells(frame["region"], lambda x: one_sex(x) or "total"), region=rest
-    )
+    sex = map_cells(frame["region"], lambda name: one_sex(name) or "total")
+    return frame.assign(sex=sex, region=rest)
 
 
 def _with_fiscal_years(frame: pd.DataFrame, layout: Layout, request: Request) -> pd.DataFrame:
     """Relabel the events of 2001 as FY2001 if the column's name says that years are fiscal."""
-    named = any(is_fiscal(column.name) for column in layout.used("time"))
-    if not named or request.kind not in ("births", "deaths") or "time" not in frame.columns:
-        return frame
-    if request.options.time_labels is not None:
+    named = "time" in frame and any(is_fiscal(column.name) for column in layout.used("time"))
+    if not named or not request.options.events or request.options.time_labels is not None:
         return frame
     return frame.assign(time=map_cells(frame["time"], lambda y: f"FY{y}" if is_year(y) else y))
 
@@ -235,16 +232,12 @@ def _tables(sheets: Sequence[Sheet], request: Request) -> list[FoundTable]:
         raise _no_table(sheets)
     names = list(dict.fromkeys(found.sheet.name for found in tables))
     if len(names) > 1 and request.sheet is None:
-        raise NetmigError(
-            f"The workbook has tables on several sheets: {some(names)}. "
-            + _sheet_advice(tables, request)
-        )
+        advice = _sheet_advice(tables, request)
+        raise NetmigError(f"The workbook has tables on several sheets: {some(names)}. " + advice)
     empty = [sheet.name for sheet in sheets if sheet.name not in names]
     if empty and request.sheet is not None:
-        raise NetmigError(
-            f"The sheets {some(empty)} have no table of numbers. "
-            + Message("Leave them out of {sheet=}.")
-        )
+        fix = Message("Leave them out of {sheet=}.")
+        raise NetmigError(f"The sheets {some(empty)} have no table of numbers. " + fix)
     return tables
 
 
@@ -262,10 +255,8 @@ def _sheet_advice(tables: Sequence[FoundTable], request: Request) -> Message:
     keys = mode(frozenset(in_name) for in_name in labels.values())
     names = [name for name, in_name in labels.items() if in_name.keys() == keys]
     if len(names) == 1 or request.kind == "life_table":
-        return Message(
-            "Choose a sheet or a list of sheets, such as {first}.",
-            first=Argument("sheet", names[0]),
-        )
+        first = Argument("sheet", names[0])
+        return Message("Choose a sheet or a list of sheets, such as {first}.", first=first)
     return Message(
         "Choose a sheet or a list of sheets with {sheet=}. To read together the sheets that have "
         "the same header, pass {alike}.",
@@ -275,12 +266,8 @@ def _sheet_advice(tables: Sequence[FoundTable], request: Request) -> Message:
 
 def _no_table(sheets: Sequence[Sheet]) -> NetmigError:
     """Return the error that best explains why no table was found."""
-    rows = [
-        (line, row)
-        for sheet in sheets
-        for line, row in rows_by_line(sheet.top).items()
-        if non_empty(row)
-    ]
+    lines = [pair for sheet in sheets for pair in rows_by_line(sheet.top).items()]
+    rows = [(line, row) for line, row in lines if non_empty(row)]
     if unsaved := [line for line, row in rows if UNSAVED in row]:
         return refuse_formulas(unsaved)
     if not rows:
@@ -304,18 +291,13 @@ def read_crosswalk_file(source: Source, request: Request) -> pd.DataFrame:
     """Read a crosswalk, which may have no numbers. Its header is the first line with two cells."""
     sheets = [sheet for sheet in open_sheets(source, request) if len(sheet.top)]
     if len(sheets) != 1:
-        raise error_saying(
-            "Choose one of the sheets {names} with {sheet=}.",
-            names=some([sheet.name for sheet in sheets]),
-        )
-    lines = rows_by_line(sheets[0].whole())
-    rows = [
-        row for line, row in lines.items() if len(non_empty(row)) > 1 and not request.skips(line)
-    ]
+        listed = some([sheet.name for sheet in sheets])
+        raise error_saying("Choose one of the sheets {names} with {sheet=}.", names=listed)
+    lines = rows_by_line(sheets[0].whole()).items()
+    rows = [row for line, row in lines if len(non_empty(row)) > 1 and not request.skips(line)]
     if len(rows) < 2:
         raise NetmigError("The crosswalk has no rows.")
     entries = {j: request.entry_for(j, [name]) for j, name in enumerate(rows[0])}
     names = {j: rows[0][j] if entries[j] is ... else entries[j] for j in entries}
-    return pd.DataFrame(
-        {name: [row[j] for row in rows[1:]] for j, name in names.items() if name is not None}
-    )
+    columns = {name: [row[j] for row in rows[1:]] for j, name in names.items() if name is not None}
+    return pd.DataFrame(columns)
