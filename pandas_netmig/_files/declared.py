@@ -38,9 +38,8 @@ def declared_keys(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Declare
                 merged = declared.setdefault(key, Dimension([]))
                 merged.codes |= {code: clean(label) for code, label in dimension.codes.items()}
                 merged.units |= {clean(label): unit for label, unit in dimension.units.items()}
-                merged.parts |= {
-                    clean(x): list(map(clean, parts)) for x, parts in dimension.parts.items()
-                }
+                for total, parts in dimension.parts.items():
+                    merged.parts[clean(total)] = list(map(clean, parts))
     return declared
 
 
@@ -105,11 +104,8 @@ def _without_parents(
         parts = _lowest_parts(label, dimension) & lowest
         is_whole = parts == lowest
         # A grand total that is labelled as a total is handled later, as in any other file.
-        if (
-            not parts
-            or is_whole
-            and (says_total(label) or is_kept and options.total_region == "keep")
-        ):
+        is_for_later = says_total(label) or (is_kept and options.total_region == "keep")
+        if not parts or (is_whole and is_for_later):
             continue
         held, cells = sum(people[part] for part in parts), len(parts) * len(frame) // len(people)
         if key == "region" and not is_whole and not options.nested:

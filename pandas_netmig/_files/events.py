@@ -156,11 +156,10 @@ def as_events(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
             f"{absent:,} rows are absent, and were taken as zero {request.kind}. "
             + Message('If those counts are unknown, pass {missing="nan"}.'),
         )
-    file_times = (
-        _clean_times(times, request).iloc[result["time"] - _FIRST_CODE].reset_index(drop=True)
-    )
+    file_times = _clean_times(times, request).iloc[result["time"] - _FIRST_CODE]
     labels = result[present(result, [*request.by, "region", "birthplace", "sex", "age"])]
-    events = pd.concat([labels, file_times], axis=1).assign(**{request.kind: result[VALUE]})
+    events = pd.concat([labels, file_times.reset_index(drop=True)], axis=1)
+    events = events.assign(**{request.kind: result[VALUE]})
     events.attrs = {}
     return events
 
@@ -242,11 +241,9 @@ def _with_every_age(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
 
 def _message_with_file_times(message: Message, times: pd.DataFrame) -> Message:
     """Return a message with the file's times in place of the stand-in years."""
-    facts = message.facts
-    rows = {"rows": _rows_with_file_times(facts["rows"], times)} if "rows" in facts else {}
-    return message.reworded(pd.DataFrame, partial(_rows_with_file_times, times=times)).but(
-        facts=facts | rows
-    )
+    with_file_times = partial(_rows_with_file_times, times=times)
+    rows = {"rows": with_file_times(message.facts["rows"])} if "rows" in message.facts else {}
+    return message.reworded(pd.DataFrame, with_file_times).but(facts=message.facts | rows)
 
 
 def _rows_with_file_times(rows: pd.DataFrame, times: pd.DataFrame) -> pd.DataFrame:
@@ -262,9 +259,8 @@ def _absent(frame: pd.DataFrame, keys: list[str]) -> int:
     """Return the number of combinations of the keys that have no row."""
     units = [key for key in keys if key not in ("sex", "age", "time")]
     axes = [units, *([key] for key in keys if key not in units)]
-    return (
-        math.prod(group_rows(frame, names).count for names in axes) - group_rows(frame, keys).count
-    )
+    combinations = math.prod(group_rows(frame, names).count for names in axes)
+    return combinations - group_rows(frame, keys).count
 
 
 def _clean_times(times: pd.DataFrame, request: Request) -> pd.DataFrame:
@@ -279,9 +275,8 @@ def _clean_times(times: pd.DataFrame, request: Request) -> pd.DataFrame:
         return times
     days = [span for span in map(stated_days, known) if span]
     if len(days) == len(known) and not all(day.is_year_start for span in days for day in span):
-        return pd.DataFrame(
-            [stated_days(label) or days[0] for label in labels], columns=["start", "end"]
-        )
+        spans = [stated_days(label) or days[0] for label in labels]
+        return pd.DataFrame(spans, columns=["start", "end"])
     parsed = dict(zip(known, parse_times(known, dayfirst=request.options.dayfirst), strict=True))
     # The rows for "all years" are already dropped, so the latest time can stand in for that label.
     dates = pd.Series(

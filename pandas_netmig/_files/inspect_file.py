@@ -123,9 +123,8 @@ def inspect_file(
     except NetmigError as problem:
         error, outcome = str(problem), "Reading fails: " + problem.message
     notes = list(dict.fromkeys(seen.messages))
-    shown = [
-        sheet for sheet in seen.sheets if sheet.name in {layout.sheet for layout in seen.layouts}
-    ]
+    with_tables = {layout.sheet for layout in seen.layouts}
+    shown = [sheet for sheet in seen.sheets if sheet.name in with_tables]
     pages = [_page(sheet, seen.layouts) for sheet in shown or seen.sheets]
     text = joined([*pages, joined([outcome, *("- " + note for note in notes)], "\n")], "\n\n")
     layouts = [asdict(layout, dict_factory=_plain) for layout in seen.layouts]

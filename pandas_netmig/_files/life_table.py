@@ -104,9 +104,8 @@ def as_life_table(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
         frame = with_time_labels(frame, options.time_labels)
     for role in present(frame, ["sex", "age"]):
         if (mapping := request.labels_for(role)) is not None:
-            frame = frame.assign(
-                **{role: relabelled(frame[role].tolist(), mapping, f"{role}_labels")}
-            )
+            labels = relabelled(frame[role].tolist(), mapping, f"{role}_labels")
+            frame = frame.assign(**{role: labels})
     frame = _with_measures(_with_times(frame, request), request)
     decimal = options.decimal or decimal_mark(frame[VALUE].head(10 * HEAD))
     wide = _side_by_side(frame, request, decimal)
@@ -161,9 +160,8 @@ def _with_measures(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
     )
     if measures.isna().all():
         raise NetmigError(advice)
-    if unknown and (
-        MEASURE in entries or any(is_mapped(m, meanings) for m in frame[MEASURE].unique())
-    ):
+    is_explained = any(is_mapped(m, meanings) for m in frame[MEASURE].unique())
+    if unknown and (MEASURE in entries or is_explained):
         warn("measures_left_out", "Some rows are left out. " + advice)
     return frame.assign(**{MEASURE: measures})[measures.notna().to_numpy()]
 

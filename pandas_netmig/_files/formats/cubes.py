@@ -78,9 +78,8 @@ def _pc_axis_dimension(name: str, statements: dict[str, list[str]]) -> Dimension
     # Each value of the contents variable (CONTVARIABLE) may have its own unit.
     has_contents = statements.get("CONTVARIABLE", [name]) == [name]
     for text, label in pairs if has_contents else []:
-        dimension.units[label] = " ".join(
-            statements.get(f'UNITS("{text}")', statements.get("UNITS", []))
-        )
+        unit = statements.get(f'UNITS("{text}")', statements.get("UNITS", []))
+        dimension.units[label] = " ".join(unit)
     return dimension
 
 
@@ -168,17 +167,15 @@ def _json_tables(content: dict[str, Any], name: str) -> Iterator[tuple[str, dict
 
 def _json_stat(table: dict[str, Any]) -> Cube:
     about = table if "id" in table else table["dimension"]
-    roles = {
-        ids[0]: _ROLES.get(role) for role, ids in about.get("role", {}).items() if len(ids) == 1
-    }
-    measures = [*about.get("role", {}).get("metric", []), "unit", "UNIT"]
+    ids_by_role = about.get("role", {})
+    roles = {ids[0]: _ROLES.get(role) for role, ids in ids_by_role.items() if len(ids) == 1}
+    measures = [*ids_by_role.get("metric", []), "unit", "UNIT"]
     dimensions: dict[str, Dimension] = {}
     for name in about["id"]:
         dimension = table["dimension"][name]
         names = [dimension.get("label"), name, roles.get(name)]
-        best = next(
-            (candidate for candidate in names if candidate and role_of(candidate)), names[0] or name
-        )
+        with_role = (candidate for candidate in names if candidate and role_of(candidate))
+        best = next(with_role, names[0] or name)
         declared = _json_dimension(dimension["category"], is_measure=name in measures)
         dimensions[name if best in dimensions else best] = declared
     # The dataset's label may give the unit, as in "Population (thousands)" or "Population, %".

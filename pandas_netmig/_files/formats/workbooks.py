@@ -64,9 +64,8 @@ def _sheet(book: Any, name: str, unread: Unread, every_line: bool) -> Sheet:
     rows: dict[int, list[Any]] = {}
     last = 0
     for line, row in filled.items():
-        rows |= {
-            gap: [] for gap in range(last + 1, line if every_line else min(line, last + HEAD + 1))
-        }
+        end_of_gap = line if every_line else min(line, last + HEAD + 1)
+        rows |= {gap: [] for gap in range(last + 1, end_of_gap)}
         rows[line] = [""] * (sheet.end[1] + 1 - len(row)) + list(map(_as_in_text, row))
         last = line
     # Errors below the last value, or in a column without any value, lie outside the table.
