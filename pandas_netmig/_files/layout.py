@@ -67,7 +67,8 @@ class Request:
         # An absent row means zero events, unless the user says otherwise.
         if kind in ("births", "deaths"):
             options |= {"events": True, "missing": given.get("missing") or "zero"}
-        reading = _values_for(fields(cls)[3:], given) | {"by": as_names(given.get("by"))}
+        reading = _values_for(fields(cls)[3:], given)
+        reading["by"] = as_names(given.get("by"))
         named = {role: given[role] for role in ROLES if role in given}
         return cls(kind, named, Options(**options), arguments=dict(arguments), **reading)
 
