@@ -135,7 +135,7 @@ def find_top(cells: pd.DataFrame, request: Request) -> tuple[Part, int] | None:
         top, end = _given_rows(rows, given)
         picked = [top + number - given[0] for number in given]
     else:
-        names = [*request.named.values(), *request.by, *(request.columns)]
+        names = [*request.named.values(), *request.by, *request.columns]
         known = {fold(name) for name in names if isinstance(name, str) and not is_sex(name)}
         first = _first_data_row(rows, known)
         if first is None:
