@@ -148,8 +148,8 @@ def _advice_to_sum(
     roles = " If it is a key under another name, name it in " + joined(lacking, " or ") + "."
     return Message(
         'If its values {labels} are parts of the population, pass {duplicates="sum"} to add them '
-        "up. If nobody changes groups, {by} keeps them apart. If they are different measures, keep "
-        "the one that counts people{choice}.{roles}",
+        "up. For scenarios, or if nobody changes groups, {by} keeps them apart. If they are "
+        "different measures, keep the one that counts people{choice}.{roles}",
         labels=some(rows[named[0]].unique()),
         by=Argument("by", named[0]),
         choice=Message(", with {where=}" if in_file else ""),

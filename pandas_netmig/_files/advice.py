@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,8 @@ DOUBLING = ("nested_regions", "unclear_levels", "near_total", "nested_labels", "
 """The kinds of warning which say that people are counted twice."""
 _AGREEMENT = 0.005
 """The share of the people by which a reading may differ from the file's own totals."""
+_FULL_STOP = re.compile(r"(?<!\w)'[^']*'|\.(?=\s)")
+"""A full stop, or else a quoted label, whose own full stops end no sentence."""
 BY_HAND = Message(
     " Describe the table with {columns=}: map each column to a role such as 'region', to the "
     "labels of its counts, or to None. Read one block at a time with {skiprows=} and {nrows=}."
@@ -68,9 +70,8 @@ class Trials:
 
 
 def _merged(given: Any, advised: Any) -> Any:
-    return (
-        {**given, **advised} if isinstance(given, dict) and isinstance(advised, dict) else advised
-    )
+    are_dicts = isinstance(given, dict) and isinstance(advised, dict)
+    return given | advised if are_dicts else advised
 
 
 def _is_a_fault(message: Message, result: pd.DataFrame, request: Request) -> bool:
@@ -98,8 +99,10 @@ def _sentences(message: Message) -> list[Message]:
     sentences: list[list[Any]] = [[]]
     for is_text, run in groupby(message.pieces, key=lambda piece: isinstance(piece, str)):
         if is_text:
-            first, *others = re.split(r"(?<=\.)(?=\s)", "".join(run))
-            sentences = [*sentences[:-1], [*sentences[-1], first], *([text] for text in others)]
+            text = "".join(run)
+            ends = [stop.end() for stop in _FULL_STOP.finditer(text) if stop[0] == "."]
+            first, *others = (text[start:end] for start, end in pairwise([0, *ends, len(text)]))
+            sentences = [*sentences[:-1], [*sentences[-1], first], *([own] for own in others)]
         else:
             sentences[-1] += run
     return [Message().but(parts=parts) for parts in sentences]

@@ -196,3 +196,17 @@ def test_a_real_file_gives_its_figure_within_two_calls(real, name, rows, people)
         key: advised[key] for key in ("sheet", "region", "columns", "where") if key in advised
     }
     assert read(path, **options)[0].query(rows)["population"].sum() == pytest.approx(people, abs=1)
+
+
+def test_failed_advice_is_dropped_whole_even_if_a_label_has_a_full_stop():
+    error = refusal_of("Age,Pop. count,Pop. estimate\n0-4,10,10\n10+,90,91\n")
+    assert "To read" not in str(error) and "Describe the table" in str(error)
+
+
+def test_a_table_without_a_header_keeps_its_example():
+    assert "header=[], columns={0:" in str(refusal_of("A,0-4,10\nA,5+,20\nB,0-4,10\nB,5+,30\n"))
+
+
+def test_a_sparse_value_with_a_negative_place_is_refused():
+    with refused("neither a JSON-stat table"):
+        read(json.dumps(json_stat([1, 2]) | {"value": {"0": 1, "-1": 99}}))

@@ -417,7 +417,7 @@ class CountSearch:
         """
         paths = [self.table.path(j) for j in columns]
         times = {str([cell_labels(cell).get("time") for cell in path]) for path in paths}
-        years = {str(re.findall(r"\d{4}", str(path))) for path in paths}
+        years = {str(re.findall(r"(?:1[7-9]|20)\d\d", str(path))) for path in paths}
         if len(times) > 1 or len(years) > 1:
             why = "Their headers differ by a year or date that was not read. "
         elif None in map(self.table.name, columns) or len(set(map(str, paths))) < len(paths):

@@ -146,8 +146,9 @@ def find_top(cells: pd.DataFrame, request: Request) -> tuple[Part, int] | None:
         end += _numbers_the_columns(below[0], below[min(1, len(below) - 1)])
         if not picked and not request.columns:
             raise error_saying(
-                "The table has no header row. Add one, or say what each column holds: "
-                '{header=[]}, {columns={0: "region", 1: "age", 2: "population", ...}}.'
+                "The table has no header row. Add one, or say what each column holds: {none}, "
+                '{columns={0: "region", 1: "age", 2: "population", ...}}.',
+                none=Argument("header", [], suggested=False),  # It is of no use without columns=.
             )
     titles = {lines[i]: rows[i] for i in range(top) if non_empty(rows[i])}
     after = lines[end - 1] + 1 if end else lines[0]

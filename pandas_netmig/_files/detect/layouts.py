@@ -401,7 +401,7 @@ def _sex_in_title(texts: list[str]) -> Labels:
     if len(named) != 1:
         return {}
     sex = named.pop()
-    text = f"The file's title says that the table is for the {sex} sex. "
+    text = f"A table's title says that it is for the {sex} sex. "
     warn("sex_from_title", text + Message("If that is wrong, pass {sex=}."))
     return {"sex": sex}
 

@@ -182,7 +182,8 @@ def _json_stat(table: dict[str, Any]) -> Cube:
     title = str(table.get("label", ""))
     ending = re.split(r", |\(", title.rstrip(" .)"))[-1]
     if names_a_multiple(title) or names_a_multiple(ending) or _ONLY_A_SHARE.fullmatch(ending):
-        declared.units = dict.fromkeys(declared.labels, f"{title} | {ending}")
+        *_, last = dimensions.values()
+        last.units = dict.fromkeys(last.labels, f"{title} | {ending}")
     return _cube(dimensions, table["value"])
 
 
@@ -231,7 +232,7 @@ def _cube(dimensions: dict[str, Dimension], values: list[Any] | dict[str, Any]) 
     _check_size(size, len(values))
     cells = np.full(size, None, dtype=object)
     if not isinstance(values, list):
-        cells[[int(place) for place in values]] = list(values.values())
+        cells[np.ravel_multi_index([np.array(list(values), int)], [size])] = list(values.values())
     elif len(values) == size:
         cells[:] = values
     else:
