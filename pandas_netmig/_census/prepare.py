@@ -1,7 +1,7 @@
 """Cleaning and checking a user's population frame, and converting it to a panel."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -536,32 +536,12 @@ def prepare(
     0  0-4  2010      1200.0
     1   5+  2010     34567.0
     """
+    arguments = dict(locals())
     if population is None and holds_cohorts(frame):
         return frame.copy() if by is None else _with_strata(frame, as_names(by))
-    columns = {
-        "region": region,
-        "sex": sex,
-        "age": age,
-        "time": time,
-        "population": population,
-        "population_se": population_se,
-        "birthplace": birthplace,
-    }
-    options = Options(
-        columns=columns,
-        missing=missing,
-        unknown_age=unknown_age,
-        total_region=total_region,
-        age_labels=age_labels,
-        sex_labels=sex_labels,
-        decimal=decimal,
-        dayfirst=dayfirst,
-        time_labels=time_labels,
-        duplicates=duplicates,
-        suppressed=suppressed,
-        nested=nested,
-        thorough=True,
-    )
+    columns = {role: arguments[role] for role in ROLES}
+    settings = {own.name: arguments[own.name] for own in fields(Options) if own.name in arguments}
+    options = Options(columns, thorough=True, **settings)
     return panel_to_frame(build_panel(frame, by=by, partial=is_partition(), options=options))
 
 
