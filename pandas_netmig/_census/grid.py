@@ -101,21 +101,14 @@ class Places:
         return grid.reshape(self.shape)
 
 
-def lay_out(
-    frame: pd.DataFrame,
-    by: Sequence[str],
-    values: Floats,
-    age_labels: Relabel,
-    sex_labels: Relabel,
-    dayfirst: bool | None,
-) -> Places:
+def lay_out(frame: pd.DataFrame, by: Sequence[str], values: Floats, options: Options) -> Places:
     """Factorize each key once, read its distinct labels, and find each row's cell."""
-    census_age, census_ages = _census_ages(frame, values, age_labels, dayfirst)
+    census_age, census_ages = _census_ages(frame, values, options.age_labels, options.dayfirst)
     sexes = ["total"]
     if "sex" in frame.columns:
         codes, labels = raw_codes(frame["sex"])
         _refuse_blanks(frame["sex"], codes, [is_blank(label) for label in labels])
-        read = parse_sexes(list(labels), mapping=sex_labels)
+        read = parse_sexes(list(labels), mapping=options.sex_labels)
         sexes = [sex for sex in SEXES if sex in read]
         sex = np.array([sexes.index(sex) for sex in read])
         census_age += look_up(sex * len(census_ages), codes)

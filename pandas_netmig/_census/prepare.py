@@ -203,9 +203,7 @@ def _panel(
     problems: list[NetmigError | None] = []
     values = _values(frame, keys, options, problems)
     try:
-        places = lay_out(
-            frame, by, values[0], options.age_labels, options.sex_labels, options.dayfirst
-        )
+        places = lay_out(frame, by, values[0], options)
     except NetmigError as problem:
         raise_all([*problems, problem])
     seen = places.scatter(True, False)
