@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.grid import CensusAge, Options
-from pandas_netmig._errors import Argument, Message, refusal, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._frames.age_labels import age_label, read_age
 from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
 from pandas_netmig._types import Bools, Floats
@@ -38,8 +38,10 @@ def say_dropped(kind: str, labels: str, people: float, checked: bool = False) ->
 
 @dataclass
 class CleaningLog:
-    """A log of the labels that cleaning dropped and the people affected, kept for the warnings."""
+    """A log of what cleaning dropped or found wrong, kept for the warnings and the error."""
 
+    problems: list[NetmigError | None] = field(default_factory=list)
+    """The errors so far, which are raised together once every check has run."""
     labels: dict[str, set[str]] = field(default_factory=lambda: defaultdict(set))
     people: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     unknown_age: list[pd.DataFrame] = field(default_factory=list)
@@ -123,7 +125,7 @@ def _among(rows: pd.DataFrame, kept: pd.DataFrame) -> np.ndarray:
 
 
 class AgeColumns(NamedTuple):
-    """One census's columns of the grid. ``values`` stacks the counts and any survey variances."""
+    """Columns of the grid, usually of one census. ``values`` stacks counts and any variances."""
 
     ages: Sequence[CensusAge]
     values: Floats

@@ -200,12 +200,11 @@ def _panel(
     """Return the panel, and the order in which the frame lists its regions."""
     keys = [name for name in dict.fromkeys([*by, *KEY_ROLES]) if name in frame.columns]
     further = [name for name in frame.columns if name not in (*keys, *_VALUES, SE_SHARED)]
-    problems: list[NetmigError | None] = []
-    values = _values(frame, keys, options, problems)
+    values = _values(frame, keys, options, notes)
     try:
         places = lay_out(frame, by, values[0], options)
     except NetmigError as problem:
-        raise_all([*problems, problem])
+        raise_all([*notes.problems, problem])
     seen = places.scatter(True, False)
     if np.count_nonzero(seen) < len(frame):
         frame, places, values, further = _without_parts_of_totals(
@@ -214,18 +213,17 @@ def _panel(
         if options.duplicates == "sum":
             values = without_suppressed(values, places.cell, options.suppressed)
     if np.count_nonzero(seen) < len(frame) and options.duplicates == "raise":
-        problems.append(repeated_rows(frame, places.cell, keys, further, options))
+        notes.problems.append(repeated_rows(frame, places.cell, keys, further, options))
     factors: dict[str, Loadings] = {}
     if len(values) > 1:  # Only the independent variances go on the grid.
         independent, fractions = read_fractions(frame, "population")
         factors = {kind: loadings.times(np.sqrt(values[1])) for kind, loadings in fractions.items()}
         values[1] = values[1] * independent
-    grid = _on_grid(places, values, seen)
-    series, grid, seen = _by_series(places, grid, seen, notes)
-    censuses = _by_census(places, series, grid, seen, options, notes, problems)
+    series, columns = _by_series(places, _on_grid(places, values, seen), seen, notes)
+    censuses = _by_census(columns, series, options, notes)
     if not options.events or options.missing == "raise":
-        problems += absent_rows(series, censuses, options.missing)
-    raise_all(problems)
+        notes.problems += absent_rows(series, censuses, options.missing)
+    raise_all(notes.problems)
     filled = tuple(
         _census_from_groups(series, time, groups, options) for time, groups in censuses.items()
     )
@@ -267,9 +265,9 @@ def _on_grid(places: Places, values: list[Floats], seen: Bools) -> Floats:
 
 
 def _values(
-    frame: pd.DataFrame, keys: list[str], options: Options, problems: list[NetmigError | None]
+    frame: pd.DataFrame, keys: list[str], options: Options, notes: CleaningLog
 ) -> list[Floats]:
-    """Parse the counts and any variances. Errors go into ``problems``, so that other checks run."""
+    """Parse the counts and any variances. Errors go into ``notes``, so that other checks run."""
     values = []
     for power, name in enumerate(_VALUES, 1):
         if name not in frame.columns:
@@ -277,10 +275,10 @@ def _values(
         try:
             column = parse_numbers(frame[name], decimal=options.decimal)
         except NetmigError as problem:
-            problems.append(problem)
+            notes.problems.append(problem)
             column = np.full(len(frame), np.nan)
         if outside := out_of_range({name: column}, frame, keys):
-            problems.append(outside)
+            notes.problems.append(outside)
             column = np.where(np.isinf(column), np.nan, column)
         values.append(column if power == 1 else column**2)
     return values
@@ -288,7 +286,7 @@ def _values(
 
 def _by_series(
     places: Places, grid: Floats, seen: Bools, notes: CleaningLog
-) -> tuple[pd.DataFrame, Floats, Bools]:
+) -> tuple[pd.DataFrame, AgeColumns]:
     """Drop the rows for both sexes together, and list the series that remain."""
     sexes = [sex for sex in places.sexes if sex in ("female", "male")]
     kept = len(sexes) or 1
@@ -321,7 +319,8 @@ def _by_series(
         keys["sex"] = label_codes(codes, tuple(sexes))
     series = pd.DataFrame(keys, index=pd.RangeIndex(len(places.units) * kept), copy=False)
     shape = (len(series), len(places.census_ages))
-    return series, grid[:, :, :kept].reshape(len(grid), *shape), seen[:, :kept].reshape(shape)
+    values = grid[:, :, :kept].reshape(len(grid), *shape)
+    return series, AgeColumns(places.census_ages, values, seen[:, :kept].reshape(shape))
 
 
 def _note_unknown_sex(places: Places, counts: Floats, notes: CleaningLog) -> None:
@@ -335,23 +334,17 @@ def _note_unknown_sex(places: Places, counts: Floats, notes: CleaningLog) -> Non
 
 
 def _by_census(
-    places: Places,
-    series: pd.DataFrame,
-    grid: Floats,
-    seen: Bools,
-    options: Options,
-    notes: CleaningLog,
-    problems: list[NetmigError | None],
+    grid: AgeColumns, series: pd.DataFrame, options: Options, notes: CleaningLog
 ) -> dict[Time, AgeGroups]:
     censuses = {}
-    for time in dict.fromkeys(census_age.time for census_age in places.census_ages):
-        own = [i for i, census_age in enumerate(places.census_ages) if census_age.time == time]
+    for time in dict.fromkeys(census_age.time for census_age in grid.ages):
+        own = [i for i, census_age in enumerate(grid.ages) if census_age.time == time]
         span = slice(own[0], own[-1] + 1)
-        columns = AgeColumns(places.census_ages[span], grid[:, :, span], seen[:, span])
+        columns = AgeColumns(grid.ages[span], grid.values[:, :, span], grid.seen[:, span])
         try:
             censuses[time] = clean_ages(columns, series, options, notes)
         except NetmigError as problem:
-            problems.append(problem)
+            notes.problems.append(problem)
     return censuses
 
 
