@@ -12,7 +12,7 @@ import pandas as pd
 from pandas_netmig._census.grid import CensusAge, Options
 from pandas_netmig._errors import Argument, Message, NetmigError, refusal, some, warn
 from pandas_netmig._frames.age_labels import age_label, read_age
-from pandas_netmig._frames.groups import first_rows, group_rows, match_rows
+from pandas_netmig._frames.groups import match_rows
 from pandas_netmig._types import Bools, Floats
 
 TOTALS, SUBTOTALS, OTHERS, MERGED = "total_rows", "subtotal_rows", "other_rows", "merged_ages"
@@ -89,7 +89,7 @@ class CleaningLog:
         ]:
             if cases:
                 rows = pd.concat(cases, ignore_index=True)
-                own = rows[_among(rows, kept)]
+                own = rows[match_rows(rows, kept, kept.columns.intersection(rows.columns)) >= 0]
                 count, areas = own["people"].sum(), own.filter(["region"])
                 text = f"{count:,.0f} people of unknown {key} were {fate}. " + fix
                 removed = (key == "sex" or unknown_age == "drop") * rows["people"].sum()
@@ -117,11 +117,6 @@ def disclosure_slack(total: Floats, parts: Floats, count: int) -> float:
             # deviations.
             return float(min((base - 1) * (count + 1), 2 * base * np.sqrt(count + 1)))
     return 0
-
-
-def _among(rows: pd.DataFrame, kept: pd.DataFrame) -> np.ndarray:
-    names = [name for name in kept.columns if name in rows.columns]
-    return match_rows(rows, kept.iloc[first_rows(group_rows(kept, names))], names) >= 0
 
 
 class AgeColumns(NamedTuple):

@@ -293,7 +293,10 @@ def sum_rows(values: Floats, groups: Coded) -> Floats:
 
 
 def match_rows(rows: pd.DataFrame, table: pd.DataFrame, names: Sequence[str]) -> Ints:
-    """Return each row's position in a table that is unique on ``names``, or -1 if it is absent."""
+    """Return each row's position in a table, or -1 if it is absent.
+
+    If the table is not unique on ``names``, the position is that of any one of the matches.
+    """
     parts = []
     for name in names:
         codes, labels = factorize(rows[name])

@@ -36,13 +36,7 @@ from pandas_netmig._formulas.arithmetic import divide
 from pandas_netmig._frames.checks import bad_numbers
 from pandas_netmig._frames.column_names import flat
 from pandas_netmig._frames.contracts import check_unique
-from pandas_netmig._frames.groups import (
-    first_rows,
-    group_rows,
-    match_rows,
-    reduce_rows,
-    sum_rows,
-)
+from pandas_netmig._frames.groups import first_rows, group_rows, match_rows, reduce_rows, sum_rows
 from pandas_netmig._frames.keys import (
     AGES,
     PERIOD,
@@ -329,8 +323,7 @@ class Scenario:
 
         def rows_for(table: pd.DataFrame, rows: Bools) -> Bools:
             names = present(table, series_names(cohorts))
-            keys = cohorts.loc[rows, names]
-            return match_rows(table, keys.iloc[first_rows(group_rows(keys, names))], names) >= 0
+            return match_rows(table, cohorts.loc[rows, names], names) >= 0
 
         if any((rows_for(table, part) & rows_for(table, ~part)).any() for table in self.totals):
             raise NetmigError(
