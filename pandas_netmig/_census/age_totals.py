@@ -135,6 +135,11 @@ class AgeColumns(NamedTuple):
         """Return the numbers of the columns whose labels are of the given kinds."""
         return [i for i, age in enumerate(self.ages) if age.kind in kinds]
 
+    @property
+    def of_unknown_age(self) -> Floats:
+        """Return each series's people whose age was not stated."""
+        return np.nansum(self.values[0][:, self.of_kind("unknown")], axis=1)
+
     def note_dropped(self, columns: list[int], kind: str, notes: CleaningLog) -> None:
         """Record in ``notes`` the labels and the people of the dropped columns."""
         notes.dropped(kind, [self.ages[i].label for i in columns], self.values[0][:, columns])
@@ -174,13 +179,10 @@ def clean_ages(
     if len(columns.bounds) == len(columns.ages):
         return groups
     columns.note_dropped(columns.of_kind("other"), OTHERS, notes)
-    unknown = np.nansum(columns.values[0][:, columns.of_kind("unknown")], axis=1)
-    for i in columns.of_kind("total", "code"):
-        _check_total(columns, i, groups, unknown, series, options, notes)
-    if unknown.any():
-        _handle_unknown_ages(
-            unknown, groups, series.assign(time=columns.ages[0].time), options, notes
-        )
+    _check_totals(columns, groups, series, options.missing, notes)
+    if (unknown := columns.of_unknown_age).any():
+        keys = series.assign(time=columns.ages[0].time)
+        _handle_unknown_ages(unknown, groups, keys, options, notes)
     return groups
 
 
@@ -350,36 +352,30 @@ def _without_subtotals(columns: AgeColumns, series: pd.DataFrame, notes: Cleanin
     return groups
 
 
-def _check_total(
-    columns: AgeColumns,
-    column: int,
-    groups: AgeGroups,
-    unknown: Floats,
-    series: pd.DataFrame,
-    options: Options,
-    notes: CleaningLog,
+def _check_totals(
+    columns: AgeColumns, groups: AgeGroups, series: pd.DataFrame, missing: str, notes: CleaningLog
 ) -> None:
-    age, total, counts = columns.ages[column], columns.values[0, :, column], groups.values[0]
-    if options.missing == "zero":
-        counts = np.where(groups.seen, counts, 0)
-    known, empty = np.nansum(counts, axis=1) + unknown, np.isnan(counts).any(axis=1)
-    # Empty counts may account for the rest of a total, but the known counts cannot exceed it.
-    parts = np.where(empty, np.fmax(known, total), known)
-    wrong = notes.compare(total, parts, len(columns.ages), series)
-    # A code that really means the total matches the sum in nearly every series.
-    if age.kind == "code" and wrong.mean() > 0.1:
-        python = f'prepare(age_labels={{{age.label}: "unknown"}})'
-        meaning = Argument("age_labels", {age.label: "unknown"}, "prepare", python)
-        raise refusal(
-            f"The age {age.label} is neither a real age nor the total of the other ages, for",
-            series[wrong].assign(time=age.time),
-            Message("Say what the label means: {meaning}.", meaning=meaning),
-        )
-    if empty.any():
-        notes.empty_counts_are_zero.append(
-            not (differs(total, known, 0) | np.isnan(total))[empty].any()
-        )
-    notes.dropped(TOTALS, [f"age {age.label}"], total)
+    """Compare each total over the ages with the sum of the groups, and record it as dropped."""
+    counts = np.where(groups.seen, groups.values[0], 0) if missing == "zero" else groups.values[0]
+    known, empty = np.nansum(counts, axis=1) + columns.of_unknown_age, np.isnan(counts).any(axis=1)
+    for column in columns.of_kind("total", "code"):
+        age, total = columns.ages[column], columns.values[0, :, column]
+        # Empty counts may account for the rest of a total, but the known counts cannot exceed it.
+        parts = np.where(empty, np.fmax(known, total), known)
+        wrong = notes.compare(total, parts, len(columns.ages), series)
+        # A code that really means the total matches the sum in nearly every series.
+        if age.kind == "code" and wrong.mean() > 0.1:
+            python = f'prepare(age_labels={{{age.label}: "unknown"}})'
+            meaning = Argument("age_labels", {age.label: "unknown"}, "prepare", python)
+            raise refusal(
+                f"The age {age.label} is neither a real age nor the total of the other ages, for",
+                series[wrong].assign(time=age.time),
+                Message("Say what the label means: {meaning}.", meaning=meaning),
+            )
+        if empty.any():
+            unexplained = differs(total, known, 0) | np.isnan(total)
+            notes.empty_counts_are_zero.append(not unexplained[empty].any())
+        notes.dropped(TOTALS, [f"age {age.label}"], total)
 
 
 def _handle_unknown_ages(
