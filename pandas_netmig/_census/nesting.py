@@ -103,16 +103,11 @@ def parent_regions(
     panel: Panel, regions: Coded, labels: pd.Index, listed: Ints, thorough: bool
 ) -> Bools:
     """Mark the regions that are the sum of other regions, or that repeat another region."""
-    sampled = (
-        np.isin(regions.codes, listed[:QUICK_CHECK_REGIONS])
-        if len(listed) > QUICK_CHECK_REGIONS
-        else slice(None)
-    )
-    first = np.sort(listed[:QUICK_CHECK_REGIONS])
-    sample = Areas(np.nan_to_num(_counts(panel, sampled)))
-    found = parents_by_code(labels[first], sample.sizes) or _quick_parents(
-        sample, [np.searchsorted(first, listed[:QUICK_CHECK_REGIONS])]
-    )
+    sampled = listed[:QUICK_CHECK_REGIONS]
+    first = np.sort(sampled)
+    sample = Areas(np.nan_to_num(_counts(panel, np.isin(regions.codes, sampled))))
+    found = parents_by_code(labels[first], sample.sizes)
+    found = found or _quick_parents(sample, [np.searchsorted(first, sampled)])
     if not (found or thorough):
         return np.zeros(regions.count, dtype=bool)
     counts = _counts(panel, slice(None))
@@ -387,7 +382,7 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
         parents = parent_regions(panel, groups, labels, listed, thorough)
         if includes_everybody or parents.any():
             parents[largest] |= includes_everybody
-            return _on_one_level(panel, groups, people, parents, includes_everybody, options)
+            return _on_one_level(panel, people, parents, includes_everybody, options)
     elif includes_everybody:
         warn(
             "nested_labels",
@@ -398,18 +393,14 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
 
 
 def _on_one_level(
-    panel: Panel,
-    regions: Coded,
-    people: Floats,
-    parents: Bools,
-    includes_everybody: bool,
-    options: Options,
+    panel: Panel, people: Floats, parents: Bools, includes_everybody: bool, options: Options
 ) -> Panel:
     """Keep the lowest level of regions if the user asked for it, and otherwise warn.
 
     ``includes_everybody`` says whether the largest region contains the whole population.
     """
-    names = factorize(panel.keys["region"])[1][parents][np.argsort(-people[parents])]
+    codes, labels = factorize(panel.keys["region"])
+    names = labels[parents][np.argsort(-people[parents])]
     found = f"The regions are nested: {some(names)} include or repeat other regions"
     twice = people[parents].sum()
     if includes_everybody and not all_parents_found(people, parents):
@@ -426,7 +417,7 @@ def _on_one_level(
         lowest = f"{(~parents).sum():,} regions with {people[~parents].sum():,.0f} people are kept"
         message = f"{found}, and were dropped. The other {lowest}."
         warn("parents_dropped", message, removed=twice, checked=True)
-        return _without(panel, "region", parents[regions.codes])
+        return _without(panel, "region", parents[codes])
     else:
         warn(
             "nested_regions",
@@ -469,17 +460,12 @@ def _times_included(
     return round(times), gap
 
 
-def _profiles(panel: Panel, groups: Coded) -> Floats:
-    """Return each group's counts by census and age."""
-    return np.hstack([sum_rows(census.counts, groups) for census in panel.censuses])
-
-
 def _are_proportional(panel: Panel, groups: Coded) -> bool:
     """Return whether a few groups are multiples of each other, and so may add up by chance."""
     # This happens in invented examples, which have only a handful of areas.
     if groups.count > 6:
         return False
-    counts = _known(_profiles(panel, groups))
+    counts = _known(np.hstack([sum_rows(census.counts, groups) for census in panel.censuses]))
     return counts.shape[1] > 2 and np.linalg.matrix_rank(counts) <= 1
 
 
