@@ -15,8 +15,8 @@ import pandas as pd
 from pandas_netmig._census.age_totals import disclosure_slack
 from pandas_netmig._census.grid import Options
 from pandas_netmig._census.panel import Panel
+from pandas_netmig._census.row_checks import with_where
 from pandas_netmig._errors import (
-    Argument,
     Message,
     NetmigError,
     collecting_warnings,
@@ -255,14 +255,13 @@ def _check_lowest_level(before: Panel, after: Panel, options: Options) -> None:
         for level in sums.index[
             (abs(sums / whole - 1) <= UNLISTED_GAP) & (sums.index != own[name])
         ]:
-            choice = ", with " + Argument("where", {name: level}) if options.in_file else ""
+            choice = with_where(options.in_file, {name: level})
             text = Message("Keep only the rows whose {name!r} is {level!r}", name=name, level=level)
             raise NetmigError(found + "So some of them overlap. " + text + choice + ".")
     warn(
         "regions_overlap",
         found + "If that is the whole population, some regions overlap and people are counted "
-        "twice. Select the rows of one level"
-        + Message(", with {where=}." if options.in_file else "."),
+        "twice. Select the rows of one level" + with_where(options.in_file) + ".",
     )
 
 
@@ -404,10 +403,9 @@ def _on_one_level(
     found = f"The regions are nested: {some(names)} include or repeat other regions"
     twice = people[parents].sum()
     if includes_everybody and not all_parents_found(people, parents):
-        choice = Message(", with {where=}" if options.in_file else "")
         unclear = (
             f"{found}, and the counts do not show every level. Select the rows of one level"
-            + choice
+            + with_where(options.in_file)
             + ", or people will be counted twice."
         )
         if options.nested:

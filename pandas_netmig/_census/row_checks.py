@@ -8,7 +8,7 @@ import pandas as pd
 
 from pandas_netmig._census.age_totals import AgeGroups
 from pandas_netmig._census.grid import Options
-from pandas_netmig._errors import Argument, Message, NetmigError, joined, refusal, some, warn
+from pandas_netmig._errors import Argument, Message, NetmigError, Text, joined, refusal, some, warn
 from pandas_netmig._formulas.nesting import Areas
 from pandas_netmig._frames.age_labels import labels_between
 from pandas_netmig._frames.column_names import (
@@ -88,6 +88,11 @@ def repeated_rows(
     )
 
 
+def with_where(in_file: bool, chosen: Any = ...) -> Text:
+    """Return the words that point a reader's user to ``where=``, which other verbs lack."""
+    return ", with " + Argument("where", chosen) if in_file else ""
+
+
 def _identify_rows(rows: pd.DataFrame, parts: list[Coded], names: Sequence[Any]) -> bool:
     """Return whether the given codes and columns together identify every row."""
     return combine([*parts, group_rows(rows, names)], len(rows)).count == len(rows)
@@ -97,17 +102,15 @@ def _advice_for_other_key(
     rows: pd.DataFrame, keys: Sequence[str], splitting: list[Any], in_file: bool
 ) -> Message | None:
     """Return the advice for a column of measures, areas or times, which must not be summed over."""
-    where = Message(", with {where=}" if in_file else "")
     for name in splitting:
         labels = raw_codes(rows[name])[1].tolist()[:_MOST_LABELS]
         counts = [label for label in labels if not is_not_a_count_label(label)]
         if counts and has_other_measures(labels):
-            choice = ", with " + Argument("where", {name: counts[0]}) if in_file else ""
             return Message(
                 "Its values {labels} are different measures. Keep the one that counts people"
                 "{choice}.",
                 labels=some(labels),
-                choice=choice,
+                choice=with_where(in_file, {name: counts[0]}),
             )
         if "region" in roles_in_words(name):
             return Message(
@@ -120,7 +123,7 @@ def _advice_for_other_key(
                 "Its values {labels} are times. Pass {time}, or keep one of them{where}.",
                 labels=some(labels),
                 time=Argument("time", name),
-                where=where,
+                where=with_where(in_file),
             )
     return None
 
@@ -152,7 +155,7 @@ def _advice_to_sum(
         "different measures, keep the one that counts people{choice}.{roles}",
         labels=some(rows[named[0]].unique()),
         by=Argument("by", named[0]),
-        choice=Message(", with {where=}" if in_file else ""),
+        choice=with_where(in_file),
         roles=roles if lacking else "",
     )
 
