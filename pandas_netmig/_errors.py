@@ -310,6 +310,12 @@ def refusal(cause: Text, cases: pd.DataFrame, fix: Text, kind: str = "") -> Netm
     return NetmigError(joined([cause, where, ". ", fix]), cases, kind=kind)
 
 
+def no_rows() -> NetmigError:
+    """Build the error for a frame that is empty."""
+    text = "The frame has no rows. Check the filter that came before this step."
+    return NetmigError(text, kind="no_rows")
+
+
 def _numbered(heading: str, messages: list[Message], room: int, most: int | None = None) -> Message:
     """Return a numbered list of messages as one message, which keeps them in ``messages``."""
     messages = [message.but(limit=room) for message in messages]

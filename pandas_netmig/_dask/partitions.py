@@ -21,7 +21,7 @@ from pandas.api.types import union_categoricals
 
 from pandas_netmig._census.cohorts import SHARES
 from pandas_netmig._census.count_errors import SE_SHARED
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import no_rows
 from pandas_netmig._frames.column_names import flat, role_of
 from pandas_netmig._frames.columns import AMOUNT, NUMBER, declaration
 from pandas_netmig._frames.groups import Coded, any_rows, combine, first_rows, raw_codes
@@ -40,9 +40,7 @@ def compute_per_partition(
     tasks = [dask.delayed(_unless_empty)(shared, part) for part in frame.to_delayed()]
     results = [result for result in dask.compute(*tasks) if result is not None]
     if not results:
-        raise NetmigError(
-            "The frame has no rows. Check the filter that came before this step.", kind="no_rows"
-        )
+        raise no_rows()
     return results
 
 

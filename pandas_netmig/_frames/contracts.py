@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 
-from pandas_netmig._errors import Message, NetmigError, raise_all, refusal, some
+from pandas_netmig._errors import Message, NetmigError, no_rows, raise_all, refusal, some
 from pandas_netmig._formulas.age_groups import are_real_cohorts, cohort_edges
 from pandas_netmig._frames.age_labels import age_bounds, age_label, parse_ages
 from pandas_netmig._frames.checks import RuleCheck, bad_numbers, broken_rule, registered
@@ -151,9 +151,7 @@ def has_cohort_columns(frame: pd.DataFrame) -> NetmigError | None:
             kind="needs_cohorts",
         )
     if frame.empty:
-        return NetmigError(
-            "The frame has no rows. Check the filter that came before this step.", kind="no_rows"
-        )
+        return no_rows()
     return None
 
 

@@ -27,6 +27,7 @@ from pandas_netmig._errors import (
     check_number,
     collecting_warnings,
     emit_each_once,
+    no_rows,
     raise_all,
     some,
     warn,
@@ -274,10 +275,7 @@ def as_cohorts(frame: pd.DataFrame, periods: Periods, by: Names, align: str) -> 
                 "late. Pass them to survival_ratios(), or project the population itself."
             )
         if frame.empty:
-            raise NetmigError(
-                "The frame has no rows. Check the filter that came before this step.",
-                kind="no_rows",
-            )
+            raise no_rows()
         raise_all([bad_numbers(frame, COUNTS, SHOWN_KEYS)])
         check_unique(frame)
         return frame
