@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.count_errors import CountErrors
-from pandas_netmig._census.panel import Census, Panel, panel_to_frame
+from pandas_netmig._census.panel import Census, Panel, keys_missing_from, panel_to_frame
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.row_checks import cell_keys
 from pandas_netmig._census.side_tables import (
@@ -144,9 +144,7 @@ def _value_for_each_count(given: SideTable, census: Census, panel: Panel) -> tup
 
 def _factor_kind(given: SideTable, panel: Panel) -> str:
     """Return the member of ``KINDS`` that says which counts share one of the table's factors."""
-    coarser = [
-        name for name in panel.keys if name not in given.keys and panel.keys[name].nunique() > 1
-    ]
+    coarser = keys_missing_from(given.keys, panel.keys)
     each_age = all(np.isin(census.edges, given.edges).all() for census in panel.censuses)
     each_cell = each_age and not set(coarser) - {"region"}
     if "region" in coarser:

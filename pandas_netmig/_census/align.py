@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api.extensions import ExtensionArray
 
 from pandas_netmig._census.count_errors import CountErrors, error_columns
-from pandas_netmig._census.panel import Census, Panel
+from pandas_netmig._census.panel import Census, Panel, keys_missing_from
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._errors import (
     Argument,
@@ -115,11 +115,7 @@ def reference_panel(reference: pd.DataFrame, panel: Panel, pairs: Sequence[Pair]
         nation = build_panel(reference, by=by, times=times)
     except NetmigError as problem:
         raise problem.within(Argument("reference")) from None
-    lacking = [
-        name
-        for name in panel.keys.columns
-        if name != "region" and name not in nation.keys and panel.keys[name].nunique() > 1
-    ]
+    lacking = [name for name in keys_missing_from(nation.keys, panel.keys) if name != "region"]
     if lacking:
         raise NetmigError(
             Argument("reference")

@@ -63,6 +63,11 @@ class Panel:
         return self.carried.join(markers_for(self.keys, self.by)) if self.by else self.carried
 
 
+def keys_missing_from(other: pd.DataFrame, keys: pd.DataFrame) -> list[str]:
+    """Return the keys that take several values, and that another table of keys does not have."""
+    return [name for name in keys if name not in other and keys[name].nunique() > 1]
+
+
 def sum_over(panel: Panel, names: Sequence[str]) -> Panel:
     """Sum a panel's series over the named keys."""
     kept = [name for name in panel.keys.columns if name not in names]

@@ -24,7 +24,7 @@ from pandas_netmig._census.align import (
 )
 from pandas_netmig._census.births import share_of_births, table_for_series, with_births
 from pandas_netmig._census.cohorts import first_counts
-from pandas_netmig._census.panel import Census, Panel, sum_over
+from pandas_netmig._census.panel import Census, Panel, keys_missing_from, sum_over
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.raggedness import RAGGEDNESS, raggedness_column
 from pandas_netmig._census.side_tables import SideTable, require_covered, require_keys, shared_bands
@@ -128,9 +128,7 @@ def vital_statistics(
     times = [(first.time, second.time) for first, second in census_pairs(panel, asked)]
     died = table_for_series(deaths, "deaths", "deaths", panel.keys, times)
     require_keys(died, panel.keys, ["region"])
-    coarser = [
-        name for name in panel.keys if name not in died.keys and panel.keys[name].nunique() > 1
-    ]
+    coarser = keys_missing_from(died.keys, panel.keys)
     if coarser:
         warn(
             "estimates_summed",

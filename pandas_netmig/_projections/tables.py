@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from pandas_netmig._census.cohorts import CohortAges
-from pandas_netmig._census.panel import Census
+from pandas_netmig._census.panel import Census, keys_missing_from
 from pandas_netmig._census.prepare import build_panel
 from pandas_netmig._census.side_tables import (
     SideTable,
@@ -349,7 +349,7 @@ def _shared_over_cells(
     weights = np.nan_to_num(counts[listed]) + NEARLY_ZERO
     cells = sum_rows(np.ones_like(weights) @ (covered > 0), rows)
     if (shared := ((cells > 1) & (people > 0)).any(axis=1)).any():
-        over = [name for name in keys if name not in given.keys and keys[name].nunique() > 1]
+        over = keys_missing_from(given.keys, keys)
         if ((covered > 0).sum(axis=0) > 1)[people.any(axis=0)].any():
             over.append("age")
         warn(
