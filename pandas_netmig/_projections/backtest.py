@@ -35,10 +35,9 @@ from pandas_netmig._projections.project import (
     as_cohorts,
     check_steps,
     projected,
-    scenario_for,
 )
-from pandas_netmig._projections.step import Limit
-from pandas_netmig._projections.tables import Factor, Tables
+from pandas_netmig._projections.step import Limit, Method
+from pandas_netmig._projections.tables import Factor, Tables, listed
 from pandas_netmig._types import Bools, Floats, Ints, Names
 
 ALL = "all"
@@ -123,9 +122,9 @@ def backtest(
     lists_censuses = pd.api.types.is_list_like(periods)
     cohorts = as_cohorts(frame, periods if lists_censuses else ALL, by, align)
     periods = 1 if lists_censuses else periods
-    scenario = scenario_for(
-        cohorts, method, damping, limit, periods, migration, fixed, totals, fertility
-    )
+    tables = listed("fixed=", fixed), listed("totals=", totals)
+    scenario = Scenario(Method(method, damping, limit), periods, *tables, migration, fertility)
+    scenario.check(cohorts)
     steps = MOST_STEPS if steps is None else steps
     check_steps(steps)
     matrices = cohort_matrices(cohorts, "backtest()")
@@ -135,7 +134,7 @@ def backtest(
         for launch in np.unique(decimal_years(cohorts, "end"))[:-1]:
             for part in _counted_at(cohorts, launch):
                 try:
-                    _compare(cohorts, part, launch, steps, scenario, tally)
+                    _compare(cohorts[part], launch, steps, scenario.for_part(cohorts, part), tally)
                 except NetmigError as error:
                     if error.kind == "periods_differ":
                         skipped.append(int(launch))
@@ -171,15 +170,9 @@ def _counted_at(cohorts: pd.DataFrame, launch: float) -> Iterator[Bools]:
 
 
 def _compare(
-    cohorts: pd.DataFrame,
-    part: Bools,
-    launch: float,
-    steps: int,
-    scenario: Scenario,
-    tally: "_Tally",
+    cohorts: pd.DataFrame, launch: float, steps: int, scenario: Scenario, tally: "_Tally"
 ) -> None:
     """Project some series from one census, and add their errors at later censuses to the tally."""
-    scenario, cohorts = scenario.for_part(cohorts, part), cohorts[part]
     start, end = (decimal_years(cohorts, name) for name in ("start", "end"))
     years = launch - start[end == launch].max()
     steps = min(steps, int((end.max() - launch + SAME_DATE) // years))

@@ -181,9 +181,9 @@ def project(
     {1940: 12200000.0, 1945: 13200000.0}
     """
     cohorts = as_cohorts(frame, periods, by, align)
-    scenario = scenario_for(
-        cohorts, method, damping, limit, periods, migration, fixed, totals, fertility
-    )
+    tables = listed("fixed=", fixed), listed("totals=", totals)
+    scenario = Scenario(Method(method, damping, limit), periods, *tables, migration, fertility)
+    scenario.check(cohorts)
     check_steps(steps)
     parts = _by_last_period(cohorts)
     with collecting_warnings() as messages:
@@ -240,7 +240,7 @@ def cohort_change_ratios(
     3       5-9   15-19         1.046
     """
     cohorts, tables = as_cohorts(frame, periods, by, align), []
-    scenario = Scenario(Method("ratio", damping, limit, False), periods, listed("fixed=", fixed))
+    scenario = Scenario(Method("ratio", damping, limit), periods, listed("fixed=", fixed))
     for part in _by_last_period(cohorts):
         step = first_step(cohorts[part], scenario.for_part(cohorts, part))
         last, born = step.last, step.last.ages.born
@@ -305,7 +305,7 @@ def _lined_up(frame: pd.DataFrame, periods: Any, by: Names, align: str) -> pd.Da
 
 @dataclass(frozen=True)
 class Scenario:
-    """The options of a projection, checked."""
+    """The options of a projection."""
 
     method: Method
     periods: Periods
@@ -313,6 +313,21 @@ class Scenario:
     totals: Sequence[pd.DataFrame] = ()
     migration: Factor | None = None
     fertility: Factor = 1.0
+
+    def uses_estimates(self, cohorts: pd.DataFrame) -> bool:
+        """Return whether the projection follows the cohorts' estimates, with any revisions."""
+        return self.migration is not None and "net_migration" in cohorts.columns
+
+    def check(self, cohorts: pd.DataFrame) -> None:
+        """Check the factors, and that the cohorts can support them."""
+        if self.migration is None:
+            _warn_of_unused_revisions(cohorts)
+        else:
+            require_known_migration(cohorts)
+            _check_factor("migration", self.migration)
+        _check_factor("fertility", self.fertility)
+        if self.uses_estimates(cohorts):
+            checked_estimates(cohorts, "project")
 
     def for_part(self, cohorts: pd.DataFrame, part: Bools) -> "Scenario":
         """Keep the tables' rows for some series, which are projected apart from the others."""
@@ -331,33 +346,6 @@ class Scenario:
         fixed = [table[rows_for(table, part)] for table in self.fixed]
         totals = [table[rows_for(table, part)] for table in self.totals]
         return replace(self, fixed=fixed, totals=totals)
-
-
-def scenario_for(
-    cohorts: pd.DataFrame,
-    method: str,
-    damping: float,
-    limit: Limit,
-    periods: Periods,
-    migration: Factor | None,
-    fixed: Tables,
-    totals: Tables,
-    fertility: Factor = 1.0,
-) -> Scenario:
-    """Check a projection's options against the cohorts."""
-    uses_estimates = migration is not None and "net_migration" in cohorts.columns
-    if migration is None:
-        _warn_of_unused_revisions(cohorts)
-    else:
-        require_known_migration(cohorts)
-        _check_factor("migration", migration)
-    _check_factor("fertility", fertility)
-    if uses_estimates:
-        checked_estimates(cohorts, "project")
-    checked = Method(method, damping, limit, uses_estimates)
-    return Scenario(
-        checked, periods, listed("fixed=", fixed), listed("totals=", totals), migration, fertility
-    )
 
 
 def _check_factor(name: str, factor: object) -> None:
@@ -404,7 +392,7 @@ def first_step(cohorts: pd.DataFrame, scenario: Scenario) -> ProjectionStep:
     periods = _alike(_latest(list(cohort_matrices(cohorts, "project()")), scenario.periods))
     counted = list({time for period in periods for time in dates_of(period)})
     fixed = FixedPopulation(scenario.fixed, periods[-1].ages.edges, counted)
-    return ProjectionStep(periods, scenario.method, fixed)
+    return ProjectionStep(periods, scenario.method, fixed, scenario.uses_estimates(cohorts))
 
 
 def projected(
@@ -420,10 +408,8 @@ def projected(
     controls.warn_if_far_from(np.nansum(last.end))
     counts, censuses = step.launch, [Census(times[0], step.edges, last.end)]
     for time in times[1:]:
-        fertility, moving = (
-            factors("fertility", scenario.fertility, described, last.ages, time),
-            None,
-        )
+        fertility = factors("fertility", scenario.fertility, described, last.ages, time)
+        moving = None
         if scenario.migration is not None:
             moving = factors("migration", scenario.migration, described, last.ages, time)
         staying = step.fixed_at(time, last)
@@ -438,7 +424,7 @@ def projected(
         )
     # A mistaken factor has its own warning, and the advice for runaways would not mend it.
     if moving is None or moving.max() <= LARGEST_FACTORS["migration"]:
-        _warn_of_runaways(keys, last, censuses[1:], controls, scenario.method)
+        _warn_of_runaways(step, censuses[1:], controls)
     strata = [name for name in recorded_strata(cohorts) if name not in ("region", "sex")]
     return panel_to_frame(Panel(keys, tuple(censuses[not with_census :]), further, tuple(strata)))
 
@@ -486,14 +472,9 @@ def _times(last: CohortMatrix, steps: int) -> Sequence[Time]:
     return [end + pd.DateOffset(months=round(12 * step * last.years)) for step in range(steps + 1)]
 
 
-def _warn_of_runaways(
-    keys: pd.DataFrame,
-    last: CohortMatrix,
-    future: Sequence[Census],
-    controls: Controls,
-    method: Method,
-) -> None:
+def _warn_of_runaways(step: ProjectionStep, future: Sequence[Census], controls: Controls) -> None:
     """Warn of the areas that end far above a straight line through their last two censuses."""
+    keys, last = step.keys, step.last
     first, now = np.nansum(last.start[:, ~last.ages.born], axis=1), np.nansum(last.end, axis=1)
     line: Floats = now
     for census in future:  # Growth that the control totals ask for is not a runaway.
@@ -509,12 +490,13 @@ def _warn_of_runaways(
     cases = cases.assign(census=now.round(), projected=final.round())[runs_away]
     cases = cases.sort_values("projected", ascending=False, ignore_index=True)
     blend = 'Pass method="blend", which carries gains on as numbers of people. '
+    advice = blend if step.method.name == "ratio" else ""
     warn(
         "projection_runs_away",
         "The projection runs away, because past growth compounds at every step. By "
         f"{some([future[-1].time])}, some areas have over {RUNAWAY_FACTOR} times the people that "
         f"repeating their last gain would give. The whole population goes from {now.sum():,.0f} to "
-        f"{final.sum():,.0f}. {blend if method.name == 'ratio' else ''}You can give control totals "
+        f"{final.sum():,.0f}. {advice}You can give control totals "
         "in totals=, bound the ratios with limit=, merge small areas, or take fewer steps.",
         AssumptionWarning,
         rows=cases,

@@ -50,7 +50,6 @@ class Method:
     name: str
     damping: float
     limit: Any
-    uses_estimates: bool
 
     def __post_init__(self) -> None:
         check_choice("method", self.name, ["ratio", "blend"])
@@ -95,15 +94,15 @@ class ProjectionStep:
     All its counts leave out the fixed population.
     """
 
-    def __init__(self, periods: list[CohortMatrix], method: Method, fixed: FixedPopulation) -> None:
+    def __init__(
+        self, periods: list[CohortMatrix], method: Method, fixed: FixedPopulation, revised: bool
+    ) -> None:
+        """Learn from the periods. If ``revised``, follow their estimates and not their counts."""
         last, ages = periods[-1], periods[-1].ages
         self.last, self.edges = last, ages.edges
+        self.method, self._fixed, self._revised = method, fixed, revised
         self._start_edges = np.append(ages.lower_at_start[~ages.born], np.inf)
-        self.keys, self._method, self._fixed = (
-            last.of_series(series_names(last.rows)),
-            method,
-            fixed,
-        )
+        self.keys = last.of_series(series_names(last.rows))
         self._nations = self.keys.columns.drop(region_names(last.rows))
         self.trend = _Trend(*np.mean([self._trend_of(period) for period in periods], axis=0))
         # The share of each age group in each cohort that is alive at the start.
@@ -127,7 +126,7 @@ class ProjectionStep:
     def after(self, counts: Floats, migration: Floats | None, fertility: Floats) -> Floats:
         """Return the counts one period later, with migration and fertility times some factors."""
         cohorts, trend = weigh(counts, self._into_cohorts), self.trend
-        if self._method.name == "blend":
+        if self.method.name == "blend":
             survivors = projection.blended(cohorts, trend.ratio, trend.nation, trend.start)
         else:
             survivors = cohorts * trend.ratio
@@ -150,7 +149,7 @@ class ProjectionStep:
         start[:, aged] -= self._fixed.at(first, keys, start[:, aged], self._start_edges)
         start, end = np.maximum(start, 0), np.maximum(end, 0)
         closed, is_scaled = self._without_migration(period, start, end), False
-        if self._method.uses_estimates:
+        if self._revised:
             is_scaled = any("scaled" in str(label) for label in methods_in(period.rows))
             revisions = period.to_matrix(_revisions(period.rows), 0) * aged
             if (np.abs(revisions) > ROUNDING_TOLERANCE).any():
@@ -158,7 +157,7 @@ class ProjectionStep:
             end = np.maximum(end + revisions, 0)
         start[:, ~aged] = np.nan  # Births are no guide to the ratios of other cohorts.
         nation = _filled(self._national_ratios(period, start, end), closed, end, start)
-        ratios = self._method.ratios(start, end, nation)
+        ratios = self.method.ratios(start, end, nation)
         if is_scaled and (np.abs(ratios * start - end)[start > 0] > SAVING_ERROR).any():
             warn(
                 "revision_damped",
@@ -227,7 +226,7 @@ class ProjectionStep:
         born, mothers = self.launch[:, last.ages.born], self._mothers.among(self.launch)
         alike = self.keys[self._nations].assign(netmig_women=self._mothers.are_women)
         nation = _filled(divide(*_sums_within(alike, born, mothers)), np.nan, born, mothers, 0)
-        is_damped = self._method.damping < 1
+        is_damped = self.method.damping < 1
         borrows = mothers < projection.SMALL_COHORT if is_damped else mothers == 0
         if borrows[self.launch.any(axis=1)].any():
             self._warn_if_part(last, "the nation's children per woman for areas with few women")
