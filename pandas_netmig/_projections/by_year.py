@@ -120,9 +120,8 @@ def _in_years(panel: Panel, asked: Any, tables: Sequence[pd.DataFrame]) -> Panel
         controls.warn_if_far_from(np.nansum(next(iter(between.values())).counts))
         controls.warn_if_contradicted(panel.censuses)
         for time, census in between.items():
-            scaled = controls.scaled(
-                census.counts, np.zeros_like(census.counts), census.edges, time
-            )
+            no_fixed = np.zeros_like(census.counts)
+            scaled = controls.scaled(census.counts, no_fixed, census.edges, time)
             between[time] = replace(census, counts=scaled)
     known = {decimal_year(time): census for time, census in (counted | between).items()}
     return replace(panel, censuses=tuple(replace(known[decimal_year(t)], time=t) for t in times))

@@ -245,11 +245,8 @@ def cohort_change_ratios(
         step = first_step(cohorts[part], scenario.for_part(cohorts, part))
         last, born = step.last, step.last.ages.born
         ratios = np.full((4, *last.end.shape), np.nan)
-        ratios[:3, :, ~born] = (
-            divide(last.end, last.start)[:, ~born],
-            step.trend.nation,
-            step.trend.ratio,
-        )
+        observed = divide(last.end, last.start)[:, ~born]
+        ratios[:3, :, ~born] = observed, step.trend.nation, step.trend.ratio
         ratios[3][:, born] = step.children_per_mother
         columns = dict(zip(RATIOS, ratios[:, last.series.codes, last.cohort], strict=True))
         tables.append(last.rows[[*key_names(cohorts), *COUNTS]].assign(**columns))
@@ -258,9 +255,8 @@ def cohort_change_ratios(
 
 def check_steps(steps: object) -> None:
     """Refuse a number of steps that is not whole or is out of range."""
-    if isinstance(steps, bool) or not (
-        isinstance(steps, Integral) and 0 < int(steps) <= MOST_STEPS
-    ):
+    is_in_range = isinstance(steps, Integral) and 0 < int(steps) <= MOST_STEPS
+    if isinstance(steps, bool) or not is_in_range:
         raise NetmigError(f"steps={steps!r} must be a whole number from 1 to {MOST_STEPS}.")
 
 
@@ -376,13 +372,12 @@ def _by_last_period(cohorts: pd.DataFrame) -> list[Bools]:
     parts = [last == period for period in np.unique(last)]
     strata = group_rows(cohorts, [name for name in recorded_strata(cohorts) if name != "region"])
     if (early := last < reduce_rows(np.maximum, last, strata)[strata.codes]).any():
-        cases = cohorts.loc[early, series_names(cohorts)].drop_duplicates()
         warn(
             "earlier_launch",
             "Some series lack the last period of the others, so they are projected from their own "
             "last census. Leave them out if later areas replaced them.",
             AssumptionWarning,
-            rows=cases,
+            rows=cohorts.loc[early, series_names(cohorts)].drop_duplicates(),
         )
     return parts
 
@@ -416,11 +411,10 @@ def projected(
         counts = controls.scaled(step.after(counts, moving, fertility), staying, step.edges, time)
         censuses.append(Census(time, step.edges, counts + staying))
     if (unknown := np.isnan(counts).any(axis=1)).any():
-        cases = keys[unknown]
         warn(
             "missing_counts",
             "Some counts are missing, so the projections that depend on them are NaN.",
-            rows=cases,
+            rows=keys[unknown],
         )
     # A mistaken factor has its own warning, and the advice for runaways would not mend it.
     if moving is None or moving.max() <= LARGEST_FACTORS["migration"]:

@@ -80,12 +80,8 @@ class _ControlTable:
         position = match_rows(keys, panel.keys, names)
         if (position < 0).any():
             cases = keys.loc[position < 0, names].drop_duplicates()
-            raise refusal(
-                "totals= has no rows for",
-                cases,
-                "Add them: every area needs a total.",
-                kind="table_lacks_rows",
-            )
+            fix = "Add them: every area needs a total."
+            raise refusal("totals= has no rows for", cases, fix, kind="table_lacks_rows")
         used, self.of_series = np.unique(position, return_inverse=True)
         self.keys = panel.keys.iloc[used]
         self.dated = [census.of_series(used) for census in panel.censuses if panel.has_time]
@@ -333,13 +329,12 @@ def _shared_over_cells(
         raise refusal("fixed= has empty counts", cases, "Fill them in, with 0 if there is nobody.")
     position = match_rows(keys, given.keys, list(given.keys.columns))
     if (unused := ~np.isin(np.arange(len(people)), position)).any():
-        cases = given.keys[unused]
         warn(
             "fixed_unused",
             "Some rows of fixed= match nothing in the population, so they are not used. Check "
             "their spelling, unless you left those areas out. If you selected areas, projecting "
             "the whole frame first gives a slightly different result.",
-            rows=cases,
+            rows=given.keys[unused],
         )
     listed = position >= 0
     rows = Coded(position[listed], len(people))
