@@ -85,10 +85,6 @@ def _positional(function: Callable[..., Any]) -> list[str]:
     return list(signature(function).parameters)[1:]
 
 
-def _frame_of(owner: Any) -> pd.DataFrame:
-    return owner if isinstance(owner, pd.DataFrame) else owner._frame
-
-
 def _standing_for(function: Any, wrapper: Any) -> Any:
     """Give a wrapper its function's signature and docstring, also for editors that run no code."""
     return function if TYPE_CHECKING else wraps(function)(wrapper)
@@ -96,7 +92,8 @@ def _standing_for(function: Any, wrapper: Any) -> Any:
 
 def _verb(function: OnFrame[P, pd.DataFrame]) -> Bound[P, NetmigFrame]:
     def verb(self: Any, /, *args: Any, **kwargs: Any) -> NetmigFrame:
-        return as_result(translated(function, _frame_of(self), *args, **kwargs))
+        frame = self if isinstance(self, pd.DataFrame) else self._frame
+        return as_result(translated(function, frame, *args, **kwargs))
 
     return _standing_for(function, verb)
 

@@ -177,10 +177,6 @@ def _number_tags(name: str, texts: Iterable[str]) -> str:
     return "".join(f'<{name} class="number">{text}</{name}>' for text in texts)
 
 
-def _level(totals: pd.DataFrame) -> str:
-    return f"{100 * totals['ci_level'].max():g}%"
-
-
 def _method(outcome: Outcome, flags: Namespace) -> str:
     result = outcome.result
     estimator, ratios = (str(result[name].iloc[0]) for name in ("method", "ratio_source"))
@@ -208,8 +204,8 @@ def _interval(totals: pd.DataFrame) -> str:
     inexact = {"var_census", "var_sampling", "var_coverage"} & set(totals.columns)
     counts = "" if inexact else " The interval takes the counts as exact."
     return (
-        f"<p>Each total has a calibrated {_level(totals)} confidence interval, which allows for "
-        f"these sources of error:</p><ul>{_tags('li', sources)}</ul>"
+        f"<p>Each total has a calibrated {100 * totals['ci_level'].max():g}% confidence interval, "
+        f"which allows for these sources of error:</p><ul>{_tags('li', sources)}</ul>"
         "<p>The interval does not allow for boundary changes, or for age misstatement that is "
         f"worse in one area than in the others. Both look like migration.{counts}</p>"
     )

@@ -102,8 +102,8 @@ def matching_rows(codes: pd.Series, areas: pd.DataFrame) -> Ints:
     return np.array([rows.get(label, -1) for label in given], dtype=np.intp)
 
 
-def _joined(parts: Sequence[Any], between: str = JOIN) -> pd.Series:
-    labels = [between.join(plain_spaces(str(c)) for c in row) for row in zip(*parts, strict=True)]
+def _joined(parts: Sequence[Any]) -> pd.Series:
+    labels = [JOIN.join(plain_spaces(str(c)) for c in row) for row in zip(*parts, strict=True)]
     return pd.Series(labels, dtype=object)
 
 
