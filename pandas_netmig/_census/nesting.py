@@ -131,9 +131,8 @@ def _counts(panel: Panel, series: Bools | slice) -> Floats:
     """
     keys = panel.keys[series]
     regions, sexes = (group_rows(keys, present(keys, [name])) for name in ("region", "sex"))
-    cells = Coded(
-        regions.codes.astype(np.int64) * sexes.count + sexes.codes, regions.count * sexes.count
-    )
+    codes = regions.codes.astype(np.int64) * sexes.count + sexes.codes
+    cells = Coded(codes, regions.count * sexes.count)
     counts = np.hstack([census.counts[series] for census in panel.censuses])
     is_ordered = np.array_equal(cells.codes, np.arange(cells.count))
     return (counts if is_ordered else sum_rows(counts, cells)).reshape(regions.count, -1)
@@ -252,9 +251,8 @@ def _check_lowest_level(before: Panel, after: Panel, options: Options) -> None:
     own = before.carried[before.keys["region"] == label].iloc[0]
     for name in after.carried.columns:
         sums = pd.Series(kept).groupby(after.carried[name].to_numpy()).sum()
-        for level in sums.index[
-            (abs(sums / whole - 1) <= UNLISTED_GAP) & (sums.index != own[name])
-        ]:
+        is_whole = abs(sums / whole - 1) <= UNLISTED_GAP
+        for level in sums.index[is_whole & (sums.index != own[name])]:
             choice = with_where(options.in_file, {name: level})
             text = Message("Keep only the rows whose {name!r} is {level!r}", name=name, level=level)
             raise NetmigError(found + "So some of them overlap. " + text + choice + ".")
@@ -308,9 +306,8 @@ def _largest_region(panel: Panel) -> _Largest:
 
 def _refuse_total_region(parts: list[_Largest]) -> None:
     largest = max(parts, key=lambda part: part.people)
-    ratio = largest.people / max(
-        sum(part.everybody for part in parts) - largest.people, NEARLY_ZERO
-    )
+    others = sum(part.everybody for part in parts) - largest.people
+    ratio = largest.people / max(others, NEARLY_ZERO)
     regions = sum(part.regions for part in parts)
     # With three areas or fewer, one area is too often half of the total by design.
     by_counts = regions > 3 and abs(ratio - 1) <= ROUNDING_GAP**2
@@ -349,11 +346,8 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
         )
     if named and name == "region" or is_total:
         beyond = 2 * people[largest] - people.sum()
-        more = (
-            f" It has {beyond:,.0f} more people than their sum."
-            if beyond > ROUNDING_GAP * people[largest]
-            else ""
-        )
+        is_larger = beyond > ROUNDING_GAP * people[largest]
+        more = f" It has {beyond:,.0f} more people than their sum." if is_larger else ""
         warn(
             "total_dropped",
             f"{label} is the total of the others and was dropped, so that nobody is counted twice."
@@ -373,9 +367,8 @@ def _without_total(panel: Panel, name: str, listed: Ints, options: Options) -> P
             about=name,
         )
         return panel
-    includes_everybody = (
-        sums and gap <= ROUNDING_GAP and people[largest] > np.partition(people, -2)[-2]
-    )
+    runner_up = np.partition(people, -2)[-2]
+    includes_everybody = sums and gap <= ROUNDING_GAP and people[largest] > runner_up
     if name == "region":
         thorough = options.thorough or includes_everybody
         parents = parent_regions(panel, groups, labels, listed, thorough)

@@ -257,9 +257,8 @@ def _on_grid(places: Places, values: list[Floats], seen: Bools) -> Floats:
     if np.count_nonzero(seen) == len(places.cell):
         grids = [places.scatter(column, np.nan) for column in values]
     else:
-        sums = (
-            sum_rows(column, Coded(places.cell, seen.size)).reshape(seen.shape) for column in values
-        )
+        cells = Coded(places.cell, seen.size)
+        sums = (sum_rows(column, cells).reshape(seen.shape) for column in values)
         grids = [np.where(seen, summed, np.nan) for summed in sums]
     return np.stack(grids) if len(grids) > 1 else grids[0][None]
 
@@ -356,9 +355,8 @@ def _census_from_groups(
         regions = group_rows(series, [name for name in series.columns if name == "region"])
         counted = any_rows(groups.seen.any(axis=1), regions)[regions.codes] | options.events
         values = np.where(groups.seen | ~counted[:, None], values, 0)
-    return Census(
-        time, groups.edges, values[0], CountErrors(values[1]) if len(values) > 1 else None
-    )
+    errors = CountErrors(values[1]) if len(values) > 1 else None
+    return Census(time, groups.edges, values[0], errors)
 
 
 def _with_factors(census: Census, places: Places, factors: dict[str, Loadings]) -> Census:
@@ -370,10 +368,8 @@ def _with_factors(census: Census, places: Places, factors: dict[str, Loadings]) 
         age.time == census.time and (age.kind == "group" or not census.has_ages)
         for age in places.census_ages
     ]
-    group = (
-        np.searchsorted(census.edges, [max(age.lower, 0) for age in places.census_ages], "right")
-        - 1
-    )
+    lower = [max(age.lower, 0) for age in places.census_ages]
+    group = np.searchsorted(census.edges, lower, "right") - 1
     rows = np.flatnonzero(np.array(counted)[column] & (sex < sexes))
     cells = ((unit * sexes + sex) * ages + group[column])[rows]
     moved = {
@@ -390,12 +386,8 @@ def _carried(
     if not further:
         return carried
     units = places.units
-    areas = [
-        name
-        for name in (units.columns.drop("birthplace", errors="ignore") if "region" in units else [])
-        if holds_other_regions(units, name)
-    ]
-    regions = group_rows(units, areas)
+    names = units.columns.drop("birthplace", errors="ignore") if "region" in units else []
+    regions = group_rows(units, [name for name in names if holds_other_regions(units, name)])
     region = regions.codes[places.cell // (len(places.sexes) * len(places.census_ages))]
     first = first_rows(Coded(region, regions.count))
     for name in further:

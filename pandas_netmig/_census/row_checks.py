@@ -132,10 +132,8 @@ def _holds_times(name: Any, labels: list[Any]) -> bool:
     """Return whether a column's name refers to time, or most of its labels are years or dates."""
     times = [read_time(label) for label in labels]
     dated = sum(isinstance(time, pd.Timestamp) or is_year(time) for time in times)
-    says_time = roles_in_words(name) - {"population"} == {"time"} or bool(
-        _PARTS_OF_A_YEAR & set(words(name))
-    )
-    return says_time or 2 * dated > len(labels)
+    says_time = roles_in_words(name) - {"population"} == {"time"}
+    return says_time or bool(_PARTS_OF_A_YEAR & set(words(name))) or 2 * dated > len(labels)
 
 
 def _advice_to_sum(
@@ -238,10 +236,8 @@ def refuse_measures(frame: pd.DataFrame, names: Sequence[Any], in_file: bool) ->
     for name in names:
         labels = raw_codes(frame[name])[1].tolist()[:_MOST_LABELS]
         if has_other_measures(labels):
-            fix = (
-                _advice_for_other_key(frame, [], [name], in_file)
-                or "Its values are different measures."
-            )
+            advice = _advice_for_other_key(frame, [], [name], in_file)
+            fix = advice or "Its values are different measures."
             raise NetmigError(f"The counts cannot be summed over {name!r}. " + fix)
 
 
@@ -269,28 +265,19 @@ def absent_rows(
             cells.append(cell_keys(keys, time, groups.edges, ~groups.seen & ~gone[:, None]))
     problems = []
     if lost and missing != "nan":
-        problems.append(
-            refusal(
-                "Some regions are in one census only, or are missing from a census. There are no "
-                "rows for",
-                pd.concat(lost),
-                Message(
-                    "Check the spelling, use {harmonize_regions()} for boundary changes, or pass "
-                    '{prepare(missing="nan")}.'
-                ),
-                kind="absent_region",
-            )
+        cause = (
+            "Some regions are in one census only, or are missing from a census. There are no "
+            "rows for"
         )
-    if any(len(absent) for absent in cells):
-        problems.append(
-            refusal(
-                "Rows are absent for",
-                pd.concat([absent for absent in cells if len(absent)]),
-                Message(
-                    'Add them, or pass {prepare(missing="zero")} if nobody is there, or '
-                    '{missing="nan"} if the counts are not known.'
-                ),
-                kind="absent_rows",
-            )
+        fix = Message(
+            "Check the spelling, use {harmonize_regions()} for boundary changes, or pass "
+            '{prepare(missing="nan")}.'
         )
+        problems.append(refusal(cause, pd.concat(lost), fix, kind="absent_region"))
+    if cells := [absent for absent in cells if len(absent)]:
+        fix = Message(
+            'Add them, or pass {prepare(missing="zero")} if nobody is there, or '
+            '{missing="nan"} if the counts are not known.'
+        )
+        problems.append(refusal("Rows are absent for", pd.concat(cells), fix, kind="absent_rows"))
     return problems

@@ -155,9 +155,8 @@ def reading_arguments(flags: argparse.Namespace, prefix: str = "") -> dict[str, 
     given = {name: value for name, value in found.items() if value is not None}
     for name in (name for name in _REPEATED if len(given.get(name, ())) == 1):
         given[name] = given[name][0]
-    if isinstance(names := given.get("population"), list) and all(
-        "=" in column for column in names
-    ):
+    names = given.get("population")
+    if isinstance(names, list) and all("=" in column for column in names):
         given["population"] = dict(column.rsplit("=", 1) for column in names)
     if pairs := given.get("where"):
         given["where"] = {name: [label for key, label in pairs if key == name] for name, _ in pairs}

@@ -43,9 +43,8 @@ class Outcome:
 
 def printed(outcome: Outcome, level: float, counts: str, coverage_error: float | None) -> str:
     """Return a table for each period, in whole persons, followed by any tables for ``--ages``."""
-    interval = (
-        f"{level * 100:g}% calibrated intervals for {_errors_covered(outcome.totals, counts)}"
-    )
+    errors = _errors_covered(outcome.totals, counts)
+    interval = f"{level * 100:g}% calibrated intervals for {errors}"
     if coverage_error is not None:
         interval += f", assuming a coverage error of {coverage_error * 100:g}%"
     about = f"{outcome.method.capitalize()}, with {interval}"
@@ -130,11 +129,9 @@ def save(frame: pd.DataFrame, path: Path) -> None:
         elif kind == ".xlsx":
             _write_workbook(frame, draft)
         else:
-            guarded = frame.assign(
-                **{name: frame[name].map(_not_a_formula) for name in _labels(frame)}
-            )
-            sep = "," if kind == ".csv" else "\t"
-            guarded.rename(columns=_not_a_formula).to_csv(draft, index=False, sep=sep)
+            texts = {name: frame[name].map(_not_a_formula) for name in _labels(frame)}
+            guarded = frame.assign(**texts).rename(columns=_not_a_formula)
+            guarded.to_csv(draft, index=False, sep="," if kind == ".csv" else "\t")
 
 
 def _labels(frame: pd.DataFrame) -> list[str]:
@@ -153,9 +150,8 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
         )
     texts = {name: frame[name].map(printable, na_action="ignore") for name in _labels(frame)}
     with pd.ExcelWriter(path, engine="openpyxl") as book:
-        frame.assign(**texts).rename(columns=printable).to_excel(
-            book, sheet_name="net_migration", index=False
-        )
+        shown = frame.assign(**texts).rename(columns=printable)
+        shown.to_excel(book, sheet_name="net_migration", index=False)
         for row in book.sheets["net_migration"].iter_rows():
             for cell in row:
                 if isinstance(cell.value, str) and cell.value:

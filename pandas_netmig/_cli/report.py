@@ -75,9 +75,8 @@ def _pictures(outcome: Outcome, shapes: Shapes | None, end: Any) -> Iterator[str
     count = result["region"].nunique() if "region" in result.columns else 1
 
     def picture(text: str, plot: Callable[..., Any], height: float, **options: Any) -> str:
-        return _picture(
-            f"Net migration by {text}", partial(plot, result, end=end, **options), height
-        )
+        draw = partial(plot, result, end=end, **options)
+        return _picture(f"Net migration by {text}", draw, height)
 
     if shapes is not None:
         yield _picture("Map of net migration", partial(shapes.draw, result, end=end), None)

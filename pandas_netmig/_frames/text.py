@@ -90,9 +90,8 @@ def fold(label: object) -> str:
 
 @lru_cache(maxsize=2**14)
 def _fold_unicode(text: str) -> str:
-    text = _in_english(
-        _FOOTNOTE.sub("", _ENTITY.sub(lambda entity: html.unescape(entity[0]), text))
-    )
+    text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), text)
+    text = _in_english(_FOOTNOTE.sub("", text))
     text = unicodedata.normalize("NFKD", text).casefold().translate(_PLAIN)
     return " ".join("".join(char for char in text if not unicodedata.combining(char)).split())
 
@@ -177,11 +176,9 @@ def same_label(first: object, second: object) -> bool:
 
 def is_mapped(label: object, mapping: Relabel) -> bool:
     """Return whether the user's mapping covers a label."""
-    return (
-        callable(mapping)
-        or mapping is not None
-        and label_key(label) in map(label_key, mapping.keys())
-    )
+    if mapping is None:
+        return False
+    return callable(mapping) or label_key(label) in map(label_key, mapping.keys())
 
 
 def label_key(label: object) -> str:

@@ -336,9 +336,8 @@ def _ragged(estimates: pd.DataFrame) -> Message | None:
     the package's own.
     """
     cohort_ages = read_cohort_ages(estimates, "compare()")
-    series = group_rows(
-        estimates, [n for n in key_names(estimates) if not n.startswith("age_")]
-    ).codes
+    names = [name for name in key_names(estimates) if not name.startswith("age_")]
+    series = group_rows(estimates, names).codes
     settled = (cohort_ages.lower >= SETTLED_AGES[0]) & (cohort_ages.upper <= SETTLED_AGES[1])
     rows = np.flatnonzero(settled[cohort_ages.of_row])
     rows = rows[np.lexsort((cohort_ages.lower[cohort_ages.of_row[rows]], series[rows]))]

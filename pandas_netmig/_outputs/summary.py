@@ -79,9 +79,8 @@ def _summary_columns(frame: pd.DataFrame) -> list[str]:
 def _keys(frame: pd.DataFrame) -> list[str]:
     """Return the columns that identify a row. In totals, these precede the dates and values."""
     names = list(frame.columns)
-    first = min(
-        map(names.index, present(frame, ["start", "ages", "population_start", *_IN_PERSONS]))
-    )
+    after_keys = present(frame, ["start", "ages", "population_start", *_IN_PERSONS])
+    first = min(map(names.index, after_keys))
     leading = [name for name in names[:first] if name not in COLUMNS or name == "native"]
     age = present(frame, ["age", "age_end", "ages"])[:1]
     keys = [*series_names(frame), *leading, *age, "age_lower", "age_upper"]
@@ -143,13 +142,9 @@ def _buries(frame: pd.DataFrame, main: list[Any], shown: str) -> bool:
         return False
     names = list(frame.columns)
     is_wide = len(names) > MOST_COLUMNS
-    if (
-        name_markers(frame)
-        or is_wide
-        and any(map(_is_internal, names[: max(map(names.index, main))]))
-    ):
+    leading = names[: max(map(names.index, main))]
+    if name_markers(frame) or is_wide and any(map(_is_internal, leading)):
         return True
+    is_result = "net_migration" in names or "survival_ratio" in names
     hidden = (not re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", shown) for name in main)
-    return (
-        ("net_migration" in names or "survival_ratio" in names) and "..." in shown and any(hidden)
-    )
+    return is_result and "..." in shown and any(hidden)

@@ -85,12 +85,8 @@ def pyramid(
         entries += [(drawn, name)] if name else []
     style.legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
     sexes = "males left, females right" if len(keys) > 1 else ", ".join(keys.get("sex", []))
-    style.finish(
-        ax,
-        _title("Population by age", region),
-        [sexes, f"top group {age_label(*census.edges[-2:])}"],
-        "x",
-    )
+    notes = [sexes, f"top group {age_label(*census.edges[-2:])}"]
+    style.finish(ax, _title("Population by age", region), notes, "x")
     ax.xaxis.set_major_formatter(lambda people, _: f"{abs(people):,.10g}")
     ax.set(xlabel=f"People in each {width:g}-year age group", ylabel="Age (years)")
     if len(keys) > 1:
@@ -146,16 +142,13 @@ def _populations(frame: pd.DataFrame, region: Any, by: Names) -> Iterator[tuple[
             series = np.flatnonzero((groups == group) & wanted)
             keys, censuses = panel.keys.iloc[series], [c.of_series(series) for c in panel.censuses]
             own = Panel(keys, tuple(censuses), keys[[]], has_time=panel.has_time)
-            yield (
-                ", ".join(style.names(keys[names].iloc[0])),
-                sum_over(own, [*names, "region", "birthplace"]),
-            )
+            name = ", ".join(style.names(keys[names].iloc[0]))
+            yield name, sum_over(own, [*names, "region", "birthplace"])
 
 
 def _title(title: str, region: Any) -> str:
-    return ", ".join(
-        [title, *(style.names(as_names(region)) if len(as_names(region)) == 1 else [])]
-    )
+    regions = style.names(as_names(region))
+    return f"{title}, {regions[0]}" if len(regions) == 1 else title
 
 
 def _within_colours(curves: Sequence[Any]) -> Sequence[Any]:
