@@ -7,6 +7,7 @@ import argparse
 import re
 import shlex
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any
 
 from pandas_netmig._errors import Argument, Message
@@ -172,25 +173,19 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = command.add_argument
+    add_file = partial(add, metavar="FILE")
     add(
         "files",
         nargs="*",
         metavar="FILE",
         help="files of population counts (default: the bundled Korean censuses)",
     )
-    add(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="also write the result as .csv, .tsv, .xlsx or .parquet",
-    )
+    add_file("-o", "--output", help="also write the result as .csv, .tsv, .xlsx or .parquet")
     add("--cohorts", action="store_true", help="write a row for each cohort, not for each region")
-    add(
-        "--report",
-        metavar="FILE",
-        help="also write an .html page with the findings, plots, warnings and totals",
+    add_file(
+        "--report", help="also write an .html page with the findings, plots, warnings and totals"
     )
-    add("--shapes", metavar="FILE", help="put a map in the report, from this file of boundaries")
+    add_file("--shapes", help="put a map in the report, from this file of boundaries")
     add(
         "--shapes-on",
         action="append",
@@ -203,25 +198,20 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
     _add_reading_flags(command, argv)
 
     add = command.add_argument_group("estimating").add_argument
+    add_file = partial(add, metavar="FILE")
     add("--periods", nargs="+", metavar="TIME", help="the censuses to compare, such as 2000 2010")
-    add(
+    add_file(
         "--life-table",
-        metavar="FILE",
         help="take the survival ratios from this life table instead of from the censuses",
     )
-    add(
-        "--births",
-        metavar="FILE",
-        help="births, to estimate the migration of children born between the censuses",
+    add_file(
+        "--births", help="births, to estimate the migration of children born between the censuses"
     )
-    add(
-        "--deaths",
-        metavar="FILE",
-        help="each area's deaths, to adjust the survival ratios to the area's mortality",
+    add_file(
+        "--deaths", help="each area's deaths, to adjust the survival ratios to the area's mortality"
     )
-    add(
+    add_file(
         "--international",
-        metavar="FILE",
         help="net migration from abroad, to be removed before census survival ratios are formed",
     )
     add(
@@ -229,10 +219,8 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         action="store_true",
         help="subtract each area's --international migration from its estimate",
     )
-    add(
-        "--crosswalk",
-        metavar="FILE",
-        help="a table of region, new_region and weight, for boundaries that changed",
+    add_file(
+        "--crosswalk", help="a table of region, new_region and weight, for boundaries that changed"
     )
     add(
         "--unlisted",
@@ -240,7 +228,7 @@ def parser(argv: Sequence[str] = ()) -> argparse.ArgumentParser:
         default="raise",
         help="refuse (the default) or keep the regions that the crosswalk omits",
     )
-    add("--reference", metavar="FILE", help="the national population, if FILE has only some areas")
+    add_file("--reference", help="the national population, if FILE has only some areas")
     add(
         "--relative",
         action="store_true",
