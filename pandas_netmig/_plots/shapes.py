@@ -191,10 +191,10 @@ def _column_of_codes(columns: Columns, areas: pd.DataFrame) -> Hashable:
         cause = f"Only the shapes' row numbers, in {best or 'index'!r}, match the regions"
         if count[best] == len(regions):
             if best not in as_spelled:
-                fix = ", whose codes are spelled differently. Name the column of codes with on=."
-                raise NetmigError(cause + fix)
-            fix = ". If these are the codes, name them with on=."
-            warn("row_numbers", cause + fix, AssumptionWarning)
+                fix = "Name the column of codes with on=."
+                raise NetmigError(f"{cause}, whose codes are spelled differently. {fix}")
+            fix = "If these are the codes, name them with on=."
+            warn("row_numbers", f"{cause}. {fix}", AssumptionWarning)
         return best
 
     def is_likely(name: Hashable) -> bool:
