@@ -237,7 +237,7 @@ def _check_lowest_level(before: Panel, after: Panel, options: Options) -> None:
     """Question kept regions that exceed the largest dropped one, since they may still overlap."""
     sizes, kept = pd.Series(_sizes(before)), _sizes(after)
     regions = sizes.groupby(before.keys["region"].to_numpy()).sum()
-    label, whole, levels = regions.idxmax(), regions.max(), regions.sum() / kept.sum() - 1
+    label, whole, levels = regions.idxmax(), regions.max(), regions.sum() / (kept.sum() or 1) - 1
     largest_kept = regions[after.keys["region"].unique()].max()
     # Without a row for the nation, each level that was dropped holds all the kept people once.
     is_whole_levels = round(levels) and abs(levels - round(levels)) <= ROUNDING_GAP

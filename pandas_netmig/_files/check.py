@@ -186,8 +186,9 @@ def without_total_lines(frame: pd.DataFrame) -> pd.DataFrame:
 
 def refuse_emptiness(result: pd.DataFrame, kind: str, people_read: float) -> None:
     """Refuse a result that is nearly all zero or missing, and has few of the file's people."""
-    counts = result[kind] if people_read else pd.Series([1])
-    if (counts > 0).mean() < 0.2 and counts.sum() < people_read / 10:
+    if kind not in ("population", "births", "deaths") or not people_read:
+        return
+    if ((counts := result[kind]) > 0).mean() < 0.2 and counts.sum() < people_read / 10:
         raise NetmigError(
             f"The file's counts sum to {people_read:,.0f}, but nearly all of the result is zero or "
             f"missing, and it sums to {counts.sum():,.0f}. So the headings or the labels were "
@@ -210,7 +211,8 @@ def _gaps(totals: pd.DataFrame, parts: pd.DataFrame, over: list[str], by: list[s
             parts = parts[~is_total]
     groups = group_rows(parts, by)
     position = match_rows(totals, parts.iloc[first_rows(groups)], by)
-    sums = np.append(sum_rows(np.nan_to_num(parts[VALUE].to_numpy()), groups), 0)[position]
+    sums = sum_rows(np.nan_to_num(parts[VALUE].to_numpy()), groups)
+    sums = np.append(sums, sums.sum())[position]  # A spreadsheet may have summed the years too.
     given, has_empty = totals[VALUE].to_numpy(), any_rows(parts[VALUE].isna().to_numpy(), groups)
     gaps = np.where(np.append(has_empty, False)[position] & (given > sums), np.nan, given - sums)
     return np.where(differs(given, sums, len(parts) // max(groups.count, 1)), gaps, 0)

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pandas_netmig._census.align import find_census
 from pandas_netmig._census.panel import Census, Panel, sum_over
 from pandas_netmig._census.prepare import build_panel, by_census_dates
-from pandas_netmig._errors import NetmigError
+from pandas_netmig._errors import NetmigError, some
 from pandas_netmig._frames.age_labels import age_label
 from pandas_netmig._frames.groups import as_names, group_rows
-from pandas_netmig._frames.times import decimal_year, parse_times, time_name
+from pandas_netmig._frames.times import decimal_year, parse_times, same_time, time_name
 from pandas_netmig._frames.values import in_regions, labelled
 from pandas_netmig._plots import style
 from pandas_netmig._types import Names
@@ -61,14 +60,18 @@ def pyramid(
     >>> future.netmig.plot.pyramid(region="A").get_ylabel()
     'Age (years)'
     """
-    shown: dict[tuple[float, bytes], tuple[str, Census, pd.DataFrame]] = {}
+    shown: dict[tuple[float, object], tuple[str, Census, pd.DataFrame]] = {}
+    asked = parse_times(as_names(time))
     for name, panel in _populations(frame, region, by):
-        asked = [find_census(panel, date) for date in parse_times(as_names(time))]
-        for census in asked or panel.censuses[:: max(len(panel.censuses) - 1, 1)]:
-            key, date = (decimal_year(census.time), census.counts.tobytes()), time_name(census.time)
+        first, times = panel.censuses[0], asked or [panel.censuses[0].time, panel.censuses[-1].time]
+        for census in (own for own in panel.censuses if any(same_time(own.time, t) for t in times)):
             # Scenarios start from the same census, which is drawn once.
-            own = "" if key in shown else name
-            shown[key] = (f"{own} {date * panel.has_time}".strip(), census, panel.keys)
+            key = decimal_year(census.time), census.counts.tobytes() if census is first else name
+            label = f"{name * (key not in shown)} {time_name(census.time) * panel.has_time}"
+            shown[key] = label.strip(), census, panel.keys
+    drawn_times = [census.time for _, census, _ in shown.values()]
+    if absent := [date for date in asked if not any(same_time(date, t) for t in drawn_times)]:
+        raise NetmigError(f"The frame has no census at {some(absent)}.", kind="unknown_census")
     dates = sorted(date for date, _ in shown)
     outlines = [shown[key] for key in sorted(shown, key=lambda key: key[0])]
     if not all(census.has_ages for _, census, _ in outlines):
@@ -136,7 +139,7 @@ def _populations(frame: pd.DataFrame, region: Any, by: Names) -> Iterator[tuple[
     for part in by_census_dates(frame, by):
         panel = build_panel(part, by=by)
         names = [*panel.by, *(["region"] if len(as_names(region)) > 1 else [])]
-        wanted = True if region is None else in_regions(panel.keys, region, "region")
+        wanted = in_regions(panel.keys, region, "region") if as_names(region) else True
         groups = group_rows(panel.keys, names).codes
         for group in pd.unique(groups[np.broadcast_to(wanted, groups.shape)]):
             series = np.flatnonzero((groups == group) & wanted)

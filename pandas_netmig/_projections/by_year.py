@@ -108,7 +108,7 @@ def _in_years(panel: Panel, asked: Any, tables: Sequence[pd.DataFrame]) -> Panel
         raise NetmigError(
             "by_year() needs a population at two or more dates. For a projection, pass "
             "with_census=True to project().",
-            kind="too_few_censuses",
+            kind="one_census",
         )
     times, between = _times(list(counted), asked), dict[Time, Census]()
     for first, second in pairwise(panel.censuses):

@@ -13,49 +13,32 @@ _PAPER = (
     "Kintner and Swanson, Towards Measuring Uncertainty in Estimates of Intercensal Net Migration"
 )
 _SIMULATED = "simulated by benchmarks/invent.py; nothing in these tables is real"
+_NEW_JERSEY, _FAIRBANKS = f"{_PAPER}, table 3", f"{_PAPER}, table 4"
 _AREAS = {
     "bombay": ("Greater Bombay's males, 1941 and 1951", f"{_MANUAL}, table 24"),
     "puerto_rico": ("Puerto Rico's males, 1950 and 1960", f"{_PAPER}, table 1"),
-    "new_jersey": ("New Jersey's males, 1960 and 1970", f"{_PAPER}, table 3"),
-    "fairbanks": ("Fairbanks North Star Borough, 1970 and 1980", f"{_PAPER}, table 4"),
+    "new_jersey": ("New Jersey's males, 1960 and 1970", _NEW_JERSEY),
+    "fairbanks": ("Fairbanks North Star Borough, 1970 and 1980", _FAIRBANKS),
 }
 _DATASETS = {
     "korea": ("Korea's males in five hypothetical regions, 1930 and 1935", f"{_MANUAL}, table 25"),
-    "korea_mortality_factors": (
-        "Mortality adjustment factors for the Korean regions",
-        f"{_MANUAL}, table 30",
-    ),
+    "korea_mortality_factors": ("Korea's arbitrary mortality factors", f"{_MANUAL}, table 30"),
     **_AREAS,
     **{
         f"{name}_cohorts": (f"{about}, as the published cohorts with their survival ratios", source)
         for name, (about, source) in _AREAS.items()
     },
     **{
-        f"{name}_births": (
-            f"{about}: births between the censuses, by age at the second census",
-            source,
-        )
+        f"{name}_births": (f"{about}: births in the period, by age at the second census", source)
         for name, (about, source) in _AREAS.items()
         if name != "bombay"
     },
-    "mid_atlantic_life_table": (
-        "Life table for males of the US Mid-Atlantic Division, 1970",
-        f"{_PAPER}, table 2",
-    ),
-    "mid_atlantic_deaths": (
-        "One year's deaths underlying the Mid-Atlantic life table",
-        f"{_PAPER}, table 3",
-    ),
-    "new_jersey_deaths": ("One year's male deaths in New Jersey", f"{_PAPER}, table 3"),
-    "alaska_deaths": (
-        "One year's deaths underlying Alaska's 1970 life table",
-        f"{_PAPER}, table 4",
-    ),
-    "fairbanks_deaths": ("One year's estimated deaths in Fairbanks", f"{_PAPER}, table 4"),
-    "alaska_life_table": (
-        "Alaska's 1970 life table, from its printed ratios",
-        f"{_PAPER}, table 4",
-    ),
+    "mid_atlantic_life_table": ("The US Mid-Atlantic male life table, 1970", f"{_PAPER}, table 2"),
+    "mid_atlantic_deaths": ("One year's deaths behind the Mid-Atlantic life table", _NEW_JERSEY),
+    "new_jersey_deaths": ("One year's male deaths in New Jersey", _NEW_JERSEY),
+    "alaska_deaths": ("One year's deaths behind Alaska's 1970 life table", _FAIRBANKS),
+    "fairbanks_deaths": ("One year's estimated deaths in Fairbanks", _FAIRBANKS),
+    "alaska_life_table": ("Alaska's 1970 life table, rebuilt from its printed ratios", _FAIRBANKS),
     "invented": ("An invented country of twenty areas, in 2000, 2010 and 2020", _SIMULATED),
     "invented_births": ("The invented country's births, by age at the next census", _SIMULATED),
     "invented_deaths": ("The invented country's deaths in each decade, by age", _SIMULATED),

@@ -159,14 +159,15 @@ def test_a_straight_slope_in_ten_year_groups_is_split_exactly():
 
 
 @pytest.mark.parametrize(
-    ("method", "expected"),
+    ("method", "group", "expected"),
     [
-        ("arriaga", (-190 + 11 * 140 + 2 * 70) / 24),
-        ("united_nations", (-90 + 4 * 80 + 10 * 60 + 4 * 40 - 30) / 16),
+        ("arriaga", 1, (8 * 190 + 5 * 140 - 70) / 24),
+        ("arriaga", 3, (-190 + 11 * 140 + 2 * 70) / 24),
+        ("united_nations", 2, (-100 + 4 * 90 + 10 * 80 + 4 * 60 - 40) / 16),
     ],
 )
-def test_a_smoothed_group_by_hand(method, expected):
+def test_a_smoothed_group_by_hand(method, group, expected):
     people = pd.DataFrame({"age": range(0, 35, 5), "population": [100, 90, 80, 60, 40, 30, 50]})
     with quiet():
         smooth = people.netmig.smooth_ages(method=method, keep_total=False)
-    assert smooth["population"][3] == pytest.approx(expected)
+    assert smooth["population"][group] == pytest.approx(expected)

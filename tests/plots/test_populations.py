@@ -68,3 +68,9 @@ def test_what_cannot_be_drawn_is_refused():
 def test_verbs_for_estimates_say_what_serves_a_projection(verb):
     with refused(r"groupby.*plot\.trend"):
         getattr(PEOPLE.netmig.project(), verb)()
+
+
+def test_equal_scenarios_keep_their_names_and_a_date_need_not_be_in_every_stratum():
+    again = SCENARIOS.query("scenario == 'low' and time > 2010").assign(scenario="same")
+    ax = pd.concat([SCENARIOS, again]).netmig.plot.pyramid(by="scenario", time=[2010, 2030])
+    assert sorted(legend(ax)) == ["2010", "high 2030", "low 2030", "same 2030"]

@@ -180,3 +180,8 @@ def test_a_low_top_age_that_is_taken_as_open_gives_a_warning(ages):
     pupils = grid(time=[2019, 2020], age=list(ages)).assign(population=100)
     with pytest.warns(nm.AssumptionWarning, match=f"taken as {ages[-1]}\\+"):
         pupils.netmig.prepare()
+
+
+def test_two_areas_are_enough_for_a_scenario_of_migration():
+    future = two_areas(small=(1000, 100), large=(9000, 4900)).netmig.project(migration=0)
+    assert people(future, region="small", age="20-29") == pytest.approx(100 * 0.5)

@@ -210,3 +210,8 @@ def test_a_table_without_a_header_keeps_its_example():
 def test_a_sparse_value_with_a_negative_place_is_refused():
     with refused("neither a JSON-stat table"):
         read(json.dumps(json_stat([1, 2]) | {"value": {"0": 1, "-1": 99}}))
+
+
+def test_a_spreadsheet_s_line_of_sums_may_have_summed_the_years_too():
+    text = (HERE / "empty_flag_column.csv").read_text("utf-8") + "Total;;;;16080;1004;\n"
+    assert read(text)[0]["population"].sum() == 1004
