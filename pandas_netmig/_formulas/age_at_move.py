@@ -84,7 +84,7 @@ def passage(lower: Floats, upper: Floats, born: Bools, years: float, edges: Floa
 
     References
     ----------
-    This formula is the package's own. See docs/ages-at-the-move.md.
+    This formula is the package's own.
     """
     upper = np.where(np.isinf(upper), lower + 1, upper)  # It stays in the open-ended group.
     wait = (np.arange(TIME_STEPS) + 0.5) * years / TIME_STEPS
@@ -103,7 +103,7 @@ def exponential_decline_factor(start: Floats, end: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/ages-at-the-move.md.
+    This formula is the package's own.
     """
     left = np.clip(divide(end, start, empty=1), MIN_SHARE_LEFT, 1)
     return divide(2 * (left - 1), (left + 1) * np.log(left), empty=1)
@@ -119,7 +119,7 @@ def smooth_fit(design: Floats, weights: Floats, penalties: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/ages-at-the-move.md.
+    This formula is the package's own.
     """
     identity = np.eye(design.shape[-1])
     steps = np.diff(identity, axis=0)

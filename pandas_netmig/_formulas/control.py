@@ -31,7 +31,7 @@ def implied_deaths(start: Floats, end: Floats, ratio: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/methods.md.
+    This formula is the package's own.
     """
     return (1 - ratio) * _at_risk(start, revived(start, end, ratio))
 
@@ -92,7 +92,7 @@ def ratio_for_deaths(start: Floats, end: Floats, deaths: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/methods.md.
+    This formula is the package's own.
     """
     middle = 2 * deaths - start + end
     root = np.sqrt(middle**2 + 4 * start * end)

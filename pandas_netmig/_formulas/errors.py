@@ -61,7 +61,7 @@ def width_factor(width: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/uncertainty.md.
+    This formula is the package's own.
     """
     return np.sqrt(GROUP / np.clip(width, 1, GROUP))
 
@@ -82,7 +82,7 @@ def mortality_sensitivity(
 
     References
     ----------
-    This formula is the package's own. See docs/uncertainty.md.
+    This formula is the package's own.
     """
     return -slope(start, end, ratio, weight) * log_survival(survival)
 
@@ -100,7 +100,7 @@ def count_variance(
 
     References
     ----------
-    This formula is the package's own. See docs/uncertainty.md.
+    This formula is the package's own.
     """
     carried = np.fmax(ratio, 0) * start_se
     variance = (end_se - carried) ** 2 + 2 * (1 - persistence) * end_se * carried
@@ -130,7 +130,7 @@ def poisson_half_widths(deaths: Floats, se: Floats, z: Floats | float) -> tuple[
     ----------
     The score interval for a Poisson count, as offered by the R package DescTools, ``PoissonCI``.
 
-    Its use for an estimate of migration is the package's own. See docs/uncertainty.md.
+    Its use for an estimate of migration is the package's own.
     """
     count = np.maximum(divide(deaths, se, empty=1) ** 2, HALF_A_DEATH)
     skew = z**2 / (2 * np.sqrt(count))

@@ -95,7 +95,7 @@ def slope(start: Floats, end: Floats, ratio: Floats, weight: Weight) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/uncertainty.md.
+    This formula is the package's own.
     """
     if is_forward(weight):
         return survivors(start, end, ratio)
@@ -109,7 +109,7 @@ def gain(ratio: Floats, weight: Weight) -> Floats | float:
 
     References
     ----------
-    This formula is the package's own. See docs/uncertainty.md.
+    This formula is the package's own.
     """
     if is_forward(weight):
         return 1.0

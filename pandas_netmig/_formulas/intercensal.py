@@ -34,7 +34,7 @@ def along_cohorts(first: Floats, second: Floats, years: int, youngest: float = 0
 
     References
     ----------
-    This formula is the package's own. See docs/yearly-populations.md.
+    This formula is the package's own.
     """
     start, end = np.log(first + PADDING), np.log(second + PADDING)
     changes, ages = end[:, years:] - start[:, :-years], np.arange(first.shape[1])
@@ -63,7 +63,7 @@ def open_group(first: Floats, second: Floats, entering: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/yearly-populations.md.
+    This formula is the package's own.
     """
     years, mean = len(entering), (first + second) / 2
     kept = divide(mean + (second - first) / years, mean + entering.mean(axis=0), empty=0)
@@ -82,7 +82,7 @@ def heaping(singles: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/yearly-populations.md.
+    This formula is the package's own.
     """
     decades = (min(singles.shape[1], 70) - 20) // 10
     if decades < 3:

@@ -54,7 +54,7 @@ def person_year_slopes(lx: Floats, lived: Floats, widths: Floats) -> Floats:
 
     References
     ----------
-    This use of the delta method is the package's own. See docs/uncertainty.md.
+    This use of the delta method is the package's own.
     """
     after = np.cumsum(lived[:, ::-1], axis=1)[:, ::-1] - lived
     span = np.where(np.isinf(widths), 0, widths)

@@ -96,7 +96,7 @@ def number_variances(symbols: Symbols) -> tuple[Floats, Floats]:
     Kripalani, G. K. *A Statistical Approach to the Problem of Estimating the Number of Internal Net
     Migrants and the Internal Net Migration Rates by Census Survival Rate Method*, equation 27.
 
-    This variance of that equation is the package's own. See docs/uncertainty.md.
+    This variance of that equation is the package's own.
     """
     start, w, k, p, area, nation = symbols
     scale = start**2 / 36

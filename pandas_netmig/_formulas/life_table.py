@@ -103,7 +103,7 @@ def survivors_from_years(lived: Floats, edges: Floats, radix: Floats) -> Floats:
 
     References
     ----------
-    This interpolation is the package's own. See docs/methods.md for its life tables.
+    This interpolation is the package's own.
     """
     n = np.diff(edges)
     mean = lived / n
@@ -152,7 +152,7 @@ def open_expectancy(last_rate: Floats, last_width: float) -> Floats:
     Extrapolation by Gompertz's law, as described in the R package DemoTools,
     ``lt_rule_m_extrapolate``.
 
-    The fixed slope and the ceiling are the package's own. See docs/methods.md.
+    The fixed slope and the ceiling are the package's own.
     """
     rate = last_rate * np.exp(GOMPERTZ_SLOPE * last_width / 2)
     return np.interp(rate, _RATES, _by_tenths().sum(axis=1))
@@ -172,7 +172,7 @@ def gompertz_continuation(expectancy: Floats, years: Floats) -> tuple[Floats, Fl
     Extrapolation by Gompertz's law, as described in the R package DemoTools,
     ``lt_rule_m_extrapolate``.
 
-    The fixed slope and the ceiling are the package's own. See docs/methods.md.
+    The fixed slope and the ceiling are the package's own.
     """
     lived = np.add.reduceat(_by_tenths(), (10 * years).astype(int), axis=1)[::-1]
     total = lived.sum(axis=1)
@@ -195,7 +195,7 @@ def within_group(part: Floats, dead_share: Floats) -> tuple[Floats, Floats]:
 
     References
     ----------
-    This interpolation is the package's own. See docs/methods.md for its life tables.
+    This interpolation is the package's own.
     """
     bend, power = 6 * (dead_share - 0.5), 1 / dead_share - 1
     straight = np.abs(bend) <= 1
@@ -236,7 +236,7 @@ def stationary_deaths(
 
     References
     ----------
-    This formula is the package's own. See docs/methods.md.
+    This formula is the package's own.
     """
     # Deaths under age x occur at the rate l(0) - l(x) a year. To be under both an age boundary and
     # a cohort boundary is to be under the lower one. T gives the integral of its l over time.

@@ -54,7 +54,7 @@ def padded_ratio(end: Floats, start: Floats, nation: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/projections.md.
+    This formula is the package's own.
     """
     lacking = np.maximum(SMALL_COHORT - start, 0)
     return (end + lacking * nation) / (start + lacking)
@@ -68,7 +68,7 @@ def nearby_ratio(end: Floats, start: Floats) -> Floats:
 
     References
     ----------
-    This formula is the package's own. See docs/projections.md.
+    This formula is the package's own.
     """
     columns, known = np.arange(start.shape[1]), (start > 0) & ~np.isnan(end)
     weights = 0.5 ** np.abs(columns[:, None] - columns)

@@ -53,7 +53,7 @@ def moving_average_in_runs(values: Floats, run: Ints, weights: Sequence[float]) 
     United Nations (1970). *Manual VI: Methods of Measuring Internal Migration*, chapter II,
     footnote 12, for the weights.
 
-    The treatment of the ends of a run is the package's own. See docs/methods.md.
+    The treatment of the ends of a run is the package's own.
     """
     smooth = values.copy()
     for step, weight in enumerate(weights[len(weights) // 2 + 1 :], 1):

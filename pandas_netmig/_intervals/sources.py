@@ -149,7 +149,7 @@ def chance(estimates: ErrorInputs) -> Floats:
 
     References
     ----------
-    This use of the binomial variance is the package's own. See docs/variance.md.
+    This use of the binomial variance is the package's own. See docs/uncertainty.md.
     """
     start, end, ratio = estimates.start, estimates.end, estimates.ratio
     p, weight = estimates.survival, estimates.weight
@@ -177,7 +177,7 @@ def mortality(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     sd = estimates.assumed.mortality_sd
     if sd is not None:
@@ -218,7 +218,7 @@ def prorating(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     frame = estimates.frame
     if KNOWN not in frame.columns or not estimates.assumed.uses_fitted_sd:
@@ -235,7 +235,7 @@ def age_pattern(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     if not estimates.assumed.uses_fitted_sd:
         return None
@@ -285,7 +285,7 @@ def misfit(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     if not (estimates.assumed.uses_fitted_sd and estimates.holds_national_error.any()):
         return None
@@ -305,7 +305,7 @@ def age_structure(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     relative = sum(
         estimator.structure_error * rows_of(estimates.frame, estimator.__eq__)
@@ -323,7 +323,7 @@ def allocation(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     if not (links := read_links(estimates.frame, CONTROL, "allocation")):
         return None
@@ -344,7 +344,7 @@ def census(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     if estimates.assumed.census_error is None and estimates.assumed.counts != "census":
         return None
@@ -390,7 +390,7 @@ def reference(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     frame, weight, ratio = estimates.frame, estimates.weight, estimates.ratio
     if REFERENCE_SE not in frame.columns:
@@ -409,7 +409,7 @@ def coverage(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     given = estimates.assumed.coverage_error
     if given is not None:
@@ -426,7 +426,7 @@ def national_census(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     if estimates.assumed.counts != "census" or not estimates.holds_national_error.any():
         return None
@@ -442,7 +442,7 @@ def national_coverage(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     if estimates.assumed.counts != "census" or not estimates.holds_national_error.any():
         return None
@@ -502,7 +502,7 @@ def imbalance(estimates: ErrorInputs) -> Floats | None:
 
     References
     ----------
-    This formula is the package's own. See docs/variance.md.
+    This formula is the package's own. See docs/uncertainty.md.
     """
     frame = estimates.frame
     if IMBALANCE not in frame.columns or estimates.assumed.mortality_sd is not None:

@@ -185,7 +185,7 @@ def reference_error_columns(
 
     References
     ----------
-    The delta method for a quotient. See docs/variance.md.
+    The delta method for a quotient.
     """
     if reference.start_errors is None or reference.end_errors is None:
         return {}
