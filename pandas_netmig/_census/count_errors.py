@@ -174,7 +174,7 @@ def residual_errors(
 
     References
     ----------
-    The package's own formula. See "Errors that you state" in docs/variance.md.
+    The package's own formula.
     """
     if "population_end_se" not in frame.columns:
         return {}

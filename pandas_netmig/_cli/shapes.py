@@ -37,7 +37,7 @@ _DRIVERS = {
     ".gpkg": ["GPKG"],
     **dict.fromkeys([".geojson", ".json", ".topojson"], _JSON),
     ".fgb": ["FlatGeobuf"],
-    ".kml": ["KML"],
+    ".kml": ["LIBKML", "KML"],
     ".gdb": ["OpenFileGDB"],
 }
 """GDAL's drivers for each suffix. All of these formats hold their own shapes."""
