@@ -12,6 +12,7 @@ import pandas as pd
 from pandas_netmig._census.age_totals import SUBTOTALS, TOTALS, say_dropped
 from pandas_netmig._census.calendar import is_fiscal, labelled_years, stated_days
 from pandas_netmig._census.panel import panel_to_frame
+from pandas_netmig._census.row_checks import splitting_columns
 from pandas_netmig._errors import (
     Message,
     NetmigError,
@@ -170,13 +171,12 @@ def _has_further_areas(frame: pd.DataFrame, keys: list[str]) -> bool:
     Detail such as the cause of death occurs in most regions, whereas areas nest in one another.
     """
     region = present(frame, ["region"])
-    for name in frame.columns.drop([*keys, VALUE, _MOTHERS], errors="ignore"):
-        regions, labels, pairs = (
-            group_rows(frame, n).count for n in (region, [name], [*region, name])
-        )
+    regions = group_rows(frame, region).count
+    further = frame.columns.drop([*keys, VALUE, _MOTHERS], errors="ignore")
+    for name in splitting_columns(frame, group_rows(frame, keys).codes, further):
+        labels, pairs = group_rows(frame, [name]).count, group_rows(frame, [*region, name]).count
         is_nested = min(regions, labels) > 1 and pairs <= 1.5 * max(regions, labels)
-        splits = group_rows(frame, [*keys, name]).count > group_rows(frame, keys).count
-        if splits and (is_nested or role_of(name) == "region"):
+        if is_nested or role_of(name) == "region":
             return True
     return False
 
