@@ -241,6 +241,7 @@ def _check_lowest_level(before: Panel, after: Panel, options: Options) -> None:
     largest_kept = regions[after.keys["region"].unique()].max()
     # Without a row for the nation, each level that was dropped holds all the kept people once.
     is_whole_levels = round(levels) and abs(levels - round(levels)) <= ROUNDING_GAP
+    # Some provinces have a further level. Then the kept regions are small, unlike overlapping ones.
     is_a_province = is_whole_levels or levels > 1 and largest_kept < whole / 10
     if is_a_province or largest_kept == whole or kept.sum() <= (1 + UNLISTED_GAP) * whole:
         return

@@ -244,8 +244,8 @@ def _sums_within(keys: pd.DataFrame, top: Floats, bottom: Floats) -> list[Floats
 def _filled(ratios: Floats, closed: Any, end: Floats, start: Floats, last: float = 1) -> Floats:
     """Give a ratio to the cohorts that were empty in their whole nation.
 
-    It is the first that is known of the ratio without migration, the ratio of the series's
-    neighbouring cohorts, the ratio of all series together, and ``last``.
+    Such a cohort takes its ratio without migration, if that is known. Otherwise it takes the ratio
+    of its neighbours in age, or else that of all series together, or else ``last``.
     """
     pooled = (np.nansum(np.where(start > 0, counts, 0), axis=0)[None] for counts in (end, start))
     everyone = projection.nearby_ratio(*pooled)
