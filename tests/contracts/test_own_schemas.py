@@ -6,6 +6,7 @@ import pytest
 from pandera.typing import Series
 
 import pandas_netmig as nm
+from tests.contracts.test_schemas import cases, reloaded
 from tests.support import country, grid, table
 
 SCHEMA = nm.schemas.population
@@ -13,16 +14,6 @@ NAMES = {"region": "county", "sex": "gender", "age": "age_group", "time": "year"
 NAMES["population"] = "pop"
 UNKNOWN = {"region": "NUTS_ID", "sex": "S", "age": "band", "time": "wave", "population": "heads"}
 RACES = country(race=["x", "y"])
-
-
-def cases(schema, frame):
-    with pytest.raises(pa.errors.SchemaErrors) as caught:
-        schema.validate(frame, lazy=True)
-    return caught.value.failure_cases
-
-
-def reloaded(schema):
-    return pa.DataFrameSchema.from_yaml(schema.to_yaml())
 
 
 def with_cell(column, value):
