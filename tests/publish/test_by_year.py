@@ -173,3 +173,23 @@ def test_heaped_and_ragged_ages_are_not_marched_in_silence():
 def test_heaping_by_hand(ages):
     singles = np.where(np.arange(ages) % 10 == 3, 1900.0, 900)[None]
     assert intercensal.heaping(singles) == pytest.approx(1900 / 1000 - 1 - 3 / 30)
+
+
+def test_the_light_penalty_falls_at_the_ages_of_youth_whatever_the_first_age():
+    first, second = np.random.default_rng(2).uniform(50, 150, (2, 1, 20))
+    at_35, at_50, at_15 = (intercensal.along_cohorts(first, second, 4, age) for age in (35, 50, 15))
+    np.testing.assert_allclose(at_35, at_50)
+    assert not np.allclose(at_35, at_15, rtol=0.001)
+
+
+def test_a_period_just_short_of_ten_years_takes_ten_steps():
+    early = TOWN.assign(time=TOWN["time"].map({2000: 2000.0, 2010: 2009.8}))
+    np.testing.assert_allclose(
+        matrix(early.by_year(times=2004.9)), matrix(TOWN.by_year(times=2005))
+    )
+
+
+def test_slight_heaping_gives_no_warning():
+    singles = censuses(history(LEAVING, births=200_000))
+    heaped = singles["population"] * np.where(singles["age"] % 5 == 0, 1.08, 0.98)
+    assert len(singles.assign(population=heaped).netmig.by_year(times=2005)) == len(AGES)

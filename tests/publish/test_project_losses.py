@@ -185,3 +185,10 @@ def test_a_low_top_age_that_is_taken_as_open_gives_a_warning(ages):
 def test_two_areas_are_enough_for_a_scenario_of_migration():
     future = two_areas(small=(1000, 100), large=(9000, 4900)).netmig.project(migration=0)
     assert people(future, region="small", age="20-29") == pytest.approx(100 * 0.5)
+
+
+def test_an_area_that_had_nobody_at_all_keeps_its_people():
+    new = HAMLET.assign(population=HAMLET["population"] * (HAMLET["time"] == 2020))
+    with pytest.warns(nm.AssumptionWarning, match="nobody at the first census"):
+        future = new.netmig.project()
+    assert future["population"].iloc[1:].tolist() == pytest.approx([10, 9, 8, 0, 27])

@@ -215,3 +215,31 @@ def test_a_sparse_value_with_a_negative_place_is_refused():
 def test_a_spreadsheet_s_line_of_sums_may_have_summed_the_years_too():
     text = (HERE / "empty_flag_column.csv").read_text("utf-8") + "Total;;;;16080;1004;\n"
     assert read(text)[0]["population"].sum() == 1004
+
+
+def test_a_line_of_totals_may_exceed_its_parts_by_a_quarter_of_the_file():
+    text = "Note,Area,Age,Count\n,A,0-4,10\n,A,5+,90\nTotal,A,,{}\n,B,0-4,20\n,B,5+,80\n"
+    assert "not the sum" in read(text.format(195))[1]  # 95 of 395 are unexplained.
+    with refused("exceed the sum of their parts by 105"):
+        read(text.format(205))
+
+
+@pytest.mark.parametrize(("infants", "is_offered"), [(4, True), (7, False)])
+def test_advice_may_differ_from_the_totals_by_half_a_per_cent(infants, is_offered):
+    text = f"Year,All ages,Infant,Under 1 year,1+\n2018,100,5,{infants},95\n2019,1000,50,0,950\n"
+    assert ({"duplicates": "sum"} in advice_in(refusal_of(text, **DEATHS))) == is_offered
+
+
+def test_a_sparse_table_with_many_totals_is_not_taken_for_an_empty_one():
+    rows = [
+        f"{sex},{age},{n * (age in (30, 'Total'))}"
+        for age in [*range(30, 71), "Total"]
+        for sex, n in [("total", 9), ("f", 4), ("m", 5)]
+    ]
+    assert read("\n".join(["sex,age,population", *rows]))[0]["population"].sum() == 9
+
+
+def test_namesakes_are_kept_apart_under_a_column_of_any_name():
+    text = "Region,Shire,2010,2011\nPine,x,3,1\nPine,y,5,1\nOak,x,2,1\n"
+    with refused("'Shire' splits"):
+        read(text, **BIRTHS)
